@@ -1,0 +1,55 @@
+"""Numerical schemes for the Cox-Ingersoll-Ross model, and experiments on them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from cirlab.errors import CirlabError, NotApplicableError, SchemeError
+    from cirlab.experiments.api import compare, moments, strong_order, theta_sweep, weak_order
+    from cirlab.fitting.likelihood import Fit, fit
+    from cirlab.model import CIR
+    from cirlab.schemes.base import Scheme
+    from cirlab.schemes.registry import methods, scheme
+    from cirlab.simulation import simulate
+
+__all__ = [
+    "CIR",
+    "CirlabError",
+    "Fit",
+    "NotApplicableError",
+    "Scheme",
+    "SchemeError",
+    "compare",
+    "fit",
+    "methods",
+    "moments",
+    "scheme",
+    "simulate",
+    "strong_order",
+    "theta_sweep",
+    "weak_order",
+]
+
+# Loaded on first use: numba, xarray and scipy take longer to import than most jobs take to run.
+_EXPORTS = {
+    "errors": ("CirlabError", "NotApplicableError", "SchemeError"),
+    "experiments.api": ("compare", "moments", "strong_order", "theta_sweep", "weak_order"),
+    "fitting.likelihood": ("Fit", "fit"),
+    "model": ("CIR",),
+    "schemes.base": ("Scheme",),
+    "schemes.registry": ("methods", "scheme"),
+    "simulation": ("simulate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"cirlab.{module}"), name)
+    raise AttributeError(f"module 'cirlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
