@@ -1,0 +1,83 @@
+"""Checks on numbers that come from users, and the limits that they must keep to."""
+
+import math
+import re
+from contextlib import suppress
+from numbers import Real
+
+from cirlab.errors import CirlabError
+
+MAX_PATHS = 10**12
+MAX_STEPS = 10**8
+MAX_STEP_SIZES = 32
+MAX_RECORDED_VALUES = 2 * 10**6
+MAX_SEED = 2**63 - 1
+MAX_THREADS = 4096
+
+_RATIO_OR_POWER = re.compile(r"([^/^*]+)(/|\^|\*\*)\(?([^/^*()]+)\)?")
+
+
+def parse_number(value: object) -> object:
+    """Read text such as `1e6`, `1_000`, `1/8` or `2^-3`. Anything else comes back as it is."""
+    if not isinstance(value, str):
+        return value
+    text = value.replace("−", "-").strip()
+    for read in (int, float):
+        with suppress(ValueError):
+            return read(text)
+    if parts := _RATIO_OR_POWER.fullmatch(text):
+        with suppress(ValueError, ArithmeticError):
+            left, right = float(parts[1]), float(parts[3])
+            return left / right if parts[2] == "/" else math.pow(left, right)
+    return value
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
+    hint = " (write a decimal point, not a comma)" if re.search(r"\d,\d", str(value)) else ""
+    raise CirlabError(f"{name} must be a finite number, not {value!r}{hint}")
+
+
+def positive(name: str, value: object) -> float:
+    if (number := finite(name, value)) <= 0:
+        raise CirlabError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    if (number := finite(name, value)) < 0:
+        raise CirlabError(f"{name} must not be negative, but is {number:g}")
+    return number
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    if not finite(name, value).is_integer():
+        raise CirlabError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)  # type: ignore[call-overload]
+    if not least <= number <= most:
+        raise CirlabError(f"{name} must be between {least:,} and {most:,}, not {number:,}")
+    return number
+
+
+def step_count(horizon: float, dt: object) -> int:
+    """How many steps of size `dt` make up `horizon`, forgiving only rounding (0.3 / 0.1 is 3)."""
+    size = positive("a step", dt)
+    ratio = horizon / size
+    if ratio > MAX_STEPS:
+        raise CirlabError(
+            f"the step {size:g} needs {ratio:.3g} steps to reach {horizon:g}; "
+            f"the limit is {MAX_STEPS:,}"
+        )
+    if ratio < 1 - 1e-9:
+        raise CirlabError(
+            f"the step {size:g} is longer than the horizon {horizon:g}; give a size, such as 1/8"
+        )
+    if not math.isclose(ratio, round(ratio), rel_tol=1e-9):
+        raise CirlabError(
+            f"the step {size:g} does not divide the horizon {horizon:g}; "
+            f"{horizon:g}/{math.floor(ratio)} and {horizon:g}/{math.ceil(ratio)} do"
+        )
+    return round(ratio)

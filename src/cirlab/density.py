@@ -1,0 +1,55 @@
+"""The noncentral χ² log-density, without overflow or underflow."""
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy import special
+
+from cirlab.arrays import Floats
+
+# Debye's polynomials u_k(p)/p^k, in powers of p².
+_DEBYE = (
+    np.array([3, -5]) / 24,
+    np.array([81, -462, 385]) / 1152,
+    np.array([30375, -369603, 765765, -425425]) / 414720,
+)
+
+
+def log_noncentral_chi2(y: Floats, degrees: float, centre: Floats) -> Floats:
+    y, centre = np.broadcast_arrays(y, centre)
+    order = degrees / 2 - 1
+    z = np.sqrt(y) * np.sqrt(centre)
+    result = np.empty(y.shape)
+
+    # Near z = 0 the Bessel function is its series, and its power of z cancels the other one.
+    near = z * z < 1e-8 * (order + 1)
+    result[near] = (
+        order * np.log(y[near] / 2)
+        - (y[near] + centre[near]) / 2
+        - special.gammaln(order + 1)
+        + z[near] ** 2 / (4 * (order + 1))
+    )
+    y, centre = y[~near], centre[~near]
+    result[~near] = (
+        order / 2 * np.log(y / centre)
+        - (np.sqrt(y) - np.sqrt(centre)) ** 2 / 2
+        + _log_scaled_bessel(order, z[~near])
+    )
+    return result - np.log(2)
+
+
+def _log_scaled_bessel(order: float, z: Floats) -> Floats:
+    """log(e^(−z) I(order, z)). SciPy gives up only where Debye's expansion is accurate."""
+    scaled = special.ive(order, z)
+    usable = scaled > 1e-280
+    result = np.log(scaled, where=usable, out=np.empty(z.shape))
+
+    z, order = z[~usable], abs(order)
+    radius = np.hypot(order, z)
+    series = sum(polyval((order / radius) ** 2, u) / radius**k for k, u in enumerate(_DEBYE, 1))
+    result[~usable] = (
+        order**2 / (radius + z)
+        - order * np.arcsinh(order / z)
+        - np.log(2 * np.pi * radius) / 2
+        + np.log1p(series)
+    )
+    return result

@@ -1,0 +1,26 @@
+"""Errors that a user can act on. Commands print them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CirlabError(ValueError):
+    """Bad input. The message names the cause."""
+
+
+class NotApplicableError(CirlabError):
+    """A scheme was asked to run outside its conditions."""
+
+
+class SchemeError(CirlabError):
+    """A scheme's own code failed to load, to compile or to stay finite."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, and point to the nearest one that is."""
+    choices = {choice.lower(): choice for choice in valid}
+    if nearest := get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5):
+        return f"unknown {kind} {name!r}; did you mean {choices[nearest[0]]!r}?"
+    if not choices:
+        return f"unknown {kind} {name!r}; there is none to set here"
+    return f"unknown {kind} {name!r}; choose from {', '.join(choices.values())}"

@@ -1,0 +1,124 @@
+"""The model dX = α(μ − X) dt + σ√X dW and what is known about it exactly."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirlab import checks
+from cirlab.arrays import finite_array
+from cirlab.errors import CirlabError
+from cirlab.recurrence import MomentMap
+
+# Wide enough for any use, and narrow enough that fourth moments neither overflow nor vanish.
+SMALLEST_PARAMETER, LARGEST_PARAMETER = 1e-30, 1e30
+
+
+@dataclass(frozen=True)
+class CIR:
+    """Reversion speed `alpha`, long-run mean `mu`, volatility `sigma` and start `x0`."""
+
+    alpha: float
+    mu: float
+    sigma: float
+    x0: float
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "mu", "sigma", "x0"):
+            least = 0 if name == "x0" else SMALLEST_PARAMETER
+            check = checks.positive if least else checks.non_negative
+            value = check(name, getattr(self, name))
+            if not least <= value <= LARGEST_PARAMETER:
+                raise CirlabError(
+                    f"{name} must be between {least:g} and {LARGEST_PARAMETER:g}, not {value:g}"
+                )
+            object.__setattr__(self, name, value)
+
+    @property
+    def c(self) -> float:
+        """αμ − σ²/4, and exactly 0 when σ = 2√(αμ) misses only by rounding."""
+        drift = self.alpha * self.mu
+        excess = drift - self.sigma**2 / 4
+        return 0.0 if abs(excess) <= 8 * math.ulp(drift) else excess
+
+    @property
+    def delta(self) -> float:
+        """The dimension 4αμ/σ². Feller's condition is δ ≥ 2."""
+        return 1.0 if self.c == 0 else 4 * self.alpha * self.mu / self.sigma**2
+
+    @property
+    def long_run_variance(self) -> float:
+        return self.sigma**2 * self.mu / (2 * self.alpha)
+
+    @property
+    def long_run_second_moment(self) -> float:
+        return self.mu**2 + self.long_run_variance
+
+    def psi(self, t: float) -> float:
+        """(1 − e^(−αt))/α."""
+        return -math.expm1(-self.alpha * t) / self.alpha
+
+    def moment_map(self, t: float) -> MomentMap:
+        """The exact mean and variance after a time `t`, as functions of the start."""
+        decay, psi = math.exp(-self.alpha * t), self.psi(t)
+        inflow, spread = self.alpha * self.mu * psi, self.sigma**2 * psi
+        return MomentMap(decay, inflow, spread * decay, spread * inflow / 2)
+
+    def mean(self, t: ArrayLike) -> Any:
+        return _at_times(t, lambda time: self.moment_map(time).mean(self.x0))
+
+    def variance(self, t: ArrayLike) -> Any:
+        return _at_times(t, lambda time: self.moment_map(time).variance(self.x0))
+
+    def second_moment(self, t: ArrayLike) -> Any:
+        return self.mean(t) ** 2 + self.variance(t)
+
+    def bond_price(self, t: ArrayLike) -> Any:
+        """The zero-coupon price E exp(−∫X) for maturity `t`."""
+        return _at_times(t, lambda time: math.exp(self.log_bond_price(time)))
+
+    def log_bond_price(self, t: float) -> float:
+        """In a form that neither cancels for small σ nor overflows for large αt."""
+        gamma = math.hypot(self.alpha, math.sqrt(2) * self.sigma)
+        total = gamma + self.alpha
+        half_span = -math.expm1(-gamma * t) / (2 * gamma)
+        u = 2 * self.sigma**2 / total * half_span
+        stretch = -math.log1p(-u) / u if u else 1.0
+        level = 4 * self.alpha * self.mu / total * (stretch * half_span - t / 2)
+        return level - 2 * half_span / (1 - u) * self.x0
+
+    def transition(self, t: float, x: float | None = None) -> Any:
+        """The law of X(t) from `x` (default X₀), as a frozen SciPy noncentral χ²."""
+        from scipy import stats
+
+        t = checks.positive("t", t)
+        start = self.x0 if x is None else checks.non_negative("x", x)
+        scale = self.sigma**2 * self.psi(t) / 4
+        return stats.ncx2(self.delta, start * math.exp(-self.alpha * t) / scale, scale=scale)
+
+    def stationary(self) -> Any:
+        """The long-run law, as a frozen SciPy gamma."""
+        from scipy import stats
+
+        return stats.gamma(self.delta / 2, scale=self.sigma**2 / (2 * self.alpha))
+
+    def log_density(self, y: ArrayLike, t: ArrayLike, x: ArrayLike | None = None) -> Any:
+        """Log-density of X(t) at `y` > 0 from `x` (default X₀); finite where SciPy's is not."""
+        from cirlab.density import log_noncentral_chi2
+
+        ends, times = finite_array("y", y, least=0), finite_array("t", t, least=0)
+        starts = finite_array("x", self.x0 if x is None else x, least=0)
+        if not (ends.all() and times.all()):
+            raise CirlabError("the density needs y > 0 and t > 0")
+        scale = -(self.sigma**2) * np.expm1(-self.alpha * times) / (4 * self.alpha)
+        centre = starts * np.exp(-self.alpha * times) / scale
+        return (log_noncentral_chi2(ends / scale, self.delta, centre) - np.log(scale))[()]
+
+
+def _at_times(t: ArrayLike, formula: Callable[[float], float]) -> Any:
+    # One time after another, because NumPy's vector exp rounds differently between processors.
+    times = finite_array("t", t, least=0)
+    return np.reshape([formula(time) for time in times.ravel().tolist()], times.shape)[()]
