@@ -1,0 +1,47 @@
+"""Alfonsi's explicit family E(λ). The paper uses E(0)."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+from cirlab import checks
+from cirlab.model import CIR
+from cirlab.recurrence import MomentMap
+from cirlab.schemes.base import Scheme
+from cirlab.schemes.conditions import low_volatility, step_below
+
+
+@dataclass(frozen=True)
+class AlfonsiExplicit(Scheme):
+    method = "alfonsi_explicit"
+    source = "Alfonsi (2005)"
+    needs = "0 ≤ λ ≤ αμ − σ²/4, Δ < 2/α"
+    weak_order = "1"
+    strong_order = "at least logarithmic"
+
+    lam: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.non_negative("lam", self.lam)
+
+    def why_not(self, model: CIR, dt: float) -> str | None:
+        if 0 <= model.c < self.lam:
+            return f"needs λ ≤ αμ − σ²/4 = {model.c:.6g}, but lam = {self.lam:.6g}"
+        return low_volatility(model) or step_below(dt, 2 / model.alpha, "2/α")
+
+    def constants(self, model: CIR, dt: float) -> dict[str, float]:
+        return {
+            "shrink": 1 - model.alpha * dt / 2,
+            "noise": model.sigma / (2 - model.alpha * dt),
+            "added": (model.c - self.lam) * dt,
+            "lam": self.lam,
+        }
+
+    @staticmethod
+    def advance(x: float, w: float, shrink: float, noise: float, added: float, lam: float) -> float:
+        root = shrink * sqrt(x) + noise * w
+        return root * root + added + lam * (w * w)
+
+    def moment_map(self, model: CIR, dt: float) -> MomentMap:
+        shrink, noise, added, lam = self.arguments(model, dt)
+        squared = (noise**2 + lam) * dt
+        return MomentMap(shrink**2, added + squared, 4 * (shrink * noise) ** 2 * dt, 2 * squared**2)

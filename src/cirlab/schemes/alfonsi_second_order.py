@@ -1,0 +1,69 @@
+"""Weak order 2 for all parameters. For σ² ≤ 4αμ it is Ninomiya–Victoir. Beyond that it bounds the
+noise by a three-point law, and near zero matches two moments with a two-point law."""
+
+from math import exp, inf, sqrt
+from statistics import NormalDist
+from sys import float_info
+
+from cirlab.model import CIR
+from cirlab.recurrence import MomentMap
+from cirlab.schemes.base import Scheme
+from cirlab.schemes.ninomiya_victoir import NinomiyaVictoir
+from cirlab.schemes.quadratic_exponential import upper_tail
+from cirlab.schemes.shifted_square import shifted_square
+
+TOP_SIXTH = NormalDist().inv_cdf(5 / 6)
+
+
+class AlfonsiSecondOrder(Scheme):
+    method = "alfonsi_second_order"
+    source = "Alfonsi (2010)"
+    weak_order = "2"
+    strong_order = "as Ninomiya–Victoir for δ ≥ 1; none for δ < 1"
+
+    def constants(self, model: CIR, dt: float) -> dict[str, float]:
+        exact, jump = model.moment_map(dt), sqrt(3 * dt)
+        threshold = 0.0
+        if model.c < 0:
+            growth = exp(model.alpha * dt / 2) if model.alpha * dt < 1000 else inf
+            loss = -model.c * model.psi(dt / 2)
+            threshold = growth * (loss + (sqrt(growth * loss) + model.sigma * jump / 2) ** 2)
+        return {
+            **NinomiyaVictoir().constants(model, dt),
+            "threshold": min(threshold, float_info.max),
+            "jump": jump,
+            "to_unit": 1 / sqrt(dt),
+            "inflow": exact.intercept,
+            "variance_slope": exact.variance_slope,
+            "variance_intercept": exact.variance_intercept,
+        }
+
+    @staticmethod
+    def advance(
+        x: float,
+        w: float,
+        slope: float,
+        shift: float,
+        noise: float,
+        added: float,
+        threshold: float,
+        jump: float,
+        to_unit: float,
+        inflow: float,
+        variance_slope: float,
+        variance_intercept: float,
+    ) -> float:
+        if threshold == 0:
+            return shifted_square(x, w, slope, shift, noise, added)
+        z = w * to_unit
+        if x >= threshold:
+            three_point = jump * ((z > TOP_SIXTH) - (z < -TOP_SIXTH))
+            # The lowest outcome at the threshold is exactly 0, which rounding could undercut.
+            return max(shifted_square(x, three_point, slope, shift, noise, added), 0.0)
+        mean, variance = slope * x + inflow, variance_slope * x + variance_intercept
+        second = mean * mean + variance
+        chance = 0.5 * mean * mean / (second + sqrt(variance * second))
+        return 0.5 * mean / (chance if upper_tail(z) < chance else 1 - chance)
+
+    def moment_map(self, model: CIR, dt: float) -> MomentMap | None:
+        return NinomiyaVictoir().moment_map(model, dt) if model.c >= 0 else None

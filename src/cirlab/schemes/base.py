@@ -1,0 +1,110 @@
+"""What a scheme is: its facts, its conditions and its step."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirlab import checks
+from cirlab.arrays import finite_array
+from cirlab.errors import CirlabError, NotApplicableError, SchemeError
+from cirlab.model import CIR
+from cirlab.recurrence import MomentMap
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Subclass this and write `advance`; the rest is optional. Dataclass fields are options.
+
+    `advance(x, w, ...)` is a static method on plain floats: the next value from the state `x` and
+    the Brownian increment `w`. Its other arguments are filled by name from `constants`. The engine
+    compiles it, with the functions that it calls, into a loop over paths.
+    """
+
+    method: ClassVar[str]
+    source: ClassVar[str] = "not stated"
+    needs: ClassVar[str] = "any parameters"
+    weak_order: ClassVar[str] = "not known"
+    strong_order: ClassVar[str] = "not known"
+
+    #: The state can fall below zero, so `step` accepts negative input.
+    signed_state: ClassVar[bool] = False
+    #: Results report max(state, this); the state itself is left alone.
+    lowest_report: ClassVar[float] = -math.inf
+    #: `advance(x, w, rng, ...)` draws from a NumPy Generator too, so it has no strong error.
+    draws_its_own: ClassVar[bool] = False
+    #: The drift multiplies large values by |1 − αΔ|, so paths explode when Δ > 2/α.
+    explodes_at_long_steps: ClassVar[bool] = False
+
+    advance: ClassVar[Callable[..., float]]
+
+    def __init_subclass__(cls) -> None:
+        # An inherited name would let a variant pass for the scheme that it extends.
+        if "method" not in vars(cls):
+            cls.method = cls.__name__
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def why_not(self, model: CIR, dt: float) -> str | None:
+        """The condition that `model` and `dt` break, if any."""
+        return None
+
+    def constants(self, model: CIR, dt: float) -> dict[str, float]:
+        """Values for the arguments of `advance`. Override it to hoist work out of the loop."""
+        return {**asdict(model), "dt": dt, **self.options}
+
+    def moment_map(self, model: CIR, dt: float) -> MomentMap | None:
+        """The step's conditional mean and variance, where they have a closed form."""
+        return None
+
+    def check(self, model: CIR, dt: float) -> None:
+        """Raise `NotApplicableError` outside the scheme's conditions."""
+        from cirlab.schemes.registry import methods
+
+        if reason := self.why_not(model, dt):
+            others = [name for name, kind in methods().items() if not kind().why_not(model, dt)]
+            raise NotApplicableError(
+                f"{self.method} {reason}. Methods that apply: {', '.join(others)}"
+            )
+
+    def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
+        """`constants` in the order that `advance` takes them."""
+        given = self.constants(model, dt)
+        names = list(inspect.signature(type(self).advance).parameters)[2 + self.draws_its_own :]
+        if missing := [name for name in names if name not in given]:
+            raise SchemeError(
+                f"{self.method}: advance asks for {missing[0]!r}, "
+                f"but constants() gives only {', '.join(given)}"
+            )
+        return tuple(checks.finite(f"{self.method}: {name}", given[name]) for name in names)
+
+    def step(
+        self,
+        model: CIR,
+        x: ArrayLike,
+        dw: ArrayLike,
+        dt: float,
+        rng: np.random.Generator | None = None,
+    ) -> Any:
+        """The next state on arrays, from the caller's increments `dw` ~ N(0, `dt`)."""
+        from cirlab.engine.walker import Walker
+
+        dt = checks.positive("dt", dt)
+        self.check(model, dt)
+        if self.draws_its_own and rng is None:
+            raise CirlabError(
+                f"{self.method} is not a function of dw alone; pass rng=numpy.random.default_rng()"
+            )
+        states, increments = np.broadcast_arrays(
+            finite_array("x", x, least=-math.inf if self.signed_state else 0),
+            finite_array("dw", dw),
+        )
+        moved, rows = states.flatten(), increments.flatten()[np.newaxis]
+        Walker(self.method, self, model, [dt]).trace(moved, rows, np.empty_like(rows), rng)
+        return moved.reshape(states.shape)[()]

@@ -1,0 +1,50 @@
+"""The truncated Milstein scheme, which converges strongly for all parameters.
+
+`floor="wide"` keeps x above σ√Δ/2 under the root, in place of its square. We infer that the paper
+ran that variant; it is here for the comparison and is not recommended.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
+
+from cirlab.errors import CirlabError, unknown
+from cirlab.model import CIR
+from cirlab.schemes.base import Scheme
+
+FLOORS = ("standard", "wide")
+
+
+@dataclass(frozen=True)
+class HefterHerzwurm(Scheme):
+    method = "hefter_herzwurm"
+    source = "Hefter and Herzwurm (2018)"
+    strong_order = "min(1, δ)/2"
+
+    floor: str = "standard"
+
+    def __post_init__(self) -> None:
+        if self.floor not in FLOORS:
+            raise CirlabError(unknown("floor", self.floor, FLOORS))
+
+    def constants(self, model: CIR, dt: float) -> dict[str, float]:
+        least_root = model.sigma * sqrt(dt) / 2
+        return {
+            "least_x": least_root if self.floor == "wide" else least_root**2,
+            "least_root": least_root,
+            "half_sigma": model.sigma / 2,
+            "added": model.c * dt,
+            "pull": model.alpha * dt,
+        }
+
+    @staticmethod
+    def advance(
+        x: float,
+        w: float,
+        least_x: float,
+        least_root: float,
+        half_sigma: float,
+        added: float,
+        pull: float,
+    ) -> float:
+        root = max(sqrt(max(x, least_x)) + half_sigma * w, least_root)
+        return max(root * root + (added - pull * x), 0.0)

@@ -1,0 +1,23 @@
+"""Strang splitting: half a step of the drift's flow, the noise's flow, and half a step again."""
+
+from math import exp
+
+from cirlab.model import CIR
+from cirlab.schemes.shifted_square import ShiftedSquare
+
+
+class NinomiyaVictoir(ShiftedSquare):
+    method = "ninomiya_victoir"
+    source = "Ninomiya and Victoir (2008)"
+    weak_order = "2"
+    strong_order = "1 measured for large δ"
+
+    def constants(self, model: CIR, dt: float) -> dict[str, float]:
+        # The second half-step's decay is moved inside the square.
+        decay, inflow = exp(-model.alpha * dt / 2), model.c * model.psi(dt / 2)
+        return {
+            "slope": decay**2,
+            "shift": decay * inflow,
+            "noise": decay**0.5 * model.sigma / 2,
+            "added": inflow,
+        }
