@@ -1,0 +1,1 @@
+"""Random numbers, compiled loops, and the reproducible sum over chunks of paths."""

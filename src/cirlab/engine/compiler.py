@@ -1,0 +1,107 @@
+"""Turns plain Python loops into machine code, cached under a name that follows their content."""
+
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.registry import cpu_target
+
+from cirlab.engine.fingerprint import OpaqueError, fingerprint, from_library, names_used
+
+# No fastmath, so every processor rounds alike. NumPy's error model and the absence of reference
+# counts (_nrt) keep branches out of the loops, which lets them vectorise.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+# The two files that shape machine code without being called by a kernel's Python.
+_ENGINE_SOURCE = tuple(
+    Path(__file__).with_name(name).read_text("utf-8") for name in ("compiler.py", "intrinsics.py")
+)
+
+_lock = threading.Lock()
+_loaded: dict[str, Any] = {}
+
+#: Time that this process has spent compiling kernels or reading them from the cache.
+seconds_spent = 0.0
+
+#: Turned off to read a kernel's assembly, which numba keeps only when it compiles.
+use_disk_cache = True
+
+
+def array(dimensions: int, dtype: str = "float64") -> Any:
+    return numba.types.Array(getattr(numba.types, dtype), dimensions, "C")
+
+
+def compiled(kernel: Callable[..., Any], signature: tuple[Any, ...], **bound: object) -> Any:
+    """Compile `kernel` and all that it calls, with `bound` replacing globals of the same name."""
+    global seconds_spent
+    with _lock:
+        started = time.perf_counter()
+        function = _copy(kernel, {**kernel.__globals__, **bound})
+        try:
+            versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+            # With the processor in the name, unlike nodes never write to one cache file.
+            target = cpu_target.target_context.codegen().magic_tuple()
+            key = fingerprint(function, str(signature), _ENGINE_SOURCE, versions, target)
+            cache = use_disk_cache
+        except OpaqueError:
+            key, cache = uuid.uuid4().hex, False
+        if key not in _loaded:
+            _loaded[key] = _build(_jitted(function, key), signature, cache)
+        seconds_spent += time.perf_counter() - started
+        return _loaded[key]
+
+
+def _build(function: FunctionType, signature: tuple[Any, ...], cache: bool) -> Any:
+    try:
+        return numba.njit([signature], nogil=True, cache=cache, _nrt=False, **_OPTIONS)(function)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception:
+        # An unwritable, full or damaged cache costs time but cannot change a result.
+        if not cache:
+            raise
+        return _build(function, signature, cache=False)
+
+
+def _copy(function: Any, scope: dict[str, Any], cells: Any = None) -> FunctionType:
+    cells = cells or function.__closure__
+    return FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+
+
+def _jitted(function: FunctionType, key: str) -> FunctionType:
+    """A copy of `function` in which each plain function that it names is compiled inline."""
+    names = names_used(function.__code__)
+
+    def convert(value: object) -> object:
+        if from_library(value):
+            return value
+        if isinstance(value, FunctionType):
+            # The key and the count keep apart the symbols of helpers that share a name.
+            helper = _jitted(value, f"{key}_{len(scope)}")
+            # A scheme may allocate, as some of NumPy's samplers do; the engine never does.
+            counted = not value.__module__.startswith(__package__)
+            inline = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=counted, **_OPTIONS)
+            return inline(helper)
+        if isinstance(value, ModuleType):
+            module = ModuleType(value.__name__)
+            members = (name for name in sorted(names) if vars(value).get(name, value) is not value)
+            vars(module).update({name: convert(vars(value)[name]) for name in members})
+            return module
+        return value
+
+    # Loading from the cache imports the function's module, and a user's file has no such name.
+    scope: dict[str, Any] = {"__name__": __name__}
+    for name in sorted(names & function.__globals__.keys()):
+        scope[name] = convert(function.__globals__[name])
+    cells = tuple(CellType(convert(cell.cell_contents)) for cell in function.__closure__ or ())
+    copy = _copy(function, scope, cells)
+    copy.__qualname__ = f"{function.__name__}_{key}"
+    return copy

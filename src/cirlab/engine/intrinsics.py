@@ -1,0 +1,70 @@
+"""The few operations that kernels need and Python cannot spell."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def use_wide_vectors(typing_context: Any) -> Any:
+    """Allow 512-bit vectors, and promise that the kernel's arrays do not overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # llvmlite's own `add` admits only attributes without a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@intrinsic
+def nonzero_mask(typing_context: Any, flags: Any, start: Any) -> Any:
+    """One bit for each of the 64 bytes of `flags` from `start`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(flags)(context, builder, arguments[0]).data
+        vector = ir.VectorType(ir.IntType(8), 64)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        nonzero = builder.icmp_unsigned("!=", builder.load(address, align=1), vector(None))
+        return builder.bitcast(nonzero, ir.IntType(64))
+
+    return types.uint64(flags, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def bits_as_float(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.DoubleType())
+
+    return types.float64(types.uint64), generate
+
+
+@intrinsic(prefer_literal=True)
+def row_as_tuple(typing_context: Any, table: Any, row: Any, length: Any) -> Any:
+    """A row of `table` as a tuple, so that it stays in registers through a loop."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    count = length.literal_value
+    result = types.UniTuple(types.float64, count) if count else types.Tuple(())
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        index = ir.IntType(64)
+        first = builder.gep(data, [builder.mul(arguments[1], index(count))])
+        values = [builder.load(builder.gep(first, [index(k)])) for k in range(count)]
+        return context.make_tuple(builder, result, values)
+
+    return result(table, types.int64, length), generate

@@ -1,0 +1,166 @@
+"""The loops that move paths. Each is compiled once per scheme, with the scheme's step inlined.
+
+Paths are the inner loop, so it vectorises. A kernel returns −1, or the step at which a value
+stopped being finite; `before` then holds the states from which that row of lanes started.
+"""
+
+import math
+from typing import Any
+
+from numpy import uint64
+
+from cirlab.engine.intrinsics import row_as_tuple, use_wide_vectors
+from cirlab.engine.layout import LANES
+from cirlab.engine.normals import COUNTER, draw_lane, finish_row
+
+# Bound for each scheme at compile time: its step, and how many constants that takes.
+advance: Any = None
+CONSTANTS = 0
+
+#: What `observe` sums: the first four powers of the deviation, and the count of negative values.
+TALLIES = 5
+
+
+def drive(
+    constants: Any,
+    extra: Any,
+    before: Any,
+    words: Any,
+    ready: Any,
+    rare: Any,
+    table: Any,
+    x: Any,
+    sums: Any,
+    substeps: int,
+    scale: float,
+) -> int:
+    """Draw and step at once. Each row of `sums` gains the increments of `substeps` steps."""
+    use_wide_vectors()
+    arguments = extra + row_as_tuple(constants, 0, CONSTANTS)
+    for tile in range(x.shape[0]):
+        for row in range(sums.shape[0]):
+            for substep in range(substeps):
+                counter, failed = words[COUNTER], False
+                for lane in range(LANES):
+                    w = scale * ready[lane]
+                    before[lane] = x[tile, lane]
+                    x[tile, lane] = advance(before[lane], w, *arguments)
+                    failed |= not abs(x[tile, lane]) < math.inf
+                    sums[row, lane] += w
+                    draw_lane(words, ready, rare, table, lane, counter)
+                if failed:
+                    return row * substeps + substep
+                finish_row(words, ready, rare, table)
+    return -1
+
+
+def march(
+    constants: Any,
+    extra: Any,
+    before: Any,
+    x: Any,
+    control: Any,
+    weights: Any,
+    w: Any,
+    spans: Any,
+    rungs: Any,
+) -> int:
+    """Step one row of paths at every step size, and build its control variate.
+
+    The control gains the odd part of the step and a multiple of w² − Δ. Both have mean zero.
+    """
+    use_wide_vectors()
+    for level in range(x.shape[0]):
+        arguments = extra + row_as_tuple(constants, level, CONSTANTS)
+        decay, curvature, dt = row_as_tuple(weights, level, 3)
+        first = spans[rungs[level], 0]
+        for row in range(first, spans[rungs[level], 1]):
+            failed = False
+            for lane in range(LANES):
+                start, dw = x[level, lane], w[row, lane]
+                end = advance(start, dw, *arguments)
+                odd = 0.5 * (end - advance(start, -dw, *arguments))
+                noise = odd + curvature * (dw * dw - dt)
+                control[level, lane] = decay * control[level, lane] + noise
+                before[lane], x[level, lane] = start, end
+                failed |= not abs(end) < math.inf
+            if failed:
+                return row - first
+    return -1
+
+
+def observe(
+    constants: Any,
+    extra: Any,
+    before: Any,
+    x: Any,
+    w: Any,
+    lowest: float,
+    centres: Any,
+    lanes: Any,
+    totals: Any,
+) -> int:
+    """Step all paths, and sum `TALLIES` about `centres` after each step.
+
+    Sums run lane by lane and are then folded, in an order that no vector width can change.
+    """
+    use_wide_vectors()
+    arguments = extra + row_as_tuple(constants, 0, CONSTANTS)
+    for step in range(w.shape[0]):
+        centre = centres[step]
+        for first in range(0, x.size, LANES):
+            failed = False
+            for lane in range(min(LANES, x.size - first)):
+                path = uint64(first + lane)
+                before[lane] = x[path]
+                x[path] = advance(x[path], w[step, path], *arguments)
+                failed |= not abs(x[path]) < math.inf
+                value = max(x[path], lowest)
+                gap = value - centre
+                square = gap * gap
+                lanes[lane] += gap
+                lanes[LANES + lane] += square
+                lanes[2 * LANES + lane] += square * gap
+                lanes[3 * LANES + lane] += square * square
+                lanes[4 * LANES + lane] += 1.0 if value < 0 else 0.0
+            if failed:
+                return step
+        for tally in range(TALLIES):
+            totals[step, tally] = drain(lanes, tally * LANES)
+    return -1
+
+
+def drain(lanes: Any, first: int) -> float:
+    """Sum one row of lanes in a fixed order, and clear it."""
+    quarter = LANES // 4
+    for lane in range(quarter):
+        at = first + lane
+        lanes[at] = (lanes[at] + lanes[at + quarter]) + (
+            lanes[at + 2 * quarter] + lanes[at + 3 * quarter]
+        )
+    total = 0.0
+    for lane in range(quarter):
+        total += lanes[first + lane]
+    for lane in range(LANES):
+        lanes[first + lane] = 0.0
+    return total
+
+
+def trace(
+    constants: Any, extra: Any, before: Any, x: Any, w: Any, lowest: float, trail: Any
+) -> int:
+    """Step all paths, and keep every reported value in `trail`."""
+    use_wide_vectors()
+    arguments = extra + row_as_tuple(constants, 0, CONSTANTS)
+    for step in range(w.shape[0]):
+        for first in range(0, x.size, LANES):
+            failed = False
+            for lane in range(min(LANES, x.size - first)):
+                path = uint64(first + lane)
+                before[lane] = x[path]
+                x[path] = advance(x[path], w[step, path], *arguments)
+                failed |= not abs(x[path]) < math.inf
+                trail[step, path] = max(x[path], lowest)
+            if failed:
+                return step
+    return -1

@@ -1,0 +1,130 @@
+"""Standard normals, a row of lanes at a time: one SFC64 generator per lane, and a ziggurat.
+
+A stream always holds its next row ready. A kernel uses that row and draws the following one in the
+same loop, so the generator's integer work hides behind the scheme's square root.
+"""
+
+import math
+import zlib
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy import uint64
+
+from cirlab.arrays import Floats, aligned
+from cirlab.engine.compiler import array, compiled
+from cirlab.engine.intrinsics import bits_as_float, lowest_bit, nonzero_mask, use_wide_vectors
+from cirlab.engine.layout import LANES
+from cirlab.engine.ziggurat import CUMULATIVE, EDGE, GUIDE, HEIGHT, SLOTS, WIDTH, tables
+
+# A stream's words: a, b and c for every lane, a spare generator for the rare draws, one counter.
+SPARE = 3 * LANES
+COUNTER = SPARE + 4
+
+LAYERS = tables()[1]
+STREAM_TYPES = (array(1, "uint64"), array(1), array(1, "uint8"), array(2))
+
+
+def sfc64(words: Any, at: int, stride: int, counter: Any) -> Any:
+    a, b, c = words[at], words[at + stride], words[at + 2 * stride]
+    bits = a + b + counter
+    words[at] = b ^ (b >> uint64(11))
+    words[at + stride] = c + (c << uint64(3))
+    words[at + 2 * stride] = ((c << uint64(24)) | (c >> uint64(40))) + bits
+    return bits
+
+
+def open_unit(bits: Any) -> float:
+    """A uniform on (1, 2), symmetric about 1.5, from the top bits."""
+    return bits_as_float((bits >> uint64(12)) | uint64(0x3FF0000000000001))
+
+
+def draw_lane(words: Any, ready: Any, rare: Any, table: Any, lane: int, counter: Any) -> None:
+    bits = sfc64(words, lane, LANES, counter)
+    slot = bits & uint64(SLOTS - 1)
+    ready[lane] = (open_unit(bits) - 1.5) * table[WIDTH, slot]
+    rare[lane] = slot >= uint64(LAYERS)
+
+
+def spare_uniform(words: Any) -> float:
+    bits = sfc64(words, SPARE, 1, words[SPARE + 3])
+    words[SPARE + 3] += uint64(1)
+    return open_unit(bits) - 1.0
+
+
+def rare_magnitude(words: Any, table: Any) -> float:
+    """A draw from the part of the half-normal that the layers leave uncovered."""
+    u = spare_uniform(words)
+    piece = int(table[GUIDE, int(u * SLOTS)])
+    while table[CUMULATIVE, piece] <= u:
+        piece += 1
+    edge = table[EDGE, piece]
+    while True:
+        u, v = spare_uniform(words), spare_uniform(words)
+        if piece == 0:
+            beyond = -math.log(u) / edge
+            if beyond * beyond < -2 * math.log(v):
+                return edge + beyond
+        else:
+            x, floor = edge + u * (table[EDGE, piece - 1] - edge), table[HEIGHT, piece - 1]
+            if floor + v * (table[HEIGHT, piece] - floor) < math.exp(-0.5 * x * x):
+                return x
+
+
+def finish_row(words: Any, ready: Any, rare: Any, table: Any) -> None:
+    """Redraw the lanes, about one in 600, that `draw_lane` marked as rare."""
+    words[COUNTER] += uint64(1)
+    for start in range(0, LANES, 64):
+        mask = nonzero_mask(rare, start)
+        while mask:
+            # A rare slot has no width, so the first draw left only its sign.
+            lane = start + lowest_bit(mask)
+            ready[lane] = math.copysign(rare_magnitude(words, table), ready[lane])
+            mask &= mask - uint64(1)
+
+
+def fill(words: Any, ready: Any, rare: Any, table: Any, out: Any, scale: float) -> None:
+    use_wide_vectors()
+    for row in range(out.shape[0]):
+        counter = words[COUNTER]
+        for lane in range(LANES):
+            out[row, lane] = scale * ready[lane]
+            draw_lane(words, ready, rare, table, lane, counter)
+        finish_row(words, ready, rare, table)
+
+
+@cache
+def fill_kernel() -> Any:
+    return compiled(fill, (*STREAM_TYPES, array(2), types.float64))
+
+
+def seeded_bits(seed: int, purpose: str, *place: int) -> np.random.SFC64:
+    """A generator that depends on its arguments and on nothing else."""
+    key = (zlib.crc32(purpose.encode()), *place)
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+
+
+class Normals:
+    """The stream of one chunk of paths."""
+
+    def __init__(self, seed: int, purpose: str, *place: int) -> None:
+        self._key = (seed, purpose, place)
+        self._generators: dict[object, np.random.Generator] = {}
+        words = aligned(COUNTER + 1, dtype=np.uint64)
+        words[:] = seeded_bits(seed, purpose, *place).random_raw(words.size)
+        self.state = (words, aligned(LANES), np.zeros(LANES, np.uint8), tables()[0])
+        self.fill(np.empty(LANES))
+
+    def fill(self, out: Floats, scale: float = 1.0) -> None:
+        """Fill a contiguous array of whole rows with N(0, scale²)."""
+        fill_kernel()(*self.state, out.reshape(-1, LANES), scale)
+
+    def generator(self, owner: object) -> np.random.Generator:
+        """Randomness for one scheme's private use, the same whichever other schemes run."""
+        if owner not in self._generators:
+            seed, purpose, place = self._key
+            bits = seeded_bits(seed, f"{purpose} private", *place)
+            self._generators[owner] = np.random.Generator(bits)
+        return self._generators[owner]

@@ -1,0 +1,117 @@
+"""A scheme bound to a model and step sizes: runs its kernels and explains their failures."""
+
+import math
+import re
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numba import typeof, types
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+from cirlab.arrays import Floats, Integers, aligned
+from cirlab.engine import kernels
+from cirlab.engine.compiler import compiled
+from cirlab.engine.ladder import Ladder
+from cirlab.engine.layout import LANES
+from cirlab.engine.normals import Normals
+from cirlab.errors import SchemeError
+from cirlab.model import CIR
+from cirlab.schemes.base import Scheme
+
+Randomness = Normals | np.random.Generator | None
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.before = aligned(LANES)
+        self.lanes = aligned(kernels.TALLIES * LANES)
+
+
+class Walker:
+    """Safe to share between threads. `done` is the number of steps taken before a call."""
+
+    def __init__(self, label: str, scheme: Scheme, model: CIR, dts: Sequence[float]) -> None:
+        self.label, self.scheme, self.model, self.dts = label, scheme, model, list(dts)
+        self._constants = np.array([scheme.arguments(model, dt) for dt in dts], dtype=np.float64)
+        self._kernels: dict[Callable[..., int], Any] = {}
+        self._scratch = _Scratch()
+
+    def report(self, x: Floats) -> Floats:
+        lowest = self.scheme.lowest_report
+        return x if lowest == -math.inf else np.maximum(x, lowest)
+
+    def drive(
+        self, x: Floats, normals: Normals, sums: Floats, substeps: int, done: int = 0
+    ) -> None:
+        scale = math.sqrt(self.dts[0])
+        failed = self._run(kernels.drive, normals, *normals.state, x, sums, substeps, scale)
+        if failed >= 0:
+            raise self._not_finite(x, done + failed)
+
+    def march(
+        self,
+        x: Floats,
+        control: Floats,
+        weights: Floats,
+        ladder: Ladder,
+        rungs: Integers,
+        randomness: Randomness,
+    ) -> None:
+        arguments = (x, control, weights, ladder.increments, ladder.spans, rungs)
+        if (failed := self._run(kernels.march, randomness, *arguments)) >= 0:
+            level = int(np.argmin(np.isfinite(x).all(axis=1)))
+            raise self._not_finite(x, ladder.steps_before(rungs[level]) + failed, level)
+
+    def observe(
+        self, x: Floats, w: Floats, centres: Floats, totals: Floats, normals: Normals, done: int
+    ) -> None:
+        lowest, lanes = self.scheme.lowest_report, self._scratch.lanes
+        failed = self._run(kernels.observe, normals, x, w, float(lowest), centres, lanes, totals)
+        if failed >= 0:
+            raise self._not_finite(x, done + failed)
+
+    def trace(
+        self, x: Floats, w: Floats, trail: Floats, randomness: Randomness, done: int = 0
+    ) -> None:
+        lowest = float(self.scheme.lowest_report)
+        if (failed := self._run(kernels.trace, randomness, x, w, lowest, trail)) >= 0:
+            raise self._not_finite(x, done + failed)
+
+    def _run(self, kernel: Callable[..., int], randomness: Randomness, *rest: Any) -> int:
+        extra: tuple[Any, ...] = ()
+        if self.scheme.draws_its_own:
+            extra = (randomness.generator(self) if isinstance(randomness, Normals) else randomness,)
+        arguments = (self._constants, extra, self._scratch.before, *rest)
+        if kernel not in self._kernels:
+            self._kernels[kernel] = self._compile(kernel, tuple(map(typeof, arguments)))
+        return self._kernels[kernel](*arguments)
+
+    def _compile(self, kernel: Callable[..., int], signature: tuple[types.Type, ...]) -> Any:
+        step = getattr(type(self.scheme).advance, "py_func", type(self.scheme).advance)
+        try:
+            return compiled(kernel, signature, advance=step, CONSTANTS=self._constants.shape[1])
+        except (NumbaError, UnsupportedBytecodeError, RecursionError) as error:
+            raise SchemeError(
+                f"scheme {self.label!r}: its step does not compile: {_first_cause(error)}"
+            ) from None
+
+    def _not_finite(self, x: Floats, step: int, level: int = 0) -> SchemeError:
+        path = int(np.argmin(np.isfinite(x)))
+        return SchemeError(
+            f"scheme {self.label!r} returned {x.flat[path]} at step {step + 1} "
+            f"(Δ = {self.dts[level]:g}) from the state x = {self._scratch.before[path % LANES]:.9g}"
+        )
+
+
+def _first_cause(error: Exception) -> str:
+    """The line of numba's long message that says what is wrong, and where."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    causes = [line for line in lines if not line.startswith("Failed in ")]
+    cause = " ".join(causes[:2] if causes[0].endswith(":") else causes[:1])
+    place = re.search(r'File "(.+?)", line (\d+)', text)
+    if place and not place[1].endswith("kernels.py"):
+        return f"{cause} ({place[1]}, line {place[2]})"
+    return f"{cause} (advance must take floats and return one float)"

@@ -1,0 +1,67 @@
+"""Tables for McFarland's (2016) ziggurat, whose layers lie wholly under the normal density.
+
+A draw that lands in a layer is a uniform times the layer's width, with no test. What the layers
+leave uncovered (the tail, a sliver beside each layer, the cap) is sampled exactly by rejection.
+"""
+
+import math
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from cirlab.arrays import Floats
+
+SLOTS = 2048
+
+# Rows of the table. Piece 0 is the tail; piece j lies between edges j and j − 1.
+WIDTH, EDGE, HEIGHT, CUMULATIVE, GUIDE = range(5)
+
+_HALF_AREA = math.sqrt(math.pi / 2)
+
+
+def _density(x: float) -> float:
+    return math.exp(-x * x / 2)
+
+
+def _area_beyond(x: float) -> float:
+    return _HALF_AREA * math.erfc(x / math.sqrt(2))
+
+
+def _next_edge(start: float, floor: float) -> float | None:
+    """The widest layer of one slot's area that rests on `floor`, by Newton's method."""
+    x = start
+    for _ in range(100):
+        height = _density(x)
+        slope = height * (1 - x * x) - floor
+        if slope >= 0:
+            return None
+        move = (x * (height - floor) - _HALF_AREA / SLOTS) / slope
+        x -= move
+        if abs(move) < 1e-13 * x:
+            return x
+    return None
+
+
+@cache
+def tables() -> tuple[Floats, int]:
+    """The table, and how many slots are layers; a draw in a higher slot goes to the rest."""
+    edges = [_next_edge(4.0, 0.0) or 0.0]
+    while edges[-1]:
+        edges.append(_next_edge(edges[-1], _density(edges[-1])) or 0.0)
+    layers = len(edges) - 1
+
+    areas = [_area_beyond(edges[0])] + [
+        _area_beyond(inner) - _area_beyond(outer) - (outer - inner) * _density(outer)
+        for outer, inner in pairwise(edges)
+    ]
+    cumulative = np.cumsum(areas)
+    cumulative /= cumulative[-1]
+
+    table = np.zeros((5, SLOTS))
+    table[WIDTH, : layers + 1] = 2 * np.array(edges)
+    table[EDGE, : layers + 1] = edges
+    table[HEIGHT, : layers + 1] = [_density(x) for x in edges]
+    table[CUMULATIVE, : layers + 1] = cumulative
+    table[GUIDE] = np.searchsorted(cumulative, np.arange(SLOTS) / SLOTS, side="right")
+    return table, layers
