@@ -1,0 +1,55 @@
+"""The coordinates, attributes and naming that all simulated datasets share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cirlab.provenance import describe_run, options_text
+from cirlab.sampling.design import Design
+
+
+def variable(dimensions: str, values: ArrayLike, long_name: str) -> xr.Variable:
+    return xr.Variable(dimensions.split(), values, {"long_name": long_name})
+
+
+def estimate(
+    name: str, dimensions: str, values: ArrayLike, errors: ArrayLike, long_name: str
+) -> dict[str, xr.Variable]:
+    return {
+        name: variable(dimensions, values, long_name),
+        f"{name}_se": variable(dimensions, errors, f"standard error of {name}"),
+    }
+
+
+def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
+    """An empty dataset over the design's schemes and step sizes."""
+    schemes = design.schemes.values()
+    coordinates = {
+        "scheme": variable("scheme", list(design.schemes), "scheme label"),
+        "dt": variable("dt", design.dts, "step size"),
+    }
+    variables = {
+        "method": variable("scheme", [scheme.method for scheme in schemes], "method"),
+        "options": variable("scheme", [options_text(s) for s in schemes], "options, as JSON"),
+        "applicable": variable("scheme dt", design.applicable, "within the scheme's conditions"),
+        "reason": variable("scheme dt", design.reasons, "why the scheme does not apply"),
+    }
+    run = describe_run(
+        design.model, seed=design.seed, paths=design.paths, horizon=design.horizon, **settings
+    )
+    return with_styles(xr.Dataset(variables, coordinates, {"title": title, **run}))
+
+
+def with_styles(dataset: xr.Dataset, order: Sequence[str] | None = None) -> xr.Dataset:
+    """Number the schemes by their place in `order`, so that each looks alike in every figure."""
+    labels = dataset["scheme"].values.tolist()
+    styles = [(order or labels).index(label) for label in labels]
+    return dataset.assign(style=variable("scheme", styles, "number of its colour and marker"))
+
+
+def where_applicable(design: Design, values: ArrayLike) -> Any:
+    """`values` by scheme and step size or time, with NaN where the scheme did not run."""
+    return np.where(design.applicable, values, np.nan)

@@ -1,0 +1,48 @@
+"""Experiment 5: moment errors of θ-Milstein for a range of θ, from its exact recurrences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from cirlab.errors import CirlabError
+from cirlab.experiments.labelling import variable
+from cirlab.model import CIR
+from cirlab.provenance import describe_run
+from cirlab.sampling.design import check_grid
+from cirlab.schemes.theta_milstein import ThetaMilstein
+
+
+def dataset(model: CIR, thetas: Sequence[float], horizon: float, steps: int) -> xr.Dataset:
+    schemes = sorted((ThetaMilstein(theta) for theta in thetas), key=lambda scheme: scheme.theta)
+    if not schemes or len(set(schemes)) < len(schemes):
+        raise CirlabError("thetas must be one or more different values")
+    dt, times = horizon / steps, np.linspace(0, horizon, steps + 1)
+    check_grid("moments", horizon, (steps,), len(schemes), dt)
+
+    reason = schemes[0].why_not(model, dt) or ""
+    maps = [scheme.moment_map(model, dt) for scheme in schemes]
+    errors = np.array([moments.curves(model.x0, steps) for moments in maps])
+    errors -= [model.mean(times), model.second_moment(times)]
+    biases = np.array([moments.limits() for moments in maps])
+    biases -= [model.mu, model.long_run_second_moment]
+    if reason:
+        errors[:], biases[:] = np.nan, np.nan
+
+    variables = {
+        "applicable": variable("", not reason, "within the scheme's conditions"),
+        "reason": variable("", reason, "why the scheme does not apply"),
+    }
+    for index, name in enumerate(("first_moment", "second_moment")):
+        meaning = f"{name.replace('_', ' ')} of the scheme minus that of the model"
+        variables[f"{name}_error"] = variable("theta time", errors[:, index], meaning)
+        variables[f"{name}_bias"] = variable("theta", biases[:, index], f"long-run {meaning}")
+    coordinates = {
+        "theta": variable(
+            "theta", [float(s.theta) for s in schemes], "weight of the implicit drift"
+        ),
+        "time": variable("time", times, "time"),
+        "dt": variable("", dt, "step size"),
+    }
+    run = describe_run(model, horizon=horizon, paths=0)
+    return xr.Dataset(variables, coordinates, {"title": "moment errors of θ-Milstein", **run})

@@ -1,0 +1,42 @@
+"""Powers of the deviation from the exact mean, and the count of negative values, at every time."""
+
+import math
+
+import numpy as np
+
+from cirlab.arrays import aligned
+from cirlab.engine.kernels import TALLIES
+from cirlab.engine.layout import LANES, rows_for
+from cirlab.engine.normals import Normals
+from cirlab.engine.tally import Sums
+from cirlab.engine.walker import Walker
+from cirlab.sampling.design import Design
+
+# The increments of a whole chunk over this many steps fit the L2 cache.
+BLOCK_STEPS = 24
+
+
+class Sampler:
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.centres = design.model.mean(design.times[1:])
+        self.walkers = {
+            row: Walker(label, scheme, design.model, design.dts.tolist())
+            for row, (label, scheme) in enumerate(design.schemes.items())
+            if design.applicable[row, 0]
+        }
+
+    def __call__(self, chunk: int) -> Sums:
+        design, paths, steps = self.design, self.design.chunk_size(chunk), self.design.counts[0]
+        normals, width = Normals(design.seed, design.experiment, chunk), rows_for(paths) * LANES
+        x, w = aligned(len(design.schemes), width), aligned(min(steps, BLOCK_STEPS), width)
+        x[:] = design.model.x0
+        totals = np.zeros((len(design.schemes), steps + 1, TALLIES))
+        for done in range(0, steps, BLOCK_STEPS):
+            block, centres = w[: steps - done], self.centres[done:]
+            normals.fill(block, math.sqrt(design.horizon / steps))
+            for row, walker in self.walkers.items():
+                walker.observe(
+                    x[row, :paths], block, centres, totals[row, done + 1 :], normals, done
+                )
+        return {"powers": totals}

@@ -1,0 +1,40 @@
+"""Runs a design, whole or one shard of it."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+import numpy as np
+
+from cirlab.engine.progress import tracked
+from cirlab.engine.tally import Node, Sums, Tally
+from cirlab.engine.threads import in_order, thread_count
+from cirlab.errors import SchemeError
+from cirlab.sampling.design import Design
+
+
+def shard_chunks(chunks: int, shard: int, shards: int) -> range:
+    return range(chunks * shard // shards, chunks * (shard + 1) // shards)
+
+
+def sample(
+    design: Design, threads: int | None = None, shard: int = 0, shards: int = 1, title: str = ""
+) -> Tally:
+    """Each experiment's module in this package has a `Sampler`: chunk number in, sums out."""
+    threads = thread_count(threads)
+    sampler: Callable[[int], Sums] = import_module(f"{__package__}.{design.experiment}").Sampler(
+        design
+    )
+    chunks = shard_chunks(design.chunks, shard, shards)
+    results = tracked(in_order(sampler, chunks, threads), len(chunks), title or design.experiment)
+    tally = Tally()
+    for chunk, sums in zip(chunks, results, strict=True):
+        _require_finite(design, sums)
+        tally.push(Node(chunk, 1, sums))
+    return tally
+
+
+def _require_finite(design: Design, sums: Sums) -> None:
+    for name, values in sums.items():
+        if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
+            label = list(design.schemes)[np.argmin(finite)]
+            raise SchemeError(f"scheme {label!r}: the statistics of its paths overflow ({name})")
