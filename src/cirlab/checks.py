@@ -14,6 +14,9 @@ MAX_RECORDED_VALUES = 2 * 10**6
 MAX_SEED = 2**63 - 1
 MAX_THREADS = 4096
 
+#: With fewer paths, a standard error is too rough to build a verdict on.
+LEAST_PATHS = 1000
+
 _RATIO_OR_POWER = re.compile(r"([^/^*]+)(/|\^|\*\*)\(?([^/^*()]+)\)?")
 
 

@@ -96,8 +96,13 @@ class CIR:
 
         t = checks.positive("t", t)
         start = self.x0 if x is None else checks.non_negative("x", x)
-        scale = self.sigma**2 * self.psi(t) / 4
-        return stats.ncx2(self.delta, start * math.exp(-self.alpha * t) / scale, scale=scale)
+        scale, centre = self.chi2_parameters(t, start)
+        return stats.ncx2(self.delta, float(centre), scale=float(scale))
+
+    def chi2_parameters(self, t: ArrayLike, x: ArrayLike) -> tuple[Any, Any]:
+        """The scale and the noncentrality of the transition from `x` over a time `t`."""
+        scale = self.sigma**2 * _at_times(t, self.psi) / 4
+        return scale, x * _at_times(t, lambda time: math.exp(-self.alpha * time)) / scale
 
     def stationary(self) -> Any:
         """The long-run law, as a frozen SciPy gamma."""
@@ -113,8 +118,7 @@ class CIR:
         starts = finite_array("x", self.x0 if x is None else x, least=0)
         if not (ends.all() and times.all()):
             raise CirlabError("the density needs y > 0 and t > 0")
-        scale = -(self.sigma**2) * np.expm1(-self.alpha * times) / (4 * self.alpha)
-        centre = starts * np.exp(-self.alpha * times) / scale
+        scale, centre = self.chi2_parameters(times, starts)
         return (log_noncentral_chi2(ends / scale, self.delta, centre) - np.log(scale))[()]
 
 

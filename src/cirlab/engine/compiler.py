@@ -26,7 +26,9 @@ _ENGINE_SOURCE = tuple(
 )
 
 _lock = threading.Lock()
-_loaded: dict[str, Any] = {}
+
+#: The kernels of this process, by fingerprint.
+loaded: dict[str, Any] = {}
 
 #: Time that this process has spent compiling kernels or reading them from the cache.
 seconds_spent = 0.0
@@ -53,10 +55,10 @@ def compiled(kernel: Callable[..., Any], signature: tuple[Any, ...], **bound: ob
             cache = use_disk_cache
         except OpaqueError:
             key, cache = uuid.uuid4().hex, False
-        if key not in _loaded:
-            _loaded[key] = _build(_jitted(function, key), signature, cache)
+        if key not in loaded:
+            loaded[key] = _build(_jitted(function, key), signature, cache)
         seconds_spent += time.perf_counter() - started
-        return _loaded[key]
+        return loaded[key]
 
 
 def _build(function: FunctionType, signature: tuple[Any, ...], cache: bool) -> Any:

@@ -6,16 +6,17 @@ warning. If nothing can run at all, the refusal is raised.
 
 import warnings
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import xarray as xr
 
 from cirlab import checks
 from cirlab.errors import NotApplicableError
+from cirlab.experiments import moments as moment_curves
 from cirlab.experiments import theta_sweep as sweep
+from cirlab.experiments.catalogue import DATASETS
 from cirlab.model import CIR
-from cirlab.sampling.design import Design, step_counts
+from cirlab.sampling.design import Design, halving_counts, step_counts
 from cirlab.sampling.run import sample
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.theta_milstein import ThetaMilstein
@@ -84,7 +85,7 @@ def compare(
 ) -> xr.Dataset:
     """Biases of the mean, variance, bond price and law; by default with 1, 2, 4, …, 256 steps."""
     if dt is None:
-        dt = [checks.positive("horizon", horizon) / 2**power for power in range(9)]
+        dt = [checks.positive("horizon", horizon) / count for count in halving_counts()]
     return _run("compare", model, schemes, horizon, dt, paths, seed, threads)
 
 
@@ -125,8 +126,9 @@ def _run(
         next(iter(schemes.values())).check(model, design.dts[0])
         raise NotApplicableError("; ".join(refusals))
 
-    analysis = import_module(f"{__package__}.{experiment}")
-    result: xr.Dataset = analysis.dataset(design, sample(design, threads).total())
+    # The pipeline stores the two moments apart; here they come together.
+    analyse = moment_curves.dataset if experiment == "moments" else DATASETS[experiment]
+    result = analyse(design, sample(design, threads).total())
     for message in filter(None, [*refusals, result.attrs.get("warning")]):
         warnings.warn(message, stacklevel=3)
     return result

@@ -27,8 +27,11 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     discount, discount_square = means["discount"]
     negative, negative_square = means["negative"]
 
-    gaps = np.abs(means["below"] - law_grid(model, horizon)[1][:, None, None])
-    at_widest = np.take_along_axis(means["below"], gaps.argmax(axis=0)[None], axis=0)[0]
+    levels = law_grid(model, horizon)[1]
+    gaps = np.abs(means["below"] - levels[:, None, None])
+    widest = gaps.argmax(axis=0)
+    # Halfway between the sample's share and the exact one, since either may be 0 or 1.
+    at_widest = (np.take_along_axis(means["below"], widest[None], axis=0)[0] + levels[widest]) / 2
 
     estimates = {
         "mean_bias": (d1, standard_error(d1, d2, paths), "sample mean minus exact_mean"),

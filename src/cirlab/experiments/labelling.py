@@ -40,13 +40,12 @@ def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
     run = describe_run(
         design.model, seed=design.seed, paths=design.paths, horizon=design.horizon, **settings
     )
-    return with_styles(xr.Dataset(variables, coordinates, {"title": title, **run}))
+    dataset = xr.Dataset(variables, coordinates, {"title": title, **run})
+    return with_styles(dataset, range(len(schemes)))
 
 
-def with_styles(dataset: xr.Dataset, order: Sequence[str] | None = None) -> xr.Dataset:
-    """Number the schemes by their place in `order`, so that each looks alike in every figure."""
-    labels = dataset["scheme"].values.tolist()
-    styles = [(order or labels).index(label) for label in labels]
+def with_styles(dataset: xr.Dataset, styles: Sequence[int]) -> xr.Dataset:
+    """Number the schemes, so that each looks the same in every figure of a study."""
     return dataset.assign(style=variable("scheme", styles, "number of its colour and marker"))
 
 

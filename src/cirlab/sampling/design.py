@@ -103,6 +103,11 @@ def step_counts(horizon: float, dts: object) -> tuple[int, ...]:
     return tuple(counts)
 
 
+def halving_counts() -> tuple[int, ...]:
+    """The comparison's default ladder."""
+    return tuple(2**power for power in range(9))
+
+
 def reference_count(horizon: float, counts: tuple[int, ...], longest: float) -> int:
     """The fewest steps no longer than `longest` that split every step into an even number."""
     unit = 2 * math.lcm(*counts)

@@ -20,6 +20,7 @@ class AlfonsiSecondOrder(Scheme):
     source = "Alfonsi (2010)"
     weak_order = "2"
     strong_order = "as Ninomiya–Victoir for δ ≥ 1; none for δ < 1"
+    relative_cost = 15
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
         exact, jump = model.moment_map(dt), sqrt(3 * dt)

@@ -39,6 +39,8 @@ class Scheme:
     draws_its_own: ClassVar[bool] = False
     #: The drift multiplies large values by |1 − αΔ|, so paths explode when Δ > 2/α.
     explodes_at_long_steps: ClassVar[bool] = False
+    #: Roughly what a step costs in square roots. It only sizes requests to a cluster.
+    relative_cost: ClassVar[float] = 1
 
     advance: ClassVar[Callable[..., float]]
 
@@ -57,7 +59,7 @@ class Scheme:
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
         """Values for the arguments of `advance`. Override it to hoist work out of the loop."""
-        return {**asdict(model), "dt": dt, **self.options}
+        return {**asdict(model), "c": model.c, "delta": model.delta, "dt": dt, **self.options}
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap | None:
         """The step's conditional mean and variance, where they have a closed form."""

@@ -18,6 +18,7 @@ class QuadraticExponential(Scheme):
     method = "quadratic_exponential"
     source = "Andersen (2008)"
     weak_order = "exact for the mean and variance"
+    relative_cost = 15
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
         return {**model.moment_map(dt)._asdict(), "to_unit": 1 / sqrt(dt)}

@@ -32,7 +32,7 @@ def methods() -> dict[str, type[Scheme]]:
 
 def scheme(method: str | None = None, *, file: str | Path | None = None, **options: Any) -> Scheme:
     """A built-in scheme, or the one in `file` (where `method` chooses among several)."""
-    kinds = methods() if file is None else _load(Path(file))
+    kinds = methods() if file is None else load_file(Path(file))
     if method is None and file is not None and len(kinds) == 1:
         (method,) = kinds
     if method is None:
@@ -63,7 +63,7 @@ def _defined(module: ModuleType) -> list[type[Scheme]]:
     ]
 
 
-def _load(path: Path) -> dict[str, type[Scheme]]:
+def load_file(path: Path) -> dict[str, type[Scheme]]:
     try:
         source = path.read_bytes()
     except OSError as error:

@@ -1,0 +1,64 @@
+"""A moment over time, and its distance to the long-run value."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cirlab.figures.sheet import Column, Sheet, curve, log_axis, log_limits, shade_noise, typical
+from cirlab.figures.style import GUIDE, closed_form_look, look
+
+MODEL = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
+LONG_RUN = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
+
+
+def mean_reversion(datasets: Mapping[str, xr.Dataset]) -> Figure:
+    return _draw(datasets, "first_moment", r"$\overline{X}_n$", r"\mu")
+
+
+def second_moment(datasets: Mapping[str, xr.Dataset]) -> Figure:
+    return _draw(datasets, "second_moment", r"$\overline{X^2_n}$", r"(\mu^2 + \sigma^2\mu/2\alpha)")
+
+
+def _draw(datasets: Mapping[str, xr.Dataset], name: str, symbol: str, limit: str) -> Figure:
+    sheet = Sheet(datasets, [1.8, 2.0])
+    for column in sheet.columns:
+        _panels(column, name)
+        column.axes[0].set_ylabel(f"sample {name.replace('_', ' ')} {symbol}")
+        column.axes[1].set_ylabel(f"$|{symbol.strip('$')} - {limit}|$")
+        column.key("model", **MODEL)
+        column.key("long run", **LONG_RUN)
+        column.key("closed form", **closed_form_look())
+        column.key_noise()
+        column.note_refusals()
+    return sheet.finish()
+
+
+def _panels(column: Column, name: str) -> None:
+    (values, distances), data = column.axes, column.data
+    times, limit = data["time"].values, data["long_run"].item()
+    noise, every = typical(data[f"{name}_se"].values), max(1, len(times) // 8)
+    log_axis(distances, "y")
+    shown = np.append(data["distance"].values, noise[-1] / 10)
+    log_limits(distances, shown, least=np.nan_to_num(noise[-1]) / 20)
+
+    for run in column.runs():
+        style, se = int(run["style"]), run[f"{name}_se"].values
+        exact, pale = run[f"{name}_closed_form"].values, closed_form_look(look(style)["color"])
+        curve(values, times, run[name].values, se, style, every)
+        curve(distances, times, run["distance"].values, se, style, every)
+        values.plot(times, exact, **pale)
+        distances.plot(times, np.abs(exact - limit), **pale)
+        column.key_scheme(run)
+
+    values.plot(times, data["exact"].values, **MODEL)
+    values.axhline(limit, **LONG_RUN)
+    distances.plot(times, np.abs(data["exact"].values - limit), **MODEL)
+    shade_noise(distances, times, noise)
+    if abs(data["exact"].values[-1] - limit) > 0.01 * limit:
+        column.notes.append(
+            "The model itself is still far from its long run; try a longer horizon."
+        )
+    for axes in column.axes:
+        axes.set(xlabel="time $t$", xlim=(0, times[-1]))

@@ -1,0 +1,157 @@
+"""The page that every figure shares: a column per model, with its legend and notes beneath.
+
+Sizes are fixed in inches. That keeps legends off the data, and costs no layout passes.
+"""
+
+import io
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from cirlab.arrays import Floats
+from cirlab.figures.style import NOISE, Z95, literal, look
+
+COLUMN, LONE_COLUMN = 3.7, 5.6
+LEFT, RIGHT = 0.76, 0.12
+TOP, GAP, UNDER = 0.56, 0.52, 0.5
+LEGEND_LINE, NOTE_LINE = 0.152, 0.125
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass
+class Column:
+    model: str
+    data: xr.Dataset
+    axes: list[Axes]
+    legend: list[tuple[Any, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def runs(self) -> list[xr.Dataset]:
+        """The schemes that ran, one dataset each."""
+        rows = range(self.data.sizes["scheme"])
+        return [self.data.isel(scheme=i) for i in rows if self.data["applicable"].values[i].any()]
+
+    def key(self, text: str, **line: Any) -> None:
+        self.legend.append((Line2D([], [], **line), text))
+
+    def key_scheme(self, run: xr.Dataset, detail: str = "") -> None:
+        self.key(f"{literal(run['scheme'].item())}  {detail}".strip(), **look(int(run["style"])))
+
+    def key_noise(self, text: str = "noise floor") -> None:
+        self.legend.append((Patch(color=NOISE), text))
+
+    def note_refusals(self) -> None:
+        groups: dict[str, list[str]] = {}
+        reasons = self.data["reason"].values.reshape(self.data.sizes["scheme"], -1)
+        for label, row in zip(self.data["scheme"].values, reasons, strict=True):
+            if refusals := [reason for reason in row if reason]:
+                scope = "Not applicable" if len(refusals) == len(row) else "Some steps left out"
+                groups.setdefault(f"{scope}: {{}} ({refusals[-1]}).", []).append(literal(label))
+        self.notes += [text.replace("{}", ", ".join(who), 1) for text, who in groups.items()]
+
+
+class Sheet:
+    def __init__(self, datasets: Mapping[str, xr.Dataset], heights: Sequence[float]) -> None:
+        self.figure, self._heights = Figure(), heights
+        self.columns = [
+            Column(model, data, [self.figure.add_axes((0, 0, 1, 1)) for _ in heights])
+            for model, data in datasets.items()
+        ]
+
+    def finish(self) -> Figure:
+        wide = COLUMN if len(self.columns) > 1 else LONE_COLUMN
+        notes = [
+            [line for note in column.notes for line in textwrap.wrap(note, int(18 * wide))]
+            for column in self.columns
+        ]
+        widest = max((len(text) for c in self.columns for _, text in c.legend), default=0)
+        across = max(1, int(wide / (0.3 + 0.059 * widest)))
+        legend = LEGEND_LINE * max(math.ceil(len(c.legend) / across) for c in self.columns) + 0.1
+        below = legend + NOTE_LINE * max(map(len, notes)) + 0.05
+        width = wide * len(self.columns)
+        height = TOP + sum(self._heights) + GAP * (len(self._heights) - 1) + UNDER + below
+        self.figure.set_size_inches(width, height)
+
+        for index, (column, lines) in enumerate(zip(self.columns, notes, strict=True)):
+            left, top = index * wide, height - TOP
+            for axes, tall in zip(column.axes, self._heights, strict=True):
+                box = np.array([left + LEFT, top - tall, wide - LEFT - RIGHT, tall])
+                axes.set_position(tuple(box / [width, height, width, height]))
+                axes.yaxis.set_label_coords(-0.52 / box[2], 0.5)
+                axes.xaxis.set_label_coords(0.5, -0.25 / tall)
+                top -= tall + GAP
+            centre = (left + (wide + 0.2) / 2) / width
+            self.figure.text(centre, 1 - 0.06 / height, _heading(column), ha="center", va="top")
+            if column.legend:
+                anchor = {
+                    "loc": "upper center",
+                    "bbox_to_anchor": (centre, (below + 0.05) / height),
+                }
+                self.figure.legend(*zip(*column.legend, strict=True), ncols=across, **anchor)
+            corner = ((left + 0.2) / width, (below - legend) / height)
+            self.figure.text(*corner, "\n".join(lines), va="top", fontsize=6.8)
+        return self.figure
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
+    return content.getvalue()
+
+
+def log_axis(axes: Axes, name: str, base: int = 10) -> None:
+    getattr(axes, f"set_{name}scale")("log", base=base)
+    axis = getattr(axes, f"{name}axis")
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_locator(LogLocator(base, numticks=10))
+    axis.set_major_formatter(
+        FuncFormatter(
+            lambda value, _: f"{base}{str(round(math.log(value, base))).translate(_SUPERSCRIPTS)}"
+        )
+    )
+
+
+def log_limits(axes: Axes, values: Floats, least: float = 0) -> None:
+    """Fit the vertical axis to `values`, with room for at least two powers of ten."""
+    shown = values[np.isfinite(values) & (values > 0)]
+    low, high = (max(shown.min() / 2, least), shown.max() * 2) if shown.size else (0.1, 10)
+    axes.set_ylim(min(low, high / 100), high)
+
+
+def curve(axes: Axes, x: Floats, y: Floats, se: Floats, style: int, every: int = 1) -> None:
+    """A scheme's line with 95% bars. Where only some points are marked, schemes take turns."""
+    marked = slice(style * every // 7 % every, None, every)
+    (line,) = axes.plot(x, y, markevery=marked, **look(style))
+    low, high = (y + sign * Z95 * se for sign in (-1, 1))
+    if axes.get_yscale() == "log":
+        # A bar that reaches zero has no lower end on this axis; the shaded noise says so.
+        low = np.where(low > 0, low, y)
+    axes.vlines(x[marked], low[marked], high[marked], line.get_color(), linewidth=0.6, alpha=0.7)
+
+
+def typical(errors: Floats) -> Floats:
+    """The median over the schemes that ran."""
+    median: Floats = np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(np.nan)
+    return median
+
+
+def shade_noise(axes: Axes, x: Floats, se: Floats) -> None:
+    axes.fill_between(x, 1e-300, 2 * se, color=NOISE, linewidth=0, zorder=0)
+
+
+def _heading(column: Column) -> str:
+    attrs = column.data.attrs
+    names = {"α": "alpha", "μ": "mu", "σ": "sigma", "X₀": "x0"}
+    values = ", ".join(f"{symbol} = {attrs[name]:.3g}" for symbol, name in names.items())
+    return f"{column.model}  (δ = {attrs['delta']:.3g})\n{values}"

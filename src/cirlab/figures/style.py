@@ -1,0 +1,62 @@
+"""One look for all figures, and one colour and marker for each scheme."""
+
+from typing import Any
+
+from matplotlib import rcParams
+
+# Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
+# since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
+COLOURS = (
+    *("#0072B2", "#56B4E9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#882255"),
+    *("#332288", "#000000", "#999933"),
+)
+MARKERS = "osv^DPX<*>hdp"
+
+GUIDE = "#555555"
+NOISE = "#E4E4E4"
+Z95 = 1.96
+
+rcParams.update(
+    {
+        "font.size": 8,
+        "axes.titlesize": 8.5,
+        "axes.labelsize": 8.5,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.linewidth": 0.6,
+        "axes.formatter.limits": (-3, 4),
+        "axes.formatter.useoffset": False,
+        "axes.formatter.use_mathtext": True,
+        "axes.titley": 1.07,
+        "legend.fontsize": 7.5,
+        "legend.frameon": False,
+        "legend.columnspacing": 1.0,
+        "legend.handletextpad": 0.5,
+        "legend.labelspacing": 0.4,
+        "lines.linewidth": 1.0,
+        "lines.markersize": 3.8,
+        "lines.markeredgewidth": 0.6,
+        "xtick.major.width": 0.6,
+        "ytick.major.width": 0.6,
+        "pdf.fonttype": 42,
+        "savefig.dpi": 200,
+    }
+)
+
+
+def look(style: int) -> dict[str, Any]:
+    """Once the colours repeat, markers turn hollow."""
+    hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
+    return {
+        "color": COLOURS[style % len(COLOURS)],
+        "marker": MARKERS[style % len(MARKERS)],
+    } | hollow
+
+
+def closed_form_look(colour: str = GUIDE) -> dict[str, Any]:
+    return {"color": colour, "linewidth": 3.2, "alpha": 0.25, "zorder": 1.5}
+
+
+def literal(label: str) -> str:
+    """A user's label, safe from being read as mathematics."""
+    return label.replace("$", r"\$")
