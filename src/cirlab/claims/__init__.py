@@ -1,0 +1,1 @@
+"""The checkable claims of the paper, and the rules that judge them."""

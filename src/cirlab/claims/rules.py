@@ -1,0 +1,81 @@
+"""How one measurement bears on a claim: for it, against it, or too noisy to say."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+#: The chance that any interval in a whole audit misses its true value.
+FAMILY_ERROR = 0.01
+
+#: A gap counts if it is surely above the first share of a standard deviation, and is closed if it
+#: is surely below the second.
+GAP_SEEN, GAP_CLOSED = 0.001, 0.005
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`se` is 0 for a closed form, and infinite where the sample cannot give one."""
+
+    name: str
+    value: float
+    se: float
+
+    def __str__(self) -> str:
+        if self.se == 0:
+            return f"{self.name} {self.value:.4g}"
+        if math.isinf(self.se):
+            return f"{self.name} {self.value:.2g} (lost in noise)"
+        places = max(0, 1 - math.floor(math.log10(self.se)))
+        return f"{self.name} {self.value:.{places}f} ± {self.se:.{places}f}"
+
+
+@dataclass(frozen=True)
+class Check:
+    """`decide` maps an interval for the measure to True, False or None (cannot tell)."""
+
+    measure: Measure
+    decide: Callable[[float, float], bool | None]
+
+    def outcome(self, z: float) -> bool | None:
+        value, margin = self.measure.value, z * self.measure.se
+        return (
+            self.decide(value - margin, value + margin) if math.isfinite(value + margin) else None
+        )
+
+
+def standard_errors(comparisons: int) -> float:
+    """Bonferroni's half-width for this many two-sided intervals."""
+    return NormalDist().inv_cdf(1 - FAMILY_ERROR / (2 * max(comparisons, 1)))
+
+
+def between(measure: Measure, least: float, most: float = math.inf) -> Check:
+    def decide(low: float, high: float) -> bool | None:
+        if least <= low and high <= most:
+            return True
+        return False if high < least or most < low else None
+
+    return Check(measure, decide)
+
+
+def near(measure: Measure, target: float, tolerance: float) -> Check:
+    return between(measure, target - tolerance, target + tolerance)
+
+
+def vanishes(gap: Measure, deviation: float) -> Check:
+    """Whether a gap is zero, on the scale of one path's standard `deviation`."""
+
+    def decide(low: float, high: float) -> bool | None:
+        if max(low, -high) > GAP_SEEN * deviation:
+            return False
+        return True if max(-low, high) <= GAP_CLOSED * deviation else None
+
+    return Check(gap, decide)
+
+
+def opposite(check: Check) -> Check:
+    def decide(low: float, high: float) -> bool | None:
+        outcome = check.decide(low, high)
+        return None if outcome is None else not outcome
+
+    return replace(check, decide=decide)
