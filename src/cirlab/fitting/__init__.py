@@ -1,0 +1,1 @@
+"""From a file of rates to a fitted model."""

@@ -1,0 +1,107 @@
+"""Dates as people write them, and the time steps that they imply."""
+
+import numpy as np
+import pandas as pd
+
+from cirlab.arrays import Floats
+from cirlab.errors import CirlabError
+
+# Formats apply once every separator has become "-".
+_YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b")
+_NAMED = tuple(
+    pattern.replace("M", month).replace("Y", year)
+    for pattern in ("%d-M-Y", "M-%d-Y", "M-Y")
+    for month in ("%b", "%B")
+    for year in ("%Y", "%y")
+)
+_DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
+_FORMATS = (*_YEAR_FIRST, *_DAY_FIRST, *_MONTH_FIRST, "%m-%Y", *_NAMED)
+
+_TIME_OF_DAY = r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm]|Z|UTC|[+-]\d\d:?\d\d)?$"
+_SHAPE = (
+    r"\d{1,4}[-./ ]+\d{1,2}[-./ ]+\d{1,4}\.?|\d{4}[-/]\d\d?|\d\d?/\d{4}"
+    r"|(?:\d{1,4}[-./ ]*)?[A-Za-z]{3,9}\.?[-./ ]+(?:\d\d?[-,./ ]+)?\d{2,4}|\d{4}[- ][A-Za-z]{3}"
+    r"|\d{4}[- ]?[QqM]\d\d?|[Qq]\d[- /]\d{4}|(?:1[89]|20)\d\d(?:[01]\d(?:[0-3]\d)?)?"
+)
+
+# A gap of up to a week of working days is a holiday, and counts as one step.
+LONGEST_HOLIDAY = 5
+
+# Typical gaps in days, the step in years, and the name.
+_CALENDARS = (
+    (6, 8, 1 / 52, "weekly"),
+    (28, 32, 1 / 12, "monthly"),
+    (88, 93, 1 / 4, "quarterly"),
+    (180, 185, 1 / 2, "half-yearly"),
+    (363, 368, 1.0, "yearly"),
+)
+
+
+def looks_like_date(cells: pd.Series) -> pd.Series:
+    return cells.str.replace(_TIME_OF_DAY, "", regex=True).str.fullmatch(_SHAPE)
+
+
+def parse_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """One format must fit every cell. Dotted dates put the day first, as they do everywhere."""
+    text = _normalised(cells)
+    formats = [
+        pattern
+        for pattern in _FORMATS
+        if dayfirst is None or pattern not in (_MONTH_FIRST if dayfirst else _DAY_FIRST)
+    ]
+    # A spread of rows rules out most formats cheaply.
+    sample = text.iloc[:: max(1, len(text) // 40)]
+    scores = {pattern: _read(sample, pattern).notna().sum() for pattern in formats}
+    readings = {p: _read(text, p) for p, score in scores.items() if score == max(scores.values())}
+    complete = {pattern: dates for pattern, dates in readings.items() if dates.notna().all()}
+    if not complete:
+        row = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().idxmax()
+        raise CirlabError(f"row {row}: {cells[row]!r} is not a date in the form of the others")
+
+    pattern, dates = next(iter(complete.items()))
+    rivals = [complete[other] for other in _MONTH_FIRST if other in complete]
+    dotted = cells.str.contains(r"^\d+\. ?\d+\.").all()
+    if pattern in _DAY_FIRST and rivals and not dotted and (unlike := dates != rivals[0]).any():
+        raise CirlabError(
+            f"row {unlike.idxmax()}: {cells[unlike.idxmax()]!r} may have the day or the month first; "
+            "give --dayfirst or --no-dayfirst (dayfirst: true or false in a config)"
+        )
+    if "%y" in pattern:
+        dates = dates.where(dates.dt.year < 2050, dates - pd.DateOffset(years=100))
+    return dates
+
+
+def time_steps(dates: pd.Series, dt: float | None) -> tuple[float, Floats, str]:
+    """The usual step in years, each gap as a multiple of it, and the calendar's name."""
+    days = dates.to_numpy().astype("datetime64[D]")
+    gaps = np.diff(days).astype(float)
+    typical = float(np.median(gaps))
+    if typical <= 3 and (gaps == 1).mean() > 0.3:
+        working = np.is_busday(days).mean() > 0.9 or (gaps == 1).mean() < 0.85
+        usual, name = (1 / 250, "business-daily") if working else (1 / 365, "daily")
+        multiples = np.busday_count(days[:-1], days[1:]) if working else gaps
+        return dt or usual, np.where(multiples > LONGEST_HOLIDAY, multiples, 1.0), name
+    for shortest, longest, usual, name in _CALENDARS:
+        multiples = np.round(gaps / (365.25 * usual))
+        if shortest <= typical <= longest and multiples.all():
+            return dt or usual, multiples, name
+    return dt or typical / 365.25, gaps / typical, "irregular"
+
+
+def _normalised(cells: pd.Series) -> pd.Series:
+    text = cells.str.replace(_TIME_OF_DAY, "", regex=True)
+    for pattern, replacement in (
+        (r"[-,./ ]+", "-"),
+        (r"-$", ""),
+        (r"^[Qq](\d)-(\d{4})$", r"\2Q\1"),
+        (r"^(\d{4})-?[Qq]([1-4])$", lambda match: f"{match[1]}-{3 * int(match[2]) - 2}"),
+        (r"^(\d{4})-?M?(\d\d)$", r"\1-\2"),
+        (r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"),
+        (r"^(\d{4})$", r"\1-1"),
+    ):
+        text = text.str.replace(pattern, replacement, regex=True)
+    return text
+
+
+def _read(text: pd.Series, pattern: str) -> pd.Series:
+    return pd.to_datetime(text, format=pattern, errors="coerce")

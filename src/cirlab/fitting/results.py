@@ -1,0 +1,99 @@
+"""The fit of a file, as text, as plain data and as a dataset."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cirlab.arrays import Floats
+from cirlab.errors import CirlabError
+from cirlab.fitting.likelihood import Fit, fit
+from cirlab.fitting.series import Series, read_rates
+from cirlab.provenance import describe_run
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class FileFit:
+    series: Series
+    fit: Fit
+
+    def summary(self) -> dict[str, Any]:
+        reading = ("column", "unit", "dt", "calendar", "shift", "notes")
+        return {
+            **asdict(self.fit.model),
+            "delta": self.fit.delta,
+            **{name: value for name, value in asdict(self.fit).items() if name != "model"},
+            **{name: getattr(self.series, name) for name in reading},
+        }
+
+    def text(self) -> str:
+        series, found = self.series, self.fit
+        per_year = round(1 / series.dt, 9)
+        step = f"1/{per_year:g}" if per_year > 1 and per_year.is_integer() else f"{series.dt:.6g}"
+        lines = [
+            f"{found.observations} rates over {found.span:.4g} years, from column {series.column!r}",
+            f"unit: {series.unit}; time step: {step} year ({series.calendar})",
+            "",
+            "        estimate    95% interval",
+            *(
+                f"{name:8}{getattr(found.model, name):<12.6g}{low:.4g} to {high:.4g}"
+                for name, (low, high) in found.intervals.items()
+            ),
+            f"{'x0':8}{found.model.x0:<12.6g}the last rate",
+            f"log-likelihood {found.log_likelihood:.3f}",
+            "",
+            *(f"Note: {note}" for note in series.notes),
+            *(f"Warning: {warning}" for warning in found.warnings),
+        ]
+        return "\n".join(lines).rstrip()
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        from cirlab.experiments.labelling import variable
+
+        summary, series = self.summary(), self.series
+        intervals = summary.pop("intervals")
+        lower, upper = zip(*intervals.values(), strict=True)
+        probability, score = self._probabilities()
+        variables = {
+            "parameter": variable("parameter", list(intervals), "parameter"),
+            "estimate": variable("parameter", [summary[name] for name in intervals], "estimate"),
+            "lower": variable("parameter", list(lower), "lower end of the 95% interval"),
+            "upper": variable("parameter", list(upper), "upper end of the 95% interval"),
+            "year": variable("year", series.years, "time of the observation, in years"),
+            "rate": variable("year", series.rates, "rate as a fraction, after any shift"),
+            "step": variable("transition", series.steps, "time to the next rate, in years"),
+            "probability": variable(
+                "transition", probability, "fitted chance of a lower next rate"
+            ),
+            "normal_score": variable("transition", score, "normal quantile of probability"),
+        }
+        summary |= {name: json.dumps(summary[name]) for name in ("warnings", "notes")}
+        attributes = {"title": "maximum-likelihood fit", **summary, **describe_run(self.fit.model)}
+        return xr.Dataset(variables, attrs=attributes)
+
+    def _probabilities(self) -> tuple[Floats, Floats]:
+        from scipy import special, stats
+
+        model, rates = self.fit.model, self.series.rates
+        scale, centre = model.chi2_parameters(self.series.steps, rates[:-1])
+        law = stats.ncx2(model.delta, centre, scale=scale)
+        below, above = law.cdf(rates[1:]), law.sf(rates[1:])
+        # A move too large for the model to give it any probability is drawn at ±37.
+        distance = -special.ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))
+        return below, np.copysign(distance, below - above)
+
+
+def fit_file(path: Path, **options: Any) -> FileFit:
+    """Read and fit a CSV file. The options are those of `read_rates`."""
+    try:
+        series = read_rates(path, **options)
+        return FileFit(series, fit(series.rates, series.steps))
+    except CirlabError as error:
+        raise CirlabError(f"{path}: {error}") from None
