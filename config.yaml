@@ -1,0 +1,79 @@
+# The paper's settings. A file given with --configfile is merged into these: mappings merge and
+# lists are replaced. So `models` and `schemes` define, and lists choose.
+# Numbers may be written 1e6, 1_000_000, 1/8 or 2^-3.
+
+seed: 20240101
+outdir: results
+scale: 1 # multiplies every path count; 0.01 gives a quick look
+shards: 1 # jobs per simulation; never changes a result
+
+study: [par1, par2] # the models to run
+
+# dX = alpha (mu - X) dt + sigma sqrt(X) dW, X(0) = x0
+models:
+  par1: {alpha: 0.43, mu: 0.06, sigma: 0.15, x0: 0.057}
+  par2: {alpha: 0.5, mu: 0.5, sigma: 1, x0: 0.525}
+  # fitted: {fit: rates.csv}
+
+# A label, then a method and its options. `cirlab schemes` describes the methods.
+schemes:
+  milstein: {method: theta_milstein, theta: 1}
+  milstein_1.5: {method: theta_milstein, theta: 1.5}
+  HM: {method: higham_mao}
+  DI: {method: drift_implicit}
+  E0: {method: alfonsi_explicit, lam: 0}
+  HH: {method: hefter_herzwurm}
+  HH_wide: {method: hefter_herzwurm, floor: wide}
+  MS: {method: llamazares_tocino}
+  # The rest are not in the paper. `everywhere: true` adds one to every experiment.
+  moment_exact: {method: moment_exact}
+  ninomiya_victoir: {method: ninomiya_victoir}
+  kelly_lord: {method: kelly_lord}
+  M1: {method: llamazares_tocino_m1}
+  symmetrized_milstein: {method: symmetrized_milstein}
+  full_truncation: {method: full_truncation}
+  absorption: {method: absorption}
+  reflection: {method: reflection}
+  QE: {method: quadratic_exponential}
+  alfonsi_second_order: {method: alfonsi_second_order}
+  exact: {method: exact}
+  # mine: {file: my_scheme.py}
+
+# `steps` are step sizes, and each must divide the horizon.
+experiments:
+  weak_order:
+    schemes: [milstein, HM, DI, E0, HH, HH_wide, MS]
+    paths: 1_000_000
+    horizon: 1
+    steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
+  strong_order:
+    schemes: [milstein, HM, DI, E0, HH, HH_wide, MS]
+    paths: 100_000
+    horizon: 1
+    steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
+    reference: hefter_herzwurm # or reflected, which is sharper for the models with delta = 1
+    reference_step: 2^-15
+  # These two share one simulation for as long as their settings agree.
+  mean_reversion:
+    schemes: [milstein, milstein_1.5, HM, DI, E0, HH, HH_wide]
+    paths: 3_000_000
+    horizon: 15
+    steps: 1/8
+  second_moment:
+    schemes: [milstein, milstein_1.5, HM, DI, E0, HH, HH_wide]
+    paths: 3_000_000
+    horizon: 15
+    steps: 1/8
+  theta_sweep:
+    thetas: [1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3]
+    horizon: 15
+    steps: 1/8
+
+# `snakemake compare`: which scheme, at which step?
+compare:
+  horizon: 1
+  tolerance: 0.02 # the largest acceptable bias, as a share of the exact value
+  quantities: [mean, variance, bond_price] # law may be added
+  paths: 1_000_000
+  schemes: all
+  steps: halving # the horizon in 1, 2, 4, ..., 256 steps; or a list of sizes

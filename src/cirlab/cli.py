@@ -1,0 +1,113 @@
+"""The `cirlab` command. Each subcommand imports what it needs, so that help is instant."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from cirlab import __version__
+from cirlab.checks import parse_number
+from cirlab.errors import CirlabError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        if arguments[:1] == ["run"] and not {"-h", "--help"} & set(arguments):
+            # Not parsed here, so that every one of Snakemake's options passes through.
+            from cirlab.launch import run
+
+            run(arguments[1:])
+        options = vars(_parser().parse_args(arguments))
+        options.pop("command")(**options)
+    except CirlabError as error:
+        sys.exit(f"cirlab: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("cirlab", description="Which CIR scheme, at which step?")
+    parser.add_argument("--version", action="version", version=f"cirlab {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    commands.add_parser(
+        "run",
+        help="run the workflow in this folder",
+        usage="cirlab run [TARGET ...] [SNAKEMAKE OPTION ...]",
+        description="Run the workflow here, with ./config.yaml if there is one. Targets: all (the "
+        "default), compare, weak_order, strong_order, mean_reversion, second_moment, theta_sweep. "
+        "Options go to Snakemake; `--profile slurm` selects the bundled cluster profile.",
+        epilog="example: cirlab run compare --cores 2 --config scale=0.1",
+    )
+
+    init = commands.add_parser("init", help="write a commented config to edit")
+    init.add_argument("path", nargs="?", type=Path, default=Path("config.yaml"))
+    init.set_defaults(command=_init)
+
+    fit = commands.add_parser("fit", help="fit the model to a CSV file of rates")
+    fit.add_argument("path", type=Path, help="the CSV file")
+    fit.add_argument("--column", help="name or number of the rate column")
+    fit.add_argument("--unit", choices=["percent", "fraction"], help="unit of the rates")
+    fit.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February"
+    )
+    fit.add_argument("--dt", type=parse_number, help="years between rates, such as 1/250")
+    fit.add_argument(
+        "--shift", type=parse_number, default=0.0, help="add this to every rate, in the file's unit"
+    )
+    fit.add_argument("--json", dest="as_json", action="store_true", help="print JSON, for scripts")
+    fit.set_defaults(command=_fit)
+
+    schemes = commands.add_parser(
+        "schemes", help="list schemes, their conditions, orders and source"
+    )
+    schemes.add_argument("files", nargs="*", type=Path, help="also list the schemes in these files")
+    schemes.set_defaults(command=_schemes)
+
+    schema = commands.add_parser("schema", help="print the JSON schema of the config")
+    schema.set_defaults(command=_schema)
+    return parser
+
+
+def _init(path: Path) -> None:
+    from cirlab.launch import workflow_home
+
+    path = path / "config.yaml" if path.is_dir() else path
+    try:
+        with path.open("xb") as file:
+            file.write((workflow_home() / "config.yaml").read_bytes())
+    except OSError as error:
+        raise CirlabError(f"did not write {path}: {error.strerror}") from None
+    option = "" if path == Path("config.yaml") else f" --configfile {path}"
+    print(f"Wrote {path}. Edit it, then: cirlab run --cores all{option}")
+
+
+def _fit(path: Path, as_json: bool, **options: object) -> None:
+    from cirlab.fitting.results import fit_file
+
+    result = fit_file(path, **options)
+    print(json.dumps(result.summary(), indent=2) if as_json else result.text())
+
+
+def _schemes(files: list[Path]) -> None:
+    from dataclasses import MISSING, fields
+
+    from cirlab.schemes.registry import load_file, methods
+
+    for kinds in (methods(), *map(load_file, files)):
+        for name, kind in kinds.items():
+            options = [
+                option.name + ("" if option.default is MISSING else f" = {option.default}")
+                for option in fields(kind)
+            ]
+            print(name + (f"  ({', '.join(options)})" if options else ""))
+            for fact in ("needs", "weak_order", "strong_order", "source"):
+                print(f"  {fact.replace('_', ' '):14}{getattr(kind, fact)}")
+
+
+def _schema() -> None:
+    from cirlab.pipeline.config import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

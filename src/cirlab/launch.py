@@ -1,0 +1,54 @@
+"""Starts Snakemake on the bundled workflow."""
+
+import os
+import sys
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NoReturn
+
+from cirlab.errors import CirlabError
+
+_CONFIG_OPTIONS = ("--configfile", "--configfiles")
+
+
+def workflow_home() -> Path:
+    """The folder of the Snakefile: inside an installed package, or the root of a checkout."""
+    package = Path(__file__).parent
+    return package / "bundle" if (package / "bundle").is_dir() else package.parents[1]
+
+
+def run(arguments: list[str]) -> NoReturn:
+    home = workflow_home()
+    arguments = [part for word in arguments for part in _split(word)]
+    if "--profile" in arguments[:-1]:
+        at = arguments.index("--profile") + 1
+        if arguments[at] == "slurm":
+            if not find_spec("snakemake_executor_plugin_slurm"):
+                raise CirlabError("first: pip install snakemake-executor-plugin-slurm")
+            arguments[at] = str(home / "workflow" / "profiles" / "slurm")
+
+    ours = ["--snakefile", str(home / "Snakefile")]
+    if Path("config.yaml").is_file() and not set(_CONFIG_OPTIONS) & set(arguments):
+        # First, because --configfile would take a following target for another file.
+        ours = ["--configfile", "config.yaml", *ours]
+    _provide_cache_folder()
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *ours, *arguments])
+
+
+def _split(word: str) -> list[str]:
+    return (
+        word.split("=", 1) if word.partition("=")[0] in (*_CONFIG_OPTIONS, "--profile") else [word]
+    )
+
+
+def _provide_cache_folder() -> None:
+    """Snakemake, numba and matplotlib all want one, and a batch account may have no home."""
+    with suppress(OSError, RuntimeError):
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
+        usual.mkdir(exist_ok=True)
+        if os.access(usual, os.W_OK):
+            return
+    cache = Path(".snakemake", "cache").absolute()
+    os.environ["XDG_CACHE_HOME"] = str(cache)
+    os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))

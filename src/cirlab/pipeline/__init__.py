@@ -1,0 +1,1 @@
+"""What the workflow needs around the library: config, plan, files and job records."""

@@ -1,0 +1,47 @@
+"""Datasets on disk, as <experiment>/<model>.nc."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import xarray as xr
+
+from cirlab.errors import CirlabError
+from cirlab.pipeline.files import replacing
+from cirlab.provenance import FORMAT_VERSION
+
+
+def write(path: Path, dataset: xr.Dataset) -> None:
+    no_fill = {name: {"_FillValue": None} for name in dataset.coords}
+    with replacing(path) as draft:
+        dataset.to_netcdf(draft, engine="netcdf4", encoding=no_fill)
+
+
+def read(path: Path) -> xr.Dataset:
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, RuntimeError) as error:
+        raise CirlabError(f"cannot read {path} ({error}); delete it and run again") from None
+    if (version := dataset.attrs.get("format_version")) != FORMAT_VERSION:
+        raise CirlabError(
+            f"{path} has format version {version}; this cirlab reads {FORMAT_VERSION}"
+        )
+    return dataset
+
+
+def read_by_model(paths: Iterable[Path]) -> dict[str, xr.Dataset]:
+    """A later file of the same model adds its variables to the first."""
+    datasets: dict[str, xr.Dataset] = {}
+    for path in paths:
+        dataset = read(path)
+        if path.stem in datasets:
+            dataset = datasets[path.stem].assign(dataset.data_vars)
+        datasets[path.stem] = dataset
+    return datasets
+
+
+def read_study(paths: Iterable[Path]) -> dict[str, dict[str, xr.Dataset]]:
+    """By experiment, then by model."""
+    study: dict[str, dict[str, xr.Dataset]] = {}
+    for path in paths:
+        study.setdefault(path.parent.name, {})[path.stem] = read(path)
+    return study

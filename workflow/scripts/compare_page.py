@@ -1,0 +1,13 @@
+from cirlab.pipeline.job import running
+
+with running() as job:
+    from cirlab.advice import advise, to_json
+    from cirlab.pages.compare import compare_page
+    from cirlab.pipeline import files, netcdf
+
+    job.imported()
+    datasets = netcdf.read_by_model(job.inputs_ending(".nc"))
+    advice = {model: advise(data, **job.task["options"]) for model, data in datasets.items()}
+    page = compare_page(advice, datasets, job.inputs_ending(".png"))
+    files.write_bytes(job.outputs[0], page.encode())
+    files.write_bytes(job.outputs[1], to_json(advice).encode())

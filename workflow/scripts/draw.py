@@ -1,0 +1,12 @@
+from cirlab.pipeline.job import running
+
+with running() as job:
+    from cirlab.figures.catalogue import FIGURES
+    from cirlab.figures.sheet import render
+    from cirlab.pipeline import files, netcdf
+
+    draw = FIGURES[job.task["figure"]].load()
+    job.imported()
+    figure = draw(netcdf.read_by_model(job.inputs), **job.task["options"])
+    for path in job.outputs:
+        files.write_bytes(path, render(figure, path.suffix[1:]))

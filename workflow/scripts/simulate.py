@@ -1,0 +1,11 @@
+from cirlab.pipeline.job import running
+
+with running() as job:
+    from cirlab.pipeline import recipes, shards
+    from cirlab.sampling.run import sample
+
+    job.imported()
+    task = job.task
+    design = recipes.design(task["recipe"], job.inputs)
+    tally = sample(design, job.threads, task["shard"], task["shards"], task["title"])
+    shards.write(job.outputs[0], tally, design, task["digest"], task["shard"], task["shards"])

@@ -1,0 +1,8 @@
+from cirlab.pipeline.job import running
+
+with running() as job:
+    from cirlab.experiments.cost import measure_cost
+    from cirlab.pipeline import netcdf, recipes
+
+    job.imported()
+    netcdf.write(job.outputs[0], measure_cost(recipes.design(job.task["recipe"], job.inputs)))
