@@ -1,7 +1,7 @@
 import os
 
 from cirlab.pipeline import resources as needs
-from cirlab.pipeline.summary import Summary
+from cirlab.pipeline.summary import Summary, skip_idle_exit
 
 # Results are written once, under a private name, so they need no locks; many clusters have none.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -36,3 +36,4 @@ onstart:
 
 onsuccess:
     print(summary.text(), file=sys.stderr, end="")
+    skip_idle_exit()

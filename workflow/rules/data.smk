@@ -25,6 +25,7 @@ rule simulate:
         plan.path("shards/{simulation}/{model}/{digest}/{shard}-of-{shards}.npz"),
     log:
         plan.path("logs/simulate/{simulation}/{model}/{digest}/{shard}-of-{shards}.log"),
+    priority: lambda wildcards: needs.priority(plan, wildcards.simulation, wildcards.model)
     threads: lambda wildcards: needs.threads(plan, wildcards.digest, workflow.resource_settings.cores)
     resources:
         mem_mb=lambda wildcards, threads, attempt: needs.memory(

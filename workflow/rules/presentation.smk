@@ -17,6 +17,7 @@ rule draw:
         plan.path("logs/figures/{figure}.log"),
     wildcard_constraints:
         figure="|".join(FIGURES),
+    priority: 1  # slower than the other light jobs, so it should not be left for last
     localrule: True
     resources:
         mem_mb=needs.light_memory,

@@ -5,6 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -46,36 +47,51 @@ def compiled(kernel: Callable[..., Any], signature: tuple[Any, ...], **bound: ob
     global seconds_spent
     with _lock:
         started = time.perf_counter()
-        function = _copy(kernel, {**kernel.__globals__, **bound})
         try:
-            versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-            # With the processor in the name, unlike nodes never write to one cache file.
-            target = cpu_target.target_context.codegen().magic_tuple()
-            key = fingerprint(function, str(signature), _ENGINE_SOURCE, versions, target)
-            cache = use_disk_cache
+            key = fingerprint(_engine_fingerprint(kernel, signature), *bound.items())
+            cached = use_disk_cache
         except OpaqueError:
-            key, cache = uuid.uuid4().hex, False
+            key, cached = uuid.uuid4().hex, False
         if key not in loaded:
-            loaded[key] = _build(_jitted(function, key), signature, cache)
+            function = _copy(kernel, {**kernel.__globals__, **bound})
+            loaded[key] = _build(_jitted(function, key), signature, cached)
         seconds_spent += time.perf_counter() - started
         return loaded[key]
 
 
-def _build(function: FunctionType, signature: tuple[Any, ...], cache: bool) -> Any:
+@cache
+def _engine_fingerprint(kernel: Callable[..., Any], signature: tuple[Any, ...]) -> str:
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    # With the processor in the name, unlike nodes never write to one cache file.
+    target = cpu_target.target_context.codegen().magic_tuple()
+    return fingerprint(kernel, str(signature), _ENGINE_SOURCE, versions, target)
+
+
+def _build(function: FunctionType, signature: tuple[Any, ...], cached: bool) -> Any:
     try:
-        return numba.njit([signature], nogil=True, cache=cache, _nrt=False, **_OPTIONS)(function)
+        return numba.njit([signature], nogil=True, cache=cached, _nrt=False, **_OPTIONS)(function)
     except numba.core.errors.NumbaError:
         raise
     except Exception:
         # An unwritable, full or damaged cache costs time but cannot change a result.
-        if not cache:
+        if not cached:
             raise
-        return _build(function, signature, cache=False)
+        return _build(function, signature, cached=False)
 
 
 def _copy(function: Any, scope: dict[str, Any], cells: Any = None) -> FunctionType:
     cells = cells or function.__closure__
     return FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+
+
+def _inline(function: FunctionType, counted: bool) -> Any:
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=counted, **_OPTIONS)(function)
+
+
+@cache
+def _engine_helper(function: FunctionType) -> Any:
+    """Compiled once for all the kernels that call it."""
+    return _inline(_jitted(function, fingerprint(function, _ENGINE_SOURCE)), counted=False)
 
 
 def _jitted(function: FunctionType, key: str) -> FunctionType:
@@ -85,13 +101,12 @@ def _jitted(function: FunctionType, key: str) -> FunctionType:
     def convert(value: object) -> object:
         if from_library(value):
             return value
+        if isinstance(value, FunctionType) and value.__module__.startswith(__package__):
+            return _engine_helper(value)
         if isinstance(value, FunctionType):
-            # The key and the count keep apart the symbols of helpers that share a name.
-            helper = _jitted(value, f"{key}_{len(scope)}")
-            # A scheme may allocate, as some of NumPy's samplers do; the engine never does.
-            counted = not value.__module__.startswith(__package__)
-            inline = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=counted, **_OPTIONS)
-            return inline(helper)
+            # The key and the count keep apart the symbols of helpers that share a name. A scheme
+            # keeps reference counts, since it may allocate, as some of NumPy's samplers do.
+            return _inline(_jitted(value, f"{key}_{len(scope)}"), counted=True)
         if isinstance(value, ModuleType):
             module = ModuleType(value.__name__)
             members = (name for name in sorted(names) if vars(value).get(name, value) is not value)

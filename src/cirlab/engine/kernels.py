@@ -125,25 +125,22 @@ def observe(
                 lanes[4 * LANES + lane] += 1.0 if value < 0 else 0.0
             if failed:
                 return step
-        for tally in range(TALLIES):
-            totals[step, tally] = drain(lanes, tally * LANES)
+        drain(lanes, totals, step)
     return -1
 
 
-def drain(lanes: Any, first: int) -> float:
-    """Sum one row of lanes in a fixed order, and clear it."""
-    quarter = LANES // 4
-    for lane in range(quarter):
-        at = first + lane
-        lanes[at] = (lanes[at] + lanes[at + quarter]) + (
-            lanes[at + 2 * quarter] + lanes[at + 3 * quarter]
-        )
-    total = 0.0
-    for lane in range(quarter):
-        total += lanes[first + lane]
-    for lane in range(LANES):
-        lanes[first + lane] = 0.0
-    return total
+def drain(lanes: Any, totals: Any, row: int) -> None:
+    """Sum each run of `LANES` values into `totals[row]`, in a fixed order, and clear them."""
+    # The sizes are read from the arrays: known ones would be unrolled, and slow to compile.
+    quarter = uint64(lanes.size // totals.shape[1] // 4)
+    for column in range(totals.shape[1]):
+        first, total = uint64(column * LANES), 0.0
+        for at in range(first, first + quarter):
+            half = at + quarter + quarter
+            total += (lanes[at] + lanes[at + quarter]) + (lanes[half] + lanes[half + quarter])
+        totals[row, column] = total
+    for at in range(lanes.size):
+        lanes[at] = 0.0
 
 
 def trace(

@@ -5,10 +5,10 @@ LANES = 256
 
 #: Paths that share one random stream and form one unit of work, by experiment.
 CHUNK_PATHS = {
-    "simulate": 8192,
-    "weak_order": 4096,
+    "simulate": 16384,
+    "weak_order": 8192,
     "strong_order": 1024,
-    "moments": 4096,
+    "moments": 8192,
     "compare": 4096,
 }
 

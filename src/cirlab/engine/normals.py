@@ -76,7 +76,8 @@ def rare_magnitude(words: Any, table: Any) -> float:
 def finish_row(words: Any, ready: Any, rare: Any, table: Any) -> None:
     """Redraw the lanes, about one in 600, that `draw_lane` marked as rare."""
     words[COUNTER] += uint64(1)
-    for start in range(0, LANES, 64):
+    # Not LANES: a known count would be unrolled, and slow to compile.
+    for start in range(0, rare.size, 64):
         mask = nonzero_mask(rare, start)
         while mask:
             # A rare slot has no width, so the first draw left only its sign.

@@ -1,9 +1,9 @@
 """Runs chunks on threads and hands back their results in order."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
 from typing import TypeVar
 
 from cirlab import checks
@@ -21,18 +21,24 @@ def thread_count(threads: int | None) -> int:
 
 
 def in_order(work: Callable[[int], Result], chunks: range, threads: int) -> Iterator[Result]:
+    """The calling thread is one of the `threads`, so nothing wakes up only to collect a result."""
     if threads == 1 or len(chunks) == 1:
         yield from map(work, chunks)
         return
-    pool = ThreadPoolExecutor(threads)
-    # A short queue keeps memory flat in the number of chunks.
-    queue: deque[Future[Result]] = deque()
+    pool, waiting = ThreadPoolExecutor(threads - 1), iter(chunks)
+    futures: dict[int, Future[Result]] = {}
+    ours: dict[int, Result] = {}
     try:
         for chunk in chunks:
-            queue.append(pool.submit(work, chunk))
-            if len(queue) > 4 * threads:
-                yield queue.popleft().result()
-        while queue:
-            yield queue.popleft().result()
+            # A short queue keeps memory flat in the number of chunks.
+            for later in islice(waiting, 4 * threads - len(futures) - len(ours)):
+                futures[later] = pool.submit(work, later)
+            while chunk in futures and not futures[chunk].done():
+                unstarted = next((key for key, future in futures.items() if future.cancel()), None)
+                if unstarted is None:
+                    break
+                del futures[unstarted]
+                ours[unstarted] = work(unstarted)
+            yield ours.pop(chunk) if chunk in ours else futures.pop(chunk).result()
     finally:
         pool.shutdown(cancel_futures=True)

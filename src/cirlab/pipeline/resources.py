@@ -35,6 +35,14 @@ def shard_steps(plan: Plan, key: str) -> float:
     return float(steps * recipe["paths"] / shards)
 
 
+def priority(plan: Plan, simulation: str, model: str) -> int:
+    """Simulations go before light jobs, which then fill the idle cores at the end.
+
+    The first two share no kernels, so on a cold cache nothing is compiled twice.
+    """
+    return 3 if model == plan.config.study[0] and simulation in ("weak_order", "moments") else 2
+
+
 def threads(plan: Plan, key: str, cores: int | None) -> int:
     """Models run side by side first, since start-up gains nothing from threads."""
     share = math.ceil((cores or 1) / len(plan.study.models))

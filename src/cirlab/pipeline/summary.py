@@ -1,6 +1,8 @@
-"""The lines that end a run."""
+"""The end of a run."""
 
+import gc
 import json
+import threading
 from pathlib import Path
 
 from cirlab.claims.table import read_claims, verdict_counts
@@ -32,3 +34,11 @@ class Summary:
 
     def _pages(self) -> dict[str, int]:
         return {page.name: page.stat().st_mtime_ns for page in self._outdir.glob("*.html")}
+
+
+def skip_idle_exit() -> None:
+    """Saves a second: Python would sit out the finished scheduler's timer, then collect garbage."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    gc.freeze()

@@ -2,17 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from cirlab.arrays import Floats, aligned
-from cirlab.engine.compiler import array, compiled
-from cirlab.engine.intrinsics import use_wide_vectors
-from cirlab.engine.kernels import drain
+from cirlab.engine.gram import Gram
 from cirlab.engine.ladder import Ladder
-from cirlab.engine.layout import LANES, rows_for
+from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.walker import Walker
 from cirlab.sampling.design import Design
@@ -51,31 +47,23 @@ class Climber:
 
 
 class Climb:
-    """One climber's state over one chunk, as arrays of (tile, step size, lane)."""
+    """One climber's state on one row of paths, by step size and lane."""
 
-    def __init__(self, climber: Climber, ladder: Ladder, paths: int) -> None:
+    def __init__(self, climber: Climber, ladder: Ladder) -> None:
         self.climber, self._ladder = climber, ladder
         self._rungs = ladder.rungs(climber.counts)
-        self.x, self.control = aligned(2, rows_for(paths), len(climber.counts), LANES)
-        self.x[:] = climber.walker.model.x0
+        self._x, self.control = aligned(2, len(climber.counts), LANES)
 
-    def march(self, tile: int, normals: Normals) -> None:
-        self.climber.walker.march(
-            self.x[tile],
-            self.control[tile],
-            self.climber.weights,
-            self._ladder,
-            self._rungs,
-            normals,
-        )
+    def restart(self) -> None:
+        self._x.fill(self.climber.walker.model.x0)
+        self.control.fill(0)
+
+    def march(self, normals: Normals) -> None:
+        walker, weights = self.climber.walker, self.climber.weights
+        walker.march(self._x, self.control, weights, self._ladder, self._rungs, normals)
 
     def final(self) -> Floats:
-        return self.climber.walker.report(self.x)
-
-    def record(self, values: Floats, paths: int, products: Floats) -> None:
-        """Put the sums of `values`, and of their products between step sizes, into `products`."""
-        places = [*self.climber.levels, -1]
-        products[self.climber.row][np.ix_(places, places)] = product_sums(values, paths)
+        return self.climber.walker.report(self._x)
 
 
 def climbers(design: Design) -> list[Climber]:
@@ -88,32 +76,11 @@ def climbers(design: Design) -> list[Climber]:
     ]
 
 
-def no_products(design: Design) -> Floats:
-    """By scheme, a matrix over step sizes; its last row and column hold the plain sums."""
-    return np.zeros((len(design.schemes), len(design.counts) + 1, len(design.counts) + 1))
-
-
-def product_sums(values: Floats, paths: int) -> Floats:
-    """The Gram matrix of the rows of `values` and a row of ones, over the first `paths` paths."""
-    tiles, levels, _ = values.shape
-    padded = np.concatenate([values, np.ones((tiles, 1, LANES))], axis=1)
-    padded[-1, :, paths - (tiles - 1) * LANES :] = 0
-    products = np.empty((levels + 1, levels + 1))
-    gram_kernel()(padded, np.zeros(LANES), products)
+def by_scheme(design: Design, ran: Sequence[Climber], grams: Sequence[Gram]) -> Floats:
+    """The Gram matrices of the schemes that ran, with zeros where a scheme does not apply."""
+    size = len(design.counts) + 1
+    products = np.zeros((len(design.schemes), size, size))
+    for climber, gram in zip(ran, grams, strict=True):
+        places = [*climber.levels, -1]
+        products[climber.row][np.ix_(places, places)] = gram.total()
     return products
-
-
-def gram(values: Any, lanes: Any, products: Any) -> None:
-    """Not BLAS, whose order of summation depends on the processor."""
-    use_wide_vectors()
-    for first in range(values.shape[1]):
-        for second in range(first + 1):
-            for tile in range(values.shape[0]):
-                for lane in range(LANES):
-                    lanes[lane] += values[tile, first, lane] * values[tile, second, lane]
-            products[first, second] = products[second, first] = drain(lanes, 0)
-
-
-@cache
-def gram_kernel() -> Any:
-    return compiled(gram, (array(3), array(1), array(2)))

@@ -13,7 +13,7 @@ from cirlab.engine.walker import Walker
 from cirlab.sampling.design import Design
 
 # The increments of a whole chunk over this many steps fit the L2 cache.
-BLOCK_STEPS = 24
+BLOCK_STEPS = 12
 
 
 class Sampler:

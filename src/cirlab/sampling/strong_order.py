@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from cirlab.arrays import Floats, aligned
+from cirlab.engine.gram import Gram
 from cirlab.engine.ladder import Ladder
-from cirlab.engine.layout import LANES, rows_for
+from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.tally import Sums
 from cirlab.engine.walker import Walker
 from cirlab.sampling.design import Design
-from cirlab.sampling.ladder_paths import Climb, Climber, climbers, no_products, product_sums
+from cirlab.sampling.ladder_paths import Climb, Climber, by_scheme, climbers
 from cirlab.sampling.reflected import Reflected
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
 
@@ -32,27 +33,29 @@ class Sampler:
     def __call__(self, chunk: int) -> Sums:
         design, paths = self.design, self.design.chunk_size(chunk)
         normals, ladder = Normals(design.seed, design.experiment, chunk), Ladder(self.counts)
-        climbs = [Climb(climber, ladder, paths) for climber in self.climbers]
+        climbs = [Climb(climber, ladder) for climber in self.climbers]
+        distances = [Gram(len(climber.counts)) for climber in self.climbers]
         reflected = Reflected(design, chunk) if design.reference == "reflected" else None
-        truth = aligned(rows_for(paths), 1, LANES)
-        truth[:] = design.model.x0
-        for tile in range(len(truth)):
+        truth = aligned(1, LANES)
+        for left in range(paths, 0, -LANES):
+            truth.fill(design.model.x0)
+            for climb in climbs:
+                climb.restart()
             for block in ladder.blocks():
                 if reflected:
                     normals.fill(block, math.sqrt(self.fine_dt))
-                    reflected.advance(truth[tile, 0], block)
+                    reflected.advance(truth[0], block)
                 else:
-                    self._drive_reference(truth[tile], normals, ladder, block)
+                    self._drive_reference(truth, normals, ladder, block)
                 ladder.coarsen()
                 for climb in climbs:
-                    climb.march(tile, normals)
+                    climb.march(normals)
+            for climb, distance in zip(climbs, distances, strict=True):
+                np.abs(climb.final() - truth, out=distance.values)
+                distance.add(left)
 
-        sums = {"distance": no_products(design)}
-        if design.reference_is_slow:
-            sums["reference_gap"] = product_sums(np.abs(climbs.pop().final() - truth), paths)[None]
-        for climb in climbs:
-            climb.record(np.abs(climb.final() - truth), paths, sums["distance"])
-        return sums
+        gap = {"reference_gap": distances.pop().total()[None]} if design.reference_is_slow else {}
+        return {"distance": by_scheme(design, self.climbers[: len(distances)], distances), **gap}
 
     def _drive_reference(self, x: Floats, normals: Normals, ladder: Ladder, block: Floats) -> None:
         """Step the reference through `block`, and leave the sums of its increments there."""

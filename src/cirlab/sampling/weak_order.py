@@ -2,12 +2,15 @@
 
 import math
 
+import numpy as np
+
+from cirlab.engine.gram import Gram
 from cirlab.engine.ladder import Ladder
-from cirlab.engine.layout import rows_for
+from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.tally import Sums
 from cirlab.sampling.design import Design
-from cirlab.sampling.ladder_paths import Climb, climbers, no_products
+from cirlab.sampling.ladder_paths import Climb, by_scheme, climbers
 
 
 class Sampler:
@@ -18,18 +21,23 @@ class Sampler:
     def __call__(self, chunk: int) -> Sums:
         design, paths = self.design, self.design.chunk_size(chunk)
         normals, ladder = Normals(design.seed, design.experiment, chunk), Ladder(design.counts)
-        climbs = [Climb(climber, ladder, paths) for climber in self.climbers]
+        climbs = [Climb(climber, ladder) for climber in self.climbers]
+        plain, controlled = ([Gram(len(each.counts)) for each in self.climbers] for _ in range(2))
         scale = math.sqrt(design.horizon / ladder.counts[0])
-        for tile in range(rows_for(paths)):
+        for left in range(paths, 0, -LANES):
+            for climb in climbs:
+                climb.restart()
             for block in ladder.blocks():
                 normals.fill(block, scale)
                 ladder.coarsen()
                 for climb in climbs:
-                    climb.march(tile, normals)
-
-        sums = {"plain": no_products(design), "controlled": no_products(design)}
-        for climb in climbs:
-            errors = climb.final() - self.exact
-            climb.record(errors, paths, sums["plain"])
-            climb.record(errors - climb.control, paths, sums["controlled"])
-        return sums
+                    climb.march(normals)
+            for climb, errors, residuals in zip(climbs, plain, controlled, strict=True):
+                np.subtract(climb.final(), self.exact, out=errors.values)
+                np.subtract(errors.values, climb.control, out=residuals.values)
+                errors.add(left)
+                residuals.add(left)
+        return {
+            "plain": by_scheme(design, self.climbers, plain),
+            "controlled": by_scheme(design, self.climbers, controlled),
+        }
