@@ -1,0 +1,37 @@
+"""Runs the benchmarks one after another and prints Markdown. Keep the machine otherwise idle."""
+
+import argparse
+import os
+import platform
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PARTS = ("kernel", "schemes", "paper", "growth", "generator")
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = re.search(r"model name\s*: (.*)", info)
+    vectors = next((kind for kind in ("avx512f", "avx2", "asimd") if kind in info), "unknown")
+    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, vectors: {vectors}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parts = parser.parse_args().parts or PARTS
+    if strange := set(parts) - set(PARTS):
+        parser.error(f"unknown part {strange.pop()!r}")
+    if len(parts) == 1:
+        print(f"\n## {parts[0]} ({processor()})\n", flush=True)
+        import_module(f"benchmarks.{parts[0]}").main()
+        return
+    # A process each, so that one part's threads and caches cannot affect the next.
+    for part in parts:
+        subprocess.run([sys.executable, "-m", "benchmarks", part], check=True)
+
+
+main()
