@@ -1,6 +1,7 @@
 """The `cirlab` command. Each subcommand imports what it needs, so that help is instant."""
 
 import argparse
+import io
 import json
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from cirlab.errors import CirlabError
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every locale has Greek letters
     try:
         if arguments[:1] == ["run"] and not {"-h", "--help"} & set(arguments):
             # Not parsed here, so that every one of Snakemake's options passes through.

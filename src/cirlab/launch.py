@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from cirlab.errors import CirlabError
+from cirlab.pipeline.config_file import read_checked
+from cirlab.pipeline.files import write_bytes
+from cirlab.pipeline.sources import file_digest
 
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")
 
@@ -28,12 +31,28 @@ def run(arguments: list[str]) -> NoReturn:
                 raise CirlabError("first: pip install snakemake-executor-plugin-slurm")
             arguments[at] = str(home / "workflow" / "profiles" / "slurm")
 
-    ours = ["--snakefile", str(home / "Snakefile")]
+    # Ours come first, because --configfile would take a following target for another file.
+    arguments = ["--snakefile", str(home / "Snakefile"), *arguments]
     if Path("config.yaml").is_file() and not set(_CONFIG_OPTIONS) & set(arguments):
-        # First, because --configfile would take a following target for another file.
-        ours = ["--configfile", "config.yaml", *ours]
+        arguments = ["--configfile", "config.yaml", *arguments]
+    option = ""
+    for at, word in enumerate(arguments):
+        if word.startswith("-"):
+            option = word
+        elif option in _CONFIG_OPTIONS:
+            arguments[at] = str(_in_utf8(Path(word)))
     _provide_cache_folder()
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *ours, *arguments])
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+
+
+def _in_utf8(config: Path) -> Path:
+    """Snakemake reads only UTF-8, and Windows PowerShell writes UTF-16."""
+    content = read_checked(config).encode()
+    if content == config.read_bytes():
+        return config
+    copy = Path(".snakemake", "configs", f"{file_digest(config)}.yaml")
+    write_bytes(copy, content)
+    return copy
 
 
 def _split(word: str) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 from cirlab.engine.layout import chunk_count
 from cirlab.errors import CirlabError, unknown
 from cirlab.figures.catalogue import FIGURES
+from cirlab.pipeline.config_file import read_checked
 from cirlab.pipeline.sources import PACKAGE, code_digest, digest, module_path
 from cirlab.pipeline.study import SIMULATIONS, Study
 
@@ -22,7 +23,10 @@ class Plan:
     def __init__(
         self, config: Mapping[str, Any], home: Path, config_files: Iterable[str | Path] = ()
     ) -> None:
-        self.study = Study(config, [Path(file).parent for file in config_files])
+        files = [Path(file) for file in config_files]
+        for file in filter(Path.is_file, files):
+            read_checked(file)
+        self.study = Study(config, [file.parent for file in files])
         self.config, self.home = self.study.config, home
         self.outdir = Path(self.config.outdir).expanduser()
 

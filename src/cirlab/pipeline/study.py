@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -170,18 +169,13 @@ def _validated(raw: Mapping[str, Any]) -> Config:
         raise CirlabError(f"{key}: {message}" if key else message) from None
 
 
-def _split_decimal(section: object) -> str | None:
+def _split_decimal(section: object) -> str:
+    """The keys that may have lost their decimals, if `section` holds a stray run of digits."""
     if not isinstance(section, dict):
-        return None
-    keys = list(section)
-    return next(
-        (
-            str(before)
-            for before, key in pairwise(keys)
-            if str(key).isdigit() and section[key] in (None, "")
-        ),
-        None,
-    )
+        return ""
+    if not any(str(key).isdigit() and value in (None, "") for key, value in section.items()):
+        return ""
+    return " or ".join(str(key) for key, value in section.items() if str(value).isdigit())
 
 
 def _check_choice(kind: str, chosen: Sequence[str], defined: Mapping[str, Any]) -> None:
