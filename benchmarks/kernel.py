@@ -6,7 +6,7 @@ import numpy as np
 
 import cirlab
 from benchmarks.measure import PAR1, medians, one_core, table
-from benchmarks.peers import PATHS, PEERS, STEPS, floor
+from benchmarks.peers import PATHS, PEERS, STEPS, Work, floor
 
 simulate = partial(cirlab.simulate, PAR1, steps=STEPS, paths=PATHS, seed=1, record="final")
 
@@ -14,7 +14,7 @@ simulate = partial(cirlab.simulate, PAR1, steps=STEPS, paths=PATHS, seed=1, reco
 def main() -> None:
     ours = partial(simulate, cirlab.scheme("theta_milstein"))
     with one_core():
-        contenders = {"the floor": floor(), "cirlab": partial(ours, threads=1)}
+        contenders: dict[str, Work] = {"the floor": floor(), "cirlab": partial(ours, threads=1)}
         for name, prepare in PEERS.items():
             try:
                 contenders[name] = work = prepare()

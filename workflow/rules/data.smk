@@ -7,6 +7,8 @@ rule fit:
     log:
         plan.path("logs/fit/{model}.log"),
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,
@@ -26,6 +28,8 @@ rule simulate:
     log:
         plan.path("logs/simulate/{simulation}/{model}/{digest}/{shard}-of-{shards}.log"),
     priority: lambda wildcards: needs.priority(plan, wildcards.simulation, wildcards.model)
+    conda:
+        "../envs/cirlab.yaml"
     threads: lambda wildcards: needs.threads(plan, wildcards.digest, workflow.resource_settings.cores)
     resources:
         mem_mb=lambda wildcards, threads, attempt: needs.memory(
@@ -53,6 +57,8 @@ rule gather:
     wildcard_constraints:
         experiment="|".join(plan.simulated),
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,
@@ -72,6 +78,8 @@ rule sweep:
     log:
         plan.path("logs/theta_sweep/{model}.log"),
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,
@@ -90,6 +98,8 @@ rule time_schemes:
         plan.path("timings/compare/{model}.nc"),
     log:
         plan.path("logs/timings/{model}.log"),
+    conda:
+        "../envs/cirlab.yaml"
     threads: 1
     resources:
         mem_mb=needs.light_memory,

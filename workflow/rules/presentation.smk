@@ -19,6 +19,8 @@ rule draw:
         figure="|".join(FIGURES),
     priority: 1  # slower than the other light jobs, so it should not be left for last
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,
@@ -39,6 +41,8 @@ rule claims:
     log:
         plan.path("logs/claims.log"),
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,
@@ -60,6 +64,8 @@ rule report_page:
     log:
         plan.path("logs/report.log"),
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,
@@ -81,6 +87,8 @@ rule compare_page:
     log:
         plan.path("logs/compare.log"),
     localrule: True
+    conda:
+        "../envs/cirlab.yaml"
     resources:
         mem_mb=needs.light_memory,
         runtime=needs.light_minutes,

@@ -112,6 +112,8 @@ def _first_cause(error: Exception) -> str:
     causes = [line for line in lines if not line.startswith("Failed in ")]
     cause = " ".join(causes[:2] if causes[0].endswith(":") else causes[:1])
     place = re.search(r'File "(.+?)", line (\d+)', text)
-    if place and not place[1].endswith("kernels.py"):
-        return f"{cause} ({place[1]}, line {place[2]})"
-    return f"{cause} (advance must take floats and return one float)"
+    if cause.startswith("NameError") or not place:
+        return cause
+    if place[1].endswith("engine/kernels.py"):
+        return f"{cause} (advance must take floats and return one float)"
+    return f"{cause} ({place[1]}, line {place[2]})"

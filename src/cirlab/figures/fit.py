@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from cirlab.figures.sheet import Sheet
-from cirlab.figures.style import COLOURS, GUIDE, NOISE
+from cirlab.figures.style import COLOURS, GUIDE, NOISE, Look
 from cirlab.model import CIR
 
-LONG_RUN = {"color": GUIDE, "linestyle": (0, (5, 2)), "linewidth": 0.8}
+LONG_RUN: Look = {"color": GUIDE, "linestyle": (0, (5, 2)), "linewidth": 0.8}
 
 
 def fit(datasets: Mapping[str, xr.Dataset]) -> Figure:

@@ -7,10 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cirlab.figures.sheet import Column, Sheet, curve, log_axis, log_limits, shade_noise, typical
-from cirlab.figures.style import GUIDE, closed_form_look, look
+from cirlab.figures.style import GUIDE, Look, closed_form_look, look
 
-MODEL = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
-LONG_RUN = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
+MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
+LONG_RUN: Look = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 
 
 def mean_reversion(datasets: Mapping[str, xr.Dataset]) -> Figure:

@@ -94,11 +94,11 @@ class Sheet:
             centre = (left + (wide + 0.2) / 2) / width
             self.figure.text(centre, 1 - 0.06 / height, _heading(column), ha="center", va="top")
             if column.legend:
-                anchor = {
-                    "loc": "upper center",
-                    "bbox_to_anchor": (centre, (below + 0.05) / height),
-                }
-                self.figure.legend(*zip(*column.legend, strict=True), ncols=across, **anchor)
+                handles, labels = zip(*column.legend, strict=True)
+                anchor = (centre, (below + 0.05) / height)
+                self.figure.legend(
+                    handles, labels, loc="upper center", bbox_to_anchor=anchor, ncols=across
+                )
             corner = ((left + 0.2) / width, (below - legend) / height)
             self.figure.text(*corner, "\n".join(lines), va="top", fontsize=6.8)
         return self.figure

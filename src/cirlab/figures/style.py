@@ -12,6 +12,8 @@ COLOURS = (
 )
 MARKERS = "osv^DPX<*>hdp"
 
+Look = dict[str, Any]
+
 GUIDE = "#555555"
 NOISE = "#E4E4E4"
 Z95 = 1.96
@@ -44,7 +46,7 @@ rcParams.update(
 )
 
 
-def look(style: int) -> dict[str, Any]:
+def look(style: int) -> Look:
     """Once the colours repeat, markers turn hollow."""
     hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
     return {
@@ -53,7 +55,7 @@ def look(style: int) -> dict[str, Any]:
     } | hollow
 
 
-def closed_form_look(colour: str = GUIDE) -> dict[str, Any]:
+def closed_form_look(colour: str = GUIDE) -> Look:
     return {"color": colour, "linewidth": 3.2, "alpha": 0.25, "zorder": 1.5}
 
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from cirlab.advice import LAW, QUANTITIES, Option, advise, relative_bias
 from cirlab.arrays import Floats
 from cirlab.figures.sheet import Sheet, curve, log_axis, log_limits, shade_noise
-from cirlab.figures.style import GUIDE, look
+from cirlab.figures.style import GUIDE, Look, look
 
-TOLERANCE = {"color": GUIDE, "linestyle": (0, (5, 2)), "linewidth": 0.9}
-RING = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.2}
+TOLERANCE: Look = {"color": GUIDE, "linestyle": (0, (5, 2)), "linewidth": 0.9}
+RING: Look = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.2}
 RING |= {"color": "black", "linestyle": "none", "zorder": 4}
 
 

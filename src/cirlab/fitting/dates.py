@@ -63,7 +63,7 @@ def parse_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     dotted = cells.str.contains(r"^\d+\. ?\d+\.").all()
     if pattern in _DAY_FIRST and rivals and not dotted and (unlike := dates != rivals[0]).any():
         raise CirlabError(
-            f"row {unlike.idxmax()}: {cells[unlike.idxmax()]!r} may have the day or the month first; "
+            f"row {unlike.idxmax()}: {cells[unlike.idxmax()]!r} may put the day or month first; "
             "give --dayfirst or --no-dayfirst (dayfirst: true or false in a config)"
         )
     if "%y" in pattern:

@@ -36,7 +36,7 @@ class FileFit:
         per_year = round(1 / series.dt, 9)
         step = f"1/{per_year:g}" if per_year > 1 and per_year.is_integer() else f"{series.dt:.6g}"
         lines = [
-            f"{found.observations} rates over {found.span:.4g} years, from column {series.column!r}",
+            f"{found.observations} rates over {found.span:.4g} years, in column {series.column!r}",
             f"unit: {series.unit}; time step: {step} year ({series.calendar})",
             "",
             "        estimate    95% interval",

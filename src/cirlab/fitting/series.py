@@ -59,9 +59,7 @@ def read_rates(
         dt, multiples, calendar = time_steps(dates, dt)
         years = (dates.dt.year + (dates.dt.day_of_year - 1) / 365.25).to_numpy()
     elif dt is None:
-        raise CirlabError(
-            "found no dates; give the years between rates with --dt (dt: in a config)"
-        )
+        raise CirlabError("found no dates; give the step in years with --dt (dt: in a config)")
     else:
         multiples, calendar = np.diff(np.flatnonzero(~missing)).astype(float), "undated"
         years = dt * np.append(0, multiples.cumsum())
@@ -74,7 +72,7 @@ def read_rates(
     if (shifted <= 0).any():
         row, enough = (shifted <= 0).idxmax(), 0.005 * DIVISORS[unit] - values.min()
         raise CirlabError(
-            f"row {row}: the rate {table.rates[row]} is not positive{' once shifted' * bool(shift)}; "
+            f"row {row}: the rate {table.rates[row]} is not positive; "
             f"fit a shifted series with, say, --shift {enough:.3g} (shift: in a config)"
         )
     if shift:

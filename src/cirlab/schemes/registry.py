@@ -83,6 +83,11 @@ def load_file(path: Path) -> dict[str, type[Scheme]]:
 
     if not (kinds := _defined(module)):
         raise SchemeError(f"{path} defines no subclass of cirlab.Scheme with an advance method")
+    for kind in kinds:
+        if "self" in inspect.signature(kind.advance).parameters:
+            raise SchemeError(
+                f"{path}: {kind.__name__}.advance must be a static method, without self"
+            )
     named = {kind.method: kind for kind in kinds}
     if len(named) < len(kinds):
         raise SchemeError(f"{path}: two schemes share one method name; give each its own")
