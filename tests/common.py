@@ -1,0 +1,58 @@
+"""Models, schemes and numerical tools that several test files use."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import yaml
+from hypothesis import strategies as st
+
+import cirlab
+
+ROOT = Path(__file__).parents[1]
+
+PAR1 = cirlab.CIR(0.43, 0.06, 0.15, 0.057)
+PAR2 = cirlab.CIR(0.5, 0.5, 1, 0.525)
+ROUGH = cirlab.CIR(0.2, 0.041, 0.2, 0.04)  # δ = 0.82
+
+# Statistical tests allow this many standard errors.
+SIGMAS = 4.5
+
+
+def default_config():
+    return yaml.safe_load((ROOT / "config.yaml").read_text("utf-8"))
+
+
+def schemes(*labels):
+    defined = default_config()["schemes"]
+    return {label: cirlab.scheme(**defined[label]) for label in labels or defined}
+
+
+def log_uniform(least, most):
+    return st.floats(math.log(least), math.log(most)).map(math.exp)
+
+
+@st.composite
+def models(draw, least_delta=0.05):
+    alpha, mu = draw(log_uniform(0.01, 20)), draw(log_uniform(1e-3, 2))
+    delta = draw(st.just(1.0) | log_uniform(least_delta, 1000))
+    x0 = draw(st.just(0.0) | log_uniform(1e-8, 5))
+    return cirlab.CIR(alpha, mu, 2 * math.sqrt(alpha * mu / delta), x0)
+
+
+def step_moments(scheme, model, x, dt, smooth=False):
+    """Mean and variance of one step, by quadrature over the increment."""
+    if smooth:
+        z, weights = np.polynomial.hermite_e.hermegauss(12)
+    else:
+        z = np.linspace(-9, 9, 200_001)
+        weights = np.exp(-z * z / 2)
+    weights = weights / weights.sum()
+    values = scheme.step(model, x, math.sqrt(dt) * z, dt, rng=np.random.default_rng(1))
+    mean = weights @ values
+    return mean, weights @ (values - mean) ** 2
+
+
+def assert_mean(sample, expected):
+    sample = np.asarray(sample)
+    assert abs(sample.mean() - expected) < SIGMAS * sample.std() / math.sqrt(sample.size)

@@ -1,0 +1,151 @@
+import math
+from dataclasses import replace
+
+import pytest
+
+import cirlab
+from cirlab.claims.audit import audit
+from cirlab.claims.rules import Measure, near, opposite, standard_errors, vanishes
+from cirlab.experiments.catalogue import DATASETS
+from cirlab.pipeline import recipes
+from cirlab.pipeline.study import Study
+from cirlab.sampling.run import sample
+from cirlab.schemes.theta_milstein import ThetaMilstein
+
+from common import default_config
+
+# The verdicts of the default run, other than `reproduced`.
+DIFFERENCES = {
+    "weak_hh_wide_par1",
+    "weak_hm_par1",
+    "weak_di_par2",
+    "weak_hm_par2",
+    "strong_hh_wide_par1",
+    "reverts_only_hh_par1",
+}
+
+
+class EulerInDisguise(ThetaMilstein):
+    """Passes for θ-Milstein, but lacks the Milstein term and so the mean that it carries."""
+
+    method = "theta_milstein"
+    signed_state = True
+
+    @staticmethod
+    def advance(x, w, kept, added, half_sigma, damping):
+        return (x + kept * x + added + 2 * half_sigma * math.sqrt(abs(x)) * w) * damping
+
+
+def verdicts(impostor=None, only=None, **changes):
+    """Runs the simulations of the default config, as the workflow does, and judges them."""
+    study, datasets = Study(default_config() | changes), {}
+    for model, parameters in study.models.items():
+        datasets.setdefault("theta_sweep", {})[model] = cirlab.theta_sweep(cirlab.CIR(**parameters))
+        sums = {}
+        for experiment in only or ("weak_order", "strong_order", "mean_reversion", "second_moment"):
+            design = recipes.design(study.recipe(experiment, model), [])
+            if impostor:
+                swapped = {
+                    k: impostor(s.theta)
+                    for k, s in design.schemes.items()
+                    if isinstance(s, ThetaMilstein)
+                }
+                design = replace(design, schemes={**design.schemes, **swapped})
+            if design.experiment not in sums:
+                sums[design.experiment] = sample(design).total()
+            datasets.setdefault(experiment, {})[model] = DATASETS[experiment](
+                design, sums[design.experiment]
+            )
+    return {row.id: row.verdict for row in audit(datasets)}
+
+
+def test_at_full_size_every_claim_is_decided():
+    found = verdicts()
+    assert len(found) >= 15
+    assert {key for key, verdict in found.items() if verdict != "reproduced"} == DIFFERENCES
+    assert {found[key] for key in DIFFERENCES} == {"differs"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("scale", [0.001, 0.01])
+def test_few_paths_make_claims_inconclusive_but_flip_none(seed, scale):
+    found = verdicts(seed=seed, scale=scale)
+    assert "inconclusive" in found.values()
+    for key, verdict in found.items():
+        assert verdict in ("inconclusive", "differs" if key in DIFFERENCES else "reproduced"), key
+
+
+def test_a_wrong_scheme_fails_its_own_claims_and_no_others():
+    honest, wrong = verdicts(scale=0.05), verdicts(EulerInDisguise, scale=0.05)
+    failed = {key for key in wrong if wrong[key] == "differs" != honest[key]}
+    assert failed == {
+        "non_negative",
+        "weak_milstein_par1",
+        "weak_milstein_par2",
+        "strong_converges",
+        "strong_milstein_par1",
+        "strong_milstein_par2",
+        "mean_recurrence",
+        "reverts_milstein",
+        "second_moment_exact",
+        "second_moment_bias",
+        "second_moment_runner_up",
+    }
+
+
+def test_a_wrong_recurrence_fails_the_claims_on_theta(monkeypatch):
+    right = ThetaMilstein.moment_map
+
+    def wrong(self, model, dt):
+        moments = right(ThetaMilstein(4 - self.theta), model, dt)
+        return moments._replace(intercept=moments.intercept * (1 + 1e-6))
+
+    monkeypatch.setattr(ThetaMilstein, "moment_map", wrong)
+    found = verdicts(scale=0.001, only=["weak_order"])
+    assert {verdict for key, verdict in found.items() if key.startswith("theta")} == {"differs"}
+
+
+def test_claims_follow_parameters_and_methods_rather_than_labels():
+    config = default_config()
+    config["models"] = {
+        "renamed": config["models"]["par1"],
+        "par2": config["models"]["par2"] | {"x0": 1},
+    }
+    config["schemes"]["HM"] = {"method": "reflection"}
+    found = verdicts(only=["weak_order"], **config | {"study": ["renamed", "par2"], "scale": 0.02})
+    assert found["weak_milstein_par1"] == "reproduced"
+    assert found["weak_milstein_par2"] == found["weak_hm_par1"] == "not applicable"
+
+
+def test_a_short_horizon_says_nothing_of_the_long_run():
+    config = default_config() | {"scale": 0.01}
+    config["experiments"]["mean_reversion"]["horizon"] = 1
+    assert verdicts(only=["mean_reversion"], **config)["reverts_milstein"] == "not applicable"
+
+
+@pytest.mark.parametrize(
+    ("value", "se", "outcome"),
+    [
+        (1.0, 0.01, True),
+        (1.2, 0.01, False),
+        (1.09, 0.01, None),
+        (1.11, 0.01, None),
+        (5, math.inf, None),
+    ],
+)
+def test_a_verdict_needs_the_whole_interval_on_one_side(value, se, outcome):
+    check = near(Measure("", value, se), 1, 0.1)
+    assert check.outcome(3) is outcome
+    assert opposite(check).outcome(3) is (None if outcome is None else not outcome)
+
+
+def test_noise_is_no_evidence_that_a_gap_is_closed():
+    outcomes = [
+        vanishes(Measure("", *gap), 1).outcome(3) for gap in ((0, 1e-3), (0, 1e-2), (0.1, 1e-2))
+    ]
+    assert outcomes == [True, None, False]
+
+
+def test_more_comparisons_widen_the_intervals():
+    assert standard_errors(1) == pytest.approx(2.576, abs=1e-3)
+    assert standard_errors(100) == pytest.approx(3.891, abs=1e-3)

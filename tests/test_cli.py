@@ -1,0 +1,91 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import cirlab
+from cirlab.cli import main
+
+from common import ROOT
+
+BILLS = str(ROOT / "examples/treasury_bills.csv")
+
+
+@pytest.mark.parametrize("option", ["--help", "--version"])
+def test_help_and_version_import_nothing_heavy(option):
+    command = [sys.executable, "-X", "importtime", "-m", "cirlab", option]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "cirlab" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_init_writes_the_config_and_never_overwrites(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    main(["init"])
+    assert (tmp_path / "config.yaml").read_bytes() == (ROOT / "config.yaml").read_bytes()
+    (tmp_path / "config.yaml").write_text("seed: 1")
+    with pytest.raises(SystemExit, match="exists"):
+        main(["init"])
+    assert (tmp_path / "config.yaml").read_text() == "seed: 1"
+
+
+def test_schemes_lists_every_method_with_its_facts(capsys):
+    main(["schemes", str(ROOT / "examples/my_scheme.py")])
+    text = capsys.readouterr().out
+    assert "MyMilstein" in text
+    for name, kind in cirlab.methods().items():
+        assert all(fact in text for fact in (name, kind.needs, kind.weak_order, kind.source))
+
+
+def test_fit_says_what_it_used(capsys):
+    main(["fit", BILLS])
+    text = capsys.readouterr().out
+    assert all(part in text for part in ("Treasury bill", "percent", "1/4 year", "715.755"))
+
+
+def test_fit_for_scripts(capsys):
+    main(["fit", BILLS, "--json", "--dt", "1/2"])
+    found = json.loads(capsys.readouterr().out)
+    assert {
+        "alpha",
+        "mu",
+        "sigma",
+        "x0",
+        "delta",
+        "log_likelihood",
+        "intervals",
+        "warnings",
+    } <= set(found)
+    assert found["alpha"] == pytest.approx(0.03972 / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["absent.csv"], "absent.csv: cannot read"),
+        ([BILLS, "--dt", "x"], "dt must"),
+        ([BILLS, "--column", "x"], "column 'x'"),
+    ],
+)
+def test_fit_errors_are_one_line(arguments, cause):
+    with pytest.raises(SystemExit, match=cause):
+        main(["fit", *arguments])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("sead: 1".encode("utf-16"), "unknown key 'sead'"),
+        ("seed: 1\noutdir: résultats".encode("cp1252"), "config.yaml, line 2: this is not UTF-8"),
+        (b"models:\n\tpar1: {}", "config.yaml, line 2: this is not valid YAML"),
+        (b"models: {}\nseed: 1\nmodels: {}", "line 3: the key 'models' is given twice"),
+    ],
+)
+def test_run_reads_the_folder_s_config_and_explains_a_bad_one(tmp_path, content, message):
+    (tmp_path / "config.yaml").write_bytes(content)
+    command = [sys.executable, "-m", "cirlab", "run", "--dry-run"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr

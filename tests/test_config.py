@@ -1,0 +1,154 @@
+import json
+import math
+import re
+import tomllib
+
+import jsonschema
+import pytest
+import yaml
+from snakemake.utils import update_config
+
+from cirlab.errors import CirlabError
+from cirlab.pipeline import resources
+from cirlab.pipeline.config import json_schema
+from cirlab.pipeline.plan import Plan
+
+from common import ROOT, default_config
+
+SCHEMA = json.loads((ROOT / "workflow/schemas/config.schema.json").read_text())
+
+
+def plan(text="{}", loader=yaml.SafeLoader):
+    config = default_config()
+    update_config(config, yaml.load(text, loader))
+    return Plan(config, ROOT, [ROOT / "examples/any.yaml"])
+
+
+def weak(settings):
+    return f"experiments: {{weak_order: {{{settings}}}}}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        weak("paths: 1e6"),
+        weak("paths: 1_000_000"),
+        weak("paths: 1000000.0"),
+        weak("steps: [1/256, 0.5, 2^-2, 2**-3, 2^(-4), 0.03125, 1/64, 1/128]"),
+        "experiments: {mean_reversion: {steps: 0.125}, second_moment: {steps: [2^-3]}}",
+        "schemes: {milstein: {theta: 1.0}}",
+        "models: {par1: {sigma: 15e-2}}",
+    ],
+)
+@pytest.mark.parametrize("loader", [yaml.SafeLoader, yaml.BaseLoader], ids=["file", "command line"])
+def test_other_spellings_are_the_same_run(text, loader):
+    assert plan(text, loader).recipes == plan().recipes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("models: {par1: {sigam: 0.1}}", "models.par1: unknown key 'sigam'; did you mean 'sigma'"),
+        ("sead: 1", "unknown key 'sead'; did you mean 'seed'"),
+        ("study: [par3]", "study: unknown model 'par3'; did you mean 'par"),
+        ("study: [par1, par1]", "study: 'par1' is listed twice"),
+        ("study: []", "study: "),
+        (
+            weak("schemes: [milstien]"),
+            "weak_order.schemes: unknown scheme 'milstien'; did you mean 'milstein'",
+        ),
+        ("schemes: {x: {method: qe}}", "schemes.x: unknown method 'qe'"),
+        ("schemes: {x: {metod: exact}}", "schemes.x: unknown key 'metod'; did you mean 'method'"),
+        ("schemes: {milstein: {theta: 0.5}}", "schemes.milstein: theta_milstein needs theta ≥ 1"),
+        ("schemes: {x: {file: absent.py}}", "schemes.x: there is no file 'absent.py'"),
+        ("models:\n  par1:\n    sigma: 0,15", "models.par1.sigma: .*decimal point"),
+        ("models: {par1: {sigma: 0,15}}", "models.par1.sigma: .*decimal point"),
+        ("models: {par1: {sigma: -1}}", "models.par1.sigma: .*positive"),
+        ("models: {par1: {mu: .nan}}", "models.par1.mu: .*finite"),
+        ("models: {par1: {alpha: true}}", "models.par1.alpha: .*not True"),
+        ("models: {par1: {fit: treasury_bills.csv}}", "models.par1: alpha and fit exclude"),
+        ("models: {new: {alpha: 1}}", "models.new: mu is missing"),
+        ("{study: [new], models: {new: {fit: absent.csv}}}", "models.new.fit: there is no file"),
+        ("models: {../up: {fit: x.csv}}", "label '../up'"),
+        ("models: {a b: {fit: x.csv}}", "label 'a b'"),
+        ("models: 3", "models: "),
+        (weak("paths: 1.5"), "weak_order.paths: .*whole number"),
+        (weak("paths: 1e13"), "weak_order.paths: .*1,000,000,000,000"),
+        (weak("steps: [0.5, 0.3]"), "weak_order.steps: the step 0.3 does not divide the horizon 1"),
+        (weak("steps: [0.5, 1/2]"), "weak_order.steps: .*twice"),
+        (weak("steps: [0.5, 1/0]"), "weak_order.steps.1: .*finite"),
+        (weak("steps: [0.5, 1e-9]"), "weak_order.steps: .*limit is 100,000,000"),
+        ("experiments: {mean_reversion: {steps: 120}}", "mean_reversion.steps: .*give a size"),
+        ("experiments: {mean_reversion: {steps: 1e-6}}", "mean_reversion.steps: .*too many values"),
+        ("experiments: {theta_sweep: {thetas: [0.5]}}", "theta_sweep.thetas: .*theta ≥ 1"),
+        (
+            "{study: [par1], experiments: {strong_order: {reference: reflected}}}",
+            "reference: .*σ² = 4αμ",
+        ),
+        ("compare: {quantities: [skew]}", "compare.quantities.0: .*'mean'"),
+        ("scale: 1e-9", "paths × scale"),
+        ("shards: 0", "shards: "),
+        ("outdir: 'a{b}'", "outdir: "),
+    ],
+)
+def test_a_mistake_gets_one_line_that_names_the_key(text, message):
+    with pytest.raises(CirlabError, match=message) as error:
+        plan(text)
+    assert "\n" not in str(error.value)
+
+
+def test_the_two_moment_experiments_share_a_simulation_while_they_agree():
+    usual, changed = plan(), plan("experiments: {mean_reversion: {paths: 5000}}")
+    assert usual.shards("mean_reversion", "par1") == usual.shards("second_moment", "par1")
+    assert changed.shards("mean_reversion", "par1") != usual.shards("mean_reversion", "par1")
+    assert changed.gather_task("second_moment", "par1") == usual.gather_task(
+        "second_moment", "par1"
+    )
+
+
+def test_the_reflected_reference_serves_only_the_models_that_have_one():
+    study = plan("experiments: {strong_order: {reference: reflected}}").study
+    assert study.recipe("strong_order", "par2")["reference"] == "reflected"
+    assert study.recipe("strong_order", "par1") == plan().study.recipe("strong_order", "par1")
+
+
+def test_who_joins_every_experiment():
+    added = "a: {file: my_scheme.py}, b: {file: my_scheme.py, everywhere: false}"
+    added += ", QE: {everywhere: true}"
+    labels = plan(f"schemes: {{{added}}}").study.recipe("second_moment", "par1")["schemes"]
+    assert list(labels)[-3:] == ["HH_wide", "QE", "a"]
+
+
+def test_resources_follow_the_work_and_grow_on_retry():
+    def minutes(text, attempt=1):
+        big = plan(text)
+        (key,) = {path.split("/")[-2] for path in big.shards("weak_order", "par1")}
+        assert resources.memory(big, key, 1, 2) == 2 * resources.memory(big, key, 1, 1)
+        return resources.minutes(big, key, 1, attempt) / attempt - resources.START_UP_MINUTES
+
+    assert minutes("scale: 1000") == minutes("scale: 1000", attempt=2) > 60
+    assert minutes("{scale: 1000, shards: 10}") == math.ceil(minutes("scale: 1000") / 10)
+
+
+def test_the_exported_schema_matches_the_code_and_describes_every_key():
+    assert json_schema() == SCHEMA, "run: cirlab schema > workflow/schemas/config.schema.json"
+    for section in (SCHEMA, *SCHEMA["$defs"].values()):
+        assert all(key.get("description") for key in section["properties"].values())
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"models": {"par1": {"sigam": 1}}}, SCHEMA)
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "config.yaml", *sorted(ROOT.glob("examples/*.yaml"))], ids=lambda p: p.name
+)
+def test_shipped_configs_are_valid(path):
+    text = path.read_text("utf-8")
+    jsonschema.validate(yaml.safe_load(text), SCHEMA)
+    assert plan(text).recipes
+
+
+def test_the_conda_environment_lists_the_package_s_dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    conda = yaml.safe_load((ROOT / "workflow/envs/cirlab.yaml").read_text())["dependencies"]
+    wanted = {re.sub(r"\[.*\]", "", item) for item in project["dependencies"]}
+    assert {item.replace(" ", "") for item in conda} == wanted | {"python>=3.11", "pip"}

@@ -1,0 +1,140 @@
+import logging
+import os
+import re
+import subprocess
+import sys
+import threading
+import time
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cirlab.engine import progress
+from cirlab.engine.ladder import Ladder
+from cirlab.engine.layout import LANES
+from cirlab.engine.tally import Node, Tally
+from cirlab.engine.threads import in_order
+
+from common import ROOT
+
+
+def python(code, cwd=ROOT / "tests", **environment):
+    command, settings = [sys.executable, "-B", "-c", code], {**os.environ, **environment}
+    done = subprocess.run(command, cwd=cwd, env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def summed(nodes):
+    tally = Tally()
+    for node in nodes:
+        tally.push(node)
+    return tally
+
+
+@given(st.integers(1, 200), st.sets(st.integers(1, 199)))
+def test_a_sum_has_the_same_bits_however_it_is_split(count, cuts):
+    values = np.random.default_rng(count).lognormal(0, 5, (count, 3))
+    leaves = [Node(index, 1, {"x": value}) for index, value in enumerate(values)]
+    bounds = sorted({0, count} | {cut for cut in cuts if cut < count})
+    shards = [summed(leaves[start:stop]) for start, stop in pairwise(bounds)]
+    joined = summed(node for shard in shards for node in shard.nodes).total()["x"]
+    np.testing.assert_array_equal(joined, summed(leaves).total()["x"])
+    np.testing.assert_allclose(joined, values.sum(axis=0), rtol=1e-13)
+
+
+def test_a_missing_chunk_is_noticed():
+    with pytest.raises(ValueError, match="does not follow"):
+        summed([Node(0, 1, {}), Node(2, 1, {})])
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_chunks_come_back_in_order_from_no_more_threads_than_asked(threads):
+    def work(chunk):
+        time.sleep(chunk % 3 / 1000)
+        return chunk, threading.get_ident()
+
+    chunks, workers = zip(*in_order(work, range(3, 80), threads), strict=True)
+    assert chunks == tuple(range(3, 80))
+    assert len(set(workers)) <= threads
+
+
+def test_an_error_in_a_chunk_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        list(in_order(lambda chunk: 1 / (chunk - 20), range(50), 3))
+
+
+@pytest.mark.parametrize("counts", [(2, 4, 256), (3, 10, 700), (1, 1024)])
+def test_every_rung_of_the_ladder_sees_the_same_path(counts):
+    ladder = Ladder(counts)
+    fine = np.random.default_rng(1).normal(size=(ladder.counts[0], LANES))
+    seen = {count: [] for count in counts}
+    for block in ladder.blocks():
+        block[:] = fine[ladder.done : ladder.done + len(block)]
+        ladder.coarsen()
+        for count, rung in zip(counts, ladder.rungs(counts), strict=True):
+            seen[count].append(ladder.increments[slice(*ladder.spans[rung])].copy())
+    for count, blocks in seen.items():
+        expected = fine.reshape(count, -1, LANES).sum(axis=1)
+        np.testing.assert_allclose(np.concatenate(blocks), expected, atol=1e-11)
+
+
+def test_progress_is_a_few_lines_in_a_log_and_a_bar_on_a_terminal(caplog, capsys, monkeypatch):
+    caplog.set_level(logging.INFO)
+    assert list(progress.tracked(range(1000), 1000, "job")) == list(range(1000))
+    assert [re.search(r"\d+%", line)[0] for line in caplog.messages] == [
+        f"{n}%" for n in range(20, 101, 20)
+    ]
+    assert capsys.readouterr().err == ""
+
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    list(progress.tracked(range(10), 10, "job"))
+    assert re.search(r"job +0%.*left", capsys.readouterr().err)
+
+
+def test_a_generic_processor_gives_the_same_bits():
+    code = """
+import hashlib, cirlab, common
+schemes, digest = common.schemes("milstein", "DI", "HH"), hashlib.sha256()
+for experiment in (cirlab.weak_order, cirlab.strong_order, cirlab.moments):
+    for values in experiment(common.PAR2, schemes, paths=700).data_vars.values():
+        digest.update(values.values.tobytes())
+print(digest.hexdigest())
+"""
+    assert python(code, NUMBA_CPU_NAME="generic") == python(code)
+
+
+def test_the_cache_notices_an_edit_to_a_helper_in_another_file(tmp_path):
+    code = """
+import cirlab, helper
+from cirlab.engine import compiler
+
+class Mine(cirlab.Scheme):
+    advance = staticmethod(lambda x, w: helper.move(x))
+
+print(Mine().step(cirlab.CIR(1, 1, 1, 1), 1.0, 0.0, 1.0))
+print(sum(sum(kernel.stats.cache_hits.values()) for kernel in compiler.loaded.values()))
+"""
+    outputs = []
+    for size in (1, 1, 2):
+        (tmp_path / "helper.py").write_text(f"SIZE = {size}\ndef move(x):\n    return x + SIZE\n")
+        outputs.append(python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split())
+    assert outputs == [["2.0", "0"], ["2.0", "1"], ["3.0", "0"]]
+
+    for file in (tmp_path / "cache").rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:50])
+    assert python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split() == ["3.0", "0"]
+
+
+def test_planning_a_study_imports_nothing_heavy():
+    code = """
+import sys, pathlib, yaml
+from cirlab.pipeline.plan import Plan
+Plan(yaml.safe_load(open("config.yaml")), pathlib.Path())
+print(*{"numba", "xarray", "scipy", "matplotlib", "snakemake"} & set(sys.modules))
+"""
+    assert python(code, ROOT).strip() == ""

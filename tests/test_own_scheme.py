@@ -1,0 +1,115 @@
+import re
+import textwrap
+
+import numpy as np
+import pytest
+
+import cirlab
+
+from common import PAR1, PAR2, ROOT, ROUGH
+
+TEMPLATE = """\
+import math
+from dataclasses import dataclass
+import numpy as np
+import cirlab
+
+@dataclass(frozen=True)
+class Mine(cirlab.Scheme):
+    size: float = 1.0
+
+    @staticmethod
+    def advance(x, w, {arguments}):
+        {body}
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(body, arguments="sigma, dt, size", **options):
+        path = tmp_path / "mine.py"
+        path.write_text(TEMPLATE.format(body=body, arguments=arguments))
+        return cirlab.scheme(file=path, **options)
+
+    return load
+
+
+def test_the_example_is_the_scheme_that_it_mirrors():
+    pair = {
+        "mine": cirlab.scheme(file=ROOT / "examples/my_scheme.py"),
+        "built-in": cirlab.scheme("theta_milstein"),
+    }
+    data = cirlab.strong_order(PAR1, pair, paths=500)
+    np.testing.assert_allclose(*data["error"], rtol=1e-10)
+    with pytest.raises(ValueError, match="MyMilstein needs"):
+        pair["mine"].check(ROUGH, 0.1)
+
+
+def test_options_numpy_functions_and_edits_all_take_effect(load):
+    assert load("return np.sqrt(x) + size", size="1/2").step(PAR1, 4, 0, 1) == 2.5
+    assert load("return np.sqrt(x) - size", size="1/2").step(PAR1, 4, 0, 1) == 1.5
+    assert load("return x + w", arguments="").step(PAR1, 4, 1, 1) == 5
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("return sqr(x)", "does not compile.*'sqr' is not defined$"),
+        ("return x.size_of", r"does not compile.*size_of.*mine\.py, line 12"),
+        ("return open('file')", "does not compile"),
+        ("return 'text'", "does not compile.*one float"),
+        ("x + w", "does not compile"),
+        ("import os; return x", "does not compile"),
+    ],
+)
+def test_a_step_that_does_not_compile_is_named(load, body, cause):
+    with pytest.raises(cirlab.SchemeError, match=f"scheme 'label'.*{cause}") as error:
+        cirlab.weak_order(PAR1, {"label": load(body)}, paths=10)
+    assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda s: cirlab.simulate(PAR2, s, horizon=600, dt=1, paths=9, seed=1),
+        lambda s: cirlab.simulate(PAR2, s, horizon=600, dt=1, paths=9, seed=1, record="final"),
+        lambda s: cirlab.weak_order(PAR2, {"Mine": s}, horizon=600, dt=[3, 1], paths=9),
+        lambda s: cirlab.strong_order(
+            PAR2, {"Mine": s}, horizon=600, dt=[3, 1], reference_dt=0.5, paths=9
+        ),
+        lambda s: cirlab.moments(PAR2, {"Mine": s}, horizon=600, dt=1, paths=9),
+        lambda s: cirlab.compare(PAR2, {"Mine": s}, horizon=600, dt=[1], paths=9),
+    ],
+)
+def test_a_nan_is_reported_with_its_step_and_state(load, run):
+    message = "scheme 'Mine' returned nan at step 301 (Δ = 1) from the state x = 300.525"
+    with pytest.raises(cirlab.SchemeError, match=re.escape(message)):
+        run(load("return x + 1 + 0 * math.sqrt(300 - x)"))
+
+
+def test_an_unknown_argument_is_named(load):
+    with pytest.raises(cirlab.SchemeError, match=r"asks for 'kappa'.*alpha"):
+        load("return x", arguments="kappa").step(PAR1, 1, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("def advance(:", "SyntaxError.*line 1"),
+        ("\nimport nothing_here", "line 2: ModuleNotFoundError"),
+        ("x = 1", "defines no subclass"),
+        (
+            """
+            import cirlab
+            class Mine(cirlab.Scheme):
+                def advance(self, x, w):
+                    return x
+            """,
+            "static method",
+        ),
+    ],
+)
+def test_a_file_that_does_not_load_is_named(tmp_path, source, cause):
+    (tmp_path / "mine.py").write_text(textwrap.dedent(source))
+    with pytest.raises(cirlab.SchemeError, match=f"mine.py.*{cause}"):
+        cirlab.scheme(file=tmp_path / "mine.py")
