@@ -1,0 +1,104 @@
+"""Drives the real workflow in a scratch folder."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import yaml
+
+from common import ROOT
+
+PROJECT_FILES = ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+PROJECT_FOLDERS = ("src", "workflow", "profiles")
+
+WEAK, MEAN = "results/data/weak_order/par1.nc", "results/data/mean_reversion/par1.nc"
+
+
+def tiny(**changes):
+    """One model and one scheme, at a size that is mostly start-up."""
+    one = {"schemes": ["milstein"]}
+    simulated = ("weak_order", "strong_order", "mean_reversion", "second_moment")
+    experiments = {name: dict(one) for name in simulated}
+    return {"scale": 0.02, "study": ["par1"], "experiments": experiments, **changes}
+
+
+def copy_project(target):
+    target.mkdir()
+    for name in PROJECT_FILES:
+        shutil.copy(ROOT / name, target)
+    for name in PROJECT_FOLDERS:
+        shutil.copytree(ROOT / name, target / name, ignore=shutil.ignore_patterns("__pycache__"))
+    return target
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return found
+
+
+class Workflow:
+    def __init__(self, folder, config=None, project=ROOT, **environment):
+        self.folder, self.project = Path(folder), project
+        self.environment = {**os.environ, "PYTHONPATH": str(project / "src"), **environment}
+        self.prefix = []
+        self.folder.mkdir(exist_ok=True)
+        self.configure(config or {})
+
+    def configure(self, config):
+        (self.folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
+
+    def start(self, *arguments, cores=2, **options):
+        command = [*self.prefix, sys.executable, "-m", "snakemake", *arguments]
+        command += ["--snakefile", self.project / "Snakefile", "--configfile", "study.yaml"]
+        command += ["--cores", str(cores)] if cores else []
+        return subprocess.Popen(
+            command,
+            cwd=self.folder,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+            **options,
+        )
+
+    def run(self, *arguments, succeeds=True, **options):
+        return self.finish(self.start(*arguments, **options), succeeds)
+
+    @staticmethod
+    def finish(process, succeeds=True):
+        try:
+            output = process.communicate(timeout=400)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, 9)
+            raise
+        assert (process.returncode == 0) == succeeds, output
+        return output
+
+    def files(self, pattern):
+        return sorted(path for path in self.folder.glob(pattern) if path.is_file())
+
+    def checksums(self, outdir="results"):
+        found = self.files(f"{outdir}/data/*/*.nc")
+        assert found
+        return {
+            f"{p.parent.name}/{p.stem}": hashlib.sha256(p.read_bytes()).hexdigest() for p in found
+        }
+
+    def stamps(self):
+        paths = [p for p in self.files("results/**/*") if "logs" not in p.parts]
+        return {str(p.relative_to(self.folder / "results")): p.stat().st_mtime_ns for p in paths}
+
+    def rewritten_by(self, *arguments):
+        """Runs, and returns the results that were written, with shards by simulation and model."""
+        before = self.stamps()
+        self.run(*arguments)
+        written = [name for name, stamp in self.stamps().items() if stamp != before.get(name)]
+        return {"/".join(name.split("/")[:3]) for name in written}

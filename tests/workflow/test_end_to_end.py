@@ -1,0 +1,123 @@
+import csv
+import html
+import json
+import re
+
+import pytest
+import xarray as xr
+
+from cirlab.figures.catalogue import FIGURES
+
+from common import ROOT
+from harness import WEAK, Workflow, tiny
+
+VARIABLES = {
+    "weak_order": {"error", "error_se", "error_plain", "error_plain_se", "order", "order_se"},
+    "strong_order": {"error", "error_se", "order", "order_se", "local_order"},
+    "mean_reversion": {"first_moment", "first_moment_se", "negative_fraction", "exact"},
+    "second_moment": {"second_moment", "second_moment_se", "exact"},
+    "theta_sweep": {"first_moment_error", "second_moment_error"},
+}
+
+
+def assert_offline(page):
+    assert not re.search(r"<script|<iframe|@import|url\(|https?:", page)
+    assert all(
+        target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="(.*?)"', page)
+    )
+
+
+def test_the_paper_at_a_small_scale(tmp_path):
+    workflow = Workflow(tmp_path, {"scale": 0.03})
+    output = workflow.run()
+    results = tmp_path / "results"
+    assert re.search(r"Claims: \d+ reproduced, \d+ differs.*\nReport: results/report.html", output)
+    for experiment, variables in VARIABLES.items():
+        assert (results / f"figures/{experiment}.pdf").read_bytes().startswith(b"%PDF")
+        assert (results / f"figures/{experiment}.png").read_bytes().startswith(b"\x89PNG")
+        for model in ("par1", "par2"):
+            data = xr.load_dataset(results / f"data/{experiment}/{model}.nc")
+            assert variables <= set(data.data_vars)
+            assert all("long_name" in variable.attrs for variable in data.variables.values())
+            assert {"alpha", "seed", "paths", "cirlab_version", "format_version"} <= set(data.attrs)
+
+    with (results / "claims.csv").open(encoding="utf-8") as file:
+        claims = list(csv.DictReader(file))
+    page = (results / "report.html").read_text("utf-8")
+    assert all(row["claim"] in html.unescape(page) for row in claims)
+    assert page.count("<img") == 6
+    assert_offline(page)
+
+    assert workflow.rewritten_by() == set()
+    workflow.run("--report", "snakemake.html")
+    assert FIGURES["theta_sweep"].caption[:40] in (tmp_path / "snakemake.html").read_text("utf-8")
+
+    # Other cores and shards, at another time and place, give the same bytes.
+    datasets = [f"other/data/{name}.nc" for name in workflow.checksums() if "par2" in name]
+    workflow.run(*datasets, "--config", "outdir=other", "shards=3", cores=1)
+    assert workflow.checksums("other").items() < workflow.checksums().items()
+
+
+def test_from_rates_to_advice_with_a_scheme_of_one_s_own(tmp_path):
+    """Also: an awkward folder, an awkward label, and a model where most schemes do not apply."""
+    label = "=<b>$a ../{x}`id`"
+    folder = tmp_path / "mes études"
+    config = tiny(
+        study=["bills", "rough"],
+        outdir="mes résultats",
+        models={
+            "bills": {"fit": "rates.csv"},
+            "rough": {"alpha": 0.2, "mu": 0.041, "sigma": 0.2, "x0": 0.04},
+        },
+        schemes={label: {"file": str(ROOT / "examples/my_scheme.py")}, "HH": {"everywhere": True}},
+        compare={"schemes": ["moment_exact", "exact"], "steps": [1, 0.25], "tolerance": 0.2},
+    )
+    workflow = Workflow(folder, config)
+    (folder / "rates.csv").write_bytes((ROOT / "examples/treasury_bills.csv").read_bytes())
+    output = workflow.run("all", "compare")
+    results = folder / "mes résultats"
+
+    assert "bills: Use " in output
+    assert "Warning: rough: δ = 0.82 is below 1" in output
+    for experiment in ("weak_order", "strong_order", "mean_reversion", "second_moment", "compare"):
+        bills, rough = (
+            xr.load_dataset(results / f"data/{experiment}/{m}.nc") for m in config["study"]
+        )
+        assert bills.attrs["alpha"] == pytest.approx(0.03972, rel=1e-3)
+        assert bills["applicable"].sel(scheme=label).all()
+        assert not rough["applicable"].sel(scheme=label).any()
+        assert rough["applicable"].sel(scheme="HH").all()
+        assert "cost" not in bills
+    for name in ("report.html", "compare.html"):
+        page = (results / name).read_text("utf-8")
+        assert html.escape(label) in page
+        assert "<b>" not in page
+        assert "σ² = 0.04 and 4αμ = 0.0328" in page
+        assert 'id="fit"' in page
+        assert_offline(page)
+    advice = json.loads((results / "advice.json").read_text("utf-8"))
+    assert advice["rough"]["choice"]["scheme"] in ("HH", "exact")
+
+
+def test_a_study_in_which_nothing_applies_still_reports(tmp_path):
+    config = tiny(models={"par1": {"sigma": 1}}, compare={"schemes": ["milstein"]})
+    output = Workflow(tmp_path, config).run("all", "compare")
+    assert "0 reproduced, 0 differs, 0 inconclusive" in output
+    assert "No scheme" in output
+    assert "Warning:" not in output.replace("Warning: par1", "")
+
+
+def test_a_bad_config_stops_before_any_job(tmp_path):
+    output = Workflow(tmp_path).run("--config", "models={par1: {sigam: 0.1}}", succeeds=False)
+    assert "models.par1: unknown key 'sigam'; did you mean 'sigma'?" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_windows_config_and_nested_options(tmp_path):
+    workflow = Workflow(tmp_path)
+    text = "scale: 0.001\r\nexperiments:\r\n  weak_order:\r\n    paths: 2e6\r\n"
+    (tmp_path / "study.yaml").write_bytes(text.encode("utf-8-sig"))
+    workflow.run(WEAK, "--config", "models={par1: {sigma: 0.1}}")
+    attributes = xr.load_dataset(tmp_path / WEAK).attrs
+    assert (attributes["sigma"], attributes["paths"]) == (0.1, 2000)

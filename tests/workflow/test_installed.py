@@ -1,0 +1,68 @@
+"""The package, installed away from the checkout. Its dependencies come from this environment."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+
+import pytest
+import yaml
+
+from harness import copy_project, tiny
+
+
+def call(*command, **options):
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+def wheel(project):
+    call(sys.executable, "-m", "hatchling", "build", "--target", "wheel", cwd=project)
+    return next(project.glob("dist/*.whl"))
+
+
+def git_url(project):
+    identity = ("-c", "user.name=test", "-c", "user.email=test@localhost")
+    for step in (("init",), ("add", "."), (*identity, "commit", "--message", "All")):
+        call("git", *step, cwd=project)
+    return f"git+{project.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_it_runs_in_an_empty_folder_with_no_home(tmp_path, source):
+    environment, folder = tmp_path / "my énv", tmp_path / "empty"
+    venv.create(environment)
+    packages = next(environment.glob("lib/python*/site-packages"))
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    install = ("install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed")
+    call(
+        environment / "bin/python",
+        "-m",
+        "pip",
+        *install,
+        source(copy_project(tmp_path / "project")),
+    )
+    assert (packages / "cirlab/bundle/Snakefile").is_file()
+    # Permissions do not stop root, but a file in the place of the cache folder stops anyone.
+    for cache in list(packages.glob("cirlab/**/__pycache__")):
+        cache.rename(cache.with_name("unused"))
+        cache.touch()
+
+    folder.mkdir()
+    settings = {
+        name: value for name, value in os.environ.items() if not name.startswith(("XDG", "NUMBA"))
+    }
+    options = {"cwd": folder, "env": settings | {"HOME": os.devnull}}
+    cirlab = environment / "bin/cirlab"
+    if source is wheel:
+        call(cirlab, "init", **options)
+        config = yaml.safe_load((folder / "config.yaml").read_text()) | {"outdir": "out"}
+        (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    small = [f"{key}={value}" for key, value in tiny().items()]
+    output = call(cirlab, "run", "--cores", "2", "--printshellcmds", "--config", *small, **options)
+    assert str(packages / "cirlab/bundle/workflow/scripts") in output
+    assert (folder / ("out" if source is wheel else "results") / "report.html").is_file()

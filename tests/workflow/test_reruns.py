@@ -1,0 +1,127 @@
+"""A change reruns what depends on it, and nothing else."""
+
+import os
+
+import xarray as xr
+
+from common import ROOT
+from harness import MEAN, WEAK, Workflow, copy_project, tiny
+
+
+def edit(path, old, new):
+    """Keeps the file's date, as a copy or a checkout might."""
+    stamp, text = path.stat().st_mtime_ns, path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), "utf-8")
+    os.utime(path, ns=(stamp, stamp))
+
+
+def weak_error(folder):
+    return xr.load_dataset(folder / WEAK)["error"].values[-1, 0]
+
+
+def test_editing_the_library(tmp_path):
+    project = copy_project(tmp_path / "project")
+    config = tiny()
+    config["experiments"]["mean_reversion"]["schemes"] = ["HM"]
+    workflow = Workflow(tmp_path, config, project)
+    targets = ("weak_order", MEAN)
+    workflow.run(*targets)
+    figures = {
+        f"figures/weak_{name}.{kind}" for name in ("order", "estimators") for kind in ("pdf", "png")
+    }
+
+    edit(project / "src/cirlab/figures/style.py", '"font.size": 8,', '"font.size": 8.5,')
+    assert workflow.rewritten_by(*targets) == figures
+
+    before = weak_error(tmp_path)
+    edit(project / "src/cirlab/schemes/theta_milstein.py", ") * damping\n", ") * damping + 1\n")
+    assert workflow.rewritten_by(WEAK, MEAN) == {
+        "shards/weak_order/par1",
+        "data/weak_order/par1.nc",
+    }
+    assert weak_error(tmp_path) > before + 1
+
+
+def test_changing_one_model_or_experiment(tmp_path):
+    config = tiny(study=["par1", "par2"])
+    workflow = Workflow(tmp_path, config)
+    targets = (
+        WEAK,
+        MEAN,
+        WEAK.replace("par1", "par2"),
+        MEAN.replace("mean_reversion", "second_moment"),
+    )
+    workflow.run(*targets)
+    original = workflow.checksums()
+
+    config["models"] = {"par2": {"x0": 0.6}}
+    workflow.configure(config)
+    assert workflow.rewritten_by(*targets) == {"shards/weak_order/par2", "data/weak_order/par2.nc"}
+
+    config["experiments"]["mean_reversion"]["horizon"] = 10
+    workflow.configure(config)
+    assert workflow.rewritten_by(*targets) == {"shards/moments/par1", "data/mean_reversion/par1.nc"}
+
+    # Going back finds the old shards, although they are older than the datasets.
+    workflow.configure(tiny(study=["par1", "par2"]))
+    assert workflow.rewritten_by(*targets) == {
+        "data/weak_order/par2.nc",
+        "data/mean_reversion/par1.nc",
+    }
+    assert workflow.checksums() == original
+
+
+def test_editing_one_s_own_scheme(tmp_path):
+    mine = tmp_path / "mine.py"
+    mine.write_bytes((ROOT / "examples/my_scheme.py").read_bytes())
+    workflow = Workflow(tmp_path, tiny(schemes={"mine": {"file": "mine.py"}}))
+    workflow.run(WEAK)
+    before = weak_error(tmp_path)
+
+    edit(mine, "+ c * dt", "- c * dt")
+    output = workflow.run(WEAK, succeeds=False)
+    assert "scheme 'mine' returned nan at step" in output
+    assert "Traceback" not in output
+
+    edit(mine, "- c * dt", "+ 2 * c * dt")
+    workflow.run(WEAK)
+    assert weak_error(tmp_path) > before + 0.01
+
+
+def test_editing_the_rates(tmp_path):
+    rates = tmp_path / "rates.csv"
+    rates.write_bytes((ROOT / "examples/treasury_bills.csv").read_bytes())
+    workflow = Workflow(
+        tmp_path, tiny(study=["par1", "bills"], models={"bills": {"fit": "rates.csv"}})
+    )
+    targets = (WEAK, WEAK.replace("par1", "bills"))
+    workflow.run(*targets)
+    edit(rates, "2009Q3,0.12", "2009Q3,0.50")
+    assert workflow.rewritten_by(*targets) == {
+        "data/fit/bills.nc",
+        "shards/weak_order/bills",
+        "data/weak_order/bills.nc",
+    }
+    assert xr.load_dataset(tmp_path / targets[1]).attrs["x0"] == 0.005
+
+
+def test_two_runs_at_once_with_different_outdirs_and_one_cold_cache(tmp_path):
+    workflow = Workflow(tmp_path, tiny(shards=2), NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    runs = {
+        name: (WEAK.replace("results", name), "--config", f"outdir={name}", f"seed={seed}")
+        for name, seed in (("one", 1), ("two", 2), ("same", 1))
+    }
+    for process in [workflow.start(*runs[name]) for name in ("one", "two")]:
+        workflow.finish(process)
+    workflow.run(*runs["same"])
+    assert workflow.checksums("same") == workflow.checksums("one") != workflow.checksums("two")
+    assert "Nothing to be done" in workflow.run(*runs["two"])
+
+
+def test_threads_change_no_byte(tmp_path):
+    workflow = Workflow(tmp_path, tiny())
+    workflow.run(WEAK, "--set-threads", "simulate=2")
+    assert '"threads": 2' in workflow.files("results/logs/simulate/**/*.json")[0].read_text()
+    workflow.run(WEAK.replace("results", "single"), "--config", "outdir=single", cores=1)
+    assert workflow.checksums() == workflow.checksums("single")
