@@ -106,6 +106,14 @@ def test_the_two_moment_experiments_share_a_simulation_while_they_agree():
     )
 
 
+def test_naming_a_scheme_moves_no_colour():
+    config = default_config()
+    config["schemes"] = {"new": {"method": "exact"}, "MS": {}, **config["schemes"]}
+    assert Plan(config, ROOT).gather_task("weak_order", "par1") == plan().gather_task(
+        "weak_order", "par1"
+    )
+
+
 def test_the_reflected_reference_serves_only_the_models_that_have_one():
     study = plan("experiments: {strong_order: {reference: reflected}}").study
     assert study.recipe("strong_order", "par2")["reference"] == "reflected"

@@ -179,6 +179,14 @@ def test_comparison_against_known_biases():
     assert data["scheme"][data["negative_fraction"] > 0].values.tolist() == ["HM"]
 
 
+def test_comparison_at_extreme_volatilities():
+    wild = cirlab.compare(cirlab.CIR(0.1, 0.1, 2, 0.1), schemes("exact"), paths=50_000, dt=[1])
+    assert wild["law_distance"] < 1.5 * wild["law_distance_noise"]
+    calm = cirlab.CIR(0.1, 0.05, 1e-10, 0.03)
+    data = cirlab.compare(calm, schemes("HM"), paths=50_000, dt=[1])
+    assert_within_noise(data, "variance_bias", calm.sigma**2 * calm.x0 - calm.variance(1))
+
+
 def test_law_distance_against_scipy():
     data = cirlab.compare(PAR1, schemes("HM"), paths=10**5, seed=1, dt=[1]).squeeze()
     euler = stats.norm(0.057 + 0.43 * 0.003, 0.15 * math.sqrt(0.057))

@@ -2,10 +2,11 @@ from cirlab.pipeline.job import running
 
 with running() as job:
     from cirlab.pipeline import recipes, shards
-    from cirlab.sampling.run import sample
+    from cirlab.sampling.run import load_sampler, sample
 
-    job.imported()
     task = job.task
+    load_sampler(task["recipe"]["experiment"])
+    job.imported()
     design = recipes.design(task["recipe"], job.inputs)
     tally = sample(design, job.threads, task["shard"], task["shards"], task["title"])
     shards.write(job.outputs[0], tally, design, task["digest"], task["shard"], task["shards"])

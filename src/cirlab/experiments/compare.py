@@ -24,6 +24,9 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     d1, d2, d3, d4 = means["powers"]
     variance = d2 - d1**2
     fourth = d4 - 4 * d1 * d3 + 6 * d1**2 * d2 - 3 * d1**4
+    # When a bias dwarfs the spread, these differences cancel, and rounding is the larger error.
+    lost = 16 * math.ulp(1.0)
+    variance_se = standard_error(variance, fourth + lost * d4, paths) + lost * d2
     discount, discount_square = means["discount"]
     negative, negative_square = means["negative"]
 
@@ -37,7 +40,7 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
         "mean_bias": (d1, standard_error(d1, d2, paths), "sample mean minus exact_mean"),
         "variance_bias": (
             variance * paths / (paths - 1) - exact["variance"],
-            standard_error(variance, fourth, paths),
+            variance_se,
             "sample variance minus exact_variance",
         ),
         "bond_price_bias": (

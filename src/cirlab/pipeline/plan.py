@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from cirlab.engine.layout import chunk_count
 from cirlab.errors import CirlabError, unknown
 from cirlab.figures.catalogue import FIGURES
@@ -26,6 +28,7 @@ class Plan:
         files = [Path(file) for file in config_files]
         for file in filter(Path.is_file, files):
             read_checked(file)
+        config = _default_schemes_first(config, home)
         self.study = Study(config, [file.parent for file in files])
         self.config, self.home = self.study.config, home
         self.outdir = Path(self.config.outdir).expanduser()
@@ -145,6 +148,14 @@ class Plan:
     def _shard_name(self, experiment: str, model: str, shard: int | str) -> str:
         key = self._digests[experiment, model]
         return f"{SIMULATIONS[experiment]}/{model}/{key}/{shard}-of-{self.shard_count(key)}"
+
+
+def _default_schemes_first(config: Mapping[str, Any], home: Path) -> Mapping[str, Any]:
+    """A scheme's place decides its colour, and Snakemake moves those that a user names ahead."""
+    if not isinstance(schemes := config.get("schemes"), dict):
+        return config
+    defaults = yaml.safe_load((home / "config.yaml").read_bytes()).get("schemes", {})
+    return {**config, "schemes": {k: schemes[k] for k in [*defaults, *schemes] if k in schemes}}
 
 
 def _templates() -> list[Path]:

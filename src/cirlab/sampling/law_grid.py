@@ -10,6 +10,9 @@ BINS = 256
 # Beyond this many degrees of freedom plus noncentrality, SciPy's series for the law give out.
 _NEARLY_NORMAL = 1e8
 
+# For tiny δ, much of the law lies below the smallest float, so even exact draws come out as 0.
+_LEAST_EDGE = 1e-280
+
 
 def law_grid(model: CIR, horizon: float) -> tuple[Floats, Floats]:
     """Zero and the exact quantiles, and the exact probability at or below each."""
@@ -21,5 +24,5 @@ def law_grid(model: CIR, horizon: float) -> tuple[Floats, Floats]:
         z, skew = special.ndtri(levels), law.stats("s")
         edges = law.mean() + law.std() * (z + skew * (z * z - 1) / 6)
         return np.append(0.0, edges), np.append(0.0, levels)
-    edges = np.append(0.0, law.ppf(levels))
+    edges = np.maximum(np.append(0.0, law.ppf(levels)), _LEAST_EDGE)
     return edges, law.cdf(edges)

@@ -16,14 +16,15 @@ def shard_chunks(chunks: int, shard: int, shards: int) -> range:
     return range(chunks * shard // shards, chunks * (shard + 1) // shards)
 
 
+def load_sampler(experiment: str) -> Callable[[Design], Callable[[int], Sums]]:
+    """Each experiment's module in this package has a `Sampler`: chunk number in, sums out."""
+    return import_module(f"{__package__}.{experiment}").Sampler
+
+
 def sample(
     design: Design, threads: int | None = None, shard: int = 0, shards: int = 1, title: str = ""
 ) -> Tally:
-    """Each experiment's module in this package has a `Sampler`: chunk number in, sums out."""
-    threads = thread_count(threads)
-    sampler: Callable[[int], Sums] = import_module(f"{__package__}.{design.experiment}").Sampler(
-        design
-    )
+    threads, sampler = thread_count(threads), load_sampler(design.experiment)(design)
     chunks = shard_chunks(design.chunks, shard, shards)
     results = tracked(in_order(sampler, chunks, threads), len(chunks), title or design.experiment)
     tally = Tally()
