@@ -28,6 +28,13 @@ def test_the_cheapest_passing_option_wins():
     assert advise(data, 0.03, ["mean"]).answer.startswith("Use cheap with Δ = 0.5 (2 steps).")
 
 
+def test_between_equal_costs_the_smaller_bias_wins():
+    data = comparison([[0.008, 0, 0], [0.001, 0, 0]])
+    data["cost"][1] = data["cost"][0] * 1.02
+    advice = advise(data, 0.01, ["mean"])
+    assert [option.scheme for option in (advice.choice, *advice.ties)] == ["dear", "cheap"]
+
+
 def test_an_inapplicable_option_is_passed_over():
     assert advise(comparison([[np.nan, 0, 0], [0, 0, 0]]), 0.01, ["mean"]).choice.steps == 2
 

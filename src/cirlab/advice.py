@@ -17,7 +17,7 @@ LAW = "law"
 CONFIDENCE = 0.95
 
 # Timings repeat to about this share, so a smaller lead says little.
-TIMING_NOISE = 0.15
+TIMING_NOISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -110,21 +110,24 @@ def advise(data: xr.Dataset, tolerance: float, quantities: Sequence[str] = QUANT
 
     passing = [option for option in options if option.status == "within"]
     cheapest = passing[0].cost if passing else math.inf
+    # Among equal costs the smaller bias wins, so that the answer does not follow the clock's noise.
+    leaders = [option for option in passing if option.cost < cheapest * (1 + TIMING_NOISE)]
+    leaders.sort(key=lambda option: option.bias_bound)
     open_cases = [
         option
         for option in options
         if option.status == "undecided" and option.cost * (1 + TIMING_NOISE) < cheapest
     ]
     best: dict[str, Option] = {}
-    for option in passing + sorted(options, key=lambda option: option.bias_bound):
+    for option in leaders + passing + sorted(options, key=lambda option: option.bias_bound):
         best.setdefault(option.scheme, option)
     return Advice(
         tolerance,
         list(quantities),
         paths,
         z,
-        choice=next(iter(passing), None),
-        ties=[option for option in passing[1:] if option.cost < cheapest * (1 + TIMING_NOISE)],
+        choice=next(iter(leaders), None),
+        ties=leaders[1:],
         undecided=next(iter(open_cases), None),
         best_by_scheme=list(best.values()),
     )

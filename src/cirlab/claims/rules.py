@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
+from cirlab.formatting import with_error
+
 #: The chance that any interval in a whole audit misses its true value.
 FAMILY_ERROR = 0.01
 
@@ -22,12 +24,9 @@ class Measure:
     se: float
 
     def __str__(self) -> str:
-        if self.se == 0:
-            return f"{self.name} {self.value:.4g}"
         if math.isinf(self.se):
             return f"{self.name} {self.value:.2g} (lost in noise)"
-        places = max(0, 1 - math.floor(math.log10(self.se)))
-        return f"{self.name} {self.value:.{places}f} ± {self.se:.{places}f}"
+        return f"{self.name} {with_error(self.value, self.se)}"
 
 
 @dataclass(frozen=True)

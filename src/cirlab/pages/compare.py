@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from cirlab.advice import LAW, QUANTITIES, Advice, Option, advise
+from cirlab.formatting import with_error
 from cirlab.pages.html import refusals, render
 
 
@@ -36,8 +37,7 @@ def _row(option: Option, data: xr.Dataset) -> dict[str, Any]:
     point = data.sel(scheme=option.scheme, dt=option.dt)
 
     def cell(name: str, scale: float) -> str:
-        value, error = (scale * point[key].item() for key in (name, f"{name}_se"))
-        return f"{value:.3g} ± {error:.2g}" if error else f"{value:.3g}"
+        return with_error(scale * point[name].item(), scale * point[f"{name}_se"].item())
 
     biases = [cell(f"{name}_bias", 100 / point[f"exact_{name}"].item()) for name in QUANTITIES]
     shares = [cell(name, 100) for name in ("law_distance", "negative_fraction")]

@@ -1,0 +1,11 @@
+"""Numbers as text."""
+
+import math
+
+
+def with_error(value: float, se: float) -> str:
+    """`value ± se`, to the second digit of the error. A value with no error stands alone."""
+    if se == 0:
+        return f"{value:.4g}"
+    places = max(0, 1 - math.floor(math.log10(se)))
+    return f"{value:.{places}f} ± {se:.{places}f}" if places < 10 else f"{value:.4g} ± {se:.1g}"
