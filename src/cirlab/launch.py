@@ -9,8 +9,8 @@ from typing import NoReturn
 
 from cirlab.errors import CirlabError
 from cirlab.pipeline.config_file import read_checked
+from cirlab.pipeline.digests import file_digest
 from cirlab.pipeline.files import write_bytes
-from cirlab.pipeline.sources import file_digest
 
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")
 

@@ -1,6 +1,7 @@
 """A change reruns what depends on it, and nothing else."""
 
 import os
+import shutil
 
 import xarray as xr
 
@@ -70,6 +71,19 @@ def test_changing_one_model_or_experiment(tmp_path):
         "data/mean_reversion/par1.nc",
     }
     assert workflow.checksums() == original
+
+
+def test_a_change_is_seen_without_snakemake_s_own_records(tmp_path):
+    workflow = Workflow(tmp_path, tiny())
+    sweep = "results/data/theta_sweep/par1.nc"
+    workflow.run(WEAK, sweep)
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert workflow.rewritten_by(WEAK, sweep) == set()
+
+    workflow.configure(tiny(models={"par1": {"x0": 0.1}}))
+    assert len(workflow.rewritten_by(WEAK, sweep)) == 3
+    shutil.rmtree(tmp_path / "results/shards")
+    assert workflow.rewritten_by(WEAK, sweep) == set()
 
 
 def test_editing_one_s_own_scheme(tmp_path):

@@ -2,6 +2,9 @@ rule fit:
     """Fit a model to a file of rates."""
     input:
         lambda wildcards: plan.rates_file(wildcards.model),
+        lambda wildcards: outdated(
+            f"logs/fit/{wildcards.model}.log", plan.fit_task(wildcards.model)
+        ),
     output:
         plan.path("data/fit/{model}.nc"),
     log:
@@ -50,6 +53,10 @@ rule gather:
     input:
         lambda wildcards: plan.fitted(wildcards.model),
         lambda wildcards: plan.shards(wildcards.experiment, wildcards.model),
+        lambda wildcards: outdated(
+            f"logs/{wildcards.experiment}/{wildcards.model}.log",
+            plan.gather_task(wildcards.experiment, wildcards.model),
+        ),
     output:
         plan.path("data/{experiment}/{model}.nc"),
     log:
@@ -73,6 +80,9 @@ rule sweep:
     """The θ sweep, which needs no simulation."""
     input:
         lambda wildcards: plan.fitted(wildcards.model),
+        lambda wildcards: outdated(
+            f"logs/theta_sweep/{wildcards.model}.log", plan.sweep_task(wildcards.model)
+        ),
     output:
         plan.path("data/theta_sweep/{model}.nc"),
     log:
@@ -94,6 +104,9 @@ rule time_schemes:
     """The cost of a path for each scheme and step. Timings vary, so they stay out of data/."""
     input:
         lambda wildcards: plan.fitted(wildcards.model),
+        lambda wildcards: outdated(
+            f"logs/timings/{wildcards.model}.log", plan.timing_task(wildcards.model)
+        ),
     output:
         plan.path("timings/compare/{model}.nc"),
     log:

@@ -5,6 +5,9 @@ rule draw:
     """One figure, from its datasets alone."""
     input:
         lambda wildcards: plan.figure_inputs(wildcards.figure),
+        lambda wildcards: outdated(
+            f"logs/figures/{wildcards.figure}.log", plan.figure_task(wildcards.figure)
+        ),
     output:
         plan.path("figures/{figure}.pdf"),
         report(

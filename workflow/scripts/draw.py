@@ -7,6 +7,6 @@ with running() as job:
 
     draw = FIGURES[job.task["figure"]].load()
     job.imported()
-    figure = draw(netcdf.read_by_model(job.inputs), **job.task["options"])
+    figure = draw(netcdf.read_by_model(job.inputs_ending(".nc")), **job.task["options"])
     for path in job.outputs:
         files.write_bytes(path, render(figure, path.suffix[1:]))

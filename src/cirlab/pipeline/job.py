@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from cirlab.errors import CirlabError
+from cirlab.pipeline.digests import digest
 
 logger = logging.getLogger("cirlab")
 
@@ -74,6 +75,17 @@ def read_times(stages: Mapping[str, str]) -> dict[str, list[dict[str, Any]]]:
     return records
 
 
+def ran_another_task(log: str, task: str) -> bool:
+    """Whether the last job to finish with this log had other settings or code."""
+    try:
+        return bool(
+            json.loads(Path(log).with_suffix(".json").read_text())["task"]
+            != digest(json.loads(task))
+        )
+    except (OSError, ValueError):
+        return False
+
+
 def _from_arguments() -> Job:
     parser = argparse.ArgumentParser()
     parser.add_argument("task", type=json.loads)
@@ -91,6 +103,7 @@ def _record_times(job: Job, started: float) -> None:
         "import_seconds": job.imported_at - started,
         "compile_seconds": getattr(sys.modules.get("cirlab.engine.compiler"), "seconds_spent", 0),
         "peak_mb": peak / (2**20 if sys.platform == "darwin" else 2**10),
+        "task": digest(job.task),
         "threads": job.threads,
         "host": platform.node(),
     }

@@ -11,7 +11,8 @@ from cirlab.engine.layout import chunk_count
 from cirlab.errors import CirlabError, unknown
 from cirlab.figures.catalogue import FIGURES
 from cirlab.pipeline.config_file import read_checked
-from cirlab.pipeline.sources import PACKAGE, code_digest, digest, module_path
+from cirlab.pipeline.digests import digest
+from cirlab.pipeline.sources import PACKAGE, code_digest, module_path
 from cirlab.pipeline.study import SIMULATIONS, Study
 
 EXPERIMENTS = ("weak_order", "strong_order", "mean_reversion", "second_moment", "theta_sweep")

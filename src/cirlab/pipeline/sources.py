@@ -1,30 +1,17 @@
 """Hashes of the code behind a job, because Snakemake does not notice an edit to an import."""
 
-import json
 import re
 import sys
 from functools import cache
-from hashlib import sha256
 from pathlib import Path
 
 from cirlab import __version__
-from cirlab.errors import CirlabError
+from cirlab.pipeline.digests import digest, file_digest
 from cirlab.schemes.base import Scheme
 
 PACKAGE = Path(__file__).parents[1]
 
 _IMPORT = re.compile(r"^\s*from (cirlab\.[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-def digest(value: object) -> str:
-    return sha256(json.dumps(value, default=repr).encode()).hexdigest()[:16]
-
-
-def file_digest(path: Path) -> str:
-    try:
-        return sha256(path.read_bytes()).hexdigest()[:16]
-    except OSError as error:
-        raise CirlabError(f"cannot read {path}: {error.strerror}") from None
 
 
 def code_digest(*paths: Path) -> str:

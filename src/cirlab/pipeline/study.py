@@ -13,7 +13,8 @@ from cirlab import checks
 from cirlab.errors import CirlabError, unknown
 from cirlab.model import CIR
 from cirlab.pipeline.config import Compare, Config, Simulated, Strong
-from cirlab.pipeline.sources import file_digest, scheme_digest
+from cirlab.pipeline.digests import file_digest
+from cirlab.pipeline.sources import scheme_digest
 from cirlab.sampling.design import check_grid, halving_counts, step_counts
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme

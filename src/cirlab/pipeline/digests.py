@@ -1,0 +1,18 @@
+"""Short hashes of settings and of files."""
+
+import json
+from hashlib import sha256
+from pathlib import Path
+
+from cirlab.errors import CirlabError
+
+
+def digest(value: object) -> str:
+    return sha256(json.dumps(value, default=repr).encode()).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    try:
+        return sha256(path.read_bytes()).hexdigest()[:16]
+    except OSError as error:
+        raise CirlabError(f"cannot read {path}: {error.strerror}") from None
