@@ -1,5 +1,6 @@
 import os
 import subprocess
+import sys
 
 import pytest
 
@@ -19,10 +20,12 @@ ON_SLURM = (
 def test_a_sharded_run_with_a_cancelled_job_equals_a_local_one(tmp_path):
     if (reason := why_unavailable()) and not os.environ.get("CIRLAB_REQUIRE_SLURM"):
         pytest.skip(reason)
+    if " " in sys.executable:
+        pytest.skip("the Slurm plugin cannot start a Python whose path holds a space")
     config = tiny(scale=4, schemes={"mine": {"file": str(ROOT / "examples/my_scheme.py")}})
     local, cluster = (
         Workflow(tmp_path / "local", config),
-        Workflow(tmp_path / "cluster", config | {"shards": 3}),
+        Workflow(tmp_path / "à la grappe", config | {"shards": 3}),
     )
     local.run(WEAK)
 
