@@ -27,9 +27,8 @@ def shard_steps(plan: Plan, key: str) -> float:
     shards = plan.shard_count(key)
     recipe = plan.recipes[key]
     weight = sum(plan.study.schemes[label].relative_cost for label in recipe["schemes"])
-    steps = weight * sum(recipe["counts"]) + math.lcm(*recipe["counts"]) * (
-        "order" in recipe["experiment"]
-    )
+    # The normals cost about as much as one more scheme on the finest grid.
+    steps = (weight + 1) * sum(recipe["counts"])
     if "reference_dt" in recipe:
         steps += 2 * reference_count(recipe["horizon"], recipe["counts"], recipe["reference_dt"])
     return float(steps * recipe["paths"] / shards)

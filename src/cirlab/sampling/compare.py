@@ -70,7 +70,7 @@ class Sampler:
         }
 
 
-def _power_sums(values: Floats, highest: int) -> list[float]:
+def _power_sums(values: Floats, highest: int) -> list[np.float64]:
     sums, power = [values.sum()], values
     for _ in range(highest - 1):
         power = power * values
