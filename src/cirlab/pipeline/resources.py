@@ -6,7 +6,7 @@ from typing import Any
 from cirlab.pipeline.plan import Plan
 from cirlab.sampling.design import reference_count
 
-# About four times what docs/performance.md measures, to leave room for older nodes.
+# Several times what docs/performance.md measures, to leave room for older nodes.
 SECONDS_PER_STEP = 6e-9
 START_UP_MINUTES = 5
 
