@@ -2,6 +2,9 @@
 
 import math
 
+#: Standard errors in the half-width of a 95% interval, as figures and pages show it.
+Z95 = 1.96
+
 
 def with_error(value: float, se: float) -> str:
     """`value ± se`, to the second digit of the error. A value with no error stands alone."""

@@ -1,7 +1,7 @@
 """The model dX = α(μ − X) dt + σ√X dW and what is known about it exactly."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ from cirlab import checks
 from cirlab.arrays import finite_array
 from cirlab.errors import CirlabError
 from cirlab.recurrence import MomentMap
+
+PARAMETERS = ("alpha", "mu", "sigma", "x0")
 
 # Wide enough for any use, and narrow enough that fourth moments neither overflow nor vanish.
 SMALLEST_PARAMETER, LARGEST_PARAMETER = 1e-30, 1e30
@@ -27,7 +29,7 @@ class CIR:
     x0: float
 
     def __post_init__(self) -> None:
-        for name in ("alpha", "mu", "sigma", "x0"):
+        for name in PARAMETERS:
             least = 0 if name == "x0" else SMALLEST_PARAMETER
             check = checks.positive if least else checks.non_negative
             value = check(name, getattr(self, name))
@@ -36,6 +38,11 @@ class CIR:
                     f"{name} must be between {least:g} and {LARGEST_PARAMETER:g}, not {value:g}"
                 )
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_attributes(cls, attributes: Mapping[Any, Any]) -> "CIR":
+        """The model of a dataset, from its `attrs`. Other keys are ignored."""
+        return cls(*(attributes[name] for name in PARAMETERS))
 
     @property
     def c(self) -> float:

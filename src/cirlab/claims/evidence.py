@@ -10,8 +10,8 @@ import xarray as xr
 
 from cirlab.checks import LEAST_PATHS
 from cirlab.claims.rules import Check, Measure
+from cirlab.model import PARAMETERS
 
-PARAMETERS = ("alpha", "mu", "sigma", "x0")
 PAPER_MODELS = {"par1": (0.43, 0.06, 0.15, 0.057), "par2": (0.5, 0.5, 1.0, 0.525)}
 
 PAPER_SCHEMES: dict[str, tuple[str, dict[str, Any]]] = {

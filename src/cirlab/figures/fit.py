@@ -18,7 +18,7 @@ def fit(datasets: Mapping[str, xr.Dataset]) -> Figure:
     sheet = Sheet(datasets, [1.7, 2.1])
     for column in sheet.columns:
         (series, quantiles), data = column.axes, column.data
-        model = CIR(*(data.attrs[name] for name in ("alpha", "mu", "sigma", "x0")))
+        model = CIR.from_attributes(data.attrs)
         series.plot(data["year"].values, 100 * data["rate"].values, color=COLOURS[0], linewidth=0.8)
         series.axhline(100 * model.mu, **LONG_RUN)
         series.axhspan(*100 * model.stationary().ppf([0.05, 0.95]), color=NOISE, zorder=0)

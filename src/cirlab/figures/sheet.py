@@ -19,7 +19,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from cirlab.arrays import Floats
-from cirlab.figures.style import NOISE, Z95, literal, look
+from cirlab.figures.style import NOISE, literal, look
+from cirlab.formatting import Z95
 
 COLUMN, LONE_COLUMN = 3.7, 5.6
 LEFT, RIGHT = 0.76, 0.12

@@ -16,7 +16,6 @@ Look = dict[str, Any]
 
 GUIDE = "#555555"
 NOISE = "#E4E4E4"
-Z95 = 1.96
 
 rcParams.update(
     {

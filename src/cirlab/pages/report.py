@@ -13,6 +13,7 @@ import yaml
 
 from cirlab.claims.rules import FAMILY_ERROR
 from cirlab.claims.table import VERDICTS, Row, verdict_counts
+from cirlab.formatting import Z95
 from cirlab.pages.html import refusals, render
 
 PACKAGES = ("numpy", "numba", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
@@ -73,7 +74,7 @@ def _interval(run: xr.Dataset) -> str:
         return "not applicable"
     if not run["order_resolved"]:
         return "errors within noise"
-    order, margin = run["order"].item(), 1.96 * run["order_se"].item()
+    order, margin = run["order"].item(), Z95 * run["order_se"].item()
     # Rounded outwards, so that no interval looks empty.
     low, high = math.floor(1000 * (order - margin)), math.ceil(1000 * (order + margin))
     return f"{order:.3f} ({low / 1000:.3f}–{high / 1000:.3f})"

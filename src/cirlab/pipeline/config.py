@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from cirlab import checks
 from cirlab.errors import CirlabError, unknown
+from cirlab.model import PARAMETERS
 
 MAX_SHARDS = 4096
 MAX_SCHEMES = 64
@@ -80,12 +81,12 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Model":
-        parameters, given = ("alpha", "mu", "sigma", "x0"), self.model_dump(exclude_none=True)
-        if self.fit and (extra := [key for key in given if key in parameters]):
+        given = self.model_dump(exclude_none=True)
+        if self.fit and (extra := [key for key in given if key in PARAMETERS]):
             raise CirlabError(f"{extra[0]} and fit exclude each other; fit under a new label")
-        if not self.fit and (missing := [key for key in parameters if key not in given]):
+        if not self.fit and (missing := [key for key in PARAMETERS if key not in given]):
             raise CirlabError(f"{missing[0]} is missing")
-        if not self.fit and (extra := [key for key in given if key not in parameters]):
+        if not self.fit and (extra := [key for key in given if key not in PARAMETERS]):
             raise CirlabError(f"{extra[0]} has a meaning only beside fit")
         return self
 

@@ -18,7 +18,7 @@ def model(recipe: Mapping[str, Any], inputs: Sequence[Path]) -> CIR:
         from cirlab.pipeline import netcdf
 
         recipe = netcdf.read(inputs[0]).attrs
-    return CIR(*(recipe[name] for name in ("alpha", "mu", "sigma", "x0")))
+    return CIR.from_attributes(recipe)
 
 
 def design(recipe: Mapping[str, Any], inputs: Sequence[Path]) -> Design:
