@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from benchmarks.measure import table
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 

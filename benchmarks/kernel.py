@@ -7,7 +7,7 @@ import numpy as np
 import cirlab
 from benchmarks.measure import PAR1, medians, one_core, table
 from benchmarks.peers import PATHS, PEERS, STEPS, Work, floor
-from cirlab.arrays import aligned
+from cirlab.base.arrays import aligned
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 

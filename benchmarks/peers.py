@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from benchmarks.measure import PAR1
-from cirlab.arrays import aligned
+from cirlab.base.arrays import aligned
 from cirlab.engine.intrinsics import use_wide_vectors
 
 PATHS, STEPS = 2**18, 256

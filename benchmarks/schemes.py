@@ -10,7 +10,7 @@ from benchmarks.peers import PATHS, STEPS
 from cirlab.engine import compiler
 from cirlab.experiments.mean_reversion.design import Moments
 from cirlab.experiments.weak_order.design import WeakOrder
-from cirlab.sampling.run import sample
+from cirlab.simulation.run import sample
 
 # Packed doubles on x86, and pairs of doubles on ARM.
 VECTOR_ROOT = re.compile(r"\bv?sqrtpd\b|\bfsqrt\s+v\d+\.2d")

@@ -8,15 +8,15 @@ import pytest
 import xarray as xr
 
 import cirlab
-from cirlab.experiments.compare.advice import choose, to_json
-from cirlab.experiments.compare.confirmation import confirm
-from cirlab.experiments.compare.design import Comparison
-from cirlab.experiments.compare.figure import work_precision
-from cirlab.experiments.compare.goal import Goal
-from cirlab.experiments.compare.page import compare_page
-from cirlab.experiments.compare.quantities import Quantity, describe
-from cirlab.experiments.compare.tables import as_text
-from cirlab.formatting import significant
+from cirlab.advice.advice import choose, to_json
+from cirlab.advice.confirmation import confirm
+from cirlab.advice.design import Comparison
+from cirlab.advice.figure import work_precision
+from cirlab.advice.goal import Goal
+from cirlab.advice.page import compare_page
+from cirlab.advice.quantities import Quantity, describe
+from cirlab.advice.tables import as_text
+from cirlab.base.formatting import significant
 
 from common import PAR1, PAR2, ROUGH, SIGMAS, schemes
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 import pytest
 
 import cirlab
-from cirlab.claims.audit import audit
-from cirlab.claims.evidence import Claim
-from cirlab.claims.rules import Measure, near, opposite, standard_errors, vanishes
-from cirlab.claims.table import headline
-from cirlab.discovery import resolve
+from cirlab.base.discovery import resolve
+from cirlab.experiments.audit.audit import audit
+from cirlab.experiments.audit.evidence import Claim
+from cirlab.experiments.audit.rules import Measure, near, opposite, standard_errors, vanishes
+from cirlab.experiments.audit.table import headline
 from cirlab.experiments.catalogue import reported
 from cirlab.experiments.weak_order.claims import CLAIMS as WEAK_CLAIMS
 from cirlab.experiments.weak_order.dataset import dataset as weak_dataset
 from cirlab.pipeline.study import Study
-from cirlab.sampling.run import sample
 from cirlab.schemes.theta_milstein import ThetaMilstein
+from cirlab.simulation.run import sample
 
 from common import default_config
 

@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 import yaml
 
-from cirlab.errors import CirlabError
+from cirlab.base.errors import CirlabError
 from cirlab.pipeline import resources
 from cirlab.pipeline.config import json_schema
 from cirlab.pipeline.plan import Plan

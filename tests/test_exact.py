@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import cirlab
-from cirlab.noncentral_chi2 import ncx2
+from cirlab.model.noncentral_chi2 import ncx2
 
 from common import PAR1, ROUGH, SIGMAS
 

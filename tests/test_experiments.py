@@ -6,11 +6,11 @@ import xarray as xr
 from scipy import stats
 
 import cirlab
-from cirlab.datasets.convergence import Convergence
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.experiments.weak_order.design import WeakOrder
-from cirlab.sampling.run import sample
+from cirlab.results.convergence import Convergence
+from cirlab.simulation.run import sample
 
 from common import PAR1, PAR2, ROUGH, SIGMAS, schemes
 

@@ -6,9 +6,9 @@ import QuantLib as ql
 
 import cirlab
 from cirlab.payoffs.base import Case
-from cirlab.sampling.design import Design
-from cirlab.sampling.payoffs import PayoffSampler, sampled
-from cirlab.sampling.run import sum_chunks
+from cirlab.payoffs.sampler import PayoffSampler, sampled
+from cirlab.simulation.design import Design
+from cirlab.simulation.run import sum_chunks
 
 from common import SIGMAS, assert_mean
 

@@ -8,8 +8,8 @@ from graphlib import TopologicalSorter
 import pytest
 
 import cirlab
+from cirlab.base.user_code import PACKAGE
 from cirlab.pipeline.sources import imported_files
-from cirlab.user_code import PACKAGE
 
 from common import ROOT
 
@@ -29,7 +29,7 @@ def documented_methods():
     """Those that a subclass may override in silence, since help() shows the base's text."""
     from cirlab.experiments.settings import Timed
     from cirlab.payoffs.terminal import Terminal
-    from cirlab.sampling.design import Design
+    from cirlab.simulation.design import Design
 
     return {name for base in (cirlab.Scheme, Design, Terminal, Timed) for name in dir(base)}
 

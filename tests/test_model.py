@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import cirlab
-from cirlab.noncentral_chi2 import ncx2
+from cirlab.model.noncentral_chi2 import ncx2
 
 from common import PAR1, PAR2, log_uniform, models
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from rate_samples import DAYS, MONTHS, RATES, saved
 
-from cirlab.fitting import limits
+from cirlab.fitting.reading import limits
+from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.results import fit_file
-from cirlab.fitting.series import read_series
 
 
 def lines(date="{:%Y-%m-%d}", rate="{:.4f}", times=1, separator=",", decimal=".", days=DAYS):

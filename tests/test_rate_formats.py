@@ -8,9 +8,9 @@ import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 from rate_samples import DAYS, RATES, assert_clean, rows, saved
 
-from cirlab.fitting import limits
-from cirlab.fitting.series import read_series
-from cirlab.fitting.workbook import read_sheet
+from cirlab.fitting.reading import limits
+from cirlab.fitting.reading.series import read_series
+from cirlab.fitting.reading.workbook import read_sheet
 
 PLAIN = rows("{d:%F},{r}")
 

@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 import cirlab
-from cirlab.fitting.choices import period
 from cirlab.fitting.command import add_reading_options
+from cirlab.fitting.reading.choices import period
+from cirlab.fitting.reading.selection import not_positive
+from cirlab.fitting.reading.series import read_rates, read_series
 from cirlab.fitting.results import fit_file
-from cirlab.fitting.selection import not_positive
-from cirlab.fitting.series import read_rates, read_series
 from cirlab.fitting.settings import FitSettings
 
 MONTHLY = ["date,rate", *rows("{d:%F},{r}", MONTHS)]

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from cirlab.errors import CirlabError, NotApplicableError, SchemeError
-    from cirlab.expectations import expectation
-    from cirlab.experiments.compare.api import advise, compare
+    from cirlab.advice.api import advise, compare
+    from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
     from cirlab.experiments.mean_reversion.api import moments
     from cirlab.experiments.strong_order.api import strong_order
     from cirlab.experiments.theta_sweep.api import theta_sweep
     from cirlab.experiments.weak_order.api import weak_order
     from cirlab.fitting.likelihood import Fit, fit
-    from cirlab.fitting.series import read_rates
+    from cirlab.fitting.reading.series import read_rates
     from cirlab.model import CIR
+    from cirlab.payoffs.expectation import expectation
     from cirlab.payoffs.registry import payoff
     from cirlab.plotting import plot
     from cirlab.schemes.base import Scheme
     from cirlab.schemes.registry import methods, scheme
-    from cirlab.simulation.api import increments, simulate
+    from cirlab.simulation.simulate import increments, simulate
 
 __all__ = [
     "CIR",
@@ -48,21 +48,21 @@ __all__ = [
 
 # Loaded on first use: numba, xarray and scipy take longer to import than most jobs take to run.
 _EXPORTS = {
-    "errors": ("CirlabError", "NotApplicableError", "SchemeError"),
-    "expectations": ("expectation",),
-    "experiments.compare.api": ("advise", "compare"),
+    "base.errors": ("CirlabError", "NotApplicableError", "SchemeError"),
+    "payoffs.expectation": ("expectation",),
+    "advice.api": ("advise", "compare"),
     "experiments.mean_reversion.api": ("moments",),
     "experiments.strong_order.api": ("strong_order",),
     "experiments.theta_sweep.api": ("theta_sweep",),
     "experiments.weak_order.api": ("weak_order",),
     "fitting.likelihood": ("Fit", "fit"),
-    "fitting.series": ("read_rates",),
+    "fitting.reading.series": ("read_rates",),
     "model": ("CIR",),
     "payoffs.registry": ("payoff",),
     "plotting": ("plot",),
     "schemes.base": ("Scheme",),
     "schemes.registry": ("methods", "scheme"),
-    "simulation.api": ("increments", "simulate"),
+    "simulation.simulate": ("increments", "simulate"),
 }
 
 

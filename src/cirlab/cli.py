@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cirlab import __version__
-from cirlab.errors import CirlabError
-from cirlab.experiments.compare import command as comparison
+from cirlab.advice import command as comparison
+from cirlab.base.errors import CirlabError
 from cirlab.fitting.command import add_reading_options
 
 
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         if arguments[:1] == ["run"] and not {"-h", "--help"} & set(arguments):
             # Not parsed here, so that every one of Snakemake's options passes through.
-            from cirlab.launch import run
+            from cirlab.pipeline.launch import run
 
             run(arguments[1:])
         options = vars(_parser().parse_args(arguments))
@@ -80,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _init(path: Path) -> None:
-    from cirlab.launch import workflow_home
+    from cirlab.pipeline.launch import workflow_home
 
     path = path / "config.yaml" if path.is_dir() else path
     try:

@@ -6,13 +6,13 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.datasets.migration import migrated
-from cirlab.discovery import resolve
-from cirlab.errors import CirlabError, unknown
+from cirlab.advice.advice import Advice
+from cirlab.base.discovery import resolve
+from cirlab.base.errors import CirlabError, unknown
 from cirlab.experiments.catalogue import figures
-from cirlab.experiments.compare.advice import Advice
-from cirlab.figures.paths import paths
-from cirlab.figures.style import styled
+from cirlab.results.migration import migrated
+from cirlab.results.path_figures import paths
+from cirlab.results.style import styled
 
 
 def plot(result: Any, figure: str | None = None) -> Figure:

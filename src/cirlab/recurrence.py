@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 
 
 class MomentMap(NamedTuple):

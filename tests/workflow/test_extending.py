@@ -14,7 +14,7 @@ FOLDER = "src/cirlab/experiments/toy"
 TOY = {
     f"{FOLDER}/__init__.py": "",
     f"{FOLDER}/design.py": """
-from cirlab.sampling.design import Design
+from cirlab.simulation.design import Design
 
 class Toy(Design):
     name = "toy"
@@ -35,14 +35,14 @@ class Sampler:
         return {"rises": (np.array(ends) > model.x0).sum(axis=1, keepdims=True)}
 """,
     f"{FOLDER}/dataset.py": """
-from cirlab.datasets.labelling import frame, variable
+from cirlab.results.labelling import frame, variable
 
 def dataset(design, sums):
     share = variable("scheme dt", sums["rises"] / design.paths, "share of paths that rose")
     return frame(design, "toy").assign(share=share)
 """,
     f"{FOLDER}/figure.py": """
-from cirlab.figures.sheet import Sheet
+from cirlab.results.sheet import Sheet
 
 def toy(datasets):
     sheet = Sheet(datasets, [1])
@@ -51,8 +51,8 @@ def toy(datasets):
     return sheet.finish()
 """,
     f"{FOLDER}/claims.py": """
-from cirlab.claims.evidence import Claim
-from cirlab.claims.rules import Measure, between
+from cirlab.experiments.audit.evidence import Claim
+from cirlab.experiments.audit.rules import Measure, between
 
 def checks(evidence):
     for model, data in evidence.every_model("toy"):
@@ -64,7 +64,7 @@ CLAIMS = [Claim("toy", "Some paths rise.", "", "", checks)]
 from cirlab.experiments.record import Experiment
 from cirlab.experiments.settings import Simulated
 from cirlab.experiments.toy.design import Toy
-from cirlab.figures.record import FigureRecord
+from cirlab.results.record import FigureRecord
 
 FIGURE = FigureRecord("toy", "cirlab.experiments.toy.figure:toy", "Toy", "The toy's caption.")
 EXPERIMENT = Experiment(

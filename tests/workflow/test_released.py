@@ -7,12 +7,12 @@ import xarray as xr
 import yaml
 
 import cirlab
-from cirlab.claims.audit import audit
-from cirlab.claims.table import read_claims, verdict_counts
-from cirlab.datasets import netcdf
-from cirlab.experiments.compare.advice import choose
-from cirlab.experiments.compare.goal import Goal
+from cirlab.advice.advice import choose
+from cirlab.advice.goal import Goal
+from cirlab.experiments.audit.audit import audit
+from cirlab.experiments.audit.table import read_claims, verdict_counts
 from cirlab.experiments.mean_reversion.claims import CLAIMS
+from cirlab.results import netcdf
 
 from common import ROOT
 from harness import Workflow

@@ -23,7 +23,7 @@ def test_editing_the_library(tmp_path):
         f"figures/weak_{name}.{kind}" for name in ("order", "estimators") for kind in ("pdf", "png")
     }
 
-    edit(project / "src/cirlab/figures/style.py", '"font.size": 8,', '"font.size": 8.5,')
+    edit(project / "src/cirlab/results/style.py", '"font.size": 8,', '"font.size": 8.5,')
     assert workflow.rewritten_by(*targets) == figures
 
     edit(project / "src/cirlab/experiments/weak_order/record.py", "Weak order", "Weak error")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import snakemake
 
-from cirlab.errors import CirlabError
-from cirlab.files import write_bytes
-from cirlab.launch import workflow_home
+from cirlab.base.errors import CirlabError
+from cirlab.base.files import write_bytes
+from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.freshness import is_stale
 from cirlab.pipeline.plan import Plan
 from cirlab.pipeline.resources import Needs

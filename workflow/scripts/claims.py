@@ -1,11 +1,11 @@
 """Judge the paper's claims against the datasets."""
 
 from cirlab.pipeline.job import running
-from cirlab import files
-from cirlab.claims.audit import audit
-from cirlab.claims.table import to_csv
-from cirlab.datasets import netcdf
-from cirlab.discovery import resolve
+from cirlab.base import files
+from cirlab.base.discovery import resolve
+from cirlab.experiments.audit.audit import audit
+from cirlab.experiments.audit.table import to_csv
+from cirlab.results import netcdf
 
 with running("datasets") as job:
     claims = [claim for module in job.settings["claims"] for claim in resolve(f"{module}:CLAIMS")]

@@ -1,8 +1,8 @@
 """The bias of every scheme at every step size."""
 
 from cirlab.pipeline.job import running
-from cirlab.experiments.compare.dataset import dataset, noise_free_dataset
-from cirlab.experiments.compare.goal import Goal
+from cirlab.advice.dataset import dataset, noise_free_dataset
+from cirlab.advice.goal import Goal
 from cirlab.pipeline import recipes
 from cirlab.pipeline.dataset_job import read_sums, save
 

@@ -3,11 +3,11 @@
 import json
 
 from cirlab.pipeline.job import running
-from cirlab import files
-from cirlab.datasets import netcdf
-from cirlab.experiments.compare.advice import choose, to_json
-from cirlab.experiments.compare.goal import Goal
-from cirlab.experiments.compare.page import compare_page
+from cirlab.advice.advice import choose, to_json
+from cirlab.advice.goal import Goal
+from cirlab.advice.page import compare_page
+from cirlab.base import files
+from cirlab.results import netcdf
 
 with running("datasets", "confirmations", "figures") as job:
     goal, datasets = Goal(**job.settings["goal"]), netcdf.read_by_model(job.inputs["datasets"])

@@ -3,13 +3,13 @@
 import json
 
 from cirlab.pipeline.job import running
-from cirlab import files
-from cirlab.datasets import netcdf
-from cirlab.experiments.compare.advice import choose
-from cirlab.experiments.compare.confirmation import confirm
-from cirlab.experiments.compare.goal import Goal
+from cirlab.advice.advice import choose
+from cirlab.advice.confirmation import confirm
+from cirlab.advice.goal import Goal
+from cirlab.base import files
 from cirlab.model import CIR
 from cirlab.pipeline import recipes
+from cirlab.results import netcdf
 
 with running("datasets") as job:
     (data,) = netcdf.read_by_model(job.inputs["datasets"]).values()

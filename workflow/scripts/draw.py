@@ -1,11 +1,11 @@
 """Draw one figure from its datasets."""
 
 from cirlab.pipeline.job import running
-from cirlab import files
-from cirlab.datasets import netcdf
-from cirlab.discovery import resolve
-from cirlab.figures.sheet import render
-from cirlab.figures.style import styled
+from cirlab.base import files
+from cirlab.base.discovery import resolve
+from cirlab.results import netcdf
+from cirlab.results.sheet import render
+from cirlab.results.style import styled
 
 with running("datasets") as job, styled():
     draw = resolve(job.settings["draw"])

@@ -1,8 +1,8 @@
 """Fit a model to a file of rates."""
 
 from cirlab.pipeline.job import running
-from cirlab.datasets import netcdf
 from cirlab.fitting.results import fit_file
+from cirlab.results import netcdf
 
 with running("rates") as job:
     (rates,) = job.inputs["rates"]

@@ -1,11 +1,11 @@
 """Write the report on the whole study."""
 
 from cirlab.pipeline.job import running
-from cirlab import files
-from cirlab.claims.table import read_claims
-from cirlab.datasets import netcdf
-from cirlab.pages.report import report_page
+from cirlab.base import files
+from cirlab.experiments.audit.report import report_page
+from cirlab.experiments.audit.table import read_claims
 from cirlab.pipeline.job_records import summarise
+from cirlab.results import netcdf
 
 with running("claims", "datasets", "figures") as job:
     page = report_page(

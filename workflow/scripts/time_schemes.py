@@ -1,9 +1,9 @@
 """Time a path of every scheme at every step size."""
 
 from cirlab.pipeline.job import running
-from cirlab.datasets import netcdf
-from cirlab.experiments.compare.cost import measure_cost
+from cirlab.advice.cost import measure_cost
 from cirlab.pipeline import recipes
+from cirlab.results import netcdf
 
 with running("fit") as job:
     design = recipes.design(job.settings, recipes.model(job.settings, job.inputs["fit"]))

@@ -17,6 +17,7 @@ from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from cirlab.base.errors import CirlabError
 from cirlab.engine import bits, intrinsics
 from cirlab.engine.fingerprint import (
     OpaqueError,
@@ -26,7 +27,6 @@ from cirlab.engine.fingerprint import (
     jit_settings,
     names_used,
 )
-from cirlab.errors import CirlabError
 
 # No fastmath, so every processor rounds alike. NumPy's error model and the absence of reference
 # counts (_nrt) keep branches out of the loops, which lets them vectorise.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cirlab.arrays import Floats, Integers, aligned
+from cirlab.base.arrays import Floats, Integers, aligned
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cirlab.user_code import is_users_own
+from cirlab.base.user_code import is_users_own
 
 _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from cirlab.arrays import Floats, aligned
+from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES

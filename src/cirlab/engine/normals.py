@@ -14,7 +14,7 @@ import numpy as np
 from numba import types
 from numpy import uint64
 
-from cirlab.arrays import Floats, aligned
+from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import from_bits, lowest_bit, nonzero_mask, use_wide_vectors
 from cirlab.engine.layout import LANES

@@ -10,14 +10,14 @@ import numpy as np
 from numba import typeof, types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from cirlab.arrays import Floats, Integers, aligned
+from cirlab.base.arrays import Floats, Integers, aligned
+from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import kernels, variates
 from cirlab.engine.compiler import compiled
 from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.layout import LANES, Predraws
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.threads import stop_if_abandoned
-from cirlab.errors import NotFiniteError, SchemeError
 from cirlab.model import CIR
 
 Randomness = Normals | np.random.Generator | None

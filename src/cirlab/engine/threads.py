@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from itertools import islice
 from typing import TypeVar
 
-from cirlab import checks
+from cirlab.base import checks
 
 Result = TypeVar("Result")
 

@@ -6,7 +6,7 @@ a run of chunks reduces to a few whole subtrees, and runs join without changing 
 
 from typing import NamedTuple
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 
 Sums = dict[str, Floats]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from cirlab.arrays import aligned
+from cirlab.base.arrays import aligned
 from cirlab.engine.intrinsics import Drawn, lowest_bit, nonzero_mask, use_wide_vectors
 from cirlab.engine.layout import LANES, Predraws
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row, open_unit, sfc64

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 
 SLOTS = 2048
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from cirlab.experiments.record import Experiment
-from cirlab.figures.record import FIT, FigureRecord
+from cirlab.results.record import FIT, FigureRecord
 
 
 @cache
@@ -14,6 +14,7 @@ def experiments() -> dict[str, Experiment]:
     """Every experiment by name, in the order of the report."""
     folders = sorted(path.parent.name for path in Path(__file__).parent.glob("*/record.py"))
     records = [import_module(f"{__package__}.{name}.record").EXPERIMENT for name in folders]
+    records.append(import_module("cirlab.advice.record").EXPERIMENT)
     records.sort(key=lambda record: record.number or math.inf)
     return {record.name: record for record in records}
 

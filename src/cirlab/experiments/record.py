@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from cirlab.experiments.settings import Timed
-from cirlab.figures.record import FigureRecord
-from cirlab.sampling.design import Design
+from cirlab.results.record import FigureRecord
+from cirlab.simulation.design import Design
 
 
 class Experiment(NamedTuple):

@@ -6,14 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from cirlab import checks
+from cirlab.base import checks
+from cirlab.base.errors import NotApplicableError
 from cirlab.engine.tree_sum import Sums
-from cirlab.errors import NotApplicableError
 from cirlab.model import CIR, require_model
-from cirlab.sampling.design import Design, step_counts
-from cirlab.sampling.run import sample
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
+from cirlab.simulation.design import Design, step_counts
+from cirlab.simulation.run import sample
 
 Schemes = Mapping[str, Scheme]
 

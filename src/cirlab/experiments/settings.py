@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import Field
 
-from cirlab.config_types import Labels, Paths, Positive, Section, Sizes
+from cirlab.base.config_types import Labels, Paths, Positive, Section, Sizes
 from cirlab.model import CIR
-from cirlab.sampling.design import step_counts
+from cirlab.simulation.design import step_counts
 
 
 class Timed(Section):

@@ -2,7 +2,7 @@
 
 import argparse
 
-from cirlab.checks import parse_number
+from cirlab.base.checks import parse_number
 
 
 def add_reading_options(parser: argparse._ActionsContainer) -> None:

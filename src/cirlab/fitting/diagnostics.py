@@ -5,7 +5,7 @@ import math
 import pandas as pd
 from scipy import special
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 
 FEW_RATES = 50

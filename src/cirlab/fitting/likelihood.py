@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from cirlab.arrays import Floats
-from cirlab.density import log_noncentral_chi2
-from cirlab.errors import CirlabError
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError
 from cirlab.fitting.diagnostics import Z95, cautions, shows_dependence
 from cirlab.fitting.observations import observations
 from cirlab.model import CIR
+from cirlab.model.density import log_noncentral_chi2
 
 _NO_REVERSION = (
     "no mean reversion can be seen: the series trends, and no positive α and μ fit it best; "

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cirlab.arrays import Floats, finite_array
-from cirlab.errors import CirlabError, unknown
-from cirlab.fitting.dates import looks_like_date, parse_dates
-from cirlab.fitting.steps import Times, time_steps, times_with_gaps
+from cirlab.base.arrays import Floats, finite_array
+from cirlab.base.errors import CirlabError, unknown
+from cirlab.fitting.reading.dates import looks_like_date, parse_dates
+from cirlab.fitting.reading.steps import Times, time_steps, times_with_gaps
 
 LEAST_RATES = 10
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
+from cirlab.base.provenance import describe_run
 from cirlab.fitting.likelihood import Fit, fit
-from cirlab.fitting.series import Series, naming, read_series
-from cirlab.provenance import describe_run
+from cirlab.fitting.reading.series import Series, naming, read_series
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,7 +71,7 @@ class FileFit:
         """The estimates, the series, and each transition's place in its fitted law."""
         import xarray as xr
 
-        from cirlab.datasets.labelling import variable
+        from cirlab.results.labelling import variable
 
         summary, series = self.summary(), self.series
         intervals = summary.pop("intervals")
@@ -97,7 +97,7 @@ class FileFit:
     def _probabilities(self) -> tuple[Floats, Floats]:
         from scipy import special
 
-        from cirlab.noncentral_chi2 import ncx2
+        from cirlab.model.noncentral_chi2 import ncx2
 
         model, rates = self.fit.model, self.series.rates
         scale, centre = model.chi2_parameters(self.series.steps, rates[:-1])

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, create_model
 
-from cirlab.config_types import Number, Positive, Section, Text
-from cirlab.fitting.choices import conditions, period
+from cirlab.base.config_types import Number, Positive, Section, Text
+from cirlab.fitting.reading.choices import conditions, period
 
 
 def _date(value: object) -> str:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cirlab import checks
-from cirlab.arrays import Floats
+from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.quadrature.estimate import Accuracy, Estimate
 from cirlab.schemes.base import Scheme

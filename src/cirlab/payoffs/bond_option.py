@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from cirlab import checks
-from cirlab.arrays import Floats
-from cirlab.errors import CirlabError
+from cirlab.base import checks
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from cirlab import checks
-from cirlab.arrays import Floats
+from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from cirlab.arrays import Floats
-from cirlab.errors import CirlabError
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError
+from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
 from cirlab.payoffs.terminal import Terminal, band, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature.estimate import Estimate
-from cirlab.user_code import portable, restored
 
 # A panel this much narrower than the band has closed in on a kink or a jump.
 _NARROW = 1e-5

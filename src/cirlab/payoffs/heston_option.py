@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from cirlab import checks
-from cirlab.arrays import Floats
-from cirlab.errors import CirlabError, unknown
+from cirlab.base import checks
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError, unknown
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, power_sums, sample_mean
 from cirlab.payoffs.heston.log_step import RULES, LogStep

@@ -1,6 +1,6 @@
 """The mean."""
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal

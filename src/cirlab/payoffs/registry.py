@@ -6,11 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cirlab.discovery import built_in
-from cirlab.errors import CirlabError, unknown
+from cirlab.base.discovery import built_in
+from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.user_code import load_module
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
-from cirlab.user_code import load_module
 
 PayoffLike = Payoff | str | Callable[[Any], Any]
 

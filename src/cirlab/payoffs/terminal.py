@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
@@ -91,7 +91,7 @@ def band(law: WeightedLaw) -> tuple[float, float]:
 
 def integral_under(law: WeightedLaw, function: Callable[[Floats], Floats]) -> Integral:
     """The expectation of `function`, as an integral over √X."""
-    from cirlab.density import log_noncentral_chi2
+    from cirlab.model.density import log_noncentral_chi2
 
     low, high = band(law)
     # For a small δ the density is infinite at zero, so the value there is taken out first.

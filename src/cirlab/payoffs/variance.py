@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, closed_form, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw

@@ -56,7 +56,7 @@ class WeightedLaw(NamedTuple):
 
     def beyond(self, level: float, upper: bool, more_degrees: int = 0) -> float:
         """The weight above `level` if `upper`, and else below it."""
-        from cirlab.noncentral_chi2 import ncx2
+        from cirlab.model.noncentral_chi2 import ncx2
 
         chance = ncx2.sf if upper else ncx2.cdf
         degrees, noncentrality = self.delta + more_degrees, self.centre / self.scale

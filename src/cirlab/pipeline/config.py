@@ -4,17 +4,17 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from cirlab import checks
-from cirlab.config_types import (
+from cirlab.advice.record import Compare
+from cirlab.base import checks
+from cirlab.base.config_types import (
     Labels,
     Positive,
     Section,
     Text,
     number,
 )
-from cirlab.errors import CirlabError
+from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import reported
-from cirlab.experiments.compare.record import Compare
 from cirlab.fitting.settings import FitSettings
 from cirlab.model import PARAMETERS
 

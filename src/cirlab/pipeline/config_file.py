@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from cirlab.errors import CirlabError
+from cirlab.base.errors import CirlabError
 
 
 def read_checked(path: Path) -> str:

@@ -5,9 +5,9 @@ from typing import Any
 import xarray as xr
 
 from cirlab.pipeline.job import Job
-from cirlab.datasets import netcdf
 from cirlab.engine.tree_sum import Sums
 from cirlab.pipeline import recipes, shards
+from cirlab.results import netcdf
 
 
 def read_sums(job: Job) -> tuple[Any, Sums]:

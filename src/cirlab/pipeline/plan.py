@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 import yaml
 
-from cirlab.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.user_code import PACKAGE
 from cirlab.experiments.catalogue import experiments, figures, reported
 from cirlab.pipeline.config_file import read_checked, with_defaults
 from cirlab.pipeline.sources import Sources
 from cirlab.pipeline.study import Study
 from cirlab.pipeline.task import Task
 from cirlab.pipeline.user_values import defining_files
-from cirlab.sampling.design import Design
-from cirlab.user_code import PACKAGE
+from cirlab.simulation.design import Design
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -261,7 +261,7 @@ def _stages(tasks: Iterable[Task]) -> dict[str, list[str]]:
 
 
 def _pages() -> list[Path]:
-    return sorted((PACKAGE / "pages" / "templates").iterdir())
+    return sorted((PACKAGE / "results" / "templates").iterdir())
 
 
 def _look_up(kind: str, key: str, known: Mapping[str, Any]) -> Any:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cirlab.discovery import resolve
-from cirlab.errors import CirlabError
+from cirlab.base.discovery import resolve
+from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.pipeline.user_values import payoff_values, scheme_values
 from cirlab.schemes.base import Scheme
@@ -15,7 +15,7 @@ from cirlab.schemes.registry import scheme
 def model(settings: Mapping[str, Any], fit: Sequence[Path]) -> CIR:
     """The job's model: that of its `fit` if it has one, and else that of its settings."""
     if fit:
-        from cirlab.datasets import netcdf
+        from cirlab.results import netcdf
 
         return CIR.from_attributes(netcdf.read(fit[0]).attrs)
     return CIR.from_attributes(settings["model"])

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cirlab.base.errors import CirlabError
+from cirlab.base.files import replacing
 from cirlab.engine.tree_sum import Node, Sums, TreeSum
-from cirlab.errors import CirlabError
-from cirlab.files import replacing
 from cirlab.model import CIR
 
 

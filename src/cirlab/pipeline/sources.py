@@ -8,8 +8,8 @@ from contextlib import suppress
 from importlib.util import cache_from_source
 from pathlib import Path
 
-from cirlab.pipeline.digests import file_digest
-from cirlab.user_code import PACKAGE, is_users_own
+from cirlab.base.digests import file_digest
+from cirlab.base.user_code import PACKAGE, is_users_own
 
 # The flags in the header of a .pyc file that Python checks against the source's content.
 _CHECKED_BY_HASH = b"\x03\x00\x00\x00"

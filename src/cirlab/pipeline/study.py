@@ -8,19 +8,19 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cirlab import checks
-from cirlab.errors import CirlabError, at, unknown
+from cirlab.advice.design import check_label
+from cirlab.advice.goal import Goal
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.experiments.catalogue import experiments
-from cirlab.experiments.compare.design import check_label
-from cirlab.experiments.compare.goal import Goal
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import kinds, payoff, standard_payoffs
 from cirlab.pipeline.config import Config
 from cirlab.pipeline.user_values import payoff_values, scheme_answers, scheme_values
-from cirlab.sampling.design import Design
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme
+from cirlab.simulation.design import Design
 
 MAX_LABEL = 40
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from cirlab.claims.table import CONJECTURE, PAPER, Row, read_claims, verdict_counts
+from cirlab.experiments.audit.table import CONJECTURE, PAPER, Row, read_claims, verdict_counts
 
 
 class Summary:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cirlab.base.digests import digest
 from cirlab.engine.fingerprint import values_behind
 from cirlab.model import CIR
-from cirlab.pipeline.digests import digest
 from cirlab.schemes.base import Scheme
 
 # Any model will do: it only has to make `constants` read whatever it reads.

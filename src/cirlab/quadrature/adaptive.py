@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Legendre
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 
 # Lobatto's rule has the ends among its points, so no jump can hide beside one.
 _DEGREE = 8

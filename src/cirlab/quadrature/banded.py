@@ -11,7 +11,7 @@ from numba import types
 from numpy import uint64
 from numpy.typing import NDArray
 
-from cirlab.arrays import Floats, Integers
+from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import use_wide_vectors
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cirlab.arrays import Floats, Integers
+from cirlab.base.arrays import Floats, Integers
+from cirlab.base.errors import CirlabError, NotFiniteError
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import stop_if_abandoned
-from cirlab.errors import CirlabError, NotFiniteError
 from cirlab.model import CIR
 from cirlab.quadrature.estimate import DIVERGES, UNRESOLVED, Estimate
 from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation, Functional

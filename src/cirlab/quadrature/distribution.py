@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from scipy import special
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import call_step
 from cirlab.quadrature.chain import MOST_NODES, Chain

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
 from cirlab.engine.compiler import array, compiled
-from cirlab.errors import NotFiniteError
 from cirlab.quadrature.banded import Banded, Numbers
 from cirlab.quadrature.estimate import Accuracy
 from cirlab.quadrature.transition import Transition

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cirlab.arrays import Floats, Integers
+from cirlab.base.arrays import Floats, Integers
 
 #: Nodes in one interpolation. Degree 5 in s is exact for the first two moments.
 STENCIL = 6

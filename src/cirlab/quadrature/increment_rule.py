@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from cirlab.arrays import Floats, Integers
+from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import call_step
 from cirlab.engine.special import exp

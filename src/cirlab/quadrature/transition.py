@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.stepper import Stepper
 from cirlab.quadrature.banded import Banded, Numbers

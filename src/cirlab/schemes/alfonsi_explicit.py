@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from cirlab import checks
+from cirlab.base import checks
 from cirlab.model import CIR
 from cirlab.recurrence import MomentMap
 from cirlab.schemes.base import Scheme

@@ -10,15 +10,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirlab import checks
-from cirlab.arrays import finite_array
-from cirlab.discovery import built_in
+from cirlab.base import checks
+from cirlab.base.arrays import finite_array
+from cirlab.base.discovery import built_in
+from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
+from cirlab.base.user_code import portable, restored
 from cirlab.engine.global_randomness import unseeded_call
 from cirlab.engine.layout import Predraws
-from cirlab.errors import CirlabError, NotApplicableError, SchemeError
 from cirlab.model import CIR
 from cirlab.recurrence import MomentMap
-from cirlab.user_code import portable, restored
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from cirlab.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError, unknown
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
 

@@ -4,12 +4,12 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from cirlab import checks
-from cirlab.discovery import defined_in
-from cirlab.errors import CirlabError, SchemeError, at, unknown
+from cirlab.base import checks
+from cirlab.base.discovery import defined_in
+from cirlab.base.errors import CirlabError, SchemeError, at, unknown
+from cirlab.base.user_code import load_module
 from cirlab.schemes.base import Scheme, built_in_schemes, require_declared, require_sound
 from cirlab.schemes.labels import LABELS
-from cirlab.user_code import load_module
 
 
 def methods() -> dict[str, type[Scheme]]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from cirlab import checks
-from cirlab.errors import CirlabError
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.recurrence import MomentMap
 from cirlab.schemes.base import Scheme

@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numpy import uint64
 
-from cirlab.arrays import Floats, aligned
+from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.kernels import VALUES

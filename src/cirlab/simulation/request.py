@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirlab import checks
-from cirlab.arrays import Floats, finite_array
-from cirlab.errors import CirlabError
+from cirlab.base import checks
+from cirlab.base.arrays import Floats, finite_array
+from cirlab.base.errors import CirlabError
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 

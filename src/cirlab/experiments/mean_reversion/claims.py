@@ -5,15 +5,15 @@ from functools import partial
 
 import xarray as xr
 
-from cirlab.claims.evidence import PAPER_SCHEMES, Claim, Evidence, about, paper_scheme
-from cirlab.claims.long_run import (
+from cirlab.experiments.audit.evidence import PAPER_SCHEMES, Claim, Evidence, about, paper_scheme
+from cirlab.experiments.audit.long_run import (
     MISS,
     REACH,
     follows_recurrence,
     miss,
     reach,
 )
-from cirlab.claims.rules import Check, Measure, opposite
+from cirlab.experiments.audit.rules import Check, Measure, opposite
 
 # Seeing no negative value in this many paths puts their chance below 3e-5, at 95% confidence.
 PATHS_TO_RULE_OUT = 100_000

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from cirlab.datasets.estimates import standard_error
-from cirlab.datasets.labelling import estimate, frame, variable, where_applicable
-from cirlab.datasets.noise_free import with_disagreement
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.mean_reversion.design import Moments
 from cirlab.experiments.mean_reversion.noise_free import POWERS, noise_free
+from cirlab.results.estimates import standard_error
+from cirlab.results.labelling import estimate, frame, variable, where_applicable
+from cirlab.results.noise_free import with_disagreement
 
 BY_TIME = "scheme time"
 

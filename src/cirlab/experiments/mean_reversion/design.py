@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cirlab.arrays import Floats
-from cirlab.sampling.design import Design, require_recordable
+from cirlab.base.arrays import Floats
+from cirlab.simulation.design import Design, require_recordable
 
 
 class Moments(Design):

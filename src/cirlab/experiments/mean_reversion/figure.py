@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cirlab.arrays import Floats
-from cirlab.figures.sheet import (
+from cirlab.base.arrays import Floats
+from cirlab.model import CIR
+from cirlab.results.sheet import (
     Column,
     Sheet,
     curve,
@@ -19,8 +20,7 @@ from cirlab.figures.sheet import (
     shade_noise,
     typical,
 )
-from cirlab.figures.style import GUIDE, Look, noise_free_look
-from cirlab.model import CIR
+from cirlab.results.style import GUIDE, Look, noise_free_look
 
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
 LONG_RUN: Look = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}

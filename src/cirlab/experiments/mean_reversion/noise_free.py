@@ -6,16 +6,16 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from cirlab.arrays import Floats
-from cirlab.datasets.noise_free import computed
-from cirlab.errors import NotFiniteError
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
 from cirlab.experiments.mean_reversion.design import Moments
+from cirlab.payoffs.valuation import needs_sampling
 from cirlab.quadrature.chain import MOST_STEPS, Chain
 from cirlab.quadrature.estimate import Accuracy
 from cirlab.quadrature.evaluation import Functional
 from cirlab.quadrature.increment_rule import TooLargeError
+from cirlab.results.noise_free import computed
 from cirlab.schemes.base import Scheme
-from cirlab.valuation import needs_sampling
 
 POWERS = {"first_moment": 1, "second_moment": 2}
 

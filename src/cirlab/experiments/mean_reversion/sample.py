@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cirlab.arrays import aligned
+from cirlab.base.arrays import aligned
 from cirlab.engine.kernels import MOMENT_SUMS
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from functools import partial
 
-from cirlab.claims.evidence import PAPER_SCHEMES, Claim, Evidence, paper_scheme
-from cirlab.claims.long_run import MISS, REACH, follows_recurrence, miss, reach
-from cirlab.claims.rules import Check, Measure, between, opposite
+from cirlab.experiments.audit.evidence import PAPER_SCHEMES, Claim, Evidence, paper_scheme
+from cirlab.experiments.audit.long_run import MISS, REACH, follows_recurrence, miss, reach
+from cirlab.experiments.audit.rules import Check, Measure, between, opposite
 from cirlab.experiments.theta_sweep.claims import bias_formula, matches
 
 

@@ -3,7 +3,7 @@
 from cirlab.experiments.mean_reversion.design import Moments
 from cirlab.experiments.record import Experiment
 from cirlab.experiments.settings import Simulated
-from cirlab.figures.record import FigureRecord
+from cirlab.results.record import FigureRecord
 
 EXPERIMENT = Experiment(
     name="second_moment",

@@ -1,6 +1,13 @@
 """What the paper says of Experiment 2."""
 
-from cirlab.claims.orders import NEAR_ONE, NOT_NEAR_ONE, POSITIVE, quoted, slope_claim, with_each_hh
+from cirlab.experiments.audit.orders import (
+    NEAR_ONE,
+    NOT_NEAR_ONE,
+    POSITIVE,
+    quoted,
+    slope_claim,
+    with_each_hh,
+)
 
 CLAIMS = [
     slope_claim("strong_converges", "par1 par2", "θ=1", POSITIVE,

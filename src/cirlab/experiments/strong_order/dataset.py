@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from cirlab.datasets.convergence import Convergence
-from cirlab.datasets.estimates import mean_and_covariance
-from cirlab.datasets.labelling import estimate, frame
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_order.design import StrongOrder
+from cirlab.results.convergence import Convergence
+from cirlab.results.estimates import mean_and_covariance
+from cirlab.results.labelling import estimate, frame
 
 
 def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:

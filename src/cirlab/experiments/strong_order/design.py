@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from cirlab import checks
-from cirlab.errors import CirlabError, unknown
-from cirlab.sampling.design import Design
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError, unknown
 from cirlab.schemes.base import Scheme
+from cirlab.simulation.design import Design
 
 REFERENCES = ("hefter_herzwurm", "reflected")
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.figures.orders import GUIDES, STEP, draw_errors, draw_guides, key_orders
-from cirlab.figures.sheet import Sheet, curve, linear_limits, log_axis, shade_noise
-from cirlab.figures.style import GUIDE
+from cirlab.results.order_figures import GUIDES, STEP, draw_errors, draw_guides, key_orders
+from cirlab.results.sheet import Sheet, curve, linear_limits, log_axis, shade_noise
+from cirlab.results.style import GUIDE
 
 
 def strong_order(datasets: Mapping[str, xr.Dataset]) -> Figure:

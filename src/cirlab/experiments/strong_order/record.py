@@ -5,13 +5,13 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from cirlab.config_types import Positive
-from cirlab.errors import CirlabError
+from cirlab.base.config_types import Positive
+from cirlab.base.errors import CirlabError
 from cirlab.experiments.record import Experiment
 from cirlab.experiments.settings import Simulated
 from cirlab.experiments.strong_order.design import StrongOrder
-from cirlab.figures.record import FigureRecord
 from cirlab.model import CIR
+from cirlab.results.record import FigureRecord
 
 
 class Strong(Simulated):

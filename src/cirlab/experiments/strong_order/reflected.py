@@ -6,7 +6,7 @@ from typing import Any
 
 from numba import types
 
-from cirlab.arrays import Floats, aligned
+from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import array, compiled
 from cirlab.engine.coupling import BLOCK_STEPS
 from cirlab.engine.intrinsics import use_wide_vectors

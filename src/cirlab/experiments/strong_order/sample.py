@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cirlab.arrays import Floats, aligned
+from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.gram import Gram
 from cirlab.engine.kernels import INCREMENTS
@@ -14,8 +14,8 @@ from cirlab.engine.stepper import Stepper
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_order.design import StrongOrder
 from cirlab.experiments.strong_order.reflected import Reflected
-from cirlab.sampling.coupled_paths import CoupledPaths, SchemeLevels, by_scheme, levels_by_scheme
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
+from cirlab.simulation.coupled_paths import CoupledPaths, SchemeLevels, by_scheme, levels_by_scheme
 
 
 class Sampler:

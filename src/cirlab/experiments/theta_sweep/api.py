@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from cirlab import checks
+from cirlab.base import checks
 from cirlab.experiments.theta_sweep.dataset import dataset
 from cirlab.model import CIR
 from cirlab.schemes.theta_milstein import ThetaMilstein

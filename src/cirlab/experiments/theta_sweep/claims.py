@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from cirlab.claims.evidence import Claim, Evidence
-from cirlab.claims.rules import Check, Measure, between, near, opposite
+from cirlab.experiments.audit.evidence import Claim, Evidence
+from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.model import PARAMETERS
 
 # What rounding can leave in a closed form, relative to the moment itself.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from cirlab.datasets.labelling import variable
+from cirlab.base.provenance import describe_run
 from cirlab.experiments.theta_sweep.design import family
 from cirlab.model import CIR
-from cirlab.provenance import describe_run
-from cirlab.sampling.design import require_recordable
+from cirlab.results.labelling import variable
+from cirlab.simulation.design import require_recordable
 
 
 def dataset(model: CIR, thetas: Sequence[float], horizon: float, steps: int) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cirlab.errors import CirlabError
+from cirlab.base.errors import CirlabError
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 

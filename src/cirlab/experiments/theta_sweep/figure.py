@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from cirlab.figures.sheet import Sheet
-from cirlab.figures.style import GUIDE
+from cirlab.results.sheet import Sheet
+from cirlab.results.style import GUIDE
 
 PANELS = {
     "first_moment_error": r"$\mathrm{E}\,X_n - \mathrm{E}\,X(t_n)$",

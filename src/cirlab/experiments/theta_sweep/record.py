@@ -5,14 +5,14 @@ from typing import Any
 
 from pydantic import Field
 
-from cirlab.config_types import Sizes
-from cirlab.errors import at
+from cirlab.base.config_types import Sizes
+from cirlab.base.errors import at
 from cirlab.experiments.record import Experiment
 from cirlab.experiments.settings import Timed
 from cirlab.experiments.theta_sweep.design import family
-from cirlab.figures.record import FigureRecord
 from cirlab.model import CIR
-from cirlab.sampling.design import require_recordable, require_step_sizes
+from cirlab.results.record import FigureRecord
+from cirlab.simulation.design import require_recordable, require_step_sizes
 
 
 class Sweep(Timed):

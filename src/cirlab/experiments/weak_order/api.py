@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from cirlab.claims.orders import PAPER_STEPS
+from cirlab.experiments.audit.orders import PAPER_STEPS
 from cirlab.experiments.run import PAPER_SEED, Schemes, run
 from cirlab.experiments.weak_order.dataset import dataset
 from cirlab.experiments.weak_order.design import WeakOrder

@@ -1,6 +1,6 @@
 """What the paper says of Experiment 1."""
 
-from cirlab.claims.orders import NEAR_ONE, NOT_NEAR_ONE, slope_claim, with_each_hh
+from cirlab.experiments.audit.orders import NEAR_ONE, NOT_NEAR_ONE, slope_claim, with_each_hh
 
 LIKE, UNLIKE = "like θ = 1, about 1", "unlike the rest"
 

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from cirlab.datasets.convergence import Convergence
-from cirlab.datasets.labelling import frame, variable
-from cirlab.datasets.noise_free import with_disagreement
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.weak_order.noise_free import noise_free
-from cirlab.sampling.design import Design
+from cirlab.results.convergence import Convergence
+from cirlab.results.labelling import frame, variable
+from cirlab.results.noise_free import with_disagreement
+from cirlab.simulation.design import Design
 
 
 def dataset(design: Design, sums: Sums) -> xr.Dataset:

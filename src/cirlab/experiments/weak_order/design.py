@@ -2,8 +2,8 @@
 
 import math
 
-from cirlab import checks
-from cirlab.sampling.design import Design
+from cirlab.base import checks
+from cirlab.simulation.design import Design
 
 
 class WeakOrder(Design):

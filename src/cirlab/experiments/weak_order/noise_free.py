@@ -5,14 +5,14 @@ import math
 import numpy as np
 import xarray as xr
 
-from cirlab.arrays import Floats
-from cirlab.datasets.estimates import RESOLVED, slope_weights
-from cirlab.datasets.noise_free import computed
+from cirlab.base.arrays import Floats
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.mean import Mean
+from cirlab.payoffs.valuation import Valuation, needs_sampling
 from cirlab.quadrature.estimate import Accuracy
-from cirlab.sampling.design import Design
-from cirlab.valuation import Valuation, needs_sampling
+from cirlab.results.estimates import RESOLVED, slope_weights
+from cirlab.results.noise_free import computed
+from cirlab.simulation.design import Design
 
 
 def noise_free(design: Design) -> dict[str, xr.Variable]:

@@ -3,7 +3,7 @@
 from cirlab.experiments.record import Experiment
 from cirlab.experiments.settings import Simulated
 from cirlab.experiments.weak_order.design import WeakOrder
-from cirlab.figures.record import FigureRecord
+from cirlab.results.record import FigureRecord
 
 EXPERIMENT = Experiment(
     name="weak_order",

@@ -9,8 +9,8 @@ from cirlab.engine.gram import Gram
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.tree_sum import Sums
-from cirlab.sampling.coupled_paths import CoupledPaths, by_scheme, levels_by_scheme
-from cirlab.sampling.design import Design
+from cirlab.simulation.coupled_paths import CoupledPaths, by_scheme, levels_by_scheme
+from cirlab.simulation.design import Design
 
 
 class Sampler:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.heston.black import black
 from cirlab.payoffs.heston.log_step import LogStep

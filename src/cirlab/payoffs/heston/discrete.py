@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.payoffs.heston.affine import model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.quadrature.chain import Chain

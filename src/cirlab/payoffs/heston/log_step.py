@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cirlab.arrays import Floats
+from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 
 if TYPE_CHECKING:

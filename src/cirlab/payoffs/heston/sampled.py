@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cirlab.arrays import Floats
-from cirlab.errors import NotFiniteError
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
 from cirlab.payoffs.base import Case, PathTerms
 from cirlab.payoffs.heston.affine import exact_steps_transform
 from cirlab.payoffs.heston.log_step import LogStep

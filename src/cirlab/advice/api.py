@@ -1,0 +1,153 @@
+"""The comparison as two functions: the sampled biases, and the advice."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from cirlab.advice.advice import Advice, choose
+from cirlab.advice.confirmation import confirm
+from cirlab.advice.cost import measure_cost
+from cirlab.advice.dataset import dataset, noise_free_dataset
+from cirlab.advice.design import HALVING, METHODS, QUADRATURE, Comparison, check_label
+from cirlab.advice.goal import DEFAULT_QUANTITIES, DEFAULT_TOLERANCE, Goal
+from cirlab.advice.sample import Sampler
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError, unknown
+from cirlab.engine.tree_sum import Sums
+from cirlab.experiments.run import PAPER_SEED, Schemes, run
+from cirlab.model import CIR, require_model
+from cirlab.payoffs.registry import PayoffLike, as_payoff
+from cirlab.schemes.base import Scheme
+from cirlab.schemes.registry import as_scheme, default_schemes
+from cirlab.simulation.design import step_counts
+from cirlab.simulation.run import sample, sum_chunks
+
+Made = TypeVar("Made")
+
+
+def compare(
+    model: CIR,
+    schemes: Schemes,
+    *,
+    paths: int = 10**6,
+    seed: int = PAPER_SEED,
+    horizon: float = 1.0,
+    dt: Sequence[float] | None = None,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """Sampled biases of the mean, the variance, the bond price and the law.
+
+    Args:
+        model: A `CIR`.
+        schemes: Schemes by label, such as `{"mine": cirlab.scheme("moment_exact")}`.
+        paths: The number of paths.
+        seed: Decides every random number.
+        horizon: The final time.
+        dt: Step sizes. By default, the horizon in 1, 2, 4, …, 256 steps.
+        threads: By default, all the cores that are allowed. It changes no result.
+
+    Returns:
+        A dataset over (scheme, dt) with `mean_bias`, `variance_bias`, `bond_price_bias`,
+        `law_distance`, `negative_fraction` and their standard errors, `NAME_se`.
+
+    Example:
+        >>> import cirlab
+        >>> model = cirlab.CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
+        >>> schemes = {"milstein": cirlab.scheme("theta_milstein")}
+        >>> data = cirlab.compare(model, schemes, paths=20_000, dt=[1, 0.5])
+        >>> data["variance_bias"].shape
+        (1, 2)
+    """
+    if dt is None:
+        dt = [checks.positive("horizon", horizon) / count for count in HALVING]
+    return run(
+        Comparison, _unless_all_fail, model, schemes, horizon, dt, threads, paths=paths, seed=seed
+    )
+
+
+def _unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
+    """A scheme that fails is marked, but if nothing else is left, its own error is raised."""
+    if all(values[design.applicable][:, -1].all() for values in sums.values()):
+        sum_chunks(design, Sampler(design, strict=True))
+    return dataset(design, sums)
+
+
+def advise(
+    model: CIR,
+    *,
+    horizon: float = 1.0,
+    quantities: PayoffLike | Sequence[PayoffLike] | Mapping[str, PayoffLike] = DEFAULT_QUANTITIES,
+    tolerance: float = DEFAULT_TOLERANCE,
+    schemes: Sequence[Scheme | str] | Mapping[str, Scheme | str] | None = None,
+    dt: Sequence[float] | None = None,
+    method: str = QUADRATURE,
+    paths: int = 10**6,
+    seed: int = PAPER_SEED,
+    threads: int | None = None,
+) -> Advice:
+    """Find the cheapest scheme and step whose biases are all within a tolerance.
+
+    Args:
+        model: A `CIR`.
+        horizon: The final time, and the expiry of an option.
+        quantities: Payoffs, their names, or functions of x; in a list, or by label.
+        tolerance: The largest bias, as a share of the exact value. A payoff's `within` replaces it.
+        schemes: Schemes or their names; in a list, or by label. By default, all the built-in ones.
+        dt: Step sizes. By default, the horizon in 1, 2, 4, …, 256 steps.
+        method: "quadrature", or "monte_carlo" to sample every bias.
+        paths: The paths that confirm the choice, or that sample the biases.
+        seed: Decides those paths.
+        threads: By default, all the cores that are allowed. It changes no result.
+
+    Returns:
+        The advice. It has `scheme`, `steps` and `dt`, which are None if nothing passes; the
+        `answer` in words; a `table` of biases; and the dataset `data`, with their errors.
+
+    Example:
+        >>> import cirlab
+        >>> model = cirlab.CIR(alpha=0.3, mu=0.04, sigma=0.12, x0=0.02)
+        >>> advice = cirlab.advise(model, horizon=10, quantities=["bond_price"], tolerance=1e-3)
+        >>> advice.scheme, advice.steps
+        ('moment_exact', 8)
+    """
+    horizon = checks.positive("horizon", horizon)
+    if method not in METHODS:
+        raise CirlabError(unknown("method", method, METHODS))
+    payoffs = _by_label("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
+    for label, payoff in payoffs.items():
+        check_label(label, payoff)
+    chosen = _by_label(
+        "schemes", default_schemes() if schemes is None else schemes, as_scheme, lambda s: s.method
+    )
+    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs)
+    counts = HALVING if dt is None else step_counts(horizon, dt)
+    design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
+    goal.check(payoffs, model, horizon)
+
+    if method == QUADRATURE:
+        data = noise_free_dataset(design, goal, threads)
+    else:
+        data = dataset(design, sample(design, threads).total())
+    advice = choose(data.assign(measure_cost(design).data_vars), goal)
+    return replace(advice, confirmation=confirm(design, advice, threads))
+
+
+def _by_label(
+    what: str, given: Any, make: Callable[[Any], Made], name: Callable[[Made], str]
+) -> dict[str, Made]:
+    """Things that come without labels get their names, numbered where they repeat."""
+    if isinstance(given, Mapping):
+        made = {str(label): make(item) for label, item in given.items()}
+    else:
+        made = {}
+        for item in (
+            given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        ):
+            thing = make(item)
+            label = item if isinstance(item, str) else name(thing)
+            made[f"{label}_{len(made) + 1}" if label in made else label] = thing
+    if not made:
+        raise CirlabError(f"{what} must not be empty")
+    return made

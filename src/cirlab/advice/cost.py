@@ -1,0 +1,73 @@
+"""What one path costs, for each scheme and step size.
+
+A choice that followed the clock would change from run to run. So schemes are ranked by `work`: the
+steps times the scheme's `relative_cost`, which the benchmarks check. The clock only turns work into
+seconds, and places a user's scheme, to the nearest power of two.
+"""
+
+import math
+import platform
+import time
+
+import numpy as np
+import xarray as xr
+
+from cirlab.base.arrays import Floats, aligned
+from cirlab.base.errors import NotFiniteError
+from cirlab.engine.layout import LANES
+from cirlab.engine.normals import Normals
+from cirlab.engine.stepper import Stepper
+from cirlab.model import CIR
+from cirlab.results.labelling import estimate, frame, variable
+from cirlab.schemes.base import Scheme, built_in_schemes
+from cirlab.schemes.theta_milstein import ThetaMilstein
+from cirlab.simulation.design import Design
+
+ROUNDS = 15
+ROWS_PER_TIMING = 1024
+
+# The unit of work is a step of θ-Milstein, here on a model where it applies.
+_UNIT = (ThetaMilstein(), CIR(0.43, 0.06, 0.15, 0.057), 1 / 64, 64)
+
+
+def measure_cost(design: Design) -> xr.Dataset:
+    """`work` in steps of θ-Milstein, and `cost` in seconds on this machine, for one path."""
+    unit = _seconds_a_step(*_UNIT)
+    weights = [_weight(design, row, float(np.median(unit))) for row in range(len(design.schemes))]
+    work = np.where(design.applicable, np.outer(weights, design.counts), np.nan)
+    # For normal noise, the median's standard error is 1.86 median deviations over √n.
+    error = 1.86 * np.median(np.abs(unit - np.median(unit))) / math.sqrt(ROUNDS)
+    meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
+    variables = estimate("cost", "scheme dt", work * np.median(unit), work * error, meaning)
+    variables["work"] = variable("scheme dt", work, "cost of a path, in steps of θ-Milstein")
+    return frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]].assign(variables)
+
+
+def _weight(design: Design, row: int, unit: float) -> float:
+    scheme, levels = list(design.schemes.values())[row], np.flatnonzero(design.applicable[row])
+    stated = scheme.simplest_on(design.model).relative_cost
+    if (
+        type(scheme) in built_in_schemes().values()
+        or "relative_cost" in vars(type(scheme))
+        or not len(levels)
+    ):
+        return stated
+    dt, steps = float(design.dts[levels[-1]]), min(design.counts[levels[-1]], ROWS_PER_TIMING)
+    try:
+        ratio = np.median(_seconds_a_step(scheme, design.model, dt, steps)) / unit
+    except NotFiniteError:
+        return stated  # its cells say that it fails
+    return max(1.0, 2.0 ** round(math.log2(ratio)))
+
+
+def _seconds_a_step(scheme: Scheme, model: CIR, dt: float, steps: int) -> Floats:
+    """Processor time of the kernel behind `simulate(record="final")`, normal draws included."""
+    stepper, normals = Stepper(scheme.method, scheme, model, [dt]), Normals(0, "cost")
+    x, sums = aligned(ROWS_PER_TIMING // steps, LANES), aligned(1, LANES)
+    seconds = []
+    for _ in range(1 + ROUNDS):  # the first one compiles
+        x[:] = model.x0
+        started = time.thread_time()
+        stepper.draw_and_step(x, normals, sums, steps)
+        seconds.append((time.thread_time() - started) / x.size / steps)
+    return np.array(seconds[1:])

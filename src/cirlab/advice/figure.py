@@ -1,0 +1,98 @@
+"""Bias against cost, with the best schemes picked out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cirlab.advice.advice import Advice, choose
+from cirlab.advice.goal import Goal
+from cirlab.advice.quantities import step_counts
+from cirlab.advice.tables import display_unit
+from cirlab.base.formatting import Z95
+from cirlab.results.sheet import Column, Sheet, log_axis
+from cirlab.results.style import GUIDE, Look, literal, look
+
+PICKED_OUT = 6
+
+TOLERANCE: Look = {"color": GUIDE, "linestyle": (0, (5, 2)), "linewidth": 0.9}
+OTHERS: Look = {"color": "#C4C4C4", "linewidth": 0.7, "zorder": 1}
+RING: Look = {"marker": "o", "markersize": 12, "markerfacecolor": "none", "markeredgewidth": 1.2}
+RING |= {"color": "black", "linestyle": "none", "zorder": 9}
+
+
+def work_precision(datasets: Mapping[str, xr.Dataset], **goal: Any) -> Figure:
+    """The bias that decides, against the cost of a path. `goal` holds the fields of a `Goal`."""
+    sheet = Sheet(datasets, [3.2])
+    for column in sheet.columns:
+        data, label = column.data, "cost of a path, in steps of θ-Milstein"
+        if "work" not in data:
+            steps = xr.DataArray(step_counts(data), dims="dt").where(data["applicable"])
+            data, label = data.assign(work=steps.T, cost=steps.T), "steps"
+        advice = choose(data, Goal(**goal))
+        log_axis(column.axes[0], "x", 2)
+        log_axis(column.axes[0], "y")
+        column.axes[0].set_xlabel(label)
+        if advice.options:
+            _panel(column, advice)
+        else:
+            column.axes[0].set(xlim=(1, 256), ylim=(0.01, 100))
+            column.note_refusals()
+    return sheet.finish()
+
+
+def _panel(column: Column, advice: Advice) -> None:
+    (axes,), data = column.axes, advice.data
+    allowed = np.array([advice.goal.allowance(k, q.scale) for k, q in advice.quantities.items()])
+    found = (
+        np.abs([q.bias(data) for q in advice.quantities.values()]) / allowed[:, None, None, None]
+    )
+    worst = np.nan_to_num(found[:, 0], nan=np.inf).argmax(axis=0)
+    limit, title = 1.0, "largest |bias| over its tolerance"
+    if len(allowed) == 1:
+        ((label, quantity),) = advice.quantities.items()
+        factor, unit = display_unit(advice, label, quantity)
+        limit = factor * allowed[0]
+        title = f"|bias| of the {literal(quantity.title)}{' (%)' if unit else ''}"
+    sizes, errors = limit * np.take_along_axis(found, worst[None, None], axis=0)[0]
+
+    work, leaders = data["work"].values, [o.scheme for o in advice.best_by_scheme[:PICKED_OUT]]
+    shown = sizes[data.indexes["scheme"].get_indexer(leaders)]
+    bottom = np.clip(np.nanmin(np.append(shown, limit)) / 2, limit / 300, limit / 10)
+    top = np.clip(np.nanmax(np.append(shown, limit)) * 2, 10 * limit, 1e5 * limit)
+    axes.set(ylabel=title, ylim=(bottom, top), xlim=(np.nanmin(work) / 1.3, np.nanmax(work) * 1.3))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    axes.axhspan(bottom, limit, color="#E8F5EF", linewidth=0, zorder=0)
+    axes.axhline(limit, **TOLERANCE)
+
+    heights = np.maximum(sizes, 1.15 * bottom)
+    for rank, option in enumerate(advice.best_by_scheme):
+        row = data.indexes["scheme"].get_loc(option.scheme)
+        if rank >= PICKED_OUT:
+            axes.plot(work[row], heights[row], **OTHERS)
+            continue
+        # Colours go by rank here, since six of many schemes could otherwise share one.
+        style: Look = look((0, 2, 3, 4, 5, 7)[rank]) | {
+            "zorder": 8 - rank,
+            "markersize": 3.6 + 0.5 * rank,
+        }
+        axes.plot(work[row], heights[row], **style)
+        if data["sampled"].values[row]:
+            low, high = [
+                np.maximum(sizes[row] + sign * Z95 * errors[row], bottom) for sign in (-1, 1)
+            ]
+            axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)
+        column.key(literal(option.scheme), **style)
+        if option == advice.choice:
+            level = data.indexes["dt"].get_loc(option.dt)
+            axes.plot(work[row, level], heights[row, level], clip_on=False, **RING)
+
+    if len(advice.best_by_scheme) > PICKED_OUT:
+        column.key("the other schemes", **OTHERS)
+    column.key("tolerance", **TOLERANCE)
+    if advice.choice:
+        column.key("the choice", **{**RING, "markersize": 7})
+    if (shown < heights[data.indexes["scheme"].get_indexer(leaders)]).any():
+        column.notes.append("Points on the bottom edge are smaller than shown.")

@@ -1,0 +1,126 @@
+"""Bias by scheme and number of steps, as text for the page and for the terminal."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cirlab.advice.advice import Advice
+from cirlab.advice.quantities import Quantity, quantities_of, step_counts
+from cirlab.base.formatting import significant, with_error
+
+
+class Cell(NamedTuple):
+    """`mark` is "chosen", "within" or "". `detail` gives the error, or why there is no value."""
+
+    text: str
+    mark: str = ""
+    detail: str = ""
+
+
+class Table(NamedTuple):
+    """One quantity. `rows` are by scheme, from the best, and hold a cell for each of `steps`."""
+
+    title: str
+    steps: list[int]
+    rows: dict[str, list[Cell]]
+    notes: list[str]
+
+
+def tables(advice: Advice, label: str) -> Iterator[Table]:
+    """A quantity's table, and one for each other unit that it is quoted in."""
+    quantity, data = quantities_of(advice.data)[label], advice.data
+    exact = data[f"exact_{label}"].item()
+    factor, unit = display_unit(advice, label, quantity)
+    title = f"Bias of the {quantity.title}{', in %' if unit else ''} (exact value {exact:.6g})"
+    if exact == 0 and quantity.scale == 1:
+        title = quantity.variable.replace("_", " ").capitalize() + (", in %" if unit else "")
+    yield _table(advice, label, quantity, title, factor)
+    for name in quantity.units:
+        quote = data[f"exact_{label}_{name}"].item()
+        title = f"The same in {name.replace('_', ' ')}, in % (exact value {100 * quote:.3f}%)"
+        if math.isfinite(quote):
+            yield _table(
+                advice, label, quantity._replace(variable=f"{label}_{name}_bias"), title, 100
+            )
+
+
+def display_unit(advice: Advice, label: str, quantity: Quantity) -> tuple[float, str]:
+    """A factor and a sign: prices keep their own units, and the rest are shown in percent."""
+    absolute = quantity.is_price or label in advice.goal.within or not quantity.scale
+    return (1.0, "") if absolute else (100 / quantity.scale, "%")
+
+
+def confirmation_lines(advice: Advice) -> list[str]:
+    """What the confirming simulation found, a line for each quantity."""
+    lines = []
+    for row in advice.confirmation:
+        quantity = advice.quantities[row["quantity"]]
+        factor, unit = display_unit(advice, row["quantity"], quantity)
+        computed = significant(factor * row["bias"], factor * row["error"])
+        found = "no finite value"
+        if math.isfinite(row["sampled_bias"]):
+            found = with_error(factor * row["sampled_bias"], factor * row["standard_error"]) + unit
+        verdict = "they agree" if row["agrees"] else "they DISAGREE"
+        lines.append(
+            f"The bias of the {quantity.title} is {computed}{unit} by quadrature (error "
+            f"{factor * row['error']:.1g}{unit}), and {found} on {row['paths']:,} paths: {verdict}."
+        )
+    return lines
+
+
+def as_text(advice: Advice) -> str:
+    """The advice, the best schemes' biases and the confirmation, for a terminal."""
+    parts, most = [str(advice)], 8 if len(advice.goal.quantities) == 1 else 4
+    for label in advice.goal.quantities if advice.options else ():
+        for table in tables(advice, label):
+            grid = [["steps", *(f"{count} " for count in table.steps)]]
+            for scheme, cells in list(table.rows.items())[:most]:
+                grid.append([scheme, *(c.text + ("*" if c.mark else " ") for c in cells)])
+            widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+            lines = [
+                "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+                for first, *rest in grid
+            ]
+            parts.append("\n".join([table.title, *lines]))
+    if advice.options:
+        key = "* meets the goal; ~0 within its error of zero; – does not apply; n/a no value"
+        parts.append("\n".join([key, *confirmation_lines(advice)]))
+    return "\n\n".join(parts)
+
+
+def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> Table:
+    data = advice.data
+    (biases, errors), counts = quantity.bias(data), step_counts(data)
+    reasons, notes, noisy = (
+        data["reason"].values,
+        data[f"{label}_note"].values,
+        data["sampled"].values,
+    )
+    marks = {(o.scheme, o.steps): "within" for o in advice.options if o.status == "within"}
+    if advice.choice:
+        marks[advice.choice.scheme, advice.choice.steps] = "chosen"
+
+    rows: dict[str, list[Cell]] = {}
+    remarks: dict[str, dict[str, None]] = {}
+    for option in advice.best_by_scheme:
+        row, cells = data.indexes["scheme"].get_loc(option.scheme), []
+        for level, count in enumerate(counts):
+            bias, error = factor * biases[row, level], factor * errors[row, level]
+            if reasons[row, level]:
+                cells.append(Cell("–", detail=reasons[row, level]))
+            elif not np.isfinite(bias + error):
+                why = notes[row, level] or "no value of this unit gives the price"
+                remarks.setdefault(f"n/a: {why}", {})[option.scheme] = None
+                cells.append(Cell("n/a", detail=why))
+            else:
+                text = with_error(bias, error) if noisy[row] else significant(bias, error)
+                cells.append(Cell(text, marks.get((option.scheme, count), ""), f"± {error:.1g}"))
+        rows[option.scheme] = cells
+    lines = [f"{why} ({', '.join(schemes)})." for why, schemes in remarks.items()]
+    if f"{label}_pairing" in data and quantity == quantities_of(data)[label]:
+        pairings = data[f"{label}_pairing"].to_series().loc[list(rows)]
+        groups = pairings.groupby(pairings, sort=False).groups
+        lines += [f"With {pairing}: {', '.join(schemes)}." for pairing, schemes in groups.items()]
+    return Table(title, counts, rows, lines)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, checks, arrays, files, formatting and users' code."""

@@ -1,0 +1,44 @@
+"""Array types and allocation."""
+
+import math
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from cirlab.base.checks import not_in_years
+from cirlab.base.errors import CirlabError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_CACHE_LINE = 64
+
+
+def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def finite_array(name: str, values: ArrayLike, least: float = -math.inf) -> Floats:
+    """`values` as floats, or an error that names the first bad one."""
+    try:
+        given = np.asarray(values)
+        first = given.flat[0] if given.size else None
+        if given.dtype.kind in "mM" or isinstance(first, timedelta | date):
+            raise not_in_years(name)
+        if given.dtype.kind == "c":
+            raise TypeError("they are complex")
+        array = given.astype(np.float64, copy=False)
+    except CirlabError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise CirlabError(f"{name} must be real numbers ({error})") from None
+    if (bad := array[~(np.isfinite(array) & (array >= least))]).size:
+        bound = f" and at least {least:g}" if least > -math.inf else ""
+        raise CirlabError(f"{name} must be finite{bound}, but holds {bad[0]:g}")
+    return array

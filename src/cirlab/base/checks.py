@@ -1,0 +1,124 @@
+"""Checks on numbers that come from users, and the limits that they must keep to."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import date, timedelta
+from numbers import Real
+from typing import Any
+
+from cirlab.base.errors import CirlabError
+
+MAX_PATHS = 10**12
+MAX_STEPS = 10**8
+MAX_STEP_SIZES = 32
+MAX_RECORDED_VALUES = 2 * 10**6
+MAX_SEED = 2**63 - 1
+MAX_THREADS = 4096
+
+#: With fewer paths, a standard error is too rough to build a verdict on.
+LEAST_PATHS = 1000
+
+_RATIO_OR_POWER = re.compile(r"([^/^*]+)(/|\^|\*\*)\(?([^/^*()]+)\)?")
+
+
+def parse_number(value: object) -> object:
+    """Read text such as `1e6`, `1_000`, `1/8` or `2^-3`. Anything else comes back as it is."""
+    if not isinstance(value, str):
+        return value
+    text = value.replace("−", "-").strip()
+    for read in (int, float):
+        with suppress(ValueError):
+            return read(text)
+    if parts := _RATIO_OR_POWER.fullmatch(text):
+        with suppress(ValueError, ArithmeticError):
+            left, right = float(parts[1]), float(parts[3])
+            return left / right if parts[2] == "/" else math.pow(left, right)
+    return value
+
+
+def _plain(name: str, value: Any) -> Any:
+    """The number inside a NumPy scalar or an array of no dimensions."""
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    if kind in ("m", "M") or isinstance(value, timedelta | date):
+        raise not_in_years(name)
+    return value.item() if kind and getattr(value, "ndim", None) == 0 else value
+
+
+def not_in_years(name: str) -> CirlabError:
+    """The error for a date or a duration where a number is needed."""
+    return CirlabError(
+        f"{name} must be a number, in years if it is a time, and not a date or a timedelta; "
+        "divide a timedelta by numpy.timedelta64(365, 'D'), or by the year of your day count"
+    )
+
+
+def finite(name: str, value: object) -> float:
+    """`value` as a float, or an error that says what `name` must be."""
+    value = _plain(name, value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
+    hint = " (write a decimal point, not a comma)" if re.search(r"\d,\d", str(value)) else ""
+    raise CirlabError(f"{name} must be a finite number, not {value!r}{hint}")
+
+
+def positive(name: str, value: object) -> float:
+    """`value` as a float above zero."""
+    if (number := finite(name, value)) <= 0:
+        raise CirlabError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    """`value` as a float that is zero or more."""
+    if (number := finite(name, value)) < 0:
+        raise CirlabError(f"{name} must not be negative, but is {number:g}")
+    return number
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    """`value` as an integer from `least` to `most`."""
+    if not finite(name, value).is_integer():
+        raise CirlabError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)  # type: ignore[call-overload]
+    if not least <= number <= most:
+        raise CirlabError(f"{name} must be between {least:,} and {most:,}, not {number:,}")
+    return number
+
+
+def step_count(horizon: float, dt: object) -> int:
+    """How many steps of size `dt` make up `horizon`, forgiving only rounding (0.3 / 0.1 is 3)."""
+    size = positive("a step", dt)
+    ratio = horizon / size
+    if ratio > MAX_STEPS:
+        raise CirlabError(
+            f"the step {size:g} needs {ratio:.3g} steps to reach {horizon:g}; "
+            f"the limit is {MAX_STEPS:,}"
+        )
+    single = _is_single(horizon) or _is_single(size) or "float32" in str(getattr(dt, "dtype", ""))
+    rounding = 2e-7 if single else 1e-9
+    if ratio < 1 - rounding:
+        raise CirlabError(
+            f"the step {size:g} is longer than the horizon {horizon:g}; give a size, such as 1/8"
+        )
+    if not math.isclose(ratio, round(ratio), rel_tol=rounding):
+        raise CirlabError(
+            f"the step {size:g} does not divide the horizon {horizon:g}; "
+            f"{horizon:g}/{math.floor(ratio)} and {horizon:g}/{math.ceil(ratio)} do"
+        )
+    return round(ratio)
+
+
+def _is_single(value: float) -> bool:
+    """Whether a number has the long but cut-off digits of one that was a float32."""
+    fraction = math.frexp(value)[0]
+    return (fraction * 2**24).is_integer() and not (fraction * 2**16).is_integer()
+
+
+def steps(horizon: float, count: object, dt: object) -> int:
+    """The number of steps, from either a `count` or a size `dt`."""
+    if (count is None) == (dt is None):
+        raise CirlabError("give either steps (a count) or dt (a size)")
+    return whole("steps", step_count(horizon, dt) if count is None else count, 1, MAX_STEPS)

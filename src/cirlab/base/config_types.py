@@ -1,0 +1,66 @@
+"""The kinds of value that a config holds, for every section to use."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError, unknown
+
+
+def number(check: Any, **bounds: int) -> BeforeValidator:
+    """Reads a number in any spelling, such as 1/8, and applies `check` to it."""
+    read = partial(check, "the value", **bounds)
+    return BeforeValidator(
+        lambda value: read(checks.parse_number(value)), json_schema_input_type=float | str
+    )
+
+
+def _text(value: object) -> object:
+    """YAML reads a name such as 2024 as a number."""
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def listed(value: object) -> object:
+    """A lone value as a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def keyword_or_list(keyword: str, item: Any) -> BeforeValidator:
+    """Reads `keyword` as None, and anything else as a list of `item`."""
+    return BeforeValidator(
+        lambda value: None if value == keyword else listed(value),
+        json_schema_input_type=item | list[item],
+    )
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Number = Annotated[float, number(checks.finite)]
+Positive = Annotated[float, number(checks.positive)]
+Paths = Annotated[int, number(checks.whole, least=2, most=checks.MAX_PATHS)]
+Labels = Annotated[
+    list[Text],
+    Field(min_length=1),
+    BeforeValidator(listed, json_schema_input_type=str | list[str]),
+]
+Sizes = Annotated[
+    list[Positive], BeforeValidator(listed, json_schema_input_type=float | str | list[float | str])
+]
+
+
+class Section(BaseModel):
+    """A part of the config. An unknown key is refused, with the nearest known one."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            raise CirlabError(f"expected keys and values, not {data!r}")
+        if cls.model_config["extra"] == "forbid":
+            for key in data:
+                if key not in cls.model_fields:
+                    raise CirlabError(unknown("key", key, cls.model_fields))
+        return data

@@ -1,0 +1,125 @@
+"""Runs a user's Python file, with the helper modules that it imports."""
+
+import site
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from hashlib import sha256
+from importlib import invalidate_caches
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
+
+from cirlab.base.errors import CirlabError
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+# The helpers that earlier files imported. They are imported afresh for each file, because they
+# may have been edited, and because two folders may each hold a helper of the same name.
+_helpers: list[str] = []
+_added_folders: set[str] = set()
+
+
+def load_module(path: Path, failure: type[CirlabError] = CirlabError) -> ModuleType:
+    """Run the file at `path`, which may import modules that lie beside it.
+
+    Anything that goes wrong is raised as `failure`, with the file and the line. The module's
+    `__helpers__` lists the user's modules that were imported on the way.
+    """
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise failure(f"cannot read the file {path}: {error.strerror}") from None
+
+    place = str(path.resolve()).encode(errors="replace")
+    module = ModuleType(f"cirlab_user_{sha256(place + source).hexdigest()[:16]}")
+    module.__file__ = str(path)
+    vars(module)["__path_run__"] = path.resolve()
+    sys.modules[module.__name__] = module
+    try:
+        with _importing_from(path.resolve().parent):
+            exec(compile(source, path, "exec"), vars(module))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        raise failure(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from None
+    vars(module)["__helpers__"] = [sys.modules[name] for name in _helpers if name in sys.modules]
+    return module
+
+
+def portable(thing: Any) -> Any:
+    """A class or function in a form that `pickle` can send to another process."""
+    module = sys.modules.get(thing.__module__)
+    if module is None or "__path_run__" not in vars(module):
+        return thing
+    return _InFile(vars(module)["__path_run__"], module.__name__, thing.__qualname__)
+
+
+class _InFile(NamedTuple):
+    path: Path
+    module: str
+    name: str
+
+
+def restored(thing: Any) -> Any:
+    """The class or function that `portable` was given."""
+    if not isinstance(thing, _InFile):
+        return thing
+    if thing.module not in sys.modules and load_module(thing.path).__name__ != thing.module:
+        raise CirlabError(f"{thing.path} has changed since {thing.name} was loaded from it")
+    return attrgetter(thing.name)(sys.modules[thing.module])
+
+
+def is_users_own(path: Path) -> bool:
+    """Whether a source file belongs neither to Python, to an installed package, nor to cirlab."""
+    return not any(path.resolve().is_relative_to(folder) for folder in _installed_folders())
+
+
+@cache
+def _installed_folders() -> list[Path]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    folders += [entry for entry in sys.path if entry.endswith(("site-packages", "dist-packages"))]
+    return [PACKAGE, *(Path(folder).resolve() for folder in folders)]
+
+
+class _FromSource(SourceFileLoader):
+    """Cached bytecode misses an edit that keeps the file's size and date."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+
+
+class _HelperFinder:
+    @staticmethod
+    def find_spec(
+        name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path)
+        if spec and spec.origin and spec.origin.endswith(".py") and is_users_own(Path(spec.origin)):
+            spec.loader = _FromSource(name, spec.origin)
+            _helpers.append(name)
+        return spec
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    while _helpers:
+        sys.modules.pop(_helpers.pop(), None)
+    invalidate_caches()
+    # The folder comes last, so that a stray `random.py` in it cannot hide a library's import.
+    # It stays there for the imports that the user's functions make when they are called.
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+        _added_folders.add(str(folder))
+    others = [entry for entry in sys.path if entry in _added_folders - {str(folder)}]
+    sys.path[:] = [entry for entry in sys.path if entry not in others] + others
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), _HelperFinder)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(_HelperFinder)

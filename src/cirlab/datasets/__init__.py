@@ -1,1 +1,0 @@
-"""What the experiments' datasets share: labels, estimates from sums, and NetCDF files."""

@@ -1,0 +1,138 @@
+"""The report on a study: verdicts, figures, orders, settings, versions and job times."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+import yaml
+
+from cirlab.base.formatting import Z95
+from cirlab.experiments.audit.rules import FAMILY_ERROR
+from cirlab.experiments.audit.table import (
+    CONJECTURE,
+    PAPER,
+    VERDICTS,
+    Row,
+    headline,
+    verdict_counts,
+)
+from cirlab.results.names import scheme_title
+from cirlab.results.pages import Captions, refusals, render
+
+
+def report_page(
+    claims: Sequence[Row],
+    study: Mapping[str, Mapping[str, xr.Dataset]],
+    images: Sequence[Path],
+    captions: Captions,
+    settings: Mapping[str, Any],
+    stages: Mapping[str, Mapping[str, Any]],
+) -> str:
+    """The page as HTML. `stages` holds the times and the versions of the jobs behind it."""
+    experiments = {name: datasets for name, datasets in study.items() if name != "fit"}
+    return render(
+        "report.html",
+        images,
+        captions,
+        counts=verdict_counts(claims),
+        headline=headline(claims),
+        claims={
+            v: [row for row in claims if (row.verdict, row.about) == (v, PAPER)] for v in VERDICTS
+        },
+        conjecture=[row for row in claims if row.about == CONJECTURE],
+        conjecture_counts=verdict_counts(claims, CONJECTURE),
+        cross_check=_cross_check(experiments),
+        family_error=FAMILY_ERROR,
+        fits={model: _fit(data) for model, data in study.get("fit", {}).items()},
+        orders=_orders(study),
+        warnings={
+            model: data.attrs["warning"]
+            for model, data in study["strong_order"].items()
+            if "warning" in data.attrs
+        },
+        refusals=_refusals(experiments),
+        settings=yaml.safe_dump(
+            settings, sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
+        stages=stages,
+        versions=_versions(stages),
+    )
+
+
+def _cross_check(experiments: Mapping[str, Mapping[str, xr.Dataset]]) -> dict[str, Any]:
+    """How far the samples are from the noise-free values, and the warnings if it is too far."""
+    checked = [
+        (model, data)
+        for datasets in experiments.values()
+        for model, data in datasets.items()
+        if "disagreement" in data
+    ]
+    return {
+        "largest": max((data["disagreement"].values.max() for _, data in checked), default=0),
+        "warnings": [
+            f"{m}, {data.attrs['warning']}" for m, data in checked if "warning" in data.attrs
+        ],
+    }
+
+
+def _versions(stages: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Each package with its version, and with the stages that used each if there were several."""
+    users: dict[str, dict[str, list[str]]] = {}
+    for stage, jobs in stages.items():
+        for package, numbers in jobs["versions"].items():
+            for number in numbers:
+                users.setdefault(package, {}).setdefault(number, []).append(stage)
+    return [
+        f"{package} {number}" + (f" ({', '.join(where)})" if len(numbers) > 1 else "")
+        for package, numbers in users.items()
+        for number, where in numbers.items()
+    ]
+
+
+def _fit(data: xr.Dataset) -> dict[str, Any]:
+    columns = (data[name].values.tolist() for name in ("parameter", "estimate", "lower", "upper"))
+    return {
+        **data.attrs,
+        "parameters": list(zip(*columns, strict=True)),
+        "remarks": json.loads(data.attrs["warnings"]) + json.loads(data.attrs["notes"]),
+    }
+
+
+def _orders(study: Mapping[str, Mapping[str, xr.Dataset]]) -> dict[str, dict[str, dict[str, str]]]:
+    """Intervals as text, by model, scheme and experiment."""
+    table: dict[str, dict[str, dict[str, str]]] = {}
+    for experiment in ("weak_order", "strong_order"):
+        for model, data in study[experiment].items():
+            for row, label in enumerate(data["scheme"].values.tolist()):
+                run = data.isel(scheme=row)
+                cells = table.setdefault(model, {}).setdefault(label, {"name": scheme_title(run)})
+                cells[experiment] = _interval(run)
+                if "order_noise_free" in run and math.isfinite(run["order_noise_free"]):
+                    order, error = (
+                        run["order_noise_free"].item(),
+                        run["order_noise_free_error"].item(),
+                    )
+                    cells["noise_free"] = f"{order:.4f} (error {error:.0e})"
+    return table
+
+
+def _interval(run: xr.Dataset) -> str:
+    if not run["applicable"].any():
+        return "not applicable"
+    if not run["order_resolved"]:
+        return "errors within noise"
+    order, margin = run["order"].item(), Z95 * run["order_se"].item()
+    # Rounded outwards, so that no interval looks empty.
+    low, high = math.floor(1000 * (order - margin)), math.ceil(1000 * (order + margin))
+    return f"{order:.3f} ({low / 1000:.3f}–{high / 1000:.3f})"
+
+
+def _refusals(experiments: Mapping[str, Mapping[str, xr.Dataset]]) -> list[dict[str, str]]:
+    return [
+        {**row, "model": f"{row['model']}, {name.replace('_', ' ')}"}
+        for name, datasets in experiments.items()
+        for row in refusals(datasets)
+    ]

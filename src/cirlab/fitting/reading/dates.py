@@ -1,0 +1,150 @@
+"""Dates as people write them."""
+
+import re
+from collections.abc import Callable
+
+import pandas as pd
+
+from cirlab.base.errors import CirlabError
+
+# Formats apply once every separator has become "-".
+_YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b", "%Y-%B-%d", "%Y-%B")
+_NAMED = tuple(
+    pattern.replace("M", month).replace("Y", year)
+    for pattern in ("%d-M-Y", "M-%d-Y", "M-Y")
+    for month in ("%b", "%B")
+    for year in ("%Y", "%y")
+)
+_DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
+_FORMATS = (*_YEAR_FIRST, *_DAY_FIRST, *_MONTH_FIRST, "%m-%Y", *_NAMED, "%G-W%V-%u")
+
+YEAR = r"(?:1[89]|20)\d\d"
+MONTH_NAME = (
+    r"(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)\.?"
+)
+
+_TIME_OF_DAY = re.compile(
+    r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm]|Z|UTC|[+-]\d\d(?::?\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\(\w\)$| ?星期.$| .요일$")
+_SHAPE = re.compile(
+    r"\d{1,4}[-./ ]+\d{1,2}[-./ ]+\d{1,4}\.?|\d{4}[-/:]\d\d?|\d\d?/\d{4}"
+    r"|(?:\d{1,4}[-./ ]*)?[A-Za-z]{3,9}\.?[-./ ]+(?:\d\d?[-,./ ]+)?\d{2,4}|\d{4}[- ][A-Za-z]{3}"
+    rf"|\d{{4}}[- ]{MONTH_NAME}|\d{{4}}[-:/ ]?[QqMW]\d\d?|[Qq]\d[- /]\d{{4}}"
+    rf"|{YEAR}(?:[01]\d(?:[0-3]\d)?)?"
+)
+
+# The year before each era's first: Japan's since 1868, and the Republic of China's.
+_ERAS = {
+    name: year
+    for year, names in {
+        1867: "M 明 明治",
+        1911: "T 大 大正 民國 民国",
+        1925: "S 昭 昭和",
+        1988: "H 平 平成",
+        2018: "R 令 令和",
+    }.items()
+    for name in names.split()
+}
+_ERA = re.compile(rf"^({'|'.join(_ERAS)}) ?(\d{{1,3}}|元)(?= ?年|[-./]\d\d?[-./]\d)")
+
+Rewrites = tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...]
+
+_TO_WESTERN: Rewrites = (
+    (_TIME_OF_DAY, ""),
+    (_WEEKDAY, ""),
+    (_ERA, lambda match: str(_ERAS[match[1]] + int(match[2].replace("元", "1")))),
+    # Taiwan often leaves the era out.
+    (re.compile(r"^[01]\d\d(?=年|[./]\d\d[./]\d\d$)"), lambda match: str(1911 + int(match[0]))),
+    (re.compile(r"^(\d{4}) ?[年년] ?第?([1-4]) ?(?:季度?|四半期|분기)$"), r"\1Q\2"),
+    (re.compile(r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]?$"), r"\1-\2-\3"),
+    (re.compile(r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월][份末]?$"), r"\1-\2"),
+    (re.compile(r"^(\d{4}) ?[年년]$"), r"\1"),
+    (re.compile(rf"^(\d\d?)({MONTH_NAME})(\d{{4}}|\d\d)$"), r"\1-\2-\3"),
+    (re.compile(rf"^({YEAR})({MONTH_NAME})$"), r"\1-\2"),
+)
+_TO_HYPHENS: Rewrites = (
+    (re.compile(r"[-,./: ]+"), "-"),
+    (re.compile(r"-$"), ""),
+    (re.compile(r"(?i)\bsept\b"), "Sep"),
+    (re.compile(r"^[Qq](\d)-(\d{4})$"), r"\2Q\1"),
+    (re.compile(r"^(\d{4})-?[Qq]0?([1-4])$"), lambda match: f"{match[1]}-{3 * int(match[2]) - 2}"),
+    (re.compile(r"^(\d{4})-?W(\d\d?)$"), r"\1-W\2-5"),
+    (re.compile(r"^(\d{4})-?(?:M(\d\d?)|(\d\d))$"), r"\1-\2\3"),
+    (re.compile(r"^(\d{4})(\d\d)(\d\d)$"), r"\1-\2-\3"),
+    (re.compile(r"^(\d{4})$"), r"\1-1"),
+)
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell has the shape of a date, be it a valid one or not."""
+    return len(cell) > 3 and _SHAPE.fullmatch(_rewritten(cell, _TO_WESTERN)) is not None
+
+
+def western_year(cell: str) -> str:
+    """1994 for 平成6年 or 1994年. Any other cell comes back as it is."""
+    year = _rewritten(cell, _TO_WESTERN) if cell.endswith(("年", "년")) else ""
+    return year if re.fullmatch(YEAR, year) else cell
+
+
+def looks_like_date(cells: pd.Series) -> pd.Series:
+    """`is_date` for each cell."""
+    return cells.map(is_date).astype(bool)
+
+
+def parse_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """The dates. One format must fit every cell. Dotted dates put the day first."""
+    text = cells.map(lambda cell: _rewritten(cell, (*_TO_WESTERN, *_TO_HYPHENS)))
+    if _numbers_quarters(cells):
+        text = text.map(lambda cell: _rewritten(cell.replace("-", "Q"), _TO_HYPHENS))
+    formats = [
+        pattern
+        for pattern in _FORMATS
+        if dayfirst is None or pattern not in (_MONTH_FIRST if dayfirst else _DAY_FIRST)
+    ]
+    # A spread of rows rules out most formats cheaply.
+    sample = text.iloc[:: max(1, len(text) // 40)].to_numpy()
+    scores = {pattern: _read(sample, pattern).notna().sum() for pattern in formats}
+    readings = {p: _read(text, p) for p, score in scores.items() if score == max(scores.values())}
+    complete = {pattern: dates for pattern, dates in readings.items() if dates.notna().all()}
+    if not complete:
+        row = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().idxmax()
+        raise not_a_date(cells, row, dayfirst)
+
+    pattern, dates = next(iter(complete.items()))
+    rivals = [complete[other] for other in _MONTH_FIRST if other in complete]
+    dotted = cells.str.contains(r"^\d+\. ?\d+\.").all()
+    if pattern in _DAY_FIRST and rivals and not dotted and (unlike := dates != rivals[0]).any():
+        raise CirlabError(
+            f"row {unlike.idxmax()}: {cells[unlike.idxmax()]!r} may put the day or month first; "
+            "give --dayfirst or --no-dayfirst (dayfirst: true or false in a config)"
+        )
+    if "%y" in pattern:
+        dates = dates.where(dates.dt.year < 2050, dates - pd.DateOffset(years=100))
+    return dates
+
+
+def not_a_date(cells: pd.Series, row: int, dayfirst: bool | None = None) -> CirlabError:
+    """The error for a cell that should hold a date."""
+    order = "" if dayfirst is None else f", with the {'day' if dayfirst else 'month'} first"
+    return CirlabError(
+        f"row {row}: {cells[row]!r} is not a date in the form of the others{order}; "
+        "dates such as 2024-01-31 are always understood"
+    )
+
+
+def _numbers_quarters(cells: pd.Series) -> bool:
+    """1990:1 to 1990:4, year after year, are quarters and not the first four months."""
+    return bool(cells.str.fullmatch(r"\d{4}[-/: ][1-4]").all() and cells.str[-1].nunique() == 4)
+
+
+def _rewritten(cell: str, rewrites: Rewrites) -> str:
+    for pattern, replacement in rewrites:
+        if pattern.search(cell):
+            cell = pattern.sub(replacement, cell)
+    return cell
+
+
+def _read(text: object, pattern: str) -> pd.Series:
+    return pd.to_datetime(text, format=pattern, errors="coerce")

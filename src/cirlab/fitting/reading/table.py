@@ -1,0 +1,111 @@
+"""Finds the data rows and the rate column among a file's cells."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cirlab.base.errors import CirlabError
+from cirlab.fitting.reading.date_columns import DateColumn
+from cirlab.fitting.reading.headings import column_names, find_column, labels
+from cirlab.fitting.reading.notes import left_out, listed
+from cirlab.fitting.reading.spelling import NUMBER, folded
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells by row number.
+
+    `headings` is all the text above the rates, and `others` holds the remaining columns under
+    the names by which a user can ask for them.
+    """
+
+    rates: pd.Series
+    name: str
+    headings: str
+    others: pd.DataFrame
+
+
+def find_table(
+    cells: pd.DataFrame,
+    dates: DateColumn | None,
+    column: str | None,
+    where: Mapping[str, str],
+    notes: list[str],
+) -> Table:
+    """The rates in `column`, in the rows that hold each value of `where`."""
+    numeric = cells.apply(lambda values: values.str.fullmatch(NUMBER))
+    keys = [key for key in cells if dates is None or key not in dates.keys]
+    is_data = _data_rows(dates, numeric[keys].any(axis=1))
+    data, above = cells[is_data], cells.loc[: is_data.idxmax() - 1]
+    candidates = [key for key in keys if numeric.loc[is_data, key].any()]
+    candidates = [key for key in candidates if dates is None or key not in dates.parts]
+    if not candidates:
+        raise CirlabError("found dates but no column of numbers")
+    labelled = cells.columns[0] not in keys
+    names, header = column_names(above, candidates, labelled)
+    every_name = column_names(above, keys, labelled)[0] | names
+    notes += left_out("as titles or notes", cells.index[~is_data].difference(header).tolist())
+
+    for wanted, value in where.items():
+        key = find_column(wanted, every_name, above, "--where with")
+        data = _rows_with(data, key, wanted, value)
+        notes.append(f"Kept the {len(data)} rows in which {wanted} is {value}.")
+        names.pop(key, None)
+    names = {key: name for key, name in names.items() if numeric.loc[data.index, key].any()}
+    if not names:
+        raise CirlabError("the rows that --where keeps hold no rates")
+
+    chosen = _choose(column, names, above, notes)
+    if names[chosen] and (spilled := [key for key in names if key > chosen and not names[key]]):
+        raise CirlabError(
+            f"row {(data[spilled[0]] != '').idxmax()} has more cells than the header; if it holds "
+            "a decimal comma, quote the number or separate the columns with semicolons"
+        )
+    alone = above[(above != "").sum(axis=1) == 1] if len(candidates) > 1 else above
+    headings = " ".join([*alone.to_numpy().ravel(), *above[chosen]])
+    others = data[[key for key in keys if key != chosen]].rename(columns=labels(every_name))
+    return Table(data[chosen], names[chosen] or str(chosen + 1), headings, others)
+
+
+def _data_rows(dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
+    found = has_number if dates is None else dates.found
+    if not found.any():
+        raise CirlabError("found no rates; expected a table with a date and a rate in each row")
+    inside = found.cummax() & found[::-1].cummax()[::-1]
+    if dates is None:
+        return inside
+    # A mistyped date must be refused later, not pass for a title or a footnote.
+    return found | (has_number & (inside | dates.text.str.match(r"\d|$")))
+
+
+def _rows_with(data: pd.DataFrame, key: int, name: str, value: str) -> pd.DataFrame:
+    kept = data[data[key].str.casefold() == folded(value)]
+    if kept.empty:
+        values = listed([cell or "blanks" for cell in data[key].unique()], most=20)
+        raise CirlabError(f"no row has {value!r} in the column {name!r}, which holds {values}")
+    return kept
+
+
+def _choose(
+    column: str | None, names: dict[int, str], above: pd.DataFrame, notes: list[str]
+) -> int:
+    if column is None:
+        named = [key for key, name in names.items() if name] or list(names)
+        if len(named) > 1:
+            raise CirlabError(
+                f"several columns hold numbers ({', '.join(labels(names).values())}); "
+                "choose one with --column (column: in a config)"
+            )
+        return named[0]
+    chosen = find_column(column, names, above, "--column")
+    if (number := folded(column)) == str(chosen + 1):
+        # 10 may have been meant as the maturity in "10 Yr".
+        alike = [key for key, name in names.items() if number in re.findall(r"\d+(?:\.\d+)?", name)]
+        if alike and chosen not in alike:
+            notes.append(
+                f"Column number {number} is {labels(names)[chosen]!r}. For "
+                f"{' or '.join(repr(names[key]) for key in alike)}, give --column that name."
+            )
+    return chosen

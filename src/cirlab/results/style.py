@@ -1,0 +1,83 @@
+"""One look for all figures, and one colour and marker for each scheme."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import xarray as xr
+from matplotlib import rc_context
+
+from cirlab.results.names import is_conjecture, is_the_papers
+
+# Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
+# since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
+COLOURS = (
+    *("#0072B2", "#56B4E9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#882255"),
+    *("#332288", "#000000", "#999933"),
+)
+MARKERS = "osv^DPX<*>hdp"
+
+Look = dict[str, Any]
+
+GUIDE = "#555555"
+NOISE = "#E4E4E4"
+
+_SETTINGS: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.labelsize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.titley": 1.07,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.4,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.8,
+    "lines.markeredgewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+
+
+def styled() -> AbstractContextManager[None]:
+    """Draw and save inside this. It leaves a user's own matplotlib settings as they were."""
+    return rc_context(_SETTINGS)
+
+
+def look(style: int) -> Look:
+    """Once the colours repeat, markers turn hollow."""
+    hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
+    return {
+        "color": COLOURS[style % len(COLOURS)],
+        "marker": MARKERS[style % len(MARKERS)],
+    } | hollow
+
+
+def look_of(run: xr.Dataset) -> Look:
+    """A scheme's look in the paper's figures."""
+    style = int(run["style"])
+    if is_the_papers(run):
+        return look(style) | {"zorder": 5 - 1e-3 * style, "linewidth": 1.2, "markersize": 3.3}
+    if is_conjecture(run):
+        return look(style) | {"zorder": 1.8, "alpha": 0.35, "linewidth": 0.7, "markersize": 3}
+    # A little larger, so that they show from under θ-Milstein where they coincide with it.
+    return look(style) | {"markersize": 4.6}
+
+
+def noise_free_look(run: xr.Dataset | None = None) -> Look:
+    """The broad pale line of a curve that has no noise: a scheme's, or the legend's."""
+    colour, faint = (GUIDE, False) if run is None else (look_of(run)["color"], is_conjecture(run))
+    return {"color": colour, "linewidth": 3.2, "alpha": 0.08 if faint else 0.25, "zorder": 1.5}
+
+
+def literal(label: str) -> str:
+    """A user's label, safe from being read as mathematics."""
+    return label.replace("$", r"\$")
