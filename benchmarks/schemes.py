@@ -8,9 +8,9 @@ import cirlab
 from benchmarks.measure import PAR1, ROOT, ROUGH, medians, one_core, table
 from benchmarks.peers import PATHS, STEPS
 from cirlab.engine import compiler
-from cirlab.experiments.mean_reversion.design import Moments
-from cirlab.experiments.weak_order.design import WeakOrder
-from cirlab.simulation.run import sample
+from cirlab.experiments.moments.simulation import Moments
+from cirlab.experiments.weak_order.simulation import WeakOrder
+from cirlab.simulation.design import sample
 
 # Packed doubles on x86, and pairs of doubles on ARM.
 VECTOR_ROOT = re.compile(r"\bv?sqrtpd\b|\bfsqrt\s+v\d+\.2d")

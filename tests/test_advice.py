@@ -8,14 +8,12 @@ import pytest
 import xarray as xr
 
 import cirlab
-from cirlab.advice.advice import choose, to_json
-from cirlab.advice.confirmation import confirm
-from cirlab.advice.design import Comparison
+from cirlab.advice.api import confirm
+from cirlab.advice.choice import choose, to_json
+from cirlab.advice.dataset import Quantity, describe
+from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.figure import work_precision
-from cirlab.advice.goal import Goal
-from cirlab.advice.page import compare_page
-from cirlab.advice.quantities import Quantity, describe
-from cirlab.advice.tables import as_text
+from cirlab.advice.tables import as_text, compare_page
 from cirlab.base.formatting import significant
 
 from common import PAR1, PAR2, ROUGH, SIGMAS, schemes

@@ -5,19 +5,27 @@ from dataclasses import replace
 import pytest
 
 import cirlab
-from cirlab.base.discovery import resolve
-from cirlab.experiments.audit.audit import audit
+from cirlab.base.registry import resolve
 from cirlab.experiments.audit.evidence import Claim
 from cirlab.experiments.audit.rules import Measure, near, opposite, standard_errors, vanishes
-from cirlab.experiments.audit.table import headline
+from cirlab.experiments.audit.verdicts import audit, headline
 from cirlab.experiments.catalogue import reported
-from cirlab.experiments.weak_order.claims import CLAIMS as WEAK_CLAIMS
+from cirlab.experiments.moments.dataset import mean_reversion, second_moment
+from cirlab.experiments.strong_order.dataset import dataset as strong_dataset
 from cirlab.experiments.weak_order.dataset import dataset as weak_dataset
+from cirlab.experiments.weak_order.experiment import CLAIMS as WEAK_CLAIMS
 from cirlab.pipeline.study import Study
 from cirlab.schemes.theta_milstein import ThetaMilstein
-from cirlab.simulation.run import sample
+from cirlab.simulation.design import sample
 
 from common import default_config
+
+DATASETS = {
+    "weak_order": weak_dataset,
+    "strong_order": strong_dataset,
+    "mean_reversion": mean_reversion,
+    "second_moment": second_moment,
+}
 
 # The verdicts of the default run, other than `reproduced`.
 DIFFERENCES = {
@@ -50,7 +58,7 @@ def rows(impostor=None, only=None, **changes):
     for model, parameters in study.models.items():
         datasets.setdefault("theta_sweep", {})[model] = cirlab.theta_sweep(cirlab.CIR(**parameters))
         sums = {}
-        for experiment in only or ("weak_order", "strong_order", "mean_reversion", "second_moment"):
+        for experiment in only or DATASETS:
             design = study.designs[experiment, model]
             if impostor:
                 swapped = {
@@ -61,9 +69,14 @@ def rows(impostor=None, only=None, **changes):
                 design = replace(design, schemes={**design.schemes, **swapped})
             if design.name not in sums:
                 sums[design.name] = sample(design).total()
-            dataset = resolve(f"cirlab.experiments.{experiment}.dataset:dataset")
+            dataset = DATASETS[experiment]
             datasets.setdefault(experiment, {})[model] = dataset(design, sums[design.name])
-    claims = [c for record in reported().values() for c in resolve(f"{record.claims}:CLAIMS")]
+    claims = [
+        c
+        for record in reported().values()
+        if record.claims
+        for c in resolve(f"{record.claims}:CLAIMS")
+    ]
     return audit(claims, datasets)
 
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cirlab.engine import progress
+from cirlab.engine import threads
 from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.layout import LANES
 from cirlab.engine.threads import in_order
@@ -84,15 +84,15 @@ def test_every_level_sees_the_same_path(counts):
 
 def test_progress_is_a_few_lines_in_a_log_and_a_bar_on_a_terminal(caplog, capsys, monkeypatch):
     caplog.set_level(logging.INFO)
-    assert list(progress.tracked(range(1000), 1000, "job")) == list(range(1000))
+    assert list(threads.tracked(range(1000), 1000, "job")) == list(range(1000))
     assert [re.search(r"\d+%", line)[0] for line in caplog.messages] == [
         f"{n}%" for n in range(20, 101, 20)
     ]
     assert capsys.readouterr().err == ""
 
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    list(progress.tracked(range(10), 10, "job"))
+    monkeypatch.setattr(threads, "QUIET_SECONDS", 0)
+    list(threads.tracked(range(10), 10, "job"))
     assert re.search(r"job +0%.*left", capsys.readouterr().err)
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 import cirlab
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
-from cirlab.experiments.weak_order.design import WeakOrder
+from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.results.convergence import Convergence
-from cirlab.simulation.run import sample
+from cirlab.simulation.design import sample
 
 from common import PAR1, PAR2, ROUGH, SIGMAS, schemes
 

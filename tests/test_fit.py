@@ -5,7 +5,7 @@ import pytest
 from scipy import differentiate, optimize, stats
 
 import cirlab
-from cirlab.fitting.diagnostics import shows_dependence
+from cirlab.fitting.likelihood import shows_dependence
 from cirlab.fitting.results import fit_file
 
 from common import PAR1, ROOT

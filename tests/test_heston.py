@@ -7,8 +7,7 @@ import QuantLib as ql
 import cirlab
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.sampler import PayoffSampler, sampled
-from cirlab.simulation.design import Design
-from cirlab.simulation.run import sum_chunks
+from cirlab.simulation.design import Design, sum_chunks
 
 from common import SIGMAS, assert_mean
 

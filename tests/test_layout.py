@@ -27,9 +27,9 @@ def undocumented(node, inherited=()):
 
 def documented_methods():
     """Those that a subclass may override in silence, since help() shows the base's text."""
-    from cirlab.experiments.settings import Timed
     from cirlab.payoffs.terminal import Terminal
     from cirlab.simulation.design import Design
+    from cirlab.simulation.settings import Timed
 
     return {name for base in (cirlab.Scheme, Design, Terminal, Timed) for name in dir(base)}
 

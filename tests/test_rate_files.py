@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from rate_samples import DAYS, MONTHS, RATES, saved
 
-from cirlab.fitting.reading import limits
+from cirlab.fitting.reading import options
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.results import fit_file
 
@@ -178,6 +178,6 @@ def test_a_broken_file_is_refused_with_the_cause(save, rows, cause):
 
 
 def test_the_size_limit(save, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 100)
+    monkeypatch.setattr(options, "MAX_BYTES", 100)
     with pytest.raises(ValueError, match="larger than the limit"):
         read_series(save(lines()))

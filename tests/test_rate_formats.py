@@ -8,7 +8,7 @@ import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 from rate_samples import DAYS, RATES, assert_clean, rows, saved
 
-from cirlab.fitting.reading import limits
+from cirlab.fitting.reading import options
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.reading.workbook import read_sheet
 
@@ -87,8 +87,8 @@ def test_a_damaged_workbook_is_refused(tmp_path, write):
 def test_the_size_limit_holds_once_unpacked(tmp_path):
     path = xlsx(tmp_path, {"Data": table()})
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/padding.xml", b" " * limits.MAX_BYTES)
-    assert path.stat().st_size < limits.MAX_BYTES / 100
+        archive.writestr("xl/padding.xml", b" " * options.MAX_BYTES)
+    assert path.stat().st_size < options.MAX_BYTES / 100
     with pytest.raises(ValueError, match=r"unpacked.*20 MB"):
         read_series(path)
 

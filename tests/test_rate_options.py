@@ -17,11 +17,10 @@ from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 import cirlab
 from cirlab.fitting.command import add_reading_options
-from cirlab.fitting.reading.choices import period
+from cirlab.fitting.reading.options import FitSettings, period
 from cirlab.fitting.reading.selection import not_positive
 from cirlab.fitting.reading.series import read_rates, read_series
 from cirlab.fitting.results import fit_file
-from cirlab.fitting.settings import FitSettings
 
 MONTHLY = ["date,rate", *rows("{d:%F},{r}", MONTHS)]
 CLEAN = cirlab.fit(RATES, 1 / 12).model

@@ -8,10 +8,10 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from cirlab.advice.api import advise, compare
     from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
-    from cirlab.experiments.mean_reversion.api import moments
-    from cirlab.experiments.strong_order.api import strong_order
-    from cirlab.experiments.theta_sweep.api import theta_sweep
-    from cirlab.experiments.weak_order.api import weak_order
+    from cirlab.experiments.moments.dataset import moments
+    from cirlab.experiments.strong_order.dataset import strong_order
+    from cirlab.experiments.theta_sweep.dataset import theta_sweep
+    from cirlab.experiments.weak_order.dataset import weak_order
     from cirlab.fitting.likelihood import Fit, fit
     from cirlab.fitting.reading.series import read_rates
     from cirlab.model import CIR
@@ -51,10 +51,10 @@ _EXPORTS = {
     "base.errors": ("CirlabError", "NotApplicableError", "SchemeError"),
     "payoffs.expectation": ("expectation",),
     "advice.api": ("advise", "compare"),
-    "experiments.mean_reversion.api": ("moments",),
-    "experiments.strong_order.api": ("strong_order",),
-    "experiments.theta_sweep.api": ("theta_sweep",),
-    "experiments.weak_order.api": ("weak_order",),
+    "experiments.moments.dataset": ("moments",),
+    "experiments.strong_order.dataset": ("strong_order",),
+    "experiments.theta_sweep.dataset": ("theta_sweep",),
+    "experiments.weak_order.dataset": ("weak_order",),
     "fitting.likelihood": ("Fit", "fit"),
     "fitting.reading.series": ("read_rates",),
     "model": ("CIR",),

@@ -35,7 +35,7 @@ class Sampler:
         return {"rises": (np.array(ends) > model.x0).sum(axis=1, keepdims=True)}
 """,
     f"{FOLDER}/dataset.py": """
-from cirlab.results.labelling import frame, variable
+from cirlab.results.datasets import frame, variable
 
 def dataset(design, sums):
     share = variable("scheme dt", sums["rises"] / design.paths, "share of paths that rose")
@@ -61,10 +61,10 @@ def checks(evidence):
 CLAIMS = [Claim("toy", "Some paths rise.", "", "", checks)]
 """,
     f"{FOLDER}/record.py": """
-from cirlab.experiments.record import Experiment
-from cirlab.experiments.settings import Simulated
+from cirlab.experiments.catalogue import Experiment
+from cirlab.simulation.settings import Simulated
 from cirlab.experiments.toy.design import Toy
-from cirlab.results.record import FigureRecord
+from cirlab.results.captions import FigureRecord
 
 FIGURE = FigureRecord("toy", "cirlab.experiments.toy.figure:toy", "Toy", "The toy's caption.")
 EXPERIMENT = Experiment(

@@ -7,11 +7,10 @@ import xarray as xr
 import yaml
 
 import cirlab
-from cirlab.advice.advice import choose
-from cirlab.advice.goal import Goal
-from cirlab.experiments.audit.audit import audit
-from cirlab.experiments.audit.table import read_claims, verdict_counts
-from cirlab.experiments.mean_reversion.claims import CLAIMS
+from cirlab.advice.choice import choose
+from cirlab.advice.design import Goal
+from cirlab.experiments.audit.verdicts import audit, read_claims, verdict_counts
+from cirlab.experiments.moments.claims import CLAIMS
 from cirlab.results import netcdf
 
 from common import ROOT

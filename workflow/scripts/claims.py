@@ -2,9 +2,8 @@
 
 from cirlab.pipeline.job import running
 from cirlab.base import files
-from cirlab.base.discovery import resolve
-from cirlab.experiments.audit.audit import audit
-from cirlab.experiments.audit.table import to_csv
+from cirlab.base.registry import resolve
+from cirlab.experiments.audit.verdicts import audit, to_csv
 from cirlab.results import netcdf
 
 with running("datasets") as job:

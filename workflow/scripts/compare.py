@@ -2,7 +2,7 @@
 
 from cirlab.pipeline.job import running
 from cirlab.advice.dataset import dataset, noise_free_dataset
-from cirlab.advice.goal import Goal
+from cirlab.advice.design import Goal
 from cirlab.pipeline import recipes
 from cirlab.pipeline.dataset_job import read_sums, save
 

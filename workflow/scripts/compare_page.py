@@ -3,9 +3,9 @@
 import json
 
 from cirlab.pipeline.job import running
-from cirlab.advice.advice import choose, to_json
-from cirlab.advice.goal import Goal
-from cirlab.advice.page import compare_page
+from cirlab.advice.choice import choose, to_json
+from cirlab.advice.design import Goal
+from cirlab.advice.tables import compare_page
 from cirlab.base import files
 from cirlab.results import netcdf
 

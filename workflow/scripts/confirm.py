@@ -3,9 +3,9 @@
 import json
 
 from cirlab.pipeline.job import running
-from cirlab.advice.advice import choose
-from cirlab.advice.confirmation import confirm
-from cirlab.advice.goal import Goal
+from cirlab.advice.api import confirm
+from cirlab.advice.choice import choose
+from cirlab.advice.design import Goal
 from cirlab.base import files
 from cirlab.model import CIR
 from cirlab.pipeline import recipes

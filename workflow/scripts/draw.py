@@ -2,7 +2,7 @@
 
 from cirlab.pipeline.job import running
 from cirlab.base import files
-from cirlab.base.discovery import resolve
+from cirlab.base.registry import resolve
 from cirlab.results import netcdf
 from cirlab.results.sheet import render
 from cirlab.results.style import styled

@@ -3,8 +3,8 @@
 from cirlab.pipeline.job import running
 from cirlab.base import files
 from cirlab.experiments.audit.report import report_page
-from cirlab.experiments.audit.table import read_claims
-from cirlab.pipeline.job_records import summarise
+from cirlab.experiments.audit.verdicts import read_claims
+from cirlab.pipeline.summary import summarise
 from cirlab.results import netcdf
 
 with running("claims", "datasets", "figures") as job:

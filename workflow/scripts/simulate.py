@@ -2,7 +2,7 @@
 
 from cirlab.pipeline.job import running
 from cirlab.pipeline import recipes, shards
-from cirlab.simulation.run import sample
+from cirlab.simulation.design import sample
 
 with running("fit") as job:
     design = recipes.design(job.settings, recipes.model(job.settings, job.inputs["fit"]))

@@ -1,28 +1,36 @@
-"""The comparison as two functions: the sampled biases, and the advice."""
+"""The comparison in one process: the biases, the advice, and the simulation that confirms it."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import xarray as xr
 
-from cirlab.advice.advice import Advice, choose
-from cirlab.advice.confirmation import confirm
+from cirlab.advice.choice import Advice, choose
 from cirlab.advice.cost import measure_cost
 from cirlab.advice.dataset import dataset, noise_free_dataset
-from cirlab.advice.design import HALVING, METHODS, QUADRATURE, Comparison, check_label
-from cirlab.advice.goal import DEFAULT_QUANTITIES, DEFAULT_TOLERANCE, Goal
-from cirlab.advice.sample import Sampler
+from cirlab.advice.design import (
+    DEFAULT_QUANTITIES,
+    DEFAULT_TOLERANCE,
+    HALVING,
+    METHODS,
+    QUADRATURE,
+    Comparison,
+    Goal,
+    Sampler,
+    check_label,
+)
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.engine.tree_sum import Sums
-from cirlab.experiments.run import PAPER_SEED, Schemes, run
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.registry import PayoffLike, as_payoff
+from cirlab.payoffs.sampler import PayoffSampler, sampled
+from cirlab.results.datasets import PAPER_SEED, Schemes, run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, default_schemes
-from cirlab.simulation.design import step_counts
-from cirlab.simulation.run import sample, sum_chunks
+from cirlab.simulation.design import sample, step_counts, sum_chunks
 
 Made = TypeVar("Made")
 
@@ -151,3 +159,34 @@ def _by_label(
     if not made:
         raise CirlabError(f"{what} must not be empty")
     return made
+
+
+#: A sample may be this many standard errors off before it counts against the quadrature.
+STANDARD_ERRORS = 4.5
+
+
+def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:
+    """For each quantity: the computed bias, the sampled one, and whether they agree.
+
+    There is nothing to confirm without a choice, or if the choice was itself sampled.
+    """
+    choice = advice.choice
+    if choice is None or advice.data["sampled"].sel(scheme=choice.scheme):
+        return []
+    schemes = {choice.scheme: design.schemes[choice.scheme]}
+    one = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
+    payoffs = {label: design.all_payoffs[label] for label in advice.goal.quantities}
+    sums = sum_chunks(one, PayoffSampler(one, payoffs), threads, title="confirmation").total()
+
+    rows = []
+    for label, payoff in payoffs.items():
+        value, se, _ = sampled(payoff, one.case(0, 0), sums[label][0, 0], one.paths)
+        computed, bias = choice.biases[label], value - advice.data[f"exact_{label}"].item()
+        # A sample of a skewed law may underrate its own error, so the model's counts too.
+        least = payoff.spread(one.model, one.horizon) / math.sqrt(one.paths)
+        bound = payoff.noise_bound(one.paths)
+        margin = 2 * bound if bound else STANDARD_ERRORS * max(se, least)
+        agrees = abs(bias - computed["bias"]) <= margin + computed["error"]
+        found = {"sampled_bias": bias, "standard_error": se, "paths": one.paths, "agrees": agrees}
+        rows.append({"quantity": label, **computed, **found})
+    return rows

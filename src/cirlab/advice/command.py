@@ -84,8 +84,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def compare(**options: Any) -> None:
     """Print the advice for the options of `add_options`."""
-    from cirlab.advice.advice import to_json
     from cirlab.advice.api import advise
+    from cirlab.advice.choice import to_json
     from cirlab.advice.tables import as_text
 
     given = {name: value for name, value in options.items() if value is not None}
@@ -131,7 +131,7 @@ def _payoffs(given: dict[str, Any]) -> dict[str, Any]:
     """Each payoff takes those of the terms that it has. A term that none has is a mistake."""
     from dataclasses import MISSING, fields
 
-    from cirlab.advice.goal import DEFAULT_QUANTITIES
+    from cirlab.advice.design import DEFAULT_QUANTITIES
     from cirlab.payoffs.function import Function
     from cirlab.payoffs.registry import kinds, payoff
 

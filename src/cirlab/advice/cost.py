@@ -18,7 +18,7 @@ from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.stepper import Stepper
 from cirlab.model import CIR
-from cirlab.results.labelling import estimate, frame, variable
+from cirlab.results.datasets import estimate, frame, variable
 from cirlab.schemes.base import Scheme, built_in_schemes
 from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.simulation.design import Design

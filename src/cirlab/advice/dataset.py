@@ -1,24 +1,60 @@
 """The bias of every payoff, by scheme and step size: sampled, or by quadrature."""
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from cirlab.advice.design import MONTE_CARLO, QUADRATURE, Comparison
-from cirlab.advice.goal import Goal
-from cirlab.advice.quantities import Quantity, describe
-from cirlab.engine.progress import tracked
-from cirlab.engine.threads import in_order, thread_count
+from cirlab.advice.design import MONTE_CARLO, QUADRATURE, Comparison, Goal
+from cirlab.base.arrays import Floats
+from cirlab.engine.threads import in_order, thread_count, tracked
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.sampler import sampled
 from cirlab.payoffs.valuation import Valuation, needs_sampling
 from cirlab.quadrature.estimate import Accuracy, Estimate
-from cirlab.results.labelling import frame, variable
-from cirlab.simulation.run import sample
+from cirlab.results.datasets import frame, variable
+from cirlab.simulation.design import sample
+
+
+class Quantity(NamedTuple):
+    """`variable` holds the bias, and `scale` is what a relative tolerance is a share of."""
+
+    variable: str
+    title: str
+    scale: float
+    is_price: bool = False
+    sees_shape: bool = False
+    #: Other units that it is quoted in. Each has the variable LABEL_UNIT_bias.
+    units: Sequence[str] = ()
+
+    def bias(self, data: xr.Dataset) -> tuple[Floats, Floats]:
+        """The bias and its error, by scheme and step size."""
+        return data[self.variable].values, data[f"{self.variable}_se"].values
+
+
+def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
+    """A dataset's quantities, by label."""
+    return {
+        label: Quantity(**facts) for label, facts in json.loads(data.attrs["quantities"]).items()
+    }
+
+
+def describe(quantities: dict[str, Quantity]) -> str:
+    """The attribute that `quantities_of` reads."""
+    return json.dumps(
+        {label: each._asdict() for label, each in quantities.items()}, ensure_ascii=False
+    )
+
+
+def step_counts(data: xr.Dataset) -> list[int]:
+    """The number of steps at each step size."""
+    return [int(count) for count in np.round(data.attrs["horizon"] / data["dt"].values)]
+
 
 #: Values by (scheme's row, step size's level), and then by the payoff's label.
 Cells = dict[tuple[int, int], dict[str, Estimate]]

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.advice.advice import Advice, choose
-from cirlab.advice.goal import Goal
-from cirlab.advice.quantities import step_counts
+from cirlab.advice.choice import Advice, choose
+from cirlab.advice.dataset import step_counts
+from cirlab.advice.design import Goal
 from cirlab.advice.tables import display_unit
 from cirlab.base.formatting import Z95
 from cirlab.results.sheet import Column, Sheet, log_axis

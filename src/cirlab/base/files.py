@@ -1,10 +1,12 @@
-"""Writing that leaves either the whole file or no file."""
+"""Writing that leaves either the whole file or no file, and hashes of files and settings."""
 
 import glob
+import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from hashlib import sha256
 from pathlib import Path
 
 from cirlab.base.errors import CirlabError
@@ -33,3 +35,16 @@ def write_bytes(path: Path, content: bytes) -> None:
     """Write the whole file, or none."""
     with replacing(path) as draft:
         draft.write_bytes(content)
+
+
+def digest(value: object) -> str:
+    """A hash of plain data."""
+    return sha256(json.dumps(value, default=repr).encode()).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    """A hash of a file's content."""
+    try:
+        return sha256(path.read_bytes()).hexdigest()[:16]
+    except OSError as error:
+        raise CirlabError(f"cannot read {path}: {error.strerror}") from None

@@ -1,8 +1,11 @@
-"""Runs chunks on threads and hands back their results in order."""
+"""Runs chunks on threads, hands back their results in order, and shows the progress."""
 
+import logging
 import os
+import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from itertools import islice
 from typing import TypeVar
@@ -56,3 +59,26 @@ def in_order(work: Callable[[int], Result], chunks: range, threads: int) -> Iter
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+QUIET_SECONDS = 2.0
+LOG_LINES = 5
+
+logger = logging.getLogger(__name__)
+
+
+def tracked(items: Iterable[Result], total: int, title: str) -> Iterator[Result]:
+    """Pass on `total` items, showing how far they have come."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        from tqdm import tqdm
+
+        layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+        items = tqdm(items, title, total, leave=False, delay=QUIET_SECONDS, bar_format=layout)
+    started = time.monotonic()
+    for done, item in enumerate(items, 1):
+        if done * LOG_LINES // total > (done - 1) * LOG_LINES // total:
+            elapsed = time.monotonic() - started
+            left = elapsed * (total - done) / done
+            share = 100 * done / total
+            logger.info("%s: %.0f%% after %.1f s, about %.0f s left", title, share, elapsed, left)
+        yield item

@@ -71,7 +71,7 @@ class FileFit:
         """The estimates, the series, and each transition's place in its fitted law."""
         import xarray as xr
 
-        from cirlab.results.labelling import variable
+        from cirlab.results.datasets import variable
 
         summary, series = self.summary(), self.series
         intervals = summary.pop("intervals")

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from cirlab.base.arrays import Floats
-from cirlab.model import saddlepoint
-from cirlab.model.density import log_noncentral_chi2
+from cirlab.model.density import HUGE, log_noncentral_chi2, normal_score
 
 _TINY = float(np.finfo(float).tiny)
 
@@ -41,7 +40,7 @@ class NoncentralChi2(type(stats.ncx2)):  # type: ignore[misc]
         return self._quantile(q, df, nc, upper=True)
 
     def _rvs(self, df: Floats, nc: Floats, size: Any = None, random_state: Any = None) -> Any:
-        if np.max(nc) < saddlepoint.HUGE or np.min(df) > 1:
+        if np.max(nc) < HUGE or np.min(df) > 1:
             return super()._rvs(df, nc, size, random_state)
         # NumPy would draw a Poisson count here, which can overflow.
         left = nc - 2 * random_state.standard_exponential(size)
@@ -51,8 +50,8 @@ class NoncentralChi2(type(stats.ncx2)):  # type: ignore[misc]
 
     def _chance(self, x: Floats, df: Floats, nc: Floats, upper: bool) -> Floats:
         x, df, nc = np.broadcast_arrays(x, df, nc)
-        huge, result = df + nc > saddlepoint.HUGE, np.empty(x.shape)
-        scores = saddlepoint.normal_score(x[huge], df[huge], nc[huge])
+        huge, result = df + nc > HUGE, np.empty(x.shape)
+        scores = normal_score(x[huge], df[huge], nc[huge])
         result[huge] = special.ndtr(-scores if upper else scores)
         # Far below the law, the chance underflows, and SciPy's series may overflow on the way.
         nothing = ~huge & (np.sqrt(nc) - np.sqrt(x) > 39)
@@ -67,7 +66,7 @@ class NoncentralChi2(type(stats.ncx2)):  # type: ignore[misc]
 
     def _quantile(self, q: Floats, df: Floats, nc: Floats, upper: bool) -> Floats:
         q, df, nc = np.broadcast_arrays(q, df, nc)
-        usual, result = df + nc <= saddlepoint.HUGE, np.full(q.shape, np.nan)
+        usual, result = df + nc <= HUGE, np.full(q.shape, np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # its failures are mended below
             inverse = super()._isf if upper else super()._ppf

@@ -14,8 +14,7 @@ from cirlab.payoffs.valuation import Valuation, needs_sampling
 from cirlab.quadrature.estimate import Accuracy, Estimate
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
-from cirlab.simulation.design import Design
-from cirlab.simulation.run import sum_chunks
+from cirlab.simulation.design import Design, sum_chunks
 
 
 @dataclass(frozen=True)

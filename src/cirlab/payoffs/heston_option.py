@@ -76,7 +76,7 @@ class HestonCall(Payoff):
         return f"the {self._rule(scheme)} log step"
 
     def quoted(self, value: float, horizon: float) -> dict[str, float]:
-        from cirlab.payoffs.heston.black import implied_volatility
+        from cirlab.payoffs.heston.affine import implied_volatility
 
         terms = (self.spot, self._strike(horizon), horizon, self.sign)
         return {"implied_volatility": implied_volatility(value, *terms)}
@@ -113,13 +113,13 @@ class HestonCall(Payoff):
         return Estimate(value, error, "" if error <= accuracy.at(value) else UNRESOLVED)
 
     def path_terms(self, case: Case) -> PathTerms:
-        from cirlab.payoffs.heston.sampled import log_price_terms
+        from cirlab.payoffs.heston.discrete import log_price_terms
 
         return log_price_terms(case, self._step(case))
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         """Given the variance path the price is lognormal, so each path has Black's value."""
-        from cirlab.payoffs.heston.black import black
+        from cirlab.payoffs.heston.affine import black
 
         mean, variance = paths.terms
         forward = self.spot * np.exp(mean + variance / 2)

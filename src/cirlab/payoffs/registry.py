@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cirlab.base.discovery import built_in
 from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.registry import built_in
 from cirlab.base.user_code import load_module
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from cirlab.advice.record import Compare
+from cirlab.advice.settings import Compare
 from cirlab.base import checks
 from cirlab.base.config_types import (
     Labels,
@@ -15,7 +15,7 @@ from cirlab.base.config_types import (
 )
 from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import reported
-from cirlab.fitting.settings import FitSettings
+from cirlab.fitting.reading.options import FitSettings
 from cirlab.model import PARAMETERS
 
 MAX_SHARDS = 4096

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cirlab.base.digests import file_digest
-from cirlab.base.files import write_bytes
+from cirlab.base.files import file_digest, write_bytes
 from cirlab.pipeline.task import Task
 
 

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from cirlab import __version__
-from cirlab.base.digests import file_digest
 from cirlab.base.errors import CirlabError
+from cirlab.base.files import file_digest
 from cirlab.pipeline.freshness import write_stamp
 
 #: A stamp records the versions of those of these that its job imported.

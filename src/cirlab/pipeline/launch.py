@@ -8,9 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
-from cirlab.base.digests import file_digest
 from cirlab.base.errors import CirlabError
-from cirlab.base.files import write_bytes
+from cirlab.base.files import file_digest, write_bytes
 from cirlab.pipeline.config_file import read_checked
 
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")

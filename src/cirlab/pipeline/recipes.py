@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cirlab.base.discovery import resolve
 from cirlab.base.errors import CirlabError
+from cirlab.base.registry import resolve
 from cirlab.model import CIR
 from cirlab.pipeline.user_values import payoff_values, scheme_values
 from cirlab.schemes.base import Scheme

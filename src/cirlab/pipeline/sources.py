@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib.util import cache_from_source
 from pathlib import Path
 
-from cirlab.base.digests import file_digest
+from cirlab.base.files import file_digest
 from cirlab.base.user_code import PACKAGE, is_users_own
 
 # The flags in the header of a .pyc file that Python checks against the source's content.

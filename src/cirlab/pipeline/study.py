@@ -8,8 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cirlab.advice.design import check_label
-from cirlab.advice.goal import Goal
+from cirlab.advice.design import Goal, check_label
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.experiments.catalogue import experiments

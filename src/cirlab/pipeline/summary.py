@@ -1,9 +1,14 @@
-"""The end of a run."""
+"""What a run reports when it ends: its verdicts and advice, and its jobs' times and versions."""
 
+import csv
 import json
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from cirlab.experiments.audit.table import CONJECTURE, PAPER, Row, read_claims, verdict_counts
+from cirlab.experiments.audit.verdicts import CONJECTURE, PAPER, Row, read_claims, verdict_counts
+from cirlab.pipeline.freshness import read_stamp
 
 
 class Summary:
@@ -39,3 +44,24 @@ class Summary:
 
 def _counted(rows: list[Row], about: str) -> str:
     return ", ".join(f"{n} {verdict}" for verdict, n in verdict_counts(rows, about).items())
+
+
+def summarise(outdir: Path, names: Sequence[str]) -> dict[str, Any]:
+    """The count, seconds, peak megabytes and versions of these jobs, as far as they are known."""
+    seconds, megabytes = [], []
+    versions: dict[str, set[str]] = {}
+    for name in names:
+        # A very short job has "NA" for its memory.
+        with suppress(OSError, ValueError, KeyError, StopIteration):
+            lines = (outdir / "benchmarks" / f"{name}.tsv").read_text().splitlines()
+            record = next(csv.DictReader(lines, delimiter="\t"))
+            seconds.append(float(record["s"]))
+            megabytes.append(float(record["max_rss"]))
+        for package, number in read_stamp(outdir, name).get("versions", {}).items():
+            versions.setdefault(package, set()).add(number)
+    return {
+        "jobs": len(names),
+        "seconds": sum(seconds) if len(seconds) == len(names) else None,
+        "peak_mb": max(megabytes, default=None),
+        "versions": {package: sorted(numbers) for package, numbers in versions.items()},
+    }

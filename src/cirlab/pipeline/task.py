@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from cirlab.base.digests import digest
+from cirlab.base.files import digest
 
 
 @dataclass(frozen=True)

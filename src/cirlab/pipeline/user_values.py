@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cirlab.base.digests import digest
+from cirlab.base.files import digest
 from cirlab.engine.fingerprint import values_behind
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme

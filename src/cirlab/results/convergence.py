@@ -1,12 +1,69 @@
 """Errors against the step size, with their fitted and local orders."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
-from cirlab.results.estimates import fit_order, mean_and_covariance, rounding
-from cirlab.results.labelling import estimate, variable, where_applicable
+from cirlab.results.datasets import estimate, variable, where_applicable
 from cirlab.simulation.design import Design
+
+#: An error counts as seen when it is this many standard errors from zero.
+RESOLVED = 3.0
+
+
+class Order(NamedTuple):
+    """A fitted slope, its standard error, and whether every error was clear of its noise."""
+
+    slope: float
+    se: float
+    resolved: bool
+
+
+def standard_error(mean: Floats, mean_square: Floats, paths: int) -> Floats:
+    """That of a sample mean, from the sample's first two moments."""
+    # The variance of a nearly constant sample can round to just below zero.
+    return np.sqrt(np.maximum(mean_square - mean**2, 0) / (paths - 1))
+
+
+def rounding(design: Design) -> Floats:
+    """By step size, the error that rounding alone can put into a mean."""
+    return np.array(design.counts) * math.ulp(1.0) * max(design.model.x0, design.model.mu)
+
+
+def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:
+    """From Gram matrices whose last row holds the plain sums: means, and their covariance."""
+    means = products[:, -1, :-1] / paths
+    covariance = (products[:, :-1, :-1] / paths - means[:, :, None] * means[:, None]) / (paths - 1)
+    diagonal = np.arange(means.shape[1])
+    covariance[:, diagonal, diagonal] = np.maximum(covariance[:, diagonal, diagonal], 0)
+    return means, covariance
+
+
+def slope_weights(dts: Floats) -> Floats:
+    """The weights that turn values into their least-squares slope on log Δ."""
+    logs = np.array([math.log(dt) for dt in dts])
+    centred = logs - logs.mean()
+    weights: Floats = centred / (centred**2).sum()
+    return weights
+
+
+def fit_order(dts: Floats, errors: Floats, covariance: Floats) -> Order:
+    """Least squares of log|error| on log Δ, over the errors that are not NaN.
+
+    The errors share paths, so the slope's standard error comes from their covariance.
+    """
+    kept = np.isfinite(errors) & (errors != 0)
+    if kept.sum() < 2:
+        return Order(math.nan, math.nan, False)
+    errors, covariance = errors[kept], covariance[np.ix_(kept, kept)]
+    logs, weights = [math.log(abs(error)) for error in errors], slope_weights(dts[kept])
+    gradient = weights / errors
+    variance = (np.outer(gradient, gradient) * covariance).sum()
+    resolved = (np.abs(errors) > RESOLVED * np.sqrt(covariance.diagonal())).all()
+    return Order((weights * logs).sum(), math.sqrt(max(variance, 0)), bool(resolved))
 
 
 class Convergence:

@@ -22,8 +22,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95
-from cirlab.results.names import is_conjecture, scheme_title
-from cirlab.results.style import NOISE, literal, look_of
+from cirlab.results.style import NOISE, is_conjecture, literal, look_of, scheme_title
 
 COLUMN, LONE_COLUMN = 3.7, 5.6
 LEFT, RIGHT = 0.76, 0.12

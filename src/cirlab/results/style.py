@@ -1,12 +1,11 @@
-"""One look for all figures, and one colour and marker for each scheme."""
+"""One look for all figures, and a title, a colour and a marker for each scheme."""
 
+import json
 from contextlib import AbstractContextManager
 from typing import Any
 
 import xarray as xr
 from matplotlib import rc_context
-
-from cirlab.results.names import is_conjecture, is_the_papers
 
 # Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
 # since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
@@ -81,3 +80,23 @@ def noise_free_look(run: xr.Dataset | None = None) -> Look:
 def literal(label: str) -> str:
     """A user's label, safe from being read as mathematics."""
     return label.replace("$", r"\$")
+
+
+def scheme_title(run: xr.Dataset) -> str:
+    """The paper's name for a scheme under one of our default labels, and else its label."""
+    label, options = str(run["scheme"].item()), json.loads(run["options"].item())
+    if is_the_papers(run) and label in ("milstein", "milstein_1.5"):
+        return f"θ = {options['theta']:g}"
+    if run["method"].item() == "alfonsi_explicit" and label == "E0":
+        return f"E({options['lam']:g})"
+    return label
+
+
+def is_the_papers(run: xr.Dataset) -> bool:
+    """Whether it is θ-Milstein, which is drawn on top."""
+    return bool(run["method"].item() == "theta_milstein")
+
+
+def is_conjecture(run: xr.Dataset) -> bool:
+    """Whether it is HH_wide, which is drawn lightly and does not set the axes."""
+    return bool(run["method"].item() == "hefter_herzwurm" and "wide" in run["options"].item())

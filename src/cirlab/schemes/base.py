@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from cirlab.base import checks
 from cirlab.base.arrays import finite_array
-from cirlab.base.discovery import built_in
 from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
+from cirlab.base.registry import built_in
 from cirlab.base.user_code import portable, restored
 from cirlab.engine.global_randomness import unseeded_call
 from cirlab.engine.layout import Predraws

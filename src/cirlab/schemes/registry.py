@@ -5,11 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from cirlab.base import checks
-from cirlab.base.discovery import defined_in
 from cirlab.base.errors import CirlabError, SchemeError, at, unknown
+from cirlab.base.registry import defined_in
 from cirlab.base.user_code import load_module
 from cirlab.schemes.base import Scheme, built_in_schemes, require_declared, require_sound
-from cirlab.schemes.labels import LABELS
+
+LABELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "milstein": ("theta_milstein", {"theta": 1}),
+    "milstein_1.5": ("theta_milstein", {"theta": 1.5}),
+    "HM": ("higham_mao", {}),
+    "DI": ("drift_implicit", {}),
+    "E0": ("alfonsi_explicit", {"lam": 0}),
+    "HH": ("hefter_herzwurm", {}),
+    "HH_wide": ("hefter_herzwurm", {"floor": "wide"}),
+    "MS": ("llamazares_tocino", {}),
+    "M1": ("llamazares_tocino_m1", {}),
+    "QE": ("quadratic_exponential", {}),
+}
 
 
 def methods() -> dict[str, type[Scheme]]:

@@ -15,9 +15,8 @@ from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.kernels import VALUES
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals
-from cirlab.engine.progress import tracked
 from cirlab.engine.stepper import Stepper
-from cirlab.engine.threads import in_order, stop_if_abandoned, thread_count
+from cirlab.engine.threads import in_order, stop_if_abandoned, thread_count, tracked
 
 #: Paths that share one random stream and form one unit of work. It changes every result.
 CHUNK_PATHS = 16384

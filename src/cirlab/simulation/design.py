@@ -1,9 +1,10 @@
-"""Everything that decides the outcome of one simulation."""
+"""A design holds everything that decides the outcome of one simulation, and `sample` runs it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, SchemeError
+from cirlab.engine.threads import in_order, thread_count, tracked
+from cirlab.engine.tree_sum import Node, Sums, TreeSum
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
 
@@ -61,7 +64,7 @@ class Design:
     @classmethod
     def sampler_module(cls) -> str:
         """The name of the module that makes the paths. It is not imported, since numba is slow."""
-        return f"{cls.__module__.rpartition('.')[0]}.sample"
+        return cls.__module__
 
     @property
     def finest_count(self) -> int:
@@ -139,3 +142,42 @@ def require_recordable(curves: int, steps: int) -> None:
             f"{curves} curves of {steps:,} steps are too many values to record; "
             f"the limit is {checks.MAX_RECORDED_VALUES:,}"
         )
+
+
+def shard_chunks(chunks: int, shard: int, shards: int) -> range:
+    """The chunks that belong to one shard."""
+    return range(chunks * shard // shards, chunks * (shard + 1) // shards)
+
+
+def sample(
+    design: Design, threads: int | None = None, shard: int = 0, shards: int = 1, title: str = ""
+) -> TreeSum:
+    """Run one shard of `design`, by default the only one, and return its sums over paths."""
+    sampler = import_module(design.sampler_module()).Sampler(design)
+    return sum_chunks(design, sampler, threads, shard, shards, title)
+
+
+def sum_chunks(
+    design: Design,
+    sampler: Callable[[int], Sums],
+    threads: int | None = None,
+    shard: int = 0,
+    shards: int = 1,
+    title: str = "",
+) -> TreeSum:
+    """The same, with a `sampler` of the caller's."""
+    threads = thread_count(threads)
+    chunks = shard_chunks(design.chunks, shard, shards)
+    results = tracked(in_order(sampler, chunks, threads), len(chunks), title or design.name)
+    tree = TreeSum()
+    for chunk, sums in zip(chunks, results, strict=True):
+        _require_finite(design, sums)
+        tree.push(Node(chunk, 1, sums))
+    return tree
+
+
+def _require_finite(design: Design, sums: Sums) -> None:
+    for name, values in sums.items():
+        if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
+            label = list(design.schemes)[np.argmin(finite)]
+            raise SchemeError(f"scheme {label!r}: the statistics of its paths overflow ({name})")

@@ -11,9 +11,11 @@ import xarray as xr
 
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.experiments.audit.rules import Check, Measure
-from cirlab.experiments.audit.table import CONJECTURE, PAPER
 from cirlab.model import PARAMETERS
-from cirlab.results.noise_free import disagrees
+from cirlab.results.datasets import disagrees
+
+#: What a claim is about: the paper, or our conjecture that it ran HH_wide.
+PAPER, CONJECTURE = "paper", "conjecture"
 
 PAPER_MODELS = {"par1": (0.43, 0.06, 0.15, 0.057), "par2": (0.5, 0.5, 1.0, 0.525)}
 

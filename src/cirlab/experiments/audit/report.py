@@ -11,7 +11,7 @@ import yaml
 
 from cirlab.base.formatting import Z95
 from cirlab.experiments.audit.rules import FAMILY_ERROR
-from cirlab.experiments.audit.table import (
+from cirlab.experiments.audit.verdicts import (
     CONJECTURE,
     PAPER,
     VERDICTS,
@@ -19,8 +19,8 @@ from cirlab.experiments.audit.table import (
     headline,
     verdict_counts,
 )
-from cirlab.results.names import scheme_title
 from cirlab.results.pages import Captions, refusals, render
+from cirlab.results.style import scheme_title
 
 
 def report_page(

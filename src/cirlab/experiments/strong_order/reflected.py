@@ -12,7 +12,7 @@ from cirlab.engine.coupling import BLOCK_STEPS
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
-from cirlab.experiments.strong_order.design import StrongOrder
+from cirlab.simulation.design import Design
 
 
 def reflect(x: Any, w: Any, pairs: Any, half_sigma: float, decay: float) -> None:
@@ -39,7 +39,7 @@ def reflect_kernel() -> Any:
 class Reflected:
     """The reflected reference for one chunk of paths."""
 
-    def __init__(self, design: StrongOrder, chunk: int) -> None:
+    def __init__(self, design: Design, chunk: int) -> None:
         model, dt = design.model, design.horizon / design.finest_count
         self._half_sigma, self._decay = model.sigma / 2, math.exp(-model.alpha * dt / 2)
         self._scale = self._half_sigma * math.sqrt(dt)

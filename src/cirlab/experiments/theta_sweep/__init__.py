@@ -1,1 +1,14 @@
 """Experiment 5: the moment errors of θ-Milstein for a range of θ."""
+
+from collections.abc import Sequence
+
+from cirlab.base.errors import CirlabError
+from cirlab.schemes.theta_milstein import ThetaMilstein
+
+
+def family(thetas: Sequence[float]) -> list[ThetaMilstein]:
+    """θ-Milstein for each of `thetas`, in rising order."""
+    schemes = sorted(map(ThetaMilstein, thetas), key=lambda scheme: scheme.theta)
+    if not schemes or len(set(schemes)) < len(schemes):
+        raise CirlabError("thetas must be one or more different values")
+    return schemes

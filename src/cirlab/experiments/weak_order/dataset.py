@@ -1,14 +1,66 @@
 """Experiment 1: the error of the mean at the horizon, against the step size."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
+from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
-from cirlab.experiments.weak_order.noise_free import noise_free
-from cirlab.results.convergence import Convergence
-from cirlab.results.labelling import frame, variable
-from cirlab.results.noise_free import with_disagreement
+from cirlab.experiments.audit.orders import PAPER_STEPS
+from cirlab.experiments.weak_order.simulation import WeakOrder
+from cirlab.model import CIR
+from cirlab.payoffs.base import Case
+from cirlab.payoffs.mean import Mean
+from cirlab.payoffs.valuation import Valuation, needs_sampling
+from cirlab.quadrature.estimate import Accuracy
+from cirlab.results.convergence import RESOLVED, Convergence, slope_weights
+from cirlab.results.datasets import (
+    PAPER_SEED,
+    Schemes,
+    computed,
+    frame,
+    run,
+    variable,
+    with_disagreement,
+)
 from cirlab.simulation.design import Design
+
+
+def weak_order(
+    model: CIR,
+    schemes: Schemes,
+    *,
+    paths: int = 10**6,
+    seed: int = PAPER_SEED,
+    horizon: float = 1.0,
+    dt: Sequence[float] = PAPER_STEPS,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """The error of the mean at each step size, and its order. The defaults are the paper's.
+
+    Args:
+        model: A `CIR`.
+        schemes: Schemes by label, such as `{"mine": cirlab.scheme("moment_exact")}`.
+        paths: The number of paths.
+        seed: Decides every random number.
+        horizon: The final time.
+        dt: Two or more step sizes, each dividing the horizon.
+        threads: By default, all the cores that are allowed. It changes no result.
+
+    Returns:
+        A dataset over (scheme, dt) with `error`, `order` and their standard errors, `NAME_se`.
+
+    Example:
+        >>> import cirlab
+        >>> model = cirlab.CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
+        >>> schemes = {"milstein": cirlab.scheme("theta_milstein")}
+        >>> data = cirlab.weak_order(model, schemes, paths=20_000)
+        >>> round(data["order"].item(), 1)
+        1.0
+    """
+    return run(WeakOrder, dataset, model, schemes, horizon, dt, threads, paths=paths, seed=seed)
 
 
 def dataset(design: Design, sums: Sums) -> xr.Dataset:
@@ -35,3 +87,32 @@ def _closed_form(design: Design) -> np.ndarray:
         if moments := schemes[row].moment_map(model, float(design.dts[level])):
             means[row, level] = moments.final_mean(model.x0, design.counts[level])
     return means - model.mean(design.horizon)
+
+
+def noise_free(design: Design) -> dict[str, xr.Variable]:
+    """NaN for a scheme that draws its own numbers, and as an order where an error may be zero."""
+    model, schemes = design.model, list(design.schemes.values())
+    exact = float(model.mean(design.horizon))
+    # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
+    accuracy = Accuracy(1e-11 * exact, 1e-5, exact)
+    values, errors = np.full((2, *design.applicable.shape), np.nan)
+    for row, level in np.argwhere(design.applicable).tolist():
+        if not needs_sampling(schemes[row]):
+            case = Case(model, schemes[row], design.horizon, design.counts[level])
+            values[row, level], errors[row, level], _ = Valuation(case).or_reason(Mean(), accuracy)
+    values -= exact
+    orders = np.array([_order(design.dts, *pair) for pair in zip(values, errors, strict=True)])
+    return {
+        **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]"),
+        **computed("order_noise_free", "scheme", orders[:, 0], orders[:, 1], "order"),
+    }
+
+
+def _order(dts: Floats, values: Floats, errors: Floats) -> tuple[float, float]:
+    kept = np.isfinite(values)
+    sizes, errors = np.abs(values[kept]), errors[kept]
+    if len(sizes) < 2 or (sizes <= RESOLVED * errors).any():
+        return math.nan, math.nan
+    weights = slope_weights(dts[kept])
+    slope = (weights * [math.log(size) for size in sizes]).sum()
+    return slope, (np.abs(weights) * errors / (sizes - errors)).sum()

@@ -1,18 +1,19 @@
 """A file as a table of text cells, whatever its format, encoding and separator."""
 
+import codecs
 import csv
 import io
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.reading import limits
-from cirlab.fitting.reading.encoding import decoded
+from cirlab.fitting.reading.options import MAX_BYTES, check_bytes, check_cells
 from cirlab.fitting.reading.spaced import is_spaced, split_spaced
-from cirlab.fitting.reading.spelling import is_number, trimmed
+from cirlab.fitting.reading.spelling import folded, is_number, trimmed
 from cirlab.fitting.reading.workbook import XLS, XLSX, read_sheet
 
 
@@ -43,10 +44,10 @@ def read_cells(
 def _bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limits.MAX_BYTES + 1)
+            content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise CirlabError(f"cannot read it: {error.strerror}") from None
-    limits.check_bytes(len(content))
+    check_bytes(len(content))
     if content.startswith(b"\x1f\x8b"):
         raise CirlabError("this is an archive; unpack it first")
     return content
@@ -54,7 +55,7 @@ def _bytes(path: Path) -> bytes:
 
 def _padded(rows: list[list[str]]) -> pd.DataFrame:
     width = max(map(len, rows), default=0)
-    limits.check_cells(width * len(rows))
+    check_cells(width * len(rows))
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
 
@@ -71,7 +72,7 @@ def _split(text: str) -> pd.DataFrame:
     if separator == " ":
         return _padded(split_spaced([line.expandtabs() for line in lines]))
     width = max(line.count(separator) for line in lines) + 1
-    limits.check_cells(width * len(lines))
+    check_cells(width * len(lines))
     try:
         return pd.read_csv(
             io.StringIO(text),
@@ -98,3 +99,68 @@ def _separator(lines: list[str]) -> str:
         return "\t"
     # The head is enough to tell, and a long preamble fits in it.
     return " " if is_spaced(lines[:1000]) else ","
+
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+# All of these agree on digits and separators, so a wrong choice can only garble a word.
+_WESTERN = "cp1252"
+_CODE_PAGES = (_WESTERN, "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251")
+_EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
+
+
+def decoded(content: bytes, encoding: str | None, words: Sequence[str], notes: list[str]) -> str:
+    """The text. `words` are names that the user expects in it, which settle a doubtful case."""
+    if encoding is not None:
+        try:
+            return content.decode(encoding)
+        except LookupError:
+            raise CirlabError(f"unknown encoding {encoding!r}; give one such as cp932") from None
+        except UnicodeError:
+            raise CirlabError(f"the file is not in {encoding}; leave out --encoding") from None
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content.count(0) > len(content) / 4:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    with suppress(UnicodeDecodeError):
+        return content.decode(encoding)
+    if not encoding.startswith("utf-8"):
+        raise CirlabError(f"the file starts as {encoding} but is damaged")
+    content = content.removeprefix(codecs.BOM_UTF8)
+    encoding = _code_page(content, words)
+    notes.append(
+        f"The file is not valid UTF-8, and was read as {encoding}; "
+        "if a name looks wrong, give --encoding."
+    )
+    return content.decode(encoding, errors="replace")
+
+
+def _code_page(content: bytes, words: Sequence[str]) -> str:
+    from charset_normalizer import from_bytes
+
+    # The detector judges language, and a table is nearly all digits. So it gets only the words,
+    # repeated, as it distrusts a short text.
+    cells = dict.fromkeys(re.findall(rb'[^\r\n\t,;"]+', content))
+    sample = b" ".join([cell for cell in cells if not cell.isascii()][:200]) + b" "
+    matches = from_bytes(sample * (1 + 200 // len(sample)), cp_isolation=list(_CODE_PAGES))
+    likely = [name for match in matches for name in match.could_be_from_charset]
+    # Western text has lone accents and signs, which another code page could join to a digit.
+    if not re.search(rb"[\x80-\xff]{3}", sample) and (_WESTERN in likely or not _has_word(sample)):
+        likely.insert(0, _WESTERN)
+
+    def evidence(name: str) -> tuple[int, bool, bool]:
+        text = sample.decode(name, errors="replace")
+        found = sum(folded(word) in folded(text) for word in words)
+        return found, bool(_EAST_ASIAN_DATE.search(text)), text.count("\ufffd") <= len(text) / 50
+
+    return max([*likely, *_CODE_PAGES, "utf-8"], key=evidence)
+
+
+def _has_word(sample: bytes) -> bool:
+    """Whether a byte that is not ASCII stands beside a letter or another such byte."""
+    return bool(re.search(rb"[\x80-\xff][A-Za-z\x80-\xff]|[A-Za-z][\x80-\xff]", sample))

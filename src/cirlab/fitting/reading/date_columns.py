@@ -8,21 +8,19 @@ import pandas as pd
 
 from cirlab.fitting.observations import LEAST_RATES
 from cirlab.fitting.reading.dates import (
-    MONTH_NAME,
-    YEAR,
-    looks_like_date,
-    not_a_date,
-    parse_dates,
-    western_year,
-)
-from cirlab.fitting.reading.numbered_dates import (
     COUNTED_TIME,
     DECIMAL_YEAR,
+    MONTH_NAME,
     SERIAL_DAY,
+    YEAR,
     follows_calendar,
     from_decimal_years,
     from_serial_days,
+    looks_like_date,
+    not_a_date,
+    parse_dates,
     plain,
+    western_year,
 )
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers
 from cirlab.fitting.reading.split_dates import joined_dates, mostly

@@ -4,11 +4,10 @@ import pandas as pd
 
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.observations import LEAST_RATES
-from cirlab.fitting.reading.choices import period
 from cirlab.fitting.reading.date_columns import unread_dates
-from cirlab.fitting.reading.dates import YEAR
-from cirlab.fitting.reading.notes import listed, typed
-from cirlab.fitting.reading.numbered_dates import COUNTED_TIME
+from cirlab.fitting.reading.dates import COUNTED_TIME, YEAR
+from cirlab.fitting.reading.options import period
+from cirlab.fitting.reading.spelling import listed, typed
 
 
 def within(dates: pd.Series, start: object, end: object, notes: list[str]) -> pd.Series:

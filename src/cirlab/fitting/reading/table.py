@@ -9,8 +9,7 @@ import pandas as pd
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.date_columns import DateColumn
 from cirlab.fitting.reading.headings import column_names, find_column, labels
-from cirlab.fitting.reading.notes import left_out, listed
-from cirlab.fitting.reading.spelling import NUMBER, folded
+from cirlab.fitting.reading.spelling import NUMBER, folded, left_out, listed
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.fitting.reading import limits
+from cirlab.fitting.reading.options import check_bytes, check_cells
 from cirlab.fitting.reading.spelling import folded, is_number
 
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -69,7 +69,7 @@ def _within_limit(sheets: Sheets, names: list[str]) -> dict[str, Rows]:
         for row in sheets[name]():
             read[name].append(row)
             width = max(width, len(row))
-            limits.check_cells(earlier + width * len(read[name]))
+            check_cells(earlier + width * len(read[name]))
         earlier += width * len(read[name])
     return read
 
@@ -80,7 +80,7 @@ def _xlsx_sheets(content: bytes) -> Sheets:
     # zipfile never unpacks more than the size that a member declares.
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_bytes(unpacked, "once unpacked, the workbook")
+    check_bytes(unpacked, "once unpacked, the workbook")
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 
     def rows(sheet: Any) -> Iterator[list[str]]:

@@ -1,0 +1,180 @@
+"""Which scheme, at which step: the cheapest whose biases are surely within a tolerance."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from cirlab.advice.candidates import CONFIDENCE, FAILED, UNDECIDED, WITHIN, Option, judged
+from cirlab.advice.dataset import Quantity, quantities_of, step_counts
+from cirlab.advice.design import Goal
+
+#: Costs that differ by less than this share count as equal, and the smaller bias then wins.
+SAME_COST = 0.1
+#: A law is far off at this Kolmogorov distance.
+FAR_OFF = 0.05
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The answer of a comparison. Printing it gives the answer in words.
+
+    `choice` is the cheapest option that is within the tolerance, or None. `ties` cost as much.
+    `undecided` is the cheapest that might pass, if it would clearly beat the choice.
+    `confirmation` holds the check of the choice by simulation, and `data` every bias.
+    """
+
+    goal: Goal
+    data: xr.Dataset = field(repr=False)
+    options: list[Option] = field(repr=False)
+    standard_errors: float
+    choice: Option | None
+    ties: list[Option]
+    undecided: Option | None
+    best_by_scheme: list[Option] = field(repr=False)
+    confirmation: Sequence[Mapping[str, Any]] = ()
+
+    def __str__(self) -> str:
+        return f"{self.answer} {self.next_step}".strip()
+
+    @property
+    def scheme(self) -> str | None:
+        """The chosen scheme's label."""
+        return self.choice.scheme if self.choice else None
+
+    @property
+    def steps(self) -> int | None:
+        """The chosen number of steps."""
+        return self.choice.steps if self.choice else None
+
+    @property
+    def dt(self) -> float | None:
+        """The chosen step size."""
+        return self.choice.dt if self.choice else None
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """The quantities that were judged, by label."""
+        return {label: quantities_of(self.data)[label] for label in self.goal.quantities}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Biases, with a row for each quantity and scheme, and a column for each step count."""
+        schemes = pd.Index(self.data["scheme"].values, name="scheme")
+        steps = pd.Index(step_counts(self.data), name="steps")
+        best_first = [option.scheme for option in self.best_by_scheme]
+        tables = {
+            label: pd.DataFrame(quantity.bias(self.data)[0], schemes, steps).loc[best_first]
+            for label, quantity in self.quantities.items()
+        }
+        return pd.concat(tables, names=["quantity"])
+
+    @property
+    def shape_gap(self) -> float:
+        """How far off the choice's law surely is, if nothing in the goal would notice. Else 0."""
+        if not self.choice or any(each.sees_shape for each in self.quantities.values()):
+            return 0.0
+        cell = self.data.sel(scheme=self.choice.scheme, dt=self.choice.dt)
+        shapes = [q for q in quantities_of(self.data).values() if q.sees_shape and not q.is_price]
+        gaps = [tuple(map(float, quantity.bias(cell))) for quantity in shapes]
+        return max((gap for gap, error in gaps if gap - error > FAR_OFF), default=0.0)
+
+    @property
+    def answer(self) -> str:
+        """The advice in words."""
+        goal = self._goal_in_words()
+        if self.choice:
+            warning = ""
+            if self.shape_gap:
+                warning = f", but not to price options: its law is {self.shape_gap:.0%} off"
+            noisy = self.data["sampled"].sel(scheme=self.choice.scheme).item()
+            confidence = f", with {CONFIDENCE:.0%} confidence" if noisy else ""
+            return f"Use {self.choice}{warning}. It is the cheapest that keeps {goal}{confidence}."
+        if self.undecided and self.undecided.paths_needed:
+            return f"{self.data.attrs['paths']:,} paths are too few to tell what keeps {goal}."
+        if self.undecided:
+            return f"No scheme and step that was tried surely keeps {goal}."
+        if self.options and all(option.status == FAILED for option in self.options):
+            return f"No scheme and step that was tried gives a value: {self._first_failure()}."
+        return f"No scheme and step that was tried keeps {goal}."
+
+    @property
+    def next_step(self) -> str:
+        """What would settle an undecided option, or what to make of a failed confirmation."""
+        if doubts := [row["quantity"] for row in self.confirmation if not row["agrees"]]:
+            return f"Take care: a simulation does not confirm the bias of {_listed(doubts)}."
+        if not self.undecided:
+            return ""
+        might = f"{self.undecided} might {'pass at less cost' if self.choice else 'pass'}"
+        if not (needed := self.undecided.paths_needed):
+            return f"{might}: its bias is too near the tolerance for the quadrature to tell."
+        more = needed - int(self.data.attrs["paths"])
+        return f"{might}: about {needed:,} paths ({more:,} more) would tell."
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the dataset, as plain data. A number that is not finite becomes None."""
+        options = ("choice", "ties", "undecided", "best_by_scheme", "options")
+        facts = {
+            "answer": self.answer,
+            "next_step": self.next_step,
+            **self.goal._asdict(),
+            "method": self.data.attrs["method"],
+            "paths": int(self.data.attrs["paths"]),
+            "standard_errors": self.standard_errors,
+            "exact": {k: self.data[f"exact_{k}"].item() for k in self.goal.quantities},
+            "confirmation": self.confirmation,
+            **{name: getattr(self, name) for name in options},
+        }
+        return dict(json.loads(json.dumps(facts, default=asdict), parse_constant=lambda _: None))
+
+    def _goal_in_words(self) -> str:
+        by_limit: dict[str, list[str]] = {}
+        for label, quantity in self.quantities.items():
+            within = self.goal.within.get(label)
+            limit = f"{within:g}" if within else f"{100 * self.goal.tolerance:g}%"
+            by_limit.setdefault(limit, []).append(quantity.title)
+        parts = [f"the {_listed(titles)} within {limit}" for limit, titles in by_limit.items()]
+        return f"the bias of {', and of '.join(parts)}"
+
+    def _first_failure(self) -> str:
+        notes = (note for k in self.goal.quantities for note in self.data[f"{k}_note"].values.flat)
+        return str(next(filter(None, notes), "every value is missing"))
+
+
+def choose(data: xr.Dataset, goal: Goal, confirmation: Sequence[Mapping[str, Any]] = ()) -> Advice:
+    """Choose from a comparison's dataset that also holds `cost` and `work`."""
+    options, standard_errors = judged(data, goal)
+    passing = [option for option in options if option.status == WITHIN]
+    cheapest = passing[0].work if passing else math.inf
+    leaders = [option for option in passing if option.work < cheapest * (1 + SAME_COST)]
+    leaders.sort(key=_rounded_bound)
+    open_cases = (
+        o for o in options if o.status == UNDECIDED and o.work * (1 + SAME_COST) < cheapest
+    )
+    best: dict[str, Option] = {}
+    passing.sort(key=lambda option: (option.work, _rounded_bound(option)))
+    for option in leaders + passing + sorted(options, key=_rounded_bound):
+        best.setdefault(option.scheme, option)
+    choice, undecided = next(iter(leaders), None), next(open_cases, None)
+    ranking = list(best.values())
+    return Advice(
+        goal, data, options, standard_errors, choice, leaders[1:], undecided, ranking, confirmation
+    )
+
+
+def to_json(value: object) -> str:
+    """The text of advice.json, or of `cirlab compare --json`."""
+    return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
+
+
+def _rounded_bound(option: Option) -> float:
+    """Rounding differs between processors, and must not break a tie. The config's order does."""
+    return float(f"{option.bias_bound + 1e-9:.2e}")
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,55 @@
+"""The parts and the settings of the comparison."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cirlab.advice.design import HALVING, Comparison
+from cirlab.base.config_types import Labels, Paths, Positive, Sizes, keyword_or_list
+from cirlab.experiments.catalogue import Experiment
+from cirlab.results.captions import FigureRecord
+from cirlab.simulation.settings import Timed
+
+
+class Compare(Timed):
+    """The search for the cheapest scheme and step."""
+
+    horizon: Positive = Field(description="The final time, and the expiry of an option.")
+    tolerance: Positive = Field(description="Largest acceptable bias over the exact value.")
+    quantities: Labels = Field(
+        description="Labels from `payoffs`, or mean, second_moment, variance, bond_price and law."
+    )
+    method: Literal["quadrature", "monte_carlo"] = Field(description="How the biases are found.")
+    paths: Paths = Field(
+        description="Paths to confirm the choice, or to sample all; before `scale`."
+    )
+    schemes: Annotated[Labels | None, keyword_or_list("all", str)] = Field(
+        description="Labels from `schemes`, or `all`."
+    )
+    steps: Annotated[Sizes | None, keyword_or_list("halving", float | str)] = Field(  # type: ignore[assignment]
+        description="Step sizes, or `halving` for the horizon in 1, 2, 4, ..., 256 steps."
+    )
+
+    def counts(self) -> tuple[int, ...]:
+        return HALVING if self.steps is None else super().counts()
+
+
+EXPERIMENT = Experiment(
+    name="compare",
+    number=None,
+    summary="Which scheme, at which step?",
+    settings=Compare,
+    design=Comparison,
+    figures=(
+        FigureRecord(
+            name="compare",
+            draw="cirlab.advice.figure:work_precision",
+            title="Bias against cost",
+            known_by="mean_bias",
+            caption="Each line follows one scheme from long steps to short ones. The six best "
+            "schemes are in colour. The choice, ringed, is the leftmost point in the shaded area, "
+            "where every bias is within its tolerance. A sharp dip is only a change of sign. "
+            "Sampled points have 95% bars.",
+        ),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Experiments 3 and 4, `mean_reversion` and `second_moment`, which share one simulation."""

@@ -1,1 +1,0 @@
-"""Experiment 4: the second moment over time, from the simulation of Experiment 3."""

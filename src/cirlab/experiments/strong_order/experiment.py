@@ -1,0 +1,84 @@
+"""Experiment 2 as the workflow sees it: its settings, its captions and the paper's claims."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cirlab.base.config_types import Positive
+from cirlab.base.errors import CirlabError
+from cirlab.experiments.audit.orders import (
+    NEAR_ONE,
+    NOT_NEAR_ONE,
+    POSITIVE,
+    quoted,
+    slope_claim,
+    with_each_hh,
+)
+from cirlab.experiments.catalogue import Experiment
+from cirlab.experiments.strong_order.simulation import StrongOrder
+from cirlab.model import CIR
+from cirlab.results.captions import FigureRecord
+from cirlab.simulation.settings import Simulated
+
+CLAIMS = [
+    slope_claim("strong_converges", "par1 par2", "θ=1", POSITIVE,
+                "at least logarithmic order", "θ = 1 converges strongly."),
+    slope_claim("strong_milstein_par1", "par1", "θ=1", quoted(0.98), "0.98",
+                "The strong slope of θ = 1 on par1 is 0.98."),
+    slope_claim("strong_milstein_par2", "par2", "θ=1", quoted(0.66), "0.66",
+                "The strong slope of θ = 1 on par2 is 0.66."),
+    slope_claim("strong_others_par1", "par1", "DI E0 MS", NEAR_ONE, "near 1",
+                "On par1, DI, E0 and MS have strong slopes near 1."),
+    *with_each_hh("strong", "par1", NEAR_ONE, "near 1",
+                  "On par1, the strong slope of Hefter–Herzwurm (as {}) is near 1."),
+    slope_claim("strong_hm_par1", "par1", "HM", NOT_NEAR_ONE, "not near 1",
+                "On par1, the strong slope of HM is not near 1."),
+    slope_claim("strong_none_par2", "par2", "θ=1 HM DI E0 HH MS", NOT_NEAR_ONE,
+                "none near 1", "On par2, no scheme has a strong slope near 1."),
+]  # fmt: skip
+
+
+class Strong(Simulated):
+    """The pathwise experiment, with its reference solution."""
+
+    reference: Literal["hefter_herzwurm", "reflected"] = Field(
+        description="`reflected` serves the models with delta = 1; the others keep the default."
+    )
+    reference_step: Positive = Field(description="The longest step that the reference may take.")
+
+    def check(self, key: str, models: Sequence[CIR | None]) -> None:
+        if self.reference == "reflected" and not any(map(_has_dimension_one, models)):
+            raise CirlabError(f"{key}.reference: reflected needs a model with σ² = 4αμ")
+
+    def options(self, model: CIR | None) -> dict[str, Any]:
+        reference = self.reference if _has_dimension_one(model) else "hefter_herzwurm"
+        return {"reference": reference, "reference_dt": self.reference_step}
+
+
+def _has_dimension_one(model: CIR | None) -> bool:
+    return model is not None and model.delta == 1
+
+
+EXPERIMENT = Experiment(
+    name="strong_order",
+    number=2,
+    summary="Pathwise error against the step size.",
+    settings=Strong,
+    design=StrongOrder,
+    figures=(
+        FigureRecord(
+            name="strong_order",
+            draw="cirlab.experiments.strong_order.figure:strong_order",
+            title="Strong order",
+            known_by="reference_dt",
+            paper_figure=2,
+            caption="Above, the mean distance at the horizon from a fine reference solution on "
+            "the same Brownian path. Below, the slope between neighbouring step sizes: where it "
+            "still drifts as the step shrinks, the fitted slope in the legend is not yet the "
+            "asymptotic order. Bars are 95% intervals.",
+        ),
+    ),
+    claims="cirlab.experiments.strong_order.experiment",
+)
+EXPERIMENTS = [EXPERIMENT]

@@ -1,0 +1,65 @@
+"""Experiment 1 as the workflow sees it: its settings, its captions and the paper's claims."""
+
+from cirlab.experiments.audit.orders import NEAR_ONE, NOT_NEAR_ONE, slope_claim, with_each_hh
+from cirlab.experiments.catalogue import Experiment
+from cirlab.experiments.weak_order.simulation import WeakOrder
+from cirlab.results.captions import FigureRecord
+from cirlab.simulation.settings import Simulated
+
+LIKE, UNLIKE = "like θ = 1, about 1", "unlike the rest"
+
+CLAIMS = [
+    slope_claim("weak_milstein_par1", "par1", "θ=1", NEAR_ONE, "1",
+                "θ = 1 has weak order 1 on par1."),
+    slope_claim("weak_milstein_par2", "par2", "θ=1", NEAR_ONE, "1",
+                "θ = 1 has weak order 1 on par2."),
+    slope_claim("weak_others_par1", "par1", "DI E0 MS", NEAR_ONE, LIKE,
+                "On par1, DI, E0 and MS have weak slopes like that of θ = 1."),
+    *with_each_hh("weak", "par1", NEAR_ONE, LIKE,
+                  "On par1, the weak slope of Hefter–Herzwurm (as {}) is like the rest."),
+    slope_claim("weak_hm_par1", "par1", "HM", NOT_NEAR_ONE, UNLIKE,
+                "On par1, the weak slope of HM stands apart."),
+    slope_claim("weak_others_par2", "par2", "E0 MS", NEAR_ONE, LIKE,
+                "On par2, E0 and MS have weak slopes like that of θ = 1."),
+    slope_claim("weak_di_par2", "par2", "DI", NEAR_ONE, LIKE,
+                "On par2, DI has a weak slope like that of θ = 1."),
+    *with_each_hh("weak", "par2", NOT_NEAR_ONE, UNLIKE,
+                  "On par2, the weak slope of Hefter–Herzwurm (as {}) stands apart."),
+    slope_claim("weak_hm_par2", "par2", "HM", NOT_NEAR_ONE, UNLIKE,
+                "On par2, the weak slope of HM stands apart."),
+]  # fmt: skip
+
+
+EXPERIMENT = Experiment(
+    name="weak_order",
+    number=1,
+    summary="Error of the mean against the step size.",
+    settings=Simulated,
+    design=WeakOrder,
+    figures=(
+        FigureRecord(
+            name="weak_order",
+            draw="cirlab.experiments.weak_order.figure:weak_order",
+            title="Weak order",
+            known_by="error_plain",
+            paper_figure=1,
+            caption="The error of the mean at the horizon against the step size, estimated with a "
+            "control variate. A line parallel to the slope 1 guide has weak order 1; the legend "
+            "gives each fitted slope with its standard error. Bars are 95% intervals, mostly "
+            "smaller than the markers. Broad pale lines are the same errors by quadrature, "
+            "without noise.",
+        ),
+        FigureRecord(
+            name="weak_estimators",
+            draw="cirlab.experiments.weak_order.figure:weak_estimators",
+            title="Why the estimator matters",
+            known_by="error_plain",
+            caption="The same paths, read in two ways. Above is the plain sample mean: once an "
+            "error sinks into the shaded noise (two standard errors), its line flattens and the "
+            "fitted slope means nothing. Below, the control variate removes almost all of that "
+            "noise, and the estimates lie on the exact errors (broad pale lines).",
+        ),
+    ),
+    claims="cirlab.experiments.weak_order.experiment",
+)
+EXPERIMENTS = [EXPERIMENT]

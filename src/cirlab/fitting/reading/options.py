@@ -1,0 +1,109 @@
+"""The options that say how to read a file of rates, and the limits on its size."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, create_model
+
+from cirlab.base.config_types import Number, Positive, Section, Text
+from cirlab.base.errors import CirlabError
+
+MAX_BYTES = 20 * 10**6
+MAX_CELLS = 5 * 10**6
+
+
+def check_bytes(count: int, what: str = "the file") -> None:
+    """Refuse more bytes than the limit."""
+    if count > MAX_BYTES:
+        raise CirlabError(f"{what} is larger than the limit of {MAX_BYTES // 10**6} MB")
+
+
+def check_cells(count: int) -> None:
+    """Refuse more cells than the limit."""
+    if count > MAX_CELLS:
+        raise CirlabError(f"the file has more than the limit of {MAX_CELLS:,} cells")
+
+
+_PERIOD = re.compile(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?)(?:[T ][\d:.+Z-]+)?)?)?")
+
+
+def period(name: str, value: object) -> tuple[datetime.date, datetime.date]:
+    """The first and last day of a year, quarter, month or day."""
+    if match := _PERIOD.fullmatch(str(value).strip()):
+        year, quarter, month, day = (int(part) if part else None for part in match.groups())
+        with suppress(ValueError):
+            if year and month is not None and day is not None:
+                return (datetime.date(year, month, day),) * 2
+            first, last = (3 * quarter - 2, 3 * quarter) if quarter else (1, 12)
+            if month is not None:
+                first = last = month
+            if year:
+                length = calendar.monthrange(year, last)[1]
+                return datetime.date(year, first, 1), datetime.date(year, last, length)
+    raise CirlabError(
+        f"{name} must be a date such as 2014-12-31, 2014-12, 2014Q4 or 2014, not {str(value)!r}"
+    )
+
+
+def conditions(where: object) -> dict[str, str]:
+    """Values by column, from `COLUMN=VALUE`, a list of those, or a mapping."""
+    if isinstance(where, Mapping):
+        pairs = list(where.items())
+    else:
+        texts = where if isinstance(where, list | tuple) else [] if where is None else [where]
+        if bad := [text for text in texts if not (isinstance(text, str) and "=" in text[1:])]:
+            raise CirlabError(f"where must be COLUMN=VALUE, not {bad[0]!r}")
+        pairs = [str(text).partition("=")[::2] for text in texts]
+    found: dict[str, str] = {}
+    for column, value in pairs:
+        # YAML reads ON, the overnight rate, as true, and NO as false.
+        if any(isinstance(part, bool | list | dict | None) for part in (column, value)):
+            raise CirlabError(f"where has {column}: {value}; give one value, and put it in quotes")
+        if found.setdefault(str(column).strip(), str(value).strip()) != str(value).strip():
+            raise CirlabError(f"where gives {column} two values; fit one series at a time")
+    return found
+
+
+def _date(value: object) -> str:
+    """YAML reads 2014 as a number and 2014-12-31 as a date. Both are kept as text."""
+    period("the value", value)
+    return str(value).strip()
+
+
+Date = Annotated[str, BeforeValidator(_date, json_schema_input_type=str | int)]
+Where = Annotated[
+    dict[str, str],
+    BeforeValidator(conditions, json_schema_input_type=str | list[str] | dict[str, str | float]),
+]
+
+# A class cannot declare a field called "from", and an alias would show in dumps and errors.
+_RANGE: dict[str, Any] = {
+    "from": (Date | None, Field(None, description="First year, quarter, month or day to fit.")),
+    "to": (Date | None, Field(None, description="Last year, quarter, month or day to fit.")),
+}
+if TYPE_CHECKING:
+    _Range = Section
+else:
+    _Range = create_model("_Range", __base__=Section, **_RANGE)
+
+
+class FitSettings(_Range):
+    """How to read a file of rates. Each key is also an option of `fit_file`."""
+
+    column: Text | None = Field(None, description="Name or number of the file's rate column.")
+    where: Where | None = Field(None, description="Values that columns must hold, by column.")
+    sheet: Text | None = Field(None, description="Name or number of a workbook's sheet.")
+    unit: Literal["percent", "fraction", "volatility"] | None = Field(
+        None, description="Unit of the rates. A volatility in percent is fitted as a variance."
+    )
+    per: Literal["year", "month", "day"] | None = Field(
+        None, description="Period for which the rates are quoted. They are compounded to a year."
+    )
+    dayfirst: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
+    encoding: Text | None = Field(None, description="Encoding of a text file, such as cp932.")
+    dt: Positive | None = Field(None, description="Years between neighbouring rates.")
+    shift: Number | None = Field(None, description="Added to every rate, in the file's unit.")

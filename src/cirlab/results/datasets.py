@@ -1,0 +1,143 @@
+"""What the datasets share: their labels, and a noise-free value beside a sampled one."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cirlab.base import checks
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotApplicableError
+from cirlab.base.provenance import describe_run, options_text
+from cirlab.engine.tree_sum import Sums
+from cirlab.model import CIR, require_model
+from cirlab.schemes.base import Scheme
+from cirlab.schemes.registry import as_scheme
+from cirlab.simulation.design import Design, sample, step_counts
+
+
+def variable(dimensions: str, values: ArrayLike, long_name: str) -> xr.Variable:
+    """A described variable. `dimensions` are separated by spaces."""
+    return xr.Variable(dimensions.split(), values, {"long_name": long_name})
+
+
+def estimate(
+    name: str, dimensions: str, values: ArrayLike, errors: ArrayLike, long_name: str
+) -> dict[str, xr.Variable]:
+    """A sampled variable, and its standard error as `name`_se."""
+    return {
+        name: variable(dimensions, values, long_name),
+        f"{name}_se": variable(dimensions, errors, f"standard error of {name}"),
+    }
+
+
+def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
+    """An empty dataset over the design's schemes and step sizes."""
+    schemes = design.schemes.values()
+    coordinates = {
+        "scheme": variable("scheme", list(design.schemes), "scheme label"),
+        "dt": variable("dt", design.dts, "step size"),
+    }
+    variables = {
+        "method": variable("scheme", [scheme.method for scheme in schemes], "method"),
+        "options": variable("scheme", [options_text(s) for s in schemes], "options, as JSON"),
+        "applicable": variable("scheme dt", design.applicable, "within the scheme's conditions"),
+        "reason": variable("scheme dt", design.reasons, "why the scheme does not apply"),
+    }
+    run = describe_run(
+        design.model, seed=design.seed, paths=design.paths, horizon=design.horizon, **settings
+    )
+    styles = list(design.styles or range(len(schemes)))
+    variables["style"] = variable("scheme", styles, "number of its colour and marker")
+    return xr.Dataset(variables, coordinates, {"title": title, **run})
+
+
+def where_applicable(design: Design, values: ArrayLike) -> Any:
+    """`values` by scheme and step size or time, with NaN where the scheme did not run."""
+    return np.where(design.applicable, values, np.nan)
+
+
+#: A sample further than this many standard errors from its noise-free value disagrees with it.
+#: Among a thousand normal comparisons, the chance of one false alarm is below one in a thousand.
+DISAGREES = 5.0
+
+# With fewer paths, a sample may not have met the rare events that its standard error rests on.
+_PATHS_TO_DISAGREE = 10_000
+
+
+def computed(
+    name: str, dimensions: str, values: Floats, errors: Floats, long_name: str
+) -> dict[str, xr.Variable]:
+    """A variable found by quadrature, and its error estimate as `name`_error."""
+    return {
+        name: variable(dimensions, values, f"{long_name}, without sampling"),
+        f"{name}_error": variable(dimensions, errors, f"error estimate of {name}"),
+    }
+
+
+def with_disagreement(data: xr.Dataset, *names: str) -> xr.Dataset:
+    """Add each scheme's largest distance between sample and quadrature, and warn if it is large."""
+    worst = np.zeros(data.sizes["scheme"])
+    for name in names:
+        gaps = np.abs(data[name] - data[f"{name}_noise_free"]) - data[f"{name}_noise_free_error"]
+        rounding = 1e-13 * np.abs(data[name])
+        scores = np.maximum(gaps, 0) / (data[f"{name}_se"] + rounding + 1e-300)
+        worst = np.fmax(worst, np.fmax.reduce(scores.values, axis=1))
+    meaning = "largest distance between sampled and noise-free values, in standard errors"
+    data = data.assign(disagreement=variable("scheme", worst, meaning))
+    data.attrs.pop("warning", None)
+    if labels := data["scheme"].values[disagrees(data)].tolist():
+        data.attrs["warning"] = (
+            f"{data.attrs['title']}: simulation and quadrature disagree for {', '.join(labels)}, "
+            f"by up to {worst.max():.1f} standard errors. One of them is wrong, unless the paths "
+            "are too few to meet the scheme's rare events."
+        )
+    return data
+
+
+def disagrees(data: xr.Dataset) -> np.ndarray:
+    """By scheme, whether the sample contradicts the quadrature."""
+    found: np.ndarray = data["disagreement"].values > DISAGREES
+    return found & (data.attrs["paths"] >= _PATHS_TO_DISAGREE)
+
+
+Schemes = Mapping[str, Scheme]
+
+PAPER_SEED = 20240101
+
+
+def run(
+    kind: type[Design],
+    dataset: Callable[[Any, Sums], xr.Dataset],
+    model: CIR,
+    schemes: Schemes,
+    horizon: float,
+    dt: object,
+    threads: int | None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Simulate a design of this `kind`, and turn its sums into a `dataset`.
+
+    A scheme that does not apply at some step size is recorded as such, with a warning. If nothing
+    can run at all, the refusal is raised.
+    """
+    horizon = checks.positive("horizon", horizon)
+    if isinstance(schemes, Mapping):
+        schemes = {label: as_scheme(scheme) for label, scheme in schemes.items()}
+    design = kind(require_model(model), schemes, horizon, step_counts(horizon, dt), **settings)
+    refusals = [
+        f"{label} {next(filter(None, reasons))}"
+        for label, reasons in zip(schemes, design.reasons, strict=True)
+        if any(reasons)
+    ]
+    if not design.applicable.any():
+        next(iter(schemes.values())).check(model, design.dts[0])
+        raise NotApplicableError("; ".join(refusals))
+
+    result = dataset(design, sample(design, threads).total())
+    for message in filter(None, [*refusals, result.attrs.get("warning")]):
+        warnings.warn(message, stacklevel=3)
+    return result
