@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from cirlab import __version__
 from cirlab.advice import command as comparison
+from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.command import add_reading_options
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.base.provenance import describe_run
 from cirlab.fitting.likelihood import Fit, fit
 from cirlab.fitting.reading.series import Series, naming, read_series
+from cirlab.model import describe_run
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirlab.base import checks
+from cirlab.base import FORMAT_VERSION, __version__, checks
 from cirlab.base.arrays import finite_array
 from cirlab.base.errors import CirlabError
 from cirlab.recurrence import MomentMap
@@ -181,3 +181,17 @@ def _at_times(t: ArrayLike, formula: Callable[[float], float]) -> Any:
     # One time after another, because NumPy's vector exp rounds differently between processors.
     times = finite_array("t", t, least=0)
     return np.reshape([formula(time) for time in times.ravel().tolist()], times.shape)[()]
+
+
+def describe_run(model: CIR, **settings: Any) -> dict[str, Any]:
+    """A dataset's attributes: the model, the `settings`, cirlab's version and the format's.
+
+    Nothing here depends on the clock or the machine, so equal runs write equal files.
+    """
+    return {
+        **asdict(model),
+        "delta": model.delta,
+        **settings,
+        "cirlab_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }

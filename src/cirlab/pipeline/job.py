@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cirlab import __version__
+from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
 from cirlab.pipeline.freshness import write_stamp

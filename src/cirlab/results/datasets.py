@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError
-from cirlab.base.provenance import describe_run, options_text
 from cirlab.engine.tree_sum import Sums
-from cirlab.model import CIR, require_model
+from cirlab.model import CIR, describe_run, require_model
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.registry import as_scheme
+from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation.design import Design, sample, step_counts
 
 

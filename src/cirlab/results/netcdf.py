@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from cirlab.base import FORMAT_VERSION
 from cirlab.base.errors import CirlabError, at
 from cirlab.base.files import replacing
-from cirlab.base.provenance import FORMAT_VERSION
 from cirlab.results.datasets import computed, variable
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cirlab import __version__
+from cirlab.base import __version__
 
 Captions = Mapping[str, Mapping[str, str]]
 

@@ -1,5 +1,6 @@
 """Finds schemes: the built-in ones by method name, and a user's own by file."""
 
+import json
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -111,3 +112,8 @@ def load_file(path: Path) -> dict[str, type[Scheme]]:
     if len(named) < len(kinds):
         raise SchemeError(f"{path}: two schemes share one method name; give each its own")
     return named
+
+
+def options_text(scheme: Scheme) -> str:
+    """A scheme's options as JSON."""
+    return json.dumps(scheme.options, sort_keys=True, default=repr)

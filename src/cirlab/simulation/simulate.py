@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats, finite_array
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.base.provenance import describe_run, options_text
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.stepper import Stepper
-from cirlab.model import CIR, require_model
+from cirlab.model import CIR, describe_run, require_model
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.registry import as_scheme
+from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation import chunks, request
 from cirlab.simulation.request import Seed
 

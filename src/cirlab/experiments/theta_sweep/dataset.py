@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base import checks
-from cirlab.base.provenance import describe_run
 from cirlab.experiments.theta_sweep import family
-from cirlab.model import CIR
+from cirlab.model import CIR, describe_run
 from cirlab.results.datasets import variable
 from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.simulation.design import require_recordable
