@@ -12,7 +12,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cirlab.engine import threads
 from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.layout import LANES
 from cirlab.engine.threads import in_order
@@ -57,14 +56,14 @@ def test_chunks_come_back_in_order_from_no_more_threads_than_asked(threads):
         time.sleep(chunk % 3 / 1000)
         return chunk, threading.get_ident()
 
-    chunks, workers = zip(*in_order(work, range(3, 80), threads), strict=True)
+    chunks, workers = zip(*in_order(work, range(3, 80), threads, "job"), strict=True)
     assert chunks == tuple(range(3, 80))
     assert len(set(workers)) <= threads
 
 
 def test_an_error_in_a_chunk_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        list(in_order(lambda chunk: 1 / (chunk - 20), range(50), 3))
+        list(in_order(lambda chunk: 1 / (chunk - 20), range(50), 3, "job"))
 
 
 @pytest.mark.parametrize("counts", [(2, 4, 256), (3, 10, 700), (1, 1024)])
@@ -84,15 +83,15 @@ def test_every_level_sees_the_same_path(counts):
 
 def test_progress_is_a_few_lines_in_a_log_and_a_bar_on_a_terminal(caplog, capsys, monkeypatch):
     caplog.set_level(logging.INFO)
-    assert list(threads.tracked(range(1000), 1000, "job")) == list(range(1000))
+    assert list(in_order(int, range(1000), 1, "job")) == list(range(1000))
     assert [re.search(r"\d+%", line)[0] for line in caplog.messages] == [
         f"{n}%" for n in range(20, 101, 20)
     ]
     assert capsys.readouterr().err == ""
 
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(threads, "QUIET_SECONDS", 0)
-    list(threads.tracked(range(10), 10, "job"))
+    monkeypatch.setattr("cirlab.engine.threads.QUIET_SECONDS", 0)
+    list(in_order(int, range(10), 1, "job"))
     assert re.search(r"job +0%.*left", capsys.readouterr().err)
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from cirlab.advice.design import MONTE_CARLO, QUADRATURE, Comparison, Goal
 from cirlab.base.arrays import Floats
-from cirlab.engine.threads import in_order, thread_count, tracked
+from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.sampler import sampled
@@ -81,8 +81,8 @@ def noise_free_dataset(design: Comparison, goal: Goal, threads: int | None = Non
         valuation = Valuation(design.case(*places[index]))
         return {k: valuation.or_reason(p, accuracies[k]) for k, p in design.all_payoffs.items()}
 
-    results = in_order(compute, range(len(places)), thread_count(threads))
-    cells: Cells = dict(zip(places, tracked(results, len(places), "quadrature"), strict=True))
+    results = in_order(compute, range(len(places)), threads, "quadrature")
+    cells: Cells = dict(zip(places, results, strict=True))
     if rows := np.flatnonzero(drawing).tolist():
         schemes = {k: scheme for k, scheme in design.schemes.items() if needs_sampling(scheme)}
         few = replace(design, schemes=schemes, styles=())

@@ -4,7 +4,7 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -47,13 +47,23 @@ loaded: dict[str, Any] = {}
 use_disk_cache = True
 
 
-def array(dimensions: int, dtype: str = "float64") -> Any:
-    """numba's type for a contiguous array."""
-    return numba.types.Array(getattr(numba.types, dtype), dimensions, "C")
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a loop when it is first called, for the types of its arguments."""
+    by_types: dict[tuple[object, ...], Any] = {}
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        # numba's own `typeof` takes longer than some of these loops, so it is asked only once.
+        types = tuple([getattr(argument, "dtype", type(argument)) for argument in arguments])
+        if types not in by_types:
+            by_types[types] = compiled(function, tuple(map(numba.typeof, arguments)))
+        return by_types[types](*arguments)
+
+    return run
 
 
-def compiled(kernel: Callable[..., Any], signature: Any, **bound: object) -> Any:
-    """Compile `kernel` and all that it calls, with `bound` replacing globals of the same name.
+def compiled(loop: Callable[..., Any], signature: Any, **bound: object) -> Any:
+    """Compile `loop` and all that it calls, with `bound` replacing globals of the same name.
 
     A tuple of argument types gives a function for Python to call. A whole signature, with its
     return type, gives a C function.
@@ -65,22 +75,22 @@ def compiled(kernel: Callable[..., Any], signature: Any, **bound: object) -> Any
         )
     with _lock:
         try:
-            key = fingerprint(_engine_fingerprint(kernel, signature), *bound.items())
+            key = fingerprint(_engine_fingerprint(loop, signature), *bound.items())
             cached = use_disk_cache
         except OpaqueError:
             key, cached = uuid.uuid4().hex, False
         if key not in loaded:
-            function = _copy(kernel, {**kernel.__globals__, **bound})
+            function = _copy(loop, {**loop.__globals__, **bound})
             loaded[key] = _build(_jitted(function, key), signature, cached)
         return loaded[key]
 
 
 @cache
-def _engine_fingerprint(kernel: Callable[..., Any], signature: Any) -> str:
+def _engine_fingerprint(loop: Callable[..., Any], signature: Any) -> str:
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     # With the processor in the name, unlike nodes never write to one cache file.
     target = cpu_target.target_context.codegen().magic_tuple()
-    return fingerprint(kernel, str(signature), _ENGINE_SOURCE, versions, target)
+    return fingerprint(loop, str(signature), _ENGINE_SOURCE, versions, target)
 
 
 class _QuickCache(FunctionCache):

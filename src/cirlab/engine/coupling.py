@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from cirlab.base.arrays import Floats, Integers, aligned
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
 
@@ -16,6 +15,7 @@ from cirlab.engine.layout import LANES
 BLOCK_STEPS = 256
 
 
+@kernel
 def coarsen(increments: Any, spans: Any, links: Any, partial: Any, pending: Any) -> None:
     """Add up each level's increments from its parent's, carrying the rest to the next block."""
     use_wide_vectors()
@@ -32,13 +32,6 @@ def coarsen(increments: Any, spans: Any, links: Any, partial: Any, pending: Any)
                 pending[level] = 0
                 stop += 1
         spans[level, 1] = stop
-
-
-@cache
-def coarsen_kernel() -> Any:
-    """The compiled `coarsen`."""
-    integers = array(2, "int64")
-    return compiled(coarsen, (array(2), integers, integers, array(2), array(1, "int64")))
 
 
 def level_counts(counts: Iterable[int]) -> list[int]:
@@ -80,7 +73,7 @@ class CoupledIncrements:
 
     def coarsen(self) -> None:
         """Sum the block's finest increments into those of every other level."""
-        coarsen_kernel()(self.increments, self.spans, self._links, self._partial, self._pending)
+        coarsen(self.increments, self.spans, self._links, self._partial, self._pending)
 
     def steps_before(self, level: int) -> int:
         """How many steps a level took before this block."""

@@ -7,15 +7,13 @@ same loop, so the generator's integer work hides behind the scheme's square root
 import math
 import zlib
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy import uint64
 
 from cirlab.base.arrays import Floats, aligned
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import from_bits, lowest_bit, nonzero_mask, use_wide_vectors
 from cirlab.engine.layout import LANES
 from cirlab.engine.special import nearest_log
@@ -26,7 +24,6 @@ SPARE = 3 * LANES
 COUNTER = SPARE + 4
 
 LAYERS = tables()[1]
-STREAM_TYPES = (array(1, "uint64"), array(1), array(1, "uint8"), array(2))
 
 
 def sfc64(words: Any, at: int, stride: int, counter: Any) -> Any:
@@ -94,6 +91,7 @@ def finish_row(words: Any, ready: Any, rare: Any, table: Any) -> None:
             mask &= mask - uint64(1)
 
 
+@kernel
 def fill(words: Any, ready: Any, rare: Any, table: Any, out: Any, scale: float) -> None:
     """Write rows of N(0, scale²) into `out`."""
     use_wide_vectors()
@@ -103,12 +101,6 @@ def fill(words: Any, ready: Any, rare: Any, table: Any, out: Any, scale: float) 
             out[row, lane] = scale * ready[lane]
             draw_lane(words, ready, rare, table, lane, counter)
         finish_row(words, ready, rare, table)
-
-
-@cache
-def fill_kernel() -> Any:
-    """The compiled `fill`."""
-    return compiled(fill, (*STREAM_TYPES, array(2), types.float64))
 
 
 def seeded_bits(seed: int, purpose: str, *place: int) -> np.random.SFC64:
@@ -130,7 +122,7 @@ class Normals:
 
     def fill(self, out: Floats, scale: float = 1.0) -> None:
         """Fill a contiguous array of whole rows with N(0, scale²)."""
-        fill_kernel()(*self.state, out.reshape(-1, LANES), scale)
+        fill(*self.state, out.reshape(-1, LANES), scale)
 
     def private(self, owner: object, make: Callable[[int, str, tuple[int, ...]], Any]) -> Any:
         """Randomness for one scheme's own use, the same whichever other schemes run.

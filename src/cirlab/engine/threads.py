@@ -14,6 +14,11 @@ from cirlab.base import checks
 
 Result = TypeVar("Result")
 
+QUIET_SECONDS = 2.0
+LOG_LINES = 5
+
+logger = logging.getLogger(__name__)
+
 # Each worker thread holds the signal that its caller has gone.
 _worker = threading.local()
 
@@ -24,7 +29,7 @@ def stop_if_abandoned() -> None:
         raise CancelledError
 
 
-def thread_count(threads: int | None) -> int:
+def _thread_count(threads: int | None) -> int:
     """`threads`, or by default the cores that this process is allowed to use."""
     if threads is not None:
         return checks.whole("threads", threads, 1, checks.MAX_THREADS)
@@ -33,7 +38,14 @@ def thread_count(threads: int | None) -> int:
     return os.cpu_count() or 1
 
 
-def in_order(work: Callable[[int], Result], chunks: range, threads: int) -> Iterator[Result]:
+def in_order(
+    work: Callable[[int], Result], chunks: range, threads: int | None, title: str
+) -> Iterator[Result]:
+    """The result of `work` for each chunk in turn. `title` names the job in its progress."""
+    return _tracked(_on_threads(work, chunks, _thread_count(threads)), len(chunks), title)
+
+
+def _on_threads(work: Callable[[int], Result], chunks: range, threads: int) -> Iterator[Result]:
     """The calling thread is one of the `threads`, so nothing wakes up only to collect a result."""
     if threads == 1 or len(chunks) == 1:
         yield from map(work, chunks)
@@ -61,14 +73,8 @@ def in_order(work: Callable[[int], Result], chunks: range, threads: int) -> Iter
         pool.shutdown(cancel_futures=True)
 
 
-QUIET_SECONDS = 2.0
-LOG_LINES = 5
-
-logger = logging.getLogger(__name__)
-
-
-def tracked(items: Iterable[Result], total: int, title: str) -> Iterator[Result]:
-    """Pass on `total` items, showing how far they have come."""
+def _tracked(items: Iterable[Result], total: int, title: str) -> Iterator[Result]:
+    """Pass on `total` items, with a bar on a terminal and a few plain lines in the log."""
     if sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
 

@@ -3,21 +3,17 @@
 Not BLAS, whose order of summation depends on the processor and on the threads.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numpy import uint64
 from numpy.typing import NDArray
 
 from cirlab.base.arrays import Floats, Integers
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import use_wide_vectors
 
 Numbers = NDArray[Any]
-
-_INDICES = array(1, "int64")
 
 
 class Banded(NamedTuple):
@@ -36,24 +32,25 @@ class Banded(NamedTuple):
         lengths = np.maximum.reduceat(columns, starts[:-1]) + shares.shape[1] - firsts
         offsets = np.append(0, np.cumsum(lengths))
         matrix = cls(firsts, offsets, np.zeros(offsets[-1], weights.dtype))
-        _kernel(_scatter, weights.dtype.name)(*matrix, starts, columns, shares, weights)
+        _scatter(*matrix, starts, columns, shares, weights)
         return matrix
 
     def row_times(self, vector: Numbers, steps: int = 1) -> tuple[Numbers, Numbers]:
         """vector · matrix^steps, and the sum of |vector| over the steps before the last."""
         state, visits = np.empty((2, len(vector)), self.values.dtype), np.zeros(len(vector))
         state[0] = vector
-        _kernel(_row_times, self.values.dtype.name)(*self, state, steps, visits)
+        _row_times(*self, state, steps, visits)
         return state[steps % 2], visits
 
     def times_column(self, vector: Numbers, steps: int) -> Numbers:
         """matrix^k · vector, in a row for each k from 0 to `steps`."""
         history = np.empty((steps + 1, len(vector)), self.values.dtype)
         history[0] = vector
-        _kernel(_times_column, self.values.dtype.name)(*self, history)
+        _times_column(*self, history)
         return history
 
 
+@kernel
 def _scatter(
     firsts: Any, offsets: Any, values: Any, starts: Any, columns: Any, shares: Any, weights: Any
 ) -> None:
@@ -64,6 +61,7 @@ def _scatter(
                 values[uint64(at + index)] += weight * shares[point, index]
 
 
+@kernel
 def _row_times(firsts: Any, offsets: Any, values: Any, state: Any, steps: int, visits: Any) -> None:
     use_wide_vectors()
     for step in range(steps):
@@ -81,6 +79,7 @@ def _row_times(firsts: Any, offsets: Any, values: Any, state: Any, steps: int, v
                 new[first + index] += mass * values[at + index]
 
 
+@kernel
 def _times_column(firsts: Any, offsets: Any, values: Any, history: Any) -> None:
     for step in range(history.shape[0] - 1):
         old = history[step]
@@ -95,13 +94,3 @@ def _times_column(firsts: Any, offsets: Any, values: Any, history: Any) -> None:
             if at < end:
                 even += values[at] * old[column]
             history[step + 1, row] = even + odd
-
-
-@cache
-def _kernel(function: Any, dtype: str) -> Any:
-    rest = {
-        _scatter: (_INDICES, _INDICES, array(2), array(1, dtype)),
-        _row_times: (array(2, dtype), types.int64, array(1)),
-        _times_column: (array(2, dtype),),
-    }
-    return compiled(function, (_INDICES, _INDICES, array(1, dtype), *rest[function]))

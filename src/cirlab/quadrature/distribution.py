@@ -9,11 +9,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 from scipy import special
 
 from cirlab.base.arrays import Floats
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
 from cirlab.quadrature.chain import MOST_NODES, Chain
 from cirlab.quadrature.estimate import UNRESOLVED, Accuracy, Estimate
@@ -72,7 +71,7 @@ def _chances(chain: Chain, transition: Transition, edges: Floats) -> Floats:
     cumulative = np.cumsum(np.abs(mass))
     counts = np.diff(np.round(cumulative / cumulative[-1] * _POINTS), prepend=0).astype(int)
     ends = np.repeat(transition.states, counts)
-    _kernel()(*chain.step, ends, _normal_lattice(), math.sqrt(chain.dt))
+    _step_all(*chain.step, ends, _normal_lattice(), math.sqrt(chain.dt))
     ends, negative = chain.stepper.report(ends), np.repeat(mass < 0, counts)
     below = [np.searchsorted(np.sort(ends[part]), edges, "right") for part in (~negative, negative)]
     chances: Floats = (below[0] - below[1]) * cumulative[-1] / _POINTS
@@ -85,11 +84,7 @@ def _normal_lattice() -> Floats:
     return quantiles
 
 
+@kernel
 def _step_all(step: int, constants: Any, x: Any, z: Any, root_dt: float) -> None:
     for index in range(x.size):
         x[index] = call_step(step, x[index], z[index] * root_dt, constants)
-
-
-@cache
-def _kernel() -> Any:
-    return compiled(_step_all, (types.int64, array(1), array(1), array(1), types.float64))

@@ -6,14 +6,13 @@ it meets. So the mass is carried forwards from X₀, and the payoff's expectatio
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.quadrature.banded import Banded, Numbers
 from cirlab.quadrature.estimate import Accuracy
 from cirlab.quadrature.transition import Transition
@@ -129,11 +128,10 @@ class Evaluation:
         grid = self.transition.grid
         defects, noise = np.zeros((2, len(lengths), len(grid.nodes) - 1))
         sizes = np.zeros((len(lengths), len(grid.nodes)))
-        measure = _kernel(matrix.values.dtype.name)
         for block in reversed(range(len(lengths))):
             history = matrix.times_column(values, lengths[block])
             found = defects[block], noise[block], sizes[block]
-            measure(grid.nodes, *grid.error_rules, history[:-1], *found)
+            _measure(grid.nodes, *grid.error_rules, history[:-1], *found)
             values = history[-1]
         return defects, noise, sizes
 
@@ -168,6 +166,7 @@ class Evaluation:
         self.tails += float(self.lost.sum() * sizes.max())
 
 
+@kernel
 def _measure(
     nodes: Any, firsts: Any, rules: Any, history: Any, defects: Any, noise: Any, sizes: Any
 ) -> None:
@@ -186,11 +185,3 @@ def _measure(
                     term += rules[cell, side, index] * values[firsts[cell, side] + index]
                 # A finer grid cannot mend rounding, so that part is counted apart.
                 defects[cell] = max(defects[cell], abs(term.real) + abs(term.imag) - 4 * rounding)
-
-
-@cache
-def _kernel(dtype: str) -> Any:
-    line = array(1)
-    return compiled(
-        _measure, (line, array(2, "int64"), array(3), array(2, dtype), line, line, line)
-    )

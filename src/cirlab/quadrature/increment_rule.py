@@ -5,14 +5,12 @@ smooth on it, or if it spans many cells of the grid, which is fine wherever the 
 """
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
 from cirlab.base.arrays import Floats, Integers
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
 from cirlab.engine.special import exp
 from cirlab.engine.stepper import Stepper
@@ -80,7 +78,7 @@ def increment_rule(
     starts, scratch = np.zeros(len(states) + 1, np.int64), np.empty((4, panels + 200))
     kinks, noise = grid.kinks * np.abs(grid.kinks), stepper.model.sigma * root_dt
     arguments = (states, grid.states, kinks, _TABLE, panels, root_dt, noise)
-    count = _kernel()(*step, *arguments, scratch, starts, points, cells)
+    count = _build(*step, *arguments, scratch, starts, points, cells)
     if count < 0:
         raise TooLargeError
     w, y, weight = points[:, :count]
@@ -136,6 +134,7 @@ def _break_in(
     return low + 2 * quarter
 
 
+@kernel
 def _build(
     step: int,
     constants: Any,
@@ -199,10 +198,3 @@ def _build(
             low, waiting = high, waiting - 1
         starts[row + 1] = count
     return count
-
-
-@cache
-def _kernel() -> Any:
-    whole, real, line, indices = types.int64, types.float64, array(1), array(1, "int64")
-    given = (whole, line, line, line, line, array(2), whole, real, real)
-    return compiled(_build, (*given, array(2), indices, array(2), indices))

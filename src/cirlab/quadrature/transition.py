@@ -1,12 +1,12 @@
 """One step of a scheme on one grid, as a matrix."""
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.stepper import Stepper
 from cirlab.quadrature.banded import Banded, Numbers
 from cirlab.quadrature.grid import STENCIL, Grid, to_root
@@ -35,7 +35,7 @@ class Transition:
         self.roots = to_root(rule.y)
         self._columns = grid.stencils[0][rule.cell]
         self._shares, self._inside = np.empty((len(rule.y), STENCIL)), np.empty((len(rule.y), 1))
-        _kernel()(grid.nodes, *grid.stencils, self.roots, rule.cell, self._shares, self._inside)
+        _lagrange(grid.nodes, *grid.stencils, self.roots, rule.cell, self._shares, self._inside)
         below, above = self.roots < grid.nodes[0], self.roots > grid.nodes[-1]
         self.escaping = np.flatnonzero(below), np.flatnonzero(above)
 
@@ -62,6 +62,7 @@ class Transition:
         return sums
 
 
+@kernel
 def _lagrange(
     nodes: Any, firsts: Any, barycentric: Any, roots: Any, cells: Any, shares: Any, inside: Any
 ) -> None:
@@ -78,9 +79,3 @@ def _lagrange(
             product *= root - nodes[first + index]
         # A kink close to a node makes an error close to that node, so this rises steeply.
         inside[point, 0] = min(1.0, 16 * min(root - low, high - root) / (high - low))
-
-
-@cache
-def _kernel() -> Any:
-    indices = array(1, "int64")
-    return compiled(_lagrange, (array(1), indices, array(2), array(1), indices, array(2), array(2)))

@@ -2,21 +2,19 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy import uint64
 
 from cirlab.base.arrays import Floats, aligned
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.kernels import VALUES
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals
 from cirlab.engine.stepper import Stepper
-from cirlab.engine.threads import in_order, stop_if_abandoned, thread_count, tracked
+from cirlab.engine.threads import in_order, stop_if_abandoned
 
 #: Paths that share one random stream and form one unit of work. It changes every result.
 CHUNK_PATHS = 16384
@@ -38,7 +36,7 @@ def for_each_chunk(
         work(chunk, part, Normals(seed, "simulate", chunk))
 
     chunks = range(-(-paths // CHUNK_PATHS))
-    deque(tracked(in_order(run, chunks, thread_count(threads)), len(chunks), "simulate"), 0)
+    deque(in_order(run, chunks, threads, "simulate"), 0)
 
 
 def record_final(
@@ -61,7 +59,7 @@ def record_path(
     x, block = _padded(starts), aligned(min(steps, BLOCK_STEPS), _PITCH)
     for row, part, done, count in _blocks(len(out), steps):
         stepper.draw_and_step(x[row : row + 1], normals, block[:count], 1, done, VALUES)
-        _transpose_kernel()(block[:count], out[part], done + 1)
+        _transpose(block[:count], out[part], done + 1)
     out[:, 0] = starts
 
 
@@ -76,7 +74,7 @@ def follow_increments(
         w[:count, : len(given)] = given.T
         stepper.step_and_record(x[row, : len(given)], w[:count], block, normals, done)
         if out.ndim == 2:
-            _transpose_kernel()(block[:count], out[part], done + 1)
+            _transpose(block[:count], out[part], done + 1)
     if out.ndim == 2:
         out[:, 0] = starts
     else:
@@ -91,7 +89,7 @@ def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
         stop_if_abandoned()
         normals.fill(block[:count])
         block[:count] *= scales[done : done + count, None]
-        _transpose_kernel()(block[:count], out[part], done)
+        _transpose(block[:count], out[part], done)
 
 
 def _padded(starts: Floats) -> Floats:
@@ -108,6 +106,7 @@ def _blocks(paths: int, steps: int) -> Iterator[tuple[int, slice, int, int]]:
             yield row, slice(row * LANES, (row + 1) * LANES), done, min(BLOCK_STEPS, steps - done)
 
 
+@kernel
 def _transpose(block: Any, out: Any, first: int) -> None:
     use_wide_vectors()
     paths, steps = out.shape[0] // 8 * 8, block.shape[0] // 8 * 8
@@ -117,8 +116,3 @@ def _transpose(block: Any, out: Any, first: int) -> None:
     for path in range(out.shape[0]):
         for step in range(steps if path < paths else 0, block.shape[0]):
             out[path, uint64(first + step)] = block[step, path]
-
-
-@cache
-def _transpose_kernel() -> Any:
-    return compiled(_transpose, (array(2), array(2), types.int64))

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
 from cirlab.base.arrays import Floats, aligned
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
@@ -21,6 +20,7 @@ from cirlab.simulation.design import Design
 PARTIAL_SUMS = 32
 
 
+@kernel
 def gram(values: Any, sums: Any) -> None:
     """Not BLAS, whose order of summation depends on the processor."""
     use_wide_vectors()
@@ -30,12 +30,6 @@ def gram(values: Any, sums: Any) -> None:
                 for lane in range(sums.shape[2]):
                     at = uint64(start + lane)
                     sums[first, second, lane] += values[first, at] * values[second, at]
-
-
-@cache
-def gram_kernel() -> Any:
-    """The compiled `gram`."""
-    return compiled(gram, (array(2), array(3)))
 
 
 class Gram:
@@ -51,7 +45,7 @@ class Gram:
         """Only the last row of a chunk may have fewer than `LANES` paths."""
         if paths < LANES:
             self._with_ones[:, paths:] = 0
-        gram_kernel()(self._with_ones, self._sums)
+        gram(self._with_ones, self._sums)
 
     def total(self) -> Floats:
         """The sums of products; the last row and column hold the plain sums."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, SchemeError
-from cirlab.engine.threads import in_order, thread_count, tracked
+from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Node, Sums, TreeSum
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
@@ -166,9 +166,8 @@ def sum_chunks(
     title: str = "",
 ) -> TreeSum:
     """The same, with a `sampler` of the caller's."""
-    threads = thread_count(threads)
     chunks = shard_chunks(design.chunks, shard, shards)
-    results = tracked(in_order(sampler, chunks, threads), len(chunks), title or design.name)
+    results = in_order(sampler, chunks, threads, title or design.name)
     tree = TreeSum()
     for chunk, sums in zip(chunks, results, strict=True):
         _require_finite(design, sums)

@@ -1,13 +1,10 @@
 """The strong reference for δ = 1, where √X is a reflected Ornstein–Uhlenbeck process."""
 
 import math
-from functools import cache
 from typing import Any
 
-from numba import types
-
 from cirlab.base.arrays import Floats, aligned
-from cirlab.engine.compiler import array, compiled
+from cirlab.engine.compiler import kernel
 from cirlab.engine.coupling import BLOCK_STEPS
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
@@ -15,6 +12,7 @@ from cirlab.engine.normals import Normals
 from cirlab.simulation.design import Design
 
 
+@kernel
 def reflect(x: Any, w: Any, pairs: Any, half_sigma: float, decay: float) -> None:
     """Half the squared length of a pair of normals is the exponential in the bridge's minimum."""
     use_wide_vectors()
@@ -28,12 +26,6 @@ def reflect(x: Any, w: Any, pairs: Any, half_sigma: float, decay: float) -> None
             x[lane] = decay * max(x[lane] + move, move - minimum)
     for lane in range(LANES):
         x[lane] *= x[lane]
-
-
-@cache
-def reflect_kernel() -> Any:
-    """The compiled `reflect`."""
-    return compiled(reflect, (array(1), array(2), array(3), types.float64, types.float64))
 
 
 class Reflected:
@@ -50,4 +42,4 @@ class Reflected:
     def advance(self, x: Floats, w: Floats) -> None:
         """Move one row of paths through a block of increments."""
         self._normals.fill(self._pairs[: len(w)], self._scale)
-        reflect_kernel()(x, w, self._pairs, self._half_sigma, self._decay)
+        reflect(x, w, self._pairs, self._half_sigma, self._decay)
