@@ -10,7 +10,7 @@ import xarray as xr
 import cirlab
 from cirlab.advice.api import confirm
 from cirlab.advice.choice import choose, to_json
-from cirlab.advice.dataset import Quantity, describe
+from cirlab.advice.dataset import Quantity
 from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.figure import work_precision
 from cirlab.advice.tables import as_text, compare_page
@@ -41,7 +41,7 @@ def comparison(bias, se=1e-4, paths=10**4, sampled=True):
         "sampled": ("scheme", [sampled] * 2),
     }
     coordinates = {"scheme": ["cheap", "dear"], "dt": [1, 0.5, 0.25]}
-    quantities = describe({"mean": Quantity("mean_bias", "mean", 2.0)})
+    quantities = json.dumps({"mean": Quantity("mean_bias", "mean", 2.0)._asdict()})
     return xr.Dataset(
         variables, coordinates, {"paths": paths, "horizon": 1, "quantities": quantities}
     )

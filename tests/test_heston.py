@@ -70,8 +70,8 @@ def test_a_constant_variance_gives_black_s_price_and_its_volatility_back():
     price = call.exact(cirlab.CIR(1, 0.04, 1e-10, 0.04), 2)
     theirs = ql.blackFormula(ql.Option.Call, 110, 100 * math.exp(0.04), 0.08**0.5, math.exp(-0.04))
     assert price == pytest.approx(theirs, abs=1e-8)
-    assert call.quoted(price, 2)["implied_volatility"] == pytest.approx(0.2, abs=1e-9)
-    assert math.isnan(call.quoted(101, 2)["implied_volatility"])
+    assert call.implied_volatility(price, 2) == pytest.approx(0.2, abs=1e-9)
+    assert math.isnan(call.implied_volatility(101, 2))
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
+from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.payoffs.sampler import PayoffSampler, sampled
 from cirlab.results.datasets import PAPER_SEED, Schemes, run
@@ -184,8 +185,9 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
         computed, bias = choice.biases[label], value - advice.data[f"exact_{label}"].item()
         # A sample of a skewed law may underrate its own error, so the model's counts too.
         least = payoff.spread(one.model, one.horizon) / math.sqrt(one.paths)
-        bound = payoff.noise_bound(one.paths)
-        margin = 2 * bound if bound else STANDARD_ERRORS * max(se, least)
+        margin = STANDARD_ERRORS * max(se, least)
+        if isinstance(payoff, Law):
+            margin = 2 * noise_bound(one.paths)
         agrees = abs(bias - computed["bias"]) <= margin + computed["error"]
         found = {"sampled_bias": bias, "standard_error": se, "paths": one.paths, "agrees": agrees}
         rows.append({"quantity": label, **computed, **found})

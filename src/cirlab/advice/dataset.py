@@ -13,9 +13,10 @@ from cirlab.advice.design import MONTE_CARLO, QUADRATURE, Comparison, Goal
 from cirlab.base.arrays import Floats
 from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Sums
-from cirlab.payoffs.base import Payoff
+from cirlab.payoffs.base import Payoff, needs_sampling
+from cirlab.payoffs.heston_option import HestonCall
+from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.sampler import sampled
-from cirlab.payoffs.valuation import Valuation, needs_sampling
 from cirlab.quadrature.estimate import Accuracy, Estimate
 from cirlab.results.datasets import frame, variable
 from cirlab.simulation.design import sample
@@ -28,6 +29,7 @@ class Quantity(NamedTuple):
     title: str
     scale: float
     is_price: bool = False
+    #: It depends on the whole shape of the law, and not only on a few moments.
     sees_shape: bool = False
     #: Other units that it is quoted in. Each has the variable LABEL_UNIT_bias.
     units: Sequence[str] = ()
@@ -42,13 +44,6 @@ def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
     return {
         label: Quantity(**facts) for label, facts in json.loads(data.attrs["quantities"]).items()
     }
-
-
-def describe(quantities: dict[str, Quantity]) -> str:
-    """The attribute that `quantities_of` reads."""
-    return json.dumps(
-        {label: each._asdict() for label, each in quantities.items()}, ensure_ascii=False
-    )
 
 
 def step_counts(data: xr.Dataset) -> list[int]:
@@ -78,8 +73,8 @@ def noise_free_dataset(design: Comparison, goal: Goal, threads: int | None = Non
     ]
 
     def compute(index: int) -> dict[str, Estimate]:
-        valuation = Valuation(design.case(*places[index]))
-        return {k: valuation.or_reason(p, accuracies[k]) for k, p in design.all_payoffs.items()}
+        case = design.case(*places[index])
+        return {k: case.value_or_reason(p, accuracies[k]) for k, p in design.all_payoffs.items()}
 
     results = in_order(compute, range(len(places)), threads, "quadrature")
     cells: Cells = dict(zip(places, results, strict=True))
@@ -119,14 +114,15 @@ def _labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
     quantities = {}
     for label, payoff in design.all_payoffs.items():
         variables |= _variables(design, label, payoff, cells, any(noisy))
-        facts = (
+        quantities[label] = Quantity(
+            payoff.variable(label),
+            payoff.title,
             payoff.scale(model, horizon),
             payoff.is_price,
-            payoff.is_price or payoff.sees_shape,
-            tuple(payoff.quoted(math.nan, horizon)),
-        )
-        quantities[label] = Quantity(payoff.variable(label), payoff.title, *facts)
-    attributes = {"method": method, "quantities": describe(quantities)}
+            sees_shape=payoff.is_price or isinstance(payoff, Law),
+            units=["implied_volatility"] * isinstance(payoff, HestonCall),
+        )._asdict()
+    attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
     return frame(design, "biases at the horizon", **attributes).assign(variables)
 
 
@@ -151,7 +147,8 @@ def _variables(
         ),
         f"{label}_note": variable(CELL, notes.astype(str), f"why {name} is NaN, or is rough"),
     }
-    if (bound := payoff.noise_bound(design.paths)) is not None:
+    if isinstance(payoff, Law):
+        bound = noise_bound(design.paths)
         variables[f"{name}_noise"] = variable("", bound, f"95% bound on a sample's error in {name}")
     elif noisy:
         least = payoff.spread(model, horizon) / math.sqrt(design.paths)
@@ -162,19 +159,23 @@ def _variables(
             if (case := design.case(*place)).scheme.has_exact_law and np.isfinite(values[place]):
                 known[place] = payoff.with_exact_steps(case).value - exact.value
         variables[f"{name}_closed_form"] = variable(CELL, known, f"true {name} of exact steps")
-    if any(pairings := [payoff.pairing(scheme) for scheme in design.schemes.values()]):
-        variables[f"{label}_pairing"] = variable("scheme", pairings, "what each scheme ran with")
-
-    for unit, quote in payoff.quoted(exact.value, horizon).items():
-        convert = np.vectorize(lambda value, u=unit: payoff.quoted(value, horizon)[u], [float])
-        quotes, words = convert(values), unit.replace("_", " ")
-        variables |= {
-            f"exact_{label}_{unit}": variable("", quote, f"exact {words}"),
-            f"{label}_{unit}_bias": variable(
-                CELL, quotes - quote, f"bias in {words}; NaN if none gives the price"
-            ),
-            f"{label}_{unit}_bias_se": variable(
-                CELL, np.abs(convert(values + errors) - quotes), f"error of the bias in {words}"
-            ),
-        }
+    if isinstance(payoff, HestonCall):
+        variables |= _heston_variables(design, label, payoff, values, errors)
     return variables
+
+
+def _heston_variables(
+    design: Comparison, label: str, option: HestonCall, prices: Floats, errors: Floats
+) -> dict[str, xr.Variable]:
+    """The log step that each scheme ran with, and the bias in implied volatility."""
+    log_steps = [f"the {option.rule_for(scheme)} log step" for scheme in design.schemes.values()]
+    implied = np.vectorize(lambda price: option.implied_volatility(price, design.horizon), [float])
+    exact = implied(option.exact_estimate(design.model, design.horizon).value)
+    found, name, words = implied(prices), f"{label}_implied_volatility", "implied volatility"
+    bias, error = found - exact, np.abs(implied(prices + errors) - found)
+    return {
+        f"{label}_pairing": variable("scheme", log_steps, "what each scheme ran with"),
+        f"exact_{name}": variable("", exact, f"exact {words}"),
+        f"{name}_bias": variable(CELL, bias, f"bias in {words}; NaN if none gives the price"),
+        f"{name}_bias_se": variable(CELL, error, f"error of the bias in {words}"),
+    }

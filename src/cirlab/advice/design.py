@@ -9,12 +9,19 @@ from typing import NamedTuple
 from cirlab.base.errors import CirlabError, at
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
-from cirlab.payoffs.registry import standard_payoffs
+from cirlab.payoffs.bond_price import BondPrice
+from cirlab.payoffs.law import Law
+from cirlab.payoffs.mean import Mean
+from cirlab.payoffs.negative_fraction import NegativeFraction
 from cirlab.payoffs.sampler import PayoffSampler
+from cirlab.payoffs.variance import Variance
 from cirlab.simulation.design import Design
 
 #: The default numbers of steps.
 HALVING = tuple(2**power for power in range(9))
+
+#: Every comparison stores these payoffs, whichever it is asked to judge.
+STANDARD = {p.kind: p for p in (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())}
 
 QUADRATURE, MONTE_CARLO = METHODS = ("quadrature", "monte_carlo")
 
@@ -31,7 +38,7 @@ class Comparison(Design):
     @cached_property
     def all_payoffs(self) -> dict[str, Payoff]:
         """The standard payoffs and the added ones, by label."""
-        return {**standard_payoffs(), **self.payoffs}
+        return {**STANDARD, **self.payoffs}
 
     def case(self, row: int, level: int) -> Case:
         """One scheme at one step size."""
@@ -42,7 +49,7 @@ def check_label(label: str, payoff: Payoff) -> None:
     """A payoff's label names variables in the dataset, and must not hide a standard one's."""
     if not re.fullmatch(r"\w[\w.-]{0,39}", label):
         raise CirlabError(f"the label {label!r} must be 1 to 40 letters, digits, '_', '.' or '-'")
-    if label in standard_payoffs() and payoff.kind != label:
+    if label in STANDARD and payoff.kind != label:
         raise CirlabError(f"the label {label!r} is taken by the quantity of that name")
 
 

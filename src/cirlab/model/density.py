@@ -4,8 +4,8 @@ At huge degrees of freedom or noncentrality its series fail, and the saddlepoint
 """
 
 import numpy as np
+import scipy
 from numpy.polynomial.polynomial import polyval
-from scipy import special
 
 from cirlab.base.arrays import Floats
 
@@ -72,7 +72,7 @@ def log_noncentral_chi2(y: Floats, degrees: float, centre: Floats) -> Floats:
     result[near] = (
         order * np.log(y[near] / 2)
         - (y[near] + centre[near]) / 2
-        - special.gammaln(order + 1)
+        - scipy.special.gammaln(order + 1)
         + z[near] ** 2 / (4 * (order + 1))
     )
     rest = ~near & ~huge
@@ -90,7 +90,7 @@ def log_noncentral_chi2(y: Floats, degrees: float, centre: Floats) -> Floats:
 
 def _log_scaled_bessel(order: float, z: Floats) -> Floats:
     """log(e^(−z) I(order, z)). SciPy gives up only where Debye's expansion is accurate."""
-    scaled = special.ive(order, z)
+    scaled = scipy.special.ive(order, z)
     usable = scaled > 1e-280
     result = np.log(scaled, where=usable, out=np.empty(z.shape))
 

@@ -2,15 +2,26 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
 from cirlab.model import CIR
-from cirlab.quadrature.estimate import Accuracy, Estimate
+from cirlab.quadrature.estimate import (
+    DIVERGES,
+    MOST_STEPS,
+    UNRESOLVED,
+    Accuracy,
+    DivergesError,
+    Estimate,
+    TooLargeError,
+    missing,
+)
 from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:
@@ -21,13 +32,48 @@ if TYPE_CHECKING:
 PathTerms = Callable[[Floats, Floats, Floats], Floats]
 
 
-class Case(NamedTuple):
+@dataclass(frozen=True)
+class Case:
     """A scheme on a model, in `steps` steps to `horizon`."""
 
     model: CIR
     scheme: Scheme
     horizon: float
     steps: int
+
+    @cached_property
+    def chain(self) -> "Chain":
+        """The scheme as a Markov chain, which all the payoffs of this case share."""
+        from cirlab.quadrature.chain import Chain
+
+        return Chain(self.model, self.scheme, self.horizon, self.steps)
+
+    def value(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
+        """A payoff's value without sampling: by the known law for exact steps, else quadrature."""
+        try:
+            if self.scheme.has_exact_law:
+                return payoff.with_exact_steps(self)
+            return payoff.by_quadrature(self, accuracy)
+        except DivergesError:
+            return Estimate(math.nan, math.inf, DIVERGES)
+        except TooLargeError:
+            return missing(f"{UNRESOLVED}: the step is too rough a function of its increment")
+
+    def value_or_reason(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
+        """The same for one cell of a table, where a failure is a note and stops nothing."""
+        if self.steps > MOST_STEPS:
+            return missing(f"quadrature takes at most {MOST_STEPS:,} steps")
+        if reason := payoff.why_not(self.scheme):
+            return missing(reason)
+        try:
+            return self.value(payoff, accuracy)
+        except NotFiniteError as error:
+            return missing(str(error))
+
+
+def needs_sampling(scheme: Scheme) -> bool:
+    """Whether a scheme draws numbers of its own, from a law that we do not know."""
+    return scheme.draws_its_own and not scheme.has_exact_law
 
 
 class Paths(NamedTuple):
@@ -38,89 +84,40 @@ class Paths(NamedTuple):
     terms: Floats
 
 
+def option(meaning: str, default: Any = MISSING) -> Any:
+    """A payoff's option. `cirlab compare` offers it as a flag, with `meaning` as its help."""
+    return field(default=default, metadata={"help": meaning})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Payoff:
     """A quantity to judge schemes on. Dataclass fields are its options.
 
-    `within` is an absolute tolerance for its bias, in place of the comparison's relative one.
+    A subclass gives its `kind` and the first four methods; the rest have defaults. For a function
+    of X at the horizon, subclass `Terminal` instead, which needs only `pay`.
     """
 
     kind: ClassVar[str]
     #: The accuracy that quadrature aims at by default, as a share of `scale`.
     precision: ClassVar[float] = 1e-10
-    #: Every comparison stores it, at this place among the others that it always stores.
-    standard: ClassVar[int | None] = None
     #: It is a price, whose bias is shown in its own units and not as a share.
     is_price: ClassVar[bool] = False
-    #: It sees the whole shape of the law, and not only a few of its moments.
-    sees_shape: ClassVar[bool] = False
     #: How many numbers `sums` returns.
     sum_count: ClassVar[int] = 2
 
-    within: float | None = None
+    within: float | None = option("an absolute tolerance for the bias, in place of a share", None)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.type is float or (field.type == float | None and value is not None):
-                number = checks.finite(field.name, checks.parse_number(value))
-                object.__setattr__(self, field.name, number)
         if self.within is not None:
             checks.positive("within", self.within)
-
-    @property
-    def title(self) -> str:
-        """Its name in a sentence."""
-        return self.kind.replace("_", " ")
-
-    def exact(self, model: CIR, horizon: float) -> float:
-        """The value under the model itself."""
-        horizon = checks.positive("horizon", horizon)
-        self.check(model, horizon)
-        return self.exact_estimate(model, horizon).value
-
-    def check(self, model: CIR | None, horizon: float) -> None:
-        """Raise if the payoff makes no sense here. A model that is yet to be fitted is None."""
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         """The value under the model itself, with its error."""
         raise NotImplementedError
 
-    def scale(self, model: CIR, horizon: float) -> float:
-        """What a relative tolerance is a share of."""
-        return abs(self.exact_estimate(model, horizon).value)
-
-    def least_scale(self, model: CIR, horizon: float) -> float:
-        """A floor under `scale` when an accuracy is chosen, for a value that is next to zero."""
-        return 0.0
-
-    def variable(self, label: str) -> str:
-        """The name of its bias in a dataset."""
-        return f"{label}_bias"
-
-    def why_not(self, scheme: Scheme) -> str | None:
-        """Why it has no value under `scheme`, if it has none."""
-        return None
-
-    def pairing(self, scheme: Scheme) -> str:
-        """Anything beside the scheme that its value depends on, in words."""
-        return ""
-
-    def quoted(self, value: float, horizon: float) -> dict[str, float]:
-        """The value in other units that people quote it in, by name."""
-        return {}
-
-    def by_quadrature(self, chain: "Chain", accuracy: Accuracy) -> Estimate:
+    def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         """The value under a scheme that is a function of its increment."""
         raise NotImplementedError
-
-    def with_exact_steps(self, case: Case) -> Estimate:
-        """The value when each step is drawn from the model's own law."""
-        return self.exact_estimate(case.model, case.horizon)
-
-    def path_terms(self, case: Case) -> PathTerms | None:
-        """What to add up along a path, if the last value and the integral are not enough."""
-        return None
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         """`sum_count` sums over these paths."""
@@ -130,6 +127,38 @@ class Payoff:
         """The sampled value and its standard error, from `sums` divided by the number of paths."""
         raise NotImplementedError
 
+    @property
+    def title(self) -> str:
+        """Its name in a sentence."""
+        return self.kind.replace("_", " ")
+
+    def variable(self, label: str) -> str:
+        """The name of its bias in a dataset."""
+        return f"{label}_bias"
+
+    def check(self, model: CIR | None, horizon: float) -> None:
+        """Raise if the payoff makes no sense here. A model that is yet to be fitted is None."""
+
+    def why_not(self, scheme: Scheme) -> str | None:
+        """Why it has no value under `scheme`, if it has none."""
+        return None
+
+    def scale(self, model: CIR, horizon: float) -> float:
+        """What a relative tolerance is a share of."""
+        return abs(self.exact_estimate(model, horizon).value)
+
+    def least_scale(self, model: CIR, horizon: float) -> float:
+        """A floor under `scale` when an accuracy is chosen, for a value that is next to zero."""
+        return 0.0
+
+    def with_exact_steps(self, case: Case) -> Estimate:
+        """The value when each step is drawn from the model's own law."""
+        return self.exact_estimate(case.model, case.horizon)
+
+    def path_terms(self, case: Case) -> PathTerms | None:
+        """What to add up along a path, if the last value and the integral are not enough."""
+        return None
+
     def spread(self, model: CIR, horizon: float) -> float:
         """The standard deviation of one path's value under the model, or 0 if it is not known.
 
@@ -137,9 +166,11 @@ class Payoff:
         """
         return 0.0
 
-    def noise_bound(self, paths: int) -> float | None:
-        """A 95% bound on a sample's error, if that error is not normal."""
-        return None
+    def exact(self, model: CIR, horizon: float) -> float:
+        """The value under the model itself, for callers outside cirlab."""
+        horizon = checks.positive("horizon", horizon)
+        self.check(model, horizon)
+        return self.exact_estimate(model, horizon).value
 
 
 def power_sums(values: Floats, highest: int) -> Floats:

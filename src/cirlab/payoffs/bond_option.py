@@ -11,7 +11,7 @@ from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
-from cirlab.payoffs.base import closed_form
+from cirlab.payoffs.base import closed_form, option
 from cirlab.payoffs.terminal import Terminal
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature.estimate import Estimate
@@ -27,8 +27,8 @@ class BondCall(Terminal):
     discounted = True
     sign: ClassVar[int] = 1
 
-    strike: float
-    maturity: float
+    strike: float = option("an option's strike")
+    maturity: float = option("when the bond under an option matures")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,7 +56,7 @@ class BondCall(Terminal):
         level, slope = model.bond_exponents(self.maturity - horizon)
         return [(level - math.log(self.strike)) / slope]
 
-    def under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
+    def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         level, slope = model.bond_exponents(self.maturity - horizon)
         # The bond is worth more than the strike when the rate is below this one.
         (rate,), upper = self.kinks(model, horizon), self.sign < 0

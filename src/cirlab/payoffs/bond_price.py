@@ -14,11 +14,10 @@ class BondPrice(Terminal):
     """E exp(−∫X), the price of a bond that pays 1 at the horizon."""
 
     kind = "bond_price"
-    standard = 3
     discounted = True
 
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         return np.ones_like(x)
 
-    def under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
+    def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         return closed_form(law.mass)

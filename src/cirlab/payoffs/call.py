@@ -10,7 +10,7 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
-from cirlab.payoffs.base import closed_form
+from cirlab.payoffs.base import closed_form, option
 from cirlab.payoffs.terminal import Terminal
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature.estimate import Estimate
@@ -25,7 +25,7 @@ class Call(Terminal):
     precision = 1e-8
     sign: ClassVar[int] = 1
 
-    strike: float
+    strike: float = option("an option's strike")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,7 +44,7 @@ class Call(Terminal):
     def kinks(self, model: CIR, horizon: float) -> Sequence[float]:
         return [self.strike]
 
-    def under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
+    def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         plain, two, four = (law.beyond(self.strike, self.sign > 0, more) for more in (0, 2, 4))
         held, paid = law.centre * four + law.delta * law.scale * two, self.strike * plain
         return closed_form(self.sign * (held - paid), 100 * max(held, paid))

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError
 from cirlab.model import CIR, require_model
-from cirlab.payoffs.base import Case, Payoff
+from cirlab.payoffs.base import Case, Payoff, needs_sampling
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.payoffs.sampler import PayoffSampler, sampled
-from cirlab.payoffs.valuation import Valuation, needs_sampling
 from cirlab.quadrature.estimate import Accuracy, Estimate
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
@@ -96,7 +95,7 @@ def expectation(
         default = payoff.precision * max(
             payoff.scale(model, horizon), payoff.least_scale(model, horizon)
         )
-        found = Valuation(case).of(payoff, Accuracy(wanted or default))
+        found = case.value(payoff, Accuracy(wanted or default))
         method = "exact law" if case.scheme.has_exact_law else "quadrature"
     note = found.note
     if not note and wanted and found.error > wanted:

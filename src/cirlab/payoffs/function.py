@@ -11,6 +11,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
+from cirlab.payoffs.base import option
 from cirlab.payoffs.terminal import Terminal, band, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature.estimate import Estimate
@@ -29,14 +30,12 @@ class Function(Terminal):
     precision = 1e-8
 
     function: Callable[[Floats], Any]
-    discounted: bool = False
+    discounted: bool = option("discount a file's payoff", False)
     #: The module that a file made, so that the workflow can tell when the file changes.
     module: ModuleType | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not callable(self.function):
-            raise CirlabError(f"a payoff must be a function of x, not {self.function!r}")
         # Snakemake hands over the values of --config as text.
         flags = {"true": True, "false": False}
         if (flag := flags.get(str(self.discounted).lower())) is None:
@@ -62,7 +61,9 @@ class Function(Terminal):
             raise CirlabError(f"the payoff returns {values[at]} at x = {x[at]:.6g}")
 
     def least_scale(self, model: CIR, horizon: float) -> float:
-        law = WeightedLaw.of_model(model, horizon, self.discounted)
+        return self._size(WeightedLaw.of_model(model, horizon, self.discounted))
+
+    def _size(self, law: WeightedLaw) -> float:
         return integral_under(law, lambda x: np.abs(self.values(x))).value
 
     def values(self, x: Floats) -> Floats:
@@ -85,10 +86,10 @@ class Function(Terminal):
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         return self.values(x)
 
-    def under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
+    def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         with np.errstate(all="ignore"):
-            found = super().under(law, model, horizon)
-            size = integral_under(law, lambda x: np.abs(self.values(x))).value
+            found = super().expectation_under(law, model, horizon)
+            size = self._size(law)
         if not found.error <= 1e-3 * size:
             raise CirlabError(
                 "the payoff is not finite, or has no expectation that can be computed"

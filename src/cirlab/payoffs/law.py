@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +9,6 @@ from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, sample_mean
 from cirlab.quadrature.estimate import Accuracy, Estimate
-
-if TYPE_CHECKING:
-    from cirlab.quadrature.chain import Chain
-
 
 BINS = 256
 
@@ -29,12 +24,18 @@ def law_grid(model: CIR, horizon: float) -> tuple[Floats, Floats]:
     return edges, law.cdf(edges)
 
 
+def noise_bound(paths: int) -> float:
+    """A 95% bound on a sampled distance's error, by the Dvoretzky–Kiefer–Wolfowitz inequality.
+
+    A largest gap is not normal, so its standard error gives no such bound.
+    """
+    return math.sqrt(math.log(2 / 0.05) / (2 * paths))
+
+
 class Law(Payoff):
     """The Kolmogorov distance to the exact law at the horizon, over a grid of its quantiles."""
 
     kind = "law"
-    standard = 4
-    sees_shape = True
     precision = 5e-3
     sum_count = BINS
 
@@ -47,10 +48,10 @@ class Law(Payoff):
     def scale(self, model: CIR, horizon: float) -> float:
         return 1.0
 
-    def by_quadrature(self, chain: "Chain", accuracy: Accuracy) -> Estimate:
+    def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         from cirlab.quadrature.distribution import kolmogorov_distance
 
-        return kolmogorov_distance(chain, *law_grid(chain.model, chain.horizon), accuracy)
+        return kolmogorov_distance(case.chain, *law_grid(case.model, case.horizon), accuracy)
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         edges = law_grid(case.model, case.horizon)[0]
@@ -63,7 +64,3 @@ class Law(Payoff):
         share = (means[widest] + levels[widest]) / 2
         error = sample_mean(0, (share, share), paths).error
         return Estimate(float(abs(means[widest] - levels[widest])), error)
-
-    def noise_bound(self, paths: int) -> float:
-        """A largest gap is not normal; the Dvoretzky–Kiefer–Wolfowitz inequality bounds it."""
-        return math.sqrt(math.log(2 / 0.05) / (2 * paths))

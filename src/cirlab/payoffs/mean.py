@@ -11,7 +11,6 @@ class Mean(Terminal):
     """E X at the horizon."""
 
     kind = "mean"
-    standard = 1
 
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         return x

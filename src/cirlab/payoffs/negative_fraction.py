@@ -1,23 +1,17 @@
 """The share of negative values."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, power_sums, sample_mean
-from cirlab.quadrature.estimate import Accuracy, Estimate
-
-if TYPE_CHECKING:
-    from cirlab.quadrature.chain import Chain
+from cirlab.quadrature.estimate import Accuracy, Estimate, Functional
 
 
 class NegativeFraction(Payoff):
     """The share of all the values along the paths that are below zero. The model has none."""
 
     kind = "negative_fraction"
-    standard = 5
     precision = 1e-4
 
     @property
@@ -33,20 +27,15 @@ class NegativeFraction(Payoff):
     def scale(self, model: CIR, horizon: float) -> float:
         return 1.0
 
-    def by_quadrature(self, chain: "Chain", accuracy: Accuracy) -> Estimate:
-        from cirlab.quadrature.evaluation import Functional
-
-        if chain.scheme.lowest_report >= 0:
+    def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
+        if case.scheme.lowest_report >= 0:
             return Estimate(0.0, 0.0)
-        # The jump at zero needs a node on either side.
-        start = (
-            chain.on(chain.first_grid([-1e-18 * chain.noise**2]))
-            if chain.scheme.signed_state
-            else None
-        )
-        (curve,), (found,) = chain.curves(
-            [Functional(lambda x: (x < 0).astype(float), accuracy)], start
-        )
+        chain, start = case.chain, None
+        if case.scheme.signed_state:
+            # The jump at zero needs a node on either side.
+            start = chain.on(chain.first_grid([-1e-18 * chain.noise**2]))
+        negative = Functional(lambda x: (x < 0).astype(float), accuracy)
+        (curve,), (found,) = chain.curves([negative], start)
         return found._replace(value=float(curve[1:].mean()))
 
     def path_terms(self, case: Case) -> PathTerms:

@@ -1,13 +1,12 @@
 """Finds payoffs: the built-in ones by kind, and a user's own by function or file."""
 
 from collections.abc import Callable
-from dataclasses import MISSING, fields
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.base.registry import built_in
+from cirlab.base.registry import built_in, with_options
 from cirlab.base.user_code import load_module
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
@@ -20,12 +19,6 @@ def kinds() -> dict[str, type[Payoff]]:
     """Every built-in payoff's class, by kind."""
     found = [kind for kind in built_in("cirlab.payoffs", Payoff) if "kind" in vars(kind)]
     return {kind.kind: kind for kind in sorted(found, key=lambda k: k.kind) if kind is not Function}
-
-
-def standard_payoffs() -> dict[str, Payoff]:
-    """Those that every comparison stores."""
-    always = sorted((kind.standard, name) for name, kind in kinds().items() if kind.standard)
-    return {name: kinds()[name]() for _, name in always}
 
 
 def payoff(
@@ -54,33 +47,16 @@ def payoff(
     """
     if (kind is None) == (file is None):
         raise CirlabError(f"give either a file, or a kind from {', '.join(kinds())}")
-    if file is not None:
-        module = load_module(Path(file))
-        kind, options = getattr(module, "payoff", None), {**options, "module": module}
-        if not callable(kind):
-            raise CirlabError(f"{file} defines no function payoff(x)")
+    module = None if file is None else load_module(Path(file))
+    if module and not callable(kind := getattr(module, "payoff", None)):
+        raise CirlabError(f"{file} defines no function payoff(x)")
     if callable(kind):
-        return _made(Function, {**options, "function": kind})
+        return with_options(Function, "function", options, function=kind, module=module)
     if not isinstance(kind, str) or kind not in kinds():
         raise CirlabError(unknown("payoff", kind, kinds()))
-    return _made(kinds()[kind], options)
+    return with_options(kinds()[kind], kind, options)
 
 
 def as_payoff(given: PayoffLike) -> Payoff:
     """A payoff from itself, from its kind, or from a function."""
     return given if isinstance(given, Payoff) else payoff(given)
-
-
-def _made(kind: type[Payoff], options: dict[str, Any]) -> Payoff:
-    declared = {field.name: field for field in fields(kind)}
-    for name in options:
-        if name not in declared:
-            raise CirlabError(
-                unknown(
-                    f"{kind.kind} option", name, sorted(declared.keys() - {"function", "module"})
-                )
-            )
-    for name, field in declared.items():
-        if name not in options and field.default is MISSING:
-            raise CirlabError(f"{kind.kind} needs the option {name!r}")
-    return kind(**options)

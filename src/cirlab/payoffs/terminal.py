@@ -2,26 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
+from cirlab.model.density import log_noncentral_chi2
 from cirlab.payoffs.base import Case, Paths, Payoff, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature.adaptive import Integral, integrate
-from cirlab.quadrature.estimate import Accuracy, Estimate
-
-if TYPE_CHECKING:
-    from cirlab.quadrature.chain import Chain
+from cirlab.quadrature.estimate import Accuracy, Estimate, Functional
 
 # √X has Gaussian tails, so this many of its standard deviations leave out 10⁻³³.
 _REACH = 12
 
 
 class Terminal(Payoff):
-    """A subclass gives `pay`, and `under` if there is a closed form."""
+    """A subclass gives `pay`, and `expectation_under` if there is a closed form."""
 
     #: Whether the payoff is multiplied by exp(−∫X). A scheme takes that by the trapezoid rule.
     discounted = False
@@ -34,28 +31,27 @@ class Terminal(Payoff):
         """Where `pay` is not smooth. They only save time, since the grid would find them."""
         return ()
 
-    def under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
+    def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         """The expectation of `pay` under `law`."""
         return Estimate(*integral_under(law, lambda x: self.pay(x, model, horizon))[:2])
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
-        return self.under(WeightedLaw.of_model(model, horizon, self.discounted), model, horizon)
+        return self.expectation_under(
+            WeightedLaw.of_model(model, horizon, self.discounted), model, horizon
+        )
 
     def with_exact_steps(self, case: Case) -> Estimate:
-        model, _, horizon, steps = case
+        model, horizon, steps = case.model, case.horizon, case.steps
         if not self.discounted:
             return self.exact_estimate(model, horizon)
-        value, error, _ = self.under(
-            WeightedLaw.of_exact_steps(model, horizon, steps), model, horizon
-        )
+        law = WeightedLaw.of_exact_steps(model, horizon, steps)
+        value, error, _ = self.expectation_under(law, model, horizon)
         return Estimate(value, error + 8 * steps * math.ulp(value))
 
-    def by_quadrature(self, chain: "Chain", accuracy: Accuracy) -> Estimate:
-        from cirlab.quadrature.evaluation import Functional
-
-        model, horizon = chain.model, chain.horizon
+    def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
+        model, horizon = case.model, case.horizon
         functional = Functional(lambda x: self.pay(x, model, horizon), accuracy, self.discounted)
-        return chain.expect(functional, self.kinks(model, horizon))
+        return case.chain.expect(functional, self.kinks(model, horizon))
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         values = self.pay(paths.final, case.model, case.horizon)
@@ -91,8 +87,6 @@ def band(law: WeightedLaw) -> tuple[float, float]:
 
 def integral_under(law: WeightedLaw, function: Callable[[Floats], Floats]) -> Integral:
     """The expectation of `function`, as an integral over √X."""
-    from cirlab.model.density import log_noncentral_chi2
-
     low, high = band(law)
     # For a small δ the density is infinite at zero, so the value there is taken out first.
     anchor = np.array([0.0 if law.delta < 2 and low == 0 else law.mean])

@@ -1,38 +1,31 @@
 """The variance."""
 
 import math
-from typing import TYPE_CHECKING
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, closed_form, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature.estimate import Accuracy, Estimate
-
-if TYPE_CHECKING:
-    from cirlab.quadrature.chain import Chain
+from cirlab.quadrature.estimate import Accuracy, Estimate, Functional
 
 
 class Variance(Payoff):
     """The variance of X at the horizon."""
 
     kind = "variance"
-    standard = 2
     precision = 1e-9
     sum_count = 4
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         return closed_form(model.variance(horizon))
 
-    def by_quadrature(self, chain: "Chain", accuracy: Accuracy) -> Estimate:
-        from cirlab.quadrature.evaluation import Functional
-
+    def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         # The square is taken about the scheme's own mean, whose error then matters only squared.
         deviation = math.sqrt(accuracy.absolute)
-        mean = chain.expect(Functional(lambda x: x, Accuracy(deviation / 10)))
+        mean = case.chain.expect(Functional(lambda x: x, Accuracy(deviation / 10)))
         if not math.isfinite(mean.value):
             return mean
-        square = chain.expect(Functional(lambda x: (x - mean.value) ** 2, accuracy))
+        square = case.chain.expect(Functional(lambda x: (x - mean.value) ** 2, accuracy))
         return square._replace(error=square.error + mean.error**2)
 
     def sums(self, case: Case, paths: Paths) -> Floats:

@@ -8,13 +8,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cirlab.advice.design import Goal, check_label
+from cirlab.advice.design import STANDARD, Goal, check_label
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.experiments.catalogue import experiments
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
-from cirlab.payoffs.registry import kinds, payoff, standard_payoffs
+from cirlab.payoffs.registry import kinds, payoff
 from cirlab.pipeline.config import Config
 from cirlab.pipeline.user_values import payoff_values, scheme_answers, scheme_values
 from cirlab.schemes.base import Scheme
@@ -129,7 +129,7 @@ class Study:
                 "quantity", list(dict.fromkeys(compare.quantities)), {**kinds(), **self.payoffs}
             )
         chosen = {label: self.payoffs[label] for label in compare.quantities}
-        self._added = {k: made for k, made in chosen.items() if k not in standard_payoffs()}
+        self._added = {k: made for k, made in chosen.items() if k not in STANDARD}
         goal = Goal.of(compare.tolerance, chosen)
         # The standard quantities need no check, which would slow every start of Snakemake.
         for label in self._added:

@@ -11,14 +11,20 @@ from cirlab.base.errors import CirlabError, NotFiniteError
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
-from cirlab.quadrature.estimate import DIVERGES, UNRESOLVED, Estimate
-from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation, Functional
+from cirlab.quadrature.estimate import (
+    DIVERGES,
+    MOST_STEPS,
+    UNRESOLVED,
+    Estimate,
+    Functional,
+    TooLargeError,
+)
+from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation
 from cirlab.quadrature.grid import Grid, to_root
-from cirlab.quadrature.increment_rule import MOST_POINTS, PANELS, REACH, TooLargeError
+from cirlab.quadrature.increment_rule import MOST_POINTS, PANELS, REACH
 from cirlab.quadrature.transition import Transition
 from cirlab.schemes.base import Scheme
 
-MOST_STEPS = 2**20
 MOST_NODES = 4000
 MOST_ROUNDS = 24
 MOST_WIDENINGS = 10

@@ -15,10 +15,8 @@ from cirlab.base.arrays import Floats
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
 from cirlab.quadrature.chain import MOST_NODES, Chain
-from cirlab.quadrature.estimate import UNRESOLVED, Accuracy, Estimate
-from cirlab.quadrature.evaluation import Functional
+from cirlab.quadrature.estimate import UNRESOLVED, Accuracy, Estimate, Functional, TooLargeError
 from cirlab.quadrature.grid import to_root
-from cirlab.quadrature.increment_rule import TooLargeError
 from cirlab.quadrature.transition import Transition
 
 # Neighbouring Fibonacci numbers, which make the most even lattice in two dimensions.

@@ -5,8 +5,8 @@ it meets. So the mass is carried forwards from X₀, and the payoff's expectatio
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.compiler import kernel
 from cirlab.quadrature.banded import Banded, Numbers
-from cirlab.quadrature.estimate import Accuracy
+from cirlab.quadrature.estimate import Functional
 from cirlab.quadrature.transition import Transition
 
 #: Mass that may be ignored: no simulation would ever meet it.
@@ -23,20 +23,6 @@ NEGLIGIBLE = 1e-12
 _EPSILON = math.ulp(1.0)
 _BLOCKS = 16
 _LONGEST_BLOCK = 256
-
-
-class Functional(NamedTuple):
-    """E[g₁ ⋯ g_N · payoff(X_N)], to this `accuracy`. The payoff sees reported values.
-
-    `weight` gives a step's g at each point of a transition's rule. With `discounted`, g is the
-    trapezoid rule's discount. With `every_step`, the error also holds for all shorter horizons.
-    """
-
-    payoff: Callable[[Floats], Floats]
-    accuracy: Accuracy
-    discounted: bool = False
-    weight: Callable[[Transition], Numbers] | None = None
-    every_step: bool = False
 
 
 class Evaluation:

@@ -14,6 +14,7 @@ from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
 from cirlab.engine.special import exp
 from cirlab.engine.stepper import Stepper
+from cirlab.quadrature.estimate import TooLargeError
 from cirlab.quadrature.grid import Grid
 
 #: A standard normal lies beyond ±REACH with a chance of 10⁻¹⁶.
@@ -61,10 +62,6 @@ class Rule(NamedTuple):
     def rows(self) -> Integers:
         """The state that each point starts from."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
-
-
-class TooLargeError(Exception):
-    """The rule would have more than `MOST_POINTS` points."""
 
 
 def increment_rule(

@@ -1,13 +1,11 @@
 """Finds schemes: the built-in ones by method name, and a user's own by file."""
 
 import json
-from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from cirlab.base import checks
 from cirlab.base.errors import CirlabError, SchemeError, at, unknown
-from cirlab.base.registry import defined_in
+from cirlab.base.registry import defined_in, with_options
 from cirlab.base.user_code import load_module
 from cirlab.schemes.base import Scheme, built_in_schemes, require_declared, require_sound
 
@@ -67,18 +65,7 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         raise CirlabError(unknown("method", method, kinds))
 
     require_declared(kinds[method], options)
-    declared = {field.name: field for field in fields(kinds[method])}
-    for name, value in options.items():
-        if name not in declared:
-            raise CirlabError(unknown(f"{method} option", name, declared))
-        if declared[name].type in (float, "float"):
-            options[name] = checks.finite(name, checks.parse_number(value))
-        elif declared[name].type in (int, "int"):
-            options[name] = checks.whole(name, checks.parse_number(value), -(2**53), 2**53)
-    for name, field in declared.items():
-        if name not in options and field.default is MISSING:
-            raise CirlabError(f"{method} needs the option {name!r}")
-    return kinds[method](**options)
+    return with_options(kinds[method], method, options)
 
 
 def default_schemes() -> dict[str, Scheme]:

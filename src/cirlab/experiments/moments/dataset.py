@@ -11,11 +11,9 @@ from cirlab.base.errors import NotFiniteError
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
 from cirlab.model import CIR
-from cirlab.payoffs.valuation import needs_sampling
-from cirlab.quadrature.chain import MOST_STEPS, Chain
-from cirlab.quadrature.estimate import Accuracy
-from cirlab.quadrature.evaluation import Functional
-from cirlab.quadrature.increment_rule import TooLargeError
+from cirlab.payoffs.base import needs_sampling
+from cirlab.quadrature.chain import Chain
+from cirlab.quadrature.estimate import MOST_STEPS, Accuracy, Functional, TooLargeError
 from cirlab.results.convergence import standard_error
 from cirlab.results.datasets import (
     PAPER_SEED,

@@ -11,9 +11,8 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.audit.orders import PAPER_STEPS
 from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case
+from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.mean import Mean
-from cirlab.payoffs.valuation import Valuation, needs_sampling
 from cirlab.quadrature.estimate import Accuracy
 from cirlab.results.convergence import RESOLVED, Convergence, slope_weights
 from cirlab.results.datasets import (
@@ -99,7 +98,7 @@ def noise_free(design: Design) -> dict[str, xr.Variable]:
     for row, level in np.argwhere(design.applicable).tolist():
         if not needs_sampling(schemes[row]):
             case = Case(model, schemes[row], design.horizon, design.counts[level])
-            values[row, level], errors[row, level], _ = Valuation(case).or_reason(Mean(), accuracy)
+            values[row, level], errors[row, level], _ = case.value_or_reason(Mean(), accuracy)
     values -= exact
     orders = np.array([_order(design.dts, *pair) for pair in zip(values, errors, strict=True)])
     return {

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
@@ -23,7 +23,9 @@ def black(forward: Any, strike: float, variance: Any, sign: int) -> Any:
     with np.errstate(divide="ignore"):
         upper = np.log(forward / strike) / deviation + deviation / 2
     lower = upper - deviation
-    return sign * (forward * special.ndtr(sign * upper) - strike * special.ndtr(sign * lower))
+    return sign * (
+        forward * scipy.special.ndtr(sign * upper) - strike * scipy.special.ndtr(sign * lower)
+    )
 
 
 def implied_volatility(price: float, spot: float, strike: float, expiry: float, sign: int) -> float:
@@ -34,7 +36,7 @@ def implied_volatility(price: float, spot: float, strike: float, expiry: float, 
 
     if not excess(0) < 0 < excess(30):
         return math.nan
-    return float(optimize.brentq(excess, 0, 30, xtol=1e-14)) / math.sqrt(expiry)
+    return float(scipy.optimize.brentq(excess, 0, 30, xtol=1e-14)) / math.sqrt(expiry)
 
 
 Transform = Callable[[Any], Any]
@@ -53,9 +55,9 @@ def model_transform(model: CIR, horizon: float, rho: float, k: Any) -> Any:
     """Heston's φ, in a form whose logarithm keeps to one branch and that survives a tiny σ."""
     drift, power = model.alpha - rho * model.sigma * k, k * k - k
     root = np.sqrt(drift * drift - model.sigma**2 * power)
-    limit, rise = power / (drift + root), -special.expm1(-root * horizon)
+    limit, rise = power / (drift + root), -scipy.special.expm1(-root * horizon)
     ratio = model.sigma**2 * limit / (drift + root)
-    bend = special.log1p(ratio * rise / (1 - ratio))
+    bend = scipy.special.log1p(ratio * rise / (1 - ratio))
     level = model.alpha * model.mu * (limit * horizon - 2 * bend / model.sigma**2)
     return np.exp(level + model.x0 * limit * rise / (1 - ratio + ratio * rise))
 
@@ -68,7 +70,7 @@ def exact_steps_transform(step: LogStep, steps: int, k: Any) -> Any:
     def expected(slope: Any) -> tuple[Any, Any]:
         """ln E[exp(slope·y) | x], as its level and its slope in x."""
         shrink = np.where((2 * scale * slope).real < 1, -2 * scale * slope, np.nan)
-        return -model.delta / 2 * special.log1p(shrink), slope * decay / (1 + shrink)
+        return -model.delta / 2 * scipy.special.log1p(shrink), slope * decay / (1 + shrink)
 
     def exponent(k: Any) -> list[Any]:
         """k·mean + k²·variance/2 is affine, so three points give its level and its two slopes."""

@@ -1,5 +1,6 @@
-"""A scheme's bias in Lewis's integral, from its φ(k) by quadrature.
+"""A Heston option under a scheme: by quadrature, and along simulated paths.
 
+Let φ(k) be the expectation of (discounted price / spot)^k. Lewis's integral turns φ into a price.
 With the weight exp(k·mean + k²·variance/2) on each step, the chain's expectation of 1 is φ(k).
 Each k costs one matrix, so φ's distance from the model's is interpolated between a few of them.
 """
@@ -7,42 +8,73 @@ Each k costs one matrix, so φ's distance from the model's is interpolated betwe
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import NotFiniteError
 from cirlab.payoffs.base import Case, PathTerms
 from cirlab.payoffs.heston.affine import exact_steps_transform, model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.quadrature.chain import Chain
-from cirlab.quadrature.estimate import DIVERGES, Accuracy, Estimate
-from cirlab.quadrature.evaluation import Functional
-from cirlab.quadrature.increment_rule import TooLargeError
-from cirlab.quadrature.transition import Transition
+from cirlab.quadrature.estimate import (
+    DIVERGES,
+    Accuracy,
+    DivergesError,
+    Estimate,
+    Functional,
+    TooLargeError,
+)
 
+if TYPE_CHECKING:
+    from cirlab.quadrature.chain import Chain
+    from cirlab.quadrature.transition import Transition
+
+# These limit the work. Whatever is then left unresolved is counted in the error.
 _MOST_BANDS = 9
 _MOST_DEGREE = 128
 _MOST_PANELS = 250
 _MOST_POINTS = 300_000
-_GAUSS = legendre.leggauss(8)
-_INFINITE = Estimate(math.nan, math.inf, DIVERGES)
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(8)
+
+
+class _Gap(NamedTuple):
+    """The scheme's φ less the model's, from the frequency `low` to `high`, as a Chebyshev series.
+
+    `error` is that of the interpolation, and `last_size` is the size of both φ at `high`.
+    """
+
+    low: float
+    high: float
+    series: Any
+    error: float
+    last_size: float
+
+    def integral(self, moneyness: float) -> float:
+        """Lewis's integral of it. The pole at ±i/2 and the strike's waves need many points."""
+        low, high, degree = self.low, self.high, len(self.series) - 1
+        turns = min(math.ceil((high - low) * abs(moneyness)), 20_000)
+        near_the_pole = np.geomspace(low + 0.1, high + 0.1, 40) - 0.1
+        edges = np.union1d(np.linspace(low, high, degree + turns), near_the_pole)
+        halves = np.diff(edges)[:, None] / 2
+        u = edges[:-1, None] + halves * (_GAUSS_POINTS + 1)
+        gap = chebyshev.chebval(2 * (u - low) / (high - low) - 1, self.series)
+        values = (np.exp(1j * u * moneyness) * gap).real / (u * u + 0.25)
+        return float((values * halves * _GAUSS_WEIGHTS).sum())
 
 
 class DiscreteTransform:
     """φ of one scheme and log step. Its grid is refined as higher frequencies are asked for."""
 
-    def __init__(self, chain: Chain, step: LogStep) -> None:
+    def __init__(self, chain: "Chain", step: LogStep) -> None:
         self.chain, self.step, self.transition = chain, step, chain.first
         self._moments: tuple[Transition, Floats, Floats] | None = None
 
     def forward(self, accuracy: float) -> Estimate:
         """φ(1), which is 1 for a martingale."""
-        functional = Functional(
-            np.ones_like, Accuracy(accuracy), weight=lambda t: self._weight(t, 1.0)
-        )
+        functional = self._functional(1.0, accuracy)
         return self.chain.solve([functional], most_points=_MOST_POINTS)[0][0]
 
     def bias(self, spot: float, strike: float, accuracy: Accuracy) -> Estimate:
@@ -52,76 +84,51 @@ class DiscreteTransform:
             # A large bias needs few digits, and a rough pass shows whether it is one.
             rough = self._integral(spot, strike, 100 * allowed)
             allowed = max(allowed, accuracy.share * (abs(rough.value) - rough.error))
-            if not rough.error > allowed or math.isnan(rough.value):
+            if not rough.error > allowed:
                 return rough
         return self._integral(spot, strike, allowed)
 
     def _integral(self, spot: float, strike: float, accuracy: float) -> Estimate:
-        model, horizon = self.chain.model, self.chain.horizon
+        """Add up bands of frequencies, each three times as high as the last, until φ dies out."""
         factor = math.sqrt(spot * strike) / math.pi
-        low, high = 0.0, 1 / math.sqrt(total_variance(model, horizon))
-        bias = error = tail = 0.0
-        allowed = accuracy / factor
+        # Each band may use a quarter of the error allowed, and the tail beyond them an eighth.
+        allowed = accuracy / factor / 4
+        low, high = 0.0, 1 / math.sqrt(total_variance(self.chain.model, self.chain.horizon))
+        bias = error = 0.0
         for _ in range(_MOST_BANDS):
-            part, part_error, size = self._band(low, high, math.log(spot / strike), allowed / 4)
-            if not math.isfinite(part):
-                return _INFINITE
-            bias, error, tail = bias - factor * part, error + factor * part_error, size / high
-            if tail < allowed / 8:
+            weight = 2 * (math.atan(2 * high) - math.atan(2 * low))  # ∫ du/(u² + ¼)
+            grid_error = self._refine(low, high, allowed / weight)
+            gap = self._gap(low, high, max(allowed / weight, grid_error) / 4)
+            bias -= factor * gap.integral(math.log(spot / strike))
+            error += factor * ((grid_error + gap.error) * weight)
+            # The integral beyond `high` is at most this, as long as |φ| does not grow again.
+            if (tail := gap.last_size / high) < allowed / 2:
                 break
             low, high = high, 3 * high
+        if not math.isfinite(bias + error):
+            raise DivergesError(DIVERGES)
         if self.step.rule == "martingale":
-            visits = self.transition.plain.row_times(self.transition.start(), self.chain.steps)[1]
-            far = self.step.correction(self.transition)[1]
-            if visits[~(far < 0.02)].sum() > 1e-6:
-                return _INFINITE
-            error += spot * float(np.nansum(visits * far))
+            error += spot * self.step.tail_error(self.transition, self.chain.steps)
         return Estimate(bias, error + factor * tail)
 
-    def _band(self, low: float, high: float, moneyness: float, allowed: float) -> tuple[float, ...]:
-        """The integral over one band of frequencies, its error, and the size of φ at its end."""
-        reach = 2 * (math.atan(2 * high) - math.atan(2 * low))  # ∫ du/(u² + ¼)
-        probes = [0.5 + 1j * (low + share * (high - low)) for share in (0.2, 0.7)]
-        error = self._refine(probes, allowed / reach)
-        if not math.isfinite(error):
-            return math.nan, math.nan, math.nan
-
-        # Chebyshev's points are nested, so doubling the degree reuses every value.
-        known: dict[float, complex] = {}
-        degree = 4
-        while degree < _MOST_DEGREE:
+    def _gap(self, low: float, high: float, allowed: float) -> _Gap:
+        """Interpolate on Chebyshev's points. They are nested, so doubling reuses every value."""
+        at, degree, error = cache(partial(self._at, self.transition)), 4, math.inf
+        while degree < _MOST_DEGREE and not error < allowed:
             degree *= 2
             places = -np.cos(np.pi * np.arange(degree + 1) / degree)
             ks = 0.5 + 1j * (low + (places + 1) * (high - low) / 2)
-            for index, k in enumerate(ks):
-                if index / degree not in known:
-                    known[index / degree] = self._at(self.transition, k)
-            ours = np.array([known[index / degree] for index in range(degree + 1)])
+            ours = np.array([at(k) for k in ks])
             if not np.isfinite(ours).all():
-                return math.nan, math.nan, math.nan
+                raise DivergesError(DIVERGES)
             exact = model_transform(self.chain.model, self.chain.horizon, self.step.rho, ks)
             series = chebyshev.chebfit(places, ours - exact, degree)
-            if (miss := np.abs(series[-2:]).sum()) < max(allowed / 4 / reach, error / 4):
-                break
+            error = float(np.abs(series[-2:]).sum())
+        return _Gap(low, high, series, error, float(np.abs(ours[-2:]).max() + abs(exact[-1])))
 
-        # The pole at ±i/2 and the strike's oscillation are integrated apart from φ, on many points.
-        turns = min(math.ceil((high - low) * abs(moneyness)), 20_000)
-        edges = np.union1d(
-            np.linspace(low, high, degree + turns), np.geomspace(low + 0.1, high + 0.1, 40) - 0.1
-        )
-        halves = np.diff(edges)[:, None] / 2
-        u = edges[:-1, None] + halves * (_GAUSS[0] + 1)
-        gap = chebyshev.chebval(2 * (u - low) / (high - low) - 1, series)
-        values = (np.exp(1j * u * moneyness) * gap).real / (u * u + 0.25)
-        size = np.abs(ours[-2:]).max() + abs(exact[-1])
-        return (
-            float((values * halves * _GAUSS[1]).sum()),
-            float((error + miss) * reach),
-            float(size),
-        )
-
-    def _refine(self, probes: list[complex], allowed: float) -> float:
-        """Refine the grid, and the rule over the increment, for these k. Returns their error."""
+    def _refine(self, low: float, high: float, allowed: float) -> float:
+        """Refine the grid and the rule over the increment for a band. Returns the error in φ."""
+        probes = [0.5 + 1j * (low + share * (high - low)) for share in (0.2, 0.7)]
         functionals = [self._functional(k, 0.7 * allowed) for k in probes]
         # Higher frequencies weigh less, so each band starts again from the coarsest grid.
         start = self.chain.first
@@ -130,7 +137,7 @@ class DiscreteTransform:
             grid, panels = self.transition.grid, self.transition.panels
             error = float(np.max([estimate.error for estimate in found]))
             if not math.isfinite(error):
-                return error
+                raise DivergesError(DIVERGES)
             # The weight oscillates in the increment, which the grid's own estimate does not see.
             try:
                 finer = self.chain.on(grid, 3 * panels // 2)
@@ -146,12 +153,12 @@ class DiscreteTransform:
     def _functional(self, k: complex, allowed: float) -> Functional:
         return Functional(np.ones_like, Accuracy(allowed), weight=lambda t: self._weight(t, k))
 
-    def _at(self, transition: Transition, k: complex) -> complex:
+    def _at(self, transition: "Transition", k: complex) -> complex:
         with np.errstate(all="ignore"):
             matrix = transition.matrix(transition.rule.weight * self._weight(transition, k))
             return complex(matrix.row_times(transition.start(), self.chain.steps)[0].sum())
 
-    def _weight(self, transition: Transition, k: complex) -> Any:
+    def _weight(self, transition: "Transition", k: complex) -> Any:
         if self._moments is None or self._moments[0] is not transition:
             mean, variance = self.step.at_points(transition)
             if self.step.rule == "martingale":
@@ -182,17 +189,14 @@ def _correction(case: Case, step: LogStep) -> Callable[[Floats], Floats]:
         central = (step._replace(rule="central", model=model) for model in models)
         low, high = (float(np.log(exact_steps_transform(s, 1, np.array(1.0)))) for s in central)
         if not math.isfinite(low + high):
-            raise NotFiniteError(DIVERGES)
+            raise DivergesError(DIVERGES)
         return lambda x: low + (high - low) * x / case.model.mu
 
-    chain = Chain(*case)
+    chain = case.chain
     # A grid that holds the second moment reaches every state that the paths will.
     square = Functional(np.square, Accuracy(1e-6 * float(case.model.second_moment(case.horizon))))
     grid = chain.solve([square])[1].grid
-    transition = chain.on(grid)
-    visits = transition.plain.row_times(transition.start(), case.steps)[1]
-    if visits[~(step.correction(transition)[1] < 0.02)].sum() > 1e-6:
-        raise NotFiniteError(DIVERGES)
+    step.tail_error(chain.on(grid), case.steps)  # raises if the correction is infinite
     states = grid.split(max(1, 4000 // len(grid.nodes))).states
     table = step.correction(chain.on(grid, states=states))[0][:-1]
     reported = chain.stepper.report(states)

@@ -10,11 +10,18 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
+from cirlab.quadrature.estimate import DIVERGES, DivergesError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.transition import Transition
 
 RULES = ("left_point", "central", "martingale")
+
+# Increments beyond this many standard deviations are the furthest that the quadrature sees. If
+# they give over 2% of the price's growth from a state, that growth is infinite or nearly so.
+_FURTHEST, _HEAVY_SHARE = 7.5, 0.02
+# Such states do no harm if a path is expected to visit them less often than this.
+_RARE_VISITS = 1e-6
 
 
 class LogStep(NamedTuple):
@@ -43,13 +50,20 @@ class LogStep(NamedTuple):
     def correction(self, transition: "Transition") -> tuple[Floats, Floats]:
         """By state: ln E[the price's growth], and the share of that from the furthest increments.
 
-        The martingale rule takes the first off the mean. If the second is not small, the
-        expectation is infinite or nearly so.
+        The martingale rule takes the first off the mean.
         """
         mean, variance = self.at_points(transition)
         exponents, rule = mean + variance / 2, transition.rule
         largest = np.maximum.reduceat(exponents, rule.starts[:-1])
         terms = rule.weight * np.exp(exponents - largest[transition.rows])
         totals = transition.by_row(terms)
-        far = transition.by_row(terms * (np.abs(rule.w) > 7.5 * np.sqrt(self.dt)))
+        far = transition.by_row(terms * (np.abs(rule.w) > _FURTHEST * np.sqrt(self.dt)))
         return largest + np.log(totals), far / totals
+
+    def tail_error(self, transition: "Transition", steps: int) -> float:
+        """The share of the price that the martingale correction may miss in the tails."""
+        visits = transition.plain.row_times(transition.start(), steps)[1]
+        far = self.correction(transition)[1]
+        if visits[~(far < _HEAVY_SHARE)].sum() > _RARE_VISITS:
+            raise DivergesError(DIVERGES)
+        return float(np.nansum(visits * far))
