@@ -12,7 +12,7 @@ from cirlab.advice.api import confirm
 from cirlab.advice.choice import choose, to_json
 from cirlab.advice.dataset import Quantity
 from cirlab.advice.design import Comparison, Goal
-from cirlab.advice.figure import work_precision
+from cirlab.advice.figure import compare as compare_figure
 from cirlab.advice.tables import as_text, compare_page
 from cirlab.base.formatting import significant
 
@@ -186,7 +186,7 @@ def everything_is_shown(advice):
     assert "nan" not in as_text(advice)
     assert "Traceback" not in compare_page({"model": advice}, [], {})
     json.loads(to_json(advice.summary()), parse_constant=pytest.fail)
-    work_precision({"model": advice.data}, **advice.goal._asdict()).draw_without_rendering()
+    compare_figure({"model": advice.data}, **advice.goal._asdict()).draw_without_rendering()
 
 
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])

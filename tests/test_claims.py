@@ -5,11 +5,10 @@ from dataclasses import replace
 import pytest
 
 import cirlab
-from cirlab.base.registry import resolve
 from cirlab.experiments.audit.evidence import Claim
 from cirlab.experiments.audit.rules import Measure, near, opposite, standard_errors, vanishes
 from cirlab.experiments.audit.verdicts import audit, headline
-from cirlab.experiments.catalogue import reported
+from cirlab.experiments.catalogue import experiments as records
 from cirlab.experiments.moments.dataset import mean_reversion, second_moment
 from cirlab.experiments.strong_order.dataset import dataset as strong_dataset
 from cirlab.experiments.weak_order.dataset import dataset as weak_dataset
@@ -71,12 +70,7 @@ def rows(impostor=None, only=None, **changes):
                 sums[design.name] = sample(design).total()
             dataset = DATASETS[experiment]
             datasets.setdefault(experiment, {})[model] = dataset(design, sums[design.name])
-    claims = [
-        c
-        for record in reported().values()
-        if record.claims
-        for c in resolve(f"{record.claims}:CLAIMS")
-    ]
+    claims = [claim for record in records().values() for claim in record.claims]
     return audit(claims, datasets)
 
 

@@ -7,6 +7,7 @@ import yaml
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline import resources
+from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.config import json_schema
 from cirlab.pipeline.plan import Plan
 
@@ -129,14 +130,14 @@ def test_naming_a_scheme_moves_no_colour():
 
 def test_the_reflected_reference_serves_only_the_models_that_have_one():
     study = plan("experiments: {strong_order: {reference: reflected}}").study
-    assert study.recipe("strong_order", "par2")["reference"] == "reflected"
-    assert study.recipe("strong_order", "par1") == plan().study.recipe("strong_order", "par1")
+    assert study.designs["strong_order", "par2"].reference == "reflected"
+    assert study.designs["strong_order", "par1"] == plan().study.designs["strong_order", "par1"]
 
 
 def test_who_joins_every_experiment():
     added = "a: {file: my_scheme.py}, b: {file: my_scheme.py, everywhere: false}"
     added += ", QE: {everywhere: true}"
-    labels = plan(f"schemes: {{{added}}}").study.recipe("second_moment", "par1")["schemes"]
+    labels = plan(f"schemes: {{{added}}}").study.designs["second_moment", "par1"].schemes
     assert list(labels)[-3:] == ["HH_wide", "QE", "a"]
 
 
@@ -172,6 +173,6 @@ def test_a_tolerance_reruns_no_simulation_and_a_payoff_nothing_of_the_paper():
     text += "compare: {method: monte_carlo, quantities: a, tolerance: %s}"
     first, second = plan(text % (1, 1)), plan(text % (2, 2))
     assert first.dataset("compare", "par1").key == second.dataset("compare", "par1").key
-    assert first.advice().key != second.advice().key
+    assert AdvicePlan(first).page().key != AdvicePlan(second).page().key
     assert first.report().key == plan().report().key
     assert first.sums("compare", "par1").key != plan().sums("compare", "par1").key

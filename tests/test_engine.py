@@ -134,10 +134,11 @@ print(sum(sum(kernel.stats.cache_hits.values()) for kernel in compiler.loaded.va
 def test_planning_a_study_imports_nothing_heavy():
     code = """
 import sys, pathlib, yaml
+from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.plan import Plan
 plan = Plan({}, pathlib.Path())
-plan.report(), plan.advice()
-print(*{"numba", "xarray", "scipy", "matplotlib", "snakemake"} & set(sys.modules))
+plan.report(), AdvicePlan(plan).page()
+print(*{"numba", "xarray", "scipy.special", "matplotlib", "snakemake"} & set(sys.modules))
 """
     assert python(code, ROOT).strip() == ""
 

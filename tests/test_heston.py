@@ -7,7 +7,7 @@ import QuantLib as ql
 import cirlab
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.sampler import PayoffSampler, sampled
-from cirlab.simulation.design import Design, sum_chunks
+from cirlab.simulation.design import Design, sample
 
 from common import SIGMAS, assert_mean
 
@@ -133,7 +133,7 @@ def by_black_s_formula(method, payoff, steps):
 
     scheme = cirlab.scheme(method)
     design = Trial(MILD, {"": scheme}, 2.0, (steps,), 100_000, 1)
-    sums = sum_chunks(design, PayoffSampler(design, {"": payoff})).total()[""][0, 0]
+    sums = sample(design, sampler=PayoffSampler(design, {"": payoff})).total()[""][0, 0]
     return sampled(payoff, Case(MILD, scheme, 2.0, steps), sums, design.paths)
 
 

@@ -29,9 +29,9 @@ def documented_methods():
     """Those that a subclass may override in silence, since help() shows the base's text."""
     from cirlab.payoffs.terminal import Terminal
     from cirlab.simulation.design import Design
-    from cirlab.simulation.settings import Timed
+    from cirlab.simulation.settings import StepSettings
 
-    return {name for base in (cirlab.Scheme, Design, Terminal, Timed) for name in dir(base)}
+    return {name for base in (cirlab.Scheme, Design, Terminal, StepSettings) for name in dir(base)}
 
 
 def test_every_public_function_and_class_has_a_docstring():

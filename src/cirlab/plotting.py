@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from cirlab.advice.choice import Advice
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.registry import resolve
-from cirlab.experiments.catalogue import figures
 from cirlab.model import CIR
+from cirlab.pipeline.plan import figure_records
 from cirlab.results.netcdf import migrated
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import COLOURS, NOISE, Look, literal, styled
@@ -40,9 +40,9 @@ def plot(result: Any, figure: str | None = None) -> Figure:
     results = {str(title): item for title, item in result.items()} if several else {"": result}
     datasets = {title: _dataset(item) for title, item in results.items()}
     choices: dict[str, Any] = {"paths": paths} if all("x" in d for d in datasets.values()) else {}
-    for name, (_, record) in figures().items():
+    for name, (_, record) in figure_records().items():
         if all(record.known_by in [*data, *data.attrs] for data in datasets.values()):
-            choices[name] = resolve(record.draw)
+            choices[name] = resolve(record.function)
     if not choices:
         raise CirlabError("there is no one figure for this; pass whole results of one kind")
     if figure is not None and figure not in choices:

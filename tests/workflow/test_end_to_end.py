@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import cirlab
-from cirlab.experiments.catalogue import figures
+from cirlab.pipeline.plan import figure_records
 
 from common import PAR1, ROOT, SIGMAS
 from harness import WEAK, Workflow, edit, tiny
@@ -54,9 +54,9 @@ def test_the_paper_at_a_small_scale(tmp_path):
 
     assert workflow.rewritten_by() == set()
     workflow.run("--report", "snakemake.html")
-    assert figures()["theta_sweep"][1].caption[:40] in (tmp_path / "snakemake.html").read_text(
-        "utf-8"
-    )
+    assert figure_records()["theta_sweep"][1].caption[:40] in (
+        tmp_path / "snakemake.html"
+    ).read_text("utf-8")
 
     # Other cores and shards, at another time and place, give the same bytes.
     datasets = [f"other/data/{name}.nc" for name in workflow.checksums() if "par2" in name]

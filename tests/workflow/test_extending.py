@@ -13,26 +13,21 @@ FOLDER = "src/cirlab/experiments/toy"
 
 TOY = {
     f"{FOLDER}/__init__.py": "",
-    f"{FOLDER}/design.py": """
+    f"{FOLDER}/simulation.py": """
+import numpy as np
 from cirlab.simulation.design import Design
 
 class Toy(Design):
     name = "toy"
-""",
-    f"{FOLDER}/sample.py": """
-import numpy as np
-from cirlab.engine.normals import Normals
 
-class Sampler:
-    def __init__(self, design):
-        self.design = design
+    def sampler(self):
+        def sums_over(chunk):
+            self.normals(chunk).fill(draws := np.empty(self.chunk_paths))
+            dw, model = draws[: self.chunk_size(chunk)], self.model
+            ends = [s.step(model, model.x0, dw, 1) for s in self.schemes.values()]
+            return {"rises": (np.array(ends) > model.x0).sum(axis=1, keepdims=True)}
 
-    def __call__(self, chunk):
-        design, draws = self.design, np.empty(self.design.chunk_paths)
-        Normals(design.seed, design.name, chunk).fill(draws)
-        dw, model = draws[: design.chunk_size(chunk)], design.model
-        ends = [s.step(model, model.x0, dw, 1) for s in design.schemes.values()]
-        return {"rises": (np.array(ends) > model.x0).sum(axis=1, keepdims=True)}
+        return sums_over
 """,
     f"{FOLDER}/dataset.py": """
 from cirlab.results.datasets import frame, variable
@@ -50,26 +45,21 @@ def toy(datasets):
         column.axes[0].plot(column.data["share"])
     return sheet.finish()
 """,
-    f"{FOLDER}/claims.py": """
+    f"{FOLDER}/experiment.py": """
 from cirlab.experiments.audit.evidence import Claim
 from cirlab.experiments.audit.rules import Measure, between
+from cirlab.experiments.catalogue import Experiment
+from cirlab.experiments.toy.simulation import Toy
+from cirlab.results.captions import FigureRecord
+from cirlab.simulation.settings import SimulationSettings
 
 def checks(evidence):
     for model, data in evidence.every_model("toy"):
         yield between(Measure(model, data["share"].item(), 0), 0.1, 0.9)
 
 CLAIMS = [Claim("toy", "Some paths rise.", "", "", checks)]
-""",
-    f"{FOLDER}/record.py": """
-from cirlab.experiments.catalogue import Experiment
-from cirlab.simulation.settings import Simulated
-from cirlab.experiments.toy.design import Toy
-from cirlab.results.captions import FigureRecord
-
-FIGURE = FigureRecord("toy", "cirlab.experiments.toy.figure:toy", "Toy", "The toy's caption.")
-EXPERIMENT = Experiment(
-    "toy", 6, "A toy.", Simulated, Toy, (FIGURE,), "cirlab.experiments.toy.claims"
-)
+FIGURE = FigureRecord("toy", __package__, "Toy", "The toy's caption.")
+EXPERIMENTS = [Experiment("toy", 6, SimulationSettings, Toy, [FIGURE], CLAIMS)]
 """,
 }
 

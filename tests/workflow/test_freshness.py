@@ -226,8 +226,11 @@ def test_all_that_a_scheme_reads_names_its_shards(tmp_path, monkeypatch, name):
 
 def test_a_simulation_depends_on_all_that_it_imports_and_on_no_figure():
     code = {path.name for path in Plan({}, ROOT).simulation("weak_order", "par1").code}
-    assert {"checks.py", "ziggurat.npy", "sample.py", "theta_milstein.py", "simulate.py"} < code
-    assert not {"figure.py", "style.py", "record.py", "claims.py", "exact.py"} & code
+    assert {"checks.py", "ziggurat.npy", "simulation.py", "theta_milstein.py", "simulate.py"} < code
+    assert (
+        not {"figure.py", "style.py", "experiment.py", "captions.py", "dataset.py", "exact.py"}
+        & code
+    )
 
 
 def test_code_that_changes_during_a_run_leaves_no_result(tmp_path):

@@ -10,7 +10,7 @@ import cirlab
 from cirlab.advice.choice import choose
 from cirlab.advice.design import Goal
 from cirlab.experiments.audit.verdicts import audit, read_claims, verdict_counts
-from cirlab.experiments.moments.claims import CLAIMS
+from cirlab.experiments.moments.claims import MEAN_CLAIMS
 from cirlab.results import netcdf
 
 from common import ROOT
@@ -31,7 +31,7 @@ def test_a_results_folder_in_format_1(tmp_path):
     study = netcdf.read_study(workflow.files("results/data/*/*.nc"))
     for path in workflow.files("results/data/*/bills.nc"):
         assert cirlab.plot(stored[path]).axes
-    assert len(audit(CLAIMS, study)) == len(CLAIMS)
+    assert len(audit(MEAN_CLAIMS, study)) == len(MEAN_CLAIMS)
     comparison = netcdf.read_by_model(workflow.files("results/*/compare/par1.nc"))["par1"]
     advice = json.loads((tmp_path / "results/advice.json").read_bytes())["par1"]
     assert str(choose(comparison, Goal(0.3, ["mean", "law"]))) == advice["answer"]

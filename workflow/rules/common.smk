@@ -9,6 +9,7 @@ import snakemake
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import write_bytes
 from cirlab.pipeline.launch import workflow_home
+from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.freshness import is_stale
 from cirlab.pipeline.plan import Plan
 from cirlab.pipeline.resources import Needs
@@ -23,6 +24,7 @@ try:
 except CirlabError as error:
     sys.exit(f"Config error: {error}")
 
+advice = AdvicePlan(plan)
 OUT = str(plan.outdir)
 
 # Where a path really is, since a workflow that imports this one may put a prefix before it.
@@ -49,7 +51,7 @@ def results_of(experiment):
 
 
 def merged_sums(experiment):
-    """The sums over all the paths of an experiment's simulation, if it has one."""
+    """The sums over all the paths of an experiment's simulation."""
     return lambda wildcards: files(*plan.dataset(experiment, wildcards.model).inputs, ending=".npz")
 
 
@@ -72,6 +74,11 @@ def simulated(wildcards):
 def needs(wildcards):
     """The threads, memory and time that a shard asks for."""
     return Needs(plan, *simulated(wildcards))
+
+
+def drawing(wildcards):
+    """The task that draws a figure."""
+    return advice.figure() if wildcards.figure == "compare" else plan.figure(wildcards.figure)
 
 
 def usable_cores(wildcards):

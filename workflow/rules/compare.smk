@@ -1,15 +1,15 @@
 rule compare:
     """Which scheme, at which step, for the models of the study?"""
     input:
-        lambda wildcards: files(plan.advice(), *plan.advice().inputs),
+        lambda wildcards: files(advice.page(), *advice.page().inputs),
 
 
 rule compare_dataset:
     """The bias of every scheme at every step size: by quadrature, or from a simulation's sums."""
     input:
         fit=fitted_model,
-        sums=merged_sums("compare"),
-        settings=settings("compare"),
+        sums=lambda wildcards: files(*advice.biases(wildcards.model).inputs, ending=".npz"),
+        settings=lambda wildcards: settings_of(advice.biases(wildcards.model)),
     output:
         f"{OUT}/data/compare/{{model}}.nc",
     log:
@@ -31,7 +31,7 @@ rule time_schemes:
     """The cost of a path for each scheme and step. Timings vary, so they stay out of data/."""
     input:
         fit=fitted_model,
-        settings=lambda wildcards: settings_of(plan.timings(wildcards.model)),
+        settings=lambda wildcards: settings_of(advice.timings(wildcards.model)),
     output:
         f"{OUT}/timings/compare/{{model}}.nc",
     log:
@@ -51,8 +51,8 @@ rule time_schemes:
 rule confirm:
     """Simulate the chosen scheme and step once, as a check on the quadrature."""
     input:
-        datasets=lambda wildcards: files(*plan.confirmation(wildcards.model).inputs),
-        settings=lambda wildcards: settings_of(plan.confirmation(wildcards.model)),
+        datasets=lambda wildcards: files(*advice.confirmation(wildcards.model).inputs),
+        settings=lambda wildcards: settings_of(advice.confirmation(wildcards.model)),
     output:
         f"{OUT}/confirmation/{{model}}.json",
     log:
@@ -72,10 +72,10 @@ rule confirm:
 rule compare_page:
     """The recommendation, as a page and as JSON."""
     input:
-        datasets=lambda wildcards: files(*plan.advice().inputs, ending=".nc"),
-        confirmations=lambda wildcards: files(*plan.advice().inputs, ending=".json"),
-        figures=lambda wildcards: files(*plan.advice().inputs, ending=".png"),
-        settings=lambda wildcards: settings_of(plan.advice()),
+        datasets=lambda wildcards: files(*advice.page().inputs, ending=".nc"),
+        confirmations=lambda wildcards: files(*advice.page().inputs, ending=".json"),
+        figures=lambda wildcards: files(*advice.page().inputs, ending=".png"),
+        settings=lambda wildcards: settings_of(advice.page()),
     output:
         f"{OUT}/compare.html",
         report(f"{OUT}/advice.json", caption="../report/advice.rst", category="Advice"),

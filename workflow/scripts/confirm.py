@@ -8,12 +8,11 @@ from cirlab.advice.choice import choose
 from cirlab.advice.design import Goal
 from cirlab.base import files
 from cirlab.model import CIR
-from cirlab.pipeline import recipes
 from cirlab.results import netcdf
 
 with running("datasets") as job:
     (data,) = netcdf.read_by_model(job.inputs["datasets"]).values()
-    design = recipes.design(job.settings, CIR.from_attributes(data.attrs))
+    design = job.design(CIR.from_attributes(data.attrs))
     goal = Goal(**job.settings["goal"])
     goal.check(design.all_payoffs, design.model, design.horizon)
     rows = confirm(design, choose(data, goal), job.threads)

@@ -2,11 +2,10 @@
 
 from cirlab.pipeline.job import running
 from cirlab.fitting.results import fit_file
-from cirlab.results import netcdf
 
 with running("rates") as job:
     (rates,) = job.inputs["rates"]
     result = fit_file(rates, **job.settings["reading"])
     for warning in result.fit.warnings:
         job.warn(f"{rates}: {warning}")
-    netcdf.write(job.outputs[0], result.dataset())
+    job.save(result.dataset())

@@ -1,11 +1,11 @@
 """Run one shard of a simulation, and save its sums over paths."""
 
 from cirlab.pipeline.job import running
-from cirlab.pipeline import recipes, shards
+from cirlab.pipeline import shards
 from cirlab.simulation.design import sample
 
 with running("fit") as job:
-    design = recipes.design(job.settings, recipes.model(job.settings, job.inputs["fit"]))
+    design = job.design(job.model())
     shard, count = job.settings["shard"], job.settings["shards"]
     title = " ".join(job.name.split("/")[1:3]) + (f" {shard + 1}/{count}" if count > 1 else "")
     sums = sample(design, job.threads, shard, count, title)

@@ -2,8 +2,7 @@
 
 from cirlab.pipeline.job import running
 from cirlab.experiments.weak_order.dataset import dataset
-from cirlab.pipeline.dataset_job import read_sums, save
 
 with running("sums") as job:
-    design, sums = read_sums(job)
-    save(job, dataset(design, sums))
+    design, sums = job.read_sums()
+    job.save(dataset(design, sums))

@@ -18,7 +18,6 @@ from cirlab.advice.design import (
     QUADRATURE,
     Comparison,
     Goal,
-    Sampler,
     check_label,
 )
 from cirlab.base import checks
@@ -28,10 +27,10 @@ from cirlab.model import CIR, require_model
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.payoffs.sampler import PayoffSampler, sampled
-from cirlab.results.datasets import PAPER_SEED, Schemes, run
+from cirlab.results.datasets import Schemes, run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, default_schemes
-from cirlab.simulation.design import sample, step_counts, sum_chunks
+from cirlab.simulation.design import PAPER_SEED, sample, step_counts
 
 Made = TypeVar("Made")
 
@@ -79,7 +78,7 @@ def compare(
 def _unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
     """A scheme that fails is marked, but if nothing else is left, its own error is raised."""
     if all(values[design.applicable][:, -1].all() for values in sums.values()):
-        sum_chunks(design, Sampler(design, strict=True))
+        sample(design, sampler=design.sampler(strict=True))
     return dataset(design, sums)
 
 
@@ -177,7 +176,7 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
     schemes = {choice.scheme: design.schemes[choice.scheme]}
     one = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
     payoffs = {label: design.all_payoffs[label] for label in advice.goal.quantities}
-    sums = sum_chunks(one, PayoffSampler(one, payoffs), threads, title="confirmation").total()
+    sums = sample(one, threads, title="confirmation", sampler=PayoffSampler(one, payoffs)).total()
 
     rows = []
     for label, payoff in payoffs.items():

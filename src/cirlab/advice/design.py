@@ -4,18 +4,21 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 from cirlab.base.errors import CirlabError, at
+from cirlab.base.user_code import defining_files
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
 from cirlab.payoffs.bond_price import BondPrice
 from cirlab.payoffs.law import Law
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.negative_fraction import NegativeFraction
+from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.sampler import PayoffSampler
 from cirlab.payoffs.variance import Variance
-from cirlab.simulation.design import Design
+from cirlab.simulation.design import Design, Sampler
 
 #: The default numbers of steps.
 HALVING = tuple(2**power for power in range(9))
@@ -40,6 +43,24 @@ class Comparison(Design):
         """The standard payoffs and the added ones, by label."""
         return {**STANDARD, **self.payoffs}
 
+    def sampler(self, strict: bool = False) -> Sampler:
+        for payoff in self.payoffs.values():
+            payoff.check(self.model, self.horizon)
+        return PayoffSampler(self, self.all_payoffs, strict)
+
+    def settings(self) -> dict[str, Any]:
+        payoffs = {label: payoff_settings(payoff) for label, payoff in self.payoffs.items()}
+        return super().settings() | {"payoffs": payoffs}
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
+        payoffs = {k: payoff_from_settings(k, each) for k, each in settings["payoffs"].items()}
+        return super().from_settings({**settings, "payoffs": payoffs}, model)
+
+    def source_files(self) -> list[Path]:
+        modules = [getattr(payoff, "module", None) for payoff in self.payoffs.values()]
+        return super().source_files() + defining_files(*self.payoffs.values(), *modules)
+
     def case(self, row: int, level: int) -> Case:
         """One scheme at one step size."""
         return Case(self.model, list(self.schemes.values())[row], self.horizon, self.counts[level])
@@ -51,15 +72,6 @@ def check_label(label: str, payoff: Payoff) -> None:
         raise CirlabError(f"the label {label!r} must be 1 to 40 letters, digits, '_', '.' or '-'")
     if label in STANDARD and payoff.kind != label:
         raise CirlabError(f"the label {label!r} is taken by the quantity of that name")
-
-
-class Sampler(PayoffSampler):
-    """The payoff sampler, for all the payoffs of a comparison."""
-
-    def __init__(self, design: Comparison, strict: bool = False) -> None:
-        for payoff in design.payoffs.values():
-            payoff.check(design.model, design.horizon)
-        super().__init__(design, design.all_payoffs, strict)
 
 
 DEFAULT_QUANTITIES = ("mean", "variance", "bond_price")

@@ -23,7 +23,7 @@ RING: Look = {"marker": "o", "markersize": 12, "markerfacecolor": "none", "marke
 RING |= {"color": "black", "linestyle": "none", "zorder": 9}
 
 
-def work_precision(datasets: Mapping[str, xr.Dataset], **goal: Any) -> Figure:
+def compare(datasets: Mapping[str, xr.Dataset], **goal: Any) -> Figure:
     """The bias that decides, against the cost of a path. `goal` holds the fields of a `Goal`."""
     sheet = Sheet(datasets, [3.2])
     for column in sheet.columns:

@@ -4,14 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cirlab.advice.design import HALVING, Comparison
+from cirlab.advice.design import HALVING
 from cirlab.base.config_types import Labels, Paths, Positive, Sizes, keyword_or_list
-from cirlab.experiments.catalogue import Experiment
 from cirlab.results.captions import FigureRecord
-from cirlab.simulation.settings import Timed
+from cirlab.simulation.settings import StepSettings
 
 
-class Compare(Timed):
+class Compare(StepSettings):
     """The search for the cheapest scheme and step."""
 
     horizon: Positive = Field(description="The final time, and the expiry of an option.")
@@ -34,22 +33,13 @@ class Compare(Timed):
         return HALVING if self.steps is None else super().counts()
 
 
-EXPERIMENT = Experiment(
+FIGURE = FigureRecord(
     name="compare",
-    number=None,
-    summary="Which scheme, at which step?",
-    settings=Compare,
-    design=Comparison,
-    figures=(
-        FigureRecord(
-            name="compare",
-            draw="cirlab.advice.figure:work_precision",
-            title="Bias against cost",
-            known_by="mean_bias",
-            caption="Each line follows one scheme from long steps to short ones. The six best "
-            "schemes are in colour. The choice, ringed, is the leftmost point in the shaded area, "
-            "where every bias is within its tolerance. A sharp dip is only a change of sign. "
-            "Sampled points have 95% bars.",
-        ),
-    ),
+    package=__package__,
+    title="Bias against cost",
+    known_by="mean_bias",
+    caption="Each line follows one scheme from long steps to short ones. The six best "
+    "schemes are in colour. The choice, ringed, is the leftmost point in the shaded area, "
+    "where every bias is within its tolerance. A sharp dip is only a change of sign. "
+    "Sampled points have 95% bars.",
 )

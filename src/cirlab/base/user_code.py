@@ -4,7 +4,7 @@ import site
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from hashlib import sha256
@@ -54,10 +54,9 @@ def load_module(path: Path, failure: type[CirlabError] = CirlabError) -> ModuleT
 
 def portable(thing: Any) -> Any:
     """A class or function in a form that `pickle` can send to another process."""
-    module = sys.modules.get(thing.__module__)
-    if module is None or "__path_run__" not in vars(module):
+    if not loaded_from(thing):
         return thing
-    return _InFile(vars(module)["__path_run__"], module.__name__, thing.__qualname__)
+    return _InFile(sys.modules[thing.__module__].__path_run__, thing.__module__, thing.__qualname__)
 
 
 class _InFile(NamedTuple):
@@ -73,6 +72,39 @@ def restored(thing: Any) -> Any:
     if thing.module not in sys.modules and load_module(thing.path).__name__ != thing.module:
         raise CirlabError(f"{thing.path} has changed since {thing.name} was loaded from it")
     return attrgetter(thing.name)(sys.modules[thing.module])
+
+
+def loaded_from(thing: Any) -> str | None:
+    """The user's file that defined a class, if `load_module` ran it."""
+    module = sys.modules.get(thing.__module__)
+    return module.__file__ if module and "__path_run__" in vars(module) else None
+
+
+def defining_files(*things: object) -> list[Path]:
+    """The files of modules, or of objects' classes and bases, with the helpers they imported."""
+    modules: list[Any] = [thing for thing in things if isinstance(thing, ModuleType)]
+    modules += [sys.modules.get(k.__module__) for thing in things for k in type(thing).__mro__]
+    modules += [helper for module in modules for helper in getattr(module, "__helpers__", ())]
+    return [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+
+
+def answer_of(function: Callable[..., object], *arguments: object) -> object:
+    """What a user's function returns or raises, in a form that can be hashed."""
+    try:
+        answer = function(*arguments)
+    except Exception as error:
+        return type(error).__name__
+    # Rounded, because the nodes of a cluster may differ in the last digits.
+    return [f"{value:.10g}" for value in answer] if isinstance(answer, tuple) else answer
+
+
+def require_same_values(what: str, planned: str, found: str) -> None:
+    """Refuse a user's scheme or payoff whose hash in a job is not the one in the plan."""
+    if found != planned:
+        raise CirlabError(
+            f"the constants of {what} changed during the run; run it again, and see that they "
+            "depend on neither the clock nor unseeded random numbers"
+        )
 
 
 def is_users_own(path: Path) -> bool:

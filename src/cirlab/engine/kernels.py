@@ -14,9 +14,6 @@ from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import COUNTER, draw_lane, finish_row
 
-#: What `step_and_sum` sums: four powers of the deviation, and the count of negative values.
-MOMENT_SUMS = 5
-
 #: What `draw_and_step` may keep of each step.
 NOTHING, INCREMENTS, VALUES = range(3)
 

@@ -5,6 +5,12 @@ from typing import NamedTuple
 #: Paths that move together through a kernel's inner loop; their state stays in the L1 cache.
 LANES = 256
 
+#: Where a whole chunk of paths steps together, its increments over this many steps fit in L2.
+CHUNK_BLOCK_STEPS = 12
+
+#: What `step_and_sum` sums: four powers of the deviation, and the count of negative values.
+MOMENT_SUMS = 5
+
 
 def rows_for(paths: int) -> int:
     """How many rows of `LANES` hold this many paths."""

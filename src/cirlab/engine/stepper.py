@@ -15,7 +15,7 @@ from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import kernels, variates
 from cirlab.engine.compiler import compiled
 from cirlab.engine.coupling import CoupledIncrements
-from cirlab.engine.layout import LANES, Predraws
+from cirlab.engine.layout import LANES, MOMENT_SUMS, Predraws
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
@@ -42,7 +42,7 @@ class Scheme(Protocol):
 class _Scratch(threading.local):
     def __init__(self) -> None:
         self.before = aligned(LANES)
-        self.lanes = aligned(kernels.MOMENT_SUMS * LANES)
+        self.lanes = aligned(MOMENT_SUMS * LANES)
 
 
 class Stepper:

@@ -13,7 +13,7 @@ from cirlab.payoffs.sampler import PayoffSampler, sampled
 from cirlab.quadrature.estimate import Accuracy, Estimate
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
-from cirlab.simulation.design import Design, sum_chunks
+from cirlab.simulation.design import Design, sample
 
 
 @dataclass(frozen=True)
@@ -115,5 +115,5 @@ def _sample(case: Case, payoff: Payoff, paths: int, seed: int) -> Estimate:
     design = _Fallback(case.model, schemes, case.horizon, (case.steps,), paths, seed)
     if reason := design.reasons[0][0]:
         raise NotApplicableError(f"{case.scheme.method} {reason}")
-    sums = sum_chunks(design, PayoffSampler(design, {"": payoff}, strict=True)).total()
+    sums = sample(design, sampler=PayoffSampler(design, {"": payoff}, strict=True)).total()
     return sampled(payoff, case, sums[""][0, 0], design.paths)

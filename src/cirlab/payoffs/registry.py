@@ -1,13 +1,18 @@
 """Finds payoffs: the built-in ones by kind, and a user's own by function or file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.files import digest
 from cirlab.base.registry import built_in, with_options
-from cirlab.base.user_code import load_module
+from cirlab.base.user_code import answer_of, load_module, require_same_values
+from cirlab.engine.fingerprint import values_behind
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
 
@@ -60,3 +65,26 @@ def payoff(
 def as_payoff(given: PayoffLike) -> Payoff:
     """A payoff from itself, from its kind, or from a function."""
     return given if isinstance(given, Payoff) else payoff(given)
+
+
+def payoff_settings(made: Payoff) -> dict[str, Any]:
+    """A payoff as plain data. It leaves out `within`, since a tolerance changes no value."""
+    names = (f.name for f in fields(made) if f.name not in ("within", "function", "module"))
+    options = {name: getattr(made, name) for name in names}
+    if isinstance(made, Function) and made.module:
+        return {"file": made.module.__file__, "options": options, "values": _values(made)}
+    return {"kind": made.kind, "options": options}
+
+
+def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:
+    """The payoff that gave these `settings`."""
+    made = payoff(settings.get("kind"), file=settings.get("file"), **settings["options"])
+    if isinstance(made, Function):
+        require_same_values(f"payoff {label!r}", settings["values"], _values(made))
+    return made
+
+
+def _values(made: Function) -> str:
+    """A hash of the constants that a user's function names, and of its values at a few points."""
+    answer = answer_of(lambda x: tuple(made.values(x)), np.geomspace(1e-4, 10, 41))
+    return digest([values_behind(made.function), answer])

@@ -5,20 +5,17 @@ from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import NotFiniteError
-from cirlab.engine.layout import LANES, rows_for
-from cirlab.engine.normals import Normals
-from cirlab.engine.stepper import Stepper
+from cirlab.engine.layout import CHUNK_BLOCK_STEPS, LANES, rows_for
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff
 from cirlab.quadrature.estimate import Estimate, missing
 from cirlab.simulation.design import Design
-
-BLOCK_STEPS = 12
 
 # A larger sum could overflow when the chunks are added up.
 _LARGEST_SUM = 1e290
@@ -29,7 +26,7 @@ class _Run:
     """One scheme at one step size, with the payoffs that have a value there."""
 
     case: Case
-    stepper: Stepper
+    stepper: Any
     terms: dict[str, PathTerms | None] = field(default_factory=dict)
 
 
@@ -47,7 +44,7 @@ class PayoffSampler:
         for row, level in np.argwhere(design.applicable).tolist():
             (label, scheme), steps = schemes[row], design.counts[level]
             case = Case(design.model, scheme, design.horizon, steps)
-            run = _Run(case, Stepper(label, scheme, design.model, [design.horizon / steps]))
+            run = _Run(case, design.stepper(label, scheme, steps))
             for name, payoff in payoffs.items():
                 if not payoff.why_not(scheme):
                     with self._marking():
@@ -75,13 +72,13 @@ class PayoffSampler:
         """By scheme and payoff. A scheme whose values stop being finite is left out."""
         design, paths, steps = self.design, self.design.chunk_size(chunk), self.design.counts[level]
         dt, x0, width = design.horizon / steps, design.model.x0, rows_for(paths) * LANES
-        normals = Normals(design.seed, design.name, chunk, steps)
+        normals = design.normals(chunk, steps)
         x, total = aligned(2, len(design.schemes), width)[:, :, :paths]
         x[:] = x0
-        w, recorded = aligned(2, min(steps, BLOCK_STEPS) + 1, width)
+        w, recorded = aligned(2, min(steps, CHUNK_BLOCK_STEPS) + 1, width)
         terms: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(1))
-        for done in range(0, steps, BLOCK_STEPS):
-            block = w[: min(BLOCK_STEPS, steps - done)]
+        for done in range(0, steps, CHUNK_BLOCK_STEPS):
+            block = w[: min(CHUNK_BLOCK_STEPS, steps - done)]
             normals.fill(block, math.sqrt(dt))
             values = recorded[: len(block) + 1, :paths]
             for row in list(runs):

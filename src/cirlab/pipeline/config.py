@@ -14,7 +14,7 @@ from cirlab.base.config_types import (
     number,
 )
 from cirlab.base.errors import CirlabError
-from cirlab.experiments.catalogue import reported
+from cirlab.experiments.catalogue import experiments
 from cirlab.fitting.reading.options import FitSettings
 from cirlab.model import PARAMETERS
 
@@ -67,8 +67,11 @@ class PayoffChoice(Section):
 
 
 _SECTIONS: dict[str, Any] = {
-    name: (record.settings, Field(description=record.summary))
-    for name, record in reported().items()
+    name: (
+        record.settings,
+        Field(description=f"Experiment {record.number}: {record.figures[0].title}."),
+    )
+    for name, record in experiments().items()
 }
 Experiments = create_model(
     "Experiments", __base__=Section, __doc__="The paper's experiments.", **_SECTIONS

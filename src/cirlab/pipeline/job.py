@@ -1,4 +1,4 @@
-"""The frame around every script: its arguments, its log, its errors and its stamp.
+"""The frame around every script: its arguments, its files, its log, its errors and its stamp.
 
 Scripts import this first, because it makes the imports that follow quicker.
 """
@@ -19,6 +19,7 @@ from typing import Any
 from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
+from cirlab.base.registry import resolve
 from cirlab.pipeline.freshness import write_stamp
 
 #: A stamp records the versions of those of these that its job imported.
@@ -46,6 +47,36 @@ class Job:
         """Write a warning to the log and to the terminal."""
         logger.warning(message)
         print(f"Warning: {message}", file=sys.stderr)
+
+    # Each of these imports what it needs, so that no job waits for more.
+    def model(self) -> Any:
+        """The job's model: that of its input `fit` if it has one, and else that of its settings."""
+        from cirlab.model import CIR
+
+        if not self.inputs["fit"]:
+            return CIR.from_attributes(self.settings["model"])
+        from cirlab.results import netcdf
+
+        return CIR.from_attributes(netcdf.read(self.inputs["fit"][0]).attrs)
+
+    def design(self, model: Any) -> Any:
+        """The job's `Design`, of the subclass that its settings name."""
+        return resolve(self.settings["kind"]).from_settings(self.settings["design"], model)
+
+    def read_sums(self) -> tuple[Any, Any]:
+        """The job's design, and the sums over all its paths, from the input `sums`."""
+        from cirlab.pipeline import shards
+
+        model, tree = shards.merge(self.inputs["sums"], self.settings["digest"])
+        return self.design(model), tree.total()
+
+    def save(self, dataset: Any) -> None:
+        """Write the job's dataset, and pass on its warning if it has one."""
+        from cirlab.results import netcdf
+
+        if "warning" in dataset.attrs:
+            self.warn(f"{self.outputs[0].stem}: {dataset.attrs['warning']}")
+        netcdf.write(self.outputs[0], dataset)
 
 
 @contextmanager

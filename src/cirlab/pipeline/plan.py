@@ -1,36 +1,45 @@
-"""The tasks of a study, one method for each rule. It imports nothing heavy."""
+"""The tasks of the paper, one method for each rule. It imports nothing heavy."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import wraps
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import yaml
 
+from cirlab import fitting
+from cirlab.advice.settings import FIGURE
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.user_code import PACKAGE
-from cirlab.experiments.catalogue import experiments, figures, reported
+from cirlab.experiments.catalogue import RECORD_FILES, experiments
 from cirlab.pipeline.config_file import read_checked, with_defaults
 from cirlab.pipeline.sources import Sources
 from cirlab.pipeline.study import Study
 from cirlab.pipeline.task import Task
-from cirlab.pipeline.user_values import defining_files
+from cirlab.results.captions import FigureRecord
 from cirlab.simulation.design import Design
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+# Many tasks share their inputs, so each is made once. A plan lasts as long as its process anyway.
+_once = cache
+
+FIT = FigureRecord(
+    name="fit",
+    package=fitting.__name__,
+    title="The fit",
+    known_by="normal_score",
+    caption="Above, the series, with the fitted long-run mean and the central 90% of the fitted "
+    "long-run law. Below, each rate's probability under the fitted transition from the "
+    "one before, as a normal QQ plot. If the model fits, the points follow the diagonal "
+    "inside the shaded 95% pointwise band; steep ends mean more large moves than the "
+    "model allows.",
+)
 
 
-def _once(method: Method) -> Method:
-    """Remember a method's answers, since many tasks share their inputs."""
-
-    @wraps(method)
-    def remembering(plan: "Plan", *arguments: Any) -> Any:
-        if (method, arguments) not in plan.remembered:
-            plan.remembered[method, arguments] = method(plan, *arguments)
-        return plan.remembered[method, arguments]
-
-    return remembering  # type: ignore[return-value]
+def figure_records() -> dict[str, tuple[str, FigureRecord]]:
+    """Every figure by name, with the folder under `data` that it is drawn from."""
+    drawn = {"fit": [FIT], **{k: e.figures for k, e in experiments().items()}, "compare": [FIGURE]}
+    return {record.name: (data, record) for data, records in drawn.items() for record in records}
 
 
 class Plan:
@@ -46,7 +55,6 @@ class Plan:
         self.study = Study(with_defaults(config, defaults), [*(f.parent for f in files), home])
         self.config, self.home = self.study.config, home
         self.outdir = Path(self.config.outdir).expanduser()
-        self.remembered: dict[object, Any] = {}
         self._sources = Sources()
 
     def script(self, name: str) -> Path:
@@ -62,7 +70,7 @@ class Plan:
         """Fit a model to its file of rates."""
         rates = self.rates_file(model)
         outputs, settings = [f"data/fit/{model}.nc"], self.study.models[model]
-        return self._task(f"fit/{model}", outputs, "fit.py", settings, code=[rates])
+        return self.task(f"fit/{model}", outputs, "fit.py", settings, code=[rates])
 
     def fitted(self, model: str) -> list[Task]:
         """The fit that a model needs first, if it needs one."""
@@ -72,15 +80,13 @@ class Plan:
     @_once
     def simulation(self, experiment: str, model: str) -> Task:
         """A whole simulation. Its key names its shards, so those of other code are never seen."""
-        fit, design = self.fitted(model), self.study.designs[experiment, model]
-        code = [design.sampler_module(), *self._code_of(design)]
-        settings = self._design_settings(experiment, model)
-        return self._task(f"{design.name}/{model}", [], "simulate.py", settings, fit, code)
+        fit, design = self.fitted(model), replace(self.study.designs[experiment, model], styles=())
+        return self.design_task(f"{design.name}/{model}", [], "simulate.py", design, model, fit)
 
     def experiment_of(self, model: str, digest: str) -> str:
         """An experiment that reads the simulation with this key."""
-        for name, record in experiments().items():
-            if record.design and self.simulation(name, model).key == digest:
+        for name, label in self.study.designs:
+            if label == model and self.simulation(name, model).key == digest:
                 return name
         raise CirlabError("the settings or the code changed during the run; run it again")
 
@@ -102,40 +108,25 @@ class Plan:
         """Check and merge a simulation's shards."""
         whole, shards = self.simulation(experiment, model), self.shards(experiment, model)
         place, settings = f"{whole.name}/{whole.key}", {"digest": whole.key}
-        return self._task(f"gather/{place}", [f"sums/{place}.npz"], "gather.py", settings, shards)
-
-    def is_sampled(self, experiment: str) -> bool:
-        """Whether an experiment's dataset is made from a simulation's sums."""
-        method = getattr(self.study.sections[experiment], "method", "monte_carlo")
-        return experiments()[experiment].design is not None and method == "monte_carlo"
+        return self.task(f"gather/{place}", [f"sums/{place}.npz"], "gather.py", settings, shards)
 
     @_once
     def dataset(self, experiment: str, model: str) -> Task:
-        """One experiment's dataset for one model."""
-        inputs, section = self.fitted(model), self.study.sections[experiment]
-        code: list[Path | str] = []
+        """One experiment's dataset for one model: from a simulation's sums, or in closed form."""
+        name, script, fit = f"{experiment}/{model}", f"{experiment}.py", self.fitted(model)
+        outputs = [f"data/{name}.nc"]
         if design := self.study.designs.get((experiment, model)):
-            code = self._code_of(design)
-            labels = list(self.config.schemes)
-            settings = self._design_settings(experiment, model)
-            settings["styles"] = [labels.index(label) for label in design.schemes]
-            if self.is_sampled(experiment):
-                inputs, settings["digest"] = (
-                    [self.sums(experiment, model)],
-                    self.simulation(experiment, model).key,
-                )
-            else:
-                settings["goal"] = self._goal()
-        else:
-            settings = {
-                "model": self.study.models[model],
-                "horizon": section.horizon,
-                "counts": section.counts(),
-                "seed": self.config.seed,
-                **section.options(self.study.known_model(model)),
-            }
-        name = f"{experiment}/{model}"
-        return self._task(name, [f"data/{name}.nc"], f"{experiment}.py", settings, inputs, code)
+            sums = self.sums(experiment, model)
+            return self.design_task(name, outputs, script, design, model, [sums], **sums.settings)
+        section = getattr(self.config.experiments, experiment)
+        settings = {
+            "model": self.study.models[model],
+            "horizon": section.horizon,
+            "counts": section.counts(),
+            "seed": self.config.seed,
+            **section.options(self.study.known_model(model)),
+        }
+        return self.task(name, outputs, script, settings, fit)
 
     def datasets(self, *names: str) -> list[Task]:
         """The datasets of these experiments, or of "fit", for all the models that have one."""
@@ -146,74 +137,32 @@ class Plan:
         ]
 
     @_once
-    def timings(self, model: str) -> Task:
-        """Time every scheme and step of the comparison."""
-        fit, settings = self.fitted(model), self._design_settings("compare", model)
-        # The cost of a path depends neither on the payoffs nor on how many paths are run.
-        settings["design"] |= {"paths": 2, "seed": 0, "payoffs": {}}
-        code = self._code_of(replace(self.study.designs["compare", model], payoffs={}))  # type: ignore[call-arg]
-        outputs = [f"timings/compare/{model}.nc"]
-        return self._task(f"timings/{model}", outputs, "time_schemes.py", settings, fit, code)
-
-    @_once
-    def confirmation(self, model: str) -> Task:
-        """Simulate the comparison's choice."""
-        inputs = [self.dataset("compare", model), self.timings(model)]
-        settings = self._design_settings("compare", model) | {"goal": self._goal()}
-        code = self._code_of(self.study.designs["compare", model])
-        outputs = [f"confirmation/{model}.json"]
-        return self._task(f"confirm/{model}", outputs, "confirm.py", settings, inputs, code)
-
-    @_once
     def figure(self, name: str) -> Task:
-        """Draw one figure, as PDF and PNG."""
-        data, record = figures()[name]
-        inputs, options = self.datasets(data), {}
-        if data == "compare":
-            inputs, options = inputs + list(map(self.timings, self.study.models)), self._goal()
-        outputs = [f"figures/{name}.pdf", f"figures/{name}.png"]
-        settings, code = {"draw": record.draw, "options": options}, [record.draw.partition(":")[0]]
-        return self._task(f"figures/{name}", outputs, "draw.py", settings, inputs, code)
+        """Draw one figure of an experiment, or the fit's."""
+        data, record = figure_records()[name]
+        return self.drawing(record, self.datasets(data))
 
     def figures(self, *names: str) -> list[Task]:
         """The figures of these experiments, or of "fit"."""
         drawn = [name for name in names if name != "fit" or self.study.rates_files]
-        return [self.figure(name) for name, (data, _) in figures().items() if data in drawn]
+        return [self.figure(name) for name, (data, _) in figure_records().items() if data in drawn]
 
     @_once
     def claims(self) -> Task:
-        """Judge the claims of every experiment in the report."""
-        modules = [record.claims for record in reported().values() if record.claims]
-        settings, inputs = {"claims": modules}, self.datasets(*reported())
-        return self._task("claims", ["claims.csv"], "claims.py", settings, inputs, modules)
+        """Judge the claims of every experiment."""
+        inputs = self.datasets(*experiments())
+        return self.task("claims", ["claims.csv"], "claims.py", {}, inputs, RECORD_FILES)
 
     @_once
     def report(self) -> Task:
         """The page on the whole study."""
-        drawn = self.figures("fit", *reported())
-        inputs = [self.claims(), *self.datasets("fit", *reported()), *drawn]
+        names = ("fit", *experiments())
+        inputs = [self.claims(), *self.datasets(*names), *self.figures(*names)]
         left_out = {"compare", "payoffs", "outdir"}
-        settings = {
-            "config": self.config.model_dump(exclude_none=True, exclude=left_out, by_alias=True),
-            "captions": _captions(drawn),
-            "stages": _stages(inputs),
-        }
-        return self._task("report", ["report.html"], "report_page.py", settings, inputs, _pages())
+        config = self.config.model_dump(exclude_none=True, exclude=left_out, by_alias=True)
+        return self.page("report", ["report.html"], inputs, config=config, stages=_stages(inputs))
 
-    @_once
-    def advice(self) -> Task:
-        """The comparison's answer, as a page and as JSON."""
-        drawn = self.figures("compare") + self.figures("fit")
-        inputs = [
-            *self.figure("compare").inputs,
-            *map(self.confirmation, self.study.models),
-            *drawn,
-        ]
-        settings = {"goal": self._goal(), "captions": _captions(drawn)}
-        outputs = ["compare.html", "advice.json"]
-        return self._task("compare", outputs, "compare_page.py", settings, inputs, _pages())
-
-    def _task(
+    def task(
         self,
         name: str,
         outputs: Sequence[str],
@@ -222,25 +171,42 @@ class Plan:
         inputs: Sequence[Task] = (),
         code: Iterable[Path | str] = (),
     ) -> Task:
+        """A task that runs `script`. `code` is what it loads without an import statement."""
         files = self._sources.behind(self.script(script), *code)
         return Task(name, outputs, settings, files, inputs)
 
-    def _design_settings(self, experiment: str, model: str) -> dict[str, Any]:
-        return {"model": self.study.models[model], "design": self.study.recipe(experiment, model)}
+    def design_task(
+        self,
+        name: str,
+        outputs: Sequence[str],
+        script: str,
+        design: Design,
+        model: str,
+        inputs: Sequence[Task],
+        **more: Any,
+    ) -> Task:
+        """A task whose job makes `design` again. `more` are further settings."""
+        kind = f"{type(design).__module__}:{type(design).__name__}"
+        settings = {"model": self.study.models[model], "kind": kind, "design": design.settings()}
+        return self.task(name, outputs, script, settings | more, inputs, design.source_files())
 
-    @staticmethod
-    def _code_of(design: Design) -> list[Path | str]:
-        """The files that a job loads by name, which no import statement leads to."""
-        parts = [design, *design.schemes.values(), *getattr(design, "all_payoffs", {}).values()]
-        return [file for part in parts for file in defining_files(part)]
+    def drawing(self, record: FigureRecord, inputs: Sequence[Task], **options: Any) -> Task:
+        """A task that draws a figure, as PDF and PNG. `options` go to its function."""
+        name, module = f"figures/{record.name}", record.function.partition(":")[0]
+        settings = {"draw": record.function, "options": options}
+        return self.task(
+            name, [f"{name}.pdf", f"{name}.png"], "draw.py", settings, inputs, [module]
+        )
 
-    def _goal(self) -> dict[str, Any]:
-        return self.study.goal._asdict()
-
-
-def _captions(drawn: Iterable[Task]) -> dict[str, dict[str, str]]:
-    records = [figures()[task.name.removeprefix("figures/")][1] for task in drawn]
-    return {record.name: {"title": record.heading, "caption": record.caption} for record in records}
+    def page(
+        self, name: str, outputs: Sequence[str], inputs: Sequence[Task], **settings: Any
+    ) -> Task:
+        """A task that fills a template, with the captions of the figures among its `inputs`."""
+        names = {task.name for task in inputs}
+        records = [r for _, r in figure_records().values() if f"figures/{r.name}" in names]
+        settings["captions"] = {r.name: {"title": r.heading, "caption": r.caption} for r in records}
+        templates = sorted((PACKAGE / "results" / "templates").iterdir())
+        return self.task(name, outputs, f"{name}_page.py", settings, inputs, templates)
 
 
 def _stages(tasks: Iterable[Task]) -> dict[str, list[str]]:
@@ -258,10 +224,6 @@ def _stages(tasks: Iterable[Task]) -> dict[str, list[str]]:
     for task in tasks:
         visit(task)
     return {stage: list(names) for stage, names in stages.items()}
-
-
-def _pages() -> list[Path]:
-    return sorted((PACKAGE / "results" / "templates").iterdir())
 
 
 def _look_up(kind: str, key: str, known: Mapping[str, Any]) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import replacing
-from cirlab.engine.tree_sum import Node, Sums, TreeSum
+from cirlab.engine.tree_sum import Node, TreeSum
 from cirlab.model import CIR
 
 
@@ -43,12 +43,6 @@ def merge(paths: Sequence[Path], digest: str) -> tuple[CIR, TreeSum]:
         for node in nodes:
             tree.push(node)
     return CIR(*models[0]), tree
-
-
-def total(paths: Sequence[Path], digest: str) -> tuple[CIR, Sums]:
-    """The model and the sums over all paths."""
-    model, tree = merge(paths, digest)
-    return model, tree.total()
 
 
 def _read(path: Path) -> tuple[dict[str, Any], list[Node]]:

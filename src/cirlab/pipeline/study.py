@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cirlab.advice.design import STANDARD, Goal, check_label
+from cirlab.advice.design import STANDARD, Comparison, Goal, check_label
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.experiments.catalogue import experiments
@@ -16,7 +16,6 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import kinds, payoff
 from cirlab.pipeline.config import Config
-from cirlab.pipeline.user_values import payoff_values, scheme_answers, scheme_values
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme
 from cirlab.simulation.design import Design
@@ -42,41 +41,28 @@ class Study:
 
         self.rates_files: dict[str, Path] = {}
         self.models = {label: self._model(label) for label in config.study}
-        self.schemes: dict[str, Scheme] = {}
-        self._scheme_recipes = {label: self._scheme(label) for label in config.schemes}
-        self.payoffs: dict[str, Payoff] = {}
-        self._payoff_recipes = {label: self._payoff(label) for label in config.payoffs}
-        self.goal = self._goal()
-        self.sections: dict[str, Any] = {**dict(config.experiments), "compare": config.compare}
+        self.schemes = {label: self._scheme(label) for label in config.schemes}
+        payoffs = self._quantities({label: self._payoff(label) for label in config.payoffs})
+        self.goal = Goal.of(config.compare.tolerance, payoffs)
+        # The standard quantities need no check, which would slow every start of Snakemake.
+        added = {label: made for label, made in payoffs.items() if label not in STANDARD}
+        with at("payoffs", joint="."):
+            for model in map(self.known_model, self.models):
+                self.goal._replace(quantities=list(added)).check(
+                    added, model, config.compare.horizon
+                )
+
+        #: By experiment and model.
         self.designs: dict[tuple[str, str], Design] = {}
-        for name in experiments():
-            self._experiment(name)
+        for name, record in experiments().items():
+            self._add_designs(
+                f"experiments.{name}", getattr(config.experiments, name), record.design
+            )
+        self._add_designs("compare", config.compare, Comparison, payoffs=added)
 
     def known_model(self, label: str) -> CIR | None:
         """A model of the study, or None if it is yet to be fitted."""
         return None if label in self.rates_files else CIR(**self.models[label])
-
-    def recipe(self, experiment: str, model: str) -> dict[str, Any]:
-        """An experiment's design for one model, as plain data. `recipes.design` reads it."""
-        design = self.designs[experiment, model]
-        return {
-            "kind": f"{type(design).__module__}:{type(design).__name__}",
-            "schemes": {label: self._scheme_recipe(label, design) for label in design.schemes},
-            **{name: getattr(design, name) for name in ("horizon", "counts", "paths", "seed")},
-            **self.sections[experiment].options(self.known_model(model)),
-            **(
-                {"payoffs": {k: self._payoff_recipes[k] for k in self._added}}
-                if experiment == "compare"
-                else {}
-            ),
-        }
-
-    def _scheme_recipe(self, label: str, design: Design) -> dict[str, Any]:
-        """A user's scheme may look up its constants by model and step, so they are hashed too."""
-        recipe = self._scheme_recipes[label]
-        if not recipe["file"]:
-            return recipe
-        return recipe | {"here": scheme_answers(self.schemes[label], design.model, design.dts)}
 
     def _model(self, label: str) -> dict[str, Any]:
         settings = self.config.models[label].model_dump(exclude_none=True, by_alias=True)
@@ -87,7 +73,7 @@ class Study:
             self.rates_files[label] = self._find(settings.pop("fit"))
         return {"reading": settings}
 
-    def _scheme(self, label: str) -> dict[str, Any]:
+    def _scheme(self, label: str) -> Scheme:
         if not (label.strip() and label.isprintable() and len(label) <= MAX_LABEL):
             raise CirlabError(
                 f"schemes: the label {label!r} must be 1 to {MAX_LABEL} printable characters"
@@ -97,52 +83,32 @@ class Study:
             options = dict(choice.model_extra or {})
             if not (choice.file or choice.method) and options:
                 raise CirlabError(unknown("key", next(iter(options)), type(choice).model_fields))
-            file = str(self._find(choice.file)) if choice.file else None
-            self.schemes[label] = made = scheme(choice.method, file=file, **options)
-            values = scheme_values(made) if file else None
-        return {"method": made.method, "file": file, "options": made.options, "values": values}
+            file = self._find(choice.file) if choice.file else None
+            return scheme(choice.method, file=file, **options)
 
-    def _payoff(self, label: str) -> dict[str, Any]:
+    def _payoff(self, label: str) -> Payoff:
         choice = self.config.payoffs[label]
         with at(f"payoffs.{label}"):
             options = dict(choice.model_extra or {})
             if not (choice.file or choice.kind) and options:
                 raise CirlabError(f"kind is missing; choose from {', '.join(kinds())}")
-            file = str(self._find(choice.file)) if choice.file else None
-            self.payoffs[label] = made = payoff(
-                choice.kind, file=file, within=choice.within, **options
-            )
+            file = self._find(choice.file) if choice.file else None
+            made = payoff(choice.kind, file=file, within=choice.within, **options)
             check_label(label, made)
-        # Without `within`, since a tolerance changes no sum over paths.
-        values = payoff_values(made) if file else None
-        return {"kind": choice.kind, "file": file, "options": options, "values": values}
+        return made
 
-    def _goal(self) -> Goal:
-        compare = self.config.compare
+    def _quantities(self, defined: dict[str, Payoff]) -> dict[str, Payoff]:
+        """The payoffs that the comparison judges. A kind with no options needs no definition."""
+        labels = list(dict.fromkeys(self.config.compare.quantities))
         with at("compare.quantities"):
-            for label in compare.quantities:
-                if label in kinds() and label not in self.payoffs:
-                    with at(f"define {label} under `payoffs`"):
-                        self.payoffs[label] = payoff(label)
-                    self._payoff_recipes[label] = {"kind": label, "file": None, "options": {}}
-            _check_choice(
-                "quantity", list(dict.fromkeys(compare.quantities)), {**kinds(), **self.payoffs}
-            )
-        chosen = {label: self.payoffs[label] for label in compare.quantities}
-        self._added = {k: made for k, made in chosen.items() if k not in STANDARD}
-        goal = Goal.of(compare.tolerance, chosen)
-        # The standard quantities need no check, which would slow every start of Snakemake.
-        for label in self._added:
-            with at("payoffs", joint="."):
-                for model in self.models:
-                    goal._replace(quantities=[label]).check(
-                        chosen, self.known_model(model), compare.horizon
-                    )
-        return goal
+            _check_choice("quantity", labels, {**kinds(), **defined})
+            for label in (label for label in labels if label not in defined):
+                with at(f"define {label} under `payoffs`"):
+                    defined[label] = payoff(label)
+        return {label: defined[label] for label in labels}
 
-    def _experiment(self, name: str) -> None:
-        section, kind = self.sections[name], experiments()[name].design
-        key = name if name == "compare" else f"experiments.{name}"
+    def _add_designs(self, key: str, section: Any, kind: type[Design] | None, **own: Any) -> None:
+        """Check the section at `key`, and give each model a design of this `kind`, if any."""
         models = {label: self.known_model(label) for label in self.models}
         with at(f"{key}.steps"):
             counts = section.counts()
@@ -154,14 +120,13 @@ class Study:
         with at(f"{key}.paths"):
             scaled = checks.finite("paths × scale", section.paths * self.config.scale)
             paths = checks.whole("paths × scale", round(scaled), 2, checks.MAX_PATHS)
-        shared: dict[str, Any] = {"paths": paths, "seed": self.config.seed}
-        shared |= {"payoffs": self._added} if name == "compare" else {}
+        styles = [list(self.schemes).index(label) for label in schemes]
+        own |= {"paths": paths, "seed": self.config.seed, "styles": styles}
         with at(f"{key}.steps"):
             for label, model in models.items():
-                own = shared | section.options(model)
-                self.designs[name, label] = kind(
-                    model or _UNFITTED, schemes, section.horizon, counts, **own
-                )
+                options = own | section.options(model)
+                design = kind(model or _UNFITTED, schemes, section.horizon, counts, **options)
+                self.designs[key.removeprefix("experiments."), label] = design
 
     def _labels(self, chosen: list[str] | None) -> list[str]:
         """The schemes that a section chose, and then those that join every experiment."""

@@ -105,8 +105,6 @@ def disagrees(data: xr.Dataset) -> np.ndarray:
 
 Schemes = Mapping[str, Scheme]
 
-PAPER_SEED = 20240101
-
 
 def run(
     kind: type[Design],

@@ -1,12 +1,17 @@
 """Finds schemes: the built-in ones by method name, and a user's own by file."""
 
+import inspect
 import json
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from cirlab.base.errors import CirlabError, SchemeError, at, unknown
+from cirlab.base.files import digest
 from cirlab.base.registry import defined_in, with_options
-from cirlab.base.user_code import load_module
+from cirlab.base.user_code import answer_of, load_module, loaded_from, require_same_values
+from cirlab.engine.fingerprint import values_behind
+from cirlab.model import CIR
 from cirlab.schemes.base import Scheme, built_in_schemes, require_declared, require_sound
 
 LABELS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -104,3 +109,32 @@ def load_file(path: Path) -> dict[str, type[Scheme]]:
 def options_text(scheme: Scheme) -> str:
     """A scheme's options as JSON."""
     return json.dumps(scheme.options, sort_keys=True, default=repr)
+
+
+def scheme_settings(made: Scheme, model: CIR, dts: Iterable[float]) -> dict[str, Any]:
+    """A scheme as plain data. A user's may read data files, so its values are hashed too."""
+    settings = {"method": made.method, "file": loaded_from(type(made)), "options": made.options}
+    if settings["file"]:
+        settings |= {"values": _values(made), "answers": _answers(made, model, dts)}
+    return settings
+
+
+def scheme_from_settings(label: str, settings: Mapping[str, Any]) -> Scheme:
+    """The scheme that gave these `settings`."""
+    made = scheme(settings["method"], file=settings["file"], **settings["options"])
+    if settings["file"]:
+        require_same_values(f"scheme {label!r}", settings["values"], _values(made))
+    return made
+
+
+def _values(made: Scheme) -> str:
+    """A hash of the constants that its functions name, and of its answers for one model."""
+    named = values_behind(*(member for _, member in inspect.getmembers(type(made), callable)))
+    facts = [getattr(made, fact) for fact in Scheme.__annotations__ if fact != "advance"]
+    # Any model will do: it only has to make `constants` read whatever it reads.
+    return digest([named, facts, _answers(made, CIR(0.43, 0.06, 0.15, 0.057), [1 / 8])])
+
+
+def _answers(made: Scheme, model: CIR, dts: Iterable[float]) -> str:
+    asked = (made.arguments, made.why_not, made.moment_map)
+    return digest([answer_of(method, model, float(dt)) for dt in dts for method in asked])

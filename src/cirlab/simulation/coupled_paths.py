@@ -1,7 +1,7 @@
 """What the two order experiments share: every scheme at every step size, on common paths."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
-from cirlab.engine.stepper import Stepper
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design
+
+#: Writes the finest Brownian increments of one block into the array that it is given.
+Fill = Callable[[Normals, CoupledIncrements, Floats], None]
 
 PARTIAL_SUMS = 32
 
@@ -33,7 +35,7 @@ def gram(values: Any, sums: Any) -> None:
 
 
 class Gram:
-    """Write one row of paths into `values`, by step size, and call `add`."""
+    """Running sums of values by step size, and of their products between step sizes."""
 
     def __init__(self, levels: int) -> None:
         self._with_ones = aligned(levels + 1, LANES)
@@ -61,8 +63,8 @@ class SchemeLevels:
     ) -> None:
         self.row, self.counts = row, counts
         self.levels = [level for level, count in enumerate(design.counts) if count in counts]
-        model, dts = design.model, [design.horizon / count for count in counts]
-        self.stepper = Stepper(label, scheme, model, dts)
+        self.stepper = design.stepper(label, scheme, *counts)
+        model, dts = design.model, self.stepper.dts
         typical = float(model.mean(design.horizon / 2))
         self.weights = np.array(
             [(math.exp(-model.alpha * dt), self._curvature(typical, dt), dt) for dt in dts]
@@ -84,45 +86,46 @@ class SchemeLevels:
         return curvature if math.isfinite(curvature) else 0.0
 
 
-class CoupledPaths:
-    """One scheme's state on one row of paths, by step size and lane."""
+class CoupledSchemes:
+    """A design's schemes that apply at one step size or more, in `runs`."""
 
-    def __init__(self, scheme: SchemeLevels, coupled: CoupledIncrements) -> None:
-        self.scheme, self._coupled = scheme, coupled
-        self._levels = coupled.levels(scheme.counts)
-        self._x, self.control = aligned(2, len(scheme.counts), LANES)
+    def __init__(self, design: Design) -> None:
+        self.design, self.runs = design, []
+        for row, (label, scheme) in enumerate(design.schemes.items()):
+            if counts := np.compress(design.applicable[row], design.counts).tolist():
+                self.runs.append(SchemeLevels(design, label, scheme, counts, row))
 
-    def restart(self) -> None:
-        """Put every path back at X₀."""
-        self._x.fill(self.scheme.stepper.model.x0)
-        self.control.fill(0)
+    def rows(
+        self, chunk: int, counts: Sequence[int], fill: Fill
+    ) -> Iterator[tuple[int, list[Floats], list[Floats]]]:
+        """Simulate a chunk a row of lanes at a time, on Brownian paths seen at all `counts`.
 
-    def advance(self, normals: Normals) -> None:
-        """Take the steps of the current block of increments."""
-        stepper, weights = self.scheme.stepper, self.scheme.weights
-        stepper.step_levels(self._x, self.control, weights, self._coupled, self._levels, normals)
+        It yields the paths that were left before the row. Then come each run's last values and its
+        control variate, by step size and lane.
+        """
+        normals, coupled = self.design.normals(chunk), CoupledIncrements(counts)
+        states = [aligned(2, len(run.counts), LANES) for run in self.runs]
+        levels = [coupled.levels(run.counts) for run in self.runs]
+        for left in range(self.design.chunk_size(chunk), 0, -LANES):
+            for state in states:
+                state[0], state[1] = self.design.model.x0, 0
+            for block in coupled.blocks():
+                fill(normals, coupled, block)
+                coupled.coarsen()
+                for run, state, own in zip(self.runs, states, levels, strict=True):
+                    run.stepper.step_levels(state[0], state[1], run.weights, coupled, own, normals)
+            ends = [run.stepper.report(s[0]) for run, s in zip(self.runs, states, strict=True)]
+            yield left, ends, [state[1] for state in states]
 
-    def final(self) -> Floats:
-        """The reported values, by step size and lane."""
-        return self.scheme.stepper.report(self._x)
+    def grams(self) -> list[Gram]:
+        """Empty sums for each run."""
+        return [Gram(len(run.counts)) for run in self.runs]
 
-
-def levels_by_scheme(design: Design) -> list[SchemeLevels]:
-    """The design's schemes that apply at one step size or more."""
-    return [
-        SchemeLevels(design, label, scheme, np.compress(applies, design.counts).tolist(), row)
-        for row, ((label, scheme), applies) in enumerate(
-            zip(design.schemes.items(), design.applicable, strict=True)
-        )
-        if applies.any()
-    ]
-
-
-def by_scheme(design: Design, ran: Sequence[SchemeLevels], grams: Sequence[Gram]) -> Floats:
-    """The Gram matrices of the schemes that ran, with zeros where a scheme does not apply."""
-    size = len(design.counts) + 1
-    products = np.zeros((len(design.schemes), size, size))
-    for scheme, gram in zip(ran, grams, strict=True):
-        places = [*scheme.levels, -1]
-        products[scheme.row][np.ix_(places, places)] = gram.total()
-    return products
+    def by_scheme(self, grams: Sequence[Gram]) -> Floats:
+        """The totals of the first runs' `grams`, with zeros where a scheme does not apply."""
+        size = len(self.design.counts) + 1
+        products = np.zeros((len(self.design.schemes), size, size))
+        for run, each in zip(self.runs, grams, strict=False):
+            places = [*run.levels, -1]
+            products[run.row][np.ix_(places, places)] = each.total()
+        return products

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from importlib import import_module
-from typing import ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,21 @@ from numpy.typing import NDArray
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, SchemeError
+from cirlab.base.user_code import defining_files
 from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Node, Sums, TreeSum
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.registry import scheme_from_settings, scheme_settings
+
+if TYPE_CHECKING:
+    from cirlab.engine.normals import Normals
+    from cirlab.engine.stepper import Stepper
+
+#: From a chunk's number to the sums over its paths. Each sum has a row for each scheme.
+Sampler = Callable[[int], Sums]
+
+PAPER_SEED = 20240101
 
 # Growth past this factor leaves nothing to measure, and soon overflows.
 _EXPLOSION = 1e12
@@ -26,8 +37,8 @@ _EXPLOSION = 1e12
 class Design:
     """A model, its schemes, its step sizes and its paths. Each simulation has a subclass.
 
-    `counts` are the numbers of steps that span `horizon`, one for each step size. The paths are
-    made by the `Sampler` in the module `sample` beside the subclass.
+    `counts` are the numbers of steps that span `horizon`, one for each step size. A subclass
+    gives a `name` and a `sampler`.
     """
 
     #: Names the simulation's random stream and its folder of shards.
@@ -51,9 +62,6 @@ class Design:
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, checks.MAX_SEED))
         if not isinstance(self.schemes, Mapping) or not self.schemes:
             raise CirlabError("schemes must map at least one label to a scheme")
-        for label, scheme in self.schemes.items():
-            if not isinstance(scheme, Scheme):
-                raise CirlabError(f"{label!r} must be made by cirlab.scheme(), not be {scheme!r}")
         require_step_sizes(self.counts, *self.step_sizes)
         if self.finest_count > checks.MAX_STEPS:
             raise CirlabError(
@@ -61,10 +69,38 @@ class Design:
                 f"the limit is {checks.MAX_STEPS:,}"
             )
 
+    def sampler(self) -> Sampler:
+        """What simulates one chunk. Threads share it, so it must keep nothing between calls."""
+        raise NotImplementedError
+
+    # These two import numba when they are called, so that the workflow's plan need not.
+    def normals(self, *place: int) -> "Normals":
+        """The random stream of a chunk, or of a part of one."""
+        from cirlab.engine.normals import Normals
+
+        return Normals(self.seed, self.name, *place)
+
+    def stepper(self, label: str, scheme: Scheme, *counts: int) -> "Stepper":
+        """A scheme's compiled steps, at these numbers of steps to the horizon."""
+        from cirlab.engine.stepper import Stepper
+
+        return Stepper(label, scheme, self.model, [self.horizon / count for count in counts])
+
+    def settings(self) -> dict[str, Any]:
+        """All but the model, which may be yet to be fitted, as plain data for a job."""
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "model"}
+        schemes = {k: scheme_settings(s, self.model, self.dts) for k, s in self.schemes.items()}
+        return plain | {"schemes": schemes}
+
     @classmethod
-    def sampler_module(cls) -> str:
-        """The name of the module that makes the paths. It is not imported, since numba is slow."""
-        return cls.__module__
+    def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
+        """The design that gave these `settings`."""
+        schemes = {k: scheme_from_settings(k, each) for k, each in settings["schemes"].items()}
+        return cls(model, **{**settings, "schemes": schemes, "counts": tuple(settings["counts"])})
+
+    def source_files(self) -> list[Path]:
+        """The files that `from_settings` loads by name, which no import statement leads to."""
+        return defining_files(self, *self.schemes.values())
 
     @property
     def finest_count(self) -> int:
@@ -144,30 +180,17 @@ def require_recordable(curves: int, steps: int) -> None:
         )
 
 
-def shard_chunks(chunks: int, shard: int, shards: int) -> range:
-    """The chunks that belong to one shard."""
-    return range(chunks * shard // shards, chunks * (shard + 1) // shards)
-
-
 def sample(
-    design: Design, threads: int | None = None, shard: int = 0, shards: int = 1, title: str = ""
-) -> TreeSum:
-    """Run one shard of `design`, by default the only one, and return its sums over paths."""
-    sampler = import_module(design.sampler_module()).Sampler(design)
-    return sum_chunks(design, sampler, threads, shard, shards, title)
-
-
-def sum_chunks(
     design: Design,
-    sampler: Callable[[int], Sums],
     threads: int | None = None,
     shard: int = 0,
     shards: int = 1,
     title: str = "",
+    sampler: Sampler | None = None,
 ) -> TreeSum:
-    """The same, with a `sampler` of the caller's."""
-    chunks = shard_chunks(design.chunks, shard, shards)
-    results = in_order(sampler, chunks, threads, title or design.name)
+    """The sums over the paths of one shard of `design`; by default all, by its own sampler."""
+    chunks = range(design.chunks * shard // shards, design.chunks * (shard + 1) // shards)
+    results = in_order(sampler or design.sampler(), chunks, threads, title or design.name)
     tree = TreeSum()
     for chunk, sums in zip(chunks, results, strict=True):
         _require_finite(design, sums)

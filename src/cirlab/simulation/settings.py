@@ -10,7 +10,7 @@ from cirlab.model import CIR
 from cirlab.simulation.design import step_counts
 
 
-class Timed(Section):
+class StepSettings(Section):
     """An experiment that steps to a horizon."""
 
     horizon: Positive = Field(description="The final time.")
@@ -28,7 +28,7 @@ class Timed(Section):
         return {}
 
 
-class Simulated(Timed):
+class SimulationSettings(StepSettings):
     """A Monte Carlo experiment. Those that run over time take one step size."""
 
     schemes: Labels = Field(description="Labels from `schemes`.")

@@ -4,31 +4,27 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.experiments.audit.rules import Check, Measure
 from cirlab.model import PARAMETERS
-from cirlab.results.datasets import disagrees
+from cirlab.schemes.registry import scheme
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+else:
+    Dataset = Any  # Snakemake imports the claims as it starts, and need not wait for xarray
 
 #: What a claim is about: the paper, or our conjecture that it ran HH_wide.
 PAPER, CONJECTURE = "paper", "conjecture"
 
 PAPER_MODELS = {"par1": (0.43, 0.06, 0.15, 0.057), "par2": (0.5, 0.5, 1.0, 0.525)}
 
-PAPER_SCHEMES: dict[str, tuple[str, dict[str, Any]]] = {
-    "θ=1": ("theta_milstein", {"theta": 1}),
-    "θ=1.5": ("theta_milstein", {"theta": 1.5}),
-    "HM": ("higham_mao", {}),
-    "DI": ("drift_implicit", {}),
-    "E0": ("alfonsi_explicit", {"lam": 0}),
-    "HH": ("hefter_herzwurm", {"floor": "standard"}),
-    "HH_wide": ("hefter_herzwurm", {"floor": "wide"}),
-    "MS": ("llamazares_tocino", {}),
-}
+# Claims call a scheme by its default label, or by the paper's name for it.
+_LABELS = {"θ=1": "milstein", "θ=1.5": "milstein_1.5"}
 
 
 class NotCoveredError(Exception):
@@ -38,14 +34,14 @@ class NotCoveredError(Exception):
 class Evidence:
     """A study's datasets, by experiment and then by model."""
 
-    def __init__(self, study: Mapping[str, Mapping[str, xr.Dataset]]) -> None:
+    def __init__(self, study: Mapping[str, Mapping[str, Dataset]]) -> None:
         self._study = study
 
-    def every_model(self, experiment: str) -> Iterator[tuple[str, xr.Dataset]]:
+    def every_model(self, experiment: str) -> Iterator[tuple[str, Dataset]]:
         """An experiment's datasets, each with its model's label."""
         yield from self._study.get(experiment, {}).items()
 
-    def paper_model(self, experiment: str, model: str, dts: Iterable[float]) -> xr.Dataset:
+    def paper_model(self, experiment: str, model: str, dts: Iterable[float]) -> Dataset:
         """The dataset of one of the paper's models, run at the paper's step sizes."""
         for _, data in self.every_model(experiment):
             if tuple(data.attrs[name] for name in PARAMETERS) == PAPER_MODELS[model]:
@@ -66,29 +62,29 @@ class Claim(NamedTuple):
     about: str = PAPER
 
 
-def paper_scheme(data: xr.Dataset, name: str) -> xr.Dataset:
+def paper_scheme(data: Dataset, name: str) -> Dataset:
     """The part of a dataset that belongs to one of the paper's schemes."""
-    options = map(json.loads, data["options"].values)
+    wanted, options = scheme(_LABELS.get(name, name)), map(json.loads, data["options"].values)
     for row, identity in enumerate(zip(data["method"].values, options, strict=True)):
-        if identity == PAPER_SCHEMES[name] and data["applicable"].values[row].all():
+        if identity == (wanted.method, wanted.options) and data["applicable"].values[row].all():
             return data.isel(scheme=row)
     raise NotCoveredError(f"the study did not run {name} here")
 
 
-def sampled(name: str, value: float, se: float, data: xr.Dataset) -> Measure:
+def sampled(name: str, value: float, se: float, data: Dataset) -> Measure:
     """A sampled value. With too few paths its standard error counts as infinite."""
     return Measure(
         name, float(value), float(se) if data.attrs["paths"] >= LEAST_PATHS else math.inf
     )
 
 
-def noise_free(
-    name: str, run: xr.Dataset, variable: str, target: float, sample: Measure
-) -> Measure:
+def noise_free(name: str, run: Dataset, variable: str, target: float, sample: Measure) -> Measure:
     """A scheme's `variable` by quadrature, less `target`, with its `sample` beside it.
 
     The sample stands in if there is no such value. If the two disagree, neither is trusted.
     """
+    from cirlab.results.datasets import disagrees
+
     value, error = run[variable].item() - target, run[f"{variable}_error"].item()
     if math.isnan(value):
         return replace(sample, name=name)

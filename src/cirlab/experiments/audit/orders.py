@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.audit.evidence import (
     Claim,
     Evidence,
@@ -14,8 +15,6 @@ from cirlab.experiments.audit.evidence import (
     sampled,
 )
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
-
-PAPER_STEPS = tuple(2.0**-power for power in range(1, 9))
 
 # The paper gives two digits and no uncertainty; "near 1" is read as 1 to one decimal place.
 QUOTED, NEAR = 0.03, 0.1

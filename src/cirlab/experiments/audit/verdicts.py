@@ -6,9 +6,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import xarray as xr
-
-from cirlab.experiments.audit.evidence import CONJECTURE, PAPER, Claim, Evidence, NotCoveredError
+from cirlab.experiments.audit.evidence import (
+    CONJECTURE,
+    PAPER,
+    Claim,
+    Dataset,
+    Evidence,
+    NotCoveredError,
+)
 from cirlab.experiments.audit.rules import Check, standard_errors
 
 REPRODUCED, DIFFERS, INCONCLUSIVE, NOT_APPLICABLE = VERDICTS = (
@@ -81,7 +86,7 @@ def headline(rows: Sequence[Row]) -> list[str]:
     return sentences
 
 
-def audit(claims: Sequence[Claim], study: Mapping[str, Mapping[str, xr.Dataset]]) -> list[Row]:
+def audit(claims: Sequence[Claim], study: Mapping[str, Mapping[str, Dataset]]) -> list[Row]:
     """A verdict on each claim. `study` holds datasets by experiment, then by model."""
     evidence = Evidence(study)
     found = [_checks(claim, evidence) for claim in claims]

@@ -4,11 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-import xarray as xr
-
 from cirlab.experiments.audit.evidence import (
-    PAPER_SCHEMES,
     Claim,
+    Dataset,
     Evidence,
     NotCoveredError,
     about,
@@ -48,11 +46,11 @@ def follows_recurrence(evidence: Evidence, experiment: str, model: str, name: st
     return vanishes(gap, _stationary_deviation(data, moment))
 
 
-def _sampled_gap(last: xr.Dataset, moment: str, target: float) -> Measure:
+def _sampled_gap(last: Dataset, moment: str, target: float) -> Measure:
     return sampled("sampled", last[moment].item() - target, last[f"{moment}_se"].item(), last)
 
 
-def _stationary_deviation(data: xr.Dataset, moment: str) -> float:
+def _stationary_deviation(data: Dataset, moment: str) -> float:
     """The standard deviation of X, or of X², under the model's long-run gamma law."""
     shape = data.attrs["delta"] / 2
     scale = data.attrs["mu"] / shape
@@ -81,7 +79,7 @@ MISS = f"each gap above {GAP_SEEN:g} of a long-run standard deviation"
 PATHS_TO_RULE_OUT = 100_000
 
 
-def _negative_share(name: str, run: xr.Dataset) -> Check:
+def _negative_share(name: str, run: Dataset) -> Check:
     """True if no path was ever negative, which one negative value is enough to refute."""
     worst, paths = run.isel(time=run["negative_fraction"].values.argmax()), run.attrs["paths"]
     share = worst["negative_fraction"].item()
@@ -92,7 +90,7 @@ def _negative_share(name: str, run: xr.Dataset) -> Check:
 
 def _milstein_is_non_negative(evidence: Evidence) -> Iterator[Check]:
     for model, data in evidence.every_model("mean_reversion"):
-        family = (data["method"].values == PAPER_SCHEMES["θ=1"][0]) & data["applicable"].values
+        family = (data["method"].values == "theta_milstein") & data["applicable"].values
         for label in data["scheme"].values[family]:
             yield _negative_share(f"{model} {label}", data.sel(scheme=label))
 
@@ -134,10 +132,11 @@ MEAN_CLAIMS = [
 
 
 def _biased_as_stated(evidence: Evidence) -> Iterator[Check]:
-    for model, name in (("par1", "θ=1"), ("par1", "θ=1.5"), ("par2", "θ=1.5")):
+    for model, theta in (("par1", 1), ("par1", 1.5), ("par2", 1.5)):
+        name = f"θ={theta}"
         run = paper_scheme(evidence.paper_model("second_moment", model, [1 / 8]), name)
         bias = (run["second_moment_limit"] - run["long_run"]).item()
-        stated = bias_formula(run, PAPER_SCHEMES[name][1]["theta"])
+        stated = bias_formula(run, theta)
         yield matches(Measure(f"{model} {name} limit:", bias, 0), stated, run["long_run"].item())
         yield follows_recurrence(evidence, "second_moment", model, name)
 
@@ -152,7 +151,7 @@ def _second_nearest(evidence: Evidence) -> Iterator[Check]:
         yield between(Measure(f"{other.measure.name} further by", lead, se, error), 0)
 
 
-SECOND_MOMENT_CLAIMS = [
+SECOND_CLAIMS = [
     Claim("second_moment_exact", "With σ² = 4αμ, θ = 1 reaches the long-run second moment.",
           "gap 0", REACH, partial(reach, "second_moment", "par2", "θ=1")),
     Claim("second_moment_only",
@@ -168,6 +167,3 @@ SECOND_MOMENT_CLAIMS = [
           "second nearest", "θ = 1 closes its gap, θ = 1.5 does not, and all others are further",
           _second_nearest),
 ]  # fmt: skip
-
-
-CLAIMS = MEAN_CLAIMS + SECOND_MOMENT_CLAIMS

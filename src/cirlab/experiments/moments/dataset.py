@@ -16,7 +16,6 @@ from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.estimate import MOST_STEPS, Accuracy, Functional, TooLargeError
 from cirlab.results.convergence import standard_error
 from cirlab.results.datasets import (
-    PAPER_SEED,
     Schemes,
     computed,
     estimate,
@@ -27,6 +26,7 @@ from cirlab.results.datasets import (
     with_disagreement,
 )
 from cirlab.schemes.base import Scheme
+from cirlab.simulation.design import PAPER_SEED
 
 
 def moments(

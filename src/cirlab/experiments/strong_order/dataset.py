@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from cirlab.engine.tree_sum import Sums
-from cirlab.experiments.audit.orders import PAPER_STEPS
+from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.strong_order.simulation import StrongOrder
 from cirlab.model import CIR
 from cirlab.results.convergence import Convergence, mean_and_covariance
-from cirlab.results.datasets import PAPER_SEED, Schemes, estimate, frame, run
+from cirlab.results.datasets import Schemes, estimate, frame, run
+from cirlab.simulation.design import PAPER_SEED
 
 
 def strong_order(

@@ -19,7 +19,7 @@ from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.strong_order.simulation import StrongOrder
 from cirlab.model import CIR
 from cirlab.results.captions import FigureRecord
-from cirlab.simulation.settings import Simulated
+from cirlab.simulation.settings import SimulationSettings
 
 CLAIMS = [
     slope_claim("strong_converges", "par1 par2", "θ=1", POSITIVE,
@@ -39,7 +39,7 @@ CLAIMS = [
 ]  # fmt: skip
 
 
-class Strong(Simulated):
+class Strong(SimulationSettings):
     """The pathwise experiment, with its reference solution."""
 
     reference: Literal["hefter_herzwurm", "reflected"] = Field(
@@ -60,25 +60,16 @@ def _has_dimension_one(model: CIR | None) -> bool:
     return model is not None and model.delta == 1
 
 
-EXPERIMENT = Experiment(
+FIGURE = FigureRecord(
     name="strong_order",
-    number=2,
-    summary="Pathwise error against the step size.",
-    settings=Strong,
-    design=StrongOrder,
-    figures=(
-        FigureRecord(
-            name="strong_order",
-            draw="cirlab.experiments.strong_order.figure:strong_order",
-            title="Strong order",
-            known_by="reference_dt",
-            paper_figure=2,
-            caption="Above, the mean distance at the horizon from a fine reference solution on "
-            "the same Brownian path. Below, the slope between neighbouring step sizes: where it "
-            "still drifts as the step shrinks, the fitted slope in the legend is not yet the "
-            "asymptotic order. Bars are 95% intervals.",
-        ),
-    ),
-    claims="cirlab.experiments.strong_order.experiment",
+    package=__package__,
+    title="Strong order",
+    known_by="reference_dt",
+    paper_figure=2,
+    caption="Above, the mean distance at the horizon from a fine reference solution on "
+    "the same Brownian path. Below, the slope between neighbouring step sizes: where it "
+    "still drifts as the step shrinks, the fitted slope in the legend is not yet the "
+    "asymptotic order. Bars are 95% intervals.",
 )
-EXPERIMENTS = [EXPERIMENT]
+
+EXPERIMENTS = [Experiment("strong_order", 2, Strong, StrongOrder, [FIGURE], CLAIMS)]

@@ -6,25 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.engine.coupling import CoupledIncrements
-from cirlab.engine.kernels import INCREMENTS
-from cirlab.engine.layout import LANES
-from cirlab.engine.normals import Normals
-from cirlab.engine.stepper import Stepper
 from cirlab.engine.tree_sum import Sums
-from cirlab.experiments.strong_order.reflected import Reflected
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
-from cirlab.simulation.coupled_paths import (
-    CoupledPaths,
-    Gram,
-    SchemeLevels,
-    by_scheme,
-    levels_by_scheme,
-)
-from cirlab.simulation.design import Design
+from cirlab.simulation.design import Design, Sampler
 
 REFERENCES = ("hefter_herzwurm", "reflected")
 
@@ -70,60 +56,26 @@ class StrongOrder(Design):
             return "is not a function of the Brownian path, so it has no strong error"
         return super().why_not(scheme, count)
 
+    def sampler(self) -> Sampler:
+        from cirlab.experiments.strong_order.reference import Reference  # these import numba
+        from cirlab.simulation.coupled_paths import CoupledSchemes, SchemeLevels
 
-class Sampler:
-    """Call it with a chunk's number, to get the sums over that chunk's paths."""
-
-    def __init__(self, design: StrongOrder) -> None:
-        self.design, self.schemes = design, levels_by_scheme(design)
-        self.fine_dt = design.horizon / design.finest_count
-        self.reference = Stepper("reference", HefterHerzwurm(), design.model, [self.fine_dt])
-        self.counts = list(design.counts)
-        if design.reference == "reflected":
-            self.counts.append(design.finest_count)
-        if design.reference_is_slow:
+        schemes, counts, finest = CoupledSchemes(self), list(self.counts), self.finest_count
+        stepper = self.stepper("reference", HefterHerzwurm(), finest)
+        if reflected := self.reference == "reflected":
+            counts.append(finest)
+        if self.reference_is_slow:
             # The reference at twice its step shows how far from converged it is.
-            self.counts.append(design.finest_count // 2)
-            self.schemes.append(
-                SchemeLevels(design, "reference", HefterHerzwurm(), self.counts[-1:])
-            )
+            counts.append(finest // 2)
+            schemes.runs.append(SchemeLevels(self, "reference", HefterHerzwurm(), counts[-1:]))
 
-    def __call__(self, chunk: int) -> Sums:
-        design, paths = self.design, self.design.chunk_size(chunk)
-        normals, coupled = (
-            Normals(design.seed, design.name, chunk),
-            CoupledIncrements(self.counts),
-        )
-        runs = [CoupledPaths(scheme, coupled) for scheme in self.schemes]
-        distances = [Gram(len(scheme.counts)) for scheme in self.schemes]
-        reflected = Reflected(design, chunk) if design.reference == "reflected" else None
-        truth = aligned(1, LANES)
-        for left in range(paths, 0, -LANES):
-            truth.fill(design.model.x0)
-            for run in runs:
-                run.restart()
-            for block in coupled.blocks():
-                if reflected:
-                    normals.fill(block, math.sqrt(self.fine_dt))
-                    reflected.advance(truth[0], block)
-                else:
-                    self._step_reference(truth, normals, coupled, block)
-                coupled.coarsen()
-                for run in runs:
-                    run.advance(normals)
-            for run, distance in zip(runs, distances, strict=True):
-                np.abs(run.final() - truth, out=distance.values)
-                distance.add(left)
+        def sums_over(chunk: int) -> Sums:
+            reference, distances = Reference(self, chunk, stepper, reflected), schemes.grams()
+            for paths, ends, _ in schemes.rows(chunk, counts, reference.advance):
+                for end, distance in zip(ends, distances, strict=True):
+                    np.abs(end - reference.x, out=distance.values)
+                    distance.add(paths)
+            gap = {"reference_gap": distances.pop().total()[None]} if self.reference_is_slow else {}
+            return {"distance": schemes.by_scheme(distances), **gap}
 
-        gap = {"reference_gap": distances.pop().total()[None]} if design.reference_is_slow else {}
-        return {"distance": by_scheme(design, self.schemes[: len(distances)], distances), **gap}
-
-    def _step_reference(
-        self, x: Floats, normals: Normals, coupled: CoupledIncrements, block: Floats
-    ) -> None:
-        """Step the reference through `block`, and leave the sums of its increments there."""
-        substeps = self.design.finest_count // coupled.counts[0]
-        block[:] = 0
-        self.reference.draw_and_step(
-            x, normals, block, substeps, coupled.done * substeps, INCREMENTS
-        )
+        return sums_over

@@ -5,25 +5,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from pydantic import Field
 
 from cirlab.base.config_types import Sizes
 from cirlab.base.errors import at
-from cirlab.experiments.audit.evidence import Claim, Evidence
+from cirlab.experiments.audit.evidence import Claim, Dataset, Evidence
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.theta_sweep import family
 from cirlab.model import CIR, PARAMETERS
 from cirlab.results.captions import FigureRecord
 from cirlab.simulation.design import require_recordable, require_step_sizes
-from cirlab.simulation.settings import Timed
+from cirlab.simulation.settings import StepSettings
 
 # What rounding can leave in a closed form, relative to the moment itself.
 ROUNDING = 1e-10
 
 
-def bias_formula(data: xr.Dataset, theta: float) -> float:
+def bias_formula(data: Dataset, theta: float) -> float:
     """The paper's long-run bias of the second moment."""
     alpha, mu, sigma, _ = (data.attrs[name] for name in PARAMETERS)
     dt = data["dt"].item()
@@ -36,13 +35,13 @@ def matches(measure: Measure, target: float, scale: float) -> Check:
     return near(measure, target, ROUNDING * scale)
 
 
-def _sweeps(evidence: Evidence) -> Iterator[tuple[str, xr.Dataset]]:
+def _sweeps(evidence: Evidence) -> Iterator[tuple[str, Dataset]]:
     for model, data in evidence.every_model("theta_sweep"):
         if data["applicable"] and data["theta"][0] == 1 and data.sizes["theta"] > 1:
             yield model, data
 
 
-def _scale(data: xr.Dataset, power: int) -> float:
+def _scale(data: Dataset, power: int) -> float:
     """Roughly the size of the model's moment of this power."""
     level = max(data.attrs["mu"], data.attrs["x0"])
     return float(level**power)
@@ -88,7 +87,7 @@ CLAIMS = [
 ]  # fmt: skip
 
 
-class Sweep(Timed):
+class Sweep(StepSettings):
     """Closed-form moment errors of the theta-Milstein family, at one step size."""
 
     thetas: Sizes = Field(description="Values of theta, each at least 1.")
@@ -104,24 +103,16 @@ class Sweep(Timed):
         return {"thetas": self.thetas}
 
 
-EXPERIMENT = Experiment(
+FIGURE = FigureRecord(
     name="theta_sweep",
-    number=5,
-    summary="Moment errors for a range of theta.",
-    settings=Sweep,
-    figures=(
-        FigureRecord(
-            name="theta_sweep",
-            draw="cirlab.experiments.theta_sweep.figure:theta_sweep",
-            title="The choice of θ",
-            known_by="first_moment_error",
-            paper_figure=5,
-            caption="Errors of the first and second moments of θ-Milstein, from its exact "
-            "recurrences, so without noise. The error of the mean dies out for every θ. That of "
-            "the second moment settles at a bias that grows with θ, and is zero only for θ = 1 "
-            "with δ = 1.",
-        ),
-    ),
-    claims="cirlab.experiments.theta_sweep.experiment",
+    package=__package__,
+    title="The choice of θ",
+    known_by="first_moment_error",
+    paper_figure=5,
+    caption="Errors of the first and second moments of θ-Milstein, from its exact "
+    "recurrences, so without noise. The error of the mean dies out for every θ. That of "
+    "the second moment settles at a bias that grows with θ, and is zero only for θ = 1 "
+    "with δ = 1.",
 )
-EXPERIMENTS = [EXPERIMENT]
+
+EXPERIMENTS = [Experiment("theta_sweep", 5, Sweep, None, [FIGURE], CLAIMS)]

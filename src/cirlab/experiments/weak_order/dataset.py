@@ -8,7 +8,7 @@ import xarray as xr
 
 from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
-from cirlab.experiments.audit.orders import PAPER_STEPS
+from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, needs_sampling
@@ -16,7 +16,6 @@ from cirlab.payoffs.mean import Mean
 from cirlab.quadrature.estimate import Accuracy
 from cirlab.results.convergence import RESOLVED, Convergence, slope_weights
 from cirlab.results.datasets import (
-    PAPER_SEED,
     Schemes,
     computed,
     frame,
@@ -24,7 +23,7 @@ from cirlab.results.datasets import (
     variable,
     with_disagreement,
 )
-from cirlab.simulation.design import Design
+from cirlab.simulation.design import PAPER_SEED, Design
 
 
 def weak_order(

@@ -5,12 +5,8 @@ import math
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.engine.coupling import CoupledIncrements
-from cirlab.engine.layout import LANES
-from cirlab.engine.normals import Normals
 from cirlab.engine.tree_sum import Sums
-from cirlab.simulation.coupled_paths import CoupledPaths, Gram, by_scheme, levels_by_scheme
-from cirlab.simulation.design import Design
+from cirlab.simulation.design import Design, Sampler
 
 
 class WeakOrder(Design):
@@ -23,37 +19,21 @@ class WeakOrder(Design):
     def finest_count(self) -> int:
         return math.lcm(*self.counts)
 
+    def sampler(self) -> Sampler:
+        from cirlab.simulation.coupled_paths import CoupledSchemes  # it imports numba
 
-class Sampler:
-    """Call it with a chunk's number, to get the sums over that chunk's paths."""
+        schemes, exact = CoupledSchemes(self), self.model.mean(self.horizon)
+        scale = math.sqrt(self.horizon / self.finest_count)
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.schemes = design, levels_by_scheme(design)
-        self.exact = design.model.mean(design.horizon)
+        def sums_over(chunk: int) -> Sums:
+            plain, controlled = schemes.grams(), schemes.grams()
+            rows = schemes.rows(chunk, self.counts, lambda normals, _, w: normals.fill(w, scale))
+            for paths, ends, controls in rows:
+                for run, end in enumerate(ends):
+                    errors = np.subtract(end, exact, out=plain[run].values)
+                    np.subtract(errors, controls[run], out=controlled[run].values)
+                    plain[run].add(paths)
+                    controlled[run].add(paths)
+            return {"plain": schemes.by_scheme(plain), "controlled": schemes.by_scheme(controlled)}
 
-    def __call__(self, chunk: int) -> Sums:
-        design, paths = self.design, self.design.chunk_size(chunk)
-        normals, coupled = (
-            Normals(design.seed, design.name, chunk),
-            CoupledIncrements(design.counts),
-        )
-        runs = [CoupledPaths(scheme, coupled) for scheme in self.schemes]
-        plain, controlled = ([Gram(len(each.counts)) for each in self.schemes] for _ in range(2))
-        scale = math.sqrt(design.horizon / coupled.counts[0])
-        for left in range(paths, 0, -LANES):
-            for run in runs:
-                run.restart()
-            for block in coupled.blocks():
-                normals.fill(block, scale)
-                coupled.coarsen()
-                for run in runs:
-                    run.advance(normals)
-            for run, errors, residuals in zip(runs, plain, controlled, strict=True):
-                np.subtract(run.final(), self.exact, out=errors.values)
-                np.subtract(errors.values, run.control, out=residuals.values)
-                errors.add(left)
-                residuals.add(left)
-        return {
-            "plain": by_scheme(design, self.schemes, plain),
-            "controlled": by_scheme(design, self.schemes, controlled),
-        }
+        return sums_over
