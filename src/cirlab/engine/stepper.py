@@ -4,6 +4,7 @@ import math
 import re
 import threading
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
@@ -121,6 +122,7 @@ class Stepper:
         if (failed := self._run(kernels.step_and_record, randomness, *arguments, first=first)) >= 0:
             raise self._not_finite(x, done + failed, self._size_at(done + failed))
 
+    @cached_property
     def c_function(self) -> tuple[int, Floats]:
         """The address of the compiled step and its constants, as `call_step` takes them."""
         signature = types.float64(types.float64, types.float64, types.CPointer(types.float64))

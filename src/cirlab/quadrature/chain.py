@@ -43,7 +43,6 @@ class Chain:
         self.model, self.scheme, self.horizon, self.steps = model, scheme, horizon, steps
         self.dt = horizon / steps
         self.stepper = Stepper(scheme.method, scheme, model, [self.dt])
-        self.step = self.stepper.c_function()
 
     @property
     def noise(self) -> float:
@@ -75,7 +74,7 @@ class Chain:
         """One step on this grid, from its nodes or from other `states`."""
         stop_if_abandoned()
         starts = grid.states if states is None else states
-        return Transition(self.stepper, self.step, grid, starts, panels)
+        return Transition(self.stepper, grid, starts, panels)
 
     @cached_property
     def first(self) -> Transition:

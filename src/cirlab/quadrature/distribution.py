@@ -69,7 +69,7 @@ def _chances(chain: Chain, transition: Transition, edges: Floats) -> Floats:
     cumulative = np.cumsum(np.abs(mass))
     counts = np.diff(np.round(cumulative / cumulative[-1] * _POINTS), prepend=0).astype(int)
     ends = np.repeat(transition.states, counts)
-    _step_all(*chain.step, ends, _normal_lattice(), math.sqrt(chain.dt))
+    _step_all(*chain.stepper.c_function, ends, _normal_lattice(), math.sqrt(chain.dt))
     ends, negative = chain.stepper.report(ends), np.repeat(mass < 0, counts)
     below = [np.searchsorted(np.sort(ends[part]), edges, "right") for part in (~negative, negative)]
     chances: Floats = (below[0] - below[1]) * cumulative[-1] / _POINTS

@@ -24,7 +24,21 @@ PANELS = 14
 MOST_POINTS = 2_000_000
 
 GAUSS = 8
-CELLS_IN_A_PANEL = 6
+# A panel whose next states span more cells than this is split, unless its chance is negligible.
+_CELLS_IN_A_PANEL, _NEGLIGIBLE_CHANCE = 6, 1e-11
+
+# A panel's "miss" is how far its ends lie from the polynomial through its Gauss points.
+# A miss below this share of the values is only their rounding.
+_ROUNDING = 3e-14
+# As a share of the step's noise, chance × miss must be under the first of these. Gauss's rule has
+# about twice the digits, so its own error, chance × miss²/range, must be under the second.
+_MISS_ALLOWED, _ERROR_ALLOWED = 1e-8, 1e-15
+# A miss above this share of the panel's range comes from a kink or a jump, which is then located.
+_BREAK = 1e-7
+# A break is located until a quarter of the interval is a few units in the last place of Z.
+_LOCATED = 4e-15
+# No panel is split below this half-width, nor cut so near its end that the rest is the same panel.
+_NARROWEST, _OFF_THE_END = 1e-11, 0.999
 
 
 def _panel_table() -> Floats:
@@ -64,32 +78,39 @@ class Rule(NamedTuple):
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
 
-def increment_rule(
-    stepper: Stepper, step: tuple[int, Floats], states: Floats, grid: Grid, panels: int = PANELS
-) -> Rule:
-    """The rule for each of `states`. `step` is the stepper's `c_function()`."""
-    root_dt = math.sqrt(stepper.dts[0])
+class _Step(NamedTuple):
+    """A compiled step for `call_step`, with √Δ, σ√Δ, and the states where a kink may be."""
+
+    address: int
+    constants: Floats
+    root_dt: float
+    noise: float
+    kinks: Floats
+
+
+def increment_rule(stepper: Stepper, states: Floats, grid: Grid, panels: int) -> Rule:
+    """The rule for each of `states`, starting from this many equal `panels`."""
+    root_dt, kinks = math.sqrt(stepper.dts[0]), grid.kinks * np.abs(grid.kinks)
+    step = _Step(*stepper.c_function, root_dt, stepper.model.sigma * root_dt, kinks)
     # Memory is only touched where it is written, so the unused part costs nothing.
     size = min(MOST_POINTS, len(states) * (GAUSS * panels + 4 * len(grid.nodes) + 1000))
-    points, cells = np.empty((3, size)), np.empty(size, np.int64)
-    starts, scratch = np.zeros(len(states) + 1, np.int64), np.empty((4, panels + 200))
-    kinks, noise = grid.kinks * np.abs(grid.kinks), stepper.model.sigma * root_dt
-    arguments = (states, grid.states, kinks, _TABLE, panels, root_dt, noise)
-    count = _build(*step, *arguments, scratch, starts, points, cells)
+    z, y, weight = np.empty((3, size))
+    rule = Rule(np.zeros(len(states) + 1, np.int64), z, y, weight, np.empty(size, np.int64))
+    count = _fill(rule, step, states, grid.states, panels, _TABLE, np.empty((3, panels + 200)))
     if count < 0:
         raise TooLargeError
-    w, y, weight = points[:, :count]
     # Dividing by each state's total makes the rule exact for a constant.
-    weight /= np.repeat(np.add.reduceat(weight, starts[:-1]), np.diff(starts))
-    return Rule(starts, w * root_dt, y, weight, cells[:count])
+    weight = weight[:count]
+    weight /= np.repeat(np.add.reduceat(weight, rule.starts[:-1]), np.diff(rule.starts))
+    return Rule(rule.starts, z[:count] * root_dt, y[:count], weight, rule.cell[:count])
 
 
-def _watched(y: float, kinks: Any) -> float:
-    """A function of the next state that has a kink wherever the solution may have one."""
-    total = y
-    for index in range(kinks.size):
-        total += 0.6 * abs(y - kinks[index])
-    return total
+def _watched(step: Any, x: float, z: float) -> tuple[float, float]:
+    """The next state, and a function of it that has a kink wherever the solution may have one."""
+    y = total = call_step(step.address, x, z * step.root_dt, step.constants)
+    for index in range(step.kinks.size):
+        total += 0.6 * abs(y - step.kinks[index])  # with a factor of 1, it could be flat
+    return y, total
 
 
 def _cell_of(y: float, nodes: Any) -> int:
@@ -100,22 +121,12 @@ def _cell_of(y: float, nodes: Any) -> int:
     return low
 
 
-def _break_in(
-    step: int,
-    constants: Any,
-    x: float,
-    kinks: Any,
-    root_dt: float,
-    low: float,
-    high: float,
-    at: Any,
-) -> float:
+def _break_in(step: Any, x: float, low: float, high: float, at: Any) -> float:
     """Close in on a kink or jump: keep the half of the interval where the step bends most."""
     for index in range(5):
-        z = low + index * (high - low) / 4
-        at[index] = _watched(call_step(step, x, z * root_dt, constants), kinks)
+        at[index] = _watched(step, x, low + index * (high - low) / 4)[1]
     quarter = (high - low) / 4
-    while quarter > 4e-15:
+    while quarter > _LOCATED:
         best, most = 0, -1.0
         for index in range(3):
             # A break beside a shared point must not end up on the border, so the middle wins ties.
@@ -126,72 +137,54 @@ def _break_in(
         quarter /= 2
         at[0], at[2], at[4] = at[best], at[best + 1], at[best + 2]
         for index in range(1, 5, 2):
-            z = low + index * quarter
-            at[index] = _watched(call_step(step, x, z * root_dt, constants), kinks)
+            at[index] = _watched(step, x, low + index * quarter)[1]
     return low + 2 * quarter
 
 
+def _cut(step: Any, x: float, low: float, high: float, nodes: Any, table: Any, work: Any) -> float:
+    """Where to split a panel, or NaN if it may stay whole. Its next states go to `work[1]`."""
+    middle, half = (low + high) / 2, (high - low) / 2
+    least, most, size, left, right = math.inf, -math.inf, 0.0, 0.0, 0.0
+    for index in range(table.shape[1]):
+        y, value = _watched(step, x, middle + half * table[0, index])
+        left, right = left + table[2, index] * value, right + table[3, index] * value
+        work[1, index], least, most = y, min(least, y), max(most, y)
+        size = max(size, abs(value) + abs(x))
+
+    nearest, noise = max(abs(middle) - half, 0.0), step.noise * (math.sqrt(abs(x)) + step.noise)
+    chance, miss = half * exp(-0.5 * nearest * nearest), abs(left) + abs(right)
+    allowed = noise * min(_MISS_ALLOWED, _ERROR_ALLOWED * (most - least) / miss)
+    rough = miss > _ROUNDING * size and chance * miss > allowed
+    if rough and miss > _BREAK * (most - least):
+        found = _break_in(step, x, low, high, work[2])
+        return found if abs(found - middle) < _OFF_THE_END * half else middle
+    wide = _cell_of(most, nodes) - _cell_of(least, nodes) > _CELLS_IN_A_PANEL
+    return middle if rough or (wide and chance > _NEGLIGIBLE_CHANCE) else math.nan
+
+
 @kernel
-def _build(
-    step: int,
-    constants: Any,
-    states: Any,
-    nodes: Any,
-    kinks: Any,
-    table: Any,
-    panels: int,
-    root_dt: float,
-    noise: float,
-    scratch: Any,
-    starts: Any,
-    points: Any,
-    cells: Any,
-) -> int:
-    """Fill `starts`, `points` and `cells`. Returns the number of points, or −1 if they overflow."""
-    count, highs, ends = 0, scratch[0], scratch[1]
+def _fill(rule: Any, step: Any, states: Any, nodes: Any, panels: int, table: Any, work: Any) -> int:
+    """Write the points into `rule`, with Z for w. Returns their number, or −1 if they overflow."""
+    count, highs = 0, work[0]  # a stack of the upper ends of the panels that are still to do
     for row in range(states.size):
-        x, low, waiting = states[row], -REACH, panels
-        spread = noise * (math.sqrt(abs(x)) + noise)
+        low, waiting = -REACH, panels
         for index in range(panels):
             highs[index] = REACH - 2 * REACH * index / panels
         while waiting:
             high = highs[waiting - 1]
             middle, half = (low + high) / 2, (high - low) / 2
-            least, most, size, left, right = math.inf, -math.inf, 0.0, 0.0, 0.0
-            for index in range(table.shape[1]):
-                y = call_step(step, x, (middle + half * table[0, index]) * root_dt, constants)
-                value = _watched(y, kinks)
-                left, right = left + table[2, index] * value, right + table[3, index] * value
-                ends[index], least, most = y, min(least, y), max(most, y)
-                size = max(size, abs(value) + abs(x))
-
-            nearest = max(abs(middle) - half, 0.0)
-            chance, miss = half * exp(-0.5 * nearest * nearest), abs(left) + abs(right)
-            # Gauss's rule gets about twice the digits of the extrapolation on a smooth panel.
-            rough = miss > 3e-14 * size and chance * miss > spread * min(
-                1e-8, 1e-15 * (most - least) / miss
-            )
-            cell = _cell_of(least, nodes)
-            wide = chance > 1e-11 and _cell_of(most, nodes) - cell > CELLS_IN_A_PANEL
-            if (rough or wide) and half > 1e-11 and waiting < highs.size:
-                cut = middle
-                if rough and miss > 1e-7 * (most - least):
-                    found = _break_in(step, constants, x, kinks, root_dt, low, high, scratch[2])
-                    cut = found if abs(found - middle) < 0.999 * half else middle
+            cut = _cut(step, states[row], low, high, nodes, table, work)
+            if not math.isnan(cut) and half > _NARROWEST and waiting < highs.size:
                 highs[waiting] = cut
                 waiting += 1
                 continue
-
-            if count + GAUSS > cells.size:
+            if count + GAUSS > rule.cell.size:
                 return -1
             for index in range(table.shape[1] - 2):
-                z, y = middle + half * table[0, index], ends[index]
-                points[0, count], points[1, count] = z, y
-                points[2, count] = half * table[1, index] * exp(-0.5 * z * z)
-                cells[count] = cell
-                while cells[count] < nodes.size - 2 and nodes[cells[count] + 1] <= y:
-                    cells[count] += 1
+                z, y = middle + half * table[0, index], work[1, index]
+                rule.w[count], rule.y[count], rule.cell[count] = z, y, _cell_of(y, nodes)
+                rule.weight[count] = half * table[1, index] * exp(-0.5 * z * z)
                 count += 1
             low, waiting = high, waiting - 1
-        starts[row + 1] = count
+        rule.starts[row + 1] = count
     return count

@@ -20,12 +20,10 @@ class Transition:
     is not finite is dropped, and counted as `lost`.
     """
 
-    def __init__(
-        self, stepper: Stepper, step: tuple[int, Floats], grid: Grid, states: Floats, panels: int
-    ) -> None:
+    def __init__(self, stepper: Stepper, grid: Grid, states: Floats, panels: int) -> None:
         self.stepper, self.grid, self.panels = stepper, grid, panels
         self.states = np.append(states, stepper.model.x0)
-        self.rule = rule = increment_rule(stepper, step, self.states, grid, panels)
+        self.rule = rule = increment_rule(stepper, self.states, grid, panels)
         self.rows = rule.rows
 
         broken = np.flatnonzero(~np.isfinite(rule.y))
