@@ -123,7 +123,7 @@ def test_a_few_large_rates_are_flagged_but_not_converted():
         ("rates.csv", {}, "read_rates"),
         (pd.concat([DAILY, DAILY]), {}, "several rates have the date 1994-01-03"),
         (DAILY.set_axis(DAYS.where(DAYS[3] != DAYS)), {}, r"index\[3\] is not a date"),
-        (DAILY.mask(DAYS[3] == DAYS, 0), {}, r"1994-01-06.*1 of them.*changes σ"),
+        (DAILY.mask(DAYS[3] == DAYS, 0), {}, r"1 rate is zero.*1994-01-06.*changes σ"),
         (MONTHLY.set_axis(MONTHS.strftime("%d/%m/%Y")), {}, "pandas.to_datetime"),
         (DAILY.sample(frac=1, random_state=1), {"dt": np.arange(1, 59)}, "out of order"),
     ],

@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 import cirlab
-from cirlab.fitting.command import add_reading_options
-from cirlab.fitting.reading.options import FitSettings, period
-from cirlab.fitting.reading.selection import not_positive
+from cirlab.cli import add_reading_flags
+from cirlab.fitting.reading.options import ReadingOptions, period
+from cirlab.fitting.reading.selection import clean_range
 from cirlab.fitting.reading.series import read_rates, read_series
 from cirlab.fitting.results import fit_file
 
@@ -28,7 +28,7 @@ CLEAN = cirlab.fit(RATES, 1 / 12).model
 
 def options(command):
     parser = argparse.ArgumentParser()
-    add_reading_options(parser)
+    add_reading_flags(parser)
     return vars(parser.parse_args(shlex.split(command)))
 
 
@@ -126,7 +126,7 @@ def test_zero_rates_are_counted_and_a_range_comes_before_a_shift(tmp_path):
 @given(st.sets(st.integers(0, 58), min_size=1, max_size=4))
 def test_the_advised_range_is_clean_and_none_is_longer(zeros):
     values = pd.Series(np.where(np.isin(range(59), list(zeros)), 0, RATES))
-    _, advice = not_positive(values, pd.Series(MONTHS), values.astype(str))
+    advice = clean_range(values, pd.Series(MONTHS))
     first, last = re.search(r"--from (\S+) --to (\S+)", advice).groups()
     kept = values.set_axis(MONTHS)[first:last]
     assert kept.min() > 0
@@ -228,14 +228,14 @@ def test_refusals_name_the_cause(tmp_path, lines, command, cause):
 
 
 def test_every_option_is_a_described_config_key():
-    assert set(options("")) == set(FitSettings.model_fields)
-    assert all(field.description for field in FitSettings.model_fields.values())
+    assert set(options("")) == set(ReadingOptions.model_fields)
+    assert all(field.description for field in ReadingOptions.model_fields.values())
 
 
 @pytest.mark.parametrize("where", ["{Rate Type: SOFR}", "Rate Type=SOFR", "[Rate Type = sofr]"])
 def test_config_keys_survive_json_and_reach_the_fit(tmp_path, where):
     keys = yaml.safe_load(f"{{column: 3, from: 1994-01-01, to: 1998, per: year, where: {where}}}")
-    dump = FitSettings(**keys).model_dump(exclude_none=True, by_alias=True)
+    dump = ReadingOptions(**keys).model_dump(exclude_none=True)
     path = saved(tmp_path, [*TWO_SERIES, "1993-12-01,SOFR,9,1", "1999-01-01,SOFR,9,1"])
     result = fit_file(path, **json.loads(json.dumps(dump)))
     assert_clean_fit(result)
@@ -249,11 +249,11 @@ def test_config_keys_survive_json_and_reach_the_fit(tmp_path, where):
 )
 def test_bad_config_keys(text, cause):
     with pytest.raises(ValueError, match=cause):
-        FitSettings(**yaml.safe_load(text))
+        ReadingOptions(**yaml.safe_load(text))
 
 
 def test_the_options_are_light_to_import():
-    code = "import sys, cirlab.fitting.command, cirlab.fitting.settings; print(*sys.modules)"
+    code = "import sys, cirlab.cli, cirlab.fitting.reading.options; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "pandas"} & set(loaded)
 

@@ -5,12 +5,21 @@ import io
 import json
 import sys
 from collections.abc import Sequence
+from dataclasses import MISSING, fields
 from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
 
-from cirlab.advice import command as comparison
+import cirlab
 from cirlab.base import __version__
+from cirlab.base.checks import parse_number
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.command import add_reading_options
+
+_MODEL = {
+    "alpha": "speed of mean reversion",
+    "mu": "long-run mean",
+    "sigma": "volatility",
+    "x0": "start",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -24,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             from cirlab.pipeline.launch import run
 
             run(arguments[1:])
-        options = vars(_parser().parse_args(arguments))
+        options = vars(_parser(*arguments[:1]).parse_args(arguments))
         options.pop("command")(**options)
     except CirlabError as error:
         sys.exit(f"cirlab: {error}")
@@ -32,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(130)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(chosen: str = "") -> argparse.ArgumentParser:
+    """Only the `chosen` command gets the flags that come from the library, which takes time."""
     parser = argparse.ArgumentParser("cirlab", description="Which CIR scheme, at which step?")
     parser.add_argument("--version", action="version", version=f"cirlab {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -55,8 +65,9 @@ def _parser() -> argparse.ArgumentParser:
         epilog="example: cirlab compare --alpha 0.3 --mu 0.04 --sigma 0.12 --x0 0.02 --horizon 10 "
         "--payoff bond_price --tolerance 0.001",
     )
-    comparison.add_options(compare)
-    compare.set_defaults(command=comparison.compare)
+    if chosen == "compare":
+        _add_compare_flags(compare)
+    compare.set_defaults(command=_compare)
 
     init = commands.add_parser("init", help="write a commented config to edit")
     init.add_argument("path", nargs="?", type=Path, default=Path("config.yaml"))
@@ -64,7 +75,8 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser("fit", help="fit the model to a file of rates")
     fit.add_argument("path", type=Path, help="a CSV file, a text table or a workbook")
-    add_reading_options(fit)
+    if chosen == "fit":
+        add_reading_flags(fit)
     fit.add_argument("--json", dest="as_json", action="store_true", help="print JSON, for scripts")
     fit.set_defaults(command=_fit)
 
@@ -77,6 +89,132 @@ def _parser() -> argparse.ArgumentParser:
     schema = commands.add_parser("schema", help="print the JSON schema of the config")
     schema.set_defaults(command=_schema)
     return parser
+
+
+def add_reading_flags(parser: Any) -> None:
+    """Add a flag for each of the options that say how to read a file of rates."""
+    from cirlab.fitting.reading.options import ReadingOptions
+
+    for name, field in ReadingOptions.model_fields.items():
+        kind = get_args(field.annotation)[0]
+        details: dict[str, Any] = {"dest": name, "help": field.description}
+        if name == "where":
+            details["action"] = "append"
+        elif kind is bool:
+            details["action"] = argparse.BooleanOptionalAction
+        elif get_origin(kind) is Literal:
+            details["choices"] = get_args(kind)
+        elif float in get_args(kind):
+            details["type"] = parse_number
+        parser.add_argument(f"--{field.alias or name}", **details)
+
+
+def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
+    from cirlab.advice.design import DEFAULT_QUANTITIES, DEFAULT_TOLERANCE, METHODS
+    from cirlab.payoffs.registry import every_option, kinds
+
+    model = parser.add_argument_group("the model: four parameters, or a file of rates").add_argument
+    for name, meaning in _MODEL.items():
+        model(f"--{name}", type=parse_number, help=meaning)
+    model("--fit", type=Path, metavar="FILE", help="fit the model to these rates")
+
+    goal = parser.add_argument_group("the goal").add_argument
+    goal("--horizon", type=parse_number, help="final time or expiry (default 1)")
+    payoffs = f"{', '.join(kinds())}, or a Python file that defines payoff(x)"
+    payoffs += f" (default: {' '.join(DEFAULT_QUANTITIES)})"
+    goal("--payoff", "--quantities", nargs="+", action="extend", metavar="KIND", help=payoffs)
+    share = f"the largest bias allowed, as a share of the exact value (default {DEFAULT_TOLERANCE})"
+    goal("--tolerance", type=parse_number, help=share)
+    for name, field in every_option().items():
+        flag, meaning = f"--{name.replace('_', '-')}", field.metadata.get("help", "")
+        if field.type is bool:
+            goal(flag, action="store_const", const=True, help=meaning)
+        else:
+            goal(flag, type=parse_number, help=meaning)
+
+    search = parser.add_argument_group("the search").add_argument
+    search("--schemes", nargs="+", metavar="NAME", help="labels, methods or files (default: all)")
+    sizes = "step sizes, such as 1 1/4 1/12 (default: the horizon in 1, 2, 4, ..., 256 steps)"
+    search("--steps", nargs="+", metavar="SIZE", help=sizes)
+    search("--method", choices=METHODS, help="default: quadrature")
+    search("--paths", type=parse_number, help="paths to simulate (default 1e6)")
+    search("--seed", type=parse_number, help="decides those paths")
+    parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
+    add_reading_flags(parser.add_argument_group("how to read the file, as for cirlab fit"))
+
+
+def _compare(**options: Any) -> None:
+    from cirlab.advice.choice import to_json
+    from cirlab.advice.tables import as_text
+
+    given = {name: value for name, value in options.items() if value is not None}
+    passed_on = ("horizon", "tolerance", "method", "paths", "seed")
+    request = {name: given[name] for name in passed_on if name in given}
+    request |= {"dt": given.get("steps"), "schemes": _chosen_schemes(given.get("schemes", ["all"]))}
+    request["quantities"] = _chosen_payoffs(given)
+    model, fit = _chosen_model(given)
+    advice = cirlab.advise(model, **request)
+    if options["json"]:
+        extra = {"fit": fit.summary()} if fit else {}
+        sys.stdout.write(to_json({**advice.summary(), "model": vars(model), **extra}))
+        return
+    print(as_text(advice))
+    if fit:
+        print(f"\nThe model was fitted to {options['fit']}:\n{fit.text()}")
+
+
+def _chosen_model(given: dict[str, Any]) -> tuple[Any, Any]:
+    """The model, and the fit that gave it if there was one."""
+    from cirlab.fitting.reading.options import ReadingOptions
+
+    flags = {name: field.alias or name for name, field in ReadingOptions.model_fields.items()}
+    reading = {k: given[k] for k in flags if k in given and (k, given[k]) != ("shift", 0)}
+    if "fit" in given:
+        from cirlab.fitting.results import fit_file
+
+        if extra := [name for name in _MODEL if name in given]:
+            raise CirlabError(f"--{extra[0]} and --fit exclude each other")
+        fit = fit_file(given["fit"], **reading)
+        return fit.fit.model, fit
+    if reading:
+        hint = "; for step sizes, use --steps" if "dt" in reading else ""
+        raise CirlabError(f"--{flags[next(iter(reading))]} has a meaning only beside --fit{hint}")
+    if missing := [f"--{name}" for name in _MODEL if name not in given]:
+        raise CirlabError(f"give {', '.join(missing)}, or a file of rates with --fit")
+    return cirlab.CIR(*(given[name] for name in _MODEL)), None
+
+
+def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
+    """Each payoff takes those of the flags that are its options. Any left over is a mistake."""
+    from cirlab.advice.design import DEFAULT_QUANTITIES
+    from cirlab.payoffs.registry import every_option, options_of
+
+    payoffs: dict[str, Any] = {}
+    unused = [name for name in every_option() if name in given]
+    for name in given.get("payoff", DEFAULT_QUANTITIES):
+        declared = options_of(None if name.endswith(".py") else name)
+        if lacking := [k for k, f in declared.items() if f.default is MISSING and k not in given]:
+            raise CirlabError(f"{name} needs --{', --'.join(lacking).replace('_', '-')}")
+        own = {option: given[option] for option in declared if option in given}
+        unused = [option for option in unused if option not in own]
+        if name.endswith(".py"):
+            payoffs[f"payoff_{len(payoffs) + 1}"] = cirlab.payoff(file=name, **own)
+        else:
+            payoffs[name] = cirlab.payoff(name, **own)
+    if unused:
+        flag = unused[0].replace("_", "-")
+        raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; see --payoff")
+    return payoffs
+
+
+def _chosen_schemes(names: list[str]) -> dict[str, Any]:
+    from cirlab.schemes.registry import default_schemes, scheme
+
+    chosen = default_schemes() if "all" in names else {}
+    for name in names:
+        if name != "all":
+            chosen[name] = scheme(file=name) if name.endswith(".py") else scheme(name)
+    return chosen
 
 
 def _init(path: Path) -> None:
@@ -100,8 +238,6 @@ def _fit(path: Path, as_json: bool, **options: object) -> None:
 
 
 def _schemes(files: list[Path]) -> None:
-    from dataclasses import MISSING, fields
-
     from cirlab.schemes.registry import load_file, methods
 
     for kinds in (methods(), *map(load_file, files)):

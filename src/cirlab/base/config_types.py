@@ -60,7 +60,7 @@ class Section(BaseModel):
         if not isinstance(data, dict):
             raise CirlabError(f"expected keys and values, not {data!r}")
         if cls.model_config["extra"] == "forbid":
-            for key in data:
-                if key not in cls.model_fields:
-                    raise CirlabError(unknown("key", key, cls.model_fields))
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            if strange := [key for key in data if key not in known]:
+                raise CirlabError(unknown("key", strange[0], known))
         return data

@@ -2,8 +2,8 @@
 
 import math
 
-#: Standard errors in the half-width of a 95% interval, as figures and pages show it.
-Z95 = 1.96
+#: Standard errors in the half-width of a 95% interval.
+Z95 = 1.959963984540054
 
 
 def with_error(value: float, se: float) -> str:

@@ -14,6 +14,7 @@ from scipy import optimize, special
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
+from cirlab.base.formatting import Z95
 from cirlab.fitting.observations import observations
 from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
@@ -195,7 +196,6 @@ def _interval(value: float, log_error: float) -> tuple[float, float]:
 
 
 FEW_RATES = 50
-Z95 = 1.959963984540054
 
 #: The chance that independent values pass for a series with memory.
 DEPENDENCE_LEVEL = 0.01

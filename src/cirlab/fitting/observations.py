@@ -9,18 +9,10 @@ import pandas as pd
 from cirlab.base.arrays import Floats, finite_array
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.fitting.reading.dates import looks_like_date, parse_dates
+from cirlab.fitting.reading.options import require_enough
+from cirlab.fitting.reading.selection import not_positive
 from cirlab.fitting.reading.steps import Times, time_steps, times_with_gaps
-
-LEAST_RATES = 10
-
-
-def require_enough(count: int) -> None:
-    """Refuse a series that is too short to fit."""
-    if count < LEAST_RATES:
-        raise CirlabError(
-            f"{count} rates are too few: a fit of three parameters would mean nothing. "
-            f"It needs at least {LEAST_RATES}"
-        )
+from cirlab.fitting.reading.units import DIVISORS, looks_like_percent
 
 
 def observations(rates: Any, dt: Any, unit: str | None) -> tuple[Floats, Floats, list[str]]:
@@ -159,28 +151,25 @@ def _order(times: Times) -> Any:
 
 
 def _require_positive(values: Floats, times: Times | None) -> None:
-    if not (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
-        return
-    first = bad[0]
-    place = f"row {first + 1}" if times is None else _day(times[first])
-    advice = "leave it out"
-    if values[first] <= 0:
-        advice = (
-            f"{(values <= 0).sum()} of them are not. Fit a range without those, or shift the "
-            "series upwards (--shift), which changes σ"
+    rates = pd.Series(values, range(1, len(values) + 1))
+    dates = None if times is None else pd.Series(times, rates.index)
+    if not (finite := np.isfinite(values)).all():
+        first = finite.argmin()
+        place = f"row {first + 1}" if times is None else _day(times[first])
+        raise CirlabError(f"rates[{first}] ({place}) is {values[first]:g}; leave it out")
+    if problem := not_positive(rates, dates, rates):
+        raise CirlabError(
+            f"{problem}. Fit a range without those, or shift the series upwards (--shift), "
+            "which changes σ"
         )
-    raise CirlabError(
-        f"rates[{first}] ({place}) is {values[first]:g}, but the model needs positive rates; "
-        f"{advice}"
-    )
 
 
 def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]) -> Floats:
     if unit not in (None, "percent", "fraction"):
         raise CirlabError(unknown("unit", unit, ("percent", "fraction")))
-    if unit is None and values.max() >= 1:
+    if unit is None and looks_like_percent(values):
         # A bare array may be a simulated path of any size, so only market data are converted.
-        mostly = np.median(values) >= 1
+        mostly = looks_like_percent(np.median(values))
         unit = "percent" if dated and mostly else "fraction"
         remarks.append(
             f"The rates reach {values.max():.4g}, so they look like percent. "
@@ -192,7 +181,7 @@ def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]
         )
         if mostly:
             warnings.warn(remarks[-1], stacklevel=4)
-    return values / 100 if unit == "percent" else values
+    return values / DIVISORS[unit or "fraction"]
 
 
 def _day(time: np.datetime64) -> str:

@@ -6,10 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from cirlab.base.arrays import Floats
+from cirlab.base.errors import at
 from cirlab.fitting.likelihood import Fit, fit
-from cirlab.fitting.reading.series import Series, naming, read_series
+from cirlab.fitting.reading.series import Series, read_series
+from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
+from cirlab.fitting.reading.units import DIVISORS
 from cirlab.model import describe_run
 
 if TYPE_CHECKING:
@@ -34,7 +38,10 @@ class FileFit:
             "column": series.column,
             "unit": series.unit.name,
             "per": series.unit.per,
-            **{name: getattr(series, name) for name in ("dt", "calendar", "shift", "notes")},
+            "dt": series.dt,
+            "calendar": series.calendar,
+            "shift": series.shift / DIVISORS[series.unit.name],
+            "notes": series.notes,
             **dict(zip(("first_date", "last_date"), map(str, ends), strict=True)),
             "last_value": series.unit.spoken(self.fit.model.x0)
             + " after the shift" * bool(series.shift),
@@ -69,50 +76,49 @@ class FileFit:
 
     def dataset(self) -> "xr.Dataset":
         """The estimates, the series, and each transition's place in its fitted law."""
-        import xarray as xr
+        import xarray as xr  # `cirlab fit` need not wait for these
 
+        from cirlab.model.noncentral_chi2 import ncx2
         from cirlab.results.datasets import variable
 
-        summary, series = self.summary(), self.series
+        summary, model = self.summary(), self.fit.model
+        rates, steps = self.series.rates, self.series.steps
         intervals = summary.pop("intervals")
         lower, upper = zip(*intervals.values(), strict=True)
-        probability, score = self._probabilities()
+        scale, centre = model.chi2_parameters(steps, rates[:-1])
+        law = ncx2(model.delta, centre, scale=scale)
+        below, above = law.cdf(rates[1:]), law.sf(rates[1:])
+        # A move too large for the model to give it any probability is drawn at ±37.
+        distance = -special.ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))
+        score = np.copysign(distance, below - above)
         variables = {
             "parameter": variable("parameter", list(intervals), "parameter"),
             "estimate": variable("parameter", [summary[name] for name in intervals], "estimate"),
             "lower": variable("parameter", list(lower), "lower end of the 95% interval"),
             "upper": variable("parameter", list(upper), "upper end of the 95% interval"),
-            "year": variable("year", series.years, "time of the observation, in years"),
-            "rate": variable("year", series.rates, "rate as a fraction, after any shift"),
-            "step": variable("transition", series.steps, "time to the next rate, in years"),
-            "probability": variable(
-                "transition", probability, "fitted chance of a lower next rate"
-            ),
+            "year": variable("year", self._years(), "time of the observation, in years"),
+            "rate": variable("year", rates, "rate as a fraction, after any shift"),
+            "step": variable("transition", steps, "time to the next rate, in years"),
+            "probability": variable("transition", below, "fitted chance of a lower next rate"),
             "normal_score": variable("transition", score, "normal quantile of probability"),
         }
         summary |= {name: json.dumps(summary[name]) for name in ("warnings", "notes")}
-        attributes = {"title": "maximum-likelihood fit", **summary, **describe_run(self.fit.model)}
+        attributes = {"title": "maximum-likelihood fit", **summary, **describe_run(model)}
         return xr.Dataset(variables, attrs=attributes)
 
-    def _probabilities(self) -> tuple[Floats, Floats]:
-        from scipy import special
-
-        from cirlab.model.noncentral_chi2 import ncx2
-
-        model, rates = self.fit.model, self.series.rates
-        scale, centre = model.chi2_parameters(self.series.steps, rates[:-1])
-        law = ncx2(model.delta, centre, scale=scale)
-        below, above = law.cdf(rates[1:]), law.sf(rates[1:])
-        # A move too large for the model to give it any probability is drawn at ±37.
-        distance = -special.ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))
-        return below, np.copysign(distance, below - above)
+    def _years(self) -> Floats:
+        if (dates := self.series.dates) is None:
+            return self.series.dt * np.append(
+                0, np.round(self.series.steps / self.series.dt).cumsum()
+            )
+        days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / DAY
+        return np.asarray(dates.dt.year + days / DAYS_A_YEAR)
 
 
 def fit_file(path: Path, **options: Any) -> FileFit:
-    """Read and fit a file. The options are the keys of `FitSettings`, and None means unset."""
-    keywords = {"from": "start", "to": "end"}
-    given = {keywords.get(key, key): value for key, value in options.items() if value is not None}
-    with naming(path):
-        series = read_series(path, **given)
+    """Read and fit a file. The options are the fields of `ReadingOptions`, and None means unset."""
+    with at(f"{path}"):
+        series = read_series(path, **options)
         found = fit(series.rates, series.steps, unit="fraction")
-    return FileFit(series, replace(found, warnings=(*series.warnings, *found.warnings)))
+    warnings = (*series.unit.doubts(series.rates), *found.warnings)
+    return FileFit(series, replace(found, warnings=warnings))

@@ -1,7 +1,7 @@
 """Finds payoffs: the built-in ones by kind, and a user's own by function or file."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import Field, fields
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,19 @@ def kinds() -> dict[str, type[Payoff]]:
     """Every built-in payoff's class, by kind."""
     found = [kind for kind in built_in("cirlab.payoffs", Payoff) if "kind" in vars(kind)]
     return {kind.kind: kind for kind in sorted(found, key=lambda k: k.kind) if kind is not Function}
+
+
+def options_of(kind: str | None) -> dict[str, Field[Any]]:
+    """The options of a built-in kind. None stands for a user's function."""
+    if kind is not None and kind not in kinds():
+        raise CirlabError(unknown("payoff", kind, kinds()))
+    declared = fields(Function if kind is None else kinds()[kind])
+    return {field.name: field for field in declared if field.name not in ("function", "module")}
+
+
+def every_option() -> dict[str, Field[Any]]:
+    """The options of all kinds together."""
+    return {name: field for kind in (*kinds(), None) for name, field in options_of(kind).items()}
 
 
 def payoff(
@@ -69,11 +82,11 @@ def as_payoff(given: PayoffLike) -> Payoff:
 
 def payoff_settings(made: Payoff) -> dict[str, Any]:
     """A payoff as plain data. It leaves out `within`, since a tolerance changes no value."""
-    names = (f.name for f in fields(made) if f.name not in ("within", "function", "module"))
-    options = {name: getattr(made, name) for name in names}
+    kind = None if isinstance(made, Function) else made.kind
+    options = {name: getattr(made, name) for name in options_of(kind) if name != "within"}
     if isinstance(made, Function) and made.module:
         return {"file": made.module.__file__, "options": options, "values": _values(made)}
-    return {"kind": made.kind, "options": options}
+    return {"kind": kind, "options": options}
 
 
 def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:

@@ -15,7 +15,7 @@ from cirlab.base.config_types import (
 )
 from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import experiments
-from cirlab.fitting.reading.options import FitSettings
+from cirlab.fitting.reading.options import ReadingOptions
 from cirlab.model import PARAMETERS
 
 MAX_SHARDS = 4096
@@ -23,7 +23,7 @@ MAX_SCHEMES = 64
 MAX_MODELS = 256
 
 
-class Model(FitSettings):
+class Model(ReadingOptions):
     """Either the four parameters, or a file of rates to fit them to."""
 
     alpha: Positive | None = Field(None, description="Speed of mean reversion.")
@@ -34,7 +34,7 @@ class Model(FitSettings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Model":
-        given = self.model_dump(exclude_none=True)
+        given = self.model_dump(exclude_none=True, by_alias=True)
         if self.fit and (extra := [key for key in given if key in PARAMETERS]):
             raise CirlabError(f"{extra[0]} and fit exclude each other; fit under a new label")
         if not self.fit and (missing := [key for key in PARAMETERS if key not in given]):

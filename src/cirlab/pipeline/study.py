@@ -65,7 +65,7 @@ class Study:
         return None if label in self.rates_files else CIR(**self.models[label])
 
     def _model(self, label: str) -> dict[str, Any]:
-        settings = self.config.models[label].model_dump(exclude_none=True, by_alias=True)
+        settings = self.config.models[label].model_dump(exclude_none=True)
         if "fit" not in settings:
             with at(f"models.{label}"):
                 return asdict(CIR(**settings))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from cirlab.fitting.observations import LEAST_RATES
 from cirlab.fitting.reading.dates import (
     COUNTED_TIME,
     DECIMAL_YEAR,
@@ -22,6 +21,7 @@ from cirlab.fitting.reading.dates import (
     plain,
     western_year,
 )
+from cirlab.fitting.reading.options import LEAST_RATES
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers
 from cirlab.fitting.reading.split_dates import joined_dates, mostly
 

@@ -7,23 +7,25 @@ import pandas as pd
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.fitting.reading.spelling import folded
 
-# Rows of a header that describe a series without naming it.
+#: Names by column number.
+Names = dict[int, str]
+
+# A cell of a header that holds only a unit, such as "in % p.a.", or a date.
 _NOT_A_NAME = re.compile(
     r"(?i)\W*(?:in )?(?:%|per ?cent|prozent)?(?: ?p\.? ?a\.?| per \w+)?\W*"
     r"|\d+[-./]\d+[-./]\d+(?:[ T].*)?"
 )
+# The label of a header's row that describes the series without naming them.
 _ABOUT_THE_SERIES = re.compile(
     r"(?i)(?:units?|einheit|unité|frequency|source|quelle|currency|multiplier|decimals|dimension"
     r"|(?:last )?updated?|stand vom|単位|单位)\W*"
 )
 
 
-def column_names(
-    above: pd.DataFrame, keys: list[int], labelled: bool
-) -> tuple[dict[int, str], list[int]]:
+def column_names(above: pd.DataFrame, keys: list[int], labelled: bool) -> tuple[Names, list[int]]:
     """A name for each of these columns, which may be empty, and the rows that gave the names.
 
-    If the header is `labelled`, its first column says what each of its rows holds.
+    `above` is the header. If it is `labelled`, its first column says what each of its rows holds.
     """
     if above.empty:
         return dict.fromkeys(keys, ""), []
@@ -32,29 +34,36 @@ def column_names(
         for row, cells in above.iterrows()
         if not (labelled and _ABOUT_THE_SERIES.fullmatch(cells.iloc[0]))
     }
+    # The last row gives the names. If it has none, the row with the most different names does.
     last = above.index[-1]
-    best = max(rows, key=lambda row: _distinct(rows[row]), default=last)
-    if _distinct(rows.get(last, {})) or not _distinct(rows.get(best, {})):
-        best = last
+    counts = {row: _distinct(rows.get(row, {})) for row in (last, *rows)}
+    main = last if counts[last] else max(counts, key=counts.__getitem__)
     # A column with no better name keeps what stands right above it, be that only "%".
-    names = {key: rows.get(best, {}).get(key) or above.loc[last, key] for key in keys}
-    used = [best] * any(names.values())
+    names = {key: rows.get(main, {}).get(key) or above.loc[last, key] for key in keys}
+    return _told_apart(names, main, rows, above) if any(names.values()) else (names, [])
+
+
+def _told_apart(
+    names: Names, main: int, rows: dict[int, Names], above: pd.DataFrame
+) -> tuple[Names, list[int]]:
+    """While columns share a name, ask the header's other rows for help, from the lowest up."""
+    named, used = [key for key in names if names[key]], [main]
     for row in reversed(rows):
-        named = [key for key in keys if names[key]]
         if _distinct(names) == len(named):
             break
-        # A heading over several columns is written in the first of them only.
-        spread = above.loc[row].where(above.loc[row] != "").ffill().fillna("")
-        order = slice(None, None, 1 if row < best else -1)
-        joined = names | {key: " ".join([spread[key], names[key]][order]).strip() for key in named}
-        if _distinct({key: rows[row][key] for key in named}) == len(named):
-            names, used = names | {key: rows[row][key] for key in named}, [row]
-        elif row != best and _distinct(joined) > _distinct(names):
-            names, used = joined, [*used, row]
+        if _distinct(own := {key: rows[row][key] for key in named}) == len(named):
+            names, used = names | own, [row]  # this row tells them all apart by itself
+        elif row != main:
+            # A heading over several columns is written in the first of them only.
+            words = above.loc[row].where(above.loc[row] != "").ffill().fillna("")
+            upper, lower = (words, names) if row < main else (names, words)
+            joined = names | {key: f"{upper[key]} {lower[key]}".strip() for key in named}
+            if _distinct(joined) > _distinct(names):
+                names, used = joined, [*used, row]
     return names, used
 
 
-def find_column(wanted: str, names: dict[int, str], above: pd.DataFrame, option: str) -> int:
+def find_column(wanted: str, names: Names, above: pd.DataFrame, option: str) -> int:
     """The column with this text anywhere in its heading, or else with this name or number."""
     word = folded(wanted)
     found = [key for key in names if (above[key].str.casefold() == word).any()]
@@ -68,7 +77,7 @@ def find_column(wanted: str, names: dict[int, str], above: pd.DataFrame, option:
     return found[0]
 
 
-def labels(names: dict[int, str]) -> dict[int, str]:
+def labels(names: Names) -> Names:
     """What to call each column so that it is found again: its name, or else its number."""
     taken = [name.casefold() for name in names.values()]
     return {
@@ -77,5 +86,5 @@ def labels(names: dict[int, str]) -> dict[int, str]:
     }
 
 
-def _distinct(names: dict[int, str]) -> int:
+def _distinct(names: Names) -> int:
     return len(set(names.values()) - {""})

@@ -5,15 +5,25 @@ import datetime
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, create_model
+from pydantic import BeforeValidator, Field
 
 from cirlab.base.config_types import Number, Positive, Section, Text
 from cirlab.base.errors import CirlabError
 
+LEAST_RATES = 10
 MAX_BYTES = 20 * 10**6
 MAX_CELLS = 5 * 10**6
+
+
+def require_enough(count: int) -> None:
+    """Refuse a series that is too short to fit."""
+    if count < LEAST_RATES:
+        raise CirlabError(
+            f"{count} rates are too few: a fit of three parameters would mean nothing. "
+            f"It needs at least {LEAST_RATES}"
+        )
 
 
 def check_bytes(count: int, what: str = "the file") -> None:
@@ -80,22 +90,14 @@ Where = Annotated[
     BeforeValidator(conditions, json_schema_input_type=str | list[str] | dict[str, str | float]),
 ]
 
-# A class cannot declare a field called "from", and an alias would show in dumps and errors.
-_RANGE: dict[str, Any] = {
-    "from": (Date | None, Field(None, description="First year, quarter, month or day to fit.")),
-    "to": (Date | None, Field(None, description="Last year, quarter, month or day to fit.")),
-}
-if TYPE_CHECKING:
-    _Range = Section
-else:
-    _Range = create_model("_Range", __base__=Section, **_RANGE)
 
+class ReadingOptions(Section):
+    """How to read a file of rates. Each is a key beside `fit:`, and a flag of `cirlab fit`."""
 
-class FitSettings(_Range):
-    """How to read a file of rates. Each key is also an option of `fit_file`."""
-
+    start: Date | None = Field(None, alias="from", description="First date, such as 2005-07.")
+    end: Date | None = Field(None, alias="to", description="Last date, such as 2014 or 2014Q4.")
     column: Text | None = Field(None, description="Name or number of the file's rate column.")
-    where: Where | None = Field(None, description="Values that columns must hold, by column.")
+    where: Where | None = Field(None, description="Keep the rows with COLUMN=VALUE.")
     sheet: Text | None = Field(None, description="Name or number of a workbook's sheet.")
     unit: Literal["percent", "fraction", "volatility"] | None = Field(
         None, description="Unit of the rates. A volatility in percent is fitted as a variance."
@@ -105,5 +107,5 @@ class FitSettings(_Range):
     )
     dayfirst: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
     encoding: Text | None = Field(None, description="Encoding of a text file, such as cp932.")
-    dt: Positive | None = Field(None, description="Years between neighbouring rates.")
+    dt: Positive | None = Field(None, description="Years between rates, such as 1/250.")
     shift: Number | None = Field(None, description="Added to every rate, in the file's unit.")

@@ -3,10 +3,9 @@
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.observations import LEAST_RATES
 from cirlab.fitting.reading.date_columns import unread_dates
 from cirlab.fitting.reading.dates import COUNTED_TIME, YEAR
-from cirlab.fitting.reading.options import period
+from cirlab.fitting.reading.options import LEAST_RATES, period
 from cirlab.fitting.reading.spelling import listed, typed
 
 
@@ -94,24 +93,27 @@ def too_coarse(dates: pd.Series, others: pd.DataFrame) -> bool:
     return bool(many and dates.is_monotonic_increasing and not where_advice(dates, others))
 
 
-def not_positive(values: pd.Series, dates: pd.Series | None, text: pd.Series) -> tuple[str, str]:
-    """Where the values are zero or negative, and advice on the longest range without them."""
-    bad = values <= 0
-    rows = values.index[bad].tolist()
+def not_positive(values: pd.Series, dates: pd.Series | None, text: pd.Series) -> str:
+    """Where the values are zero or negative, if any is. `text` is how they were written."""
+    if not (rows := values.index[values <= 0].tolist()):
+        return ""
     places = [f"row {row}" for row in rows]
     if dates is not None:
         places = [f"{dates[row]:%Y-%m-%d} in row {row}" for row in rows]
     count = f"{len(rows)} rates are" if len(rows) > 1 else "1 rate is"
     problem = f"{count} zero or negative ({listed(places)}), down to {text[values.idxmin()]}"
-    if len(rows) > 5:
-        problem += f"; the last is {places[-1]}"
-    runs = bad.cumsum()[~bad]
+    return problem + f"; the last is {places[-1]}" * (len(rows) > 5)
+
+
+def clean_range(values: pd.Series, dates: pd.Series | None) -> str:
+    """Advice to fit the longest range of positive values, if that is long enough."""
+    runs = (values <= 0).cumsum()[values > 0]
     # Of equal runs, the latest is nearest to today's rate.
     clean = runs.index[runs == runs.mode().max()]
     if len(clean) < LEAST_RATES:
-        return problem, ""
+        return ""
     longest = f"the longest clean range, of {len(clean)} rates,"
     if dates is None:
-        return problem, f"Fit {longest} by keeping only rows {clean[0]} to {clean[-1]}"
+        return f"Fit {longest} by keeping only rows {clean[0]} to {clean[-1]}"
     bounds = f"--from {dates[clean[0]]:%Y-%m-%d} --to {dates[clean[-1]]:%Y-%m-%d}"
-    return problem, f"Fit {longest} with {bounds} (from: and to: in a config)"
+    return f"Fit {longest} with {bounds} (from: and to: in a config)"

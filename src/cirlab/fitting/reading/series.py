@@ -1,11 +1,11 @@
 """A file of rates as a clean series, with a note of everything that was left out or assumed."""
 
 import datetime
+import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,36 +14,58 @@ import pandas as pd
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError
-from cirlab.fitting.observations import require_enough
+from cirlab.base.errors import CirlabError, at
 from cirlab.fitting.reading import selection
 from cirlab.fitting.reading.cells import read_cells
 from cirlab.fitting.reading.date_columns import date_row, find_dates
-from cirlab.fitting.reading.options import conditions
+from cirlab.fitting.reading.options import ReadingOptions, conditions, require_enough
 from cirlab.fitting.reading.spelling import MISSING, NUMBER, as_numbers, left_out, rows_named
-from cirlab.fitting.reading.steps import DAYS_A_YEAR, time_steps
+from cirlab.fitting.reading.steps import time_steps
 from cirlab.fitting.reading.table import Table, find_table
 from cirlab.fitting.reading.units import DIVISORS, Unit, find_unit
 
 
 @dataclass(frozen=True)
 class Series:
-    """Yearly rates as fractions, oldest first, and how they were read.
+    """A file's `values` in its own unit, by row number and oldest first, and how they were read.
 
-    `shift` is a fraction too, and is already added. `dates` is None if the file has none.
+    `shift` is in that unit too. `dates` is None if the file has none. `dt` is the usual step in
+    years, and `steps` are all of them; only `read_series` finds those.
     """
 
-    rates: Floats
-    steps: Floats
-    years: Floats
+    values: pd.Series
     dates: pd.Series | None
-    column: str
+    table: Table
     unit: Unit
-    dt: float
-    calendar: str
     shift: float
     notes: list[str]
-    warnings: list[str]
+    dt: float = math.nan
+    steps: Any = None
+    calendar: str = ""
+
+    @property
+    def column(self) -> str:
+        """The name of the rates' column."""
+        return self.table.name
+
+    @property
+    def rates(self) -> Floats:
+        """The shifted values as yearly rates, in fractions."""
+        return np.asarray(self.unit.yearly(self.values + self.shift))
+
+    def require_positive(self) -> None:
+        """Refuse zero and negative values, and say how to go on."""
+        shifted = self.values + self.shift
+        if not (problem := selection.not_positive(shifted, self.dates, self.table.rates)):
+            return
+        advice = list(filter(None, [selection.clean_range(shifted, self.dates)]))
+        if self.unit.name != "volatility":
+            enough = self.unit.small_rate() - self.values.min()
+            advice.append(
+                f"{'Or fit' if advice else 'Fit'} a shifted series with, say, --shift {enough:g} "
+                "(shift: in a config), but a shift changes σ, as the noise grows with the level"
+            )
+        raise CirlabError(". ".join(["after the shift, " * bool(self.shift) + problem, *advice]))
 
 
 def read_rates(
@@ -87,102 +109,49 @@ def read_rates(
         >>> len(rates), str(rates.index[0].date()), round(float(rates.iloc[0]), 4)
         (80, '1980-01-01', 0.1375)
     """
-    with naming(path):
-        reading = read_file(
-            path, column, unit, per, start, end, where, sheet, dayfirst, encoding, shift
-        )
-        if reading.unit.name == "volatility":
-            require_positive(reading)  # a square would hide the sign
-        rates = reading.unit.yearly(reading.values + reading.shift).rename(reading.table.name)
-    for doubt in reading.unit.doubts(rates):
+    given: dict[str, Any] = {"column": column, "unit": unit, "per": per, "start": start, "end": end}
+    given |= {"where": where, "sheet": sheet, "dayfirst": dayfirst, "encoding": encoding}
+    with at(f"{path}"):
+        series = _read(path, ReadingOptions.model_construct(**given, shift=shift))
+        if series.unit.name == "volatility":
+            series.require_positive()  # a square would hide the sign
+        rates = pd.Series(series.rates, series.values.index, name=series.column)
+    for doubt in series.unit.doubts(rates):
         warnings.warn(f"{path}: {doubt}", stacklevel=2)
-    if reading.dates is None:
+    if series.dates is None:
         rates.index.name = "row"
     else:
-        rates.index = pd.DatetimeIndex(reading.dates, name="date")
-    rates.attrs["notes"] = reading.notes
+        rates.index = pd.DatetimeIndex(series.dates, name="date")
+    rates.attrs["notes"] = series.notes
     return rates
 
 
-def read_series(path: str | os.PathLike[str], dt: float | None = None, **options: Any) -> Series:
-    """Positive rates and their steps. `dt` is the usual step in years.
-
-    The other options are those of `read_rates`.
-    """
-    dt = None if dt is None else checks.positive("dt", dt)
-    reading = read_file(path, dt=dt, **options)
-    notes, dates = reading.notes, reading.dates
-    if dates is not None:
-        dt, multiples, calendar = time_steps(dates.to_numpy(), dt)
-        days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / pd.Timedelta(days=1)
-        years = (dates.dt.year + days / DAYS_A_YEAR).to_numpy()
+def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
+    """Positive rates and their steps, ready to fit. It takes the fields of `ReadingOptions`."""
+    options = ReadingOptions.model_construct(**given)
+    dt = None if options.dt is None else checks.positive("dt", options.dt)
+    series = _read(path, options)
+    if series.dates is not None:
+        dt, multiples, calendar = time_steps(series.dates.to_numpy(), dt)
     elif dt is None:
         raise CirlabError("found no dates; give the step in years with --dt (dt: in a config)")
     else:
-        places = reading.table.rates.index.get_indexer(reading.values.index)
+        places = series.table.rates.index.get_indexer(series.values.index)
         multiples, calendar = np.diff(places).astype(float), "undated"
-        years = dt * np.append(0, multiples.cumsum())
-    if calendar != "irregular" and (long := reading.values.index[1:][multiples > 1].tolist()):
-        notes.append(f"A long gap counts as a longer step before {rows_named(long)}.")
-
-    require_positive(reading)
-    rates = reading.unit.yearly(reading.values + reading.shift)
-    return Series(
-        rates=rates.to_numpy(),
-        steps=dt * multiples,
-        years=years,
-        dates=dates,
-        column=reading.table.name,
-        unit=reading.unit,
-        dt=dt,
-        calendar=calendar,
-        shift=reading.shift / DIVISORS[reading.unit.name],
-        notes=notes,
-        warnings=reading.unit.doubts(rates),
-    )
+    if calendar != "irregular" and (long := series.values.index[1:][multiples > 1].tolist()):
+        series.notes.append(f"A long gap counts as a longer step before {rows_named(long)}.")
+    series.require_positive()
+    return replace(series, dt=dt, steps=dt * multiples, calendar=calendar)
 
 
-@contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Start any error's message with the file's name."""
-    try:
-        yield
-    except CirlabError as error:
-        raise CirlabError(f"{path}: {error}") from None
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The chosen values in the file's unit, and their dates, by row number and oldest first."""
-
-    values: pd.Series
-    dates: pd.Series | None
-    table: Table
-    unit: Unit
-    shift: float
-    notes: list[str]
-
-
-def read_file(
-    path: str | os.PathLike[str],
-    column: object = None,
-    unit: str | None = None,
-    per: str | None = None,
-    start: object = None,
-    end: object = None,
-    where: object = None,
-    sheet: object = None,
-    dayfirst: bool | None = None,
-    encoding: str | None = None,
-    shift: float = 0.0,
-    dt: float | None = None,
-) -> Reading:
-    """Read with the options of `read_rates`. Given `dt`, the rows need not have dates."""
+def _read(path: str | os.PathLike[str], options: ReadingOptions) -> Series:
+    """The series that `options` choose. Given a `dt`, the rows need not have dates."""
     notes: list[str] = []
-    shift, wanted = checks.finite("shift", shift), conditions(where)
-    name, page = (None if value is None else str(value) for value in (column, sheet))
+    dt, start, end, wanted = options.dt, options.start, options.end, conditions(options.where)
+    shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
+    name, page = (None if v is None else str(v) for v in (options.column, options.sheet))
     words = [word for word in (name, *wanted, *wanted.values()) if word]
-    cells = read_cells(Path(path), page, encoding, words, notes)
+    cells = read_cells(Path(path), page, options.encoding, words, notes)
     when = find_dates(cells, several_series=bool(wanted))
     if when is None and dt is None and (row := date_row(cells)):
         raise CirlabError(f"the dates run along row {row}; transpose the table, so each has a row")
@@ -192,7 +161,7 @@ def read_file(
     notes += left_out("for want of a rate", table.rates.index[missing].tolist())
     text = table.rates[~missing]
     require_enough(len(text))
-    dates = None if when is None else when.parse(text.index, dayfirst)
+    dates = None if when is None else when.parse(text.index, options.dayfirst)
     if when is None:
         notes.append(selection.check_undated(table.others, dt))
     elif when.derived and dt is not None and selection.too_coarse(dates, table.others):
@@ -208,7 +177,7 @@ def read_file(
 
     # The whole column shows the unit, as the chosen years may all be below 1%.
     every = values if len(values) == len(text) else as_numbers(text[text.str.fullmatch(NUMBER)])
-    found = find_unit(text, every, table.headings, unit, per, notes)
+    found = find_unit(text, every, table.headings, options.unit, options.per, notes)
     if shift and found.name == "volatility":
         raise CirlabError("a shifted volatility has no meaning; leave out --shift")
     if shift:
@@ -217,23 +186,7 @@ def read_file(
             f"The model describes the rate plus {shift / DIVISORS[found.name]:g}{period}. "
             "Its σ is not that of the rate itself."
         )
-    return Reading(values, dates, table, found, shift, notes)
-
-
-def require_positive(reading: Reading) -> None:
-    """Refuse zero and negative values, and say how to go on."""
-    shifted = reading.values + reading.shift
-    if (shifted > 0).all():
-        return
-    problem, clean = selection.not_positive(shifted, reading.dates, reading.table.rates)
-    advice = [clean] if clean else []
-    if reading.unit.name != "volatility":
-        enough = reading.unit.small_rate() - reading.values.min()
-        advice.append(
-            f"{'Or fit' if clean else 'Fit'} a shifted series with, say, --shift {enough:g} "
-            "(shift: in a config), but a shift changes σ, because the noise grows with the level"
-        )
-    raise CirlabError(". ".join(["after the shift, " * bool(reading.shift) + problem, *advice]))
+    return Series(values, dates, table, found, shift, notes)
 
 
 def _numbers(cells: pd.Series) -> pd.Series:

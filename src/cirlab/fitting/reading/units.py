@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cirlab.base.errors import CirlabError, unknown
 
@@ -46,9 +47,9 @@ class Unit:
             return f"a volatility of {100 * yearly**0.5:.4g}% a year"
         return f"{100 * yearly:.4g}% a year"
 
-    def doubts(self, yearly: pd.Series) -> list[str]:
+    def doubts(self, yearly: ArrayLike) -> list[str]:
         """A warning if the level is implausible."""
-        median = float(yearly.median())
+        median = float(np.median(np.asarray(yearly)))
         if self.name == "volatility":
             low, high = (bound**2 for bound in USUAL_VOLATILITIES)
             advice = "--unit volatility expects percent, such as 20 for 20%"
@@ -64,6 +65,11 @@ class Unit:
             return []
         side = "high" if median > high else "low"
         return [f"The median is {self.spoken(median)}, which is implausibly {side}. {advice}."]
+
+
+def looks_like_percent(values: ArrayLike) -> bool:
+    """Whether one of these rates is too large to be a fraction, as which it would be 100%."""
+    return bool(np.abs(values).max() >= 1)
 
 
 def find_unit(
@@ -85,7 +91,7 @@ def find_unit(
     signed = cells.str.endswith("%").any()
     if signed and given == "fraction":
         raise CirlabError("the rates carry a % sign, so their unit cannot be fraction")
-    if given or signed or values.abs().max() >= 1:
+    if given or signed or looks_like_percent(values):
         return Unit(given or "percent", per)
     if re.search(r"%|per ?cent|prozent", headings, re.IGNORECASE):
         return Unit("percent", per)
