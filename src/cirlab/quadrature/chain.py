@@ -33,6 +33,15 @@ MOST_WIDENINGS = 10
 _MOST_WORK = 3e8
 _FIRST_CELLS = 40
 
+# A payoff that is flat on the grid may not be flat beyond it, so no more mass than this may leave.
+_ESCAPED = 1e-7
+# Of the error allowed, each edge may use the first share, and the cells left uncut the second.
+_EDGE_SHARE, _UNCUT_SHARE = 1 / 8, 0.3
+# An expectation diverges if this share of it still lies outside the widest grid.
+_DIVERGENT_SHARE = 0.01
+# A scheme fails if this much mass meets a value that is not finite: a large sample would.
+_FAILING_MASS = 1000 * NEGLIGIBLE
+
 
 class Chain:
     """`steps` steps of `scheme` to `horizon`. The scheme must be a function of its increment."""
@@ -143,7 +152,7 @@ class Chain:
 
     def _estimate(self, best: Evaluation, last: Evaluation) -> Estimate:
         """The last grid is the widest, and may show trouble that the best one hides."""
-        if last.lost.sum() > 1000 * NEGLIGIBLE:
+        if last.lost.sum() > _FAILING_MASS:
             x = last.transition.states[last.lost.argmax()]
             raise NotFiniteError(
                 f"scheme {self.scheme.method!r} returned a value that is not finite "
@@ -162,18 +171,20 @@ def _allowed(found: Evaluation) -> float:
 
 
 def _leaks(found: Evaluation, side: int) -> bool:
-    # A payoff that is flat on the grid may not be flat beyond it, so the mass itself counts too.
-    return found.edges[side] > _allowed(found) / 8 or found.escaped[side] > 1e-7
+    edge = found.edges[side]
+    return edge.error > _EDGE_SHARE * _allowed(found) or edge.escaped > _ESCAPED
 
 
 def _shortfall(found: Evaluation) -> float:
-    ratio = max(found.error / _allowed(found), 1e7 * max(found.escaped))
+    """How many times too large the error is. At 1 or less, the grid is good enough."""
+    ratio = max(found.error / _allowed(found), max(e.escaped for e in found.edges) / _ESCAPED)
     return ratio if math.isfinite(found.error) else math.inf
 
 
 def _diverges(found: Evaluation) -> bool:
-    outside = sum(found.edges) + found.tails
-    return not outside <= max(0.01 * found.magnitude, _allowed(found)) or max(found.escaped) > 1
+    outside = sum(edge.error for edge in found.edges) + found.tails
+    small = outside <= max(_DIVERGENT_SHARE * found.magnitude, _allowed(found))
+    return not small or any(edge.escaped > 1 for edge in found.edges)
 
 
 def _parts(found: Sequence[Evaluation]) -> Integers:
@@ -181,11 +192,13 @@ def _parts(found: Sequence[Evaluation]) -> Integers:
     errors: Floats = np.sum([each.trust * each.cells / _allowed(each) for each in found], axis=0)
     rising = np.sort(errors)
     # The cells that together stay well inside the allowance are left alone.
-    kept = rising[np.cumsum(rising) <= 0.3].max(initial=0)
+    kept = rising[np.cumsum(rising) <= _UNCUT_SHARE].max(initial=0)
+    # So are those with under a ten-thousandth of the worst cell's error.
     cut = errors > max(kept, 1e-4 * rising[-1])
     # Where the solution is smooth, halving a cell gains a factor of 64.
     parts = np.where(errors * cut.sum() > 32, 4, 2)
     nodes = found[0].transition.grid.nodes
+    # In a narrower cell than this, new nodes would be apart only by rounding.
     cut &= np.diff(nodes) > 1e-11 * np.abs(nodes[1:]) + 1e-14 * (nodes[-1] - nodes[0])
     if len(nodes) + (parts - 1)[cut].sum() > MOST_NODES / 2:
         parts[:] = 2
@@ -196,9 +209,9 @@ def _wider(found: Sequence[Evaluation]) -> tuple[float, float] | None:
     """New ends for the grid, if too much leaves it."""
     nodes = found[0].transition.grid.nodes
     low, high, half = float(nodes[0]), float(nodes[-1]), float(nodes[-1] - nodes[0]) / 2
-    if below := [each.furthest[0] for each in found if _leaks(each, 0)]:
+    if below := [each.edges[0].furthest for each in found if _leaks(each, 0)]:
         # A scheme need not be defined below zero, so the grid goes there only if the scheme does.
         low = 1.6 * min(below) if min(below) < 0 else max(min(below) - half, 0)
-    if above := [each.furthest[1] for each in found if _leaks(each, 1)]:
+    if above := [each.edges[1].furthest for each in found if _leaks(each, 1)]:
         high = max(above) + half
     return (low, high) if below or above else None

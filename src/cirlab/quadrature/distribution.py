@@ -21,8 +21,12 @@ from cirlab.quadrature.transition import Transition
 
 # Neighbouring Fibonacci numbers, which make the most even lattice in two dimensions.
 _POINTS, _STRIDE = 28657, 17711
+# What a lattice of that size can miss, whatever the grid.
 _LATTICE_ERROR = 5e-4
-_MOST_HALVINGS = 4
+# The first grid need only be about as good as the lattice, since halving it then shows its error.
+_FIRST_ACCURACY, _MOST_HALVINGS = Accuracy(2e-3), 4
+# A cell that a path is expected to visit less often than this is not halved.
+_RARE_VISITS = 1e-5
 
 
 def kolmogorov_distance(
@@ -32,7 +36,7 @@ def kolmogorov_distance(
     # A grid that gets smooth steps right, at three places in the law, carries the mass well.
     centre, width = math.sqrt(chain.model.mean(chain.horizon)), chain.spread
     steps = [_smooth_step(centre + shift * width, width) for shift in (-1, 0, 1)]
-    found, transition = chain.solve([Functional(step, Accuracy(2e-3)) for step in steps])
+    found, transition = chain.solve([Functional(step, _FIRST_ACCURACY) for step in steps])
     if not math.isfinite(found[0].value):
         return found[0]
 
@@ -40,8 +44,7 @@ def kolmogorov_distance(
     for _ in range(_MOST_HALVINGS):
         nodes = transition.grid.nodes
         visits = transition.plain.row_times(transition.start(), chain.steps + 1)[1][:-1]
-        # Cells that the mass never visits stay as they are.
-        parts = 1 + (np.maximum(visits[:-1], visits[1:]) > 1e-5)
+        parts = 1 + (np.maximum(visits[:-1], visits[1:]) > _RARE_VISITS)
         if len(nodes) > MOST_NODES / 2:
             break
         try:

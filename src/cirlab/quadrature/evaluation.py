@@ -6,7 +6,7 @@ it meets. So the mass is carried forwards from X₀, and the payoff's expectatio
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,21 @@ from cirlab.quadrature.transition import Transition
 NEGLIGIBLE = 1e-12
 
 _EPSILON = math.ulp(1.0)
-_BLOCKS = 16
-_LONGEST_BLOCK = 256
+# Errors are measured for blocks of steps, since a row for every step would not fit in memory.
+_BLOCKS, _LONGEST_BLOCK = 16, 256
+
+# A coarser grid tells how far the errors cancel only if its bound is this many times ours.
+_MUCH_COARSER = 2.5
+# We claim an error this many times larger than such grids suggest.
+_CAUTION = 10
+
+
+class Edge(NamedTuple):
+    """The `error` from the mass that `escaped` past one end of the grid, as far as `furthest`."""
+
+    error: float
+    escaped: float
+    furthest: float
 
 
 class Evaluation:
@@ -31,9 +44,8 @@ class Evaluation:
     def __init__(self, transition: Transition, functional: Functional, steps: int) -> None:
         self.transition, self.functional = transition, functional
         terminal, weights = self._terminal(steps), self._weights()
-        matrix = (
-            transition.plain if weights is transition.rule.weight else transition.matrix(weights)
-        )
+        plain = weights is transition.rule.weight
+        matrix = transition.plain if plain else transition.matrix(weights)
         if functional.discounted:
             terminal = terminal * self._half_discount()
 
@@ -54,14 +66,18 @@ class Evaluation:
         landed = np.array([landing.row_times(row)[0][:-2] for row in visits])
         self.cells: Floats = (landed * defects).sum(axis=0)
         self.rounding = float((landed * noise).sum() + 4 * _EPSILON * steps * self.magnitude)
-        self._outside(visits, weights, sizes)
+        self.edges = [self._edge(side, visits, weights, sizes) for side in (0, -1)]
+        #: By state, the mass whose next value was not finite.
+        self.lost = visits.sum(axis=0) * transition.lost
+        self.tails = self._tails(visits, weights, sizes) + float(self.lost.sum() * sizes.max())
         #: The share of the cells' bound that is taken as their error: see `calibrate`.
         self.trust = 1.0
 
     @property
     def error(self) -> float:
         """The estimate of the whole error."""
-        return float(self.trust * self.cells.sum() + sum(self.edges) + self.tails + self.rounding)
+        edges = sum(edge.error for edge in self.edges)
+        return float(self.trust * self.cells.sum() + edges + self.tails + self.rounding)
 
     def calibrate(self, coarser: Sequence[tuple[complex, float]]) -> None:
         """Scale down the cells' bound by what the values and bounds on `coarser` grids show.
@@ -70,13 +86,13 @@ class Evaluation:
         has moved since a grid with a much larger bound tells by how much.
         """
         bound = self.cells.sum()
-        telling = [(value, size) for value, size in coarser if size > 2.5 * bound][-3:]
+        telling = [(value, size) for value, size in coarser if size > _MUCH_COARSER * bound][-3:]
         if len(telling) < 2 or bound == 0 or self.functional.every_step:
             return
         seen = max(abs(value - self.value) / size for value, size in telling)
         # A few bad cells, as at a kink, cannot cancel as many can.
         least = math.sqrt(np.square(self.cells / bound).sum()) / 3
-        self.trust = min(1.0, max(10 * seen, least))
+        self.trust = min(1.0, max(_CAUTION * seen, least))
 
     def _terminal(self, steps: int) -> Floats:
         """The payoff on the states. It may be undefined where the last step never lands."""
@@ -121,35 +137,30 @@ class Evaluation:
             values = history[-1]
         return defects, noise, sizes
 
-    def _outside(self, visits: Floats, weights: Floats, sizes: Floats) -> None:
-        """The errors from beyond the grid's edges, and from beyond the rule's reach."""
+    def _edge(self, side: int, visits: Floats, weights: Floats, sizes: Floats) -> Edge:
+        """What leaves the grid at its lower end for `side` 0, and at its upper end for −1."""
         transition, nodes = self.transition, self.transition.grid.nodes
-        total = visits.sum(axis=0)
-        self.edges, self.escaped, self.furthest = [0.0, 0.0], [0.0, 0.0], [nodes[0], nodes[-1]]
-        for side, (points, edge) in enumerate(zip(transition.escaping, (0, -1), strict=True)):
-            if not len(points):
-                continue
-            roots = transition.roots[points]
-            distance = np.abs(roots - nodes[edge])
-            # The payoff may keep growing out there, so far points count for more.
-            growth = np.square(np.square(1 + distance / (nodes[-1] - nodes[0])))
-            cost = weights[points] * growth * np.minimum(1, 8 * distance / np.diff(nodes)[edge])
-            by_row = np.bincount(transition.rows[points], cost, len(total))
-            self.escaped[side] = float((total * by_row).sum())
-            size = sizes[:, edge] + self.magnitude
-            self.edges[side] = float(((visits * by_row).sum(axis=1) * size).sum())
-            met = cost * total[transition.rows[points]]
-            if met.max() > 0:
-                self.furthest[side] = roots[np.argmax(distance * (met >= 1e-6 * met.max()))]
+        points, total = transition.escaping[side], visits.sum(axis=0)
+        roots, rows = transition.roots[points], transition.rows[points]
+        distance = np.abs(roots - nodes[side])
+        # The payoff may keep growing out there, so far points count for more.
+        growth = np.square(np.square(1 + distance / (nodes[-1] - nodes[0])))
+        cost = weights[points] * growth * np.minimum(1, 8 * distance / np.diff(nodes)[side])
+        if not (most := (met := cost * total[rows]).max(initial=0)):
+            return Edge(0.0, 0.0, nodes[side])
+        by_row = np.bincount(rows, cost, len(total))
+        error = ((visits * by_row).sum(axis=1) * (sizes[:, side] + self.magnitude)).sum()
+        # A point that meets a millionth of the most mass is not worth widening the grid for.
+        furthest = roots[np.argmax(distance * (met >= 1e-6 * most))]
+        return Edge(float(error), float((total * by_row).sum()), furthest)
 
-        # The outermost points weigh about as much as all that lies beyond them.
-        rule = transition.rule
-        outermost = (rule.starts[:-1], rule.starts[1:] - 1)
-        self.tails = 4 * sum(
-            float((visits * weights[at] * sizes[:, rule.cell[at] + 1]).sum()) for at in outermost
+    def _tails(self, visits: Floats, weights: Floats, sizes: Floats) -> float:
+        """The error from beyond the rule's reach, which weighs about as its outermost points do."""
+        rule = self.transition.rule
+        ends = (rule.starts[:-1], rule.starts[1:] - 1)
+        return 4 * sum(
+            float((visits * weights[i] * sizes[:, rule.cell[i] + 1]).sum()) for i in ends
         )
-        self.lost = total * transition.lost
-        self.tails += float(self.lost.sum() * sizes.max())
 
 
 @kernel
