@@ -18,6 +18,7 @@ from cirlab.pipeline.sources import Sources
 from cirlab.pipeline.study import Study
 from cirlab.pipeline.task import Task
 from cirlab.results.captions import FigureRecord
+from cirlab.schemes.registry import methods
 from cirlab.simulation.design import Design
 
 # Many tasks share their inputs, so each is made once. A plan lasts as long as its process anyway.
@@ -52,6 +53,9 @@ class Plan:
         for file in filter(Path.is_file, files):
             read_checked(file)
         defaults = yaml.safe_load(read_checked(home / "config.yaml"))
+        # A built-in scheme that config.yaml does not mention is defined under its method's name.
+        defined = {choice.get("method") for choice in defaults["schemes"].values()}
+        defaults["schemes"] |= {name: {"method": name} for name in methods() if name not in defined}
         self.study = Study(with_defaults(config, defaults), [*(f.parent for f in files), home])
         self.config, self.home = self.study.config, home
         self.outdir = Path(self.config.outdir).expanduser()

@@ -14,6 +14,7 @@ from cirlab.engine.fingerprint import values_behind
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme, built_in_schemes, require_declared, require_sound
 
+#: Short names, which the default config uses too. Any other scheme's label is its method.
 LABELS: dict[str, tuple[str, dict[str, Any]]] = {
     "milstein": ("theta_milstein", {"theta": 1}),
     "milstein_1.5": ("theta_milstein", {"theta": 1.5}),
