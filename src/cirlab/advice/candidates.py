@@ -7,18 +7,21 @@ from statistics import NormalDist
 import numpy as np
 import xarray as xr
 
-from cirlab.advice.dataset import quantities_of, step_counts
+from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
 
 CONFIDENCE = 0.95
 
+# In units of the tolerance, the lower end of an interval that just fails to rule a candidate out.
+_JUST_INSIDE = 0.999
+
 WITHIN, OUTSIDE, UNDECIDED, FAILED = "within", "outside", "undecided", "failed"
 
 
 @dataclass(frozen=True)
-class Option:
+class Candidate:
     """A scheme at a step. `cost` is in seconds a path, and `work` in steps of θ-Milstein.
 
     `bias_bound` bounds its largest bias, on a scale where the tolerance is the limit. `biases`
@@ -42,21 +45,27 @@ class Option:
         return f"{self.scheme} with Δ = {self.dt:g} ({steps}){pairing}"
 
 
-def margins(data: xr.Dataset, label: str, risk: float) -> Floats:
-    """By scheme and step size, how far a bias may be from the stored one, but for this `risk`."""
-    quantity = quantities_of(data)[label]
-    errors, name = quantity.bias(data)[1], quantity.variable
+def _margins(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) -> Floats:
+    """How far each bias may be from the stored one, but for this `risk`, in units of `allowed`."""
+    (biases, errors), name = quantity.bias(data), quantity.variable
     if f"{name}_noise" in data:
         sampled = data[f"{name}_noise"].item() * math.sqrt(math.log(2 / risk) / math.log(2 / 0.05))
     else:
         # A sample of a skewed law may miss its tail, and then underrates its own error too.
         least = data[f"{name}_model_se"].item() if f"{name}_model_se" in data else 0
         sampled = NormalDist().inv_cdf(1 - risk / 2) * np.maximum(errors, least)
-    return np.where(data["sampled"].values[:, None], sampled, errors)
+    margins = np.where(data["sampled"].values[:, None], sampled, errors) / allowed
+    if f"{name}_closed_form" not in data:
+        return margins
+    # Any interval misses now and then, but chance must not rule out a bias known to be allowed.
+    known_to_pass = np.abs(data[f"{name}_closed_form"].values) <= allowed
+    return np.where(
+        known_to_pass, np.fmax(margins, np.abs(biases) / allowed - _JUST_INSIDE), margins
+    )
 
 
-def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Option], float]:
-    """Every option that ran, from the cheapest, and the standard errors in a sampled margin.
+def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
+    """Every candidate that ran, from the cheapest, and the standard errors in a sampled margin.
 
     Sampled intervals hold together (Bonferroni), so picking the best of many keeps the confidence.
     """
@@ -67,16 +76,9 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Option], float]:
     allowed = [goal.allowance(k, q.scale) for k, q in zip(goal.quantities, quantities, strict=True)]
     biases, errors = np.swapaxes([quantity.bias(data) for quantity in quantities], 0, 1)
     sizes = np.abs(biases) / np.reshape(allowed, (-1, 1, 1))
-    widths = np.array([margins(data, k, risk) for k in goal.quantities]) / np.reshape(
-        allowed, (-1, 1, 1)
+    widths = np.array(
+        [_margins(data, q, risk, a) for q, a in zip(quantities, allowed, strict=True)]
     )
-    # Any interval misses now and then, but chance must not convict a scheme whose bias is known.
-    for index, quantity in enumerate(quantities):
-        if (known := f"{quantity.variable}_closed_form") in data:
-            innocent = np.abs(data[known].values) <= allowed[index]
-            widths[index] = np.where(
-                innocent, np.fmax(widths[index], sizes[index] - 0.999), widths[index]
-            )
     pairings = [data[key].values for k in goal.quantities if (key := f"{k}_pairing") in data]
     labels, dts, counts = data["scheme"].values, data["dt"].values, step_counts(data)
     costs, work = data["cost"].values, data["work"].values
@@ -88,21 +90,12 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Option], float]:
         needed = _paths_needed(size, width, paths) if status == UNDECIDED and noisy[row] else None
         bound = math.inf if status == FAILED else goal.tolerance * float((size + width).max())
         found = zip(goal.quantities, biases[:, row, level], errors[:, row, level], strict=True)
+        by_label = {k: {"bias": float(bias), "error": float(error)} for k, bias, error in found}
+        pairing = " and ".join(dict.fromkeys(str(each[row]) for each in pairings))
+        scheme, dt, steps = str(labels[row]), float(dts[level]), counts[level]
+        seconds, units = float(costs[row, level]), float(work[row, level])
         options.append(
-            Option(
-                str(labels[row]),
-                float(dts[level]),
-                counts[level],
-                float(costs[row, level]),
-                bound,
-                status,
-                needed,
-                work=float(work[row, level]),
-                pairing=" and ".join(dict.fromkeys(str(each[row]) for each in pairings)),
-                biases={
-                    k: {"bias": float(bias), "error": float(error)} for k, bias, error in found
-                },
-            )
+            Candidate(scheme, dt, steps, seconds, bound, status, needed, units, pairing, by_label)
         )
     options.sort(key=lambda option: option.work)
     return options, NormalDist().inv_cdf(1 - risk / 2)

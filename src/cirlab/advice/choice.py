@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cirlab.advice.candidates import CONFIDENCE, FAILED, UNDECIDED, WITHIN, Option, judged
+from cirlab.advice.candidates import CONFIDENCE, FAILED, UNDECIDED, WITHIN, Candidate, judged
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
 
@@ -30,12 +30,12 @@ class Advice:
 
     goal: Goal
     data: xr.Dataset = field(repr=False)
-    options: list[Option] = field(repr=False)
+    options: list[Candidate] = field(repr=False)
     standard_errors: float
-    choice: Option | None
-    ties: list[Option]
-    undecided: Option | None
-    best_by_scheme: list[Option] = field(repr=False)
+    choice: Candidate | None
+    ties: list[Candidate]
+    undecided: Candidate | None
+    best_by_scheme: list[Candidate] = field(repr=False)
     confirmation: Sequence[Mapping[str, Any]] = ()
 
     def __str__(self) -> str:
@@ -155,7 +155,7 @@ def choose(data: xr.Dataset, goal: Goal, confirmation: Sequence[Mapping[str, Any
     open_cases = (
         o for o in options if o.status == UNDECIDED and o.work * (1 + SAME_COST) < cheapest
     )
-    best: dict[str, Option] = {}
+    best: dict[str, Candidate] = {}
     passing.sort(key=lambda option: (option.work, _rounded_bound(option)))
     for option in leaders + passing + sorted(options, key=_rounded_bound):
         best.setdefault(option.scheme, option)
@@ -171,7 +171,7 @@ def to_json(value: object) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
 
 
-def _rounded_bound(option: Option) -> float:
+def _rounded_bound(option: Candidate) -> float:
     """Rounding differs between processors, and must not break a tie. The config's order does."""
     return float(f"{option.bias_bound + 1e-9:.2e}")
 

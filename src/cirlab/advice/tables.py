@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cirlab.advice.candidates import Option
+from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.base.formatting import significant, with_error
@@ -149,7 +149,7 @@ def _sections(advice: Advice) -> dict[str, Any]:
     }
 
 
-def _with_law(advice: Advice) -> Option | None:
+def _with_law(advice: Advice) -> Candidate | None:
     """If the choice's law is far off, the choice once the law counts too."""
     if not advice.shape_gap:
         return None

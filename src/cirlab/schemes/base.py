@@ -39,6 +39,9 @@ class Scheme:
         3.0
     """
 
+    advance: ClassVar[Callable[..., float]]
+
+    # What `cirlab schemes` shows.
     method: ClassVar[str]
     source: ClassVar[str] = "not stated"
     needs: ClassVar[str] = "any parameters"
@@ -58,32 +61,7 @@ class Scheme:
     #: How a Heston log price is usually stepped beside this scheme: see `heston_call`.
     log_step: ClassVar[str] = "left_point"
 
-    advance: ClassVar[Callable[..., float]]
-
-    def __init_subclass__(cls) -> None:
-        # An inherited name would let a variant pass for the scheme that it extends.
-        if "method" not in vars(cls):
-            cls.method = cls.__name__
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        if cls.__init__ is Scheme.__init__:
-            require_declared(cls, options)
-        return super().__new__(cls)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process cannot import a scheme's file by name, so it is told the path."""
-        return _rebuilt, (portable(type(self)),), self.__getstate__()
-
-    @property
-    def has_exact_law(self) -> bool:
-        """Whether each step is known to be a draw from the model's own transition law."""
-        return False
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The dataclass fields, by name."""
-        return asdict(self)
-
+    # A scheme often overrides these three.
     def why_not(self, model: CIR, dt: float) -> str | None:
         """The condition that `model` and `dt` break, if any."""
         return None
@@ -96,6 +74,12 @@ class Scheme:
         """The step's conditional mean and variance, where they have a closed form."""
         return None
 
+    # Only `exact` and Alfonsi's second-order scheme need these three.
+    @property
+    def has_exact_law(self) -> bool:
+        """Whether each step is known to be a draw from the model's own transition law."""
+        return False
+
     def predraws(self, model: CIR, dt: float) -> Predraws | None:
         """What `advance` takes from its `rng`, if the engine may draw that ahead in vector code."""
         return None
@@ -103,6 +87,12 @@ class Scheme:
     def simplest_on(self, model: CIR) -> "Scheme":
         """A cheaper scheme that takes the very same steps on this model, or else this one."""
         return self
+
+    # The rest is for callers.
+    @property
+    def options(self) -> dict[str, Any]:
+        """The dataclass fields, by name."""
+        return asdict(self)
 
     def check(self, model: CIR, dt: float) -> None:
         """Raise `NotApplicableError` outside the scheme's conditions."""
@@ -161,6 +151,20 @@ class Scheme:
             moved, rows, np.empty_like(rows), rng
         )
         return moved.reshape(states.shape)[()]
+
+    def __init_subclass__(cls) -> None:
+        # An inherited name would let a variant pass for the scheme that it extends.
+        if "method" not in vars(cls):
+            cls.method = cls.__name__
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        if cls.__init__ is Scheme.__init__:
+            require_declared(cls, options)
+        return super().__new__(cls)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process cannot import a scheme's file by name, so it is told the path."""
+        return _rebuilt, (portable(type(self)),), self.__getstate__()
 
 
 @cache
