@@ -6,7 +6,7 @@ import QuantLib as ql
 
 import cirlab
 from cirlab.payoffs.base import Case
-from cirlab.payoffs.sampler import PayoffSampler, sampled
+from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.simulation.design import Design, sample
 
 from common import SIGMAS, assert_mean

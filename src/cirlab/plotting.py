@@ -16,6 +16,9 @@ from cirlab.results.netcdf import migrated
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import COLOURS, NOISE, Look, literal, styled
 
+PATHS_DRAWN = 20
+MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
+
 
 def plot(result: Any, figure: str | None = None) -> Figure:
     """Draw a result.
@@ -67,10 +70,6 @@ def _dataset(result: Any) -> xr.Dataset:
     if isinstance(result, xr.Dataset) and "format_version" in result.attrs:
         return migrated(result)
     raise CirlabError(f"cannot plot this {type(result).__name__}: it is not a result of cirlab's")
-
-
-PATHS_DRAWN = 20
-MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
 
 
 def paths(datasets: Mapping[str, xr.Dataset]) -> Figure:

@@ -198,7 +198,7 @@ def test_the_claims_and_the_report_follow_without_snakemake_s_records(tmp_path):
 
     # An edit that keeps the file's size and date, which Python's own cache would miss too.
     shutil.rmtree(tmp_path / ".snakemake")
-    edit(project / "src/cirlab/experiments/audit/orders.py", "0.03, 0.1", "0.03, 0.4")
+    edit(project / "src/cirlab/experiments/audit/evidence.py", "0.03, 0.1", "0.03, 0.4")
     edit(
         project / "workflow/scripts/claims.py",
         "with running",

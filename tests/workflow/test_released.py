@@ -10,7 +10,7 @@ import cirlab
 from cirlab.advice.choice import choose
 from cirlab.advice.design import Goal
 from cirlab.experiments.audit.verdicts import audit, read_claims, verdict_counts
-from cirlab.experiments.moments.claims import MEAN_CLAIMS
+from cirlab.experiments.moments.experiment import MEAN_CLAIMS
 from cirlab.results import netcdf
 
 from common import ROOT

@@ -10,7 +10,7 @@ from cirlab.base.errors import CirlabError
 from cirlab.base.files import write_bytes
 from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.advice_plan import AdvicePlan
-from cirlab.pipeline.freshness import is_stale
+from cirlab.pipeline.task import is_stale
 from cirlab.pipeline.plan import Plan
 from cirlab.pipeline.resources import Needs
 from cirlab.pipeline.summary import Summary

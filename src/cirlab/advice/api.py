@@ -24,15 +24,18 @@ from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
+from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
-from cirlab.payoffs.sampler import PayoffSampler, sampled
 from cirlab.results.datasets import Schemes, run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, default_schemes
 from cirlab.simulation.design import PAPER_SEED, sample, step_counts
 
 Made = TypeVar("Made")
+
+#: A sample may be this many standard errors off before it counts against the quadrature.
+STANDARD_ERRORS = 4.5
 
 
 def compare(
@@ -159,10 +162,6 @@ def _by_label(
     if not made:
         raise CirlabError(f"{what} must not be empty")
     return made
-
-
-#: A sample may be this many standard errors off before it counts against the quadrature.
-STANDARD_ERRORS = 4.5
 
 
 def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:

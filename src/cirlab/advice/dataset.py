@@ -14,12 +14,17 @@ from cirlab.base.arrays import Floats
 from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff, needs_sampling
+from cirlab.payoffs.expectation import sampled
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
-from cirlab.payoffs.sampler import sampled
-from cirlab.quadrature.estimate import Accuracy, Estimate
+from cirlab.quadrature import Accuracy, Estimate
 from cirlab.results.datasets import frame, variable
 from cirlab.simulation.design import sample
+
+#: Values by (scheme's row, step size's level), and then by the payoff's label.
+Cells = dict[tuple[int, int], dict[str, Estimate]]
+
+CELL = "scheme dt"
 
 
 class Quantity(NamedTuple):
@@ -49,12 +54,6 @@ def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
 def step_counts(data: xr.Dataset) -> list[int]:
     """The number of steps at each step size."""
     return [int(count) for count in np.round(data.attrs["horizon"] / data["dt"].values)]
-
-
-#: Values by (scheme's row, step size's level), and then by the payoff's label.
-Cells = dict[tuple[int, int], dict[str, Estimate]]
-
-CELL = "scheme dt"
 
 
 def dataset(design: Comparison, sums: Sums) -> xr.Dataset:

@@ -12,11 +12,11 @@ from cirlab.base.user_code import defining_files
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
 from cirlab.payoffs.bond_price import BondPrice
+from cirlab.payoffs.expectation import PayoffSampler
 from cirlab.payoffs.law import Law
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.negative_fraction import NegativeFraction
 from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
-from cirlab.payoffs.sampler import PayoffSampler
 from cirlab.payoffs.variance import Variance
 from cirlab.simulation.design import Design, Sampler
 
@@ -27,6 +27,9 @@ HALVING = tuple(2**power for power in range(9))
 STANDARD = {p.kind: p for p in (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())}
 
 QUADRATURE, MONTE_CARLO = METHODS = ("quadrature", "monte_carlo")
+
+DEFAULT_QUANTITIES = ("mean", "variance", "bond_price")
+DEFAULT_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -72,10 +75,6 @@ def check_label(label: str, payoff: Payoff) -> None:
         raise CirlabError(f"the label {label!r} must be 1 to 40 letters, digits, '_', '.' or '-'")
     if label in STANDARD and payoff.kind != label:
         raise CirlabError(f"the label {label!r} is taken by the quantity of that name")
-
-
-DEFAULT_QUANTITIES = ("mean", "variance", "bond_price")
-DEFAULT_TOLERANCE = 0.02
 
 
 class Goal(NamedTuple):

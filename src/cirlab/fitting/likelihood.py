@@ -28,6 +28,11 @@ _NO_MEMORY = (
     "use more rates, or rates observed more often"
 )
 
+FEW_RATES = 50
+
+#: The chance that independent values pass for a series with memory.
+DEPENDENCE_LEVEL = 0.01
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -193,12 +198,6 @@ def _interval(value: float, log_error: float) -> tuple[float, float]:
     # Beyond this width an interval says "anything", and would overflow.
     width = min(Z95 * log_error, 200)
     return value * math.exp(-width), value * math.exp(width)
-
-
-FEW_RATES = 50
-
-#: The chance that independent values pass for a series with memory.
-DEPENDENCE_LEVEL = 0.01
 
 
 def shows_dependence(rates: Floats) -> bool:

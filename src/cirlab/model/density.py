@@ -14,6 +14,13 @@ HUGE = 1e6
 
 _SERIES = 1 / np.arange(3, 20)
 
+# Debye's polynomials u_k(p)/p^k, in powers of p².
+_DEBYE = (
+    np.array([3, -5]) / 24,
+    np.array([81, -462, 385]) / 1152,
+    np.array([30375, -369603, 765765, -425425]) / 414720,
+)
+
 
 def _at_saddle(y: Floats, degrees: Floats, centre: Floats) -> tuple[Floats, ...]:
     """The tilt t that moves the mean to `y`, t − 1, and two remainders of ln t's series."""
@@ -49,14 +56,6 @@ def _saddlepoint_log_density(y: Floats, degrees: Floats | float, centre: Floats)
         np.log1p(correction) - spread - excess * (excess * (centre + degrees * second)) / 2
     )
     return result
-
-
-# Debye's polynomials u_k(p)/p^k, in powers of p².
-_DEBYE = (
-    np.array([3, -5]) / 24,
-    np.array([81, -462, 385]) / 1152,
-    np.array([30375, -369603, 765765, -425425]) / 414720,
-)
 
 
 def log_noncentral_chi2(y: Floats, degrees: float, centre: Floats) -> Floats:

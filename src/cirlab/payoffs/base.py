@@ -12,7 +12,7 @@ from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.model import CIR
-from cirlab.quadrature.estimate import (
+from cirlab.quadrature import (
     DIVERGES,
     MOST_STEPS,
     UNRESOLVED,

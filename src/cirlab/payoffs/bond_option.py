@@ -14,7 +14,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form, option
 from cirlab.payoffs.terminal import Terminal
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature.estimate import Estimate
+from cirlab.quadrature import Estimate
 
 
 @dataclass(frozen=True, kw_only=True)

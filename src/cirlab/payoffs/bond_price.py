@@ -7,7 +7,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature.estimate import Estimate
+from cirlab.quadrature import Estimate
 
 
 class BondPrice(Terminal):

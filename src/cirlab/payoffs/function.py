@@ -14,7 +14,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import option
 from cirlab.payoffs.terminal import Terminal, band, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature.estimate import Estimate
+from cirlab.quadrature import Estimate
 
 # A panel this much narrower than the band has closed in on a kink or a jump.
 _NARROW = 1e-5

@@ -14,7 +14,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, option, power_sums, sample_mean
 from cirlab.payoffs.heston import affine, discrete
 from cirlab.payoffs.heston.log_step import RULES, LogStep
-from cirlab.quadrature.estimate import (
+from cirlab.quadrature import (
     DIVERGES,
     UNRESOLVED,
     Accuracy,

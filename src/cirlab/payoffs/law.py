@@ -8,7 +8,7 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, sample_mean
-from cirlab.quadrature.estimate import Accuracy, Estimate
+from cirlab.quadrature import Accuracy, Estimate
 
 BINS = 256
 

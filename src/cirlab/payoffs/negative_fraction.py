@@ -5,7 +5,7 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, power_sums, sample_mean
-from cirlab.quadrature.estimate import Accuracy, Estimate, Functional
+from cirlab.quadrature import Accuracy, Estimate, Functional
 
 
 class NegativeFraction(Payoff):

@@ -4,7 +4,7 @@ from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
-from cirlab.quadrature.estimate import Estimate
+from cirlab.quadrature import Estimate
 
 
 class SecondMoment(Terminal):

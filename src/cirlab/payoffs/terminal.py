@@ -10,8 +10,8 @@ from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
 from cirlab.payoffs.base import Case, Paths, Payoff, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
+from cirlab.quadrature import Accuracy, Estimate, Functional
 from cirlab.quadrature.adaptive import Integral, integrate
-from cirlab.quadrature.estimate import Accuracy, Estimate, Functional
 
 # √X has Gaussian tails, so this many of its standard deviations leave out 10⁻³³.
 _REACH = 12

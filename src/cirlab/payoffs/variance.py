@@ -6,7 +6,7 @@ from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, closed_form, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature.estimate import Accuracy, Estimate, Functional
+from cirlab.quadrature import Accuracy, Estimate, Functional
 
 
 class Variance(Payoff):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cirlab.experiments.audit.verdicts import CONJECTURE, PAPER, Row, read_claims, verdict_counts
-from cirlab.pipeline.freshness import read_stamp
+from cirlab.pipeline.task import read_stamp
 
 
 class Summary:

@@ -1,1 +1,66 @@
-"""A scheme's expectations without sampling: a Markov chain on a grid that refines itself."""
+"""A scheme's expectations without sampling: a Markov chain on a grid that refines itself.
+
+This file holds what the quadrature is asked and what it answers, and does not import numba.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
+
+MOST_STEPS = 2**20
+
+DIVERGES = "the expectation is infinite, or rests on tails too heavy to compute"
+UNRESOLVED = "the quadrature did not reach the accuracy asked for"
+
+
+class DivergesError(NotFiniteError):
+    """An expectation has no finite value that can be computed."""
+
+
+class TooLargeError(Exception):
+    """The rule over the increment would have too many points."""
+
+
+class Estimate(NamedTuple):
+    """`error` estimates the largest distance from the true value. `note` explains a shortfall."""
+
+    value: float
+    error: float
+    note: str = ""
+
+
+class Accuracy(NamedTuple):
+    """An error is small enough if it is below `absolute`, or below a `share` of the bias.
+
+    The bias is the distance from `exact`. A large one needs few digits.
+    """
+
+    absolute: float
+    share: float = 0.0
+    exact: float = 0.0
+
+    def at(self, value: complex) -> float:
+        """The error that is allowed at this value."""
+        return max(self.absolute, self.share * abs(value - self.exact))
+
+
+class Functional(NamedTuple):
+    """E[g₁ ⋯ g_N · payoff(X_N)], to this `accuracy`. The payoff sees reported values.
+
+    `weight` maps a `Transition` to g at each of its points. With `discounted`, g is the trapezoid
+    rule's discount. With `every_step`, the error also holds for all shorter horizons.
+    """
+
+    payoff: Callable[[Floats], Floats]
+    accuracy: Accuracy
+    discounted: bool = False
+    weight: Callable[[Any], Any] | None = None
+    every_step: bool = False
+
+
+def missing(why: str) -> Estimate:
+    """No value, for this reason."""
+    return Estimate(math.nan, math.nan, why)

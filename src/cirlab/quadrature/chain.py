@@ -11,7 +11,7 @@ from cirlab.base.errors import CirlabError, NotFiniteError
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
-from cirlab.quadrature.estimate import (
+from cirlab.quadrature import (
     DIVERGES,
     MOST_STEPS,
     UNRESOLVED,

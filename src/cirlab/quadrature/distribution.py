@@ -14,8 +14,8 @@ from scipy import special
 from cirlab.base.arrays import Floats
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
+from cirlab.quadrature import UNRESOLVED, Accuracy, Estimate, Functional, TooLargeError
 from cirlab.quadrature.chain import MOST_NODES, Chain
-from cirlab.quadrature.estimate import UNRESOLVED, Accuracy, Estimate, Functional, TooLargeError
 from cirlab.quadrature.grid import to_root
 from cirlab.quadrature.transition import Transition
 

@@ -13,9 +13,8 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.compiler import kernel
-from cirlab.quadrature.banded import Banded, Numbers
-from cirlab.quadrature.estimate import Functional
-from cirlab.quadrature.transition import Transition
+from cirlab.quadrature import Functional
+from cirlab.quadrature.transition import Banded, Numbers, Transition
 
 #: Mass that may be ignored: no simulation would ever meet it.
 NEGLIGIBLE = 1e-12

@@ -14,7 +14,7 @@ from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
 from cirlab.engine.special import exp
 from cirlab.engine.stepper import Stepper
-from cirlab.quadrature.estimate import TooLargeError
+from cirlab.quadrature import TooLargeError
 from cirlab.quadrature.grid import Grid
 
 #: A standard normal lies beyond ±REACH with a chance of 10⁻¹⁶.

@@ -1,16 +1,103 @@
-"""One step of a scheme on one grid, as a matrix."""
+"""One step of a scheme on one grid, as a matrix whose rows are short runs of columns.
+
+Its products do not use BLAS, whose order of summation depends on the processor and the threads.
+"""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
 
-from cirlab.base.arrays import Floats
+from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.compiler import kernel
+from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.stepper import Stepper
-from cirlab.quadrature.banded import Banded, Numbers
 from cirlab.quadrature.grid import STENCIL, Grid, to_root
 from cirlab.quadrature.increment_rule import increment_rule
+
+Numbers = NDArray[Any]
+
+
+class Banded(NamedTuple):
+    """Row i holds `values[offsets[i]:offsets[i + 1]]`, from the column `firsts[i]` onwards."""
+
+    firsts: Integers
+    offsets: Integers
+    values: Numbers
+
+    @classmethod
+    def summed(
+        cls, starts: Integers, columns: Integers, shares: Floats, weights: Numbers
+    ) -> "Banded":
+        """Each point adds its weight times its `shares` to its row, from its column onwards."""
+        firsts = np.minimum.reduceat(columns, starts[:-1])
+        lengths = np.maximum.reduceat(columns, starts[:-1]) + shares.shape[1] - firsts
+        offsets = np.append(0, np.cumsum(lengths))
+        matrix = cls(firsts, offsets, np.zeros(offsets[-1], weights.dtype))
+        _scatter(*matrix, starts, columns, shares, weights)
+        return matrix
+
+    def row_times(self, vector: Numbers, steps: int = 1) -> tuple[Numbers, Numbers]:
+        """vector · matrix^steps, and the sum of |vector| over the steps before the last."""
+        state, visits = np.empty((2, len(vector)), self.values.dtype), np.zeros(len(vector))
+        state[0] = vector
+        _row_times(*self, state, steps, visits)
+        return state[steps % 2], visits
+
+    def times_column(self, vector: Numbers, steps: int) -> Numbers:
+        """matrix^k · vector, in a row for each k from 0 to `steps`."""
+        history = np.empty((steps + 1, len(vector)), self.values.dtype)
+        history[0] = vector
+        _times_column(*self, history)
+        return history
+
+
+@kernel
+def _scatter(
+    firsts: Any, offsets: Any, values: Any, starts: Any, columns: Any, shares: Any, weights: Any
+) -> None:
+    for row in range(firsts.size):
+        for point in range(starts[row], starts[row + 1]):
+            at, weight = offsets[row] + columns[point] - firsts[row], weights[point]
+            for index in range(shares.shape[1]):
+                values[uint64(at + index)] += weight * shares[point, index]
+
+
+@kernel
+def _row_times(firsts: Any, offsets: Any, values: Any, state: Any, steps: int, visits: Any) -> None:
+    use_wide_vectors()
+    for step in range(steps):
+        old, new = state[step % 2], state[1 - step % 2]
+        for row in range(new.size):
+            new[row] = 0
+        for row in range(old.size):
+            mass, at, first = old[row], uint64(offsets[row]), uint64(firsts[row])
+            size = abs(mass.real) + abs(mass.imag)
+            # Skipping these also keeps out subnormal numbers, which are slow.
+            if size < 1e-250:
+                continue
+            visits[row] += size
+            for index in range(uint64(offsets[row + 1]) - at):
+                new[first + index] += mass * values[at + index]
+
+
+@kernel
+def _times_column(firsts: Any, offsets: Any, values: Any, history: Any) -> None:
+    for step in range(history.shape[0] - 1):
+        old = history[step]
+        for row in range(old.size):
+            at, column, end = offsets[row], firsts[row], offsets[row + 1]
+            # Two sums, so that each addition need not wait for the last.
+            even = odd = old[0] * 0
+            while at + 1 < end:
+                even += values[uint64(at)] * old[uint64(column)]
+                odd += values[uint64(at + 1)] * old[uint64(column + 1)]
+                at, column = at + 2, column + 2
+            if at < end:
+                even += values[at] * old[column]
+            history[step + 1, row] = even + odd
 
 
 class Transition:

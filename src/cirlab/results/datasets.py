@@ -17,6 +17,15 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation.design import Design, sample, step_counts
 
+#: A sample further than this many standard errors from its noise-free value disagrees with it.
+#: Among a thousand normal comparisons, the chance of one false alarm is below one in a thousand.
+DISAGREES = 5.0
+
+# With fewer paths, a sample may not have met the rare events that its standard error rests on.
+_PATHS_TO_DISAGREE = 10_000
+
+Schemes = Mapping[str, Scheme]
+
 
 def variable(dimensions: str, values: ArrayLike, long_name: str) -> xr.Variable:
     """A described variable. `dimensions` are separated by spaces."""
@@ -59,14 +68,6 @@ def where_applicable(design: Design, values: ArrayLike) -> Any:
     return np.where(design.applicable, values, np.nan)
 
 
-#: A sample further than this many standard errors from its noise-free value disagrees with it.
-#: Among a thousand normal comparisons, the chance of one false alarm is below one in a thousand.
-DISAGREES = 5.0
-
-# With fewer paths, a sample may not have met the rare events that its standard error rests on.
-_PATHS_TO_DISAGREE = 10_000
-
-
 def computed(
     name: str, dimensions: str, values: Floats, errors: Floats, long_name: str
 ) -> dict[str, xr.Variable]:
@@ -101,9 +102,6 @@ def disagrees(data: xr.Dataset) -> np.ndarray:
     """By scheme, whether the sample contradicts the quadrature."""
     found: np.ndarray = data["disagreement"].values > DISAGREES
     return found & (data.attrs["paths"] >= _PATHS_TO_DISAGREE)
-
-
-Schemes = Mapping[str, Scheme]
 
 
 def run(

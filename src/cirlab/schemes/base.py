@@ -15,7 +15,7 @@ from cirlab.base.arrays import finite_array
 from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
 from cirlab.base.registry import built_in
 from cirlab.base.user_code import portable, restored
-from cirlab.engine.global_randomness import unseeded_call
+from cirlab.engine.fingerprint import unseeded_call
 from cirlab.engine.layout import Predraws
 from cirlab.model import CIR
 from cirlab.recurrence import MomentMap

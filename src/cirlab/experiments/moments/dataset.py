@@ -12,8 +12,8 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
 from cirlab.model import CIR
 from cirlab.payoffs.base import needs_sampling
+from cirlab.quadrature import MOST_STEPS, Accuracy, Functional, TooLargeError
 from cirlab.quadrature.chain import Chain
-from cirlab.quadrature.estimate import MOST_STEPS, Accuracy, Functional, TooLargeError
 from cirlab.results.convergence import standard_error
 from cirlab.results.datasets import (
     Schemes,
@@ -27,6 +27,14 @@ from cirlab.results.datasets import (
 )
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import PAPER_SEED
+
+BY_TIME = "scheme time"
+
+POWERS = {"first_moment": 1, "second_moment": 2}
+
+# The long run is reached once the start has been forgotten to this many powers of e.
+_FORGETTING = 32
+_MOST_STEPS_TO_FORGET = 20_000
 
 
 def moments(
@@ -63,9 +71,6 @@ def moments(
         0.06
     """
     return run(Moments, both_moments, model, schemes, horizon, dt, threads, paths=paths, seed=seed)
-
-
-BY_TIME = "scheme time"
 
 
 def both_moments(design: Moments, sums: Sums) -> xr.Dataset:
@@ -148,13 +153,6 @@ def _closed_forms(design: Moments) -> tuple[np.ndarray, np.ndarray]:
 def second_moment(design: Moments, sums: Sums) -> xr.Dataset:
     """The second moment over time, and its distance to the long-run value."""
     return one_moment(design, sums, "second_moment", design.model.long_run_second_moment)
-
-
-POWERS = {"first_moment": 1, "second_moment": 2}
-
-# The long run is reached once the start has been forgotten to this many powers of e.
-_FORGETTING = 32
-_MOST_STEPS_TO_FORGET = 20_000
 
 
 def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from cirlab.base.config_types import Positive
 from cirlab.base.errors import CirlabError
-from cirlab.experiments.audit.orders import (
+from cirlab.experiments.audit.evidence import (
     NEAR_ONE,
     NOT_NEAR_ONE,
     POSITIVE,

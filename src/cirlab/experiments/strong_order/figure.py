@@ -5,8 +5,18 @@ from collections.abc import Mapping
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.results.order_figures import GUIDES, STEP, draw_errors, draw_guides, key_orders
-from cirlab.results.sheet import Sheet, curve, linear_limits, log_axis, shade_noise
+from cirlab.results.sheet import (
+    GUIDES,
+    STEP,
+    Sheet,
+    curve,
+    draw_errors,
+    draw_guides,
+    key_orders,
+    linear_limits,
+    log_axis,
+    shade_noise,
+)
 from cirlab.results.style import GUIDE
 
 

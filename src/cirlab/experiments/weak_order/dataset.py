@@ -13,7 +13,7 @@ from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.mean import Mean
-from cirlab.quadrature.estimate import Accuracy
+from cirlab.quadrature import Accuracy
 from cirlab.results.convergence import RESOLVED, Convergence, slope_weights
 from cirlab.results.datasets import (
     Schemes,

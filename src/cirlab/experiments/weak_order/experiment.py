@@ -1,6 +1,6 @@
 """Experiment 1 as the workflow sees it: its settings, its captions and the paper's claims."""
 
-from cirlab.experiments.audit.orders import NEAR_ONE, NOT_NEAR_ONE, slope_claim, with_each_hh
+from cirlab.experiments.audit.evidence import NEAR_ONE, NOT_NEAR_ONE, slope_claim, with_each_hh
 from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.results.captions import FigureRecord

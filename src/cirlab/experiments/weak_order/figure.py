@@ -6,8 +6,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.results.order_figures import draw_errors, draw_guides, key_orders, order_text
-from cirlab.results.sheet import Sheet, log_limits, shade_noise, typical
+from cirlab.results.sheet import (
+    Sheet,
+    draw_errors,
+    draw_guides,
+    key_orders,
+    log_limits,
+    order_text,
+    shade_noise,
+    typical,
+)
 from cirlab.results.style import noise_free_look
 
 WEAK = r"$|\mathrm{E}\,X_N - \mathrm{E}\,X(T)|$"

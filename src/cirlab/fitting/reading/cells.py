@@ -16,6 +16,19 @@ from cirlab.fitting.reading.spaced import is_spaced, split_spaced
 from cirlab.fitting.reading.spelling import folded, is_number, trimmed
 from cirlab.fitting.reading.workbook import XLS, XLSX, read_sheet
 
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+# All of these agree on digits and separators, so a wrong choice can only garble a word.
+_WESTERN = "cp1252"
+_CODE_PAGES = (_WESTERN, "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251")
+_EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
+
 
 def read_cells(
     path: Path, sheet: str | None, encoding: str | None, words: Sequence[str], notes: list[str]
@@ -99,20 +112,6 @@ def _separator(lines: list[str]) -> str:
         return "\t"
     # The head is enough to tell, and a long preamble fits in it.
     return " " if is_spaced(lines[:1000]) else ","
-
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-# All of these agree on digits and separators, so a wrong choice can only garble a word.
-_WESTERN = "cp1252"
-_CODE_PAGES = (_WESTERN, "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251")
-_EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
 
 
 def decoded(content: bytes, encoding: str | None, words: Sequence[str], notes: list[str]) -> str:

@@ -79,6 +79,12 @@ _TO_HYPHENS: Rewrites = (
     (re.compile(r"^(\d{4})$"), r"\1-1"),
 )
 
+DECIMAL_YEAR = rf"{YEAR}(?:[.,]\d+)?"
+SERIAL_DAY = r"[1-5]\d{4}"
+#: A year, or days or seconds from some origin.
+COUNTED_TIME = rf"{YEAR}|{SERIAL_DAY}|\d{{9,13}}"
+_FLOAT = re.compile(r"\d+[.,]0+|\d(?:[.,]\d+)?[eE]\+?0*\d")
+
 
 def is_date(cell: str) -> bool:
     """Whether the cell has the shape of a date, be it a valid one or not."""
@@ -151,13 +157,6 @@ def _rewritten(cell: str, rewrites: Rewrites) -> str:
 
 def _read(text: object, pattern: str) -> pd.Series:
     return pd.to_datetime(text, format=pattern, errors="coerce")
-
-
-DECIMAL_YEAR = rf"{YEAR}(?:[.,]\d+)?"
-SERIAL_DAY = r"[1-5]\d{4}"
-#: A year, or days or seconds from some origin.
-COUNTED_TIME = rf"{YEAR}|{SERIAL_DAY}|\d{{9,13}}"
-_FLOAT = re.compile(r"\d+[.,]0+|\d(?:[.,]\d+)?[eE]\+?0*\d")
 
 
 def plain(cell: str) -> str:

@@ -13,8 +13,13 @@ import scipy
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.heston.log_step import LogStep
+from cirlab.quadrature import Estimate
 from cirlab.quadrature.adaptive import integrate
-from cirlab.quadrature.estimate import Estimate
+
+Transform = Callable[[Any], Any]
+
+# The integral is cut off after this many turns of its oscillating factor.
+_MOST_TURNS = 10_000
 
 
 def black(forward: Any, strike: float, variance: Any, sign: int) -> Any:
@@ -37,12 +42,6 @@ def implied_volatility(price: float, spot: float, strike: float, expiry: float, 
     if not excess(0) < 0 < excess(30):
         return math.nan
     return float(scipy.optimize.brentq(excess, 0, 30, xtol=1e-14)) / math.sqrt(expiry)
-
-
-Transform = Callable[[Any], Any]
-
-# The integral is cut off after this many turns of its oscillating factor.
-_MOST_TURNS = 10_000
 
 
 def total_variance(model: CIR, horizon: float) -> float:

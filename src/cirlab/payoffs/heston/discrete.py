@@ -18,7 +18,7 @@ from cirlab.base.arrays import Floats
 from cirlab.payoffs.base import Case, PathTerms
 from cirlab.payoffs.heston.affine import exact_steps_transform, model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.quadrature.estimate import (
+from cirlab.quadrature import (
     DIVERGES,
     Accuracy,
     DivergesError,

@@ -10,7 +10,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
-from cirlab.quadrature.estimate import DIVERGES, DivergesError
+from cirlab.quadrature import DIVERGES, DivergesError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.transition import Transition
