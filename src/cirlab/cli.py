@@ -80,9 +80,7 @@ def _parser(chosen: str = "") -> argparse.ArgumentParser:
     fit.add_argument("--json", dest="as_json", action="store_true", help="print JSON, for scripts")
     fit.set_defaults(command=_fit)
 
-    schemes = commands.add_parser(
-        "schemes", help="list schemes, their conditions, orders and source"
-    )
+    schemes = commands.add_parser("schemes", help="list schemes, with their conditions and orders")
     schemes.add_argument("files", nargs="*", type=Path, help="also list the schemes in these files")
     schemes.set_defaults(command=_schemes)
 

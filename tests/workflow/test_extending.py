@@ -54,7 +54,7 @@ from cirlab.results.captions import FigureRecord
 from cirlab.simulation.settings import SimulationSettings
 
 def checks(evidence):
-    for model, data in evidence.every_model("toy"):
+    for model, data in evidence.get("toy", {}).items():
         yield between(Measure(model, data["share"].item(), 0), 0.1, 0.9)
 
 CLAIMS = [Claim("toy", "Some paths rise.", "", "", checks)]

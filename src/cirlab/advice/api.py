@@ -27,10 +27,10 @@ from cirlab.model import CIR, require_model
 from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
-from cirlab.results.datasets import Schemes, run
+from cirlab.results.datasets import run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, default_schemes
-from cirlab.simulation.design import PAPER_SEED, sample, step_counts
+from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
 
 Made = TypeVar("Made")
 
@@ -73,9 +73,8 @@ def compare(
     """
     if dt is None:
         dt = [checks.positive("horizon", horizon) / count for count in HALVING]
-    return run(
-        Comparison, _unless_all_fail, model, schemes, horizon, dt, threads, paths=paths, seed=seed
-    )
+    sample_size = {"paths": paths, "seed": seed}
+    return run(Comparison, _unless_all_fail, model, schemes, horizon, dt, threads, **sample_size)
 
 
 def _unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
@@ -129,9 +128,8 @@ def advise(
     payoffs = _by_label("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
     for label, payoff in payoffs.items():
         check_label(label, payoff)
-    chosen = _by_label(
-        "schemes", default_schemes() if schemes is None else schemes, as_scheme, lambda s: s.method
-    )
+    schemes = default_schemes() if schemes is None else schemes
+    chosen = _by_label("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     goal = Goal.of(checks.positive("tolerance", tolerance), payoffs)
     counts = HALVING if dt is None else step_counts(horizon, dt)
     design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
@@ -149,13 +147,12 @@ def _by_label(
     what: str, given: Any, make: Callable[[Any], Made], name: Callable[[Made], str]
 ) -> dict[str, Made]:
     """Things that come without labels get their names, numbered where they repeat."""
+    made: dict[str, Made] = {}
     if isinstance(given, Mapping):
         made = {str(label): make(item) for label, item in given.items()}
     else:
-        made = {}
-        for item in (
-            given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        ):
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        for item in given if several else [given]:
             thing = make(item)
             label = item if isinstance(item, str) else name(thing)
             made[f"{label}_{len(made) + 1}" if label in made else label] = thing

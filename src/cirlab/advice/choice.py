@@ -68,9 +68,8 @@ def _margins(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) 
         return margins
     # Any interval misses now and then, but chance must not rule out a bias known to be allowed.
     known_to_pass = np.abs(data[f"{name}_closed_form"].values) <= allowed
-    return np.where(
-        known_to_pass, np.fmax(margins, np.abs(biases) / allowed - _JUST_INSIDE), margins
-    )
+    reaching_in = np.fmax(margins, np.abs(biases) / allowed - _JUST_INSIDE)
+    return np.where(known_to_pass, reaching_in, margins)
 
 
 def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
@@ -85,9 +84,7 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
     allowed = [goal.allowance(k, q.scale) for k, q in zip(goal.quantities, quantities, strict=True)]
     biases, errors = np.swapaxes([quantity.bias(data) for quantity in quantities], 0, 1)
     sizes = np.abs(biases) / np.reshape(allowed, (-1, 1, 1))
-    widths = np.array(
-        [_margins(data, q, risk, a) for q, a in zip(quantities, allowed, strict=True)]
-    )
+    widths = np.array([_margins(data, q, risk, allowed[i]) for i, q in enumerate(quantities)])
     pairings = [data[key].values for k in goal.quantities if (key := f"{k}_pairing") in data]
     labels, dts, counts = data["scheme"].values, data["dt"].values, step_counts(data)
     costs, work = data["cost"].values, data["work"].values
@@ -101,12 +98,10 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
         found = zip(goal.quantities, biases[:, row, level], errors[:, row, level], strict=True)
         by_label = {k: {"bias": float(bias), "error": float(error)} for k, bias, error in found}
         pairing = " and ".join(dict.fromkeys(str(each[row]) for each in pairings))
-        scheme, dt, steps = str(labels[row]), float(dts[level]), counts[level]
+        place = str(labels[row]), float(dts[level]), counts[level]
         seconds, units = float(costs[row, level]), float(work[row, level])
-        options.append(
-            Candidate(scheme, dt, steps, seconds, bound, status, needed, units, pairing, by_label)
-        )
-    options.sort(key=lambda option: option.work)
+        options += [Candidate(*place, seconds, bound, status, needed, units, pairing, by_label)]
+    options.sort(key=lambda each: each.work)
     return options, NormalDist().inv_cdf(1 - risk / 2)
 
 
@@ -132,9 +127,9 @@ def _paths_needed(size: Floats, width: Floats, paths: int) -> int:
 class Advice:
     """The answer of a comparison. Printing it gives the answer in words.
 
-    `choice` is the cheapest option that is within the tolerance, or None. `ties` cost as much.
-    `undecided` is the cheapest that might pass, if it would clearly beat the choice.
-    `confirmation` holds the check of the choice by simulation, and `data` every bias.
+    `options` are all the candidates. `choice` is the cheapest within the tolerance, or None, and
+    `ties` cost as much. `undecided` is the cheapest that might pass, if it would clearly beat the
+    choice. `confirmation` holds the check of the choice by simulation, and `data` every bias.
     """
 
     goal: Goal
@@ -175,7 +170,7 @@ class Advice:
         """Biases, with a row for each quantity and scheme, and a column for each step count."""
         schemes = pd.Index(self.data["scheme"].values, name="scheme")
         steps = pd.Index(step_counts(self.data), name="steps")
-        best_first = [option.scheme for option in self.best_by_scheme]
+        best_first = [each.scheme for each in self.best_by_scheme]
         tables = {
             label: pd.DataFrame(quantity.bias(self.data)[0], schemes, steps).loc[best_first]
             for label, quantity in self.quantities.items()
@@ -207,13 +202,13 @@ class Advice:
             return f"{self.data.attrs['paths']:,} paths are too few to tell what keeps {goal}."
         if self.undecided:
             return f"No scheme and step that was tried surely keeps {goal}."
-        if self.options and all(option.status == FAILED for option in self.options):
+        if self.options and all(each.status == FAILED for each in self.options):
             return f"No scheme and step that was tried gives a value: {self._first_failure()}."
         return f"No scheme and step that was tried keeps {goal}."
 
     @property
     def next_step(self) -> str:
-        """What would settle an undecided option, or what to make of a failed confirmation."""
+        """What would settle an undecided candidate, or what to make of a failed confirmation."""
         if doubts := [row["quantity"] for row in self.confirmation if not row["agrees"]]:
             return f"Take care: a simulation does not confirm the bias of {_listed(doubts)}."
         if not self.undecided:
@@ -256,23 +251,19 @@ class Advice:
 
 def choose(data: xr.Dataset, goal: Goal, confirmation: Sequence[Mapping[str, Any]] = ()) -> Advice:
     """Choose from a comparison's dataset that also holds `cost` and `work`."""
-    options, standard_errors = judged(data, goal)
-    passing = [option for option in options if option.status == WITHIN]
+    options, z = judged(data, goal)
+    passing = [each for each in options if each.status == WITHIN]
     cheapest = passing[0].work if passing else math.inf
-    leaders = [option for option in passing if option.work < cheapest * (1 + SAME_COST)]
+    leaders = [each for each in passing if each.work < cheapest * (1 + SAME_COST)]
     leaders.sort(key=_rounded_bound)
-    open_cases = (
-        o for o in options if o.status == UNDECIDED and o.work * (1 + SAME_COST) < cheapest
-    )
+    cheaper = (each for each in options if each.work * (1 + SAME_COST) < cheapest)
+    undecided = next((each for each in cheaper if each.status == UNDECIDED), None)
     best: dict[str, Candidate] = {}
-    passing.sort(key=lambda option: (option.work, _rounded_bound(option)))
-    for option in leaders + passing + sorted(options, key=_rounded_bound):
-        best.setdefault(option.scheme, option)
-    choice, undecided = next(iter(leaders), None), next(open_cases, None)
-    ranking = list(best.values())
-    return Advice(
-        goal, data, options, standard_errors, choice, leaders[1:], undecided, ranking, confirmation
-    )
+    passing.sort(key=lambda each: (each.work, _rounded_bound(each)))
+    for each in leaders + passing + sorted(options, key=_rounded_bound):
+        best.setdefault(each.scheme, each)
+    choice, ties, ranking = next(iter(leaders), None), leaders[1:], list(best.values())
+    return Advice(goal, data, options, z, choice, ties, undecided, ranking, confirmation)
 
 
 def to_json(value: object) -> str:
@@ -280,9 +271,9 @@ def to_json(value: object) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
 
 
-def _rounded_bound(option: Candidate) -> float:
+def _rounded_bound(candidate: Candidate) -> float:
     """Rounding differs between processors, and must not break a tie. The config's order does."""
-    return float(f"{option.bias_bound + 1e-9:.2e}")
+    return float(f"{candidate.bias_bound + 1e-9:.2e}")
 
 
 def _listed(names: Sequence[str]) -> str:

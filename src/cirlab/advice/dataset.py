@@ -46,9 +46,8 @@ class Quantity(NamedTuple):
 
 def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
     """A dataset's quantities, by label."""
-    return {
-        label: Quantity(**facts) for label, facts in json.loads(data.attrs["quantities"]).items()
-    }
+    described = json.loads(data.attrs["quantities"])
+    return {label: Quantity(**facts) for label, facts in described.items()}
 
 
 def step_counts(data: xr.Dataset) -> list[int]:
@@ -67,9 +66,8 @@ def noise_free_dataset(design: Comparison, goal: Goal, threads: int | None = Non
     accuracies = {label: _accuracy(design, goal, label) for label in design.all_payoffs}
     drawing = [needs_sampling(scheme) for scheme in design.schemes.values()]
     # A level at a time, so that the progress shown does not stall on one hard scheme.
-    places = [
-        (row, level) for level, row in np.argwhere(design.applicable.T).tolist() if not drawing[row]
-    ]
+    by_level = np.argwhere(design.applicable.T).tolist()
+    places = [(row, level) for level, row in by_level if not drawing[row]]
 
     def compute(index: int) -> dict[str, Estimate]:
         case = design.case(*places[index])
@@ -134,16 +132,13 @@ def _variables(
     notes = np.full(design.applicable.shape, "", object)
     for place, found in cells.items():
         values[place], errors[place], notes[place] = found[label]
-    errors = np.where(np.isnan(values), np.nan, errors + exact.error)
+    biases, errors = values - exact.value, np.where(np.isnan(values), np.nan, errors + exact.error)
+    error_name = f"standard error of {name} if sampled, else its quadrature's error"
 
     variables = {
         f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon"),
-        name: variable(
-            CELL, values - exact.value, f"the scheme's {payoff.title} minus exact_{label}"
-        ),
-        f"{name}_se": variable(
-            CELL, errors, f"standard error of {name} if sampled, else its quadrature's error"
-        ),
+        name: variable(CELL, biases, f"the scheme's {payoff.title} minus exact_{label}"),
+        f"{name}_se": variable(CELL, errors, error_name),
         f"{label}_note": variable(CELL, notes.astype(str), f"why {name} is NaN, or is rough"),
     }
     if isinstance(payoff, Law):

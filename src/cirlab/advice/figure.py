@@ -46,9 +46,8 @@ def compare(datasets: Mapping[str, xr.Dataset], **goal: Any) -> Figure:
 def _panel(column: Column, advice: Advice) -> None:
     (axes,), data = column.axes, advice.data
     allowed = np.array([advice.goal.allowance(k, q.scale) for k, q in advice.quantities.items()])
-    found = (
-        np.abs([q.bias(data) for q in advice.quantities.values()]) / allowed[:, None, None, None]
-    )
+    found = np.abs([quantity.bias(data) for quantity in advice.quantities.values()])
+    found /= allowed[:, None, None, None]
     worst = np.nan_to_num(found[:, 0], nan=np.inf).argmax(axis=0)
     limit, title = 1.0, "largest |bias| over its tolerance"
     if len(allowed) == 1:
@@ -68,25 +67,21 @@ def _panel(column: Column, advice: Advice) -> None:
     axes.axhline(limit, **TOLERANCE)
 
     heights = np.maximum(sizes, 1.15 * bottom)
-    for rank, option in enumerate(advice.best_by_scheme):
-        row = data.indexes["scheme"].get_loc(option.scheme)
+    for rank, candidate in enumerate(advice.best_by_scheme):
+        row = data.indexes["scheme"].get_loc(candidate.scheme)
         if rank >= PICKED_OUT:
             axes.plot(work[row], heights[row], **OTHERS)
             continue
         # Colours go by rank here, since six of many schemes could otherwise share one.
-        style: Look = look((0, 2, 3, 4, 5, 7)[rank]) | {
-            "zorder": 8 - rank,
-            "markersize": 3.6 + 0.5 * rank,
-        }
+        style = look((0, 2, 3, 4, 5, 7)[rank])
+        style |= {"zorder": 8 - rank, "markersize": 3.6 + 0.5 * rank}
         axes.plot(work[row], heights[row], **style)
         if data["sampled"].values[row]:
-            low, high = [
-                np.maximum(sizes[row] + sign * Z95 * errors[row], bottom) for sign in (-1, 1)
-            ]
+            low, high = np.maximum(sizes[row] + np.outer([-Z95, Z95], errors[row]), bottom)
             axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)
-        column.key(literal(option.scheme), **style)
-        if option == advice.choice:
-            level = data.indexes["dt"].get_loc(option.dt)
+        column.key(literal(candidate.scheme), **style)
+        if candidate == advice.choice:
+            level = data.indexes["dt"].get_loc(candidate.dt)
             axes.plot(work[row, level], heights[row, level], clip_on=False, **RING)
 
     if len(advice.best_by_scheme) > PICKED_OUT:

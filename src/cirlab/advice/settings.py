@@ -1,4 +1,4 @@
-"""The parts and the settings of the comparison."""
+"""The comparison as the workflow sees it: its config keys and its figure's caption."""
 
 from typing import Annotated, Literal
 
@@ -15,13 +15,9 @@ class Compare(StepSettings):
 
     horizon: Positive = Field(description="The final time, and the expiry of an option.")
     tolerance: Positive = Field(description="Largest acceptable bias over the exact value.")
-    quantities: Labels = Field(
-        description="Labels from `payoffs`, or mean, second_moment, variance, bond_price and law."
-    )
+    quantities: Labels = Field(description="Labels from `payoffs`, or kinds with no options.")
     method: Literal["quadrature", "monte_carlo"] = Field(description="How the biases are found.")
-    paths: Paths = Field(
-        description="Paths to confirm the choice, or to sample all; before `scale`."
-    )
+    paths: Paths = Field(description="Paths to confirm the choice or sample all, before `scale`.")
     schemes: Annotated[Labels | None, keyword_or_list("all", str)] = Field(
         description="Labels from `schemes`, or `all`."
     )

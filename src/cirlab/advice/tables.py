@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,9 +43,8 @@ def tables(advice: Advice, label: str) -> Iterator[Table]:
         quote = data[f"exact_{label}_{name}"].item()
         title = f"The same in {name.replace('_', ' ')}, in % (exact value {100 * quote:.3f}%)"
         if math.isfinite(quote):
-            yield _table(
-                advice, label, quantity._replace(variable=f"{label}_{name}_bias"), title, 100
-            )
+            in_unit = quantity._replace(variable=f"{label}_{name}_bias")
+            yield _table(advice, label, in_unit, title, 100)
 
 
 def display_unit(advice: Advice, label: str, quantity: Quantity) -> tuple[float, str]:
@@ -95,31 +94,28 @@ def as_text(advice: Advice) -> str:
 def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> Table:
     data = advice.data
     (biases, errors), counts = quantity.bias(data), step_counts(data)
-    reasons, notes, noisy = (
-        data["reason"].values,
-        data[f"{label}_note"].values,
-        data["sampled"].values,
-    )
+    reasons, notes = data["reason"].values, data[f"{label}_note"].values
+    noisy = data["sampled"].values
     marks = {(o.scheme, o.steps): "within" for o in advice.options if o.status == "within"}
     if advice.choice:
         marks[advice.choice.scheme, advice.choice.steps] = "chosen"
 
     rows: dict[str, list[Cell]] = {}
     remarks: dict[str, dict[str, None]] = {}
-    for option in advice.best_by_scheme:
-        row, cells = data.indexes["scheme"].get_loc(option.scheme), []
+    for candidate in advice.best_by_scheme:
+        row, cells = data.indexes["scheme"].get_loc(candidate.scheme), []
         for level, count in enumerate(counts):
             bias, error = factor * biases[row, level], factor * errors[row, level]
             if reasons[row, level]:
                 cells.append(Cell("–", detail=reasons[row, level]))
             elif not np.isfinite(bias + error):
                 why = notes[row, level] or "no value of this unit gives the price"
-                remarks.setdefault(f"n/a: {why}", {})[option.scheme] = None
+                remarks.setdefault(f"n/a: {why}", {})[candidate.scheme] = None
                 cells.append(Cell("n/a", detail=why))
             else:
                 text = with_error(bias, error) if noisy[row] else significant(bias, error)
-                cells.append(Cell(text, marks.get((option.scheme, count), ""), f"± {error:.1g}"))
-        rows[option.scheme] = cells
+                cells.append(Cell(text, marks.get((candidate.scheme, count), ""), f"± {error:.1g}"))
+        rows[candidate.scheme] = cells
     lines = [f"{why} ({', '.join(schemes)})." for why, schemes in remarks.items()]
     if f"{label}_pairing" in data and quantity == quantities_of(data)[label]:
         pairings = data[f"{label}_pairing"].to_series().loc[list(rows)]
@@ -130,28 +126,13 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
 
 def compare_page(advice: Mapping[str, Advice], images: Sequence[Path], captions: Captions) -> str:
     """The page as HTML, for the advice on each model."""
-    models = {model: _sections(item) for model, item in advice.items()}
     refused = refusals({model: item.data for model, item in advice.items()})
-    return render("compare.html", images, captions, models=models, refusals=refused)
+    helpers = {f.__name__: f for f in (tables, confirmation_lines, quantities_of, with_law)}
+    return render("compare.html", images, captions, models=advice, refusals=refused, **helpers)
 
 
-def _sections(advice: Advice) -> dict[str, Any]:
-    others = [label for label in quantities_of(advice.data) if label not in advice.goal.quantities]
-    return {
-        "advice": advice,
-        "with_law": _with_law(advice),
-        "settings": advice.data.attrs,
-        "noisy": bool(advice.data["sampled"].any()),
-        "tables": [table for label in advice.goal.quantities for table in tables(advice, label)],
-        "other_tables": [table for label in others for table in tables(advice, label)],
-        "confirmation": confirmation_lines(advice),
-    }
-
-
-def _with_law(advice: Advice) -> Candidate | None:
-    """If the choice's law is far off, the choice once the law counts too."""
-    if not advice.shape_gap:
-        return None
+def with_law(advice: Advice) -> Candidate | None:
+    """What the choice would be if the distance to the exact law counted too."""
     shapes = [k for k, q in quantities_of(advice.data).items() if q.sees_shape and not q.is_price]
     stricter = advice.goal._replace(quantities=[*advice.goal.quantities, *shapes])
     return choose(advice.data, stricter).choice

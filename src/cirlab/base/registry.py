@@ -14,21 +14,14 @@ from cirlab.base.errors import CirlabError, unknown
 
 def defined_in(module: ModuleType, base: type) -> list[Any]:
     """The subclasses of `base` that `module` itself defines, leaving out those it imports."""
-    return [
-        kind
-        for _, kind in inspect.getmembers(module, inspect.isclass)
-        if issubclass(kind, base) and kind.__module__ == module.__name__
-    ]
+    classes = (kind for _, kind in inspect.getmembers(module, inspect.isclass))
+    return [k for k in classes if issubclass(k, base) and k.__module__ == module.__name__]
 
 
 def built_in(package: str, base: type) -> list[Any]:
     """The subclasses of `base` in all the modules of `package`."""
-    modules = pkgutil.iter_modules(import_module(package).__path__)
-    return [
-        kind
-        for found in modules
-        for kind in defined_in(import_module(f"{package}.{found.name}"), base)
-    ]
+    names = (found.name for found in pkgutil.iter_modules(import_module(package).__path__))
+    return [k for name in names for k in defined_in(import_module(f"{package}.{name}"), base)]
 
 
 def with_options(kind: Any, name: str, options: Mapping[str, Any], **given: Any) -> Any:

@@ -90,7 +90,9 @@ def _engine_fingerprint(loop: Callable[..., Any], signature: Any) -> str:
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     # With the processor in the name, unlike nodes never write to one cache file.
     target = cpu_target.target_context.codegen().magic_tuple()
-    return fingerprint(loop, str(signature), _ENGINE_SOURCE, versions, target)
+    # The name of a named tuple's type leaves out its fields.
+    fields = [getattr(kind, "fields", ()) for kind in getattr(signature, "args", signature)]
+    return fingerprint(loop, str(signature), fields, _ENGINE_SOURCE, versions, target)
 
 
 class _QuickCache(FunctionCache):

@@ -113,11 +113,8 @@ def _known_by_name(value: Any, strict: bool) -> bool:
         return True
     if strict or not isinstance(value, FunctionType | ModuleType):
         return False
-    file = (
-        value.__code__.co_filename
-        if isinstance(value, FunctionType)
-        else vars(value).get("__file__")
-    )
+    code = value.__code__ if isinstance(value, FunctionType) else None
+    file = code.co_filename if code else vars(value).get("__file__")
     return not file or file.startswith("<") or not is_users_own(Path(file))
 
 

@@ -60,6 +60,7 @@ class Stepper:
         self.advance: Callable[..., float] = cast(Any, type(scheme)).advance
         by_size = {dt: scheme.arguments(model, dt) for dt in dict.fromkeys(self.dts)}
         self._constants = np.array([by_size[dt] for dt in self.dts], dtype=np.float64)
+        self._lowest = float(scheme.lowest_report)
         self._scales = np.sqrt(self.dts)
         self._predraws = scheme.predraws(model, self.dts[0])
         self._kernels: dict[object, Any] = {}
@@ -67,8 +68,7 @@ class Stepper:
 
     def report(self, x: Floats) -> Floats:
         """The values that results show for the states `x`."""
-        lowest = self.scheme.lowest_report
-        return x if lowest == -math.inf else np.maximum(x, lowest)
+        return x if self._lowest == -math.inf else np.maximum(x, self._lowest)
 
     def draw_and_step(
         self,
@@ -80,12 +80,9 @@ class Stepper:
         keep: int = kernels.NOTHING,
     ) -> None:
         """Move rows of paths, drawing their increments on the way."""
-        first, lowest = self._size_at(done), float(self.scheme.lowest_report)
-        arguments = (*normals.state, x, kept, substeps, self._scales[first:], lowest)
-        if (
-            failed := self._run(kernels.draw_and_step, normals, *arguments, first=first, keep=keep)
-        ) >= 0:
-            raise self._not_finite(x, done + failed, self._size_at(done + failed))
+        arguments = (*normals.state, x, kept, substeps, self._scales[self._size_at(done) :])
+        failed = self._run(kernels.draw_and_step, normals, (*arguments, self._lowest), done, keep)
+        self._require_finite(x, done, failed)
 
     def step_levels(
         self,
@@ -98,29 +95,23 @@ class Stepper:
     ) -> None:
         """Move one row of paths through a block of coupled increments, at every step size."""
         arguments = (x, control, weights, coupled.increments, coupled.spans, levels)
-        if (failed := self._run(kernels.step_levels, randomness, *arguments)) >= 0:
+        if (failed := self._run(kernels.step_levels, randomness, arguments)) >= 0:
             index = int(np.argmin(np.isfinite(x).all(axis=1)))
-            raise self._not_finite(x, coupled.steps_before(levels[index]) + failed, index)
+            self._require_finite(x, coupled.steps_before(levels[index]), failed, index)
 
     def step_and_sum(
         self, x: Floats, w: Floats, centres: Floats, totals: Floats, normals: Normals, done: int
     ) -> None:
         """Move paths by the increments `w`, and sum their moments after each step."""
-        lowest, lanes = self.scheme.lowest_report, self._scratch.lanes
-        failed = self._run(
-            kernels.step_and_sum, normals, x, w, float(lowest), centres, lanes, totals
-        )
-        if failed >= 0:
-            raise self._not_finite(x, done + failed)
+        arguments = (x, w, self._lowest, centres, self._scratch.lanes, totals)
+        self._require_finite(x, done, self._run(kernels.step_and_sum, normals, arguments))
 
     def step_and_record(
         self, x: Floats, w: Floats, recorded: Floats, randomness: Randomness, done: int = 0
     ) -> None:
         """Move paths by the increments `w`, and keep each step's values in `recorded`."""
-        lowest = float(self.scheme.lowest_report)
-        arguments, first = (x, w, lowest, recorded), self._size_at(done)
-        if (failed := self._run(kernels.step_and_record, randomness, *arguments, first=first)) >= 0:
-            raise self._not_finite(x, done + failed, self._size_at(done + failed))
+        given = (x, w, self._lowest, recorded)
+        self._require_finite(x, done, self._run(kernels.step_and_record, randomness, given, done))
 
     @cached_property
     def c_function(self) -> tuple[int, Floats]:
@@ -135,20 +126,17 @@ class Stepper:
         self,
         kernel: Callable[..., int],
         randomness: Randomness,
-        *rest: Any,
-        first: int = 0,
+        rest: tuple[Any, ...],
+        done: int = 0,
         keep: int = kernels.NOTHING,
     ) -> int:
         stop_if_abandoned()
         extra: tuple[Any, ...] = ()
         by_row = isinstance(randomness, Normals) and self._predraws is not None
         if self.scheme.draws_its_own:
-            extra = (
-                randomness.private(self, self._stream)
-                if isinstance(randomness, Normals)
-                else (randomness,)
-            )
-        arguments = (self._constants[first:], extra, self._scratch.before, *rest)
+            ours = isinstance(randomness, Normals) and randomness.private(self, self._stream)
+            extra = ours or (randomness,)
+        arguments = (self._constants[self._size_at(done) :], extra, self._scratch.before, *rest)
         if (key := (kernel, keep, by_row)) not in self._kernels:
             hooks = {"refill": variates.refill, "drawn_for": variates.drawn_for} if by_row else {}
             signature = tuple(map(typeof, arguments))
@@ -171,12 +159,15 @@ class Stepper:
                 f"scheme {self.label!r}: its step does not compile: {_first_cause(error)}"
             ) from None
 
-    def _not_finite(self, x: Floats, step: int, index: int = 0) -> NotFiniteError:
-        path = int(np.argmin(np.isfinite(x)))
-        return NotFiniteError(
-            f"scheme {self.label!r} returned {x.flat[path]} at step {step + 1} "
-            f"(Δ = {self.dts[index]:g}) from the state x = {self._scratch.before[path % LANES]:.9g}"
-        )
+    def _require_finite(self, x: Floats, done: int, failed: int, level: int | None = None) -> None:
+        """Explain a kernel's failure, if it returned the step at which it `failed`."""
+        if failed >= 0:
+            path = int(np.argmin(np.isfinite(x)))
+            dt = self.dts[self._size_at(done + failed) if level is None else level]
+            raise NotFiniteError(
+                f"scheme {self.label!r} returned {x.flat[path]} at step {done + failed + 1} "
+                f"(Δ = {dt:g}) from the state x = {self._scratch.before[path % LANES]:.9g}"
+            )
 
 
 def _first_cause(error: Exception) -> str:

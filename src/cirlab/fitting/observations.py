@@ -171,14 +171,10 @@ def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]
         # A bare array may be a simulated path of any size, so only market data are converted.
         mostly = looks_like_percent(np.median(values))
         unit = "percent" if dated and mostly else "fraction"
-        remarks.append(
-            f"The rates reach {values.max():.4g}, so they look like percent. "
-            + (
-                'They were divided by 100; give unit="fraction" to fit them as they are.'
-                if unit == "percent"
-                else 'They were fitted as they are; give unit="percent" or unit="fraction".'
-            )
-        )
+        done = 'They were fitted as they are; give unit="percent" or unit="fraction".'
+        if unit == "percent":
+            done = 'They were divided by 100; give unit="fraction" to fit them as they are.'
+        remarks.append(f"The rates reach {values.max():.4g}, so they look like percent. {done}")
         if mostly:
             warnings.warn(remarks[-1], stacklevel=4)
     return values / DIVISORS[unit or "fraction"]

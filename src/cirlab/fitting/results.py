@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,9 +15,6 @@ from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
 from cirlab.fitting.reading.units import DIVISORS
 from cirlab.model import describe_run
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ class FileFit:
         ]
         return "\n".join(lines).rstrip()
 
-    def dataset(self) -> "xr.Dataset":
+    def dataset(self) -> Any:
         """The estimates, the series, and each transition's place in its fitted law."""
         import xarray as xr  # `cirlab fit` need not wait for these
 
@@ -107,10 +104,9 @@ class FileFit:
         return xr.Dataset(variables, attrs=attributes)
 
     def _years(self) -> Floats:
-        if (dates := self.series.dates) is None:
-            return self.series.dt * np.append(
-                0, np.round(self.series.steps / self.series.dt).cumsum()
-            )
+        dates, dt = self.series.dates, self.series.dt
+        if dates is None:
+            return dt * np.append(0, np.round(self.series.steps / dt).cumsum())
         days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / DAY
         return np.asarray(dates.dt.year + days / DAYS_A_YEAR)
 

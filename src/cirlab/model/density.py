@@ -52,9 +52,8 @@ def _saddlepoint_log_density(y: Floats, degrees: Floats | float, centre: Floats)
     k2, k3, k4 = (c * (degrees + n * centre * tilt) for n, c in ((2, 2), (3, 8), (4, 48)))
     correction = (k4 / k2 / 8 - 5 * (k3 / k2) ** 2 / 24) / k2
     spread = np.log(tilt) + np.log(2 * np.pi * k2) / 2
-    result: Floats = (
-        np.log1p(correction) - spread - excess * (excess * (centre + degrees * second)) / 2
-    )
+    exponent = excess * (excess * (centre + degrees * second)) / 2
+    result: Floats = np.log1p(correction) - spread - exponent
     return result
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -12,16 +12,7 @@ from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.model import CIR
-from cirlab.quadrature import (
-    DIVERGES,
-    MOST_STEPS,
-    UNRESOLVED,
-    Accuracy,
-    DivergesError,
-    Estimate,
-    TooLargeError,
-    missing,
-)
+from cirlab.quadrature import MOST_STEPS, Accuracy, DivergesError, Estimate, TooLargeError, missing
 from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:
@@ -54,10 +45,10 @@ class Case:
             if self.scheme.has_exact_law:
                 return payoff.with_exact_steps(self)
             return payoff.by_quadrature(self, accuracy)
-        except DivergesError:
-            return Estimate(math.nan, math.inf, DIVERGES)
-        except TooLargeError:
-            return missing(f"{UNRESOLVED}: the step is too rough a function of its increment")
+        except DivergesError as error:
+            return Estimate(math.nan, math.inf, str(error))
+        except TooLargeError as error:
+            return missing(str(error))
 
     def value_or_reason(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
         """The same for one cell of a table, where a failure is a note and stops nothing."""
@@ -84,9 +75,9 @@ class Paths(NamedTuple):
     terms: Floats
 
 
-def option(meaning: str, default: Any = MISSING) -> Any:
+def option(meaning: str, default: Any = MISSING, check: Callable[..., float] | None = None) -> Any:
     """A payoff's option. `cirlab compare` offers it as a flag, with `meaning` as its help."""
-    return field(default=default, metadata={"help": meaning})
+    return field(default=default, metadata={"help": meaning, "check": check})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,11 +96,12 @@ class Payoff:
     #: How many numbers `sums` returns.
     sum_count: ClassVar[int] = 2
 
-    within: float | None = option("an absolute tolerance for the bias, in place of a share", None)
+    within: float | None = option("an absolute tolerance for the bias", None, checks.positive)
 
     def __post_init__(self) -> None:
-        if self.within is not None:
-            checks.positive("within", self.within)
+        for each in fields(self):
+            if each.metadata.get("check") and (value := getattr(self, each.name)) is not None:
+                each.metadata["check"](each.name, value)
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         """The value under the model itself, with its error."""
@@ -167,7 +159,7 @@ class Payoff:
         return 0.0
 
     def exact(self, model: CIR, horizon: float) -> float:
-        """The value under the model itself, for callers outside cirlab."""
+        """The value under the model itself, once the payoff has been checked against it."""
         horizon = checks.positive("horizon", horizon)
         self.check(model, horizon)
         return self.exact_estimate(model, horizon).value

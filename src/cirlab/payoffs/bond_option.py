@@ -27,12 +27,8 @@ class BondCall(Terminal):
     discounted = True
     sign: ClassVar[int] = 1
 
-    strike: float = option("an option's strike")
+    strike: float = option("an option's strike", check=checks.positive)
     maturity: float = option("when the bond under an option matures")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.positive("strike", self.strike)
 
     @property
     def title(self) -> str:

@@ -25,11 +25,7 @@ class Call(Terminal):
     precision = 1e-8
     sign: ClassVar[int] = 1
 
-    strike: float = option("an option's strike")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.non_negative("strike", self.strike)
+    strike: float = option("an option's strike", check=checks.non_negative)
 
     @property
     def title(self) -> str:

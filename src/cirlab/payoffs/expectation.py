@@ -103,16 +103,13 @@ def expectation(
     if needs_sampling(case.scheme):
         found, method = _sample(case, payoff, paths, seed), "monte_carlo"
     else:
-        default = payoff.precision * max(
-            payoff.scale(model, horizon), payoff.least_scale(model, horizon)
-        )
-        found = case.value(payoff, Accuracy(wanted or default))
+        scale = max(payoff.scale(model, horizon), payoff.least_scale(model, horizon))
+        found = case.value(payoff, Accuracy(wanted or payoff.precision * scale))
         method = "exact law" if case.scheme.has_exact_law else "quadrature"
     note = found.note
     if not note and wanted and found.error > wanted:
-        note = "the accuracy asked for is finer than " + (
-            "the sample's standard error" if method == "monte_carlo" else "rounding allows"
-        )
+        limit = "the sample's standard error" if method == "monte_carlo" else "rounding allows"
+        note = f"the accuracy asked for is finer than {limit}"
     if note and (wanted or math.isnan(found.value)):
         warnings.warn(f"{case.scheme.method}: {note} (error {found.error:.2g})", stacklevel=2)
     converged = not note

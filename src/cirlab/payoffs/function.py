@@ -77,10 +77,8 @@ class Function(Terminal):
                 "write it with NumPy, as in np.maximum(x - 0.05, 0)"
             ) from None
         if values.dtype.kind not in "biuf" or values.shape not in ((), x.shape):
-            found = (
-                f"{values.dtype} of shape {values.shape}" if values.shape else repr(values.item())
-            )
-            raise CirlabError(f"the payoff must return a real number for each x, not {found}")
+            got = f"{values.dtype} of shape {values.shape}" if values.ndim else repr(values.item())
+            raise CirlabError(f"the payoff must return a real number for each x, not {got}")
         return np.broadcast_to(values, x.shape).astype(float)
 
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:

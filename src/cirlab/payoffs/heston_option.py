@@ -14,13 +14,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, option, power_sums, sample_mean
 from cirlab.payoffs.heston import affine, discrete
 from cirlab.payoffs.heston.log_step import RULES, LogStep
-from cirlab.quadrature import (
-    DIVERGES,
-    UNRESOLVED,
-    Accuracy,
-    DivergesError,
-    Estimate,
-)
+from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
 from cirlab.schemes.base import Scheme
 
 
@@ -34,19 +28,15 @@ class HestonCall(Payoff):
     sign: ClassVar[int] = 1
 
     rho: float = option("the correlation between the asset and its variance")
-    spot: float = option("the asset's price today")
-    strike: float = option("an option's strike")
+    spot: float = option("the asset's price today", check=checks.positive)
+    strike: float = option("an option's strike", check=checks.positive)
     rate: float = option("the interest rate, as a fraction (default 0)", 0.0)
     log_step: str | None = option(f"{', '.join(RULES)} (default: each scheme's usual one)", None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if abs(self.rho) > 1:
-            raise CirlabError(
-                f"rho is a correlation, so it must lie in [−1, 1], not be {self.rho:g}"
-            )
-        checks.positive("spot", self.spot)
-        checks.positive("strike", self.strike)
+            raise CirlabError(f"rho is a correlation, so it must lie in [−1, 1], not {self.rho:g}")
         if self.log_step is not None and self.log_step not in RULES:
             raise CirlabError(unknown("log_step", self.log_step, RULES))
 
@@ -87,7 +77,7 @@ class HestonCall(Payoff):
         transform = partial(affine.exact_steps_transform, self._step(case), case.steps)
         forward = float(transform(np.array(1.0))) if self.sign > 0 else 1.0
         if not math.isfinite(forward + transform(np.array(0.5))):
-            raise DivergesError(DIVERGES)
+            raise DivergesError
         price = self._price(transform, case.model, case.horizon)
         return price._replace(value=price.value + self.spot * (forward - 1))
 

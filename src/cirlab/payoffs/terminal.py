@@ -36,9 +36,8 @@ class Terminal(Payoff):
         return Estimate(*integral_under(law, lambda x: self.pay(x, model, horizon))[:2])
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
-        return self.expectation_under(
-            WeightedLaw.of_model(model, horizon, self.discounted), model, horizon
-        )
+        law = WeightedLaw.of_model(model, horizon, self.discounted)
+        return self.expectation_under(law, model, horizon)
 
     def with_exact_steps(self, case: Case) -> Estimate:
         model, horizon, steps = case.model, case.horizon, case.steps

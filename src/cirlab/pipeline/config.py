@@ -6,13 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_val
 
 from cirlab.advice.settings import Compare
 from cirlab.base import checks
-from cirlab.base.config_types import (
-    Labels,
-    Positive,
-    Section,
-    Text,
-    number,
-)
+from cirlab.base.config_types import Labels, Positive, Section, Text, number
 from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import experiments
 from cirlab.fitting.reading.options import ReadingOptions
@@ -67,10 +61,7 @@ class PayoffChoice(Section):
 
 
 _SECTIONS: dict[str, Any] = {
-    name: (
-        record.settings,
-        Field(description=f"Experiment {record.number}: {record.figures[0].title}."),
-    )
+    name: (record.settings, Field(description=f"The paper's Experiment {record.number}."))
     for name, record in experiments().items()
 }
 Experiments = create_model(

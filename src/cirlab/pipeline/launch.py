@@ -70,9 +70,8 @@ def _in_utf8(config: Path, folder: Path) -> Path:
 
 
 def _split(word: str) -> list[str]:
-    return (
-        word.split("=", 1) if word.partition("=")[0] in (*_CONFIG_OPTIONS, "--profile") else [word]
-    )
+    ours = word.partition("=")[0] in (*_CONFIG_OPTIONS, "--profile")
+    return word.split("=", 1) if ours else [word]
 
 
 def _provide_cache_folder(folder: Path) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from cirlab import fitting
-from cirlab.advice.settings import FIGURE
+from cirlab.advice.settings import FIGURE as COMPARE
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.user_code import PACKAGE
 from cirlab.experiments.catalogue import RECORD_FILES, experiments
@@ -39,7 +39,8 @@ FIT = FigureRecord(
 
 def figure_records() -> dict[str, tuple[str, FigureRecord]]:
     """Every figure by name, with the folder under `data` that it is drawn from."""
-    drawn = {"fit": [FIT], **{k: e.figures for k, e in experiments().items()}, "compare": [FIGURE]}
+    paper = {name: experiment.figures for name, experiment in experiments().items()}
+    drawn = {"fit": [FIT], **paper, "compare": [COMPARE]}
     return {record.name: (data, record) for data, records in drawn.items() for record in records}
 
 
@@ -198,9 +199,8 @@ class Plan:
         """A task that draws a figure, as PDF and PNG. `options` go to its function."""
         name, module = f"figures/{record.name}", record.function.partition(":")[0]
         settings = {"draw": record.function, "options": options}
-        return self.task(
-            name, [f"{name}.pdf", f"{name}.png"], "draw.py", settings, inputs, [module]
-        )
+        outputs = [f"{name}.pdf", f"{name}.png"]
+        return self.task(name, outputs, "draw.py", settings, inputs, [module])
 
     def page(
         self, name: str, outputs: Sequence[str], inputs: Sequence[Task], **settings: Any

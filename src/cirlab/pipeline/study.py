@@ -48,16 +48,13 @@ class Study:
         added = {label: made for label, made in payoffs.items() if label not in STANDARD}
         with at("payoffs", joint="."):
             for model in map(self.known_model, self.models):
-                self.goal._replace(quantities=list(added)).check(
-                    added, model, config.compare.horizon
-                )
+                Goal.of(self.goal.tolerance, added).check(added, model, config.compare.horizon)
 
         #: By experiment and model.
         self.designs: dict[tuple[str, str], Design] = {}
         for name, record in experiments().items():
-            self._add_designs(
-                f"experiments.{name}", getattr(config.experiments, name), record.design
-            )
+            section = getattr(config.experiments, name)
+            self._add_designs(f"experiments.{name}", section, record.design)
         self._add_designs("compare", config.compare, Comparison, payoffs=added)
 
     def known_model(self, label: str) -> CIR | None:
@@ -133,12 +130,8 @@ class Study:
         defined = self.config.schemes
         labels = chosen or list(defined)
         _check_choice("scheme", labels, defined)
-        return labels + [
-            label
-            for label, choice in defined.items()
-            if label not in labels
-            and (bool(choice.file) if choice.everywhere is None else choice.everywhere)
-        ]
+        joins = {k: s.file if s.everywhere is None else s.everywhere for k, s in defined.items()}
+        return labels + [label for label in defined if joins[label] and label not in labels]
 
     def _find(self, name: str) -> Path:
         for folder in self._folders:

@@ -19,9 +19,15 @@ UNRESOLVED = "the quadrature did not reach the accuracy asked for"
 class DivergesError(NotFiniteError):
     """An expectation has no finite value that can be computed."""
 
+    def __str__(self) -> str:
+        return DIVERGES
+
 
 class TooLargeError(Exception):
     """The rule over the increment would have too many points."""
+
+    def __str__(self) -> str:
+        return f"{UNRESOLVED}: the step is too rough a function of its increment"
 
 
 class Estimate(NamedTuple):

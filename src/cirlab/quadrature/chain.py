@@ -11,14 +11,7 @@ from cirlab.base.errors import CirlabError, NotFiniteError
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
-from cirlab.quadrature import (
-    DIVERGES,
-    MOST_STEPS,
-    UNRESOLVED,
-    Estimate,
-    Functional,
-    TooLargeError,
-)
+from cirlab.quadrature import DIVERGES, MOST_STEPS, UNRESOLVED, Estimate, Functional, TooLargeError
 from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation
 from cirlab.quadrature.grid import Grid, to_root
 from cirlab.quadrature.increment_rule import MOST_POINTS, PANELS, REACH

@@ -157,9 +157,8 @@ class Evaluation:
         """The error from beyond the rule's reach, which weighs about as its outermost points do."""
         rule = self.transition.rule
         ends = (rule.starts[:-1], rule.starts[1:] - 1)
-        return 4 * sum(
-            float((visits * weights[i] * sizes[:, rule.cell[i] + 1]).sum()) for i in ends
-        )
+        outermost = (visits * weights[at] * sizes[:, rule.cell[at] + 1] for at in ends)
+        return 4 * sum(float(each.sum()) for each in outermost)
 
 
 @kernel

@@ -72,11 +72,6 @@ class Rule(NamedTuple):
     weight: Floats
     cell: Integers
 
-    @property
-    def rows(self) -> Integers:
-        """The state that each point starts from."""
-        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
-
 
 class _Step(NamedTuple):
     """A compiled step for `call_step`, with √Δ, σ√Δ, and the states where a kink may be."""

@@ -111,7 +111,8 @@ class Transition:
         self.stepper, self.grid, self.panels = stepper, grid, panels
         self.states = np.append(states, stepper.model.x0)
         self.rule = rule = increment_rule(stepper, self.states, grid, panels)
-        self.rows = rule.rows
+        #: The state that each point starts from.
+        self.rows = np.repeat(np.arange(len(self.states)), np.diff(rule.starts))
 
         broken = np.flatnonzero(~np.isfinite(rule.y))
         self.lost = np.bincount(self.rows[broken], rule.weight[broken], len(self.states))

@@ -1,36 +1,22 @@
 """Errors against the step size, with their fitted and local orders."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
-from cirlab.results.datasets import estimate, variable, where_applicable
+from cirlab.results.datasets import estimate, variable
 from cirlab.simulation.design import Design
 
 #: An error counts as seen when it is this many standard errors from zero.
 RESOLVED = 3.0
 
 
-class Order(NamedTuple):
-    """A fitted slope, its standard error, and whether every error was clear of its noise."""
-
-    slope: float
-    se: float
-    resolved: bool
-
-
 def standard_error(mean: Floats, mean_square: Floats, paths: int) -> Floats:
     """That of a sample mean, from the sample's first two moments."""
     # The variance of a nearly constant sample can round to just below zero.
     return np.sqrt(np.maximum(mean_square - mean**2, 0) / (paths - 1))
-
-
-def rounding(design: Design) -> Floats:
-    """By step size, the error that rounding alone can put into a mean."""
-    return np.array(design.counts) * math.ulp(1.0) * max(design.model.x0, design.model.mu)
 
 
 def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:
@@ -50,20 +36,21 @@ def slope_weights(dts: Floats) -> Floats:
     return weights
 
 
-def fit_order(dts: Floats, errors: Floats, covariance: Floats) -> Order:
+def fit_order(dts: Floats, errors: Floats, covariance: Floats) -> tuple[float, float, bool]:
     """Least squares of log|error| on log Δ, over the errors that are not NaN.
 
-    The errors share paths, so the slope's standard error comes from their covariance.
+    It returns the slope, its standard error, and whether every error was clear of its noise. The
+    errors share paths, so that standard error comes from their covariance.
     """
     kept = np.isfinite(errors) & (errors != 0)
     if kept.sum() < 2:
-        return Order(math.nan, math.nan, False)
+        return math.nan, math.nan, False
     errors, covariance = errors[kept], covariance[np.ix_(kept, kept)]
     logs, weights = [math.log(abs(error)) for error in errors], slope_weights(dts[kept])
     gradient = weights / errors
     variance = (np.outer(gradient, gradient) * covariance).sum()
     resolved = (np.abs(errors) > RESOLVED * np.sqrt(covariance.diagonal())).all()
-    return Order((weights * logs).sum(), math.sqrt(max(variance, 0)), bool(resolved))
+    return (weights * logs).sum(), math.sqrt(max(variance, 0)), bool(resolved)
 
 
 class Convergence:
@@ -72,14 +59,15 @@ class Convergence:
     def __init__(self, design: Design, products: Floats) -> None:
         self.design = design
         errors, covariance = mean_and_covariance(products, design.paths)
-        self.errors = where_applicable(design, errors)
+        self.errors = np.where(design.applicable, errors, np.nan)
         # Where the control variate removes all noise, rounding is the uncertainty that is left.
-        self.covariance = covariance + np.diag(rounding(design) ** 2)
+        rounding = np.array(design.counts) * math.ulp(1.0) * max(design.model.x0, design.model.mu)
+        self.covariance = covariance + np.diag(rounding**2)
 
     def variables(self, long_name: str, suffix: str = "") -> dict[str, xr.Variable]:
         """`error`, `order` and `order_resolved`, with `suffix` in their names."""
         spread = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
-        spread = where_applicable(self.design, spread)
+        spread = np.where(self.design.applicable, spread, np.nan)
         slopes, slope_errors, resolved = self._orders(slice(None))
         order_name = f"least-squares slope of log |error{suffix}| on log dt"
         resolved_name = f"every error{suffix} is clear of its noise, so order{suffix} has meaning"

@@ -1,4 +1,4 @@
-"""What the datasets share: their labels, and a noise-free value beside a sampled one."""
+"""What the datasets share: their labels, the cross-check of samples, and a run from Python."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -13,9 +13,8 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
-from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, options_text
-from cirlab.simulation.design import Design, sample, step_counts
+from cirlab.simulation.design import Design, Schemes, sample, step_counts
 
 #: A sample further than this many standard errors from its noise-free value disagrees with it.
 #: Among a thousand normal comparisons, the chance of one false alarm is below one in a thousand.
@@ -23,8 +22,6 @@ DISAGREES = 5.0
 
 # With fewer paths, a sample may not have met the rare events that its standard error rests on.
 _PATHS_TO_DISAGREE = 10_000
-
-Schemes = Mapping[str, Scheme]
 
 
 def variable(dimensions: str, values: ArrayLike, long_name: str) -> xr.Variable:
@@ -55,17 +52,11 @@ def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
         "applicable": variable("scheme dt", design.applicable, "within the scheme's conditions"),
         "reason": variable("scheme dt", design.reasons, "why the scheme does not apply"),
     }
-    run = describe_run(
-        design.model, seed=design.seed, paths=design.paths, horizon=design.horizon, **settings
-    )
+    sizes = {"seed": design.seed, "paths": design.paths, "horizon": design.horizon}
+    run = describe_run(design.model, **sizes, **settings)
     styles = list(design.styles or range(len(schemes)))
     variables["style"] = variable("scheme", styles, "number of its colour and marker")
     return xr.Dataset(variables, coordinates, {"title": title, **run})
-
-
-def where_applicable(design: Design, values: ArrayLike) -> Any:
-    """`values` by scheme and step size or time, with NaN where the scheme did not run."""
-    return np.where(design.applicable, values, np.nan)
 
 
 def computed(
@@ -88,7 +79,6 @@ def with_disagreement(data: xr.Dataset, *names: str) -> xr.Dataset:
         worst = np.fmax(worst, np.fmax.reduce(scores.values, axis=1))
     meaning = "largest distance between sampled and noise-free values, in standard errors"
     data = data.assign(disagreement=variable("scheme", worst, meaning))
-    data.attrs.pop("warning", None)
     if labels := data["scheme"].values[disagrees(data)].tolist():
         data.attrs["warning"] = (
             f"{data.attrs['title']}: simulation and quadrature disagree for {', '.join(labels)}, "

@@ -81,27 +81,16 @@ def _from_1(data: xr.Dataset) -> xr.Dataset:
 
 
 def _comparison_from_1(data: xr.Dataset) -> xr.Dataset:
-    quantities: dict[str, dict[str, object]] = {
-        name: {
-            "variable": f"{name}_bias",
-            "title": name.replace("_", " "),
-            "scale": data[f"exact_{name}"].item(),
-        }
-        for name in ("mean", "variance", "bond_price")
-    }
+    quantities: dict[str, dict[str, object]] = {}
+    for name in ("mean", "variance", "bond_price"):
+        title, scale = name.replace("_", " "), data[f"exact_{name}"].item()
+        quantities[name] = {"variable": f"{name}_bias", "title": title, "scale": scale}
     for label, name in (("law", "law_distance"), ("negative_fraction", "negative_fraction")):
-        quantities[label] = {
-            "variable": name,
-            "title": label,
-            "scale": 1,
-            "sees_shape": label == "law",
-        }
+        shape = label == "law"
+        quantities[label] = {"variable": name, "title": label, "scale": 1, "sees_shape": shape}
         data = data.assign({f"exact_{label}": variable("", 0.0, f"exact {label}")})
     notes = np.full(data["applicable"].shape, "")
     data = data.assign(sampled=variable("scheme", np.ones(len(notes), bool), "it was sampled"))
-    return data.assign(
-        {
-            f"{label}_note": variable("scheme dt", notes, "why a value is NaN")
-            for label in quantities
-        },
-    ).assign_attrs(method="monte_carlo", quantities=json.dumps(quantities))
+    for label in quantities:
+        data[f"{label}_note"] = variable("scheme dt", notes, "why a value is NaN")
+    return data.assign_attrs(method="monte_carlo", quantities=json.dumps(quantities))

@@ -36,9 +36,8 @@ def refusals(datasets: Mapping[str, xr.Dataset]) -> list[dict[str, str]]:
             labels, data["reason"].values.reshape(len(labels), -1), strict=True
         ):
             if refused := [(dt, reason) for dt, reason in zip(dts, reasons, strict=True) if reason]:
-                steps = (
-                    "all" if len(refused) == len(dts) else ", ".join(f"{dt:g}" for dt, _ in refused)
-                )
+                some = ", ".join(f"{dt:g}" for dt, _ in refused)
+                steps = "all" if len(refused) == len(dts) else some
                 groups.setdefault((model, steps, refused[-1][1]), []).append(str(label))
     return [
         {"model": model, "schemes": ", ".join(labels), "steps": steps, "reason": reason}

@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
@@ -37,7 +37,6 @@ LEFT, RIGHT = 0.76, 0.12
 TOP, GAP, UNDER = 0.56, 0.52, 0.5
 LEGEND_LINE, NOTE_LINE = 0.152, 0.125
 
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 STEP = r"step size $\Delta$"
 GUIDES = {0.5: ("slope ½", (0, (1, 1.5))), 1.0: ("slope 1", (0, (5, 2)))}
@@ -150,11 +149,11 @@ def log_axis(axes: Axes, name: str, base: int = 10) -> None:
     axis = getattr(axes, f"{name}axis")
     axis.set_minor_locator(NullLocator())
     axis.set_major_locator(LogLocator(base, numticks=10))
-    axis.set_major_formatter(
-        FuncFormatter(
-            lambda value, _: f"{base}{str(round(math.log(value, base))).translate(_SUPERSCRIPTS)}"
-        )
-    )
+    axis.set_major_formatter(lambda value, _: f"{base}{_superscript(math.log(value, base))}")
+
+
+def _superscript(power: float) -> str:
+    return str(round(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def log_limits(axes: Axes, values: Floats, least: float = 0) -> None:
@@ -193,14 +192,8 @@ def curve(axes: Axes, x: Floats, y: Floats, se: Floats, run: xr.Dataset, every: 
     if axes.get_yscale() == "log":
         # A bar that reaches zero has no lower end on this axis; the shaded noise says so.
         low = np.where(low > 0, low, y)
-    axes.vlines(
-        x[marked],
-        low[marked],
-        high[marked],
-        line.get_color(),
-        linewidth=0.6,
-        alpha=0.7 * (line.get_alpha() or 1),
-    )
+    alpha = 0.7 * (line.get_alpha() or 1)
+    axes.vlines(x[marked], low[marked], high[marked], line.get_color(), linewidth=0.6, alpha=alpha)
 
 
 def typical(errors: Floats) -> Floats:

@@ -54,10 +54,8 @@ def styled() -> AbstractContextManager[None]:
 def look(style: int) -> Look:
     """Once the colours repeat, markers turn hollow."""
     hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
-    return {
-        "color": COLOURS[style % len(COLOURS)],
-        "marker": MARKERS[style % len(MARKERS)],
-    } | hollow
+    colour, marker = COLOURS[style % len(COLOURS)], MARKERS[style % len(MARKERS)]
+    return {"color": colour, "marker": marker, **hollow}
 
 
 def look_of(run: xr.Dataset) -> Look:

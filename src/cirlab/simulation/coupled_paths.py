@@ -66,9 +66,8 @@ class SchemeLevels:
         self.stepper = design.stepper(label, scheme, *counts)
         model, dts = design.model, self.stepper.dts
         typical = float(model.mean(design.horizon / 2))
-        self.weights = np.array(
-            [(math.exp(-model.alpha * dt), self._curvature(typical, dt), dt) for dt in dts]
-        )
+        weights = [(math.exp(-model.alpha * dt), self._curvature(typical, dt), dt) for dt in dts]
+        self.weights = np.array(weights)
 
     def _curvature(self, x: float, dt: float) -> float:
         """The step's coefficient of w² at `x`: σ²/4 for Milstein types and 0 for Euler's.

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cirlab.engine.normals import Normals
     from cirlab.engine.stepper import Stepper
 
+Schemes = Mapping[str, Scheme]
 #: From a chunk's number to the sums over its paths. Each sum has a row for each scheme.
 Sampler = Callable[[int], Sums]
 
@@ -49,7 +50,7 @@ class Design:
     step_sizes: ClassVar[tuple[int, int]] = (1, checks.MAX_STEP_SIZES)
 
     model: CIR
-    schemes: Mapping[str, Scheme]
+    schemes: Schemes
     horizon: float
     counts: tuple[int, ...]
     paths: int

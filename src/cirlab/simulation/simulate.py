@@ -105,11 +105,8 @@ def simulate(
 
     chunks.for_each_chunk(run, paths, used or 0, threads)
 
-    facts: dict[str, Any] = {
-        "seed": used,
-        "paths": paths,
-        "dt": grid.dts[0] if grid.uneven is None else None,
-    }
+    even_dt = grid.dts[0] if grid.uneven is None else None
+    facts: dict[str, Any] = {"seed": used, "paths": paths, "dt": even_dt}
     facts["start"] = None if starts is None else "stationary" if stationary else "given by path"
     attributes = {
         "long_name": "simulated value",
@@ -269,10 +266,8 @@ def require_fit(dw: Floats, grid: TimeGrid) -> None:
         )
     some, typical = dw[: 1 + 10_000 // grid.steps], grid.horizon / grid.steps
     if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
-        message = (
-            f"the increments have variance 1, but a step's is {typical:g}; multiply them by √Δ"
-        )
-        warnings.warn(message, stacklevel=3)
+        problem = f"the increments have variance 1, but a step's is {typical:g}"
+        warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=3)
 
 
 def path_count(paths: object, **arrays: Floats | None) -> int:

@@ -4,10 +4,10 @@ Models and schemes are found by what they are, whatever their labels.
 """
 
 import json
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from math import inf, isnan, ulp
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 else:
     Dataset = Any  # Snakemake imports the claims as it starts, and need not wait for xarray
 
+#: A study's datasets, by experiment and then by model.
+Evidence = Mapping[str, Mapping[str, Dataset]]
+
 #: What a claim is about: the paper, or our conjecture that it ran HH_wide.
 PAPER, CONJECTURE = "paper", "conjecture"
 
@@ -37,35 +40,12 @@ QUOTED, NEAR = 0.03, 0.1
 Test = tuple[str, Callable[[Measure], Check]]
 
 NEAR_ONE: Test = (f"each slope within {NEAR} of 1", lambda slope: near(slope, 1, NEAR))
-NOT_NEAR_ONE: Test = (
-    f"each slope more than {NEAR} from 1",
-    lambda slope: opposite(near(slope, 1, NEAR)),
-)
+NOT_NEAR_ONE: Test = (f"each slope more than {NEAR} from 1", lambda s: opposite(near(s, 1, NEAR)))
 POSITIVE: Test = (f"each slope above {NEAR}", lambda slope: between(slope, NEAR))
 
 
 class NotCoveredError(Exception):
     """The study lacks something that a claim is about."""
-
-
-class Evidence:
-    """A study's datasets, by experiment and then by model."""
-
-    def __init__(self, study: Mapping[str, Mapping[str, Dataset]]) -> None:
-        self._study = study
-
-    def every_model(self, experiment: str) -> Iterator[tuple[str, Dataset]]:
-        """An experiment's datasets, each with its model's label."""
-        yield from self._study.get(experiment, {}).items()
-
-    def paper_model(self, experiment: str, model: str, dts: Iterable[float]) -> Dataset:
-        """The dataset of one of the paper's models, run at the paper's step sizes."""
-        for _, data in self.every_model(experiment):
-            if tuple(data.attrs[name] for name in PARAMETERS) == PAPER_MODELS[model]:
-                if np.atleast_1d(data["dt"].values).tolist() != list(dts):
-                    raise NotCoveredError(f"{experiment} did not use the paper's step sizes")
-                return data
-        raise NotCoveredError(f"the study has no {experiment} with the parameters of {model}")
 
 
 class Claim(NamedTuple):
@@ -79,6 +59,16 @@ class Claim(NamedTuple):
     about: str = PAPER
 
 
+def paper_model(evidence: Evidence, experiment: str, model: str, dts: Iterable[float]) -> Dataset:
+    """The dataset of one of the paper's models, run at the paper's step sizes."""
+    for data in evidence.get(experiment, {}).values():
+        if tuple(data.attrs[name] for name in PARAMETERS) == PAPER_MODELS[model]:
+            if np.atleast_1d(data["dt"].values).tolist() != list(dts):
+                raise NotCoveredError(f"{experiment} did not use the paper's step sizes")
+            return data
+    raise NotCoveredError(f"the study has no {experiment} with the parameters of {model}")
+
+
 def paper_scheme(data: Dataset, name: str) -> Dataset:
     """The part of a dataset that belongs to one of the paper's schemes."""
     wanted, options = scheme(_LABELS.get(name, name)), map(json.loads, data["options"].values)
@@ -90,12 +80,10 @@ def paper_scheme(data: Dataset, name: str) -> Dataset:
 
 def sampled(name: str, value: float, se: float, data: Dataset) -> Measure:
     """A sampled value. With too few paths its standard error counts as infinite."""
-    return Measure(
-        name, float(value), float(se) if data.attrs["paths"] >= LEAST_PATHS else math.inf
-    )
+    return Measure(name, float(value), float(se) if data.attrs["paths"] >= LEAST_PATHS else inf)
 
 
-def noise_free(name: str, run: Dataset, variable: str, target: float, sample: Measure) -> Measure:
+def noise_free(run: Dataset, variable: str, target: float, sample: Measure) -> Measure:
     """A scheme's `variable` by quadrature, less `target`, with its `sample` beside it.
 
     The sample stands in if there is no such value. If the two disagree, neither is trusted.
@@ -103,11 +91,12 @@ def noise_free(name: str, run: Dataset, variable: str, target: float, sample: Me
     from cirlab.results.datasets import disagrees
 
     value, error = run[variable].item() - target, run[f"{variable}_error"].item()
-    if math.isnan(value):
-        return replace(sample, name=name)
+    if isnan(value):
+        return sample
     if disagrees(run):
-        return Measure(f"{name} simulation and quadrature disagree;", value, math.inf)
-    return Measure(name, value, error=max(error, math.ulp(target)), beside=sample)
+        return Measure(f"{sample.name} simulation and quadrature disagree;", value, inf)
+    beside = replace(sample, name="sampled")
+    return Measure(sample.name, value, error=max(error, ulp(target)), beside=beside)
 
 
 def about(*schemes: str) -> str:
@@ -124,21 +113,16 @@ def _slopes(
     experiment: str, models: str, schemes: str, test: Test, evidence: Evidence
 ) -> Iterator[Check]:
     for model in models.split():
-        data = evidence.paper_model(experiment, model, PAPER_STEPS)
+        data = paper_model(evidence, experiment, model, PAPER_STEPS)
         if data.attrs["horizon"] != 1:
             raise NotCoveredError(f"{experiment} did not use the paper's horizon")
         for name in schemes.split():
             run = paper_scheme(data, name)
-            se = run["order_se"].item() if run["order_resolved"] else math.inf
-            label, slope = f"{model} {name}:", run["order"].item()
+            se = run["order_se"].item() if run["order_resolved"] else inf
+            measure = sampled(f"{model} {name}:", run["order"].item(), se, data)
             if "order_noise_free" in run:
-                yield test[1](
-                    noise_free(
-                        label, run, "order_noise_free", 0, sampled("sampled", slope, se, data)
-                    )
-                )
-            else:
-                yield test[1](sampled(label, slope, se, data))
+                measure = noise_free(run, "order_noise_free", 0, measure)
+            yield test[1](measure)
 
 
 def slope_claim(key: str, models: str, schemes: str, test: Test, paper: str, text: str) -> Claim:

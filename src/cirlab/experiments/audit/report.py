@@ -10,72 +10,44 @@ import xarray as xr
 import yaml
 
 from cirlab.base.formatting import Z95
+from cirlab.experiments.audit.evidence import Evidence
 from cirlab.experiments.audit.rules import FAMILY_ERROR
-from cirlab.experiments.audit.verdicts import (
-    CONJECTURE,
-    PAPER,
-    VERDICTS,
-    Row,
-    headline,
-    verdict_counts,
-)
+from cirlab.experiments.audit.verdicts import CONJECTURE, Row, headline, verdict_counts
 from cirlab.results.pages import Captions, refusals, render
 from cirlab.results.style import scheme_title
 
 
 def report_page(
     claims: Sequence[Row],
-    study: Mapping[str, Mapping[str, xr.Dataset]],
+    study: Evidence,
     images: Sequence[Path],
     captions: Captions,
     settings: Mapping[str, Any],
     stages: Mapping[str, Mapping[str, Any]],
 ) -> str:
     """The page as HTML. `stages` holds the times and the versions of the jobs behind it."""
-    experiments = {name: datasets for name, datasets in study.items() if name != "fit"}
+    runs = [(k, model, data) for k in study if k != "fit" for model, data in study[k].items()]
+    checked = [(model, data) for _, model, data in runs if "disagreement" in data]
+    config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return render(
         "report.html",
         images,
         captions,
+        rows=claims,
         counts=verdict_counts(claims),
-        headline=headline(claims),
-        claims={
-            v: [row for row in claims if (row.verdict, row.about) == (v, PAPER)] for v in VERDICTS
-        },
-        conjecture=[row for row in claims if row.about == CONJECTURE],
         conjecture_counts=verdict_counts(claims, CONJECTURE),
-        cross_check=_cross_check(experiments),
+        headline=headline(claims),
         family_error=FAMILY_ERROR,
+        disagreement=max((data["disagreement"].values.max() for _, data in checked), default=0),
+        warnings=[f"{model}, {d.attrs['warning']}" for model, d in checked if "warning" in d.attrs],
         fits={model: _fit(data) for model, data in study.get("fit", {}).items()},
         orders=_orders(study),
-        warnings={
-            model: data.attrs["warning"]
-            for model, data in study["strong_order"].items()
-            if "warning" in data.attrs
-        },
-        refusals=_refusals(experiments),
-        settings=yaml.safe_dump(
-            settings, sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
+        strong=study["strong_order"],
+        refusals=refusals({f"{model}, {k.replace('_', ' ')}": data for k, model, data in runs}),
+        settings=config,
         stages=stages,
         versions=_versions(stages),
     )
-
-
-def _cross_check(experiments: Mapping[str, Mapping[str, xr.Dataset]]) -> dict[str, Any]:
-    """How far the samples are from the noise-free values, and the warnings if it is too far."""
-    checked = [
-        (model, data)
-        for datasets in experiments.values()
-        for model, data in datasets.items()
-        if "disagreement" in data
-    ]
-    return {
-        "largest": max((data["disagreement"].values.max() for _, data in checked), default=0),
-        "warnings": [
-            f"{m}, {data.attrs['warning']}" for m, data in checked if "warning" in data.attrs
-        ],
-    }
 
 
 def _versions(stages: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -101,7 +73,7 @@ def _fit(data: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _orders(study: Mapping[str, Mapping[str, xr.Dataset]]) -> dict[str, dict[str, dict[str, str]]]:
+def _orders(study: Evidence) -> dict[str, dict[str, dict[str, str]]]:
     """Intervals as text, by model, scheme and experiment."""
     table: dict[str, dict[str, dict[str, str]]] = {}
     for experiment in ("weak_order", "strong_order"):
@@ -110,11 +82,8 @@ def _orders(study: Mapping[str, Mapping[str, xr.Dataset]]) -> dict[str, dict[str
                 run = data.isel(scheme=row)
                 cells = table.setdefault(model, {}).setdefault(label, {"name": scheme_title(run)})
                 cells[experiment] = _interval(run)
-                if "order_noise_free" in run and math.isfinite(run["order_noise_free"]):
-                    order, error = (
-                        run["order_noise_free"].item(),
-                        run["order_noise_free_error"].item(),
-                    )
+                if math.isfinite(order := float(run.get("order_noise_free", math.nan))):
+                    error = run["order_noise_free_error"].item()
                     cells["noise_free"] = f"{order:.4f} (error {error:.0e})"
     return table
 
@@ -128,11 +97,3 @@ def _interval(run: xr.Dataset) -> str:
     # Rounded outwards, so that no interval looks empty.
     low, high = math.floor(1000 * (order - margin)), math.ceil(1000 * (order + margin))
     return f"{order:.3f} ({low / 1000:.3f}–{high / 1000:.3f})"
-
-
-def _refusals(experiments: Mapping[str, Mapping[str, xr.Dataset]]) -> list[dict[str, str]]:
-    return [
-        {**row, "model": f"{row['model']}, {name.replace('_', ' ')}"}
-        for name, datasets in experiments.items()
-        for row in refusals(datasets)
-    ]

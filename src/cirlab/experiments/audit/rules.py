@@ -47,9 +47,9 @@ class Check:
     def outcome(self, z: float) -> bool | None:
         """The decision on an interval of `z` standard errors about the measure."""
         value, margin = self.measure.value, z * self.measure.se + self.measure.error
-        return (
-            self.decide(value - margin, value + margin) if math.isfinite(value + margin) else None
-        )
+        if not math.isfinite(value + margin):
+            return None
+        return self.decide(value - margin, value + margin)
 
 
 def standard_errors(comparisons: int) -> float:

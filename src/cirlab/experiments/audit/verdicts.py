@@ -2,26 +2,15 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from cirlab.experiments.audit.evidence import (
-    CONJECTURE,
-    PAPER,
-    Claim,
-    Dataset,
-    Evidence,
-    NotCoveredError,
-)
+from cirlab.experiments.audit.evidence import CONJECTURE, PAPER, Claim, Evidence, NotCoveredError
 from cirlab.experiments.audit.rules import Check, standard_errors
 
-REPRODUCED, DIFFERS, INCONCLUSIVE, NOT_APPLICABLE = VERDICTS = (
-    "reproduced",
-    "differs",
-    "inconclusive",
-    "not applicable",
-)
+VERDICTS = ("reproduced", "differs", "inconclusive", "not applicable")
+REPRODUCED, DIFFERS, INCONCLUSIVE, NOT_APPLICABLE = VERDICTS
 
 
 class Row(NamedTuple):
@@ -48,9 +37,7 @@ def read_claims(path: Path) -> list[Row]:
     with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     # A file of format 1 has no column `about`.
-    return [
-        Row(**{"about": CONJECTURE if "hh_wide" in row["id"] else PAPER, **row}) for row in rows
-    ]
+    return [Row(**{"about": CONJECTURE if "hh_wide" in r["id"] else PAPER, **r}) for r in rows]
 
 
 def verdict_counts(rows: Sequence[Row], about: str = PAPER) -> dict[str, int]:
@@ -62,22 +49,14 @@ def verdict_counts(rows: Sequence[Row], about: str = PAPER) -> dict[str, int]:
 def headline(rows: Sequence[Row]) -> list[str]:
     """What holds and what does not, in two or three sentences."""
     counts, guess = verdict_counts(rows), verdict_counts(rows, CONJECTURE)
-    rest = [
-        f"{counts[verdict]} {words}"
-        for verdict, words in (
-            (INCONCLUSIVE, "cannot be decided"),
-            (NOT_APPLICABLE, "did not apply"),
-        )
-        if counts[verdict]
-    ]
+    phrases = {INCONCLUSIVE: "cannot be decided", NOT_APPLICABLE: "did not apply"}
+    rest = [f"{counts[v]} {words}" for v, words in phrases.items() if counts[v]]
     total, held = sum(counts.values()), counts[REPRODUCED]
     first = f"Of the paper's {total} checkable claims, this run confirms {held}"
     sentences = [f"{first}; {' and '.join(rest)}." if rest else f"{first}."]
     failed = [f"“{row.claim[:-1]}”" for row in rows if (row.verdict, row.about) == (DIFFERS, PAPER)]
     listed = "; ".join(failed[:4]) + (f"; and {len(failed) - 4} more" if len(failed) > 4 else "")
-    sentences.append(
-        f"It contradicts {len(failed)}: {listed}." if failed else "It contradicts none."
-    )
+    sentences += [f"It contradicts {len(failed)}: {listed}." if failed else "It contradicts none."]
     if guess[REPRODUCED] + guess[DIFFERS]:
         sentences.append(
             "Counted apart, our conjecture that the authors ran HH_wide fits "
@@ -86,9 +65,8 @@ def headline(rows: Sequence[Row]) -> list[str]:
     return sentences
 
 
-def audit(claims: Sequence[Claim], study: Mapping[str, Mapping[str, Dataset]]) -> list[Row]:
-    """A verdict on each claim. `study` holds datasets by experiment, then by model."""
-    evidence = Evidence(study)
+def audit(claims: Sequence[Claim], evidence: Evidence) -> list[Row]:
+    """A verdict on each claim."""
     found = [_checks(claim, evidence) for claim in claims]
     measures = {check.measure for checks, _ in found for check in checks}
     z = standard_errors(sum(measure.se > 0 for measure in measures))
@@ -104,13 +82,11 @@ def _checks(claim: Claim, evidence: Evidence) -> tuple[list[Check], str]:
 
 
 def _row(claim: Claim, checks: list[Check], why_none: str, z: float) -> Row:
-    if not checks:
-        return Row(
-            claim.id, claim.text, claim.paper, why_none, NOT_APPLICABLE, claim.rule, claim.about
-        )
     outcomes = [check.outcome(z) for check in checks]
     verdict = DIFFERS if False in outcomes else INCONCLUSIVE if None in outcomes else REPRODUCED
     measured = "; ".join(str(check.measure) for check in checks)
+    if not checks:
+        verdict, measured = NOT_APPLICABLE, why_none
     noisy = any(check.measure.se for check in checks)
     rule = f"{claim.rule} (intervals of {z:.1f} standard errors)" if noisy else claim.rule
     return Row(claim.id, claim.text, claim.paper, measured, verdict, rule, claim.about)

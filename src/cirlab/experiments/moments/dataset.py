@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
@@ -15,26 +14,17 @@ from cirlab.payoffs.base import needs_sampling
 from cirlab.quadrature import MOST_STEPS, Accuracy, Functional, TooLargeError
 from cirlab.quadrature.chain import Chain
 from cirlab.results.convergence import standard_error
-from cirlab.results.datasets import (
-    Schemes,
-    computed,
-    estimate,
-    frame,
-    run,
-    variable,
-    where_applicable,
-    with_disagreement,
-)
+from cirlab.results.datasets import computed, estimate, frame, run, variable, with_disagreement
 from cirlab.schemes.base import Scheme
-from cirlab.simulation.design import PAPER_SEED
+from cirlab.simulation.design import PAPER_SEED, Schemes
 
 BY_TIME = "scheme time"
 
 POWERS = {"first_moment": 1, "second_moment": 2}
 
-# The long run is reached once the start has been forgotten to this many powers of e.
-_FORGETTING = 32
-_MOST_STEPS_TO_FORGET = 20_000
+# The long run is taken at t = 32/α or so, when X₀'s effect has shrunk to about 10⁻¹⁴ of its size.
+_DECAY_TIMES = 32
+_MOST_STEPS_TO_SETTLE = 20_000
 
 
 def moments(
@@ -84,29 +74,22 @@ def both_moments(design: Moments, sums: Sums) -> xr.Dataset:
 def _sampled(design: Moments, sums: Sums) -> xr.Dataset:
     model, times, paths = design.model, design.times, design.paths
     centre = model.mean(times)
-    d1, d2, d3, d4, negative = where_applicable(design, np.moveaxis(sums["powers"], -1, 0) / paths)
+    means = np.moveaxis(sums["powers"], -1, 0) / paths
+    d1, d2, d3, d4, negative = np.where(design.applicable, means, np.nan)
     # With d = X − centre, X² − centre² is 2·centre·d + d².
     excess = 2 * centre * d1 + d2
     excess_square = 4 * centre**2 * d2 + 4 * centre * d3 + d4
+    values, exact = (centre + d1, centre**2 + excess), (centre, model.second_moment(times))
+    errors = standard_error(d1, d2, paths), standard_error(excess, excess_square, paths)
     curves, limits = _closed_forms(design)
 
     variables = {"time": variable("time", times, "time")}
-    for name, value, error, exact, curve, limit in zip(
-        ("first_moment", "second_moment"),
-        (centre + d1, centre**2 + excess),
-        (standard_error(d1, d2, paths), standard_error(excess, excess_square, paths)),
-        (centre, model.second_moment(times)),
-        curves,
-        limits,
-        strict=True,
-    ):
+    for index, name in enumerate(POWERS):
         words, closed = name.replace("_", " "), "from the scheme's recurrence; NaN if it has none"
-        variables |= {
-            **estimate(name, BY_TIME, value, error, f"sample {words}"),
-            f"{name}_exact": variable("time", exact, f"{words} of the model"),
-            f"{name}_closed_form": variable(BY_TIME, curve, f"{words} {closed}"),
-            f"{name}_limit": variable("scheme", limit, f"long-run {words} {closed}"),
-        }
+        variables |= estimate(name, BY_TIME, values[index], errors[index], f"sample {words}")
+        variables[f"{name}_exact"] = variable("time", exact[index], f"{words} of the model")
+        variables[f"{name}_closed_form"] = variable(BY_TIME, curves[index], f"{words} {closed}")
+        variables[f"{name}_limit"] = variable("scheme", limits[index], f"long-run {words} {closed}")
     negative_se = standard_error(negative, negative, paths)
     variables |= estimate("negative_fraction", BY_TIME, negative, negative_se, "share below zero")
     return frame(design, "moments over time").squeeze("dt").assign(variables)
@@ -117,21 +100,22 @@ def mean_reversion(design: Moments, sums: Sums) -> xr.Dataset:
     return one_moment(design, sums, "first_moment", design.model.mu)
 
 
+def second_moment(design: Moments, sums: Sums) -> xr.Dataset:
+    """The second moment over time, and its distance to the long-run value."""
+    return one_moment(design, sums, "second_moment", design.model.long_run_second_moment)
+
+
 def one_moment(design: Moments, sums: Sums, name: str, limit: float) -> xr.Dataset:
     """The moment `name` alone, with its distance to the long-run `limit`."""
     both, (other,) = _sampled(design, sums), POWERS.keys() - {name}
     distance = np.abs(both[name].values - limit)
-    data = (
-        both.drop_vars([key for key in both.data_vars if str(key).startswith(other)])
-        .rename({f"{name}_exact": "exact"})
-        .assign(
-            distance=variable(BY_TIME, distance, f"|{name} - long_run|, with error {name}_se"),
-            long_run=variable("", limit, "the model's long-run value"),
-        )
-        .assign(noise_free(design, name))
-        .assign_attrs(title=f"{name.replace('_', ' ')} over time")
+    data = both.drop_vars([key for key in both.data_vars if str(key).startswith(other)])
+    data = data.rename({f"{name}_exact": "exact"}).assign(
+        distance=variable(BY_TIME, distance, f"|{name} - long_run|, with error {name}_se"),
+        long_run=variable("", limit, "the model's long-run value"),
     )
-    return with_disagreement(data, name)
+    data.attrs["title"] = f"{name.replace('_', ' ')} over time"
+    return with_disagreement(data.assign(noise_free(design, name)), name)
 
 
 def _closed_forms(design: Moments) -> tuple[np.ndarray, np.ndarray]:
@@ -141,18 +125,11 @@ def _closed_forms(design: Moments) -> tuple[np.ndarray, np.ndarray]:
         if design.reasons[row][0]:
             continue
         if moments := scheme.moment_map(design.model, design.horizon / steps):
-            curves[:, row], limits[:, row] = (
-                moments.curves(design.model.x0, steps),
-                moments.limits(),
-            )
+            curves[:, row] = moments.curves(design.model.x0, steps)
+            limits[:, row] = moments.limits()
     # A curve known only at the start is no curve.
     curves[np.isnan(curves[..., -1])] = np.nan
     return curves, limits
-
-
-def second_moment(design: Moments, sums: Sums) -> xr.Dataset:
-    """The second moment over time, and its distance to the long-run value."""
-    return one_moment(design, sums, "second_moment", design.model.long_run_second_moment)
 
 
 def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
@@ -162,40 +139,34 @@ def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
     exact = (model.mean, model.second_moment)[power - 1](design.times)
     long_run = (model.mu, model.long_run_second_moment)[power - 1]
     curves, errors = np.full((2, rows, len(exact)), np.nan)
-    limits = np.full((rows, 2), np.nan)
+    limits = np.full((2, rows), np.nan)
     for row, scheme in enumerate(design.schemes.values()):
         if design.reasons[row][0] or needs_sampling(scheme) or design.counts[0] > MOST_STEPS:
             continue
         if scheme.has_exact_law:
-            curves[row], errors[row], limits[row] = exact, 0, (long_run, 0)
+            curves[row], errors[row], limits[:, row] = exact, 0, (long_run, 0)
             continue
         with suppress(NotFiniteError, TooLargeError):
             chain = Chain(model, scheme, design.horizon, design.counts[0])
-            (curve,), (found,) = chain.curves([_functional(power, exact[-1], 1e-3)])
-            curves[row], errors[row] = curve, found.error
-            limits[row] = _limit(design, scheme, _functional(power, long_run, 1e-4))
+            (values,), (found,) = chain.curves([_functional(power, exact[-1], 1e-3)])
+            curves[row], errors[row] = values, found.error
+            limits[:, row] = _limit(design, scheme, _functional(power, long_run, 1e-4))
     words = name.replace("_", " ")
-    return {
-        **computed(f"{name}_noise_free", "scheme time", curves, errors, words),
-        **computed(
-            f"{name}_limit_noise_free", "scheme", limits[:, 0], limits[:, 1], f"long-run {words}"
-        ),
-    }
+    ending = f"long-run {words}"
+    curve = computed(f"{name}_noise_free", BY_TIME, curves, errors, words)
+    return curve | computed(f"{name}_limit_noise_free", "scheme", limits[0], limits[1], ending)
 
 
 def _functional(power: int, exact: float, share: float) -> Functional:
-    def moment(x: Floats) -> Floats:
-        return x if power == 1 else x * x
-
-    return Functional(moment, Accuracy(1e-9 * exact, share, exact))
+    return Functional(lambda x: x**power, Accuracy(1e-9 * exact, share, exact))
 
 
 def _limit(design: Moments, scheme: Scheme, functional: Functional) -> tuple[float, float]:
     """The value far beyond the horizon. What it moved in the last quarter counts as error."""
     dt = float(design.dts[0])
-    # An implicit step forgets more slowly than the model does.
-    steps = math.ceil(_FORGETTING / math.log1p(design.model.alpha * dt))
-    if steps > _MOST_STEPS_TO_FORGET:
+    # Under an implicit step, the effect of X₀ shrinks more slowly than in the model.
+    steps = math.ceil(_DECAY_TIMES / math.log1p(design.model.alpha * dt))
+    if steps > _MOST_STEPS_TO_SETTLE:
         return math.nan, math.nan
     chain = Chain(design.model, scheme, steps * dt, steps)
     (found,), transition = chain.solve([functional])

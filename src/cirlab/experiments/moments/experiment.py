@@ -11,6 +11,7 @@ from cirlab.experiments.audit.evidence import (
     NotCoveredError,
     about,
     noise_free,
+    paper_model,
     paper_scheme,
     sampled,
 )
@@ -25,33 +26,41 @@ MOMENTS = {"mean_reversion": "first_moment", "second_moment": "second_moment"}
 
 # A sample shows the long run once the model is within this share of a standard deviation of it.
 _ARRIVED = 5e-4
+# Seeing no negative value in this many paths puts their chance below 3e-5, at 95% confidence.
+PATHS_TO_RULE_OUT = 100_000
+
+REACH = f"each gap below {GAP_SEEN:g} of a long-run standard deviation"
+MISS = f"each gap above {GAP_SEEN:g} of a long-run standard deviation"
+SIGN = f"no negative value in at least {PATHS_TO_RULE_OUT:,} paths"
 
 
 def long_run_gap(evidence: Evidence, experiment: str, model: str, name: str) -> Check:
     """Whether a scheme's long-run moment is the model's."""
-    data = evidence.paper_model(experiment, model, [1 / 8])
-    last, moment = paper_scheme(data, name).isel(time=-1), MOMENTS[experiment]
-    limit, deviation = last["long_run"].item(), _stationary_deviation(data, moment)
+    last, moment = _at_horizon(evidence, experiment, model, name), MOMENTS[experiment]
+    limit, deviation = last["long_run"].item(), _stationary_deviation(last, moment)
     variable = f"{moment}_limit_noise_free"
     # The sample is taken at the horizon, where the model itself has not quite arrived.
-    sample = _sampled_gap(last, moment, last["exact"].item())
+    sample = _sampled_gap(f"{model} {name}:", last, moment, last["exact"].item())
     if math.isnan(last[variable]) and abs(last["exact"] - limit) > _ARRIVED * deviation:
         raise NotCoveredError(f"the horizon of {experiment} is too short to show the long run")
-    return vanishes(noise_free(f"{model} {name}:", last, variable, limit, sample), deviation)
+    return vanishes(noise_free(last, variable, limit, sample), deviation)
 
 
 def follows_recurrence(evidence: Evidence, experiment: str, model: str, name: str) -> Check:
     """Whether a scheme's moment at the horizon is that of its closed-form recurrence."""
-    data = evidence.paper_model(experiment, model, [1 / 8])
-    last, moment = paper_scheme(data, name).isel(time=-1), MOMENTS[experiment]
+    last, moment = _at_horizon(evidence, experiment, model, name), MOMENTS[experiment]
     target = last[f"{moment}_closed_form"].item()
-    sample = _sampled_gap(last, moment, target)
-    gap = noise_free(f"{model} {name}:", last, f"{moment}_noise_free", target, sample)
-    return vanishes(gap, _stationary_deviation(data, moment))
+    sample = _sampled_gap(f"{model} {name}:", last, moment, target)
+    gap = noise_free(last, f"{moment}_noise_free", target, sample)
+    return vanishes(gap, _stationary_deviation(last, moment))
 
 
-def _sampled_gap(last: Dataset, moment: str, target: float) -> Measure:
-    return sampled("sampled", last[moment].item() - target, last[f"{moment}_se"].item(), last)
+def _at_horizon(evidence: Evidence, experiment: str, model: str, name: str) -> Dataset:
+    return paper_scheme(paper_model(evidence, experiment, model, [1 / 8]), name).isel(time=-1)
+
+
+def _sampled_gap(label: str, last: Dataset, moment: str, target: float) -> Measure:
+    return sampled(label, last[moment].item() - target, last[f"{moment}_se"].item(), last)
 
 
 def _stationary_deviation(data: Dataset, moment: str) -> float:
@@ -75,14 +84,6 @@ def miss(experiment: str, models: str, schemes: str, evidence: Evidence) -> Iter
     return map(opposite, reach(experiment, models, schemes, evidence))
 
 
-REACH = f"each gap below {GAP_SEEN:g} of a long-run standard deviation"
-MISS = f"each gap above {GAP_SEEN:g} of a long-run standard deviation"
-
-
-# Seeing no negative value in this many paths puts their chance below 3e-5, at 95% confidence.
-PATHS_TO_RULE_OUT = 100_000
-
-
 def _negative_share(name: str, run: Dataset) -> Check:
     """True if no path was ever negative, which one negative value is enough to refute."""
     worst, paths = run.isel(time=run["negative_fraction"].values.argmax()), run.attrs["paths"]
@@ -93,7 +94,7 @@ def _negative_share(name: str, run: Dataset) -> Check:
 
 
 def _milstein_is_non_negative(evidence: Evidence) -> Iterator[Check]:
-    for model, data in evidence.every_model("mean_reversion"):
+    for model, data in evidence.get("mean_reversion", {}).items():
         family = (data["method"].values == "theta_milstein") & data["applicable"].values
         for label in data["scheme"].values[family]:
             yield _negative_share(f"{model} {label}", data.sel(scheme=label))
@@ -101,17 +102,15 @@ def _milstein_is_non_negative(evidence: Evidence) -> Iterator[Check]:
 
 def _hm_goes_negative(evidence: Evidence) -> Iterator[Check]:
     for model in ("par1", "par2"):
-        data = evidence.paper_model("mean_reversion", model, [1 / 8])
+        data = paper_model(evidence, "mean_reversion", model, [1 / 8])
         yield opposite(_negative_share(f"{model} HM", paper_scheme(data, "HM")))
 
 
-def _follows_recurrence(experiment: str, evidence: Evidence) -> Iterator[Check]:
+def _mean_follows_recurrence(evidence: Evidence) -> Iterator[Check]:
     for model in ("par1", "par2"):
         for name in ("θ=1", "θ=1.5"):
-            yield follows_recurrence(evidence, experiment, model, name)
+            yield follows_recurrence(evidence, "mean_reversion", model, name)
 
-
-SIGN = f"no negative value in at least {PATHS_TO_RULE_OUT:,} paths"
 
 MEAN_CLAIMS = [
     Claim("non_negative", "θ-Milstein stays non-negative for θ ≥ 1 and σ² ≤ 4αμ.",
@@ -119,7 +118,7 @@ MEAN_CLAIMS = [
     Claim("hm_negative", "An Euler step, as in HM, can produce negative values.",
           "implied; no figure given", "a negative value on each model", _hm_goes_negative),
     Claim("mean_recurrence", "The mean of θ-Milstein follows the paper's recurrence.",
-          "gap 0", REACH, partial(_follows_recurrence, "mean_reversion")),
+          "gap 0", REACH, _mean_follows_recurrence),
     Claim("reverts_milstein", "θ-Milstein reverts to μ, for θ = 1 and θ = 1.5.",
           "gap 0", REACH, partial(reach, "mean_reversion", "par1 par2", "θ=1 θ=1.5")),
     Claim("reverts_hm", "HM reverts to μ.",
@@ -138,7 +137,7 @@ MEAN_CLAIMS = [
 def _biased_as_stated(evidence: Evidence) -> Iterator[Check]:
     for model, theta in (("par1", 1), ("par1", 1.5), ("par2", 1.5)):
         name = f"θ={theta}"
-        run = paper_scheme(evidence.paper_model("second_moment", model, [1 / 8]), name)
+        run = _at_horizon(evidence, "second_moment", model, name)
         bias = (run["second_moment_limit"] - run["long_run"]).item()
         stated = bias_formula(run, theta)
         yield matches(Measure(f"{model} {name} limit:", bias, 0), stated, run["long_run"].item())

@@ -51,10 +51,8 @@ def _alone(data: xr.Dataset, name: str) -> xr.Dataset:
     if "distance" in data:
         return data
     model = CIR.from_attributes(data.attrs)
-    limit = model.mu if name == "first_moment" else model.long_run_second_moment
-    return data.assign(
-        exact=data[f"{name}_exact"], long_run=limit, distance=abs(data[name] - limit)
-    )
+    end = model.mu if name == "first_moment" else model.long_run_second_moment
+    return data.assign(exact=data[f"{name}_exact"], long_run=end, distance=abs(data[name] - end))
 
 
 def _panels(column: Column, name: str) -> None:
@@ -79,9 +77,7 @@ def _panels(column: Column, name: str) -> None:
     distances.plot(times, np.abs(data["exact"].values - limit), **MODEL)
     shade_noise(distances, times, noise)
     if abs(data["exact"].values[-1] - limit) > 0.01 * limit:
-        column.notes.append(
-            "The model itself is still far from its long run; try a longer horizon."
-        )
+        column.notes += ["The model itself is still far from its long run; try a longer horizon."]
     for axes in column.axes:
         axes.set(xlabel="time $t$", xlim=(0, times[-1]))
 

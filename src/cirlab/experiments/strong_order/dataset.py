@@ -10,8 +10,8 @@ from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.strong_order.simulation import StrongOrder
 from cirlab.model import CIR
 from cirlab.results.convergence import Convergence, mean_and_covariance
-from cirlab.results.datasets import Schemes, estimate, frame, run
-from cirlab.simulation.design import PAPER_SEED
+from cirlab.results.datasets import estimate, frame, run
+from cirlab.simulation.design import PAPER_SEED, Schemes
 
 
 def strong_order(
@@ -69,13 +69,10 @@ def _with_reference_error(result: xr.Dataset, design: StrongOrder, sums: Sums) -
     gap, gap_se, order = means.item(), np.sqrt(covariance.item()), design.model.delta / 2
     factor = 1 / (2**order - 1)
     gap_name = "mean distance between the reference and itself at twice the step"
-    error_name = "extrapolated upper estimate of the reference's own strong error"
-    return result.assign(
-        {
-            **estimate("reference_gap", "", gap, gap_se, gap_name),
-            **estimate("reference_error", "", factor * gap, factor * gap_se, error_name),
-        }
-    ).assign_attrs(
+    meaning = "extrapolated upper estimate of the reference's own strong error"
+    result = result.assign(estimate("reference_gap", "", gap, gap_se, gap_name))
+    result = result.assign(estimate("reference_error", "", factor * gap, factor * gap_se, meaning))
+    return result.assign_attrs(
         warning=f"δ = {design.model.delta:.3g} is below 1, so the strong reference itself "
         f"converges slowly, at order {order:.2g}. Its own error may be as large as "
         f"{factor * gap:.2g} ± {factor * gap_se:.1g}; errors near or below that say little."

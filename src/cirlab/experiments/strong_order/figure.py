@@ -36,11 +36,8 @@ def strong_order(datasets: Mapping[str, xr.Dataset]) -> Figure:
         log_axis(slopes, "x", 2)
         slopes.set(xlabel=STEP, ylabel="local slope", xlim=errors.get_xlim())
         key_orders(column)
-        reference, steps = (
-            data.attrs["reference"],
-            data.attrs["horizon"] / data.attrs["reference_dt"],
-        )
-        column.notes.append(f"Reference: {reference}, in {steps:,.0f} steps.")
+        steps = data.attrs["horizon"] / data.attrs["reference_dt"]
+        column.notes.append(f"Reference: {data.attrs['reference']}, in {steps:,.0f} steps.")
         if "reference_error" in data:
             shade_noise(errors, data["dt"].values, data["reference_error"].values / 2)
             column.key_noise("reference's error")

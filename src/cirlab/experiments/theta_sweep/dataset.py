@@ -65,10 +65,9 @@ def dataset(model: CIR, thetas: Sequence[float], horizon: float, steps: int) -> 
         meaning = f"{name.replace('_', ' ')} of the scheme minus that of the model"
         variables[f"{name}_error"] = variable("theta time", errors[:, index], meaning)
         variables[f"{name}_bias"] = variable("theta", biases[:, index], f"long-run {meaning}")
+    rising = [float(scheme.theta) for scheme in schemes]
     coordinates = {
-        "theta": variable(
-            "theta", [float(s.theta) for s in schemes], "weight of the implicit drift"
-        ),
+        "theta": variable("theta", rising, "weight of the implicit drift"),
         "time": variable("time", times, "time"),
         "dt": variable("", dt, "step size"),
     }

@@ -36,7 +36,7 @@ def matches(measure: Measure, target: float, scale: float) -> Check:
 
 
 def _sweeps(evidence: Evidence) -> Iterator[tuple[str, Dataset]]:
-    for model, data in evidence.every_model("theta_sweep"):
+    for model, data in evidence.get("theta_sweep", {}).items():
         if data["applicable"] and data["theta"][0] == 1 and data.sizes["theta"] > 1:
             yield model, data
 

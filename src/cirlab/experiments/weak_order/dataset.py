@@ -15,15 +15,8 @@ from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.mean import Mean
 from cirlab.quadrature import Accuracy
 from cirlab.results.convergence import RESOLVED, Convergence, slope_weights
-from cirlab.results.datasets import (
-    Schemes,
-    computed,
-    frame,
-    run,
-    variable,
-    with_disagreement,
-)
-from cirlab.simulation.design import PAPER_SEED, Design
+from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
+from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 
 
 def weak_order(
@@ -65,48 +58,38 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     """The weak errors and their orders: plain, with the control variate, and by quadrature."""
     controlled = Convergence(design, sums["controlled"])
     plain = Convergence(design, sums["plain"])
-    closed_name = "error from the scheme's mean recurrence; NaN where it has none"
-    data = frame(design, "weak error of the mean").assign(
-        {
-            **controlled.variables("E[X_N] - E[X(T)], with the control variate"),
-            **controlled.local_orders(),
-            **plain.variables("E[X_N] - E[X(T)], from the plain sample mean", "_plain"),
-            "error_closed_form": variable("scheme dt", _closed_form(design), closed_name),
-            **noise_free(design),
-        }
-    )
-    return with_disagreement(data, "error")
+    variables = controlled.variables("E[X_N] - E[X(T)], with the control variate")
+    variables |= controlled.local_orders()
+    variables |= plain.variables("E[X_N] - E[X(T)], from the plain sample mean", "_plain")
+    variables |= _without_sampling(design)
+    return with_disagreement(frame(design, "weak error of the mean").assign(variables), "error")
 
 
-def _closed_form(design: Design) -> np.ndarray:
-    model, schemes = design.model, list(design.schemes.values())
-    means = np.full(design.applicable.shape, np.nan)
-    for row, level in np.argwhere(design.applicable):
-        if moments := schemes[row].moment_map(model, float(design.dts[level])):
-            means[row, level] = moments.final_mean(model.x0, design.counts[level])
-    return means - model.mean(design.horizon)
-
-
-def noise_free(design: Design) -> dict[str, xr.Variable]:
-    """NaN for a scheme that draws its own numbers, and as an order where an error may be zero."""
+def _without_sampling(design: Design) -> dict[str, xr.Variable]:
+    """The errors in closed form and by quadrature, with NaN where a scheme allows neither."""
     model, schemes = design.model, list(design.schemes.values())
     exact = float(model.mean(design.horizon))
     # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
     accuracy = Accuracy(1e-11 * exact, 1e-5, exact)
-    values, errors = np.full((2, *design.applicable.shape), np.nan)
+    closed, values, errors = np.full((3, *design.applicable.shape), np.nan)
     for row, level in np.argwhere(design.applicable).tolist():
-        if not needs_sampling(schemes[row]):
-            case = Case(model, schemes[row], design.horizon, design.counts[level])
+        case = Case(model, schemes[row], design.horizon, design.counts[level])
+        if moments := case.scheme.moment_map(model, design.horizon / case.steps):
+            closed[row, level] = moments.final_mean(model.x0, case.steps)
+        if not needs_sampling(case.scheme):
             values[row, level], errors[row, level], _ = case.value_or_reason(Mean(), accuracy)
     values -= exact
     orders = np.array([_order(design.dts, *pair) for pair in zip(values, errors, strict=True)])
+    closed_name = "error from the scheme's mean recurrence; NaN where it has none"
     return {
+        "error_closed_form": variable("scheme dt", closed - exact, closed_name),
         **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]"),
         **computed("order_noise_free", "scheme", orders[:, 0], orders[:, 1], "order"),
     }
 
 
 def _order(dts: Floats, values: Floats, errors: Floats) -> tuple[float, float]:
+    """The slope of these errors, and how far off it may be. NaN if one of them may be zero."""
     kept = np.isfinite(values)
     sizes, errors = np.abs(values[kept]), errors[kept]
     if len(sizes) < 2 or (sizes <= RESOLVED * errors).any():

@@ -143,9 +143,8 @@ def _numbered(cells: pd.DataFrame) -> DateColumn | None:
             return DateColumn([key], column, years, "years with decimals", from_decimal_years)
         if not (mostly(column, SERIAL_DAY) and _in_order(column[days])):
             continue
-        if column[~days.cummax()].str.contains(_DATE_HEADING).any() or follows_calendar(
-            column[days]
-        ):
+        headed = column[~days.cummax()].str.contains(_DATE_HEADING).any()
+        if headed or follows_calendar(column[days]):
             return DateColumn([key], column, days, "Excel's numbers of days", from_serial_days)
     return None
 

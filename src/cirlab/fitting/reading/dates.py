@@ -107,11 +107,8 @@ def parse_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     text = cells.map(lambda cell: _rewritten(cell, (*_TO_WESTERN, *_TO_HYPHENS)))
     if _numbers_quarters(cells):
         text = text.map(lambda cell: _rewritten(cell.replace("-", "Q"), _TO_HYPHENS))
-    formats = [
-        pattern
-        for pattern in _FORMATS
-        if dayfirst is None or pattern not in (_MONTH_FIRST if dayfirst else _DAY_FIRST)
-    ]
+    ruled_out = () if dayfirst is None else _MONTH_FIRST if dayfirst else _DAY_FIRST
+    formats = [pattern for pattern in _FORMATS if pattern not in ruled_out]
     # A spread of rows rules out most formats cheaply.
     sample = text.iloc[:: max(1, len(text) // 40)].to_numpy()
     scores = {pattern: _read(sample, pattern).notna().sum() for pattern in formats}

@@ -16,6 +16,8 @@ LEAST_RATES = 10
 MAX_BYTES = 20 * 10**6
 MAX_CELLS = 5 * 10**6
 
+_PERIOD = re.compile(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?)(?:[T ][\d:.+Z-]+)?)?)?")
+
 
 def require_enough(count: int) -> None:
     """Refuse a series that is too short to fit."""
@@ -36,9 +38,6 @@ def check_cells(count: int) -> None:
     """Refuse more cells than the limit."""
     if count > MAX_CELLS:
         raise CirlabError(f"the file has more than the limit of {MAX_CELLS:,} cells")
-
-
-_PERIOD = re.compile(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?)(?:[T ][\d:.+Z-]+)?)?)?")
 
 
 def period(name: str, value: object) -> tuple[datetime.date, datetime.date]:

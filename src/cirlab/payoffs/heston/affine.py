@@ -28,9 +28,8 @@ def black(forward: Any, strike: float, variance: Any, sign: int) -> Any:
     with np.errstate(divide="ignore"):
         upper = np.log(forward / strike) / deviation + deviation / 2
     lower = upper - deviation
-    return sign * (
-        forward * scipy.special.ndtr(sign * upper) - strike * scipy.special.ndtr(sign * lower)
-    )
+    held, paid = scipy.special.ndtr(sign * upper), scipy.special.ndtr(sign * lower)
+    return sign * (forward * held - strike * paid)
 
 
 def implied_volatility(price: float, spot: float, strike: float, expiry: float, sign: int) -> float:
@@ -108,9 +107,8 @@ def price(transform: Transform, spot: float, strike: float, variance: float, sig
     enough = (tails < 1e-15) | (ends * abs(moneyness) > 2 * math.pi * _MOST_TURNS)
     last = int(np.argmax(enough)) if enough.any() else -1
     turns = math.ceil(ends[last] * abs(moneyness) / math.pi)
-    edges = np.union1d(
-        np.geomspace(0.1, ends[last], 60), np.linspace(0, ends[last], min(turns, 10**5) + 2)
-    )
+    even = np.linspace(0, ends[last], min(turns, 10**5) + 2)
+    edges = np.union1d(np.geomspace(0.1, ends[last], 60), even)
     value, error, _ = integrate(integrand, edges, 1e-12)
     error = factor * (error + tails[last] + 1e-14)
     return Estimate(float(black(spot, strike, variance, sign)) - factor * value, float(error))

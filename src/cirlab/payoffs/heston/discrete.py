@@ -18,14 +18,7 @@ from cirlab.base.arrays import Floats
 from cirlab.payoffs.base import Case, PathTerms
 from cirlab.payoffs.heston.affine import exact_steps_transform, model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.quadrature import (
-    DIVERGES,
-    Accuracy,
-    DivergesError,
-    Estimate,
-    Functional,
-    TooLargeError,
-)
+from cirlab.quadrature import Accuracy, DivergesError, Estimate, Functional, TooLargeError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.chain import Chain
@@ -106,7 +99,7 @@ class DiscreteTransform:
                 break
             low, high = high, 3 * high
         if not math.isfinite(bias + error):
-            raise DivergesError(DIVERGES)
+            raise DivergesError
         if self.step.rule == "martingale":
             error += spot * self.step.tail_error(self.transition, self.chain.steps)
         return Estimate(bias, error + factor * tail)
@@ -120,7 +113,7 @@ class DiscreteTransform:
             ks = 0.5 + 1j * (low + (places + 1) * (high - low) / 2)
             ours = np.array([at(k) for k in ks])
             if not np.isfinite(ours).all():
-                raise DivergesError(DIVERGES)
+                raise DivergesError
             exact = model_transform(self.chain.model, self.chain.horizon, self.step.rho, ks)
             series = chebyshev.chebfit(places, ours - exact, degree)
             error = float(np.abs(series[-2:]).sum())
@@ -137,15 +130,13 @@ class DiscreteTransform:
             grid, panels = self.transition.grid, self.transition.panels
             error = float(np.max([estimate.error for estimate in found]))
             if not math.isfinite(error):
-                raise DivergesError(DIVERGES)
+                raise DivergesError
             # The weight oscillates in the increment, which the grid's own estimate does not see.
             try:
                 finer = self.chain.on(grid, 3 * panels // 2)
             except TooLargeError:
                 return 2 * error
-            moved = max(
-                abs(self._at(finer, k) - e.value) for k, e in zip(probes, found, strict=True)
-            )
+            moved = max(abs(self._at(finer, k) - found[i].value) for i, k in enumerate(probes))
             if not moved > max(allowed / 2, error) or panels > _MOST_PANELS:
                 return error + moved
             start = finer
@@ -189,7 +180,7 @@ def _correction(case: Case, step: LogStep) -> Callable[[Floats], Floats]:
         central = (step._replace(rule="central", model=model) for model in models)
         low, high = (float(np.log(exact_steps_transform(s, 1, np.array(1.0)))) for s in central)
         if not math.isfinite(low + high):
-            raise DivergesError(DIVERGES)
+            raise DivergesError
         return lambda x: low + (high - low) * x / case.model.mu
 
     chain = case.chain

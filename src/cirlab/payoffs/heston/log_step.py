@@ -10,7 +10,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
-from cirlab.quadrature import DIVERGES, DivergesError
+from cirlab.quadrature import DivergesError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.transition import Transition
@@ -65,5 +65,5 @@ class LogStep(NamedTuple):
         visits = transition.plain.row_times(transition.start(), steps)[1]
         far = self.correction(transition)[1]
         if visits[~(far < _HEAVY_SHARE)].sum() > _RARE_VISITS:
-            raise DivergesError(DIVERGES)
+            raise DivergesError
         return float(np.nansum(visits * far))
