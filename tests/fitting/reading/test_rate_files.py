@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from rate_samples import DAYS, MONTHS, RATES, saved
 
 from cirlab.fitting.reading import options
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.results import fit_file
+
+from rate_samples import DAYS, MONTHS, RATES, saved
 
 
 def lines(date="{:%Y-%m-%d}", rate="{:.4f}", times=1, separator=",", decimal=".", days=DAYS):

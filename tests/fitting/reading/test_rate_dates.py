@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 from cirlab.fitting.reading.dates import from_decimal_years, parse_dates
 from cirlab.fitting.reading.series import read_series
+
+from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 SPRING = pd.bdate_range("2019-03-01", periods=59)  # Reiwa began on 1 May
 QUARTERS = pd.date_range("1994", periods=59, freq="QS")

@@ -6,11 +6,12 @@ import openpyxl
 import pytest
 import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
-from rate_samples import DAYS, RATES, assert_clean, rows, saved
 
 from cirlab.fitting.reading import options
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.reading.workbook import read_sheet
+
+from rate_samples import DAYS, RATES, assert_clean, rows, saved
 
 PLAIN = rows("{d:%F},{r}")
 

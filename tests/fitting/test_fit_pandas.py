@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rate_samples import DAYS, MONTHS, RATES
 
 import cirlab
 from cirlab.fitting.observations import observations
+
+from rate_samples import DAYS, MONTHS, RATES
 
 DAILY, MONTHLY = pd.Series(RATES, DAYS), pd.Series(RATES, MONTHS)
 GAPS = np.diff(DAYS)

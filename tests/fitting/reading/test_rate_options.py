@@ -13,7 +13,6 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 import cirlab
 from cirlab.cli import add_reading_flags
@@ -21,6 +20,8 @@ from cirlab.fitting.reading.options import ReadingOptions, period
 from cirlab.fitting.reading.selection import clean_range
 from cirlab.fitting.reading.series import read_rates, read_series
 from cirlab.fitting.results import fit_file
+
+from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
 MONTHLY = ["date,rate", *rows("{d:%F},{r}", MONTHS)]
 CLEAN = cirlab.fit(RATES, 1 / 12).model
