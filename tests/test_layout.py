@@ -3,9 +3,11 @@
 import ast
 import doctest
 import inspect
+import re
 from graphlib import TopologicalSorter
 
 import pytest
+import yaml
 
 import cirlab
 from cirlab.base.user_code import PACKAGE
@@ -56,18 +58,20 @@ def test_an_export_names_its_arguments_and_its_example_runs(name, monkeypatch):
     assert not result.failed
 
 
-def imports_between(part):
-    graph = {}
-    for path in MODULES:
-        targets = {part(file) for file in imported_files(path) if file.name != "__init__.py"}
-        graph.setdefault(part(path), set()).update(targets - {part(path)})
-    return graph
-
-
-@pytest.mark.parametrize(
-    "part", [str, lambda path: path.relative_to(PACKAGE).parts[0]], ids=["modules", "folders"]
-)
-def test_no_import_circle(part):
-    graph = imports_between(part)
+def test_no_import_circle():
+    """import-linter holds the layers. This holds the modules inside each one."""
+    graph = {path: set(imported_files(path)) - {path} for path in MODULES}
+    # Importing a module runs its package first, which is no circle.
+    graph = {path: {f for f in files if f.name != "__init__.py"} for path, files in graph.items()}
     assert any(graph.values())
     TopologicalSorter(graph).prepare()  # raises on a circle
+
+
+def test_only_the_faces_import_the_exports():
+    """`from cirlab import simulate` lower down would hide an upward import from the linter."""
+    pattern = re.compile(r"^\s*(import cirlab$|from cirlab import (?!fitting$))", re.M)
+    assert {p.name for p in MODULES if pattern.search(p.read_text("utf-8"))} == {"cli.py"}
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_bytes())["version"] == cirlab.__version__
