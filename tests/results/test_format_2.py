@@ -1,0 +1,39 @@
+"""A results folder in format 2 opens whole. tests/workflow/test_released.py covers format 1."""
+
+import json
+import tarfile
+
+import xarray as xr
+
+import cirlab
+from cirlab.advice.choice import choose
+from cirlab.advice.design import Goal
+from cirlab.experiments.audit.verdicts import audit, read_claims
+from cirlab.experiments.catalogue import experiments
+from cirlab.results import netcdf
+
+from common import ROOT
+
+
+def test_a_results_folder_in_format_2(tmp_path):
+    """The archive holds a small study and its results, as commit e5728ad wrote them."""
+    with tarfile.open(ROOT / "tests/data/format_2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    results = tmp_path / "results"
+    paths = sorted(results.glob("data/*/*.nc"))
+    assert len(paths) == 13
+    for path in paths:
+        stored = xr.load_dataset(path)
+        assert (stored.attrs["format_version"], stored.attrs["cirlab_version"]) == (2, "0.1.0")
+        xr.testing.assert_identical(netcdf.read(path), stored)
+        assert path.stem == "par1" or cirlab.plot(stored).axes
+
+    # In the order of the study, which is the order of the measurements in a row.
+    study = netcdf.read_study(sorted(paths, key=lambda path: path.stem != "par1"))
+    claims = [claim for experiment in experiments().values() for claim in experiment.claims]
+    assert audit(claims, study) == read_claims(results / "claims.csv")
+
+    stored = json.loads((results / "advice.json").read_bytes())["par1"]
+    data = netcdf.read_by_model(sorted(results.glob("*/compare/par1.nc")))["par1"]
+    goal = Goal(*(stored[key] for key in Goal._fields))
+    assert choose(data, goal, stored["confirmation"]).summary() == stored
