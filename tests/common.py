@@ -24,7 +24,10 @@ def default_config():
 
 
 def schemes(*labels):
+    """The default config's schemes, and any built-in one that it does not mention."""
     defined = default_config()["schemes"]
+    mentioned = {each["method"] for each in defined.values()}
+    defined |= {name: {"method": name} for name in cirlab.methods() if name not in mentioned}
     return {label: cirlab.scheme(**defined[label]) for label in labels or defined}
 
 

@@ -1,20 +1,22 @@
+import html
 import json
 import math
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import cirlab
+from cirlab.advice import cost
 from cirlab.advice.api import confirm
 from cirlab.advice.choice import choose, to_json
 from cirlab.advice.dataset import Quantity
 from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.figure import compare as compare_figure
-from cirlab.advice.tables import as_text, compare_page
-from cirlab.base.formatting import significant
+from cirlab.advice.tables import as_text, compare_page, tables
 
 from common import PAR1, PAR2, ROUGH, SIGMAS, schemes
 
@@ -184,7 +186,13 @@ def test_an_overflowing_discount_marks_its_own_cell():
 def everything_is_shown(advice):
     assert advice.answer.endswith(".")
     assert "nan" not in as_text(advice)
-    assert "Traceback" not in compare_page({"model": advice}, [], {})
+    page = html.unescape(compare_page({"model": advice}, [], {}))
+    assert advice.answer in page
+    assert not re.search(r"\b(nan|inf|None)\b", page)
+    for label in advice.goal.quantities:
+        for table in tables(advice, label):
+            assert table.title in page
+            assert all(f">{cell.text}</td>" in page for row in table.rows.values() for cell in row)
     json.loads(to_json(advice.summary()), parse_constant=pytest.fail)
     compare_figure({"model": advice.data}, **advice.goal._asdict()).draw_without_rendering()
 
@@ -280,14 +288,33 @@ def test_any_label_of_the_advice_names_its_scheme():
 
 
 @pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [
-        (6.3774, 1e-5, "6.38"),
-        (-0.0036, 1e-3, "-0.004"),
-        (1e-9, 2e-9, "~0"),
-        (1234, 0, "1230"),
-        (6.49e-5, 0, "6.49e-5"),
-    ],
+    ("distance", "agrees"), [(4.4, True), (-4.4, True), (4.6, False), (-4.6, False)]
 )
-def test_only_supported_digits_are_shown(value, error, text):
-    assert significant(value, error) == text
+def test_a_confirmation_allows_four_and_a_half_standard_errors(distance, agrees):
+    request = {"schemes": ["moment_exact"], "dt": [1], "paths": 10**4, "seed": 1}
+    advice = cirlab.advise(PAR1, quantities="mean", **request)
+    (row,) = advice.confirmation
+    # The larger of the sample's own standard error and the model's.
+    error = max(row["standard_error"], math.sqrt(PAR1.variance(1) / 10**4))
+    claimed = {"mean": {"bias": row["sampled_bias"] + distance * error, "error": 0}}
+    moved = replace(advice, choice=replace(advice.choice, biases=claimed))
+    design = Comparison(PAR1, schemes("moment_exact"), 1.0, (1,), 10**4, 1)
+    assert confirm(design, moved)[0]["agrees"] == agrees
+
+
+@pytest.mark.parametrize(("slowness", "work"), [(0.3, 1), (1.3, 1), (3.5, 4), (13, 16)])
+def test_a_user_s_scheme_costs_its_time_to_the_nearest_power_of_two(monkeypatch, slowness, work):
+    class Timed(cirlab.Scheme):
+        advance = staticmethod(lambda x, w: x)
+
+    class Stated(Timed):
+        relative_cost = 3
+
+    def clock(scheme, *_):
+        return np.full(cost.ROUNDS, 2e-9 * (slowness if isinstance(scheme, Timed) else 1))
+
+    monkeypatch.setattr(cost, "_seconds_a_step", clock)
+    candidates = {"timed": Timed(), "stated": Stated(), **schemes("QE")}
+    found = cost.measure_cost(Comparison(PAR1, candidates, 1.0, (8,), 2, 0))
+    assert found["work"].values.ravel().tolist() == [8 * work, 8 * 3, 8 * 4]
+    np.testing.assert_allclose(found["cost"], 2e-9 * found["work"])

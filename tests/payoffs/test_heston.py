@@ -3,10 +3,12 @@ import math
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy import special
 
 import cirlab
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.expectation import PayoffSampler, sampled
+from cirlab.payoffs.heston import discrete
 from cirlab.simulation.design import Design, sample
 
 from common import SIGMAS, assert_mean
@@ -186,3 +188,36 @@ def test_an_infinite_expectation_is_called_that(method, rule):
 def test_exact_draws_have_no_left_point_rule():
     with pytest.raises(cirlab.NotApplicableError, match="needs the Brownian increment"):
         cirlab.expectation(MILD, "exact", option(rho=0, log_step="left_point"), steps=2)
+
+
+def black_put(forward, strike, variance):
+    upper = np.log(forward / strike) / np.sqrt(variance) + np.sqrt(variance) / 2
+    return strike * special.ndtr(np.sqrt(variance) - upper) - forward * special.ndtr(-upper)
+
+
+@pytest.mark.parametrize("strike", [80, 100, 125])
+@pytest.mark.parametrize("bands", [1, 2, 9])
+def test_the_error_covers_the_frequencies_that_are_left_out(monkeypatch, bands, strike):
+    """After one left-point step the price is lognormal, with the variance X₀T."""
+    monkeypatch.setattr(discrete, "_MOST_BANDS", bands)
+    model, put = cirlab.CIR(1.5, 0.04, 0.5, 0.04), option("heston_put", rho=-0.7, strike=strike)
+    found = cirlab.expectation(model, "full_truncation", put, steps=1)
+    assert abs(found.value - black_put(100, strike, 0.04)) <= found.error
+    assert found.converged == (bands == 9)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("horizon", [1.5, 2])
+def test_the_error_covers_the_tail_that_the_martingale_correction_misses(horizon):
+    """One step whose growth is nearly infinite, beside a sum over ±20 standard deviations."""
+    model, rho, z = cirlab.CIR(1, 1, 1.5, 0.05), 0.9, np.linspace(-20, 20, 20_001)
+    y = cirlab.scheme("moment_exact").step(model, model.x0, z * math.sqrt(horizon), horizon)
+    area = (model.x0 + y) * horizon / 2
+    noise = (y - model.x0 + model.alpha * (area - model.mu * horizon)) / model.sigma
+    growth, log_weights = rho * noise - rho**2 * area / 2, special.log_softmax(-z * z / 2)
+    forwards = 100 * np.exp(growth - special.logsumexp(growth + log_weights))
+    true = np.exp(log_weights) @ black_put(forwards, 100, (1 - rho**2) * area)
+
+    put = option("heston_put", rho=rho, log_step="martingale")
+    found = cirlab.expectation(model, "moment_exact", put, horizon=horizon, steps=1, accuracy=1e-4)
+    assert 1e-4 < abs(found.value - true) <= found.error

@@ -159,3 +159,26 @@ def test_a_payoff_from_a_file(tmp_path):
 def test_a_bad_payoff_is_refused_with_its_cause(kind, options, cause):
     with pytest.raises(cirlab.CirlabError, match=cause):
         payoff(kind, **options).exact(PAR1, horizon=1)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        payoff("mean"),
+        payoff("variance"),
+        payoff("bond_price"),
+        payoff("bond_put", strike=0.9, maturity=5),
+        payoff(lambda x: x, discounted=True),
+    ],
+    ids=lambda option: option.kind,
+)
+def test_the_spread_is_that_of_one_path_s_value(option):
+    x = cirlab.simulate(PAR1, "exact", horizon=3, steps=96, paths=100_000, seed=1)
+    final = x.values[:, -1]
+    if option.kind == "variance":
+        values = (final - PAR1.mean(3)) ** 2
+    else:
+        # At this step the trapezoid rule's bias is under a hundredth of the sample's noise.
+        discount = np.exp(-x.integrate("time").values) if option.discounted else 1
+        values = option.pay(final, PAR1, 3) * discount
+    assert_mean((values - option.exact(PAR1, 3)) ** 2, option.spread(PAR1, 3) ** 2)

@@ -17,7 +17,7 @@ SCHEMES = schemes()
 SHORT_RATE, WILD = cirlab.CIR(0.3, 0.04, 0.12, 0.02), cirlab.CIR(0.1, 0.1, 0.5, 0.1)
 CALL = cirlab.payoff("call", strike=0.06)
 
-# CIRLAB_CASES=400 pytest -n0 -s -k covers runs many more.
+# CIRLAB_CASES=400 pytest -n0 -s -k stated_error runs many more.
 CASES = int(os.environ.get("CIRLAB_CASES", 100))
 
 
@@ -112,18 +112,21 @@ def truth(case, grid, error):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_stated_error_covers_the_true_one():
-    ratios = {}
+    ratios, converged = {}, 0
     for seed in range(CASES):
         case, grid, accuracy = random_case(seed)
         found = cirlab.expectation(*case, **grid, accuracy=accuracy)
         assert math.isfinite(found.value) or "infinite" in found.note
-        assert found.error <= accuracy or not found.converged
+        converged += found.converged
         if math.isfinite(found.value) and (known := truth(case, grid, found.error)):
             ratios[seed] = abs(found.value - known[0]) / (found.error + known[1])
+            if found.converged:
+                assert abs(found.value - known[0]) <= accuracy + known[1], seed
     worst = sorted(ratios, key=ratios.get)[::-1][:8]
-    print(f"{sum(r <= 1 for r in ratios.values())} of {len(ratios)} covered; the worst:")
+    print(f"{sum(r <= 1 for r in ratios.values())} of {len(ratios)} covered; {converged} converged")
     print({seed: round(ratios[seed], 2) for seed in worst})
     assert len(ratios) > CASES / 2
+    assert converged >= 0.9 * CASES
     assert np.mean([ratio <= 1 for ratio in ratios.values()]) >= 0.98
 
 
@@ -238,3 +241,15 @@ def test_bad_requests_are_refused(changes, cause):
     request = {"model": PAR1, "scheme": "theta_milstein", "payoff": "mean", "steps": 4}
     with pytest.raises(ValueError, match=cause):
         cirlab.expectation(**request | changes)
+
+
+@pytest.mark.parametrize(("horizon", "steps"), [(1, 1), (1, 4), (4, 8), (1, 32)])
+def test_the_error_of_the_law_s_distance_covers_the_true_one(horizon, steps):
+    """For δ = 1, θ = 1 is the square of a Gaussian autoregression, so its law is known."""
+    shrink = 1 / (1 + PAR2.alpha * horizon / steps)
+    variance = PAR2.sigma**2 * horizon / steps / 4 * sum(shrink**k for k in range(1, steps + 1))
+    law = stats.ncx2(1, PAR2.x0 * shrink**steps / variance, scale=variance)
+    levels = np.arange(1, 256) / 256
+    distance = np.abs(law.cdf(PAR2.transition(horizon).ppf(levels)) - levels).max()
+    found = cirlab.expectation(PAR2, "milstein", "law", horizon=horizon, steps=steps)
+    assert abs(found.value - distance) <= found.error < 2e-3

@@ -1,12 +1,13 @@
-"""Other people's additions: a new experiment, and a workflow that imports ours."""
+"""Other people's additions: an experiment, a scheme, a payoff, or a workflow that imports ours."""
 
+import json
 import subprocess
 import sys
 
 import pytest
 import xarray as xr
 
-from common import ROOT, SIGMAS
+from common import PAR1, ROOT, SIGMAS
 from harness import Workflow, copy_project, edit, tiny
 
 FOLDER = "src/cirlab/experiments/toy"
@@ -82,6 +83,47 @@ def test_a_new_experiment_is_a_folder_a_rule_file_a_script_and_one_line(tmp_path
     report = (tmp_path / "results/report.html").read_text("utf-8")
     assert "Some paths rise." in report
     assert "s caption." in report
+
+
+NEW_SCHEME = """
+from cirlab.schemes.base import Scheme
+
+class Frozen(Scheme):
+    method, source = "frozen", "a test"
+    advance = staticmethod(lambda x, w: x)
+"""
+NEW_PAYOFF = """
+from dataclasses import dataclass
+from cirlab.payoffs.terminal import Terminal
+
+@dataclass(frozen=True, kw_only=True)
+class Power(Terminal):
+    kind = "power"
+    exponent: float
+
+    def pay(self, x, model, horizon):
+        return x**self.exponent
+"""
+
+
+def test_a_built_in_scheme_or_payoff_is_one_file_and_no_edit(tmp_path):
+    project = copy_project(tmp_path / "project")
+    (project / "src/cirlab/schemes/frozen.py").write_text(NEW_SCHEME)
+    (project / "src/cirlab/payoffs/power.py").write_text(NEW_PAYOFF)
+    config = tiny(payoffs={"square": {"kind": "power", "exponent": 2}})
+    config["compare"] = {"quantities": "square", "schemes": "frozen", "steps": 1}
+    workflow = Workflow(tmp_path, config, project)
+    bias = PAR1.x0**2 - PAR1.second_moment(1)
+
+    workflow.run(made := "results/data/compare/par1.nc")
+    assert xr.load_dataset(tmp_path / made)["square_bias"].item() == pytest.approx(bias)
+
+    flags = [f"--{name}={value}" for name, value in vars(PAR1).items()]
+    flags += ["--payoff=power", "--exponent=2", "--steps=1", "--paths=1000", "--json"]
+    command = [sys.executable, "-m", "cirlab", "compare", *flags]
+    advice = json.loads(subprocess.check_output(command, env=workflow.environment))
+    (frozen,) = (each for each in advice["options"] if each["scheme"] == "frozen")
+    assert frozen["biases"]["power"]["bias"] == pytest.approx(bias)
 
 
 @pytest.mark.parametrize("prefix", ["", "cir/"])

@@ -96,4 +96,4 @@ def test_merging_refuses_a_bad_shard_by_name(tmp_path):
         with pytest.raises(ValueError, match=f"second.npz {problem}"):
             shards.merge([first, second], "same")
     second.write_bytes(shard(1))
-    assert shards.total([first, second], "same")[1]["x"][3] == 6
+    assert shards.merge([first, second], "same")[1].total()["x"][3] == 6

@@ -9,9 +9,12 @@ from functools import cache
 import pytest
 import xarray as xr
 
+import cirlab
+from cirlab.advice.design import Comparison
+from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.plan import Plan
 
-from common import ROOT
+from common import PAR1, ROOT
 from harness import WEAK, Workflow, copy_project, edit, tiny
 
 # CIRLAB_SEQUENCES=100 pytest -k sequence plays many more.
@@ -208,6 +211,43 @@ def test_the_claims_and_the_report_follow_without_snakemake_s_records(tmp_path):
     assert "each slope within 0.4 of 1" in claims.read_text("utf-8")
     assert "xarray 1999.1 (claims)" in report.read_text("utf-8")
     assert re.search(rf"xarray {xr.__version__} \([^)]*theta_sweep", report.read_text("utf-8"))
+
+    edit(project / "src/cirlab/results/templates/page.html", "Made by", "Sent by")
+    assert workflow.rewritten_by() == {"report.html"}
+    assert "Sent by cirlab" in report.read_text("utf-8")
+
+
+def test_both_pages_depend_on_every_template():
+    plan, templates = Plan({}, ROOT), set(ROOT.glob("src/cirlab/results/templates/*"))
+    assert len(templates) == 5
+    assert templates < plan.report().code.keys() & AdvicePlan(plan).page().code.keys()
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        # Outside the range in which its values are probed, so only the constant itself tells.
+        "CAP = 100 * float(Path('k.txt').read_text())\ndef payoff(x): return x.clip(0, CAP)",
+        "def payoff(x): return x * float(Path('k.txt').read_text())",
+    ],
+    ids=["read on import", "read on a call"],
+)
+def test_a_data_file_behind_a_payoff_is_in_its_key_and_is_checked(tmp_path, monkeypatch, source):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pay.py").write_text(f"from pathlib import Path\n{source}")
+    (tmp_path / "k.txt").write_text("1")
+    config = tiny(payoffs={"mine": {"file": "pay.py"}}, compare={"quantities": "mine"})
+
+    def task():
+        return AdvicePlan(Plan(config, ROOT)).biases("par1")
+
+    before = task()
+    assert task().key == before.key
+    assert "mine" in Comparison.from_settings(before.settings["design"], PAR1).payoffs
+    edit(tmp_path / "k.txt", "1", "2")
+    assert task().key != before.key
+    with pytest.raises(cirlab.CirlabError, match="payoff 'mine' changed during the run"):
+        Comparison.from_settings(before.settings["design"], PAR1)
 
 
 @pytest.mark.parametrize("name", ["helper.py", "late.py", "lift.txt", "size.txt"])

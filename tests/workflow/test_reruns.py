@@ -26,6 +26,9 @@ def test_editing_the_library(tmp_path):
     edit(project / "src/cirlab/results/style.py", '"font.size": 8,', '"font.size": 8.5,')
     assert workflow.rewritten_by(*targets) == figures
 
+    edit(project / "src/cirlab/experiments/weak_order/figure.py", "[2.7]", "[2.8]")
+    assert workflow.rewritten_by(*targets) == figures
+
     edit(project / "src/cirlab/experiments/weak_order/experiment.py", "Weak order", "Weak error")
     assert workflow.rewritten_by(*targets) == set()
 
