@@ -1,4 +1,4 @@
-"""Whole commands from a cold cache, beside the first release's. It needs the git history."""
+"""Whole commands from a cold cache, beside the last release's. It needs the git history."""
 
 import statistics
 import subprocess
@@ -11,17 +11,13 @@ import xarray as xr
 
 from benchmarks.measure import ROOT, SNAKEMAKE, medians, run, table
 
-RELEASE = "60cd327"
+RELEASE = "e5728ad"
 
-# What we run, and what the release ran: a target and an example. Close ratios get more rounds.
-PAIRS = {
-    "the whole paper": (("all", ""), ("all", ""), 5),
-    "short_rate.yaml": (("compare", "short_rate"), ("compare", "short_rate"), 1),
-    "heston_call.yaml; heston_variance.yaml": (
-        ("compare", "heston_call"),
-        ("compare", "heston_variance"),
-        1,
-    ),
+# A target, an example, and a number of rounds. The paper must never get slower, so it has the most.
+COMMANDS = {
+    "the whole paper": ("all", "", 9),
+    "short_rate.yaml": ("compare", "short_rate", 3),
+    "heston_call.yaml": ("compare", "heston_call", 3),
 }
 BOND = "--alpha 0.3 --mu 0.04 --sigma 0.12 --x0 0.02 --horizon 10"
 BOND += " --payoff bond_price --tolerance 0.001"
@@ -46,7 +42,7 @@ def cold_run(project: Path, target: str, example: str, folder: Path) -> float:
 def require_same_numbers(ours: Path, theirs: Path) -> None:
     for path in theirs.glob("results/data/*/*.nc"):
         old, new = xr.load_dataset(path), xr.load_dataset(ours / path.relative_to(theirs))
-        xr.testing.assert_allclose(new[list(old.variables)], old, rtol=1e-9, atol=0)
+        xr.testing.assert_identical(new.assign_attrs(cirlab_version=old.cirlab_version), old)
 
 
 def main() -> None:
@@ -59,11 +55,11 @@ def main() -> None:
         with tarfile.open(root / "release.tar") as archive:
             archive.extractall(root / "release", filter="data")
         run([sys.executable, "-m", "compileall", root / "release" / "src", ROOT / "src"])
-        for index, (title, (ours, theirs, rounds)) in enumerate(PAIRS.items()):
+        for index, (title, (target, example, rounds)) in enumerate(COMMANDS.items()):
             times = [
                 (
-                    cold_run(ROOT, *ours, root / f"ours {index} {turn}"),
-                    cold_run(root / "release", *theirs, root / f"theirs {index} {turn}"),
+                    cold_run(ROOT, target, example, root / f"ours {index} {turn}"),
+                    cold_run(root / "release", target, example, root / f"theirs {index} {turn}"),
                 )
                 for turn in range(rounds)
             ]
