@@ -4,7 +4,7 @@ import math
 
 from cirlab.pipeline.plan import Plan
 
-# Several times what docs/performance.md measures, to leave room for older nodes.
+# About twice what docs/performance.md measures, to leave room for older nodes.
 SECONDS_PER_STEP = 6e-9
 START_UP_MINUTES = 5
 
