@@ -89,7 +89,7 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
     labels, dts, counts = data["scheme"].values, data["dt"].values, step_counts(data)
     costs, work = data["cost"].values, data["work"].values
 
-    options = []
+    candidates = []
     for row, level in np.argwhere(data["applicable"].values).tolist():
         size, width = sizes[:, row, level], widths[:, row, level]
         status = _status(size, width, paths if noisy[row] else math.inf)
@@ -100,9 +100,9 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
         pairing = " and ".join(dict.fromkeys(str(each[row]) for each in pairings))
         place = str(labels[row]), float(dts[level]), counts[level]
         seconds, units = float(costs[row, level]), float(work[row, level])
-        options += [Candidate(*place, seconds, bound, status, needed, units, pairing, by_label)]
-    options.sort(key=lambda each: each.work)
-    return options, NormalDist().inv_cdf(1 - risk / 2)
+        candidates += [Candidate(*place, seconds, bound, status, needed, units, pairing, by_label)]
+    candidates.sort(key=lambda each: each.work)
+    return candidates, NormalDist().inv_cdf(1 - risk / 2)
 
 
 def _status(size: Floats, width: Floats, paths: float) -> str:
@@ -221,7 +221,7 @@ class Advice:
 
     def summary(self) -> dict[str, Any]:
         """Everything but the dataset, as plain data. A number that is not finite becomes None."""
-        options = ("choice", "ties", "undecided", "best_by_scheme", "options")
+        listings = ("choice", "ties", "undecided", "best_by_scheme", "options")
         facts = {
             "answer": self.answer,
             "next_step": self.next_step,
@@ -231,7 +231,7 @@ class Advice:
             "standard_errors": self.standard_errors,
             "exact": {k: self.data[f"exact_{k}"].item() for k in self.goal.quantities},
             "confirmation": self.confirmation,
-            **{name: getattr(self, name) for name in options},
+            **{name: getattr(self, name) for name in listings},
         }
         return dict(json.loads(json.dumps(facts, default=asdict), parse_constant=lambda _: None))
 
@@ -251,19 +251,19 @@ class Advice:
 
 def choose(data: xr.Dataset, goal: Goal, confirmation: Sequence[Mapping[str, Any]] = ()) -> Advice:
     """Choose from a comparison's dataset that also holds `cost` and `work`."""
-    options, z = judged(data, goal)
-    passing = [each for each in options if each.status == WITHIN]
+    candidates, z = judged(data, goal)
+    passing = [each for each in candidates if each.status == WITHIN]
     cheapest = passing[0].work if passing else math.inf
     leaders = [each for each in passing if each.work < cheapest * (1 + SAME_COST)]
     leaders.sort(key=_rounded_bound)
-    cheaper = (each for each in options if each.work * (1 + SAME_COST) < cheapest)
+    cheaper = (each for each in candidates if each.work * (1 + SAME_COST) < cheapest)
     undecided = next((each for each in cheaper if each.status == UNDECIDED), None)
     best: dict[str, Candidate] = {}
     passing.sort(key=lambda each: (each.work, _rounded_bound(each)))
-    for each in leaders + passing + sorted(options, key=_rounded_bound):
+    for each in leaders + passing + sorted(candidates, key=_rounded_bound):
         best.setdefault(each.scheme, each)
     choice, ties, ranking = next(iter(leaders), None), leaders[1:], list(best.values())
-    return Advice(goal, data, options, z, choice, ties, undecided, ranking, confirmation)
+    return Advice(goal, data, candidates, z, choice, ties, undecided, ranking, confirmation)
 
 
 def to_json(value: object) -> str:
