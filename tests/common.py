@@ -1,6 +1,9 @@
 """Models, schemes and numerical tools that several test files use."""
 
 import math
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -59,3 +62,11 @@ def step_moments(scheme, model, x, dt, smooth=False):
 def assert_mean(sample, expected):
     sample = np.asarray(sample)
     assert abs(sample.mean() - expected) < SIGMAS * sample.std() / math.sqrt(sample.size)
+
+
+def python(code, cwd=ROOT / "tests", **environment):
+    """What `code` prints in a new process."""
+    command, settings = [sys.executable, "-B", "-c", code], {**os.environ, **environment}
+    done = subprocess.run(command, cwd=cwd, env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

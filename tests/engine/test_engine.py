@@ -1,7 +1,5 @@
 import logging
-import os
 import re
-import subprocess
 import sys
 import threading
 import time
@@ -17,14 +15,7 @@ from cirlab.engine.layout import LANES
 from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Node, TreeSum
 
-from common import ROOT
-
-
-def python(code, cwd=ROOT / "tests", **environment):
-    command, settings = [sys.executable, "-B", "-c", code], {**os.environ, **environment}
-    done = subprocess.run(command, cwd=cwd, env=settings, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+from common import ROOT, python
 
 
 def summed(nodes):
@@ -109,28 +100,6 @@ print(digest.hexdigest())
     assert python(code, NUMBA_CPU_NAME="generic") == python(code)
 
 
-def test_the_cache_notices_an_edit_to_a_helper_in_another_file(tmp_path):
-    code = """
-import cirlab, helper
-from cirlab.engine import compiler
-
-class Mine(cirlab.Scheme):
-    advance = staticmethod(lambda x, w: helper.move(x))
-
-print(Mine().step(cirlab.CIR(1, 1, 1, 1), 1.0, 0.0, 1.0))
-print(sum(sum(kernel.stats.cache_hits.values()) for kernel in compiler.loaded.values()))
-"""
-    outputs = []
-    for size in (1, 1, 2):
-        (tmp_path / "helper.py").write_text(f"SIZE = {size}\ndef move(x):\n    return x + SIZE\n")
-        outputs.append(python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split())
-    assert outputs == [["2.0", "0"], ["2.0", "1"], ["3.0", "0"]]
-
-    for file in (tmp_path / "cache").rglob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:50])
-    assert python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split() == ["3.0", "0"]
-
-
 def test_planning_a_study_imports_nothing_heavy():
     code = """
 import sys, pathlib, yaml
@@ -152,30 +121,3 @@ Normals(1, "test").fill(draws)
 print(hashlib.sha256(draws).hexdigest())
 """
     assert python(code, GLIBC_TUNABLES="glibc.cpu.hwcaps=-AVX2,-FMA,-FMA4,-AVX512F") == python(code)
-
-
-def test_a_numba_helper_is_compiled_from_today_s_globals_and_signature(tmp_path):
-    code = """
-import cirlab, numba
-
-K = 1.0
-
-@numba.njit({signature})
-def shift(x):
-    return x + K
-
-class Mine(cirlab.Scheme):
-    advance = staticmethod(lambda x, w: shift(x))
-
-shift(0)
-for K in {values}:
-    print(Mine().step(cirlab.CIR(1, 1, 1, 1), 0.5, 0.0, 1.0))
-"""
-
-    def run(values, signature=""):
-        source = code.format(values=values, signature=signature)
-        return python(source, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
-
-    assert run([1.0, 2.0]) == ["1.5", "2.5"]
-    assert run([2.0]) == ["2.5"]
-    assert run([2.0], '"int64(float64)"') == ["2.0"]

@@ -12,13 +12,12 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
 from cirlab.base.errors import CirlabError
 from cirlab.engine import bits, intrinsics
+from cirlab.engine.cache import CheckedCache
 from cirlab.engine.fingerprint import (
     OpaqueError,
     fingerprint,
@@ -90,17 +89,11 @@ def _engine_fingerprint(loop: Callable[..., Any], signature: Any) -> str:
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     # With the processor in the name, unlike nodes never write to one cache file.
     target = cpu_target.target_context.codegen().magic_tuple()
+    # These settings of numba's come from the environment, and change the machine code.
+    settings = (numba.config.USING_SVML, numba.config.BOUNDSCHECK, repr(numba.config.OPT))
     # The name of a named tuple's type leaves out its fields.
     fields = [getattr(kind, "fields", ()) for kind in getattr(signature, "args", signature)]
-    return fingerprint(loop, str(signature), fields, _ENGINE_SOURCE, versions, target)
-
-
-class _QuickCache(FunctionCache):
-    """numba's own cache first imports the whole compiler, which takes longer than many jobs."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # the allocator, which cached code may call
-        return self._load_overload(signature, context)
+    return fingerprint(loop, str(signature), fields, _ENGINE_SOURCE, versions, target, settings)
 
 
 def _build(function: FunctionType, signature: Any, cached: bool) -> Any:
@@ -112,7 +105,7 @@ def _build(function: FunctionType, signature: Any, cached: bool) -> Any:
                 function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}
             )
         if cached:
-            built._cache = _QuickCache(function)
+            built._cache = CheckedCache(function)
         if for_python:
             built.compile(signature)
             built.disable_compile()
@@ -122,7 +115,7 @@ def _build(function: FunctionType, signature: Any, cached: bool) -> Any:
     except numba.core.errors.NumbaError:
         raise
     except Exception:
-        # An unwritable, full or damaged cache costs time but cannot change a result.
+        # There is no folder for a cache, or this code cannot be stored. That only costs time.
         if not cached:
             raise
         return _build(function, signature, cached=False)
@@ -130,7 +123,9 @@ def _build(function: FunctionType, signature: Any, cached: bool) -> Any:
 
 def _copy(function: Any, scope: dict[str, Any], cells: Any = None) -> FunctionType:
     cells = cells or function.__closure__
-    return FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
 
 
 def _inline(function: FunctionType, counted: bool) -> Any:
@@ -165,6 +160,9 @@ def _jitted(function: FunctionType, key: str) -> FunctionType:
             members = (name for name in sorted(names) if vars(value).get(name, value) is not value)
             vars(module).update({name: convert(vars(value)[name]) for name in members})
             return module
+        if isinstance(value, tuple):
+            items = [convert(item) for item in value]
+            return value._make(items) if hasattr(value, "_make") else tuple(items)
         return value
 
     # Loading from the cache imports the function's module, and a user's file has no such name.

@@ -8,8 +8,9 @@ import dis
 import random
 from collections.abc import Iterator
 from hashlib import sha256
+from operator import attrgetter
 from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CodeType, EllipsisType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,13 @@ import numpy as np
 from cirlab.base.user_code import is_users_own
 
 _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy")
+
+# All of a function's code but its name, its place in a file, and what follows from the rest.
+_CODE_PARTS = attrgetter(
+    *("co_code", "co_consts", "co_exceptiontable", "co_flags"),
+    *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount"),
+    *("co_names", "co_varnames", "co_freevars", "co_cellvars"),
+)
 
 
 class OpaqueError(Exception):
@@ -67,23 +75,23 @@ def _hash(values: tuple[object, ...], strict: bool) -> str:
 def _describe(
     value: Any, names: frozenset[str], parents: list[object], strict: bool
 ) -> Iterator[str]:
-    if any(value is parent for parent in parents):
-        return
+    for depth, parent in enumerate(parents):
+        if value is parent:  # a function that calls itself, or one of its callers
+            yield f"again {depth}"
+            return
     parents = [*parents, value]
     inside: list[object] = []
-    if isinstance(value, int | float | complex | str | bytes | np.generic | None):
+    # NumPy's repr follows the print options, which may cut digits off.
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        yield f"{type(value)}{value.dtype}{value.shape}{sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, int | float | complex | str | bytes | slice | EllipsisType | None):
         yield repr(value)
-    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        yield f"{value.dtype}{value.shape}{sha256(value.tobytes()).hexdigest()}"
-    elif isinstance(value, tuple | list):
-        yield f"{getattr(value, '_fields', '')}{len(value)}"
-        inside = list(value)
-    elif isinstance(value, set | frozenset):
-        inside = [sorted(value, key=repr)]
-    elif isinstance(value, dict):
-        inside = [list(value.items())]
+    elif isinstance(value, tuple | list | set | frozenset | dict):
+        yield f"{type(value).__name__}{getattr(value, '_fields', '')}{len(value)}"
+        items = value.items() if isinstance(value, dict) else value
+        inside = sorted(items, key=repr) if isinstance(value, set | frozenset) else list(items)
     elif isinstance(value, CodeType):
-        inside = [value.co_code, value.co_names, value.co_argcount, value.co_consts]
+        inside = list(_CODE_PARTS(value))
     elif is_jitted(value):
         signatures, options = jit_settings(value)
         yield str([signatures, options.pop("locals")])
@@ -92,7 +100,7 @@ def _describe(
         yield f"{getattr(value, '__module__', '')}.{getattr(value, '__name__', value)}"
     elif isinstance(value, FunctionType):
         names = names_used(value.__code__)
-        inside = [value.__code__, value.__defaults__]
+        inside = [value.__code__, value.__defaults__, value.__kwdefaults__]
         inside += [cell.cell_contents for cell in value.__closure__ or ()]
         inside += [value.__globals__.get(name) for name in sorted(names)]
     elif isinstance(value, ModuleType):
