@@ -116,5 +116,5 @@ def fit_file(path: Path, **options: Any) -> FileFit:
     with at(f"{path}"):
         series = read_series(path, **options)
         found = fit(series.rates, series.steps, unit="fraction")
-    warnings = (*series.unit.doubts(series.rates), *found.warnings)
+    warnings = (*series.doubts(), *found.warnings)
     return FileFit(series, replace(found, warnings=warnings))

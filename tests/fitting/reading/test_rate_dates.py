@@ -195,10 +195,6 @@ def test_days_under_their_month_are_fitted_with_a_given_step(tmp_path):
     [
         (["Value Date,,,SORA", *SPLIT[:25], ",,31,5.0", *SPLIT[25:]], "row 27: '1994-Feb-31'"),
         ([*numbered(MONTH_YEARS)[:9], "199x.8,5", *numbered(MONTH_YEARS)[9:]], "row 10: '199x.8'"),
-        (
-            [",".join(["date", *MONTHS.strftime("%F")]), ",".join(["x", *map(str, RATES)])],
-            "transpose",
-        ),
         (rows("{d:%d,%m,%Y},{r}", MONTHS), "--dayfirst"),
     ],
 )

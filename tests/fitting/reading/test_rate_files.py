@@ -115,7 +115,7 @@ def test_a_month_without_trading_is_a_longer_step(save):
     assert read_series(save(lines(days=days)), dt=1 / 252).steps[19] == pytest.approx(22 / 252)
 
 
-TWO_COLUMNS = ["date,rate,other", *(f"{row},7.5" for row in lines()[1:])]
+TWO_COLUMNS = ["date,rate,other", *(f"{row},7.{n}" for n, row in enumerate(lines()[1:]))]
 
 
 @pytest.mark.parametrize(

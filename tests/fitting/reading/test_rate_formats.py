@@ -183,7 +183,7 @@ def test_a_name_or_the_option_settles_a_doubtful_code_page(tmp_path):
     assert read_series(path, encoding="cp1253").column == "Επιτόκιο"
 
 
-TWO, FOUR = rows("{d:%F},{r},0"), rows("{d:%F},9,9,{r},0")
+TWO, FOUR = rows("{d:%F},{r},{n}"), rows("{d:%F},9,9,{r},{n}")
 HEADERS = {
     "yfinance": (["Price,Close,Volume", "Ticker,^X,^X", "Date,,", *TWO], "Close", "Volume"),
     "tickers": (

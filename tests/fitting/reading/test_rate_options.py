@@ -148,7 +148,7 @@ def test_a_bound_covers_its_whole_period(value, first, last):
 
 
 def test_rows_outside_the_range_show_the_unit_but_cannot_block_the_fit(tmp_path):
-    lines = ["date,rate", "1990-01-01,5", "1990-02-01,tbd", *rows("{d:%F},{r}", MONTHS, RATES / 10)]
+    lines = ["date,rate", "1990-01-01,5", "1990-02-01,5.x", *rows("{d:%F},{r}", MONTHS, RATES / 10)]
     series = read_series(saved(tmp_path, lines), start=1994)
     np.testing.assert_allclose(series.rates, RATES / 10, atol=5.1e-5)
     assert "Left out 2 of the 61 rates, outside the chosen dates." in series.notes

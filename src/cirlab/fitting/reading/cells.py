@@ -11,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
+from cirlab.fitting.reading.dates import DAY_ZERO
 from cirlab.fitting.reading.options import MAX_BYTES, check_bytes, check_cells
-from cirlab.fitting.reading.spaced import is_spaced, split_spaced
+from cirlab.fitting.reading.spaced import is_spaced, mixes_tabs_and_spaces, split_spaced, with_tabs
 from cirlab.fitting.reading.spelling import folded, is_number, trimmed
 from cirlab.fitting.reading.workbook import XLS, XLSX, read_sheet
 
@@ -32,26 +33,28 @@ _EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
 
 def read_cells(
     path: Path, sheet: str | None, encoding: str | None, words: Sequence[str], notes: list[str]
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, str]:
     """Trimmed text, indexed by row number from 1, without the empty rows and columns.
 
-    `words` are names that the user expects in the file.
+    With it comes the day from which the file counts days. `words` are names that the user
+    expects in the file.
     """
-    content = _bytes(path)
+    content, day_zero = _bytes(path), DAY_ZERO
     if content.startswith((XLSX, XLS)):
         if encoding is not None:
             raise CirlabError("a workbook states its own encoding; leave out --encoding")
-        cells = _padded(read_sheet(content, sheet, notes))
+        rows, day_zero = read_sheet(content, sheet, notes)
+        cells = _padded(rows)
     elif sheet is not None:
         raise CirlabError("this is not a workbook, so it has no sheets; leave out --sheet")
     else:
-        cells = _split(decoded(content, encoding, words, notes))
+        cells = _split(decoded(content, encoding, words, notes), words)
     cells = cells.fillna("").map(trimmed)
     cells.index += 1
     filled = cells != ""
     if not filled.any(axis=None):
         raise CirlabError("the table is empty")
-    return cells.loc[filled.any(axis=1), filled.any(axis=0)]
+    return cells.loc[filled.any(axis=1), filled.any(axis=0)], day_zero
 
 
 def _bytes(path: Path) -> bytes:
@@ -72,7 +75,7 @@ def _padded(rows: list[list[str]]) -> pd.DataFrame:
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
 
-def _split(text: str) -> pd.DataFrame:
+def _split(text: str, words: Sequence[str]) -> pd.DataFrame:
     text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise CirlabError("this is not a text file")
@@ -84,6 +87,8 @@ def _split(text: str) -> pd.DataFrame:
     separator = _separator([line.strip(" ") for line in lines if line.strip()])
     if separator == " ":
         return _padded(split_spaced([line.expandtabs() for line in lines]))
+    if separator == "\t":
+        text = "\n".join(with_tabs(lines, words))
     width = max(line.count(separator) for line in lines) + 1
     check_cells(width * len(lines))
     try:
@@ -105,7 +110,7 @@ def _separator(lines: list[str]) -> str:
     rows = [line for line in lines if re.search(r"(?:^|[\t;|,])[\s\"']*[\d.+-]", line)] or lines
     for separator in "\t;|":
         if sum(separator in row for row in rows) > len(rows) / 2:
-            return separator
+            return " " if separator == "\t" and mixes_tabs_and_spaces(rows[:1000]) else separator
     # A lone column of decimal commas, as its header shows by holding no comma.
     lone_header = "," not in lines[0] and not is_number(lines[0])
     if lone_header and all(map(is_number, lines[1:])):

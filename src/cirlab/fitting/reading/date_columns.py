@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
 from cirlab.fitting.reading.dates import (
     COUNTED_TIME,
+    DAY_ZERO,
     DECIMAL_YEAR,
     MONTH_NAME,
     SERIAL_DAY,
@@ -70,10 +72,13 @@ class DateColumn:
         return self.convert(self.text[self.found])[rows]
 
 
-def find_dates(cells: pd.DataFrame, several_series: bool) -> DateColumn | None:
+def find_dates(
+    cells: pd.DataFrame, several_series: bool, day_zero: str = DAY_ZERO
+) -> DateColumn | None:
     """Whole dates if there are any, then dates in parts, then dates as numbers.
 
-    Bare years may repeat only if the table holds `several_series`.
+    Bare years may repeat only if the table holds `several_series`. Excel's numbers of days count
+    from `day_zero`.
     """
     cells = cells.map(lambda cell: western_year(plain(cell)))
     sample = cells.iloc[:: max(1, len(cells) // _SAMPLE)]
@@ -96,7 +101,7 @@ def find_dates(cells: pd.DataFrame, several_series: bool) -> DateColumn | None:
         keys, text = split
         numbers = ", ".join(str(key + 1) for key in keys)
         return DateColumn(keys, text, looks_like_date(text), f"joined from columns {numbers}")
-    if numbered := _numbered(cells):
+    if numbered := _numbered(cells, day_zero):
         return numbered
     return next(iter(columns if several_series else whole), None)
 
@@ -120,21 +125,13 @@ def unread_dates(cells: pd.DataFrame) -> pd.Series | None:
     return None
 
 
-def date_row(cells: pd.DataFrame) -> int | None:
-    """The row of a table that lies on its side, with a column for each date."""
-    for row, heading in cells.head(20).iterrows():
-        count = heading[looks_like_date(heading)].nunique()
-        if count >= max(LEAST_RATES, len(heading) / 2):
-            return int(row)
-    return None
-
-
 def _repeats_years(column: DateColumn) -> bool:
     dates = column.text[column.found]
     return bool(dates.str.fullmatch(r"\d{4}").all() and dates.duplicated().any())
 
 
-def _numbered(cells: pd.DataFrame) -> DateColumn | None:
+def _numbered(cells: pd.DataFrame, day_zero: str) -> DateColumn | None:
+    from_days = partial(from_serial_days, day_zero=day_zero)
     for key, column in cells.items():
         years, days = column.str.fullmatch(DECIMAL_YEAR), column.str.fullmatch(SERIAL_DAY)
         # A price near 2000 wanders, and time does not.
@@ -144,8 +141,8 @@ def _numbered(cells: pd.DataFrame) -> DateColumn | None:
         if not (mostly(column, SERIAL_DAY) and _in_order(column[days])):
             continue
         headed = column[~days.cummax()].str.contains(_DATE_HEADING).any()
-        if headed or follows_calendar(column[days]):
-            return DateColumn([key], column, days, "Excel's numbers of days", from_serial_days)
+        if headed or follows_calendar(from_days(column[days])):
+            return DateColumn([key], column, days, "Excel's numbers of days", from_days)
     return None
 
 

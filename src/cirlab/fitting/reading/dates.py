@@ -81,6 +81,8 @@ _TO_HYPHENS: Rewrites = (
 
 DECIMAL_YEAR = rf"{YEAR}(?:[.,]\d+)?"
 SERIAL_DAY = r"[1-5]\d{4}"
+#: Where Excel's count of days starts. A workbook may choose the second, as older Macs did.
+DAY_ZERO, DAY_ZERO_1904 = "1899-12-30", "1904-01-01"
 #: A year, or days or seconds from some origin.
 COUNTED_TIME = rf"{YEAR}|{SERIAL_DAY}|\d{{9,13}}"
 _FLOAT = re.compile(r"\d+[.,]0+|\d(?:[.,]\d+)?[eE]\+?0*\d")
@@ -161,15 +163,15 @@ def plain(cell: str) -> str:
     return f"{float(cell.replace(',', '.')):.15g}" if _FLOAT.fullmatch(cell) else cell
 
 
-def follows_calendar(cells: pd.Series) -> bool:
-    """Whether counts of days skip weekends, or move by weeks or months, as no other count does."""
-    days = np.unique(from_serial_days(cells))
+def follows_calendar(dates: pd.Series) -> bool:
+    """Whether the days skip weekends, or move by weeks or months, as no other count does."""
+    days = np.unique(dates)
     return len(days) > 2 and time_steps(days)[2] not in ("daily", "irregular")
 
 
-def from_serial_days(cells: pd.Series) -> pd.Series:
-    """Dates from Excel's count, in which 1 January 2000 is 36526."""
-    return pd.to_datetime(as_numbers(cells), unit="D", origin="1899-12-30")
+def from_serial_days(cells: pd.Series, day_zero: str) -> pd.Series:
+    """Dates from Excel's count of the days since `day_zero`."""
+    return pd.to_datetime(as_numbers(cells), unit="D", origin=day_zero)
 
 
 def from_decimal_years(cells: pd.Series) -> pd.Series:

@@ -1,12 +1,55 @@
 """Which rows make one series that can be fitted, and what to advise when they do not."""
 
+from contextlib import suppress
+from itertools import pairwise
+
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.reading.date_columns import unread_dates
+from cirlab.fitting.reading.date_columns import DateColumn, unread_dates
 from cirlab.fitting.reading.dates import COUNTED_TIME, YEAR
 from cirlab.fitting.reading.options import LEAST_RATES, period
-from cirlab.fitting.reading.spelling import listed, typed
+from cirlab.fitting.reading.spelling import MISSING, is_gap, left_out, listed, typed
+from cirlab.fitting.reading.table import Table
+
+
+def with_rates(
+    table: Table, when: DateColumn | None, dayfirst: bool | None, notes: list[str]
+) -> pd.Series:
+    """The cells of the first table that hold a rate."""
+    cells, missing = table.rates, table.rates.map(is_gap).astype(bool)
+    if when and (second := _second_table(table, cells.index[~missing], when, dayfirst)):
+        notes.append(
+            f"The rates are from the first table. Left out the rows from {second} on, where "
+            "another table covers the same dates."
+        )
+        cells, missing = cells.loc[:second], missing.loc[:second]
+    marks = [repr(mark) for mark in cells[missing].unique() if mark.casefold() not in MISSING]
+    why = "for want of a rate" + f", reading {listed(marks)} as missing" * bool(marks)
+    notes += left_out(why, cells.index[missing].tolist())
+    return cells[~missing]
+
+
+def _second_table(table: Table, rows: pd.Index, when: DateColumn, dayfirst: bool | None) -> int:
+    """The row of text after which the dates start again, or 0. A new page's header is not one."""
+    with suppress(CirlabError):
+        if len(table.breaks) > 2 and _is_sorted(when.parse(rows, dayfirst)):
+            return 0  # which spares reading the dates again for every page
+    for start, stop in pairwise([*table.breaks, float("inf")]):
+        before, after = rows[rows < start], rows[(start < rows) & (rows < stop)]
+        if len(before) < LEAST_RATES or len(after) < 2:
+            continue
+        with suppress(CirlabError):  # a bad date is reported later, with its row
+            first, second = when.parse(before, dayfirst), when.parse(after, dayfirst)
+            covered = _is_sorted(first) and second.between(first.min(), first.max()).mean() > 0.5
+            # If a column tells the two apart, the user can choose by it.
+            if covered and not where_advice(pd.concat([first, second]), table.others):
+                return int(start)
+    return 0
+
+
+def _is_sorted(dates: pd.Series) -> bool:
+    return bool(dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
 
 
 def within(dates: pd.Series, start: object, end: object, notes: list[str]) -> pd.Series:

@@ -15,11 +15,11 @@ import pandas as pd
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, at
-from cirlab.fitting.reading import selection
+from cirlab.fitting.reading import selection, wide
 from cirlab.fitting.reading.cells import read_cells
-from cirlab.fitting.reading.date_columns import date_row, find_dates
+from cirlab.fitting.reading.date_columns import find_dates
 from cirlab.fitting.reading.options import ReadingOptions, conditions, require_enough
-from cirlab.fitting.reading.spelling import MISSING, NUMBER, as_numbers, left_out, rows_named
+from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
 from cirlab.fitting.reading.steps import time_steps
 from cirlab.fitting.reading.table import Table, find_table
 from cirlab.fitting.reading.units import DIVISORS, Unit, find_unit
@@ -52,6 +52,11 @@ class Series:
     def rates(self) -> Floats:
         """The shifted values as yearly rates, in fractions."""
         return np.asarray(self.unit.yearly(self.values + self.shift))
+
+    def doubts(self) -> list[str]:
+        """A warning if the level of the rates suggests another unit or period."""
+        dt = self.dt if self.dates is None else time_steps(self.dates.to_numpy())[0]
+        return self.unit.doubts(self.rates, monthly=math.isclose(dt, 1 / 12, rel_tol=0.01))
 
     def require_positive(self) -> None:
         """Refuse zero and negative values, and say how to go on."""
@@ -111,18 +116,18 @@ def read_rates(
     """
     given: dict[str, Any] = {"column": column, "unit": unit, "per": per, "start": start, "end": end}
     given |= {"where": where, "sheet": sheet, "dayfirst": dayfirst, "encoding": encoding}
-    with at(f"{path}"):
-        series = _read(path, ReadingOptions.model_construct(**given, shift=shift))
+    with at(f"{path}"), taking_notes() as notes:
+        series = _read(path, ReadingOptions.model_construct(**given, shift=shift), notes)
         if series.unit.name == "volatility":
             series.require_positive()  # a square would hide the sign
         rates = pd.Series(series.rates, series.values.index, name=series.column)
-    for doubt in series.unit.doubts(rates):
+    for doubt in series.doubts():
         warnings.warn(f"{path}: {doubt}", stacklevel=2)
     if series.dates is None:
         rates.index.name = "row"
     else:
         rates.index = pd.DatetimeIndex(series.dates, name="date")
-    rates.attrs["notes"] = series.notes
+    rates.attrs["notes"] = list(map(str, notes))
     return rates
 
 
@@ -130,7 +135,9 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     """Positive rates and their steps, ready to fit. It takes the fields of `ReadingOptions`."""
     options = ReadingOptions.model_construct(**given)
     dt = None if options.dt is None else checks.positive("dt", options.dt)
-    series = _read(path, options)
+    with taking_notes() as notes:
+        series = _read(path, options, notes)
+        series.require_positive()
     if series.dates is not None:
         dt, multiples, calendar = time_steps(series.dates.to_numpy(), dt)
     elif dt is None:
@@ -139,27 +146,25 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
         places = series.table.rates.index.get_indexer(series.values.index)
         multiples, calendar = np.diff(places).astype(float), "undated"
     if calendar != "irregular" and (long := series.values.index[1:][multiples > 1].tolist()):
-        series.notes.append(f"A long gap counts as a longer step before {rows_named(long)}.")
-    series.require_positive()
+        notes.append(f"A long gap counts as a longer step before {rows_named(long)}.")
     return replace(series, dt=dt, steps=dt * multiples, calendar=calendar)
 
 
-def _read(path: str | os.PathLike[str], options: ReadingOptions) -> Series:
+def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
     """The series that `options` choose. Given a `dt`, the rows need not have dates."""
-    notes: list[str] = []
     dt, start, end, wanted = options.dt, options.start, options.end, conditions(options.where)
     shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
     name, page = (None if v is None else str(v) for v in (options.column, options.sheet))
     words = [word for word in (name, *wanted, *wanted.values()) if word]
-    cells = read_cells(Path(path), page, options.encoding, words, notes)
-    when = find_dates(cells, several_series=bool(wanted))
-    if when is None and dt is None and (row := date_row(cells)):
-        raise CirlabError(f"the dates run along row {row}; transpose the table, so each has a row")
+    (cells, day_zero), titles = read_cells(Path(path), page, options.encoding, words, notes), ""
+    if row := wide.date_row(cells, name, step_given=dt is not None):
+        titles = " ".join(cells.loc[: row - 1].to_numpy().ravel())
+        cells, wanted = wide.turned(cells, row, wanted, notes), {}
+    when = find_dates(cells, bool(wanted), day_zero)
     table = find_table(cells, when, name, wanted, notes)
+    table = replace(table, headings=f"{titles} {table.headings}")
 
-    missing = table.rates.str.casefold().isin(MISSING)
-    notes += left_out("for want of a rate", table.rates.index[missing].tolist())
-    text = table.rates[~missing]
+    text = selection.with_rates(table, when, options.dayfirst, notes)
     require_enough(len(text))
     dates = None if when is None else when.parse(text.index, options.dayfirst)
     if when is None:
@@ -177,7 +182,7 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions) -> Series:
 
     # The whole column shows the unit, as the chosen years may all be below 1%.
     every = values if len(values) == len(text) else as_numbers(text[text.str.fullmatch(NUMBER)])
-    found = find_unit(text, every, table.headings, options.unit, options.per, notes)
+    found = find_unit(text, every, table, options.unit, options.per, notes)
     if shift and found.name == "volatility":
         raise CirlabError("a shifted volatility has no meaning; leave out --shift")
     if shift:

@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import islice, pairwise
 
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.dates import YEAR, is_date
-from cirlab.fitting.reading.spelling import MISSING, is_number
+from cirlab.fitting.reading.spelling import MISSING, folded, is_number
 
 _WORD = re.compile(r'"[^"]*"|\S+(?: %(?!\S))?')
 _FIGURE = re.compile(r"[-+.]?\d|\w\d+\.")
+# A decimal number that only spaces part from the number or the date before it.
+_SPACE_BETWEEN = re.compile(r"(?:\d\.\d+|\d{4}|[-/]\d\d) +[+-]?\d+\.\d+(?!\S)")
 
 Span = tuple[int, int]
 
@@ -26,6 +29,29 @@ def is_spaced(lines: list[str]) -> bool:
     before = lines[data[0]].split(",")[0]
     header = lines[data[0] - 1] if data[0] else ""
     return not commas or not ("," in header or (is_date(before) and not re.match(YEAR, before)))
+
+
+def mixes_tabs_and_spaces(rows: list[str]) -> bool:
+    """Whether most rows have a space between two of their values, and not only tabs."""
+    return sum(bool(_SPACE_BETWEEN.search(row)) for row in rows) > len(rows) / 2 and is_spaced(rows)
+
+
+def with_tabs(lines: list[str], wanted: Sequence[str]) -> list[str]:
+    """Give the header the tabs of the first row, if it has a space where that has a tab.
+
+    A line with no tab at all may be a title, so it is split only to find a `wanted` name.
+    """
+    first = next((n for n, line in enumerate(lines) if "\t" in line and _is_data(line)), 0)
+    header = max((n for n in range(first) if lines[n].strip()), default=first)
+    cells, names = lines[first].rstrip().split("\t"), lines[header].rstrip().split("\t")
+    words, sizes = _words(lines[header]), [len(_words(cell)) for cell in cells]
+    asked = not set(map(folded, wanted)).isdisjoint(map(folded, words))
+    short = len(names) < len(cells) and is_number(cells[-1].strip())
+    if not (short and len(words) == sum(sizes) and (len(names) > 1 or asked)):
+        return lines
+    rest = iter(words)
+    mended = "\t".join(" ".join(islice(rest, size)) for size in sizes)
+    return [*lines[:header], mended, *lines[header + 1 :]]
 
 
 def split_spaced(lines: list[str]) -> list[list[str]]:
@@ -98,7 +124,7 @@ def _short_row(line: str, row: int, width: int, spans: list[Span]) -> list[str]:
     padded = "  " in line.strip() or any(b[0] - a[1] > 1 for a, b in pairwise(spans))
     if cells and (padded or len(words) == 1):
         return cells
-    if len(words) == 1:
+    if len(words) in (1, width):
         return words
     raise CirlabError(
         f"row {row} has {len(words)} values where others have {width}; write NA for each gap"

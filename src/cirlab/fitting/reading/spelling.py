@@ -2,9 +2,12 @@
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import pandas as pd
+
+from cirlab.base.errors import CirlabError
 
 NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)? ?%?"
 MISSING = ("", ".", "..", "-", "--", "na", "n/a", "#n/a", "n.a.", "nd", "nan", "null", "none")
@@ -31,6 +34,11 @@ def is_number(cell: str) -> bool:
     return re.fullmatch(NUMBER, cell) is not None
 
 
+def is_gap(cell: str) -> bool:
+    """Whether the cell stands for a missing value. Marks vary, but none holds a figure."""
+    return not (any(map(str.isnumeric, cell)) or re.fullmatch(r"(?i)[+-]?(?:inf\w*|∞)", cell))
+
+
 def as_numbers(cells: pd.Series) -> pd.Series:
     """Cells that are numbers, as floats."""
     return cells.str.rstrip(" %").str.replace(",", ".").astype(float)
@@ -49,6 +57,22 @@ def rows_named(rows: Sequence[int]) -> str:
 def left_out(why: str, rows: Sequence[int]) -> list[str]:
     """A note that these rows were left out, if there are any."""
     return [f"Left out {rows_named(rows)} {why}."] if rows else []
+
+
+class Hint(str):
+    """A note that also ends the message of any later error, because it may explain that."""
+
+
+@contextmanager
+def taking_notes() -> Iterator[list[str]]:
+    """A list for notes. If an error is raised inside, the hints among them are added to it."""
+    notes: list[str] = []
+    try:
+        yield notes
+    except CirlabError as error:
+        if hints := " ".join(note for note in notes if isinstance(note, Hint)):
+            raise CirlabError(f"{error}{'.' * (str(error)[-1] != '?')} {hints}") from None
+        raise
 
 
 def typed(argument: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 import pandas as pd
 
@@ -70,6 +71,7 @@ def find_column(wanted: str, names: Names, above: pd.DataFrame, option: str) -> 
     """The column with this text anywhere in its heading, or else with this name or number."""
     word = folded(wanted)
     found = [key for key in names if (above[key].str.casefold() == word).any()]
+    found = [key for first in found for key in _spanned(word, first, above) if key in names]
     found = found or [key for key, name in names.items() if name and name.casefold() == word]
     found = found or [key for key in names if str(key + 1) == word]
     if not found:
@@ -78,6 +80,14 @@ def find_column(wanted: str, names: Names, above: pd.DataFrame, option: str) -> 
         choices = " or ".join(repr(labels(names)[key]) for key in found)
         raise CirlabError(f"several columns are called {wanted!r}; give {option} {choices}")
     return found[0]
+
+
+def _spanned(word: str, first: int, above: pd.DataFrame) -> list[int]:
+    """The columns under a heading. One over several is written in the first of them only."""
+    row = (above[first].str.casefold() == word).idxmax()
+    named_below = above.loc[row + 1 :].map(lambda cell: not _NOT_A_NAME.fullmatch(cell)).any()
+    spanned = (above.loc[row] == "") & named_below & named_below[first]
+    return [first, *takewhile(spanned.get, above.columns[above.columns > first])]
 
 
 def labels(names: Names) -> Names:
@@ -97,14 +107,17 @@ def _distinct(names: Names) -> int:
 class Table:
     """Text cells by row number.
 
-    `headings` is all the text above the rates, and `others` holds the remaining columns under
-    the names by which a user can ask for them.
+    `headings` is all the text above the rates, and `preamble` is what an empty row parts from
+    the header. `others` holds the remaining columns under the names by which a user can ask for
+    them. `breaks` are the rows of text among the rates.
     """
 
     rates: pd.Series
     name: str
     headings: str
+    preamble: str
     others: pd.DataFrame
+    breaks: list[int]
 
 
 def find_table(
@@ -128,16 +141,16 @@ def find_table(
     every_name = column_names(above, keys, labelled)[0] | names
     notes += left_out("as titles or notes", cells.index[~is_data].difference(header).tolist())
 
-    for wanted, value in where.items():
-        key = find_column(wanted, every_name, above, "--where with")
-        data = _rows_with(data, key, wanted, value)
-        notes.append(f"Kept the {len(data)} rows in which {wanted} is {value}.")
-        names.pop(key, None)
+    data = rows_where(data, every_name, above, where, notes)
+    for wanted in where:
+        names.pop(find_column(wanted, every_name, above, "--where with"), None)
     names = {key: name for key, name in names.items() if numeric.loc[data.index, key].any()}
     if not names:
         raise CirlabError("the rows that --where keeps hold no rates")
 
-    chosen = _choose(column, names, above, notes)
+    chosen = (
+        _choose(column, names, above, notes) if column is not None else _only(names, data, notes)
+    )
     if names[chosen] and (spilled := [key for key in names if key > chosen and not names[key]]):
         raise CirlabError(
             f"row {(data[spilled[0]] != '').idxmax()} has more cells than the header; if it holds "
@@ -146,7 +159,10 @@ def find_table(
     alone = above[(above != "").sum(axis=1) == 1] if len(candidates) > 1 else above
     headings = " ".join([*alone.to_numpy().ravel(), *above[chosen]])
     others = data[[key for key in keys if key != chosen]].rename(columns=labels(every_name))
-    return Table(data[chosen], names[chosen] or str(chosen + 1), headings, others)
+    breaks = cells.index[~is_data & is_data.shift(fill_value=False)].tolist()
+    gap = max(set(range(min(header, default=0))) - set(above.index), default=0)
+    preamble = " ".join(above.loc[:gap].to_numpy().ravel())
+    return Table(data[chosen], names[chosen] or str(chosen + 1), headings, preamble, others, breaks)
 
 
 def _data_rows(dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
@@ -160,25 +176,45 @@ def _data_rows(dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
     return found | (has_number & (inside | dates.text.str.match(r"\d|$")))
 
 
-def _rows_with(data: pd.DataFrame, key: int, name: str, value: str) -> pd.DataFrame:
-    kept = data[data[key].str.casefold() == folded(value)]
-    if kept.empty:
-        values = listed([cell or "blanks" for cell in data[key].unique()], most=20)
-        raise CirlabError(f"no row has {value!r} in the column {name!r}, which holds {values}")
-    return kept
+def rows_where(
+    data: pd.DataFrame,
+    names: Names,
+    above: pd.DataFrame,
+    where: Mapping[str, str],
+    notes: list[str],
+) -> pd.DataFrame:
+    """The rows that hold each value of `where`."""
+    for name, value in where.items():
+        column = data[find_column(name, names, above, "--where with")]
+        data = data[column.str.casefold() == folded(value)]
+        if data.empty:
+            values = listed([cell or "blanks" for cell in column.unique()], most=20)
+            raise CirlabError(f"no row has {value!r} in the column {name!r}, which holds {values}")
+        count = f"{len(data)} rows" if len(data) > 1 else "row"
+        notes.append(f"Kept the {count} in which {name} is {value}.")
+    return data
 
 
-def _choose(
-    column: str | None, names: dict[int, str], above: pd.DataFrame, notes: list[str]
-) -> int:
-    if column is None:
-        named = [key for key, name in names.items() if name] or list(names)
-        if len(named) > 1:
-            raise CirlabError(
-                f"several columns hold numbers ({', '.join(labels(names).values())}); "
-                "choose one with --column (column: in a config)"
-            )
-        return named[0]
+def _only(names: Names, data: pd.DataFrame, notes: list[str]) -> int:
+    """The one column that can hold the rates, when the user has named none."""
+    named = [key for key, name in names.items() if name]
+    keys = named or list(names)
+    # Without a name, a constant may be the whole part of numbers that a decimal comma has split.
+    fixed = [key for key in named if data[key][data[key] != ""].nunique() == 1]
+    rest = [key for key in keys if key not in fixed]
+    # Beside a rate that was never moved, the rest may be a volume, which has no decimals.
+    if fixed and len(rest) == 1 and data[rest[0]].str.contains(r"[.,]\d").any():
+        notes.append(f"Passed over columns that never change: {listed([names[k] for k in fixed])}.")
+        keys = rest
+    if len(keys) > 1:
+        raise CirlabError(
+            f"several columns hold numbers ({listed(list(labels(names).values()), 30)}); "
+            "choose one with --column (column: in a config)"
+        )
+    return keys[0]
+
+
+def _choose(column: str, names: Names, above: pd.DataFrame, notes: list[str]) -> int:
     chosen = find_column(column, names, above, "--column")
     if (number := folded(column)) == str(chosen + 1):
         # 10 may have been meant as the maturity in "10 Yr".

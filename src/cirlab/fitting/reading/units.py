@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cirlab.base.errors import CirlabError, unknown
+from cirlab.fitting.reading.table import Table
 
 DIVISORS = {"percent": 100, "fraction": 1, "volatility": 100}
 PERIODS_A_YEAR = {"year": 1, "month": 12, "day": 252}
@@ -15,14 +16,19 @@ PERIODS_A_YEAR = {"year": 1, "month": 12, "day": 252}
 # A median outside these is more often a wrong unit than a true level.
 USUAL_RATES = (0.001, 0.15)
 USUAL_VOLATILITIES = (0.01, 2.0)
+# Monthly data with a lower median are often returns over a month, and not yearly rates.
+LOW_FOR_MONTHLY = 0.01
+
+_PERCENT = re.compile(r"%|per ?cent|prozent", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A key of `DIVISORS`, and the period for which the rate is quoted."""
+    """A key of `DIVISORS`, and the period for which the rate is quoted, which may be assumed."""
 
     name: str
     per: str
+    per_assumed: bool
 
     def yearly(self, values: pd.Series) -> pd.Series:
         """Yearly rates as fractions, or variances."""
@@ -47,8 +53,8 @@ class Unit:
             return f"a volatility of {100 * yearly**0.5:.4g}% a year"
         return f"{100 * yearly:.4g}% a year"
 
-    def doubts(self, yearly: ArrayLike) -> list[str]:
-        """A warning if the level is implausible."""
+    def doubts(self, yearly: ArrayLike, monthly: bool) -> list[str]:
+        """A warning if the level is implausible, or suggests another period."""
         median = float(np.median(np.asarray(yearly)))
         if self.name == "volatility":
             low, high = (bound**2 for bound in USUAL_VOLATILITIES)
@@ -61,6 +67,11 @@ class Unit:
                 advice = "For an index such as the VIX, give --unit volatility; else check --unit"
             else:
                 advice = "If the rates are per day or month, give --per; else check --unit"
+            if monthly and self.per_assumed and low <= median < LOW_FOR_MONTHLY:
+                return [
+                    f"These monthly data have a median of only {self.spoken(median)}. If each is "
+                    "the return over one month, give --per month; if not, give --per year."
+                ]
         if low <= median <= high:
             return []
         side = "high" if median > high else "low"
@@ -75,13 +86,13 @@ def looks_like_percent(values: ArrayLike) -> bool:
 def find_unit(
     cells: pd.Series,
     values: pd.Series,
-    headings: str,
+    table: Table,
     given: str | None,
     per: str | None,
     notes: list[str],
 ) -> Unit:
     """The given unit, or the one that the cells, their values or their headings show."""
-    per = "year" if per is None else per
+    per, assumed = "year" if per is None else per, per is None
     if given is not None and given not in DIVISORS:
         raise CirlabError(unknown("unit", given, DIVISORS))
     if per not in PERIODS_A_YEAR:
@@ -92,15 +103,18 @@ def find_unit(
     if signed and given == "fraction":
         raise CirlabError("the rates carry a % sign, so their unit cannot be fraction")
     if given or signed or looks_like_percent(values):
-        return Unit(given or "percent", per)
-    if re.search(r"%|per ?cent|prozent", headings, re.IGNORECASE):
-        return Unit("percent", per)
+        return Unit(given or "percent", per, assumed)
+    if _PERCENT.search(table.headings):
+        return Unit("percent", per, assumed)
     # Low rates in percent are quoted as 0.07; the same digits as a fraction come as 0.0712.
     # So does a daily rate in percent.
     precise = (values.round(2) != values).mean() > 0.5
     if per == "year" and precise and 0.005 < values.median() < 0.15:
         notes.append("The rates look like fractions (0.05 is 5%); if not, give --unit percent.")
-        return Unit("fraction", per)
+        return Unit("fraction", per, assumed)
+    if _PERCENT.search(table.preamble):
+        notes.append("The text above the table speaks of percent; if not, give --unit fraction.")
+        return Unit("percent", per, assumed)
     example = values.iloc[values.abs().argmax()]
     raise CirlabError(
         f"every rate is below 1, so {example:g} may mean {example:g}% or "

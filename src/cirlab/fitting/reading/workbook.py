@@ -10,24 +10,33 @@ from functools import partial
 from typing import Any
 
 from cirlab.base.errors import CirlabError, unknown
+from cirlab.fitting.reading.dates import DAY_ZERO, DAY_ZERO_1904
 from cirlab.fitting.reading.options import check_bytes, check_cells
-from cirlab.fitting.reading.spelling import folded, is_number
+from cirlab.fitting.reading.spelling import Hint, folded, is_number
 
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 #: A sheet with numbers in fewer rows holds only notes.
 TABLE_ROWS = 10
 
+# Excel's built-in formats for East Asian and Thai dates, which openpyxl takes for numbers.
+_REGIONAL_DATES = {*range(27, 32), *range(34, 37), *range(50, 59), *range(71, 75), 77, 81}
+# A cell with a formula and no result. One of type "str" has a result, which is empty text.
+_UNSAVED = re.compile(
+    rb'<c (?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+
 Rows = list[list[str]]
 Sheets = dict[str, Callable[[], Iterable[list[str]]]]
 
 
-def read_sheet(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
-    """The sheet of that name or number, or else the only one that holds a table."""
+def read_sheet(content: bytes, sheet: str | None, notes: list[str]) -> tuple[Rows, str]:
+    """The sheet of that name or number, or else the only table; and the workbook's day zero."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
-            sheets = _xlsx_sheets(content) if content.startswith(XLSX) else _xls_sheets(content)
+            newer = content.startswith(XLSX)
+            sheets, from_1904 = _xlsx_sheets(content, notes) if newer else _xls_sheets(content)
             names = list(sheets) if sheet is None else [_named(sheet, list(sheets))]
             read = _within_limit(sheets, names)
     except CirlabError:
@@ -47,7 +56,7 @@ def read_sheet(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
     chosen = max(counts, key=lambda name: counts[name])
     if len(sheets) > 1:
         notes.append(f"The rates are from the sheet {chosen!r}.")
-    return read[chosen]
+    return read[chosen], DAY_ZERO_1904 if from_1904 else DAY_ZERO
 
 
 def _named(sheet: str, names: list[str]) -> str:
@@ -74,24 +83,44 @@ def _within_limit(sheets: Sheets, names: list[str]) -> dict[str, Rows]:
     return read
 
 
-def _xlsx_sheets(content: bytes) -> Sheets:
-    import openpyxl
-
-    # zipfile never unpacks more than the size that a member declares.
+def _check_archive(content: bytes, notes: list[str]) -> None:
+    """Look for what openpyxl would pass over in silence."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # zipfile never unpacks more than the size that a member declares.
         unpacked = sum(member.file_size for member in archive.infolist())
-    check_bytes(unpacked, "once unpacked, the workbook")
+        check_bytes(unpacked, "once unpacked, the workbook")
+        parts = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+    if any(b'="http://purl.oclc.org/ooxml/spreadsheetml/main"' in part for part in parts):
+        raise CirlabError(
+            "this workbook is in the format Strict Open XML, which cirlab cannot read; "
+            'save it as an ordinary "Excel Workbook", or as CSV'
+        )
+    if count := sum(len(_UNSAVED.findall(part)) for part in parts):
+        problem = f"The workbook has formulas with no saved value ({count}), which read as empty"
+        notes.append(Hint(f"{problem}; open it in Excel or LibreOffice, and save it."))
+
+
+def _xlsx_sheets(content: bytes, notes: list[str]) -> tuple[Sheets, bool]:
+    """The sheets, and whether the workbook counts days from 1904."""
+    import openpyxl
+    from openpyxl.utils.datetime import from_excel
+
+    _check_archive(content, notes)
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+
+    def text(cell: Any) -> str:
+        if cell.data_type == "n" and cell.value and cell.style_array.numFmtId in _REGIONAL_DATES:
+            return _text(from_excel(cell.value, book.epoch), None)
+        return _text(cell.value, cell.number_format)
 
     def rows(sheet: Any) -> Iterator[list[str]]:
         sheet.reset_dimensions()  # some programs declare the wrong ones
-        for row in sheet.rows:
-            yield [_text(cell.value, cell.number_format) for cell in row]
+        return ([text(cell) for cell in row] for row in sheet.rows)
 
-    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}, book.epoch.year == 1904
 
 
-def _xls_sheets(content: bytes) -> Sheets:
+def _xls_sheets(content: bytes) -> tuple[Sheets, bool]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -111,7 +140,7 @@ def _xls_sheets(content: bytes) -> Sheets:
     def rows(sheet: Any) -> Iterator[list[str]]:
         return ([text(cell) for cell in row] for row in sheet.get_rows())
 
-    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}, book.datemode == 1
 
 
 def _text(value: object, style: str | None) -> str:
