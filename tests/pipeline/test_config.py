@@ -69,7 +69,6 @@ def test_other_spellings_are_the_same_run(text, loader):
         ("models: {par1: {alpha: true}}", "models.par1.alpha: .*not True"),
         ("models: {par1: {fit: treasury_bills.csv}}", "models.par1: alpha and fit exclude"),
         ("models: {new: {alpha: 1}}", "models.new: mu is missing"),
-        ("{study: [new], models: {new: {fit: absent.csv}}}", "models.new.fit: there is no file"),
         ("models: {../up: {fit: x.csv}}", "label '../up'"),
         ("models: {a b: {fit: x.csv}}", "label 'a b'"),
         ("models: 3", "models: "),

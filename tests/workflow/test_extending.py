@@ -1,4 +1,4 @@
-"""Other people's additions: an experiment, a scheme, a payoff, or a workflow that imports ours."""
+"""Other people's additions: an experiment, a scheme or a payoff."""
 
 import json
 import subprocess
@@ -7,7 +7,7 @@ import sys
 import pytest
 import xarray as xr
 
-from common import PAR1, ROOT, SIGMAS
+from common import PAR1, SIGMAS
 from harness import Workflow, copy_project, edit, tiny
 
 FOLDER = "src/cirlab/experiments/toy"
@@ -124,31 +124,3 @@ def test_a_built_in_scheme_or_payoff_is_one_file_and_no_edit(tmp_path):
     advice = json.loads(subprocess.check_output(command, env=workflow.environment))
     (frozen,) = (each for each in advice["options"] if each["scheme"] == "frozen")
     assert frozen["biases"]["power"]["bias"] == pytest.approx(bias)
-
-
-@pytest.mark.parametrize("prefix", ["", "cir/"])
-def test_another_workflow_imports_ours_with_a_partial_config(tmp_path, prefix):
-    (tmp_path / "rates.csv").write_bytes((ROOT / "examples/treasury_bills.csv").read_bytes())
-    (tmp_path / "config.yaml").write_text("theirs: 1")
-    (tmp_path / "Snakefile").write_text(f"""
-configfile: "config.yaml"
-
-module cir:
-    snakefile: {str(ROOT / "Snakefile")!r}
-    config: dict(study=["bills"], models=dict(bills=dict(fit="rates.csv", dt=config["dt"])))
-    {f"prefix: {prefix!r}" if prefix else ""}
-
-use rule * from cir as cir_*
-
-rule theirs:
-    input: "{prefix}results/data/theta_sweep/bills.nc"
-    output: "copy.nc"
-    shell: "cp {{input}} {{output}}"
-""")
-    for dt in (0.25, 0.5):
-        command = [sys.executable, "-m", "snakemake", "theirs", "-c1", "--config", f"dt={dt}"]
-        command += ["--rerun-triggers", "mtime"]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        alpha = xr.load_dataset(tmp_path / "copy.nc").attrs["alpha"]
-        assert alpha == pytest.approx(0.03972 * 0.25 / dt, rel=1e-3)

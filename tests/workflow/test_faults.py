@@ -4,6 +4,8 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ import pytest
 from cirlab.engine.tree_sum import Node, TreeSum
 from cirlab.pipeline import shards
 
-from common import PAR1, PAR2
+from common import PAR1, PAR2, ROOT
 from harness import MEAN, WEAK, Workflow, tiny, wait_for
 
 CONFIG = tiny(scale=1, shards=3)
@@ -61,6 +63,49 @@ def test_a_full_disk(tmp_path, undisturbed):
     workflow.run(WEAK, MEAN)
     assert kept.items() < workflow.dates().items()
     assert workflow.checksums() == undisturbed
+
+
+# Permissions stop root too, once it has given up the right to override them.
+AS_A_USER = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
+
+@pytest.mark.skipif(bool(AS_A_USER) and not shutil.which("setpriv"), reason="root can write")
+@pytest.mark.parametrize(
+    "locked", ["results", "results/logs", "results/provenance", ".snakemake", "."]
+)
+def test_a_read_only_folder_is_named_as_the_cause(tmp_path, locked):
+    (tmp_path / locked).mkdir(parents=True, exist_ok=True)
+    (tmp_path / locked).chmod(0o555)
+    command = [*AS_A_USER, sys.executable, "-m", "cirlab", "run", "theta_sweep", "--cores", "1"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode
+    assert "is read-only" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert "disk full" not in done.stderr
+
+
+# All that Snakemake asks of a storage plugin before it reads the Snakefile.
+STORAGE = """
+from unittest.mock import MagicMock
+from snakemake_interface_storage_plugins import storage_object, storage_provider
+
+class StorageProvider(storage_provider.StorageProviderBase):
+    is_valid_query = example_queries = MagicMock()
+
+class StorageObject(storage_object.StorageObjectRead, storage_object.StorageObjectWrite): ...
+
+StorageProvider.__abstractmethods__ = frozenset()
+"""
+
+
+@pytest.mark.parametrize("options", [[], ["--shared-fs-usage", "none"]])
+def test_a_storage_provider_is_refused_in_one_sentence(tmp_path, options):
+    (plugin := tmp_path / "snakemake_storage_plugin_mock").mkdir()
+    (plugin / "__init__.py").write_text(STORAGE)
+    path = os.pathsep.join(map(str, [ROOT / "src", tmp_path]))
+    storage = ["--default-storage-provider", "mock", "--default-storage-prefix", "store", *options]
+    output = Workflow(tmp_path, tiny(), warm=False, PYTHONPATH=path).run(*storage, succeeds=False)
+    assert "cirlab needs a shared file system" in output.splitlines()[-1]
 
 
 def test_a_damaged_shard_is_simulated_again(tmp_path):

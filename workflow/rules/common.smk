@@ -4,17 +4,16 @@ import os
 import sys
 from pathlib import Path
 
-import snakemake
-
 from cirlab.base.errors import CirlabError
-from cirlab.base.files import write_bytes
-from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.advice_plan import AdvicePlan
-from cirlab.pipeline.task import is_stale
+from cirlab.pipeline.dag import register, rerun_stale_results
+from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.plan import Plan
 from cirlab.pipeline.resources import Needs
 from cirlab.pipeline.summary import Summary
-from cirlab.pipeline.task import settings_file
+
+if workflow.storage_settings.default_storage_provider:
+    sys.exit("Error: cirlab needs a shared file system, so leave out --default-storage-provider")
 
 # Results are written once, under a private name, so they need no locks; many clusters have none.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -27,9 +26,12 @@ except CirlabError as error:
 advice = AdvicePlan(plan)
 OUT = str(plan.outdir)
 
-# Where a path really is, since a workflow that imports this one may put a prefix before it.
-located = workflow.modifier.modify_path
-summary = Summary(Path(located(OUT)))
+# Where the results really go, since a workflow that imports this one may change the prefix.
+outdir = Path(workflow.modifier.modify_path(f"{OUT}/"))
+summary = Summary(outdir)
+
+# Snakemake's own tests of what is current rely on dates and on .snakemake, and both can mislead.
+rerun_stale_results()
 
 
 wildcard_constraints:
@@ -60,10 +62,19 @@ def fitted_model(wildcards):
     return files(*plan.fitted(wildcards.model))
 
 
-def rates_file(model):
-    """A model's file of rates. Its path is absolute if an importer's prefix would move it."""
-    path = plan.rates_file(model)
-    return str(path if located(str(path)) == str(path) else path.absolute())
+def made_by_a_rule(path):
+    """Whether a rule makes this file, as one of a workflow that imports ours may."""
+    return any(rule.is_producer(str(path)) for rule in workflow.rules)
+
+
+def rates_file(wildcards):
+    """A model's file of rates. Its content counts and its date does not, unless a rule makes it."""
+    try:
+        path = plan.rates_file(wildcards.model, made_by_a_rule)
+    except CirlabError as error:
+        sys.exit(f"Config error: {error}")
+    file = local(str(path))  # which no importer's prefix moves
+    return file if made_by_a_rule(path) else ancient(file)
 
 
 def simulated(wildcards):
@@ -92,19 +103,8 @@ def settings(experiment):
 
 
 def settings_of(task):
-    """Write a task's settings for its script, and have the task rerun if its results are stale.
-
-    Every rule passes through here. Snakemake's own tests rely on dates and on .snakemake, and
-    both can mislead, so a stale result is marked just as --forcerun would mark it.
-    """
-    outdir = Path(located(OUT))
-    if is_stale(outdir, task):
-        workflow.dag.forcefiles.update(map(located, files(task)))
-    name, content = settings_file(task, outdir, snakemake.__version__)
-    path = Path(located(name))
-    if not path.is_file() or path.read_bytes() != content:
-        write_bytes(path, content)
-    return ancient(name)
+    """The file that tells a script its task. Every rule that makes a file passes through here."""
+    return ancient(local(register(task, outdir)))
 
 
 def script(name):

@@ -1,7 +1,7 @@
 rule fit:
     """Fit a model to a file of rates."""
     input:
-        rates=lambda wildcards: ancient(rates_file(wildcards.model)),
+        rates=rates_file,
         settings=lambda wildcards: settings_of(plan.fit(wildcards.model)),
     output:
         f"{OUT}/data/fit/{{model}}.nc",

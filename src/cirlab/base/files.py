@@ -1,34 +1,44 @@
 """Writing that leaves either the whole file or no file, and hashes of files and settings."""
 
+import errno
 import glob
 import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 
 from cirlab.base.errors import CirlabError
 
+# By the system's error number. Any other error most often comes from a full disk.
+_ADVICE: dict[int | None, str] = {
+    **dict.fromkeys([errno.EACCES, errno.EPERM, errno.EROFS], "its folder is read-only"),
+    **dict.fromkeys([errno.EEXIST, errno.ENOTDIR], "a file stands where its folder should be"),
+    errno.EISDIR: "a folder has that name",
+}
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a private name to write to. Once it is safely on disk, it becomes `path`."""
-    for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
-        abandoned.unlink(missing_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
+            abandoned.unlink(missing_ok=True)
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
         draft.replace(path)
     except (OSError, RuntimeError) as error:  # netCDF4 reports a full disk as a RuntimeError
         cause = getattr(error, "strerror", None) or error
-        raise CirlabError(f"cannot write {path} ({cause}); is the disk full?") from None
+        advice = _ADVICE.get(getattr(error, "errno", None), "is the disk full?")
+        raise CirlabError(f"cannot write {path} ({cause}); {advice}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -20,7 +20,7 @@ from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
 from cirlab.base.registry import resolve
-from cirlab.pipeline.task import write_stamp
+from cirlab.pipeline.stamps import hashes, stamp_path, write_stamp
 
 #: A stamp records the versions of those of these that its job imported.
 PACKAGES = ("numpy", "numba", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")
@@ -95,9 +95,11 @@ def running(*inputs: str) -> Iterator[Job]:
         outdir = Path(order["outdir"])
         job = Job(order["name"], outdir, order["settings"], files, arguments.out, arguments.threads)
         _require_unchanged(order["code"])
+        # Hashed first, so that an input that changes meanwhile makes the results stale.
+        read = hashes(file for each in files.values() for file in each)
         yield job
         _require_unchanged(order["code"])
-        _stamp(job, order)
+        _stamp(job, order, read)
     except (CirlabError, OSError) as error:
         logger.error("Error: %s", error)
         sys.exit(f"Error: {error}")
@@ -126,15 +128,17 @@ def _require_unchanged(code: dict[str, str]) -> None:
             raise CirlabError(f"{path} changed during the run; run it again")
 
 
-def _stamp(job: Job, order: dict[str, Any]) -> None:
+def _stamp(job: Job, order: dict[str, Any], inputs: dict[str, str]) -> None:
     versions = {"cirlab": __version__, "Python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in PACKAGES if name in sys.modules}
-    facts = {
+    stamp = {
+        "key": order["key"],
+        "inputs": inputs,
+        "outputs": hashes(job.outputs),
         "settings": job.settings,
         "versions": versions | {"snakemake": order["snakemake"]},
         "host": platform.node(),
         "threads": job.threads,
     }
-    files = [*job.outputs, *(file for files in job.inputs.values() for file in files)]
-    write_stamp(job.outdir, job.name, order["key"], files, facts)
-    logger.info("finished on %s", facts["host"])
+    write_stamp(stamp_path(job.outdir, job.name, order["outputs"], job.outputs), stamp)
+    logger.info("finished on %s", stamp["host"])

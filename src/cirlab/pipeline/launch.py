@@ -40,6 +40,9 @@ def run(arguments: list[str]) -> NoReturn:
     # Ours come first, because --configfile would take a following target for another file.
     arguments = ["--snakefile", str(home / "Snakefile"), *arguments]
     folder = _working_folder(arguments)
+    for each in (folder, folder / ".snakemake"):
+        if each.is_dir() and not os.access(each, os.W_OK):
+            raise CirlabError(f"{each.resolve()} is read-only; work elsewhere with --directory")
     if (folder / "config.yaml").is_file() and not set(_CONFIG_OPTIONS) & set(arguments):
         arguments = ["--configfile", str(folder / "config.yaml"), *arguments]
     option = ""

@@ -1,6 +1,6 @@
 """The tasks of the paper, one method for each rule. It imports nothing heavy."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,7 +10,7 @@ import yaml
 
 from cirlab import fitting
 from cirlab.advice.settings import FIGURE as COMPARE
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.base.user_code import PACKAGE
 from cirlab.experiments.catalogue import RECORD_FILES, experiments
 from cirlab.pipeline.config_file import read_checked, with_defaults
@@ -66,16 +66,19 @@ class Plan:
         """The path of one of the workflow's scripts."""
         return self.home / "workflow" / "scripts" / name
 
-    def rates_file(self, model: str) -> Path:
-        """The file that a model is fitted to."""
-        return _look_up("fitted model", model, self.study.rates_files)
+    def rates_file(self, model: str, made_by_a_rule: Callable[[Path], bool]) -> Path:
+        """The file that a model is fitted to. Another workflow may be about to make it."""
+        name = _look_up("fitted model", model, self.study.rates_files)
+        with at(f"models.{model}.fit"):
+            return self.study.find(name, made_by_a_rule)
 
     @_once
     def fit(self, model: str) -> Task:
-        """Fit a model to its file of rates."""
-        rates = self.rates_file(model)
-        outputs, settings = [f"data/fit/{model}.nc"], self.study.models[model]
-        return self.task(f"fit/{model}", outputs, "fit.py", settings, code=[rates])
+        """Fit a model to its file of rates. That may not exist yet, so only the stamp hashes it."""
+        _look_up("fitted model", model, self.study.rates_files)
+        return self.task(
+            f"fit/{model}", [f"data/fit/{model}.nc"], "fit.py", self.study.models[model]
+        )
 
     def fitted(self, model: str) -> list[Task]:
         """The fit that a model needs first, if it needs one."""

@@ -1,7 +1,7 @@
 """A config, checked as a whole and resolved into models, schemes and simulations."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ class Study:
         for label in config.models:
             _check_model_label(label)
 
-        self.rates_files: dict[str, Path] = {}
+        self.rates_files: dict[str, str] = {}
         self.models = {label: self._model(label) for label in config.study}
         self.schemes = {label: self._scheme(label) for label in config.schemes}
         payoffs = self._quantities({label: self._payoff(label) for label in config.payoffs})
@@ -61,13 +61,21 @@ class Study:
         """A model of the study, or None if it is yet to be fitted."""
         return None if label in self.rates_files else CIR(**self.models[label])
 
+    def find(self, name: str, will_exist: Callable[[Path], bool] = lambda path: False) -> Path:
+        """The file that the config calls `name`."""
+        here = Path.cwd()
+        paths = [folder / Path(name).expanduser() for folder in self._folders]
+        paths = [path.relative_to(here) if path.is_relative_to(here) else path for path in paths]
+        if found := [*filter(Path.is_file, paths), *filter(will_exist, paths)]:
+            return found[0]
+        raise CirlabError(f"there is no file {name!r} in the working folder or beside the config")
+
     def _model(self, label: str) -> dict[str, Any]:
         settings = self.config.models[label].model_dump(exclude_none=True)
         if "fit" not in settings:
             with at(f"models.{label}"):
                 return asdict(CIR(**settings))
-        with at(f"models.{label}.fit"):
-            self.rates_files[label] = self._find(settings.pop("fit"))
+        self.rates_files[label] = settings.pop("fit")
         return {"reading": settings}
 
     def _scheme(self, label: str) -> Scheme:
@@ -80,7 +88,7 @@ class Study:
             options = dict(choice.model_extra or {})
             if not (choice.file or choice.method) and options:
                 raise CirlabError(unknown("key", next(iter(options)), type(choice).model_fields))
-            file = self._find(choice.file) if choice.file else None
+            file = self.find(choice.file) if choice.file else None
             return scheme(choice.method, file=file, **options)
 
     def _payoff(self, label: str) -> Payoff:
@@ -89,7 +97,7 @@ class Study:
             options = dict(choice.model_extra or {})
             if not (choice.file or choice.kind) and options:
                 raise CirlabError(f"kind is missing; choose from {', '.join(kinds())}")
-            file = self._find(choice.file) if choice.file else None
+            file = self.find(choice.file) if choice.file else None
             made = payoff(choice.kind, file=file, within=choice.within, **options)
             check_label(label, made)
         return made
@@ -132,13 +140,6 @@ class Study:
         _check_choice("scheme", labels, defined)
         joins = {k: s.file if s.everywhere is None else s.everywhere for k, s in defined.items()}
         return labels + [label for label in defined if joins[label] and label not in labels]
-
-    def _find(self, name: str) -> Path:
-        for folder in self._folders:
-            if (path := folder / Path(name).expanduser()).is_file():
-                here = Path.cwd()
-                return path.relative_to(here) if path.is_relative_to(here) else path
-        raise CirlabError(f"there is no file {name!r} in the working folder or beside the config")
 
 
 def _validated(raw: Mapping[str, Any]) -> Config:

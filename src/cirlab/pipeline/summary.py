@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cirlab.experiments.audit.verdicts import CONJECTURE, PAPER, Row, read_claims, verdict_counts
-from cirlab.pipeline.task import read_stamp
+from cirlab.pipeline.stamps import read_stamp, stamp_path
 
 
 class Summary:
@@ -57,7 +57,7 @@ def summarise(outdir: Path, names: Sequence[str]) -> dict[str, Any]:
             record = next(csv.DictReader(lines, delimiter="\t"))
             seconds.append(float(record["s"]))
             megabytes.append(float(record["max_rss"]))
-        for package, number in read_stamp(outdir, name).get("versions", {}).items():
+        for package, number in read_stamp(stamp_path(outdir, name)).get("versions", {}).items():
             versions.setdefault(package, set()).add(number)
     return {
         "jobs": len(names),

@@ -41,11 +41,15 @@ def read_by_model(paths: Iterable[Path]) -> dict[str, xr.Dataset]:
     return datasets
 
 
-def read_study(paths: Iterable[Path]) -> dict[str, dict[str, xr.Dataset]]:
-    """By experiment, then by model."""
+def read_study(
+    paths: Iterable[Path], needed: Iterable[str] = ()
+) -> dict[str, dict[str, xr.Dataset]]:
+    """By experiment, then by model. The `needed` experiments must be among them."""
     study: dict[str, dict[str, xr.Dataset]] = {}
     for path in paths:
         study.setdefault(path.parent.name, {})[path.stem] = read(path)
+    if missing := [name for name in needed if name not in study]:
+        raise CirlabError(f"no dataset lies in a folder called {missing[0]}; keep that name")
     return study
 
 
