@@ -1,20 +1,23 @@
 """The workflow's figure for any of our results."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from cirlab.advice.choice import Advice
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError
 from cirlab.base.registry import resolve
 from cirlab.model import CIR
 from cirlab.pipeline.plan import figure_records
 from cirlab.results.netcdf import migrated
 from cirlab.results.sheet import Column, Sheet
-from cirlab.results.style import COLOURS, NOISE, Look, literal, styled
+from cirlab.results.style import COLOURS, NOISE, Look, literal, missing_letters, styled
 
 PATHS_DRAWN = 20
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
@@ -42,20 +45,25 @@ def plot(result: Any, figure: str | None = None) -> Figure:
     several = isinstance(result, Mapping) and not isinstance(result, xr.Dataset) and result
     results = {str(title): item for title, item in result.items()} if several else {"": result}
     datasets = {title: _dataset(item) for title, item in results.items()}
-    choices: dict[str, Any] = {"paths": paths} if all("x" in d for d in datasets.values()) else {}
+    choices: dict[str, Any] = {"paths": paths} if all(map(_holds_paths, datasets.values())) else {}
     for name, (_, record) in figure_records().items():
         if all(record.known_by in [*data, *data.attrs] for data in datasets.values()):
             choices[name] = resolve(record.function)
     if not choices:
         raise CirlabError("there is no one figure for this; pass whole results of one kind")
-    if figure is not None and figure not in choices:
-        raise CirlabError(unknown("figure for this result", figure, choices))
+    name = next(iter(choices)) if figure is None else figure
+    draw = choices[checks.one_of("figure for this result", name, choices)]
 
-    first = next(iter(results.values()))
-    options = first.goal._asdict() if isinstance(first, Advice) else {}
     with styled():
-        drawn: Figure = choices[figure or next(iter(choices))](datasets, **options)
-        drawn.draw_without_rendering()  # ticks take their style when they are first drawn
+        try:
+            drawn: Figure = draw(datasets)
+            drawn.draw_without_rendering()  # ticks take their style when they are first drawn
+        except (LookupError, TypeError, ValueError) as error:
+            problem = f"it lacks something that the figure needs ({error!r})"
+            raise CirlabError(f"cannot plot this: {problem}; pass a whole result") from error
+        problem = missing_letters(text.get_text() for text in drawn.findobj(Text))
+    if problem:
+        warnings.warn(problem, stacklevel=2)
     drawn.set_dpi(150)
     return drawn
 
@@ -65,11 +73,15 @@ def _dataset(result: Any) -> xr.Dataset:
         return result.data
     if isinstance(result, xr.DataArray) and "method" in result.attrs and "time" in result.coords:
         return result.to_dataset(name="x", promote_attrs=True)
-    if isinstance(result, xr.Dataset) and "x" in result:
+    if isinstance(result, xr.Dataset) and _holds_paths(result):
         return _dataset(result["x"])
     if isinstance(result, xr.Dataset) and "format_version" in result.attrs:
         return migrated(result)
     raise CirlabError(f"cannot plot this {type(result).__name__}: it is not a result of cirlab's")
+
+
+def _holds_paths(data: xr.Dataset) -> bool:
+    return "x" in data and "time" in data.coords
 
 
 def paths(datasets: Mapping[str, xr.Dataset]) -> Figure:

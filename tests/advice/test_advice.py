@@ -194,7 +194,7 @@ def everything_is_shown(advice):
             assert table.title in page
             assert all(f">{cell.text}</td>" in page for row in table.rows.values() for cell in row)
     json.loads(to_json(advice.summary()), parse_constant=pytest.fail)
-    compare_figure({"model": advice.data}, **advice.goal._asdict()).draw_without_rendering()
+    compare_figure({"model": advice.data}).draw_without_rendering()
 
 
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])

@@ -10,7 +10,7 @@ from cirlab.pipeline.dag import register, rerun_stale_results
 from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.plan import Plan
 from cirlab.pipeline.resources import Needs
-from cirlab.pipeline.summary import Summary
+from cirlab.pipeline.summary import Summary, font_warning
 
 if workflow.storage_settings.default_storage_provider:
     sys.exit("Error: cirlab needs a shared file system, so leave out --default-storage-provider")
@@ -117,6 +117,7 @@ def script(name):
 
 onstart:
     summary.start()
+    print(font_warning([*plan.study.schemes, *plan.study.models]), file=sys.stderr, end="")
 
 
 onsuccess:

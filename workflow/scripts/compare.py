@@ -5,8 +5,9 @@ from cirlab.advice.dataset import dataset, noise_free_dataset
 from cirlab.advice.design import Goal
 
 with running("fit", "sums") as job:
+    goal = Goal(**job.settings["goal"])
     if job.inputs["sums"]:
-        job.save(dataset(*job.read_sums()))
+        biases = dataset(*job.read_sums())
     else:
-        design = job.design(job.model())
-        job.save(noise_free_dataset(design, Goal(**job.settings["goal"]), job.threads))
+        biases = noise_free_dataset(job.design(job.model()), goal, job.threads)
+    job.save(biases.assign_attrs(goal.attribute()))

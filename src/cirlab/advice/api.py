@@ -1,7 +1,7 @@
 """The comparison in one process: the biases, the advice, and the simulation that confirms it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -18,10 +18,10 @@ from cirlab.advice.design import (
     QUADRATURE,
     Comparison,
     Goal,
-    check_label,
+    check_labels,
 )
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.expectation import PayoffSampler, sampled
@@ -29,7 +29,7 @@ from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.results.datasets import run
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.registry import as_scheme, default_schemes
+from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
 
 Made = TypeVar("Made")
@@ -123,11 +123,9 @@ def advise(
         ('moment_exact', 8)
     """
     horizon = checks.positive("horizon", horizon)
-    if method not in METHODS:
-        raise CirlabError(unknown("method", method, METHODS))
+    checks.one_of("method", method, METHODS)
     payoffs = _by_label("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
-    for label, payoff in payoffs.items():
-        check_label(label, payoff)
+    check_labels(payoffs)
     schemes = default_schemes() if schemes is None else schemes
     chosen = _by_label("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     goal = Goal.of(checks.positive("tolerance", tolerance), payoffs)
@@ -139,7 +137,8 @@ def advise(
         data = noise_free_dataset(design, goal, threads)
     else:
         data = dataset(design, sample(design, threads).total())
-    advice = choose(data.assign(measure_cost(design).data_vars), goal)
+    labels = [label_for(label, scheme) for label, scheme in chosen.items()]
+    advice = choose(data.assign(measure_cost(design).data_vars), goal, labels=labels)
     return replace(advice, confirmation=confirm(design, advice, threads))
 
 
@@ -149,13 +148,14 @@ def _by_label(
     """Things that come without labels get their names, numbered where they repeat."""
     made: dict[str, Made] = {}
     if isinstance(given, Mapping):
-        made = {str(label): make(item) for label, item in given.items()}
+        made = {label: make(item) for label, item in checks.by_label(what, given).items()}
     else:
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        for item in given if several else [given]:
+        for item in checks.several(given):
             thing = make(item)
-            label = item if isinstance(item, str) else name(thing)
-            made[f"{label}_{len(made) + 1}" if label in made else label] = thing
+            label = str(item) if isinstance(item, str) else name(thing)
+            while label in made:
+                label += f"_{len(made) + 1}"
+            made[label] = thing
     if not made:
         raise CirlabError(f"{what} must not be empty")
     return made

@@ -72,7 +72,7 @@ def _margins(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) 
     return np.where(known_to_pass, reaching_in, margins)
 
 
-def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
+def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Candidate], float]:
     """Every candidate that ran, from the cheapest, and the standard errors in a sampled margin.
 
     Sampled intervals hold together (Bonferroni), so picking the best of many keeps the confidence.
@@ -86,7 +86,7 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
     sizes = np.abs(biases) / np.reshape(allowed, (-1, 1, 1))
     widths = np.array([_margins(data, q, risk, allowed[i]) for i, q in enumerate(quantities)])
     pairings = [data[key].values for k in goal.quantities if (key := f"{k}_pairing") in data]
-    labels, dts, counts = data["scheme"].values, data["dt"].values, step_counts(data)
+    dts, counts = data["dt"].values, step_counts(data)
     costs, work = data["cost"].values, data["work"].values
 
     candidates = []
@@ -98,7 +98,7 @@ def judged(data: xr.Dataset, goal: Goal) -> tuple[list[Candidate], float]:
         found = zip(goal.quantities, biases[:, row, level], errors[:, row, level], strict=True)
         by_label = {k: {"bias": float(bias), "error": float(error)} for k, bias, error in found}
         pairing = " and ".join(dict.fromkeys(str(each[row]) for each in pairings))
-        place = str(labels[row]), float(dts[level]), counts[level]
+        place = labels[row], float(dts[level]), counts[level]
         seconds, units = float(costs[row, level]), float(work[row, level])
         candidates += [Candidate(*place, seconds, bound, status, needed, units, pairing, by_label)]
     candidates.sort(key=lambda each: each.work)
@@ -147,7 +147,7 @@ class Advice:
 
     @property
     def scheme(self) -> str | None:
-        """The chosen scheme's label."""
+        """The chosen scheme's label. Passed to any function, it means that very scheme."""
         return self.choice.scheme if self.choice else None
 
     @property
@@ -249,9 +249,18 @@ class Advice:
         return str(next(filter(None, notes), "every value is missing"))
 
 
-def choose(data: xr.Dataset, goal: Goal, confirmation: Sequence[Mapping[str, Any]] = ()) -> Advice:
-    """Choose from a comparison's dataset that also holds `cost` and `work`."""
-    candidates, z = judged(data, goal)
+def choose(
+    data: xr.Dataset,
+    goal: Goal,
+    confirmation: Sequence[Mapping[str, Any]] = (),
+    labels: Sequence[str] = (),
+) -> Advice:
+    """Choose from a comparison's dataset that also holds `cost` and `work`.
+
+    `labels` stand in for the dataset's own, which are plain text.
+    """
+    data = data.assign_attrs(goal.attribute())
+    candidates, z = judged(data, goal, labels or data["scheme"].values.tolist())
     passing = [each for each in candidates if each.status == WITHIN]
     cheapest = passing[0].work if passing else math.inf
     leaders = [each for each in passing if each.work < cheapest * (1 + SAME_COST)]

@@ -1,5 +1,6 @@
 """What a comparison is asked: the schemes, steps and payoffs to try, and the goal to meet."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
 from cirlab.payoffs.bond_price import BondPrice
 from cirlab.payoffs.expectation import PayoffSampler
+from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.negative_fraction import NegativeFraction
@@ -25,6 +27,10 @@ HALVING = tuple(2**power for power in range(9))
 
 #: Every comparison stores these payoffs, whichever it is asked to judge.
 STANDARD = {p.kind: p for p in (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())}
+
+# The variables of a comparison's dataset that belong to no payoff.
+_OWN_VARIABLES = {"scheme", "dt", "method", "options", "applicable", "reason", "style", "sampled"}
+_OWN_VARIABLES |= {"cost", "cost_se", "work"}
 
 QUADRATURE, MONTE_CARLO = METHODS = ("quadrature", "monte_carlo")
 
@@ -69,12 +75,33 @@ class Comparison(Design):
         return Case(self.model, list(self.schemes.values())[row], self.horizon, self.counts[level])
 
 
-def check_label(label: str, payoff: Payoff) -> None:
-    """A payoff's label names variables in the dataset, and must not hide a standard one's."""
-    if not re.fullmatch(r"\w[\w.-]{0,39}", label):
-        raise CirlabError(f"the label {label!r} must be 1 to 40 letters, digits, '_', '.' or '-'")
-    if label in STANDARD and payoff.kind != label:
-        raise CirlabError(f"the label {label!r} is taken by the quantity of that name")
+def check_labels(payoffs: Mapping[str, Payoff]) -> None:
+    """A payoff's label names variables in the dataset, and none may replace another."""
+    taken = set(_OWN_VARIABLES)
+    for label, payoff in {**STANDARD, **payoffs}.items():
+        if not re.fullmatch(r"\w[\w.-]{0,39}", label):
+            raise CirlabError(
+                f"the label {label!r} must be 1 to 40 letters, digits, '_', '.' or '-', "
+                "and must not start with '.' or '-'"
+            )
+        if label in STANDARD and payoff.kind != label:
+            raise CirlabError(f"the label {label!r} is taken by the quantity of that name")
+        if clash := taken & (names := variables_for(label, payoff)):
+            raise CirlabError(
+                f"the label {label!r} needs the variable {min(clash)!r}, which the dataset "
+                "has for something else; choose another label"
+            )
+        taken |= names
+
+
+def variables_for(label: str, payoff: Payoff) -> set[str]:
+    """The names that a payoff's variables may have in the dataset."""
+    bias, endings = payoff.variable(label), ("", "_se", "_noise", "_model_se", "_closed_form")
+    names = {f"exact_{label}", f"{label}_note", f"{label}_pairing", *(bias + e for e in endings)}
+    if isinstance(payoff, HestonCall):
+        implied = f"{label}_implied_volatility"
+        names |= {f"exact_{implied}", f"{implied}_bias", f"{implied}_bias_se"}
+    return names
 
 
 class Goal(NamedTuple):
@@ -92,6 +119,10 @@ class Goal(NamedTuple):
         """The goal for these payoffs, by label."""
         within = {label: payoff.within for label, payoff in payoffs.items() if payoff.within}
         return cls(tolerance, list(payoffs), within)
+
+    def attribute(self) -> dict[str, str]:
+        """The attribute by which a dataset keeps this goal."""
+        return {"goal": json.dumps(self._asdict(), ensure_ascii=False)}
 
     def allowance(self, label: str, scale: float) -> float:
         """The largest acceptable bias of a quantity whose exact value has this size."""

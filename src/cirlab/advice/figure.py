@@ -1,7 +1,7 @@
 """Bias against cost, with the best schemes picked out."""
 
+import json
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,27 +23,33 @@ RING: Look = {"marker": "o", "markersize": 12, "markerfacecolor": "none", "marke
 RING |= {"color": "black", "linestyle": "none", "zorder": 9}
 
 
-def compare(datasets: Mapping[str, xr.Dataset], **goal: Any) -> Figure:
-    """The bias that decides, against the cost of a path. `goal` holds the fields of a `Goal`."""
+def compare(datasets: Mapping[str, xr.Dataset]) -> Figure:
+    """The bias that decides each dataset's goal, against the cost of a path."""
     sheet = Sheet(datasets, [3.2])
     for column in sheet.columns:
-        data, label = column.data, "cost of a path, in steps of θ-Milstein"
+        data, label, ringed = column.data, "cost of a path, in steps of θ-Milstein", "the choice"
         if "work" not in data:
             steps = xr.DataArray(step_counts(data), dims="dt").where(data["applicable"])
             data, label = data.assign(work=steps.T, cost=steps.T), "steps"
-        advice = choose(data, Goal(**goal))
+            ringed = "fewest steps that pass"
+        advice = choose(data, Goal(**json.loads(data.attrs.get("goal", "{}"))))
+        if "goal" not in data.attrs:
+            column.notes.append(
+                f"The dataset holds no goal, so this is the default: {', '.join(advice.quantities)}"
+                f" within {advice.goal.tolerance:.0%}."
+            )
         log_axis(column.axes[0], "x", 2)
         log_axis(column.axes[0], "y")
         column.axes[0].set_xlabel(label)
         if advice.options:
-            _panel(column, advice)
+            _panel(column, advice, ringed)
         else:
             column.axes[0].set(xlim=(1, 256), ylim=(0.01, 100))
             column.note_refusals()
     return sheet.finish()
 
 
-def _panel(column: Column, advice: Advice) -> None:
+def _panel(column: Column, advice: Advice, ringed: str) -> None:
     (axes,), data = column.axes, advice.data
     allowed = np.array([advice.goal.allowance(k, q.scale) for k, q in advice.quantities.items()])
     found = np.abs([quantity.bias(data) for quantity in advice.quantities.values()])
@@ -88,6 +94,6 @@ def _panel(column: Column, advice: Advice) -> None:
         column.key("the other schemes", **OTHERS)
     column.key("tolerance", **TOLERANCE)
     if advice.choice:
-        column.key("the choice", **{**RING, "markersize": 7})
+        column.key(ringed, **{**RING, "markersize": 7})
     if (shown < heights[data.indexes["scheme"].get_indexer(leaders)]).any():
         column.notes.append("Points on the bottom edge are smaller than shown.")

@@ -31,14 +31,24 @@ def finite_array(name: str, values: ArrayLike, least: float = -math.inf) -> Floa
         first = given.flat[0] if given.size else None
         if given.dtype.kind in "mM" or isinstance(first, timedelta | date):
             raise not_in_years(name)
-        if given.dtype.kind == "c":
-            raise TypeError("they are complex")
+        if given.dtype.kind == "c" or np.ma.is_masked(values):
+            raise TypeError("they are complex, or masked")
         array = given.astype(np.float64, copy=False)
     except CirlabError:
         raise
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise CirlabError(f"{name} must be real numbers ({error})") from None
     if (bad := array[~(np.isfinite(array) & (array >= least))]).size:
         bound = f" and at least {least:g}" if least > -math.inf else ""
         raise CirlabError(f"{name} must be finite{bound}, but holds {bad[0]:g}")
     return array
+
+
+def require_fitting_shapes(**arrays: ArrayLike) -> None:
+    """Refuse arrays that do not broadcast together."""
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        found = " and ".join(f"{name} has the shape {shape}" for name, shape in shapes.items())
+        raise CirlabError(f"the arrays do not fit one another: {found}") from None

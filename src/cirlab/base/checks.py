@@ -1,13 +1,16 @@
 """Checks on numbers that come from users, and the limits that they must keep to."""
 
 import math
+import os
 import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from datetime import date, timedelta
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, unknown
 
 MAX_PATHS = 10**12
 MAX_STEPS = 10**8
@@ -53,6 +56,37 @@ def not_in_years(name: str) -> CirlabError:
     )
 
 
+def one_of(kind: str, value: object, valid: Collection[str]) -> str:
+    """`value`, if it is among the `valid` names of this `kind`."""
+    if not (isinstance(value, str) and value in valid):
+        raise CirlabError(unknown(kind, value, valid))
+    return value
+
+
+def path(name: str, value: Any) -> Path:
+    """`value` as the path of a file."""
+    with suppress(TypeError):
+        if "\0" not in (written := os.fsdecode(value)):
+            return Path(written)
+    raise CirlabError(f"{name} must be the path of a file, not {value!r}")
+
+
+def several(values: Any) -> list[Any]:
+    """The items of a list, an array or the like. A lone value is a list of one."""
+    with suppress(TypeError):
+        if not isinstance(values, str | bytes | Mapping):
+            return list(values)
+    return [values]
+
+
+def by_label(name: str, things: Mapping[Any, Any]) -> dict[str, Any]:
+    """`things` under labels that are text, with none lost."""
+    labelled = {str(label): thing for label, thing in things.items()}
+    if len(labelled) < len(things):
+        raise CirlabError(f"two labels of {name} are the same as text")
+    return labelled
+
+
 def finite(name: str, value: object) -> float:
     """`value` as a float, or an error that says what `name` must be."""
     value = _plain(name, value)
@@ -82,7 +116,7 @@ def whole(name: str, value: object, least: int, most: int) -> int:
     """`value` as an integer from `least` to `most`."""
     if not finite(name, value).is_integer():
         raise CirlabError(f"{name} must be a whole number, not {value!r}")
-    number = int(value)  # type: ignore[call-overload]
+    number = int(_plain(name, value))
     if not least <= number <= most:
         raise CirlabError(f"{name} must be between {least:,} and {most:,}, not {number:,}")
     return number

@@ -48,10 +48,10 @@ class NotFiniteError(SchemeError):
     """A scheme, or a payoff of its paths, returned NaN or overflowed."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, and point to the nearest one that is."""
+def unknown(kind: str, name: object, valid: Iterable[str], likeness: float = 0.5) -> str:
+    """Say that `name` is no known `kind`, and point to one with this `likeness`, from 0 to 1."""
     choices = {choice.lower(): choice for choice in valid}
-    if nearest := get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5):
+    if nearest := get_close_matches(str(name).lower(), choices, n=1, cutoff=likeness):
         return f"unknown {kind} {name!r}; did you mean {choices[nearest[0]]!r}?"
     if not choices:
         return f"unknown {kind} {name!r}; there is none to set here"

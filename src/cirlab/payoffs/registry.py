@@ -1,6 +1,7 @@
 """Finds payoffs: the built-in ones by kind, and a user's own by function or file."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, fields
 from functools import cache
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.files import digest
 from cirlab.base.registry import built_in, with_options
@@ -18,6 +20,19 @@ from cirlab.payoffs.function import Function
 
 PayoffLike = Payoff | str | Callable[[Any], Any]
 
+# What to use for a payoff that people ask for by another name, or that cirlab lacks.
+_INSTEAD = {
+    "cap|caplet": "a caplet at the rate R is a bond_put struck at 1/(1 + R × period)",
+    "floor|floorlet": "a floorlet at the rate R is a bond_call struck at 1/(1 + R × period)",
+    "zcb|zero|discount": "for a zero-coupon bond, use bond_price, bond_call or bond_put",
+    "digital|binary|swaption": "write it as a function of the rate at expiry, or as a Python file",
+    "asian|barrier|lookback|american|bermudan|knock|swap": (
+        "there is none that depends on the path, or on early exercise"
+    ),
+}
+# Unlike payoffs have like names, so only a slip of the pen is corrected.
+_SLIP = 0.75
+
 
 @cache
 def kinds() -> dict[str, type[Payoff]]:
@@ -26,10 +41,19 @@ def kinds() -> dict[str, type[Payoff]]:
     return {kind.kind: kind for kind in sorted(found, key=lambda k: k.kind) if kind is not Function}
 
 
+def unknown_payoff(what: str, name: object, valid: Iterable[str]) -> CirlabError:
+    """The error for a name that is no payoff, with what to use instead."""
+    words = re.split(r"[\W_]", str(name).lower())
+    for pattern, advice in _INSTEAD.items():
+        if any(re.fullmatch(pattern, word) for word in words):
+            return CirlabError(f"unknown {what} {name!r}; {advice}")
+    return CirlabError(unknown(what, name, valid, _SLIP))
+
+
 def options_of(kind: str | None) -> dict[str, Field[Any]]:
     """The options of a built-in kind. None stands for a user's function."""
     if kind is not None and kind not in kinds():
-        raise CirlabError(unknown("payoff", kind, kinds()))
+        raise unknown_payoff("payoff", kind, kinds())
     declared = fields(Function if kind is None else kinds()[kind])
     return {field.name: field for field in declared if field.name not in ("function", "module")}
 
@@ -65,13 +89,13 @@ def payoff(
     """
     if (kind is None) == (file is None):
         raise CirlabError(f"give either a file, or a kind from {', '.join(kinds())}")
-    module = None if file is None else load_module(Path(file))
+    module = None if file is None else load_module(checks.path("file", file))
     if module and not callable(kind := getattr(module, "payoff", None)):
         raise CirlabError(f"{file} defines no function payoff(x)")
     if callable(kind):
         return with_options(Function, "function", options, function=kind, module=module)
     if not isinstance(kind, str) or kind not in kinds():
-        raise CirlabError(unknown("payoff", kind, kinds()))
+        raise unknown_payoff("payoff", kind, kinds())
     return with_options(kinds()[kind], kind, options)
 
 

@@ -17,10 +17,11 @@ class AdvicePlan:
 
     def biases(self, model: str) -> Task:
         """The bias of every scheme and step: from a simulation's sums, or by quadrature."""
+        name, out = f"compare/{model}", f"data/compare/{model}.nc"
         if self._plan.config.compare.method == MONTE_CARLO:
-            return self._plan.dataset("compare", model)
-        name, fit = f"compare/{model}", self._plan.fitted(model)
-        return self._with_goal(name, f"data/{name}.nc", "compare.py", model, fit)
+            sampled = self._plan.dataset("compare", model)
+            return replace(sampled, settings={**sampled.settings, "goal": self._goal})
+        return self._with_goal(name, out, "compare.py", model, self._plan.fitted(model))
 
     def timings(self, model: str) -> Task:
         """Time every scheme and step."""
@@ -39,7 +40,7 @@ class AdvicePlan:
         """Draw bias against cost."""
         models = self._plan.study.models
         inputs = [*map(self.biases, models), *map(self.timings, models)]
-        return self._plan.drawing(FIGURE, inputs, **self._goal)
+        return self._plan.drawing(FIGURE, inputs)
 
     def page(self) -> Task:
         """The answer, as a page and as JSON."""

@@ -198,10 +198,10 @@ class Plan:
         settings = {"model": self.study.models[model], "kind": kind, "design": design.settings()}
         return self.task(name, outputs, script, settings | more, inputs, design.source_files())
 
-    def drawing(self, record: FigureRecord, inputs: Sequence[Task], **options: Any) -> Task:
-        """A task that draws a figure, as PDF and PNG. `options` go to its function."""
+    def drawing(self, record: FigureRecord, inputs: Sequence[Task]) -> Task:
+        """A task that draws a figure, as PDF and PNG."""
         name, module = f"figures/{record.name}", record.function.partition(":")[0]
-        settings = {"draw": record.function, "options": options}
+        settings = {"draw": record.function}
         outputs = [f"{name}.pdf", f"{name}.png"]
         return self.task(name, outputs, "draw.py", settings, inputs, [module])
 

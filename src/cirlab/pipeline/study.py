@@ -8,13 +8,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cirlab.advice.design import STANDARD, Comparison, Goal, check_label
+from cirlab.advice.design import STANDARD, Comparison, Goal, check_labels
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.experiments.catalogue import experiments
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
-from cirlab.payoffs.registry import kinds, payoff
+from cirlab.payoffs.registry import kinds, payoff, unknown_payoff
 from cirlab.pipeline.config import Config
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme
@@ -43,6 +43,8 @@ class Study:
         self.models = {label: self._model(label) for label in config.study}
         self.schemes = {label: self._scheme(label) for label in config.schemes}
         payoffs = self._quantities({label: self._payoff(label) for label in config.payoffs})
+        with at("compare.quantities"):
+            check_labels(payoffs)
         self.goal = Goal.of(config.compare.tolerance, payoffs)
         # The standard quantities need no check, which would slow every start of Snakemake.
         added = {label: made for label, made in payoffs.items() if label not in STANDARD}
@@ -99,15 +101,16 @@ class Study:
                 raise CirlabError(f"kind is missing; choose from {', '.join(kinds())}")
             file = self.find(choice.file) if choice.file else None
             made = payoff(choice.kind, file=file, within=choice.within, **options)
-            check_label(label, made)
+            check_labels({label: made})
         return made
 
     def _quantities(self, defined: dict[str, Payoff]) -> dict[str, Payoff]:
         """The payoffs that the comparison judges. A kind with no options needs no definition."""
         labels = list(dict.fromkeys(self.config.compare.quantities))
         with at("compare.quantities"):
-            _check_choice("quantity", labels, {**kinds(), **defined})
             for label in (label for label in labels if label not in defined):
+                if label not in kinds():
+                    raise unknown_payoff("quantity", label, [*kinds(), *defined])
                 with at(f"define {label} under `payoffs`"):
                     defined[label] = payoff(label)
         return {label: defined[label] for label in labels}

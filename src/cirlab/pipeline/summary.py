@@ -42,6 +42,17 @@ class Summary:
         return {page.name: page.stat().st_mtime_ns for page in self._outdir.glob("*.html")}
 
 
+def font_warning(labels: Sequence[str]) -> str:
+    """A line that warns of labels that the figures cannot show, or nothing."""
+    if all(map(str.isascii, labels)):
+        return ""  # without waiting for matplotlib
+    from cirlab.results.style import missing_letters, styled
+
+    with styled(from_defaults=True):
+        problem = missing_letters(labels)
+    return problem and f"Warning: {problem}\n"
+
+
 def _counted(rows: list[Row], about: str) -> str:
     return ", ".join(f"{n} {verdict}" for verdict, n in verdict_counts(rows, about).items())
 

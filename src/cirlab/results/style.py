@@ -1,11 +1,14 @@
 """One look for all figures, and a title, a colour and a marker for each scheme."""
 
 import json
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
-from matplotlib import rc_context
+from matplotlib import rc_context, rcdefaults, rcParams
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 # Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
 # since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
@@ -21,6 +24,7 @@ GUIDE = "#555555"
 NOISE = "#E4E4E4"
 
 _SETTINGS: Any = {
+    "text.usetex": False,  # our labels hold Greek letters, which LaTeX refuses
     "font.size": 8,
     "axes.titlesize": 8.5,
     "axes.labelsize": 8.5,
@@ -46,9 +50,29 @@ _SETTINGS: Any = {
 }
 
 
-def styled() -> AbstractContextManager[None]:
-    """Draw and save inside this. It leaves a user's own matplotlib settings as they were."""
-    return rc_context(_SETTINGS)
+@contextmanager
+def styled(from_defaults: bool = False) -> Iterator[None]:
+    """Draw and save inside this. It leaves a user's own matplotlib settings as they were.
+
+    They apply where we have none, unless `from_defaults` is set.
+    """
+    with rc_context(), warnings.catch_warnings():
+        if from_defaults:
+            rcdefaults()
+        rcParams.update(_SETTINGS)
+        # It would come for every letter of every figure. `missing_letters` says it once.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+        yield
+
+
+def missing_letters(texts: Iterable[str]) -> str:
+    """A warning if the present fonts cannot draw all of these texts, and else nothing."""
+    files = [findfont(FontProperties(family=[family])) for family in rcParams["font.family"]]
+    drawable = {chr(code) for file in files for code in get_font(file).get_charmap()} | {"\n"}
+    letters = [each for each in dict.fromkeys("".join(texts)) if each not in drawable]
+    if not letters:
+        return ""
+    return f"the figures' font has no {', '.join(letters)}, so a box is drawn; change that label"
 
 
 def look(style: int) -> Look:

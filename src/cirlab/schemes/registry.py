@@ -3,10 +3,12 @@
 import inspect
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cirlab.base.errors import CirlabError, SchemeError, at, unknown
+from cirlab.base import checks
+from cirlab.base.errors import CirlabError, SchemeError, at
 from cirlab.base.files import digest
 from cirlab.base.registry import defined_in, with_options
 from cirlab.base.user_code import answer_of, load_module, loaded_from, require_same_values
@@ -29,6 +31,22 @@ LABELS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+class Label(str):
+    """A label that still knows its `scheme`, so that passing it on loses no option."""
+
+    scheme: Scheme
+
+
+def label_for(label: str, made: Scheme) -> str:
+    """`label`, in a form that every function takes to mean `made`."""
+    with suppress(CirlabError):
+        if type(made) is type(named := scheme(label)) and made == named:
+            return label  # plain text is kinder to YAML and the like
+    bound = Label(label)
+    bound.scheme = made
+    return bound
+
+
 def methods() -> dict[str, type[Scheme]]:
     """List the built-in schemes.
 
@@ -48,7 +66,7 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
 
     Args:
         method: A name from `cirlab.methods()`, or a label of the default config, such as "QE".
-            With `file`, it chooses among several schemes.
+            With `file`, it chooses among several schemes. It may also be an advice's `scheme`.
         file: A Python file that defines a subclass of `cirlab.Scheme`.
         options: The scheme's own options, such as `theta`.
 
@@ -60,15 +78,17 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         >>> cirlab.scheme("theta_milstein", theta=1.5)
         ThetaMilstein(theta=1.5)
     """
-    kinds = methods() if file is None else load_file(Path(file))
+    if isinstance(method, Label) and file is None:
+        made = method.scheme
+        return with_options(type(made), method, made.options | options) if options else made
+    kinds = methods() if file is None else load_file(checks.path("file", file))
     if method is None and file is not None and len(kinds) == 1:
         (method,) = kinds
     if method is None:
         raise CirlabError(f"method is missing; choose from {', '.join(kinds)}")
-    if file is None and method in LABELS:
+    if file is None and isinstance(method, str) and method in LABELS:
         method, options = LABELS[method][0], LABELS[method][1] | options
-    if method not in kinds:
-        raise CirlabError(unknown("method", method, kinds))
+    method = checks.one_of("method", method, kinds)
 
     require_declared(kinds[method], options)
     return with_options(kinds[method], method, options)
