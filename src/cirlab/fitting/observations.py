@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.dates import looks_like_date, parse_dates
 from cirlab.fitting.reading.options import require_enough
 from cirlab.fitting.reading.selection import not_positive
@@ -47,8 +48,8 @@ def _floats(rates: Any) -> Floats:
     try:
         if isinstance(rates, pd.Series):
             rates = rates.to_numpy(dtype=float, na_value=np.nan)
-        values = np.asarray(rates, dtype=float)
-    except (TypeError, ValueError) as error:
+        values: Floats = np.ma.filled(np.ma.asarray(rates, dtype=float), np.nan)
+    except (TypeError, ValueError, OverflowError) as error:
         raise CirlabError(f"rates must be numbers ({error}); read_rates reads a file") from None
     if values.ndim != 1:
         raise CirlabError(f"rates must be one series, not an array of shape {values.shape}")
@@ -84,7 +85,10 @@ def _index_times(rates: Any, dt: Any, remarks: list[str]) -> Times | None:
 
 def _as_timedeltas(dt: Any) -> Any:
     """`dt` as NumPy timedeltas, or None if it holds none."""
-    given = np.asarray(dt)
+    try:
+        given = np.asarray(dt)
+    except (TypeError, ValueError):
+        raise CirlabError(f"dt must be years or timedeltas, not {dt!r}") from None
     if pd.api.types.infer_dtype(given.ravel()) not in ("timedelta", "timedelta64"):
         return None
     if given.dtype in ("timedelta64[M]", "timedelta64[Y]"):
@@ -112,7 +116,7 @@ def _given_steps(dt: Any, gaps: Any, count: int) -> Floats:
         raise CirlabError("dt holds dates, not steps; give pandas.Series(rates, index=dates)")
     try:
         given = np.asarray(dt if gaps is None else gaps / np.timedelta64(1, "D"), float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise CirlabError(f"dt must be years or timedeltas, not {dt!r}") from None
     steps = finite_array("dt", given)
     if steps.shape not in ((), (count,)) or (steps <= 0).any():
@@ -165,8 +169,8 @@ def _require_positive(values: Floats, times: Times | None) -> None:
 
 
 def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]) -> Floats:
-    if unit not in (None, "percent", "fraction"):
-        raise CirlabError(unknown("unit", unit, ("percent", "fraction")))
+    if unit is not None:
+        checks.one_of("unit", unit, ("percent", "fraction"))
     if unit is None and looks_like_percent(values):
         # A bare array may be a simulated path of any size, so only market data are converted.
         mostly = looks_like_percent(np.median(values))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cirlab.base import FORMAT_VERSION, __version__, checks
-from cirlab.base.arrays import finite_array
+from cirlab.base.arrays import finite_array, require_fitting_shapes
 from cirlab.base.errors import CirlabError
 from cirlab.recurrence import MomentMap
 
@@ -115,12 +115,8 @@ class CIR:
         level = _at_times(t, lambda time: self.bond_exponents(time)[0])
         slope = _at_times(t, lambda time: self.bond_exponents(time)[1])
         rates = finite_array("x", x)
-        try:
-            return np.exp(level - slope * rates)
-        except ValueError:
-            raise CirlabError(
-                f"t has the shape {np.shape(t)}, which does not fit x's, {rates.shape}"
-            ) from None
+        require_fitting_shapes(t=level, x=rates)
+        return np.exp(level - slope * rates)
 
     def log_bond_price(self, t: float) -> float:
         """The logarithm of the price for one maturity."""
@@ -163,6 +159,7 @@ class CIR:
 
         ends, times = finite_array("y", y, least=0), finite_array("t", t, least=0)
         starts = finite_array("x", self.x0 if x is None else x, least=0)
+        require_fitting_shapes(y=ends, t=times, x=starts)
         if not (ends.all() and times.all()):
             raise CirlabError("the density needs y > 0 and t > 0")
         scale, centre = self.chi2_parameters(times, starts)

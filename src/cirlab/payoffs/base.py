@@ -10,8 +10,8 @@ import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import NotFiniteError
-from cirlab.model import CIR
+from cirlab.base.errors import CirlabError, NotFiniteError
+from cirlab.model import CIR, require_model
 from cirlab.quadrature import MOST_STEPS, Accuracy, DivergesError, Estimate, TooLargeError, missing
 from cirlab.schemes.base import Scheme
 
@@ -161,8 +161,10 @@ class Payoff:
     def exact(self, model: CIR, horizon: float) -> float:
         """The value under the model itself, once the payoff has been checked against it."""
         horizon = checks.positive("horizon", horizon)
-        self.check(model, horizon)
-        return self.exact_estimate(model, horizon).value
+        self.check(require_model(model), horizon)
+        if not math.isfinite(value := self.exact_estimate(model, horizon).value):
+            raise CirlabError(f"the {self.title} overflows for this model at horizon {horizon:g}")
+        return value
 
 
 def power_sums(values: Floats, highest: int) -> Floats:

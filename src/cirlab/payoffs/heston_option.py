@@ -17,6 +17,9 @@ from cirlab.payoffs.heston.log_step import RULES, LogStep
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
 from cirlab.schemes.base import Scheme
 
+# The product and the ratio of two prices must not overflow.
+_LEAST_PRICE = 1e-100
+
 
 @dataclass(frozen=True, kw_only=True)
 class HestonCall(Payoff):
@@ -37,8 +40,11 @@ class HestonCall(Payoff):
         super().__post_init__()
         if abs(self.rho) > 1:
             raise CirlabError(f"rho is a correlation, so it must lie in [−1, 1], not {self.rho:g}")
-        if self.log_step is not None and self.log_step not in RULES:
-            raise CirlabError(unknown("log_step", self.log_step, RULES))
+        if self.log_step is not None:
+            checks.one_of("log_step", self.log_step, RULES)
+        for name, price in (("spot", self.spot), ("strike", self.strike)):
+            if not _LEAST_PRICE <= price <= 1 / _LEAST_PRICE:
+                raise CirlabError(f"{name} is too far from 1 to compute with: {price:g}")
 
     @property
     def title(self) -> str:

@@ -55,7 +55,7 @@ def read_study(
 
 def migrated(data: xr.Dataset) -> xr.Dataset:
     """`data` in today's format."""
-    version = data.attrs.get("format_version")
+    version = np.asarray(data.attrs.get("format_version")).tolist()
     if version == 1:
         return _from_1(data).assign_attrs(format_version=2)
     if version != FORMAT_VERSION:

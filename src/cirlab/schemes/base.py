@@ -4,21 +4,33 @@ import inspect
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
-from functools import cache
-from typing import Any, ClassVar, Self
+from functools import cache, wraps
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cirlab.base import checks
-from cirlab.base.arrays import finite_array
+from cirlab.base.arrays import finite_array, require_fitting_shapes
 from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
 from cirlab.base.registry import built_in
 from cirlab.base.user_code import portable, restored
 from cirlab.engine.fingerprint import unseeded_call
 from cirlab.engine.layout import Predraws
-from cirlab.model import CIR
+from cirlab.model import CIR, require_model
 from cirlab.recurrence import MomentMap
+
+Answer = TypeVar("Answer")
+
+
+def _checked(method: Callable[[Any, CIR, float], Answer]) -> Callable[..., Answer]:
+    """A method of a model and a step size, which now refuses anything else."""
+
+    @wraps(method)
+    def checked(self: Any, model: CIR, dt: float) -> Answer:
+        return method(self, require_model(model), checks.positive("dt", dt))
+
+    return checked
 
 
 @dataclass(frozen=True)
@@ -62,14 +74,17 @@ class Scheme:
     log_step: ClassVar[str] = "left_point"
 
     # A scheme often overrides these three.
+    @_checked
     def why_not(self, model: CIR, dt: float) -> str | None:
         """The condition that `model` and `dt` break, if any."""
         return None
 
+    @_checked
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
         """Values for the arguments of `advance`. Override it to hoist work out of the loop."""
         return {**asdict(model), "c": model.c, "delta": model.delta, "dt": dt, **self.options}
 
+    @_checked
     def moment_map(self, model: CIR, dt: float) -> MomentMap | None:
         """The step's conditional mean and variance, where they have a closed form."""
         return None
@@ -96,7 +111,7 @@ class Scheme:
 
     def check(self, model: CIR, dt: float) -> None:
         """Raise `NotApplicableError` outside the scheme's conditions."""
-        if reason := self.why_not(model, dt):
+        if reason := self.why_not(require_model(model), checks.positive("dt", dt)):
             kinds = built_in_schemes().items()
             others = [name for name, kind in kinds if not kind().why_not(model, dt)]
             raise NotApplicableError(
@@ -142,10 +157,9 @@ class Scheme:
             rng = np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
         if self.draws_its_own and not isinstance(rng, np.random.Generator):
             raise CirlabError(f"rng must be a numpy.random.default_rng(), not {rng!r}")
-        states, increments = np.broadcast_arrays(
-            finite_array("x", x, least=-math.inf if self.signed_state else 0),
-            finite_array("dw", dw),
-        )
+        x = finite_array("x", x, least=-math.inf if self.signed_state else 0)
+        require_fitting_shapes(x=x, dw=(dw := finite_array("dw", dw)))
+        states, increments = np.broadcast_arrays(x, dw)
         moved, rows = states.flatten(), increments.flatten()[np.newaxis]
         Stepper(self.method, self, model, [dt]).step_and_record(
             moved, rows, np.empty_like(rows), rng
@@ -156,6 +170,10 @@ class Scheme:
         # An inherited name would let a variant pass for the scheme that it extends.
         if "method" not in vars(cls):
             cls.method = cls.__name__
+        # Not a user's, whose methods must stay bare for the hash of their constants.
+        if cls.__module__.startswith(f"{__package__}."):
+            for name in vars(cls).keys() & {"why_not", "constants", "moment_map"}:
+                setattr(cls, name, _checked(vars(cls)[name]))
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         if cls.__init__ is Scheme.__init__:

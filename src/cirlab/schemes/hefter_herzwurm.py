@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base import checks
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
 
@@ -25,8 +25,7 @@ class HefterHerzwurm(Scheme):
     floor: str = "standard"
 
     def __post_init__(self) -> None:
-        if self.floor not in FLOORS:
-            raise CirlabError(unknown("floor", self.floor, FLOORS))
+        checks.one_of("floor", self.floor, FLOORS)
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
         least_root = model.sigma * sqrt(dt) / 2

@@ -28,8 +28,8 @@ class ThetaMilstein(Scheme):
     theta: float = 1.0
 
     def __post_init__(self) -> None:
-        if checks.finite("theta", self.theta) < 1:
-            raise CirlabError(f"theta_milstein needs theta ≥ 1, not {self.theta:g}")
+        if (theta := checks.finite("theta", self.theta)) < 1:
+            raise CirlabError(f"theta_milstein needs theta ≥ 1, not {theta:g}")
 
     def why_not(self, model: CIR, dt: float) -> str | None:
         return low_volatility(model)

@@ -158,7 +158,7 @@ class Design:
 
 def step_counts(horizon: float, dts: object) -> tuple[int, ...]:
     """Step sizes as counts, from the longest step to the shortest."""
-    sizes = np.atleast_1d(np.array(dts, dtype=object))
+    sizes = checks.several(dts)
     counts = sorted(checks.step_count(horizon, checks.parse_number(dt)) for dt in sizes)
     if len(set(counts)) < len(counts):
         raise CirlabError("a step size is given twice")

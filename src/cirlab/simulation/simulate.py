@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.stepper import Stepper
 from cirlab.model import CIR, describe_run, require_model
@@ -73,8 +73,7 @@ def simulate(
         ((1000, 4), [0.0, 0.1, 0.25, 1.0])
     """
     model, scheme = require_model(model), as_scheme(scheme)
-    if record not in RECORDS:
-        raise CirlabError(unknown("record", record, RECORDS))
+    checks.one_of("record", record, RECORDS)
     dw = None if increments is None else checked_increments(increments)
     if dw is not None and steps is None and dt is None and times is None:
         steps = dw.shape[1]

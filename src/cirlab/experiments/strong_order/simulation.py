@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError
 from cirlab.engine.tree_sum import Sums
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
@@ -27,8 +27,7 @@ class StrongOrder(Design):
     reference_dt: float = 2.0**-15
 
     def __post_init__(self) -> None:
-        if self.reference not in REFERENCES:
-            raise CirlabError(unknown("reference", self.reference, REFERENCES))
+        checks.one_of("reference", self.reference, REFERENCES)
         if self.reference == "reflected" and self.model.delta != 1:
             raise CirlabError(f"the reflected reference needs δ = 1, not {self.model.delta:.6g}")
         longest = checks.positive("the reference step", self.reference_dt)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from cirlab.base import checks
 from cirlab.base.errors import CirlabError
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 
 def family(thetas: Sequence[float]) -> list[ThetaMilstein]:
     """θ-Milstein for each of `thetas`, in rising order."""
-    schemes = sorted(map(ThetaMilstein, thetas), key=lambda scheme: scheme.theta)
+    schemes = sorted(map(ThetaMilstein, checks.several(thetas)), key=lambda scheme: scheme.theta)
     if not schemes or len(set(schemes)) < len(schemes):
         raise CirlabError("thetas must be one or more different values")
     return schemes

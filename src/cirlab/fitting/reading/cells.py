@@ -124,10 +124,10 @@ def decoded(content: bytes, encoding: str | None, words: Sequence[str], notes: l
     if encoding is not None:
         try:
             return content.decode(encoding)
-        except LookupError:
-            raise CirlabError(f"unknown encoding {encoding!r}; give one such as cp932") from None
         except UnicodeError:
             raise CirlabError(f"the file is not in {encoding}; leave out --encoding") from None
+        except (LookupError, TypeError, ValueError):
+            raise CirlabError(f"unknown encoding {encoding!r}; give one such as cp932") from None
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content.count(0) > len(content) / 4:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"

@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +21,7 @@ from cirlab.fitting.reading.options import ReadingOptions, conditions, require_e
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
 from cirlab.fitting.reading.steps import time_steps
 from cirlab.fitting.reading.table import Table, find_table
-from cirlab.fitting.reading.units import DIVISORS, Unit, find_unit
+from cirlab.fitting.reading.units import DIVISORS, PERIODS_A_YEAR, Unit, find_unit
 
 
 @dataclass(frozen=True)
@@ -152,11 +151,13 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
 
 def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
     """The series that `options` choose. Given a `dt`, the rows need not have dates."""
+    _check(options)
     dt, start, end, wanted = options.dt, options.start, options.end, conditions(options.where)
     shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
     name, page = (None if v is None else str(v) for v in (options.column, options.sheet))
+    file = checks.path("path", path)
     words = [word for word in (name, *wanted, *wanted.values()) if word]
-    (cells, day_zero), titles = read_cells(Path(path), page, options.encoding, words, notes), ""
+    (cells, day_zero), titles = read_cells(file, page, options.encoding, words, notes), ""
     if row := wide.date_row(cells, name, step_given=dt is not None):
         titles = " ".join(cells.loc[: row - 1].to_numpy().ravel())
         cells, wanted = wide.turned(cells, row, wanted, notes), {}
@@ -192,6 +193,16 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
             "Its σ is not that of the rate itself."
         )
     return Series(values, dates, table, found, shift, notes)
+
+
+def _check(options: ReadingOptions) -> None:
+    """Options from Python have not been through the checks of a config."""
+    if options.unit is not None:
+        checks.one_of("unit", options.unit, DIVISORS)
+    if options.per is not None:
+        checks.one_of("period", options.per, PERIODS_A_YEAR)
+    if not isinstance(options.dayfirst, int | np.bool_ | np.integer | None):
+        raise CirlabError(f"dayfirst must be True or False, not {options.dayfirst!r}")
 
 
 def _numbers(cells: pd.Series) -> pd.Series:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.table import Table
 
 DIVISORS = {"percent": 100, "fraction": 1, "volatility": 100}
@@ -93,10 +93,6 @@ def find_unit(
 ) -> Unit:
     """The given unit, or the one that the cells, their values or their headings show."""
     per, assumed = "year" if per is None else per, per is None
-    if given is not None and given not in DIVISORS:
-        raise CirlabError(unknown("unit", given, DIVISORS))
-    if per not in PERIODS_A_YEAR:
-        raise CirlabError(unknown("period", per, PERIODS_A_YEAR))
     if given == "volatility" and per != "year":
         raise CirlabError("a volatility is quoted per year and does not compound; leave out --per")
     signed = cells.str.endswith("%").any()

@@ -1,0 +1,176 @@
+"""Whatever it is given, a public function answers with a result or a CirlabError."""
+
+import datetime
+import inspect
+import os
+import warnings
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cirlab
+from cirlab.payoffs.registry import kinds, options_of
+
+from common import PAR1, ROOT
+
+# CIRLAB_CALLS=2000 pytest -k any_arguments tries many more.
+CALLS = int(os.environ.get("CIRLAB_CALLS", 30))
+
+BILLS = ROOT / "examples/treasury_bills.csv"
+MILSTEIN, EXACT = cirlab.scheme("milstein"), cirlab.scheme("exact")
+TERMS = {"strike": 0.9, "maturity": 2, "rho": -0.5, "spot": 1}
+SAMPLE = {"model": PAR1, "schemes": {"a": MILSTEIN}, "paths": 50, "threads": 1}
+STEP = {"model": PAR1, "dt": 0.5}
+
+# No valid number here is large, so that no call that is accepted takes long.
+WRONG = [
+    *(None, True, False, ..., object(), object, len, lambda x: None, PAR1, MILSTEIN, cirlab.CIR),
+    *(0, -1, 1, 3, 0.5, -0.5, 1e-320, 1e300, 10**400, np.nan, np.inf, 1j, np.float32(0.5)),
+    *(Fraction(1, 2), Decimal("0.5"), "", "x", "1/2", "a\0", b"x", Path(), Path("absent")),
+    *(datetime.date(2000, 1, 1), datetime.timedelta(1), np.datetime64("NaT"), pd.NA),
+    *((), (1, 1, 1, 1), [None], ["x"], [0.5, 1], [[1, 2], [3]], [10**400], {1, 2}, range(3)),
+    *({}, {"a": 1}, {1: "HM"}, {None: "mean"}, {"": "HM"}, {"a": ["HM"]}, slice(1)),
+    *(np.array(0.5), np.array([]), np.ones(2), np.ones((2, 2)), np.array(["a", "b"])),
+    *(np.ma.masked, np.zeros(2, [("a", float), ("b", float)]), np.random.default_rng(1)),
+    *(cirlab.CIR(1e30, 1e-30, 1e30, 0), cirlab.CIR(1e-30, 1e30, 1e-30, 1e30)),
+    *(pd.Series([1.0, 2.0]), pd.DataFrame(), xr.DataArray([0.5, 1]), xr.Dataset()),
+]
+NESTED = st.recursive(
+    st.sampled_from(WRONG) | st.text(max_size=3),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2)
+    ),
+    max_leaves=3,
+)
+
+
+@cache
+def results():
+    """Whole results, and parts of them that lack what a figure needs."""
+    paths = cirlab.simulate(PAR1, MILSTEIN, steps=2, paths=30, seed=1)
+    weak = cirlab.weak_order(**SAMPLE, dt=[1, 0.5])
+    parts = [paths[:0], paths.drop_attrs().assign_attrs(method="x"), paths * np.nan]
+    parts += [weak.isel(scheme=0), weak.isel(dt=0), weak[["error_plain"]]]
+    return [paths, *parts, weak.assign_attrs(format_version=[1, 2])]
+
+
+def terms(kind):
+    return {name: TERMS.get(name, field.default) for name, field in options_of(kind).items()}
+
+
+def made_and_used(kind, **options):
+    return cirlab.payoff(kind, **options).exact(PAR1, 1)
+
+
+def scheme_made_and_used(method, **options):
+    return cirlab.scheme(method, **options).why_not(**STEP)
+
+
+# Each function, with arguments that it accepts.
+CASES = {
+    "CIR": (cirlab.CIR, vars(PAR1)),
+    "advise": (cirlab.advise, SAMPLE | {"dt": [1], "quantities": "mean", "method": "monte_carlo"}),
+    "compare": (cirlab.compare, SAMPLE | {"dt": [1]}),
+    "expectation": (
+        cirlab.expectation,
+        {"model": PAR1, "scheme": EXACT, "payoff": "mean", "steps": 2},
+    ),
+    "fit": (cirlab.fit, {"rates": cirlab.read_rates(BILLS)[:40].to_numpy(), "dt": 0.25}),
+    "increments": (cirlab.increments, {"steps": 2, "paths": 2}),
+    "methods": (cirlab.methods, {}),
+    "moments": (cirlab.moments, SAMPLE | {"horizon": 1, "dt": 0.5}),
+    "payoff": (cirlab.payoff, {"kind": "mean"}),
+    "plot": (cirlab.plot, {"result": cirlab.theta_sweep(PAR1, [1], horizon=1)}),
+    "read_rates": (cirlab.read_rates, {"path": BILLS}),
+    "scheme": (cirlab.scheme, {"method": "HM"}),
+    "simulate": (cirlab.simulate, {"model": PAR1, "scheme": MILSTEIN, "steps": 2, "paths": 2}),
+    "strong_order": (cirlab.strong_order, SAMPLE | {"dt": [1, 0.5], "reference_dt": 1 / 8}),
+    "theta_sweep": (cirlab.theta_sweep, {"model": PAR1, "thetas": [1], "horizon": 1}),
+    "weak_order": (cirlab.weak_order, SAMPLE | {"dt": [1, 0.5]}),
+    "Scheme.step": (EXACT.step, STEP | {"x": 1, "dw": [0, 1, 2], "rng": np.random.default_rng(1)}),
+    "CIR.log_density": (PAR1.log_density, {"y": [1, 2, 3], "t": 1}),
+}
+for name in ("mean", "variance", "second_moment", "bond_price", "transition"):
+    CASES[f"CIR.{name}"] = (getattr(PAR1, name), {"t": 1})
+for name in ("check", "constants", "arguments", "moment_map"):
+    CASES[f"Scheme.{name}"] = (getattr(MILSTEIN, name), STEP)
+for name in cirlab.methods():
+    CASES[f"{name}.why_not"] = (cirlab.scheme(name).why_not, STEP)
+    if options := cirlab.scheme(name).options:
+        CASES[f"{name}'s options"] = (partial(scheme_made_and_used, name), options)
+for name in kinds():
+    CASES[f"{name}.exact"] = (
+        cirlab.payoff(name, **terms(name)).exact,
+        {"model": PAR1, "horizon": 1},
+    )
+    CASES[f"{name}'s terms"] = (partial(made_and_used, name), terms(name))
+CASES["a function's terms"] = (partial(made_and_used, np.sqrt), {"discounted": True})
+
+
+def arguments_of(name):
+    function, valid = CASES[name]
+    declared = inspect.signature(function).parameters.values()
+    return sorted({*valid, *(each.name for each in declared if each.kind != each.VAR_KEYWORD)})
+
+
+def call(name, wrong):
+    function, valid = CASES[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            result = function(**valid | wrong)
+        except cirlab.CirlabError as error:
+            assert str(error)
+        except Exception as error:
+            pytest.fail(f"{name} with {wrong!r}: {error!r}")
+        else:
+            assert not (isinstance(result, float) and np.isnan(result)), wrong
+
+
+def test_a_lone_theta_is_a_list_of_one():
+    assert cirlab.theta_sweep(PAR1, 1.5).identical(cirlab.theta_sweep(PAR1, [1.5]))
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda: cirlab.theta_sweep((1, 1, 1, 1)), "must be a cirlab.CIR, not tuple"),
+        (lambda: cirlab.payoff("mean").exact("x", 1), "must be a cirlab.CIR, not str"),
+        (lambda: MILSTEIN.step(PAR1, [1, 2], [1, 2, 3], 1), r"x has the shape \(2,\)"),
+        (lambda: cirlab.read_rates(BILLS, dayfirst="false"), "must be True or False"),
+        (lambda: PAR1.mean(np.ma.masked_equal([1, 2], 2)), "masked"),
+        (lambda: cirlab.fit(np.ma.masked_equal(range(1, 20), 5), 1), r"rates\[4\]"),
+    ],
+)
+def test_the_error_names_the_cause(action, cause):
+    with pytest.raises(cirlab.CirlabError, match=cause):
+        action()
+
+
+def test_every_exported_function_has_a_case():
+    assert {n for n in cirlab.__all__ if inspect.isfunction(getattr(cirlab, n))} < set(CASES)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_argument_with_each_wrong_value(name):
+    function, valid = CASES[name]
+    function(**valid)
+    for argument in arguments_of(name):
+        for value in WRONG + (results() if name == "plot" else []):
+            call(name, {argument: value})
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if arguments_of(name)])
+@settings(max_examples=CALLS)
+@given(data=st.data())
+def test_any_arguments_give_a_result_or_a_cirlab_error(name, data):
+    names = st.sampled_from(arguments_of(name))
+    call(name, data.draw(st.dictionaries(names, NESTED, min_size=1, max_size=3)))
