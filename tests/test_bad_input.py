@@ -35,7 +35,7 @@ WRONG = [
     *(None, True, False, ..., object(), object, len, lambda x: None, PAR1, MILSTEIN, cirlab.CIR),
     *(0, -1, 1, 3, 0.5, -0.5, 1e-320, 1e300, 10**400, np.nan, np.inf, 1j, np.float32(0.5)),
     *(Fraction(1, 2), Decimal("0.5"), "", "x", "1/2", "a\0", b"x", Path(), Path("absent")),
-    *(datetime.date(2000, 1, 1), datetime.timedelta(1), np.datetime64("NaT"), pd.NA),
+    *(datetime.date(2000, 1, 1), datetime.timedelta(1), np.datetime64("NaT", "D"), pd.NA),
     *((), (1, 1, 1, 1), [None], ["x"], [0.5, 1], [[1, 2], [3]], [10**400], {1, 2}, range(3)),
     *({}, {"a": 1}, {1: "HM"}, {None: "mean"}, {"": "HM"}, {"a": ["HM"]}, slice(1)),
     *(np.array(0.5), np.array([]), np.ones(2), np.ones((2, 2)), np.array(["a", "b"])),

@@ -10,7 +10,8 @@ from cirlab.base.arrays import Floats
 
 # Lobatto's rule has the ends among its points, so no jump can hide beside one.
 _DEGREE = 8
-_POINTS = np.concatenate([[-1], Legendre.basis(_DEGREE).deriv().roots(), [1]])
+# From NumPy 2.5 on, `roots` gives complex numbers even when all the roots are real.
+_POINTS = np.concatenate([[-1], Legendre.basis(_DEGREE).deriv().roots().real, [1]])
 _WEIGHTS = 2 / (_DEGREE * (_DEGREE + 1) * Legendre.basis(_DEGREE)(_POINTS) ** 2)
 
 _MOST_PANELS = 100_000
