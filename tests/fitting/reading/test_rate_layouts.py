@@ -45,6 +45,12 @@ WIDE = {
     "newest first": (joined(["x", *YEARS[::-1]], ["r", *OURS[::-1]], separator=";"), {}, 1),
     "remarks": (joined(["x", *(f"{y} [YR{y}]" for y in YEARS)], ["r", *OURS]), {}, 1),
     "a mean at the end": (joined(["x", *YEARS, "Mean"], ["r", *OURS, "5.1"]), {}, 1),
+    "labels last": (joined([*YEARS, ""], [*OTHER, "a"], [*OURS, "b"]), {"column": "b"}, 1),
+    "labels last, by column": (
+        joined([*YEARS, "Code"], [*OTHER, "a"], [*OURS, "b"]),
+        {"where": "Code=b"},
+        1,
+    ),
     "numbers among the labels": (
         joined(
             ["AREA", "DECIMALS", *MONTHS.strftime("%Y-%m")], ["A", "2", *OURS], ["B", "3", *OTHER]
@@ -85,6 +91,7 @@ def test_a_wide_table_gives_the_clean_series(tmp_path, lines, options, dt):
     [
         (COUNTRIES, {}, r"several columns hold numbers \(ALA, BOR\).*along row 4"),
         (COUNTRIES, {"where": "Code=XYZ"}, "which holds ALA, BOR"),
+        (TENORS[:1], {}, "no column of numbers"),
         (TENORS, {"column": "5m"}, "did you mean '.m'"),
         (joined(["x", *YEARS], ["r", "5.x", *OURS[1:]]), {}, "row 2: '5.x'.*a column of the file"),
         (joined(["x", *YEARS[:-1], "2O18"], ["r", *OURS]), {}, "'2O18' is not a date"),
@@ -104,9 +111,11 @@ def test_a_wide_table_s_title_gives_its_unit(tmp_path):
     np.testing.assert_allclose(read_series(path).rates, RATES / 10, atol=5.1e-5)
 
 
-@pytest.mark.parametrize("column", ["s0", "2"])
-def test_a_tall_table_with_a_row_of_dates_is_not_turned(tmp_path, column):
-    header = joined(["date", *(f"s{n}" for n in range(12))], ["Since", *STARTS])
+@pytest.mark.parametrize(
+    ("column", "since"), [("s0", STARTS), ("2", STARTS), ("s0", ["", *STARTS[1:]])]
+)
+def test_a_tall_table_with_a_row_of_dates_is_not_turned(tmp_path, column, since):
+    header = joined(["date", *(f"s{n}" for n in range(12))], ["Since", *since])
     path = saved(tmp_path, [*header, *rows("{d:%F},{r}" + ",{n}" * 11)])
     assert_clean(read_series(path, column=column))
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
@@ -49,7 +50,9 @@ def read_cells(
         raise CirlabError("this is not a workbook, so it has no sheets; leave out --sheet")
     else:
         cells = _split(decoded(content, encoding, words, notes), words)
-    cells = cells.fillna("").map(trimmed)
+    # As one array, since pandas would work through a wide table a column at a time.
+    text = np.vectorize(trimmed, [object])(cells.to_numpy(object, na_value=""))
+    cells = pd.DataFrame(text, dtype=object)
     cells.index += 1
     filled = cells != ""
     if not filled.any(axis=None):
@@ -96,7 +99,7 @@ def _split(text: str, words: Sequence[str]) -> pd.DataFrame:
             io.StringIO(text),
             sep=separator,
             names=range(width),
-            dtype=str,
+            dtype=object,
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,

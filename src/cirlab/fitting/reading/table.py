@@ -139,7 +139,9 @@ def find_table(
     labelled = cells.columns[0] not in keys
     names, header = column_names(above, candidates, labelled)
     every_name = column_names(above, keys, labelled)[0] | names
-    notes += left_out("as titles or notes", cells.index[~is_data].difference(header).tolist())
+    # A turned table may have labels above its first row.
+    titles = cells.index[~is_data & (cells.index > 0)].difference(header)
+    notes += left_out("as titles or notes", titles.tolist())
 
     data = rows_where(data, every_name, above, where, notes)
     for wanted in where:
@@ -188,7 +190,7 @@ def rows_where(
         column = data[find_column(name, names, above, "--where with")]
         data = data[column.str.casefold() == folded(value)]
         if data.empty:
-            values = listed([cell or "blanks" for cell in column.unique()], most=20)
+            values = listed([cell or "blanks" for cell in column.unique()], most=20) or "nothing"
             raise CirlabError(f"no row has {value!r} in the column {name!r}, which holds {values}")
         count = f"{len(data)} rows" if len(data) > 1 else "row"
         notes.append(f"Kept the {count} in which {name} is {value}.")

@@ -24,14 +24,15 @@ def date_row(cells: pd.DataFrame, column: str | None, step_given: bool) -> int |
     if row is None:
         return None
     dated = _dates(cells.loc[row]).index
-    # A tall table may have such a row too, to say when each of its series starts.
     if column is not None and not (is_number(column) or is_date(column)):
-        holds = cells.map(str.casefold).eq(folded(column)).any()
-        if holds.any():
-            return None if holds[dated].any() else row
+        named = cells.drop(columns=dated).map(str.casefold).eq(folded(column)).any(axis=1)
+        if any(map(is_number, cells.loc[named, dated].to_numpy().ravel())):
+            return row  # the user has asked for a row of numbers
+    # A tall table may have such a row too, to say when each of its series starts.
     down = find_dates(cells.drop(columns=dated.difference(cells.columns[:3])), False)
     if down is not None and down.text[down.found].nunique() >= LEAST_RATES:
         return None
+    # With a step, the rows need no dates, and the user has asked for one of the columns.
     return None if column is not None and step_given else row
 
 
@@ -40,23 +41,36 @@ def turned(
 ) -> pd.DataFrame:
     """The rows from `row` on, as columns. `where` chooses among them by their labels."""
     dates, series = _dates(cells.loc[row]), cells.loc[row + 1 :]
-    again = series[dates.index[:LEAST_RATES]].apply(looks_like_date).mean(axis=1) > 0.5
+    again = series[dates.index[:LEAST_RATES]].map(is_date).astype(bool).mean(axis=1) > 0.5
     notes += left_out("of the file, as a second table", series.index[again.cummax()].tolist())
-    series, labels = series[~again.cummax()], cells.columns.difference(dates.index)
-    kept = rows_where(series, cells.loc[row, labels].to_dict(), cells.loc[[row]], where, notes)
+    series, heading = series[~again.cummax()], cells.loc[row].copy()
+    outside = cells.columns[(cells.columns < dates.index[0]) | (cells.columns > dates.index[-1])]
+    labels = [
+        key for key in outside if _holds_labels(heading[key], series[key], key < dates.index[0])
+    ]
+    kept = rows_where(series, heading[labels].to_dict(), cells.loc[[row]], where, notes)
     # A row without a label may hold a part of the dates, such as each one's quarter.
-    unlabelled = series[labels[labels < dates.index[0]]].eq("").all(axis=1)
-    table = pd.concat([cells.loc[[row]], series[unlabelled | series.index.isin(kept.index)]])
-    table.loc[row, dates.index] = dates
-    # Beside an empty corner, a label such as 3 would pass for a rate without a date.
-    table.loc[row, (table.columns < dates.index[0]) & (table.loc[row] == "")] = "series"
+    series = series[series[labels].eq("").all(axis=1) | series.index.isin(kept.index)]
+    # Under an empty heading, a label such as 3 would pass for a rate without a date.
+    heading[labels], heading[dates.index] = heading[labels].replace("", "series"), dates
+    table = pd.concat([heading.to_frame().T, series]).T
+    # The labels become the header, so those that follow the dates move above the first row.
+    late = table.index.isin(labels) & (table.index > dates.index[0])
+    table.index, table.columns = table.index.where(~late, -table.index - 1) + 1, table.columns - 1
     notes.append(
         Hint(
             f"The dates run along row {row}, so the table was turned: from here on, "
             "a row means a column of the file, and a column means a row."
         )
     )
-    return table.T.set_axis(table.columns + 1).set_axis(table.index - 1, axis=1)
+    return table.sort_index()
+
+
+def _holds_labels(heading: str, cells: pd.Series, first: bool) -> bool:
+    """A mistyped date, or rates that have none, must be refused later and not pass for labels."""
+    if heading:
+        return not heading[0].isdigit()
+    return first or not any(map(is_number, cells))
 
 
 def _dates(row: pd.Series) -> pd.Series:
