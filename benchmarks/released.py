@@ -23,6 +23,15 @@ BOND = "--alpha 0.3 --mu 0.04 --sigma 0.12 --x0 0.02 --horizon 10"
 BOND += " --payoff bond_price --tolerance 0.001"
 
 
+def unpack_release(folder: Path) -> Path:
+    """A copy of the release inside `folder`. Both it and today's code get their bytecode."""
+    subprocess.run(["git", "archive", "-o", folder / "release.tar", RELEASE], cwd=ROOT, check=True)
+    with tarfile.open(folder / "release.tar") as archive:
+        archive.extractall(folder / "release", filter="data")
+    run([sys.executable, "-m", "compileall", folder / "release" / "src", ROOT / "src"])
+    return folder / "release"
+
+
 def cold_run(project: Path, target: str, example: str, folder: Path) -> float:
     folder.mkdir()
     command: list[str | Path] = [
@@ -49,17 +58,12 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
-        subprocess.run(
-            ["git", "archive", "-o", root / "release.tar", RELEASE], cwd=ROOT, check=True
-        )
-        with tarfile.open(root / "release.tar") as archive:
-            archive.extractall(root / "release", filter="data")
-        run([sys.executable, "-m", "compileall", root / "release" / "src", ROOT / "src"])
+        release = unpack_release(root)
         for index, (title, (target, example, rounds)) in enumerate(COMMANDS.items()):
             times = [
                 (
                     cold_run(ROOT, target, example, root / f"ours {index} {turn}"),
-                    cold_run(root / "release", target, example, root / f"theirs {index} {turn}"),
+                    cold_run(release, target, example, root / f"theirs {index} {turn}"),
                 )
                 for turn in range(rounds)
             ]
