@@ -9,7 +9,9 @@ import venv
 import pytest
 import yaml
 
-from harness import WEAK, copy_project, tiny
+from harness import copy_project, tiny
+
+SWEEP = "results/data/theta_sweep/par1.nc"
 
 
 def call(*command, **options):
@@ -63,7 +65,8 @@ def test_it_runs_in_an_empty_folder_with_no_home(tmp_path, source):
         config = yaml.safe_load((folder / "config.yaml").read_text()) | {"outdir": "out"}
         (folder / "config.yaml").write_text(yaml.safe_dump(config))
     small = [f"{key}={value}" for key, value in tiny().items()]
-    target, made = ("all", "out/report.html") if source is wheel else (WEAK, WEAK)
+    # The wheel's run has every kind of job, so the other need only show that it can start one.
+    target, made = ("all", "out/report.html") if source is wheel else (SWEEP, SWEEP)
     output = call(
         cirlab, "run", target, "--cores", "2", "--printshellcmds", "--config", *small, **options
     )
