@@ -135,8 +135,9 @@ def call(name, wrong):
             assert not (isinstance(result, float) and np.isnan(result)), wrong
 
 
-def test_a_lone_theta_is_a_list_of_one():
+def test_thetas_may_be_one_number_or_any_array():
     assert cirlab.theta_sweep(PAR1, 1.5).identical(cirlab.theta_sweep(PAR1, [1.5]))
+    assert cirlab.theta_sweep(PAR1, xr.DataArray([2, 1]))["theta"].values.tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,9 @@ def test_a_renamed_rule_does_not_vouch_for_the_original(tmp_path):
     theirs.use(model(0.7))
     theirs.run("my/bills.nc")
     theirs.forget()
+    theirs.use(model(0.5))
+    assert NOTHING in theirs.run(SWEEP)
+    theirs.use(model(0.7))
     assert theirs.after_a_run(SWEEP, "sigma") == 0.7
     assert NOTHING in theirs.run(SWEEP, "my/bills.nc")
 

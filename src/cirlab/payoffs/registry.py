@@ -22,16 +22,16 @@ PayoffLike = Payoff | str | Callable[[Any], Any]
 
 # What to use for a payoff that people ask for by another name, or that cirlab lacks.
 _INSTEAD = {
+    "asian|barrier|lookback|american|bermudan|knock|variance.swap": (
+        "there is none that depends on the path, or on early exercise"
+    ),
     "cap|caplet": "a caplet at the rate R is a bond_put struck at 1/(1 + R × period)",
     "floor|floorlet": "a floorlet at the rate R is a bond_call struck at 1/(1 + R × period)",
     "zcb|zero|discount": "for a zero-coupon bond, use bond_price, bond_call or bond_put",
     "digital|binary|swaption": "write it as a function of the rate at expiry, or as a Python file",
-    "asian|barrier|lookback|american|bermudan|knock|swap": (
-        "there is none that depends on the path, or on early exercise"
-    ),
 }
-# Unlike payoffs have like names, so only a slip of the pen is corrected.
-_SLIP = 0.75
+# Different payoffs have similar names, so a name is suggested only for what looks like a typo.
+_TYPO_LIKENESS = 0.75
 
 
 @cache
@@ -43,11 +43,10 @@ def kinds() -> dict[str, type[Payoff]]:
 
 def unknown_payoff(what: str, name: object, valid: Iterable[str]) -> CirlabError:
     """The error for a name that is no payoff, with what to use instead."""
-    words = re.split(r"[\W_]", str(name).lower())
     for pattern, advice in _INSTEAD.items():
-        if any(re.fullmatch(pattern, word) for word in words):
+        if re.search(f"(?<![a-z])({pattern})(?![a-z])", str(name).lower()):
             return CirlabError(f"unknown {what} {name!r}; {advice}")
-    return CirlabError(unknown(what, name, valid, _SLIP))
+    return CirlabError(unknown(what, name, valid, _TYPO_LIKENESS))
 
 
 def options_of(kind: str | None) -> dict[str, Field[Any]]:

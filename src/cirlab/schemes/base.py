@@ -24,7 +24,7 @@ Answer = TypeVar("Answer")
 
 
 def _checked(method: Callable[[Any, CIR, float], Answer]) -> Callable[..., Answer]:
-    """A method of a model and a step size, which now refuses anything else."""
+    """`method`, with a check that its arguments are a model and a step size."""
 
     @wraps(method)
     def checked(self: Any, model: CIR, dt: float) -> Answer:
@@ -170,7 +170,7 @@ class Scheme:
         # An inherited name would let a variant pass for the scheme that it extends.
         if "method" not in vars(cls):
             cls.method = cls.__name__
-        # Not a user's, whose methods must stay bare for the hash of their constants.
+        # A user's methods are left alone, because a wrapper would hide them from their hash.
         if cls.__module__.startswith(f"{__package__}."):
             for name in vars(cls).keys() & {"why_not", "constants", "moment_map"}:
                 setattr(cls, name, _checked(vars(cls)[name]))

@@ -252,8 +252,9 @@ def test_tabs_and_spaces_in_one_table(tmp_path, header, pattern, number):
     assert_clean(read_series(path, column=number))
 
 
-def test_a_name_of_two_words_stays_whole_beside_tabs(tmp_path):
-    path = saved(tmp_path, ["Date\tInterest rate", *rows("{d:%F}\t{r}\tp")])
+@pytest.mark.parametrize("remark", ["p", "Note 2030 4.25"])
+def test_a_cell_of_several_words_stays_whole_beside_tabs(tmp_path, remark):
+    path = saved(tmp_path, ["Date\tInterest rate", *rows("{d:%F}\t{r}\t" + remark)])
     assert_clean(read_series(path, column="Interest rate"))
 
 

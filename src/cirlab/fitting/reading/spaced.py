@@ -11,8 +11,8 @@ from cirlab.fitting.reading.spelling import MISSING, folded, is_number
 
 _WORD = re.compile(r'"[^"]*"|\S+(?: %(?!\S))?')
 _FIGURE = re.compile(r"[-+.]?\d|\w\d+\.")
-# A decimal number that only spaces part from the number or the date before it.
-_SPACE_BETWEEN = re.compile(r"(?:\d\.\d+|\d{4}|[-/]\d\d) +[+-]?\d+\.\d+(?!\S)")
+# A cell of figures that ends in a decimal number, with a space after the number or date before it.
+_SPACE_BETWEEN = re.compile(r"(?:^|\t)[-+\d./ ]*(?:\d\.\d+|\d{4}|[-/]\d\d) +[+-]?\d+\.\d+(?!\S)")
 
 Span = tuple[int, int]
 

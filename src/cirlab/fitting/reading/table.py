@@ -107,9 +107,9 @@ def _distinct(names: Names) -> int:
 class Table:
     """Text cells by row number.
 
-    `headings` is all the text above the rates, and `preamble` is what an empty row parts from
-    the header. `others` holds the remaining columns under the names by which a user can ask for
-    them. `breaks` are the rows of text among the rates.
+    `headings` is all the text above the rates, and `preamble` is all that stands above an empty
+    row before the header. `others` holds the remaining columns under the names by which a user can
+    ask for them. `breaks` are the rows of text among the rates.
     """
 
     rates: pd.Series
@@ -162,6 +162,7 @@ def find_table(
     headings = " ".join([*alone.to_numpy().ravel(), *above[chosen]])
     others = data[[key for key in keys if key != chosen]].rename(columns=labels(every_name))
     breaks = cells.index[~is_data & is_data.shift(fill_value=False)].tolist()
+    # Empty rows were dropped, so they show as gaps in the row numbers.
     gap = max(set(range(min(header, default=0))) - set(above.index), default=0)
     preamble = " ".join(above.loc[:gap].to_numpy().ravel())
     return Table(data[chosen], names[chosen] or str(chosen + 1), headings, preamble, others, breaks)
