@@ -44,5 +44,6 @@ def test_plot_warns_once_too(label, count):
     data = cirlab.theta_sweep(PAR1, [1])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
         cirlab.plot({label: data, "other": data})
     assert [f"has no {', '.join(label)}" in str(each.message) for each in caught] == [True] * count
