@@ -1,6 +1,7 @@
 """The comparison in one process: the biases, the advice, and the simulation that confirms it."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -132,6 +133,8 @@ def advise(
     counts = HALVING if dt is None else step_counts(horizon, dt)
     design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
     goal.check(payoffs, model, horizon)
+    if design.warning:
+        warnings.warn(design.warning, stacklevel=2)
 
     if method == QUADRATURE:
         data = noise_free_dataset(design, goal, threads)

@@ -120,6 +120,8 @@ def _labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
             units=["implied_volatility"] * isinstance(payoff, HestonCall),
         )._asdict()
     attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
+    if design.warning:
+        attributes["warning"] = design.warning
     return frame(design, "biases at the horizon", **attributes).assign(variables)
 
 
@@ -162,7 +164,8 @@ def _heston_variables(
     design: Comparison, label: str, option: HestonCall, prices: Floats, errors: Floats
 ) -> dict[str, xr.Variable]:
     """The log step that each scheme ran with, and the bias in implied volatility."""
-    log_steps = [f"the {option.rule_for(scheme)} log step" for scheme in design.schemes.values()]
+    rules = (option.rule_for(scheme, design.model) for scheme in design.schemes.values())
+    log_steps = [f"the {rule} log step" for rule in rules]
     implied = np.vectorize(lambda price: option.implied_volatility(price, design.horizon), [float])
     exact = implied(option.exact_estimate(design.model, design.horizon).value)
     found, name, words = implied(prices), f"{label}_implied_volatility", "implied volatility"

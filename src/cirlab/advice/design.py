@@ -52,6 +52,17 @@ class Comparison(Design):
         """The standard payoffs and the added ones, by label."""
         return {**STANDARD, **self.payoffs}
 
+    @cached_property
+    def warning(self) -> str:
+        """A sentence for each scheme whose bias in some payoff will not tend to zero."""
+        sentences = [
+            f"{label}: {warning}."
+            for label, scheme in self.schemes.items()
+            for payoff in self.payoffs.values()
+            if not payoff.why_not(scheme) and (warning := payoff.warning(scheme, self.model))
+        ]
+        return " ".join(dict.fromkeys(sentences))
+
     def sampler(self, strict: bool = False) -> Sampler:
         for payoff in self.payoffs.values():
             payoff.check(self.model, self.horizon)

@@ -135,6 +135,10 @@ class Payoff:
         """Why it has no value under `scheme`, if it has none."""
         return None
 
+    def warning(self, scheme: Scheme, model: CIR) -> str | None:
+        """Why its bias under `scheme` will not tend to zero, if that is known."""
+        return None
+
     def scale(self, model: CIR, horizon: float) -> float:
         """What a relative tolerance is a share of."""
         return abs(self.exact_estimate(model, horizon).value)

@@ -99,6 +99,8 @@ def expectation(
         raise NotApplicableError(f"{case.scheme.method}: {reason}")
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
     exact = payoff.exact(model, horizon)
+    if warning := payoff.warning(case.scheme, model):
+        warnings.warn(f"{case.scheme.method}: {warning}", stacklevel=2)
 
     if needs_sampling(case.scheme):
         found, method = _sample(case, payoff, paths, seed), "monte_carlo"

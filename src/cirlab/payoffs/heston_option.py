@@ -13,12 +13,14 @@ from cirlab.base.errors import CirlabError, unknown
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, option, power_sums, sample_mean
 from cirlab.payoffs.heston import affine, discrete
-from cirlab.payoffs.heston.log_step import RULES, LogStep
+from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
-from cirlab.schemes.base import Scheme
+from cirlab.schemes.base import Scheme, built_in_schemes
 
 # The product and the ratio of two prices must not overflow.
 _LEAST_PRICE = 1e-100
+# A smaller change in ρ than this share could come from the way that it is measured.
+_SAME_CORRELATION = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +60,7 @@ class HestonCall(Payoff):
         return 0.01 * self.spot
 
     def why_not(self, scheme: Scheme) -> str | None:
-        rule = self.rule_for(scheme)
+        rule = self.log_step or scheme.log_step
         if rule not in RULES:
             return unknown("log_step", rule, RULES)
         if scheme.has_exact_law and rule == "left_point":
@@ -67,9 +69,20 @@ class HestonCall(Payoff):
             return "the martingale rule needs a step that is a function of its increment"
         return None
 
-    def rule_for(self, scheme: Scheme) -> str:
+    def warning(self, scheme: Scheme, model: CIR) -> str | None:
+        usual = not self.log_step and type(scheme) in built_in_schemes().values()
+        if usual or not self.rho or self.rule_for(scheme, model) != "left_point":
+            return None
+        if abs((share := share_of_w(scheme, model)) - 1) > _SAME_CORRELATION:
+            return (
+                f"its noise does not follow w, so the left_point log step turns ρ into {share:.2f}ρ"
+                ' and the bias does not tend to zero; use the log step "central"'
+            )
+        return None
+
+    def rule_for(self, scheme: Scheme, model: CIR) -> str:
         """The log step that goes with `scheme`."""
-        return self.log_step or scheme.log_step
+        return self.log_step or scheme.simplest_on(model).log_step
 
     def implied_volatility(self, price: float, horizon: float) -> float:
         """Black's volatility for this price, or NaN if none gives it."""
@@ -115,7 +128,8 @@ class HestonCall(Payoff):
         return sample_mean(self.exact_estimate(case.model, case.horizon).value, means, paths)
 
     def _step(self, case: Case) -> LogStep:
-        return LogStep(self.rule_for(case.scheme), case.model, case.horizon / case.steps, self.rho)
+        rule = self.rule_for(case.scheme, case.model)
+        return LogStep(rule, case.model, case.horizon / case.steps, self.rho)
 
     def _discounted_strike(self, horizon: float) -> float:
         return self.strike * math.exp(-self.rate * horizon)

@@ -24,6 +24,8 @@ class AlfonsiSecondOrder(Scheme):
     weak_order = "2"
     strong_order = "as Ninomiya–Victoir for δ ≥ 1; none for δ < 1"
     relative_cost = 4
+    # Three-point noise does not follow w, which the left-point rule would give to the price.
+    log_step = "central"
 
     def simplest_on(self, model: CIR) -> Scheme:
         # A subclass may have changed the step.

@@ -4,13 +4,17 @@ That step is normal, with mean ρJ − I/2 and variance (1 − ρ²)I. I stands 
 and J for ∫√X dW.
 """
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.quadrature import DivergesError
+from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:
     from cirlab.quadrature.transition import Transition
@@ -67,3 +71,18 @@ class LogStep(NamedTuple):
         if visits[~(far < _HEAVY_SHARE)].sum() > _RARE_VISITS:
             raise DivergesError
         return float(np.nansum(visits * far))
+
+
+def share_of_w(scheme: Scheme, model: CIR) -> float:
+    """The slope of a very short step from μ against σ√μ w. It is 1 for the model itself.
+
+    The left-point rule gives the price ρw, so it multiplies the correlation by this slope.
+    It is NaN for a scheme that cannot take so short a step.
+    """
+    dt, points = 1e-6 * min(1 / model.alpha, model.mu / model.sigma**2), 2**18
+    w = math.sqrt(dt) * scipy.special.ndtri((np.arange(points) + 0.5) / points)
+    try:
+        moves = scheme.step(model, model.mu, w, dt, np.random.default_rng(0)) - model.mu
+    except CirlabError:
+        return math.nan
+    return float((moves * w).sum() / (w * w).sum()) / (model.sigma * math.sqrt(model.mu))
