@@ -12,7 +12,7 @@ from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, NotFiniteError
 from cirlab.model import CIR, require_model
-from cirlab.quadrature import MOST_STEPS, Accuracy, DivergesError, Estimate, TooLargeError, missing
+from cirlab.quadrature import MOST_STEPS, Accuracy, DivergesError, Estimate, Shape, missing
 from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:
@@ -47,8 +47,6 @@ class Case:
             return payoff.by_quadrature(self, accuracy)
         except DivergesError as error:
             return Estimate(math.nan, math.inf, str(error))
-        except TooLargeError as error:
-            return missing(str(error))
 
     def value_or_reason(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
         """The same for one cell of a table, where a failure is a note and stops nothing."""
@@ -146,6 +144,14 @@ class Payoff:
     def least_scale(self, model: CIR, horizon: float) -> float:
         """A floor under `scale` when an accuracy is chosen, for a value that is next to zero."""
         return 0.0
+
+    def accuracy_scale(self, model: CIR, horizon: float) -> float:
+        """What the default accuracy is a share of."""
+        return max(self.scale(model, horizon), self.least_scale(model, horizon))
+
+    def shape(self, model: CIR, horizon: float) -> Shape | None:
+        """Its details as a function of X at the horizon, if a grid or a sample could miss some."""
+        return None
 
     def with_exact_steps(self, case: Case) -> Estimate:
         """The value when each step is drawn from the model's own law."""

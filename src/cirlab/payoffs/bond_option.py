@@ -58,7 +58,7 @@ class BondCall(Terminal):
         (rate,), upper = self.kinks(model, horizon), self.sign < 0
         held = math.exp(level) * law.tilted(slope).beyond(rate, upper)
         paid = self.strike * law.beyond(rate, upper)
-        return closed_form(self.sign * (held - paid), 100 * max(held, paid))
+        return closed_form(self.sign * (held - paid), 100 * max(held, paid)).not_negative()
 
 
 class BondPut(BondCall):

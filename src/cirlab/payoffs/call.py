@@ -43,7 +43,7 @@ class Call(Terminal):
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         plain, two, four = (law.beyond(self.strike, self.sign > 0, more) for more in (0, 2, 4))
         held, paid = law.centre * four + law.delta * law.scale * two, self.strike * plain
-        return closed_form(self.sign * (held - paid), 100 * max(held, paid))
+        return closed_form(self.sign * (held - paid), 100 * max(held, paid)).not_negative()
 
 
 class Put(Call):

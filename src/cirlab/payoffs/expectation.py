@@ -17,14 +17,23 @@ from cirlab.engine.layout import CHUNK_BLOCK_STEPS, LANES, rows_for
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, needs_sampling
+from cirlab.payoffs.function import Function
 from cirlab.payoffs.registry import PayoffLike, as_payoff
-from cirlab.quadrature import Accuracy, Estimate, missing
+from cirlab.quadrature import Accuracy, BlindError, Estimate, missing
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import Design, sample
 
 # A larger sum could overflow when the chunks are added up.
 _LARGEST_SUM = 1e290
+
+SAMPLED = "monte_carlo"
+
+# The check of a user's function takes at most so many paths, and so many steps in all. It allows
+# enough standard errors that a whole table of candidates raises no false alarm.
+_CHECK_PATHS, _CHECK_STEPS, _CHECK_ERRORS = 2**16, 2**22, 6
+# With fewer paths than this in a rare event, the sample's error is not near enough to normal.
+_FEWEST_HITS = 100
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ class Expectation:
         return self.value - self.exact
 
 
-class _Fallback(Design):
+class _Sample(Design):
     name = "expectation"
 
 
@@ -77,7 +86,8 @@ def expectation(
         dt: Their size, in place of `steps`.
         accuracy: The largest error wanted. By default it is a small share of the exact value:
             10⁻¹⁰ for smooth payoffs, 10⁻⁸ for options and functions, and 10⁻⁴ for Heston's.
-        paths: Used only for a scheme of your own that draws its own numbers, and must be sampled.
+        paths: Used only if the value must be sampled: where the quadrature cannot see enough, or
+            for a scheme of your own that draws its own numbers.
         seed: The seed of that sample.
 
     Returns:
@@ -102,31 +112,75 @@ def expectation(
     if warning := payoff.warning(case.scheme, model):
         warnings.warn(f"{case.scheme.method}: {warning}", stacklevel=2)
 
-    if needs_sampling(case.scheme):
-        found, method = _sample(case, payoff, paths, seed), "monte_carlo"
-    else:
-        scale = max(payoff.scale(model, horizon), payoff.least_scale(model, horizon))
-        found = case.value(payoff, Accuracy(wanted or payoff.precision * scale))
-        method = "exact law" if case.scheme.has_exact_law else "quadrature"
+    design = _Sample(model, {case.scheme.method: case.scheme}, horizon, (case.steps,), paths, seed)
+    target = Accuracy(wanted or payoff.precision * payoff.accuracy_scale(model, horizon))
+    if not wanted and payoff.shape(model, horizon):
+        # A scheme's chance of a rare event may be far above the model's, which may be zero.
+        target = target._replace(share=payoff.precision, exact=exact)
+    found, method = best_value(case, payoff, target, design.paths, design.seed)
+
     note = found.note
-    if not note and wanted and found.error > wanted:
-        limit = "the sample's standard error" if method == "monte_carlo" else "rounding allows"
+    if not note and found.error > (wanted or math.inf):
+        limit = "the sample's standard error" if method == SAMPLED else "rounding allows"
         note = f"the accuracy asked for is finer than {limit}"
     if note and (wanted or math.isnan(found.value)):
         warnings.warn(f"{case.scheme.method}: {note} (error {found.error:.2g})", stacklevel=2)
     converged = not note
-    if method == "monte_carlo":
+    if method == SAMPLED:
         note = note or f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
     return Expectation(found.value, found.error, exact, method, converged, note)
 
 
-def _sample(case: Case, payoff: Payoff, paths: int, seed: int) -> Estimate:
+def best_value(
+    case: Case,
+    payoff: Payoff,
+    accuracy: Accuracy,
+    paths: int,
+    seed: int,
+    threads: int | None = None,
+) -> tuple[Estimate, str]:
+    """A value and its method: without sampling if that can be trusted, and else from `paths`."""
+    if needs_sampling(case.scheme):
+        return _sample(case, payoff, paths, seed, threads), SAMPLED
+    try:
+        found = case.value(payoff, accuracy)
+        if case.scheme.has_exact_law:
+            return found, "exact law"
+        if isinstance(payoff, Function):
+            _cross_check(case, payoff, found)
+        return found, "quadrature"
+    except BlindError as cause:
+        found = _sample(case, payoff, paths, seed, threads)
+        notes = (f"{cause}, so it was sampled on {paths:,} paths", found.note)
+        return found._replace(note="; ".join(filter(None, notes))), SAMPLED
+
+
+def _cross_check(case: Case, payoff: Payoff, found: Estimate) -> None:
+    """A user's function may hold anything, so a small simulation must agree with the quadrature."""
+    paths = min(_CHECK_PATHS, _CHECK_STEPS // case.steps)
+    if paths < checks.LEAST_PATHS or math.isnan(found.value):
+        return
+    value, error, _ = _sample(case, payoff, paths, seed=0, threads=1)
+    error = max(error, payoff.spread(case.model, case.horizon) / math.sqrt(paths))
+    if abs(value - found.value) > _CHECK_ERRORS * error + found.error:
+        raise BlindError(f"a simulation contradicts the quadrature's value of {found.value:.6g}")
+
+
+def _sample(case: Case, payoff: Payoff, paths: int, seed: int, threads: int | None) -> Estimate:
     schemes = {case.scheme.method: case.scheme}
-    design = _Fallback(case.model, schemes, case.horizon, (case.steps,), paths, seed)
+    design = _Sample(case.model, schemes, case.horizon, (case.steps,), paths, seed)
     if reason := design.reasons[0][0]:
         raise NotApplicableError(f"{case.scheme.method} {reason}")
-    sums = sample(design, sampler=PayoffSampler(design, {"": payoff}, strict=True)).total()
-    return sampled(payoff, case, sums[""][0, 0], design.paths)
+    sums = sample(design, threads, sampler=PayoffSampler(design, {"": payoff}, strict=True)).total()
+    found = sampled(payoff, case, sums[""][0, 0], paths)
+    if isinstance(payoff, Function) and not np.isfinite(payoff.values(np.zeros(1))).all():
+        return found._replace(note="the payoff is not finite at 0, so its sample may mislead")
+    shape = payoff.shape(case.model, case.horizon)
+    # An event that n paths meet gives a standard error of about √n times this.
+    if shape and found.error < math.sqrt(_FEWEST_HITS) * (one_path := shape.height / paths):
+        note = "too few paths met the payoff's rare values to trust their standard error"
+        return Estimate(found.value, found.error + 3 * one_path, note)
+    return found
 
 
 @dataclass

@@ -1,9 +1,11 @@
 """A user's own function of X at the horizon."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import wraps
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,11 +16,26 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import option
 from cirlab.payoffs.terminal import Terminal, band, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Estimate
+from cirlab.quadrature import Estimate, Shape
+from cirlab.quadrature.details import details_of
 
-# A panel this much narrower than the band has closed in on a kink or a jump.
-_NARROW = 1e-5
-_MOST_KINKS = 8
+Answer = TypeVar("Answer")
+
+# Each break that the grid is told of costs nodes. The grid finds the others by itself.
+_MOST_BREAKS = 24
+
+
+def _remembered(method: Callable[..., Answer]) -> Callable[..., Answer]:
+    """Keep a costly method's answers until the next `check`."""
+
+    @wraps(method)
+    def remembered(self: "Function", *arguments: Any) -> Answer:
+        answers = vars(self).setdefault("_answers", {})
+        if (key := (method, arguments)) not in answers:
+            answers[key] = method(self, *arguments)
+        return cast(Answer, answers[key])
+
+    return remembered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +69,8 @@ class Function(Terminal):
         return "discounted payoff" if self.discounted else "payoff"
 
     def check(self, model: CIR | None, horizon: float) -> None:
+        # The function may read a variable that has changed since the last request.
+        vars(self).pop("_answers", None)
         if model is None:
             self.values(np.array([0.01, 0.05]))
             return
@@ -59,12 +78,21 @@ class Function(Terminal):
         if not (finite := np.isfinite(values := self.values(x))).all():
             at = finite.argmin()
             raise CirlabError(f"the payoff returns {values[at]} at x = {x[at]:.6g}")
+        # Vector code may round the same value differently at another place in an array.
+        rounding = 1e-6 * np.median(np.abs(values))
+        for part in (slice(None, 100, -3), slice(300)):
+            if not np.allclose(self.values(x[part]), values[part], 1e-6, rounding):
+                raise CirlabError(
+                    "the payoff must act on each value alone, but its result for one x changes "
+                    "with the rest of the array, or from one call to the next"
+                )
 
+    @_remembered
     def least_scale(self, model: CIR, horizon: float) -> float:
-        return self._size(WeightedLaw.of_model(model, horizon, self.discounted))
-
-    def _size(self, law: WeightedLaw) -> float:
-        return integral_under(law, lambda x: np.abs(self.values(x))).value
+        law = WeightedLaw.of_model(model, horizon, self.discounted)
+        _, edges, height = self.shape(model, horizon)
+        size = integral_under(law, lambda x: np.abs(self.values(x)), edges).value
+        return max(size, 1e-4 * height)
 
     def values(self, x: Floats) -> Floats:
         """The function's values, or an error that says what is wrong with it."""
@@ -84,27 +112,26 @@ class Function(Terminal):
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         return self.values(x)
 
+    @_remembered
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
-        with np.errstate(all="ignore"):
-            found = super().expectation_under(law, model, horizon)
-            size = self._size(law)
-        if not found.error <= 1e-3 * size:
+        found = super().expectation_under(law, model, horizon)
+        if not found.error <= 1e-3 * self.least_scale(model, horizon) < math.inf:
             raise CirlabError(
-                "the payoff is not finite, or has no expectation that can be computed"
+                "under the model itself, the payoff has no expectation that can be computed: it is "
+                "infinite, or the payoff is not finite or is too rough"
             )
         return found
 
-    def kinks(self, model: CIR, horizon: float) -> Sequence[float]:
-        """Each comes as a close pair, since a jump needs a node on either side."""
-        edges = integral_under(WeightedLaw.of_model(model, horizon, False), self.values).edges
-        widths, span = np.diff(edges), edges[-1] - edges[0]
-        pairs: list[float] = []
-        while widths.min() < _NARROW * span and len(pairs) < 2 * _MOST_KINKS:
-            at, reach = edges[widths.argmin()], max(3 * widths.min(), 1e-12 * span)
-            if at > 1e-3 * span:
-                pairs += [(at - reach) ** 2, (at + reach) ** 2]
-            widths[np.abs(edges[:-1] - at) < 1e-3 * span] = np.inf
-        return pairs
+    spread = _remembered(Terminal.spread)
+
+    @_remembered
+    def shape(self, model: CIR, horizon: float) -> Shape:
+        law = WeightedLaw.of_model(model, horizon, False)
+        edges, breaks = details_of(lambda roots: self.values(roots * roots), *band(law))
+        nearest = np.argsort(np.abs(breaks[:, 0] - math.sqrt(law.mean)))[:_MOST_BREAKS]
+        kinks = np.sort(breaks[nearest].ravel()) ** 2
+        # A payoff that is flat wherever the model goes may still be an indicator further out.
+        return Shape(kinks.tolist(), edges, self._height(model, horizon, kinks) or 1.0)
 
 
 def _rebuilt(function: Any, discounted: bool, within: float | None) -> Function:

@@ -98,7 +98,7 @@ class HestonCall(Payoff):
         if not math.isfinite(forward + transform(np.array(0.5))):
             raise DivergesError
         price = self._price(transform, case.model, case.horizon)
-        return price._replace(value=price.value + self.spot * (forward - 1))
+        return price._replace(value=price.value + self.spot * (forward - 1)).not_negative()
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         step = self._step(case)
@@ -112,7 +112,8 @@ class HestonCall(Payoff):
         exact = self.exact_estimate(case.model, case.horizon)
         value = exact.value + bias.value + self.spot * (forward.value - 1)
         error = exact.error + bias.error + self.spot * forward.error
-        return Estimate(value, error, "" if error <= accuracy.at(value) else UNRESOLVED)
+        note = "" if error <= accuracy.at(value) else UNRESOLVED
+        return Estimate(value, error, note).not_negative()
 
     def path_terms(self, case: Case) -> PathTerms:
         return discrete.log_price_terms(case, self._step(case))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
 from cirlab.payoffs.base import Case, Paths, Payoff, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Accuracy, Estimate, Functional
-from cirlab.quadrature.adaptive import Integral, integrate
+from cirlab.quadrature import Accuracy, Estimate, Functional, Shape, missing
+from cirlab.quadrature.adaptive import integrate
 
 # √X has Gaussian tails, so this many of its standard deviations leave out 10⁻³³.
 _REACH = 12
+_BEYOND_REACH = 1e-30
+# Values of √X from where X is nearly the smallest float. Every `_APART`-th is 10¹⁰ times as large.
+_SMALL_ROOTS, _APART = np.geomspace(1e-150, 1, 241), 16
+_SMOOTH = Shape((), np.empty(0), 0.0)
 
 
 class Terminal(Payoff):
@@ -28,12 +33,28 @@ class Terminal(Payoff):
         raise NotImplementedError
 
     def kinks(self, model: CIR, horizon: float) -> Sequence[float]:
-        """Where `pay` is not smooth. They only save time, since the grid would find them."""
+        """Where `pay` is not smooth."""
         return ()
+
+    def shape(self, model: CIR, horizon: float) -> Shape | None:
+        kinks = np.array(self.kinks(model, horizon))
+        if not len(kinks):
+            return None
+        return Shape(kinks.tolist(), np.sqrt(kinks[kinks > 0]), self._height(model, horizon, kinks))
+
+    def _height(self, model: CIR, horizon: float, kinks: Floats) -> float:
+        """How far `pay` moves from its typical value: at zero, and beside or between its kinks."""
+        deviation, apart = math.sqrt(model.variance(horizon)), kinks[::2]
+        places = [[0.0], kinks - deviation, kinks + deviation, (apart[1:] + apart[:-1]) / 2]
+        x = np.maximum(np.concatenate([[model.mean(horizon)], *places]), 0)
+        values = self.pay(x, model, horizon)
+        return float(np.ptp(values[np.isfinite(values)]))
 
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         """The expectation of `pay` under `law`."""
-        return Estimate(*integral_under(law, lambda x: self.pay(x, model, horizon))[:2])
+        _, edges, height = self.shape(model, horizon) or _SMOOTH
+        found = integral_under(law, lambda x: self.pay(x, model, horizon), edges)
+        return found._replace(error=found.error + _BEYOND_REACH * height)
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         law = WeightedLaw.of_model(model, horizon, self.discounted)
@@ -49,8 +70,8 @@ class Terminal(Payoff):
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         model, horizon = case.model, case.horizon
-        functional = Functional(lambda x: self.pay(x, model, horizon), accuracy, self.discounted)
-        return case.chain.expect(functional, self.kinks(model, horizon))
+        pay, shape = partial(self.pay, model=model, horizon=horizon), self.shape(model, horizon)
+        return case.chain.expect(Functional(pay, accuracy, self.discounted, shape=shape))
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         values = self.pay(paths.final, case.model, case.horizon)
@@ -68,7 +89,8 @@ class Terminal(Payoff):
             power = 2.0
             doubled = CIR(model.alpha, 2 * model.mu, math.sqrt(2) * model.sigma, 2 * model.x0)
             law = WeightedLaw.of_model(doubled, horizon, True)
-        square = integral_under(law, lambda x: self.pay(x / power, model, horizon) ** 2)
+        edges = (self.shape(model, horizon) or _SMOOTH).edges * math.sqrt(power)
+        square = integral_under(law, lambda x: self.pay(x / power, model, horizon) ** 2, edges)
         excess = square.value - square.error - self.exact_estimate(model, horizon).value ** 2
         return math.sqrt(excess) if excess > 1e-9 * square.value else 0.0
 
@@ -84,19 +106,46 @@ def band(law: WeightedLaw) -> tuple[float, float]:
     return max(root - reach, 0.0), root + reach
 
 
-def integral_under(law: WeightedLaw, function: Callable[[Floats], Floats]) -> Integral:
-    """The expectation of `function`, as an integral over √X."""
+@np.errstate(all="ignore")  # a value that is not finite shows in the result
+def integral_under(
+    law: WeightedLaw, function: Callable[[Floats], Floats], edges: Floats
+) -> Estimate:
+    """The expectation of `function`, as an integral over √X. `edges` lead it to narrow details."""
     low, high = band(law)
-    # For a small δ the density is infinite at zero, so the value there is taken out first.
-    anchor = np.array([0.0 if law.delta < 2 and low == 0 else law.mean])
-    base = float(np.nan_to_num(function(anchor).item(), nan=0, posinf=0, neginf=0))
+    # Taking out a typical value keeps the density's rounding out of a nearly constant function.
+    base = float(np.nan_to_num(function(np.array([law.mean])).item(), nan=0, posinf=0, neginf=0))
+
+    def density(roots: Floats) -> Floats:
+        scaled, centre = roots * roots / law.scale, np.array(law.centre / law.scale)
+        return np.exp(log_noncentral_chi2(scaled, law.delta, centre)) * 2 * roots / law.scale
 
     def integrand(roots: Floats) -> Floats:
-        roots = np.maximum(roots, 1e-60 * high)
-        scaled, centre = roots * roots / law.scale, np.array(law.centre / law.scale)
-        density = np.exp(log_noncentral_chi2(scaled, law.delta, centre)) * 2 * roots / law.scale
-        return (function(roots * roots) - base) * density * (roots > 1e-60 * high)
+        return (function(roots * roots) - base) * density(roots)
 
-    value, error, edges = integrate(integrand, np.linspace(low, high, 65), 1e-13)
+    edges = np.union1d(np.linspace(low, high, 65), np.clip(edges, low, high))
+    rest = Estimate(0.0, 0.0)
+    if low == 0:
+        # The density or the function may be infinite at zero, so the panels shrink towards it.
+        small = _SMALL_ROOTS[np.isfinite(integrand(_SMALL_ROOTS)) & (high > _SMALL_ROOTS)]
+        if len(small) < 3 * _APART:
+            return missing("it is not finite near zero")
+        edges = np.union1d(small, edges[edges > small[0]])
+        rest = _below(small[: 3 * _APART : _APART], integrand)
+    value, error, _ = integrate(integrand, edges, 1e-13)
     error += abs(integrand(np.array([high])).item()) * (high - low) + math.ulp(base)
-    return Integral(law.mass * (base + value), law.mass * error, edges)
+    return Estimate(law.mass * (base + value + rest.value), law.mass * (error + rest.error))
+
+
+def _below(roots: Floats, integrand: Callable[[Floats], Floats]) -> Estimate:
+    """The integral from 0 to the first of three `roots`, where the integrand is near a power.
+
+    The first two give the power, and the last two show how steady it is.
+    """
+    sizes = integrand(roots) * roots
+    if not sizes.all():
+        return Estimate(0.0, abs(sizes[0]))
+    powers = np.diff(np.log(np.abs(sizes))) / np.diff(np.log(roots))
+    if not powers.min() > 0:
+        return Estimate(math.nan, math.inf)
+    value, other = sizes[0] / powers
+    return Estimate(float(value), float(4 * abs(value - other) / min(_APART * powers[0], 1)))

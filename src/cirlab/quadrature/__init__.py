@@ -4,7 +4,7 @@ This file holds what the quadrature is asked and what it answers, and does not i
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from cirlab.base.arrays import Floats
@@ -23,11 +23,15 @@ class DivergesError(NotFiniteError):
         return DIVERGES
 
 
-class TooLargeError(Exception):
+class BlindError(NotFiniteError):
+    """The quadrature cannot see enough to give a value, though a sample of paths may."""
+
+
+class TooLargeError(BlindError):
     """The rule over the increment would have too many points."""
 
     def __str__(self) -> str:
-        return f"{UNRESOLVED}: the step is too rough a function of its increment"
+        return "the step has too many jumps or kinks in its increment for the quadrature"
 
 
 class Estimate(NamedTuple):
@@ -36,6 +40,10 @@ class Estimate(NamedTuple):
     value: float
     error: float
     note: str = ""
+
+    def not_negative(self) -> "Estimate":
+        """For a value that cannot be negative, 0 in place of one that is so only by its error."""
+        return self._replace(value=0.0) if -self.error <= self.value < 0 else self
 
 
 class Accuracy(NamedTuple):
@@ -53,11 +61,24 @@ class Accuracy(NamedTuple):
         return max(self.absolute, self.share * abs(value - self.exact))
 
 
+class Shape(NamedTuple):
+    """What a payoff may do between the nodes of a grid, or beyond its ends.
+
+    `kinks` are the values of x at which it is not smooth. `edges` are values of √x that crowd
+    around each of its details. `height` is how much it may change where no grid reaches.
+    """
+
+    kinks: Sequence[float]
+    edges: Floats
+    height: float
+
+
 class Functional(NamedTuple):
     """E[g₁ ⋯ g_N · payoff(X_N)], to this `accuracy`. The payoff sees reported values.
 
     `weight` maps a `Transition` to g at each of its points. With `discounted`, g is the trapezoid
-    rule's discount. With `every_step`, the error also holds for all shorter horizons.
+    rule's discount. With `every_step`, the error also holds for all shorter horizons. A payoff
+    that is smooth and wide needs no `shape`.
     """
 
     payoff: Callable[[Floats], Floats]
@@ -65,6 +86,7 @@ class Functional(NamedTuple):
     discounted: bool = False
     weight: Callable[[Any], Any] | None = None
     every_step: bool = False
+    shape: Shape | None = None
 
 
 def missing(why: str) -> Estimate:

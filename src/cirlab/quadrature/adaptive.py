@@ -1,6 +1,7 @@
 """Adaptive quadrature of a function on arrays, which finds kinks and jumps by itself."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,15 +27,17 @@ class Integral(NamedTuple):
     edges: Floats
 
 
+def lobatto(function: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floats:
+    """The integral over each panel, by one rule."""
+    halves = (highs - lows)[:, None] / 2
+    points = lows[:, None] + halves * (_POINTS + 1)
+    sums: Floats = (function(points.ravel()).reshape(points.shape) * halves * _WEIGHTS).sum(1)
+    return sums
+
+
 def integrate(function: Callable[[Floats], Floats], edges: Floats, precision: float) -> Integral:
     """Halve the panels between `edges` until the error is a share `precision` of ∫|function|."""
-
-    def rule(lows: Floats, highs: Floats) -> Floats:
-        halves = (highs - lows)[:, None] / 2
-        points = lows[:, None] + halves * (_POINTS + 1)
-        sums: Floats = (function(points.ravel()).reshape(points.shape) * halves * _WEIGHTS).sum(1)
-        return sums
-
+    rule = partial(lobatto, function)
     lows, highs = edges[:-1], edges[1:]
     wholes, value, error, size, found = rule(lows, highs), 0.0, 0.0, 0.0, [edges]
     for left in reversed(range(_MOST_HALVINGS)):

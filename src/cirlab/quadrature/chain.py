@@ -11,7 +11,16 @@ from cirlab.base.errors import CirlabError, NotFiniteError
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
-from cirlab.quadrature import DIVERGES, MOST_STEPS, UNRESOLVED, Estimate, Functional, TooLargeError
+from cirlab.quadrature import (
+    DIVERGES,
+    MOST_STEPS,
+    UNRESOLVED,
+    BlindError,
+    Estimate,
+    Functional,
+    TooLargeError,
+)
+from cirlab.quadrature.atoms import cuts_for_atoms
 from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation
 from cirlab.quadrature.grid import Grid, to_root
 from cirlab.quadrature.increment_rule import MOST_POINTS, PANELS, REACH
@@ -83,10 +92,14 @@ class Chain:
         """One step on the first grid, where several payoffs may start."""
         return self.on(self.first_grid())
 
-    def expect(self, functional: Functional, kinks: Iterable[float] = ()) -> Estimate:
-        """One functional. `kinks` are the values at which its payoff is known not to be smooth."""
-        kinks = list(kinks)
-        return self.solve([functional], self.on(self.first_grid(kinks)) if kinks else None)[0][0]
+    def expect(self, functional: Functional) -> Estimate:
+        """One functional, from a first grid that suits the shape of its payoff."""
+        start = None
+        if shape := functional.shape:
+            start = self.on(self.first_grid(shape.kinks))
+            if self.steps > 1 and (parts := cuts_for_atoms(start, self.steps, shape)).max() > 1:
+                start = self.on(start.grid.split(parts))
+        return self.solve([functional], start)[0][0]
 
     def curves(
         self, functionals: Sequence[Functional], transition: Transition | None = None
@@ -146,16 +159,18 @@ class Chain:
     def _estimate(self, best: Evaluation, last: Evaluation) -> Estimate:
         """The last grid is the widest, and may show trouble that the best one hides."""
         if last.lost.sum() > _FAILING_MASS:
-            x = last.transition.states[last.lost.argmax()]
-            raise NotFiniteError(
+            states = last.transition.states
+            # Interpolation puts mass on the node at zero, though no path need land just there.
+            only_at_zero = last.lost[states != 0].sum() <= _FAILING_MASS
+            raise (BlindError if only_at_zero else NotFiniteError)(
                 f"scheme {self.scheme.method!r} returned a value that is not finite "
-                f"(Δ = {self.dt:g}) from the state x = {x:.3g}"
+                f"(Δ = {self.dt:g}) from the state x = {states[last.lost.argmax()]:.3g}"
             )
-        if _shortfall(best) <= 1:
-            return Estimate(best.value, best.error)
-        if _diverges(last):
+        enough = _shortfall(best) <= 1
+        if not enough and _diverges(last):
             return Estimate(math.nan, math.inf, DIVERGES)
-        return Estimate(best.value, best.error, UNRESOLVED)
+        found = Estimate(best.value, best.error, "" if enough else UNRESOLVED)
+        return found.not_negative() if best.never_negative else found
 
 
 def _allowed(found: Evaluation) -> float:

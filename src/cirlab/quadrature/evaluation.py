@@ -14,7 +14,8 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.compiler import kernel
 from cirlab.quadrature import Functional
-from cirlab.quadrature.transition import Banded, Numbers, Transition
+from cirlab.quadrature.grid import ONE_JUMP
+from cirlab.quadrature.transition import Banded, Numbers, Transition, interpolate
 
 #: Mass that may be ignored: no simulation would ever meet it.
 NEGLIGIBLE = 1e-12
@@ -27,6 +28,12 @@ _BLOCKS, _LONGEST_BLOCK = 16, 256
 _MUCH_COARSER = 2.5
 # We claim an error this many times larger than such grids suggest.
 _CAUTION = 10
+
+# Beside a pole, cells are under this share of the grid's span, and nodes with less than this
+# chance get too few of the rule's points.
+_CROWDED, _RESOLVED = 1e-4, 1e-9
+# A change over a cell that is under this share of the grid's span counts as a jump.
+_STEEP = 1e-8
 
 
 class Edge(NamedTuple):
@@ -43,8 +50,11 @@ class Evaluation:
     def __init__(self, transition: Transition, functional: Functional, steps: int) -> None:
         self.transition, self.functional = transition, functional
         terminal, weights = self._terminal(steps), self._weights()
+        self.never_negative = not functional.weight and bool(terminal.min() >= 0)
         plain = weights is transition.rule.weight
         matrix = transition.plain if plain else transition.matrix(weights)
+        shape = functional.shape
+        unseen = self._unseen(terminal, shape.edges) if shape else 0
         if functional.discounted:
             terminal = terminal * self._half_discount()
 
@@ -57,6 +67,7 @@ class Evaluation:
         self.magnitude = float(np.abs(mass * terminal).sum())
 
         defects, noise, sizes = self._backwards(matrix, terminal, lengths)
+        defects[-1] = np.maximum(defects[-1], unseen - 4 * noise[-1])
         if functional.every_step:
             visits = visits.sum(axis=0, keepdims=True)
             defects, noise, sizes = (a.max(axis=0, keepdims=True) for a in (defects, noise, sizes))
@@ -65,10 +76,16 @@ class Evaluation:
         landed = np.array([landing.row_times(row)[0][:-2] for row in visits])
         self.cells: Floats = (landed * defects).sum(axis=0)
         self.rounding = float((landed * noise).sum() + 4 * _EPSILON * steps * self.magnitude)
-        self.edges = [self._edge(side, visits, weights, sizes) for side in (0, -1)]
+        beyond = sizes + shape.height if shape else sizes
+        self.edges = [self._edge(side, visits, weights, beyond) for side in (0, -1)]
         #: By state, the mass whose next value was not finite.
         self.lost = visits.sum(axis=0) * transition.lost
         self.tails = self._tails(visits, weights, sizes) + float(self.lost.sum() * sizes.max())
+        if shape:
+            self.tails += self._pole(mass, terminal)
+            # No finer grid would shrink these two, so they count as rounding.
+            self.rounding += shape.height * self._tails(visits, weights, np.ones_like(sizes))
+            self.rounding += self._jumps(landed[-1], terminal)
         #: The share of the cells' bound that is taken as their error: see `calibrate`.
         self.trust = 1.0
 
@@ -107,6 +124,37 @@ class Evaluation:
             raise NotFiniteError(f"the payoff is not finite at x = {ends[chances.argmax()]:.3g}")
         nodes = transition.grid.nodes
         return np.append(np.interp(nodes, nodes[finite[:-1]], values[:-1][finite[:-1]]), 0.0)
+
+    def _unseen(self, terminal: Floats, edges: Floats) -> Floats:
+        """By cell: the payoff's mean distance from its interpolation, over the panels of a scan."""
+        nodes, report = self.transition.grid.nodes, self.transition.stepper.report
+        middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        inside = (middles > nodes[0]) & (middles < nodes[-1])
+        middles, widths = middles[inside], widths[inside]
+        cells, fitted = interpolate(self.transition.grid, terminal, middles)
+        gaps = np.nan_to_num(np.abs(self.functional.payoff(report(middles**2)) - fitted), posinf=0)
+        shares = np.minimum(widths / np.diff(nodes)[cells], 1)
+        return np.bincount(cells, gaps * shares, len(nodes) - 1).astype(float)
+
+    def _jumps(self, landed: Floats, terminal: Floats) -> float:
+        """The error from the rule over the increment, which locates a jump only so well."""
+        grid, stepper = self.transition.grid, self.transition.stepper
+        widths, noise = np.diff(grid.nodes), stepper.model.sigma * math.sqrt(stepper.dts[0]) / 2
+        steep, lows = widths < _STEEP * grid.span, grid.nodes[:-1]
+        densities = np.interp(lows[steep], lows[~steep], (landed / widths.clip(max=noise))[~steep])
+        return float(
+            (np.abs(np.diff(terminal[:-1]))[steep] * densities).sum() * ONE_JUMP * grid.span
+        )
+
+    def _pole(self, mass: Floats, terminal: Floats) -> float:
+        """What lies too near a pole of the payoff for the rule over the increment to resolve."""
+        grid = self.transition.grid
+        chances, sizes = np.abs(mass[:-1]), np.abs(terminal[:-1])
+        crowded = np.gradient(grid.nodes) < _CROWDED * grid.span
+        usual = sizes[chances > _RESOLVED].max(initial=0)
+        return float(
+            (chances * sizes)[crowded & (chances <= _RESOLVED) & (sizes > 2 * usual)].sum()
+        )
 
     def _half_discount(self) -> Floats:
         stepper = self.transition.stepper

@@ -13,6 +13,8 @@ STENCIL = 6
 
 # A kink between two nodes makes the true error several times the polynomial's next term.
 _SAFETY = 8
+#: Kinks closer than this share of the grid's span are the two sides of one jump.
+ONE_JUMP = 2e-11
 
 
 def to_root(x: Floats | float) -> Floats:
@@ -33,6 +35,7 @@ class Grid:
         ends = pairwise([nodes[0], *inside, nodes[-1]])
         pieces = [_balanced(_between(nodes, low, high)) for low, high in ends]
         self.nodes: Floats = np.concatenate([piece[:-1] for piece in pieces] + [nodes[-1:]])
+        self.span = float(nodes[-1] - nodes[0])
         self.states: Floats = self.nodes * np.abs(self.nodes)
         # By cell: the first and the last node of its smooth piece.
         sizes = [len(piece) - 1 for piece in pieces]
@@ -48,6 +51,13 @@ class Grid:
         below = np.linspace(min(low, self.nodes[0]), self.nodes[0], 9)
         above = np.linspace(self.nodes[-1], max(high, self.nodes[-1]), 9)
         return Grid(np.unique(np.concatenate([below, self.nodes, above])), self.kinks)
+
+    def outline(self) -> tuple[Floats, Floats]:
+        """The kinks and the nodes as states, with one for each jump instead of its whole gap."""
+        close = np.diff(self.kinks) < ONE_JUMP * self.span
+        in_gap = np.concatenate([[False], close, [False]])[np.searchsorted(self.kinks, self.nodes)]
+        kinks = self.kinks[np.append(True, ~close)]
+        return kinks * np.abs(kinks), self.states[~in_gap]
 
     @cached_property
     def stencils(self) -> tuple[Integers, Floats]:

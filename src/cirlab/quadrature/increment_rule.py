@@ -39,6 +39,8 @@ _BREAK = 1e-7
 _LOCATED = 4e-15
 # No panel is split below this half-width, nor cut so near its end that the rest is the same panel.
 _NARROWEST, _OFF_THE_END = 1e-11, 0.999
+# Where a step turns, it passes its values at the Gauss points by under this share of their range.
+_OVERSHOOT = 0.1
 
 
 def _panel_table() -> Floats:
@@ -74,19 +76,20 @@ class Rule(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A compiled step for `call_step`, with √Δ, σ√Δ, and the states where a kink may be."""
+    """A compiled step for `call_step`, with √Δ, σ√Δ, and the grid's `outline`."""
 
     address: int
     constants: Floats
     root_dt: float
     noise: float
     kinks: Floats
+    nodes: Floats
 
 
 def increment_rule(stepper: Stepper, states: Floats, grid: Grid, panels: int) -> Rule:
     """The rule for each of `states`, starting from this many equal `panels`."""
-    root_dt, kinks = math.sqrt(stepper.dts[0]), grid.kinks * np.abs(grid.kinks)
-    step = _Step(*stepper.c_function, root_dt, stepper.model.sigma * root_dt, kinks)
+    root_dt = math.sqrt(stepper.dts[0])
+    step = _Step(*stepper.c_function, root_dt, stepper.model.sigma * root_dt, *grid.outline())
     # Memory is only touched where it is written, so the unused part costs nothing.
     size = min(MOST_POINTS, len(states) * (GAUSS * panels + 4 * len(grid.nodes) + 1000))
     z, y, weight = np.empty((3, size))
@@ -136,7 +139,7 @@ def _break_in(step: Any, x: float, low: float, high: float, at: Any) -> float:
     return low + 2 * quarter
 
 
-def _cut(step: Any, x: float, low: float, high: float, nodes: Any, table: Any, work: Any) -> float:
+def _cut(step: Any, x: float, low: float, high: float, table: Any, work: Any) -> float:
     """Where to split a panel, or NaN if it may stay whole. Its next states go to `work[1]`."""
     middle, half = (low + high) / 2, (high - low) / 2
     least, most, size, left, right = math.inf, -math.inf, 0.0, 0.0, 0.0
@@ -153,8 +156,22 @@ def _cut(step: Any, x: float, low: float, high: float, nodes: Any, table: Any, w
     if rough and miss > _BREAK * (most - least):
         found = _break_in(step, x, low, high, work[2])
         return found if abs(found - middle) < _OFF_THE_END * half else middle
-    wide = _cell_of(most, nodes) - _cell_of(least, nodes) > _CELLS_IN_A_PANEL
+    wide = _cell_of(most, step.nodes) - _cell_of(least, step.nodes) > _CELLS_IN_A_PANEL
+    rough = rough or _may_turn_past_a_kink(step.kinks, work[1], least, most)
     return middle if rough or (wide and chance > _NEGLIGIBLE_CHANCE) else math.nan
+
+
+def _may_turn_past_a_kink(kinks: Any, y: Any, least: float, most: float) -> bool:
+    """Whether the step could cross a payoff's kink and come back, between two of the points `y`."""
+    left, right, middle = y[GAUSS], y[GAUSS + 1], GAUSS // 2
+    # A parabola through the ends and the middle turns inside the panel, or just beside it.
+    if not abs(right - left) < 3 * abs(left + right - y[middle - 1] - y[middle]):
+        return False
+    reach = _OVERSHOOT * (most - least)
+    for index in range(kinks.size):
+        if kinks[index] and 0 < max(least - kinks[index], kinks[index] - most) < reach:
+            return True
+    return False
 
 
 @kernel
@@ -168,7 +185,7 @@ def _fill(rule: Any, step: Any, states: Any, nodes: Any, panels: int, table: Any
         while waiting:
             high = highs[waiting - 1]
             middle, half = (low + high) / 2, (high - low) / 2
-            cut = _cut(step, states[row], low, high, nodes, table, work)
+            cut = _cut(step, states[row], low, high, table, work)
             if not math.isnan(cut) and half > _NARROWEST and waiting < highs.size:
                 highs[waiting] = cut
                 waiting += 1

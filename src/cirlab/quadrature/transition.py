@@ -148,6 +148,14 @@ class Transition:
         return sums
 
 
+def interpolate(grid: Grid, values: Floats, roots: Floats) -> tuple[Integers, Floats]:
+    """For `roots` inside the grid: their cells, and the interpolation of the nodes' `values`."""
+    cells = np.searchsorted(grid.nodes, roots, "right") - 1
+    shares, inside = np.empty((len(roots), STENCIL)), np.empty((len(roots), 1))
+    _lagrange(grid.nodes, *grid.stencils, roots, cells, shares, inside)
+    return cells, (shares * values[grid.stencils[0][cells, None] + np.arange(STENCIL)]).sum(axis=1)
+
+
 @kernel
 def _lagrange(
     nodes: Any, firsts: Any, barycentric: Any, roots: Any, cells: Any, shares: Any, inside: Any

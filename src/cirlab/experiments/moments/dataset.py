@@ -11,7 +11,7 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
 from cirlab.model import CIR
 from cirlab.payoffs.base import needs_sampling
-from cirlab.quadrature import MOST_STEPS, Accuracy, Functional, TooLargeError
+from cirlab.quadrature import MOST_STEPS, Accuracy, Functional
 from cirlab.quadrature.chain import Chain
 from cirlab.results.convergence import standard_error
 from cirlab.results.datasets import computed, estimate, frame, run, variable, with_disagreement
@@ -146,7 +146,7 @@ def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
         if scheme.has_exact_law:
             curves[row], errors[row], limits[:, row] = exact, 0, (long_run, 0)
             continue
-        with suppress(NotFiniteError, TooLargeError):
+        with suppress(NotFiniteError):
             chain = Chain(model, scheme, design.horizon, design.counts[0])
             (values,), (found,) = chain.curves([_functional(power, exact[-1], 1e-3)])
             curves[row], errors[row] = values, found.error

@@ -51,13 +51,13 @@ def total_variance(model: CIR, horizon: float) -> float:
 
 def model_transform(model: CIR, horizon: float, rho: float, k: Any) -> Any:
     """Heston's φ, in a form whose logarithm keeps to one branch and that survives a tiny σ."""
-    drift, power = model.alpha - rho * model.sigma * k, k * k - k
-    root = np.sqrt(drift * drift - model.sigma**2 * power)
-    limit, rise = power / (drift + root), -scipy.special.expm1(-root * horizon)
-    ratio = model.sigma**2 * limit / (drift + root)
-    bend = scipy.special.log1p(ratio * rise / (1 - ratio))
-    level = model.alpha * model.mu * (limit * horizon - 2 * bend / model.sigma**2)
-    return np.exp(level + model.x0 * limit * rise / (1 - ratio + ratio * rise))
+    alpha, sigma, power = model.alpha, model.sigma, k * k - k
+    # This is (α − ρσk)² − σ²(k² − k), whose terms in k² would cancel when |ρ| = 1.
+    root = np.sqrt(alpha**2 + sigma * k * (sigma - 2 * alpha * rho - sigma * (1 - rho**2) * k))
+    limit, rise = power / (alpha - rho * sigma * k + root), -scipy.special.expm1(-root * horizon)
+    bend = sigma**2 * limit * rise / (2 * root)
+    level = alpha * model.mu * (limit * horizon - 2 * scipy.special.log1p(bend) / sigma**2)
+    return np.exp(level + model.x0 * power * rise / (2 * root * (1 + bend)))
 
 
 def exact_steps_transform(step: LogStep, steps: int, k: Any) -> Any:
@@ -111,4 +111,5 @@ def price(transform: Transform, spot: float, strike: float, variance: float, sig
     edges = np.union1d(np.geomspace(0.1, ends[last], 60), even)
     value, error, _ = integrate(integrand, edges, 1e-12)
     error = factor * (error + tails[last] + 1e-14)
-    return Estimate(float(black(spot, strike, variance, sign)) - factor * value, float(error))
+    value = float(black(spot, strike, variance, sign)) - factor * value
+    return Estimate(value, float(error)).not_negative()
