@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirlab.advice.choice import Advice, Candidate, choose
+from cirlab.advice.candidates import Candidate
+from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.base.formatting import significant, with_error
 from cirlab.results.pages import Captions, refusals, render
