@@ -9,6 +9,7 @@ import cirlab
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.payoffs.heston import discrete
+from cirlab.quadrature import Accuracy
 from cirlab.simulation.design import Design, sample
 
 from common import SIGMAS, assert_mean
@@ -221,3 +222,18 @@ def test_the_error_covers_the_tail_that_the_martingale_correction_misses(horizon
     put = option("heston_put", rho=rho, log_step="martingale")
     found = cirlab.expectation(model, "moment_exact", put, horizon=horizon, steps=1, accuracy=1e-4)
     assert 1e-4 < abs(found.value - true) <= found.error
+
+
+def test_strikes_share_one_transform(monkeypatch):
+    passes, bands = [], discrete.DiscreteTransform._bands
+    monkeypatch.setattr(
+        discrete.DiscreteTransform, "_bands", lambda *given: passes.append(1) or bands(*given)
+    )
+    case = Case(MILD, cirlab.scheme(QE), 2.0, 3)
+    options = [option(rho=-0.7, strike=120), option("heston_put", rho=-0.7), option(rho=0.2)]
+    together = [case.value(each, Accuracy(1e-3)) for each in options]
+    assert len(passes) == 2  # one for each correlation
+    for each, found in zip(options, together, strict=True):
+        alone = cirlab.expectation(MILD, QE, each, horizon=2, steps=3, accuracy=1e-4)
+        assert abs(found.value - alone.value) <= found.error + alone.error < 2e-3
+    assert case.value(options[0], Accuracy(1e-5)).error < 1e-5

@@ -39,6 +39,11 @@ class Case:
 
         return Chain(self.model, self.scheme, self.horizon, self.steps)
 
+    @cached_property
+    def shared(self) -> dict[object, Any]:
+        """Work that one payoff leaves for the others, such as a transform for all strikes."""
+        return {}
+
     def value(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
         """A payoff's value without sampling: by the known law for exact steps, else quadrature."""
         try:

@@ -238,7 +238,7 @@ class PayoffSampler:
         x, total = aligned(2, len(design.schemes), width)[:, :, :paths]
         x[:] = x0
         w, recorded = aligned(2, min(steps, CHUNK_BLOCK_STEPS) + 1, width)
-        terms: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(1))
+        terms: dict[tuple[int, PathTerms | None], Floats] = defaultdict(lambda: np.zeros(1))
         for done in range(0, steps, CHUNK_BLOCK_STEPS):
             block = w[: min(CHUNK_BLOCK_STEPS, steps - done)]
             normals.fill(block, math.sqrt(dt))
@@ -249,17 +249,16 @@ class PayoffSampler:
                 with self._marking():
                     run.stepper.step_and_record(x[row], block, recorded[1:], normals, done)
                     total[row] += values[1:].sum(axis=0)
-                    for name, function in run.terms.items():
-                        if function:
-                            added = function(values[:-1], block[:, :paths], values[1:])
-                            terms[row, name] = terms[row, name] + added
+                    for function in filter(None, set(run.terms.values())):
+                        added = function(values[:-1], block[:, :paths], values[1:])
+                        terms[row, function] = terms[row, function] + added
                     runs[row] = run
 
         found = {}
         for row, run in runs.items():
             final = run.stepper.report(x[row])
             area = dt * (total[row] + (x0 - final) / 2)
-            found[row] = {name: Paths(final, area, terms[row, name]) for name in run.terms}
+            found[row] = {name: Paths(final, area, terms[row, f]) for name, f in run.terms.items()}
         return found
 
 

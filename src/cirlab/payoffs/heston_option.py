@@ -102,7 +102,7 @@ class HestonCall(Payoff):
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         step = self._step(case)
-        transform, forward = discrete.DiscreteTransform(case.chain, step), Estimate(1.0, 0.0)
+        transform, forward = discrete.transform_of(case, step), Estimate(1.0, 0.0)
         # The other two rules make the price a martingale. A put does not depend on its forward.
         if step.rule == "central" and self.sign > 0:
             forward = transform.forward(accuracy.absolute / self.spot / 4)

@@ -8,8 +8,8 @@ Each k costs one matrix, so φ's distance from the model's is interpolated betwe
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cache, partial, wraps
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -23,6 +23,8 @@ from cirlab.quadrature import Accuracy, DivergesError, Estimate, Functional, Too
 if TYPE_CHECKING:
     from cirlab.quadrature.chain import Chain
     from cirlab.quadrature.transition import Transition
+
+Made = TypeVar("Made")
 
 # These limit the work. Whatever is then left unresolved is counted in the error.
 _MOST_BANDS = 9
@@ -58,51 +60,99 @@ class _Gap(NamedTuple):
         return float((values * halves * _GAUSS_WEIGHTS).sum())
 
 
+class _Pass(NamedTuple):
+    """The gaps over all the bands, which serve every strike.
+
+    `error` is that of their integral, where `allowed` was asked for. `missed` is the share of the
+    spot that a martingale correction may miss.
+    """
+
+    gaps: list[_Gap]
+    allowed: float
+    error: float
+    missed: float
+
+    def bias(self, spot: float, strike: float) -> Estimate:
+        factor = _lewis_factor(spot, strike)
+        bias = -factor * sum(gap.integral(math.log(spot / strike)) for gap in self.gaps)
+        if not math.isfinite(bias + self.error):
+            raise DivergesError
+        return Estimate(bias, factor * self.error + spot * self.missed)
+
+
+def _lewis_factor(spot: float, strike: float) -> float:
+    return math.sqrt(spot * strike) / math.pi
+
+
+def _shared(make: Callable[[Case, LogStep], Made]) -> Callable[[Case, LogStep], Made]:
+    """Options that differ only in their strike, spot or side then get the same object."""
+
+    @wraps(make)
+    def shared(case: Case, step: LogStep) -> Made:
+        if (make, step) not in case.shared:
+            case.shared[make, step] = make(case, step)
+        return cast(Made, case.shared[make, step])
+
+    return shared
+
+
+@_shared
+def transform_of(case: Case, step: LogStep) -> "DiscreteTransform":
+    """φ of the case's scheme under this log step."""
+    return DiscreteTransform(case.chain, step)
+
+
 class DiscreteTransform:
     """φ of one scheme and log step. Its grid is refined as higher frequencies are asked for."""
 
     def __init__(self, chain: "Chain", step: LogStep) -> None:
         self.chain, self.step, self.transition = chain, step, chain.first
         self._moments: tuple[Transition, Floats, Floats] | None = None
+        self._forward: tuple[float, Estimate] | None = None
+        self._finest: _Pass | None = None
 
     def forward(self, accuracy: float) -> Estimate:
         """φ(1), which is 1 for a martingale."""
-        functional = self._functional(1.0, accuracy)
-        return self.chain.solve([functional], most_points=_MOST_POINTS)[0][0]
+        if not self._forward or accuracy < min(self._forward[0], self._forward[1].error):
+            functional = self._functional(1.0, accuracy)
+            self._forward = accuracy, self.chain.solve([functional], None, _MOST_POINTS)[0][0]
+        return self._forward[1]
 
     def bias(self, spot: float, strike: float, accuracy: Accuracy) -> Estimate:
         """The bias of a put, which is also that of a call if φ(1) = 1. `strike` is discounted."""
-        allowed = accuracy.absolute
+        allowed, factor = accuracy.absolute, _lewis_factor(spot, strike)
         if accuracy.share:
             # A large bias needs few digits, and a rough pass shows whether it is one.
-            rough = self._integral(spot, strike, 100 * allowed)
+            rough = self._pass(100 * allowed / factor).bias(spot, strike)
             allowed = max(allowed, accuracy.share * (abs(rough.value) - rough.error))
             if not rough.error > allowed:
                 return rough
-        return self._integral(spot, strike, allowed)
+        return self._pass(allowed / factor).bias(spot, strike)
 
-    def _integral(self, spot: float, strike: float, accuracy: float) -> Estimate:
-        """Add up bands of frequencies, each three times as high as the last, until φ dies out."""
-        factor = math.sqrt(spot * strike) / math.pi
-        # Each band may use a quarter of the error allowed, and the tail beyond them an eighth.
-        allowed = accuracy / factor / 4
+    def _pass(self, allowed: float) -> _Pass:
+        """The finest pass so far, unless a new one could do better and is needed."""
+        if not self._finest or allowed < min(self._finest.allowed, self._finest.error):
+            self._finest = self._bands(allowed)
+        return self._finest
+
+    def _bands(self, allowed: float) -> _Pass:
+        """Bands of frequencies, each three times as high as the last, until φ dies out."""
         low, high = 0.0, 1 / math.sqrt(total_variance(self.chain.model, self.chain.horizon))
-        bias = error = 0.0
+        gaps, error = [], 0.0
         for _ in range(_MOST_BANDS):
+            # Each band may use a quarter of the error allowed, and the tail beyond them an eighth.
             weight = 2 * (math.atan(2 * high) - math.atan(2 * low))  # ∫ du/(u² + ¼)
-            grid_error = self._refine(low, high, allowed / weight)
-            gap = self._gap(low, high, max(allowed / weight, grid_error) / 4)
-            bias -= factor * gap.integral(math.log(spot / strike))
-            error += factor * ((grid_error + gap.error) * weight)
+            grid_error = self._refine(low, high, in_band := allowed / 4 / weight)
+            gaps.append(gap := self._gap(low, high, max(in_band, grid_error) / 4))
+            error += (grid_error + gap.error) * weight
             # The integral beyond `high` is at most this, as long as |φ| does not grow again.
-            if (tail := gap.last_size / high) < allowed / 2:
+            if (tail := gap.last_size / high) < allowed / 8:
                 break
             low, high = high, 3 * high
-        if not math.isfinite(bias + error):
-            raise DivergesError
+        missed = 0.0
         if self.step.rule == "martingale":
-            error += spot * self.step.tail_error(self.transition, self.chain.steps)
-        return Estimate(bias, error + factor * tail)
+            missed = self.step.tail_error(self.transition, self.chain.steps)
+        return _Pass(gaps, allowed, error + tail, missed)
 
     def _gap(self, low: float, high: float, allowed: float) -> _Gap:
         """Interpolate on Chebyshev's points. They are nested, so doubling reuses every value."""
@@ -159,6 +209,7 @@ class DiscreteTransform:
         return np.exp(k * mean + k * k / 2 * variance)
 
 
+@_shared
 def log_price_terms(case: Case, step: LogStep) -> PathTerms:
     """By path, the sums over a block of steps of the log price's mean and of its variance."""
     correction = _correction(case, step) if step.rule == "martingale" else None
