@@ -8,7 +8,7 @@ Each k costs one matrix, so φ's distance from the model's is interpolated betwe
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial, wraps
+from functools import cache, lru_cache, partial, wraps
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -31,6 +31,9 @@ _MOST_BANDS = 9
 _MOST_DEGREE = 128
 _MOST_PANELS = 250
 _MOST_POINTS = 300_000
+
+# With this much error allowed in the integral, one grid serves the first two bands.
+_ROUGH = 2e-3
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(8)
 
@@ -107,7 +110,9 @@ class DiscreteTransform:
 
     def __init__(self, chain: "Chain", step: LogStep) -> None:
         self.chain, self.step, self.transition = chain, step, chain.first
-        self._moments: tuple[Transition, Floats, Floats] | None = None
+        # Each band goes back to the first grid, and to its finer rule.
+        self._moments = lru_cache(3)(partial(_corrected_moments, step))
+        self._on = lru_cache(1)(chain.on)
         self._forward: tuple[float, Estimate] | None = None
         self._finest: _Pass | None = None
 
@@ -138,6 +143,7 @@ class DiscreteTransform:
     def _bands(self, allowed: float) -> _Pass:
         """Bands of frequencies, each three times as high as the last, until φ dies out."""
         low, high = 0.0, 1 / math.sqrt(total_variance(self.chain.model, self.chain.horizon))
+        high *= 3 if allowed > _ROUGH else 1
         gaps, error = [], 0.0
         for _ in range(_MOST_BANDS):
             # Each band may use a quarter of the error allowed, and the tail beyond them an eighth.
@@ -183,7 +189,7 @@ class DiscreteTransform:
                 raise DivergesError
             # The weight oscillates in the increment, which the grid's own estimate does not see.
             try:
-                finer = self.chain.on(grid, 3 * panels // 2)
+                finer = self._on(grid, 3 * panels // 2)
             except TooLargeError:
                 return 2 * error
             moved = max(abs(self._at(finer, k) - found[i].value) for i, k in enumerate(probes))
@@ -200,13 +206,24 @@ class DiscreteTransform:
             return complex(matrix.row_times(transition.start(), self.chain.steps)[0].sum())
 
     def _weight(self, transition: "Transition", k: complex) -> Any:
-        if self._moments is None or self._moments[0] is not transition:
-            mean, variance = self.step.at_points(transition)
-            if self.step.rule == "martingale":
-                mean -= self.step.correction(transition)[0][transition.rows]
-            self._moments = transition, mean, variance
-        _, mean, variance = self._moments
-        return np.exp(k * mean + k * k / 2 * variance)
+        """exp(k·mean + k²·variance/2) at each point."""
+        (mean, variance), square = self._moments(transition), k * k / 2
+        size = np.exp(k.real * mean + square.real * variance)
+        if not k.imag:
+            return size
+        # The tangent of half the angle gives its cosine and sine several times faster than exp.
+        tangent = np.tan(k.imag / 2 * mean + square.imag / 2 * variance)
+        size /= 1 + tangent * tangent
+        weight = np.empty(len(size), complex)
+        weight.real, weight.imag = size * (1 - tangent * tangent), 2 * size * tangent
+        return weight
+
+
+def _corrected_moments(step: LogStep, transition: "Transition") -> tuple[Floats, Floats]:
+    mean, variance = step.at_points(transition)
+    if step.rule == "martingale":
+        mean -= step.correction(transition)[0][transition.rows]
+    return mean, variance
 
 
 @_shared
