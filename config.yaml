@@ -79,6 +79,7 @@ compare:
   horizon: 1
   tolerance: 0.02 # the largest acceptable bias, as a share of the exact value
   quantities: [mean, variance, bond_price] # or law, second_moment, and labels from `payoffs`
+  steady: true # a choice must also pass at every shorter step, and at neighbouring strikes
   method: quadrature # or monte_carlo
   paths: 1_000_000 # to confirm the choice; with monte_carlo, to sample every bias
   schemes: all

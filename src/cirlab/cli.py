@@ -127,8 +127,12 @@ def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
         flag, meaning = f"--{name.replace('_', '-')}", field.metadata.get("help", "")
         if field.type is bool:
             goal(flag, action="store_const", const=True, help=meaning)
+        elif name == "strike":
+            goal(flag, type=parse_number, nargs="+", help=f"{meaning}, or several")
         else:
             goal(flag, type=parse_number, help=meaning)
+    steady = "a choice must also pass at every shorter step, and at nearby strikes (the default)"
+    goal("--steady", action=argparse.BooleanOptionalAction, help=steady)
 
     search = parser.add_argument_group("the search").add_argument
     search("--schemes", nargs="+", metavar="NAME", help="labels, methods or files (default: all)")
@@ -143,10 +147,10 @@ def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
 
 def _compare(**options: Any) -> None:
     from cirlab.advice.choice import to_json
-    from cirlab.advice.tables import as_text
+    from cirlab.advice.tables import text_parts
 
     given = {name: value for name, value in options.items() if value is not None}
-    passed_on = ("horizon", "tolerance", "method", "paths", "seed")
+    passed_on = ("horizon", "tolerance", "steady", "method", "paths", "seed")
     request = {name: given[name] for name in passed_on if name in given}
     request |= {"dt": given.get("steps"), "schemes": _chosen_schemes(given.get("schemes", ["all"]))}
     request["quantities"] = _chosen_payoffs(given)
@@ -156,7 +160,8 @@ def _compare(**options: Any) -> None:
         extra = {"fit": fit.summary()} if fit else {}
         sys.stdout.write(to_json({**advice.summary(), "model": vars(model), **extra}))
         return
-    print(as_text(advice))
+    for index, part in enumerate(text_parts(advice)):
+        print("\n" * (index > 0) + part, flush=True)
     if fit:
         print(f"\nThe model was fitted to {options['fit']}:\n{fit.text()}")
 
@@ -197,8 +202,12 @@ def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
         unused = [option for option in unused if option not in own]
         if name.endswith(".py"):
             payoffs[f"payoff_{len(payoffs) + 1}"] = cirlab.payoff(file=name, **own)
-        else:
+        elif "strike" not in own:
             payoffs[name] = cirlab.payoff(name, **own)
+        else:
+            for strike in (strikes := dict.fromkeys(own["strike"])):
+                made = cirlab.payoff(name, **own | {"strike": strike})
+                payoffs[f"{name}_{strike}".replace("+", "") if len(strikes) > 1 else name] = made
     if unused:
         flag = unused[0].replace("_", "-")
         raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; see --payoff")

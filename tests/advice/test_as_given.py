@@ -109,7 +109,9 @@ def test_the_check_of_labels_knows_every_variable():
     payoffs = {"work": option, "x": cirlab.payoff("negative_fraction")}
     advice = cirlab.advise(PAR1, schemes="exact", quantities=payoffs, method="monte_carlo", **QUICK)
     names = [design.variables_for(*each) for each in (design.STANDARD | payoffs).items()]
-    assert set(advice.data.variables) - set().union(*names) == design._OWN_VARIABLES
+    # A neighbouring strike's variables have an @ in their names, which no label may have.
+    variables = {name for name in advice.data.variables if "@" not in name}
+    assert variables - set().union(*names) == design._OWN_VARIABLES
     assert "bias" in cirlab.plot(advice).axes[0].get_ylabel()
 
 

@@ -35,5 +35,10 @@ def test_a_results_folder_in_format_2(tmp_path):
 
     stored = json.loads((results / "advice.json").read_bytes())["par1"]
     data = netcdf.read_by_model(sorted(results.glob("*/compare/par1.nc")))["par1"]
-    goal = Goal(*(stored[key] for key in Goal._fields))
-    assert choose(data, goal, stored["confirmation"]).summary() == stored
+    goal = Goal(stored["tolerance"], stored["quantities"], stored["within"], steady=False)
+    summary = choose(data, goal, stored["confirmation"]).summary()
+    added = ("steady", "passed_over", "unsteady")
+    released = json.loads(
+        json.dumps(summary), object_hook=lambda each: {k: each[k] for k in each if k not in added}
+    )
+    assert released == stored

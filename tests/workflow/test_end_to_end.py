@@ -5,6 +5,7 @@ import re
 
 import pytest
 import xarray as xr
+import yaml
 
 import cirlab
 from cirlab.pipeline.plan import figure_records
@@ -163,3 +164,16 @@ def test_payoffs_by_both_methods(tmp_path):
 
     edit(tmp_path / "level.py", "0.05", "0.07")
     assert "data/compare/par1.nc" in workflow.rewritten_by("compare")
+
+
+def test_steady_advice_and_its_switch(tmp_path):
+    config = yaml.safe_load((ROOT / "examples/caplet.yaml").read_bytes())
+    config["compare"] |= {"schemes": ["M1", "moment_exact"], "steps": [2, 1, 0.5], "paths": 2000}
+    workflow, found = Workflow(tmp_path, config), {}
+    for steady in ("true", "false"):
+        workflow.run("compare", "--config", f"compare={{steady: {steady}}}")
+        found[steady] = json.loads((tmp_path / "results/caplet/advice.json").read_bytes())
+    steady, plain = (each["short_rate"] for each in found.values())
+    assert (steady["choice"]["scheme"], steady["choice"]["steps"]) == ("moment_exact", 4)
+    assert steady["passed_over"]["scheme"] == plain["choice"]["scheme"] == "M1"
+    assert (plain["steady"], plain["passed_over"]) == (False, None)

@@ -6,21 +6,24 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.cost import measure_cost
-from cirlab.advice.dataset import dataset, noise_free_dataset
+from cirlab.advice.dataset import dataset
 from cirlab.advice.design import (
     DEFAULT_QUANTITIES,
     DEFAULT_TOLERANCE,
     HALVING,
     METHODS,
     QUADRATURE,
+    STANDARD_ERRORS,
     Comparison,
     Goal,
     check_labels,
 )
+from cirlab.advice.search import Search
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError
 from cirlab.engine.tree_sum import Sums
@@ -34,9 +37,6 @@ from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
 
 Made = TypeVar("Made")
-
-#: A sample may be this many standard errors off before it counts against the quadrature.
-STANDARD_ERRORS = 4.5
 
 
 def compare(
@@ -93,6 +93,7 @@ def advise(
     tolerance: float = DEFAULT_TOLERANCE,
     schemes: Sequence[Scheme | str] | Mapping[str, Scheme | str] | None = None,
     dt: Sequence[float] | None = None,
+    steady: bool = True,
     method: str = QUADRATURE,
     paths: int = 10**6,
     seed: int = PAPER_SEED,
@@ -107,6 +108,8 @@ def advise(
         tolerance: The largest bias, as a share of the exact value. A payoff's `within` replaces it.
         schemes: Schemes or their names; in a list, or by label. By default, all the built-in ones.
         dt: Step sizes. By default, the horizon in 1, 2, 4, …, 256 steps.
+        steady: A choice must also pass at every shorter step, and stay within twice the tolerance
+            at neighbouring strikes. If false, a bias that is small by luck may win.
         method: "quadrature", or "monte_carlo" to sample every bias.
         paths: The paths that confirm the choice, or that sample the biases.
         seed: Decides those paths.
@@ -115,6 +118,7 @@ def advise(
     Returns:
         The advice. It has `scheme`, `steps` and `dt`, which are None if nothing passes; the
         `answer` in words; a `table` of biases; and the dataset `data`, with their errors.
+        Those two hold every candidate, and are computed on first use.
 
     Example:
         >>> import cirlab
@@ -126,23 +130,29 @@ def advise(
     horizon = checks.positive("horizon", horizon)
     checks.one_of("method", method, METHODS)
     payoffs = _by_label("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
+    # A user's payoff remembers its exact value. A copy keeps that safe from later requests.
+    payoffs = {label: replace(payoff) for label, payoff in payoffs.items()}
     check_labels(payoffs)
     schemes = default_schemes() if schemes is None else schemes
     chosen = _by_label("schemes", schemes, as_scheme, lambda scheme: scheme.method)
-    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs)
+    if not isinstance(steady, bool | np.bool_):
+        raise CirlabError(f"steady must be True or False, not {steady!r}")
+    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, bool(steady))
     counts = HALVING if dt is None else step_counts(horizon, dt)
     design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
     goal.check(payoffs, model, horizon)
     if design.warning:
         warnings.warn(design.warning, stacklevel=2)
 
-    if method == QUADRATURE:
-        data = noise_free_dataset(design, goal, threads)
-    else:
-        data = dataset(design, sample(design, threads).total())
+    costs = measure_cost(design).data_vars
     labels = [label_for(label, scheme) for label, scheme in chosen.items()]
-    advice = choose(data.assign(measure_cost(design).data_vars), goal, labels=labels)
-    return replace(advice, confirmation=confirm(design, advice, threads))
+    if method == QUADRATURE:
+        search = Search(design, goal, threads)
+        data, complete = search.until_choice(costs["work"].values), search.whole
+    else:
+        data, complete = dataset(design, sample(design, threads).total()), None
+    advice = choose(data.assign(costs), goal, labels=labels)
+    return replace(advice, confirmation=confirm(design, advice, threads), complete=complete)
 
 
 def _by_label(
@@ -170,7 +180,7 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
     There is nothing to confirm without a choice, or if the choice was itself sampled.
     """
     choice = advice.choice
-    if choice is None or advice.data["sampled"].sel(scheme=choice.scheme):
+    if choice is None or advice.known["sampled"].sel(scheme=choice.scheme):
         return []
     schemes = {choice.scheme: design.schemes[choice.scheme]}
     one = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
@@ -180,7 +190,7 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
     rows = []
     for label, payoff in payoffs.items():
         value, se, _ = sampled(payoff, one.case(0, 0), sums[label][0, 0], one.paths)
-        computed, bias = choice.biases[label], value - advice.data[f"exact_{label}"].item()
+        computed, bias = choice.biases[label], value - advice.known[f"exact_{label}"].item()
         # A sample of a skewed law may underrate its own error, so the model's counts too.
         least = payoff.spread(one.model, one.horizon) / math.sqrt(one.paths)
         margin = STANDARD_ERRORS * max(se, least)

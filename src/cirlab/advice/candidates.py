@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,9 @@ _JUST_INSIDE = 0.999
 
 WITHIN, OUTSIDE, UNDECIDED, FAILED = "within", "outside", "undecided", "failed"
 
+#: Costs that differ by less than this share count as equal, and the smaller bias then wins.
+SAME_COST = 0.1
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -27,6 +31,7 @@ class Candidate:
 
     `bias_bound` bounds its largest bias, on a scale where the tolerance is the limit. `biases`
     holds each quantity's `bias` and `error`, and `pairing` anything else that they depend on.
+    `unsteady` says why steady advice rules it out, although its own biases might pass.
     """
 
     scheme: str
@@ -39,6 +44,12 @@ class Candidate:
     work: float = math.nan
     pairing: str = ""
     biases: dict[str, dict[str, float]] = field(default_factory=dict)
+    unsteady: str = ""
+
+    @property
+    def passes(self) -> bool:
+        """Whether it meets the whole goal, and so may be chosen."""
+        return self.status == WITHIN and not self.unsteady
 
     def __str__(self) -> str:
         pairing = f" and {self.pairing}" if self.pairing else ""
@@ -64,41 +75,109 @@ def _margins(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) 
     return np.where(known_to_pass, reaching_in, margins)
 
 
-def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Candidate], float]:
-    """Every candidate that ran, from the cheapest, and the standard errors in a sampled margin.
+class _Check(NamedTuple):
+    """Biases and their margins, in units of what is allowed. `where` places them in a sentence."""
 
-    Sampled intervals hold together (Bonferroni), so picking the best of many keeps the confidence.
+    where: str
+    size: Floats
+    width: Floats
+
+
+class _Evidence:
+    """The biases that a goal rests on, by scheme, step size and quantity.
+
+    The goal's own quantities come first, and then their neighbouring strikes. Sampled intervals
+    hold together (Bonferroni), so picking the best of many keeps the confidence.
     """
-    noisy, paths = data["sampled"].values, int(data.attrs["paths"])
-    intervals = int(data["applicable"].values[noisy].sum()) * len(goal.quantities)
-    risk = (1 - CONFIDENCE) / max(intervals, 1)
-    quantities = [quantities_of(data)[label] for label in goal.quantities]
-    allowed = [goal.allowance(k, q.scale) for k, q in zip(goal.quantities, quantities, strict=True)]
-    biases, errors = np.swapaxes([quantity.bias(data) for quantity in quantities], 0, 1)
-    sizes = np.abs(biases) / np.reshape(allowed, (-1, 1, 1))
-    widths = np.array([_margins(data, q, risk, allowed[i]) for i, q in enumerate(quantities)])
+
+    def __init__(self, data: xr.Dataset, goal: Goal) -> None:
+        described = quantities_of(data)
+        limits = [(described[k], goal.allowance(k, described[k].scale)) for k in goal.quantities]
+        for label in goal.quantities if goal.steady else ():
+            for other in (described[name] for name in described[label].neighbours):
+                limits += [
+                    (other, goal.nearby_allowance(label, described[label].scale, other.scale))
+                ]
+
+        self.goal, self.titles = goal, [quantity.title for quantity, _ in limits]
+        self.counts, self.applicable = step_counts(data), data["applicable"].values
+        intervals = int(self.applicable[data["sampled"].values].sum()) * len(limits)
+        self.risk = (1 - CONFIDENCE) / max(intervals, 1)
+        self.biases, self.errors = np.stack([each.bias(data) for each, _ in limits], -1)
+        self.sizes = np.abs(self.biases) / [limit for _, limit in limits]
+        self.widths = np.stack([_margins(data, q, self.risk, limit) for q, limit in limits], -1)
+
+    def checks(self, row: int, level: int) -> list[_Check]:
+        """A candidate's own biases and, if it must be steady, those at shorter steps and nearby."""
+        size, width, own = self.sizes[row], self.widths[row], len(self.goal.quantities)
+        counts, levels = self.counts, [level]
+        if self.goal.steady:
+            tried = np.flatnonzero(self.applicable[row]).tolist()
+            levels += [other for other in tried if counts[other] > counts[level]]
+        checks = [
+            _Check(f"at {counts[at]} steps", size[at, :own], width[at, :own]) for at in levels
+        ]
+        for at in range(own, len(self.titles)):
+            checks += [_Check(f"for the {self.titles[at]}", size[level, [at]], width[level, [at]])]
+        return checks
+
+
+def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Candidate], float]:
+    """Every candidate that ran, from the cheapest, and the standard errors in a sampled margin."""
+    evidence, noisy = _Evidence(data, goal), data["sampled"].values
     pairings = [data[key].values for k in goal.quantities if (key := f"{k}_pairing") in data]
-    dts, counts = data["dt"].values, step_counts(data)
-    costs, work = data["cost"].values, data["work"].values
+    dts, costs, work = (data[name].values for name in ("dt", "cost", "work"))
 
     candidates = []
-    for row, level in np.argwhere(data["applicable"].values).tolist():
-        size, width = sizes[:, row, level], widths[:, row, level]
-        status = _status(size, width, paths if noisy[row] else math.inf)
-        needed = _paths_needed(size, width, paths) if status == UNDECIDED and noisy[row] else None
-        bound = math.inf if status == FAILED else goal.tolerance * float((size + width).max())
-        found = zip(goal.quantities, biases[:, row, level], errors[:, row, level], strict=True)
-        by_label = {k: {"bias": float(bias), "error": float(error)} for k, bias, error in found}
-        pairing = " and ".join(dict.fromkeys(str(each[row]) for each in pairings))
-        place = labels[row], float(dts[level]), counts[level]
-        seconds, units = float(costs[row, level]), float(work[row, level])
-        candidates += [Candidate(*place, seconds, bound, status, needed, units, pairing, by_label)]
+    for row, level in np.argwhere(evidence.applicable).tolist():
+        checks = evidence.checks(row, level)
+        status, unsteady, needed = _verdict(checks, data.attrs["paths"] if noisy[row] else math.inf)
+        largest = float((checks[0].size + checks[0].width).max())
+        biases, errors = evidence.biases[row, level].tolist(), evidence.errors[row, level].tolist()
+        candidate = Candidate(
+            scheme=labels[row],
+            dt=float(dts[level]),
+            steps=evidence.counts[level],
+            cost=float(costs[row, level]),
+            bias_bound=math.inf if status == FAILED else goal.tolerance * largest,
+            status=status,
+            paths_needed=needed,
+            work=float(work[row, level]),
+            pairing=" and ".join(dict.fromkeys(str(each[row]) for each in pairings)),
+            biases={
+                k: {"bias": biases[i], "error": errors[i]} for i, k in enumerate(goal.quantities)
+            },
+            unsteady=unsteady,
+        )
+        candidates.append(candidate)
     candidates.sort(key=lambda each: each.work)
-    return candidates, NormalDist().inv_cdf(1 - risk / 2)
+    return candidates, NormalDist().inv_cdf(1 - evidence.risk / 2)
 
 
-def _status(size: Floats, width: Floats, paths: float) -> str:
-    """Sizes and widths are in units of the tolerance."""
+def _verdict(checks: Sequence[_Check], paths: float) -> tuple[str, str, int | None]:
+    """A candidate's `status` by the first check, `unsteady` by the others, and `paths_needed`."""
+    status = status_of(checks[0].size, checks[0].width, paths)
+    if status in (OUTSIDE, FAILED):
+        return status, "", None
+    doubt = ""
+    for check in checks[1:]:
+        other = status_of(check.size, check.width, paths)
+        if other in (OUTSIDE, FAILED):
+            return (
+                status,
+                f"it {'fails' if other == OUTSIDE else 'has no value'} {check.where}",
+                None,
+            )
+        if (status, other) == (WITHIN, UNDECIDED) and not doubt:
+            doubt = f"it may fail {check.where}"
+    if paths == math.inf or (status == WITHIN and not doubt):
+        return status, doubt, None
+    _, sizes, widths = zip(*checks, strict=True)
+    return status, doubt, _paths_needed(np.concatenate(sizes), np.concatenate(widths), int(paths))
+
+
+def status_of(size: Floats, width: Floats, paths: float = math.inf) -> str:
+    """The verdict on biases of this `size`, with margins of this `width`, in tolerances."""
     if np.isnan(size).any():
         return FAILED
     if paths >= LEAST_PATHS and (size + width <= 1).all():

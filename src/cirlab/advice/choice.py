@@ -2,19 +2,26 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from cirlab.advice.candidates import CONFIDENCE, FAILED, UNDECIDED, WITHIN, Candidate, judged
+from cirlab.advice.candidates import (
+    CONFIDENCE,
+    FAILED,
+    SAME_COST,
+    UNDECIDED,
+    WITHIN,
+    Candidate,
+    judged,
+)
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
 
-#: Costs that differ by less than this share count as equal, and the smaller bias then wins.
-SAME_COST = 0.1
 #: A law is far off at this Kolmogorov distance.
 FAR_OFF = 0.05
 
@@ -23,20 +30,49 @@ FAR_OFF = 0.05
 class Advice:
     """The answer of a comparison. Printing it gives the answer in words.
 
-    `options` are all the candidates. `choice` is the cheapest within the tolerance, or None, and
-    `ties` cost as much. `undecided` is the cheapest that might pass, if it would clearly beat the
-    choice. `confirmation` holds the check of the choice by simulation, and `data` every bias.
+    `choice` is the cheapest candidate that meets the goal, or None, and `ties` cost as much.
+    `passed_over` is the cheapest that is within the tolerance but is not steady, and `undecided`
+    the cheapest that might pass; each only if it would clearly beat the choice. `confirmation`
+    holds the check of the choice by simulation.
+
+    The answer rests on the biases in `known`. If those are not all, `complete` gives the rest.
     """
 
     goal: Goal
-    data: xr.Dataset = field(repr=False)
-    options: list[Candidate] = field(repr=False)
+    known: xr.Dataset = field(repr=False)
+    labels: Sequence[str] = field(repr=False)
     standard_errors: float
     choice: Candidate | None
     ties: list[Candidate]
+    passed_over: Candidate | None
     undecided: Candidate | None
-    best_by_scheme: list[Candidate] = field(repr=False)
     confirmation: Sequence[Mapping[str, Any]] = ()
+    complete: Callable[[], xr.Dataset] | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy holds every bias, since what would compute them may not be picklable."""
+        return vars(self) | {"known": self.data, "complete": None}
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        """Every bias. Those that the answer did not need are computed on first use."""
+        return self.known.assign(self.complete().data_vars) if self.complete else self.known
+
+    @cached_property
+    def options(self) -> list[Candidate]:
+        """All the candidates, from the cheapest."""
+        return judged(self.data, self.goal, self.labels)[0]
+
+    @cached_property
+    def best_by_scheme(self) -> list[Candidate]:
+        """From the best: each scheme's cheapest candidate that passes, or else its least biased."""
+        passing = [each for each in self.options if each.passes]
+        passing.sort(key=lambda each: (each.work, _rounded_bound(each)))
+        ranked = [self.choice, *self.ties, *passing, *sorted(self.options, key=_rounded_bound)]
+        best: dict[str, Candidate] = {}
+        for each in filter(None, ranked):
+            best.setdefault(each.scheme, each)
+        return list(best.values())
 
     def __str__(self) -> str:
         return f"{self.answer} {self.next_step}".strip()
@@ -59,7 +95,7 @@ class Advice:
     @property
     def quantities(self) -> dict[str, Quantity]:
         """The quantities that were judged, by label."""
-        return {label: quantities_of(self.data)[label] for label in self.goal.quantities}
+        return {label: quantities_of(self.known)[label] for label in self.goal.quantities}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -78,29 +114,19 @@ class Advice:
         """How far off the choice's law surely is, if nothing in the goal would notice. Else 0."""
         if not self.choice or any(each.sees_shape for each in self.quantities.values()):
             return 0.0
-        cell = self.data.sel(scheme=self.choice.scheme, dt=self.choice.dt)
-        shapes = [q for q in quantities_of(self.data).values() if q.sees_shape and not q.is_price]
+        cell = self.known.sel(scheme=self.choice.scheme, dt=self.choice.dt)
+        shapes = [q for q in quantities_of(self.known).values() if q.sees_shape and not q.is_price]
         gaps = [tuple(map(float, quantity.bias(cell))) for quantity in shapes]
         return max((gap for gap, error in gaps if gap - error > FAR_OFF), default=0.0)
 
     @property
     def answer(self) -> str:
         """The advice in words."""
-        goal = self._goal_in_words()
-        if self.choice:
-            warning = ""
-            if self.shape_gap:
-                warning = f", but not to price options: its law is {self.shape_gap:.0%} off"
-            noisy = self.data["sampled"].sel(scheme=self.choice.scheme).item()
-            confidence = f", with {CONFIDENCE:.0%} confidence" if noisy else ""
-            return f"Use {self.choice}{warning}. It is the cheapest that keeps {goal}{confidence}."
-        if self.undecided and self.undecided.paths_needed:
-            return f"{self.data.attrs['paths']:,} paths are too few to tell what keeps {goal}."
-        if self.undecided:
-            return f"No scheme and step that was tried surely keeps {goal}."
-        if self.options and all(each.status == FAILED for each in self.options):
-            return f"No scheme and step that was tried gives a value: {self._first_failure()}."
-        return f"No scheme and step that was tried keeps {goal}."
+        if not (lucky := self.passed_over):
+            return self._verdict(f"keeps {self._goal_in_words()}")
+        verdict = self._verdict(f"reliably keeps {self._goal_in_words()}")
+        merit = "costs less" if self.choice else "is within the tolerance"
+        return f"{verdict} {lucky} {merit}, but was passed over because {lucky.unsteady}."
 
     @property
     def next_step(self) -> str:
@@ -112,24 +138,40 @@ class Advice:
         might = f"{self.undecided} might {'pass at less cost' if self.choice else 'pass'}"
         if not (needed := self.undecided.paths_needed):
             return f"{might}: its bias is too near the tolerance for the quadrature to tell."
-        more = needed - int(self.data.attrs["paths"])
+        more = needed - int(self.known.attrs["paths"])
         return f"{might}: about {needed:,} paths ({more:,} more) would tell."
 
     def summary(self) -> dict[str, Any]:
         """Everything but the dataset, as plain data. A number that is not finite becomes None."""
-        listings = ("choice", "ties", "undecided", "best_by_scheme", "options")
+        listings = ("choice", "ties", "passed_over", "undecided", "best_by_scheme", "options")
         facts = {
             "answer": self.answer,
             "next_step": self.next_step,
             **self.goal._asdict(),
-            "method": self.data.attrs["method"],
-            "paths": int(self.data.attrs["paths"]),
+            "method": self.known.attrs["method"],
+            "paths": int(self.known.attrs["paths"]),
             "standard_errors": self.standard_errors,
             "exact": {k: self.data[f"exact_{k}"].item() for k in self.goal.quantities},
             "confirmation": self.confirmation,
             **{name: getattr(self, name) for name in listings},
         }
         return dict(json.loads(json.dumps(facts, default=asdict), parse_constant=lambda _: None))
+
+    def _verdict(self, keeps: str) -> str:
+        if self.choice:
+            warning = ""
+            if self.shape_gap:
+                warning = f", but not to price options: its law is {self.shape_gap:.0%} off"
+            noisy = self.known["sampled"].sel(scheme=self.choice.scheme).item()
+            confidence = f", with {CONFIDENCE:.0%} confidence" if noisy else ""
+            return f"Use {self.choice}{warning}. It is the cheapest that {keeps}{confidence}."
+        if self.undecided and self.undecided.paths_needed:
+            return f"{self.known.attrs['paths']:,} paths are too few to tell what {keeps}."
+        if self.undecided:
+            return f"No scheme and step that was tried surely {keeps.removeprefix('reliably ')}."
+        if self.options and all(each.status == FAILED for each in self.options):
+            return f"No scheme and step that was tried gives a value: {self._first_failure()}."
+        return f"No scheme and step that was tried {keeps}."
 
     def _goal_in_words(self) -> str:
         by_limit: dict[str, list[str]] = {}
@@ -155,20 +197,20 @@ def choose(
 
     `labels` stand in for the dataset's own, which are plain text.
     """
-    data = data.assign_attrs(goal.attribute())
-    candidates, z = judged(data, goal, labels or data["scheme"].values.tolist())
-    passing = [each for each in candidates if each.status == WITHIN]
+    data, labels = data.assign_attrs(goal.attribute()), labels or data["scheme"].values.tolist()
+    candidates, z = judged(data, goal, labels)
+    passing = [each for each in candidates if each.passes]
     cheapest = passing[0].work if passing else math.inf
     leaders = [each for each in passing if each.work < cheapest * (1 + SAME_COST)]
     leaders.sort(key=_rounded_bound)
-    cheaper = (each for each in candidates if each.work * (1 + SAME_COST) < cheapest)
-    undecided = next((each for each in cheaper if each.status == UNDECIDED), None)
-    best: dict[str, Candidate] = {}
-    passing.sort(key=lambda each: (each.work, _rounded_bound(each)))
-    for each in leaders + passing + sorted(candidates, key=_rounded_bound):
-        best.setdefault(each.scheme, each)
-    choice, ties, ranking = next(iter(leaders), None), leaders[1:], list(best.values())
-    return Advice(goal, data, candidates, z, choice, ties, undecided, ranking, confirmation)
+    cheaper = [each for each in candidates if each.work * (1 + SAME_COST) < cheapest]
+    lucky = (each for each in cheaper if each.status == WITHIN)
+    passed_over = min(lucky, key=lambda each: (each.work, _rounded_bound(each)), default=None)
+    unsure = (c for c in cheaper if c.paths_needed or (c.status == UNDECIDED and not c.unsteady))
+    choice, ties = next(iter(leaders), None), leaders[1:]
+    return Advice(
+        goal, data, labels, z, choice, ties, passed_over, next(unsure, None), confirmation
+    )
 
 
 def to_json(value: object) -> str:

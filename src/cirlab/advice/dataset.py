@@ -3,23 +3,20 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from cirlab.advice.design import MONTE_CARLO, QUADRATURE, Comparison, Goal
+from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
-from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff, needs_sampling
 from cirlab.payoffs.expectation import sampled
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
-from cirlab.quadrature import Accuracy, Estimate
+from cirlab.quadrature import Estimate, missing
 from cirlab.results.datasets import frame, variable
-from cirlab.simulation.design import sample
 
 #: Values by (scheme's row, step size's level), and then by the payoff's label.
 Cells = dict[tuple[int, int], dict[str, Estimate]]
@@ -38,6 +35,8 @@ class Quantity(NamedTuple):
     sees_shape: bool = False
     #: Other units that it is quoted in. Each has the variable LABEL_UNIT_bias.
     units: Sequence[str] = ()
+    #: The labels of the same payoff at neighbouring strikes.
+    neighbours: Sequence[str] = ()
 
     def bias(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The bias and its error, by scheme and step size."""
@@ -57,44 +56,11 @@ def step_counts(data: xr.Dataset) -> list[int]:
 
 def dataset(design: Comparison, sums: Sums) -> xr.Dataset:
     """The sampled biases."""
-    return _labelled(design, _sampled_cells(design, sums), MONTE_CARLO)
+    return labelled(design, sampled_cells(design, sums), MONTE_CARLO)
 
 
-def noise_free_dataset(design: Comparison, goal: Goal, threads: int | None = None) -> xr.Dataset:
-    """The biases by quadrature, accurate enough for `goal`. A scheme that defies it is sampled."""
-    goal.check(design.all_payoffs, design.model, design.horizon)
-    accuracies = {label: _accuracy(design, goal, label) for label in design.all_payoffs}
-    drawing = [needs_sampling(scheme) for scheme in design.schemes.values()]
-    # A level at a time, so that the progress shown does not stall on one hard scheme.
-    by_level = np.argwhere(design.applicable.T).tolist()
-    places = [(row, level) for level, row in by_level if not drawing[row]]
-
-    def compute(index: int) -> dict[str, Estimate]:
-        case = design.case(*places[index])
-        return {k: case.value_or_reason(p, accuracies[k]) for k, p in design.all_payoffs.items()}
-
-    results = in_order(compute, range(len(places)), threads, "quadrature")
-    cells: Cells = dict(zip(places, results, strict=True))
-    if rows := np.flatnonzero(drawing).tolist():
-        schemes = {k: scheme for k, scheme in design.schemes.items() if needs_sampling(scheme)}
-        few = replace(design, schemes=schemes, styles=())
-        found = _sampled_cells(few, sample(few, threads).total())
-        cells |= {(rows[row], level): values for (row, level), values in found.items()}
-    return _labelled(design, cells, QUADRATURE)
-
-
-def _accuracy(design: Comparison, goal: Goal, label: str) -> Accuracy:
-    """Three digits of the tolerance, or of a larger bias. The other quantities are only shown."""
-    payoff, model, horizon = design.all_payoffs[label], design.model, design.horizon
-    scale, exact = payoff.scale(model, horizon), payoff.exact_estimate(model, horizon).value
-    if label not in goal.quantities:
-        return Accuracy(max(1e-4, payoff.precision) * scale, 0.03, exact)
-    allowed = goal.allowance(label, scale)
-    finest = payoff.precision * max(scale, payoff.least_scale(model, horizon))
-    return Accuracy(min(max(allowed / 1000, finest), allowed / 10), 0.003, exact)
-
-
-def _sampled_cells(design: Comparison, sums: Sums) -> Cells:
+def sampled_cells(design: Comparison, sums: Sums) -> Cells:
+    """Every payoff's sampled value, wherever a scheme applies."""
     return {
         (row, level): {
             label: sampled(payoff, design.case(row, level), sums[label][row, level], design.paths)
@@ -104,7 +70,8 @@ def _sampled_cells(design: Comparison, sums: Sums) -> Cells:
     }
 
 
-def _labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
+def labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
+    """The dataset of these values. One that `cells` lacks is NaN."""
     model, horizon = design.model, design.horizon
     noisy = [method == MONTE_CARLO or needs_sampling(s) for s in design.schemes.values()]
     variables = {"sampled": variable("scheme", noisy, "its biases are sampled, not by quadrature")}
@@ -118,6 +85,7 @@ def _labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
             payoff.is_price,
             sees_shape=payoff.is_price or isinstance(payoff, Law),
             units=["implied_volatility"] * isinstance(payoff, HestonCall),
+            neighbours=list(design.neighbours.get(label, ())),
         )._asdict()
     attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
     if design.warning:
@@ -133,7 +101,7 @@ def _variables(
     values, errors = np.full((2, *design.applicable.shape), np.nan)
     notes = np.full(design.applicable.shape, "", object)
     for place, found in cells.items():
-        values[place], errors[place], notes[place] = found[label]
+        values[place], errors[place], notes[place] = found.get(label, missing(""))
     biases, errors = values - exact.value, np.where(np.isnan(values), np.nan, errors + exact.error)
     error_name = f"standard error of {name} if sampled, else its quadrature's error"
 

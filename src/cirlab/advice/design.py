@@ -1,9 +1,11 @@
 """What a comparison is asked: the schemes, steps and payoffs to try, and the goal to meet."""
 
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -37,6 +39,14 @@ QUADRATURE, MONTE_CARLO = METHODS = ("quadrature", "monte_carlo")
 DEFAULT_QUANTITIES = ("mean", "variance", "bond_price")
 DEFAULT_TOLERANCE = 0.02
 
+#: A sample is taken to lie within this many standard errors of the truth.
+STANDARD_ERRORS = 4.5
+
+# A sound bias also changes with the strike, so a neighbour's may be this many times the tolerance.
+_NEIGHBOUR_SLACK = 2
+# A neighbour that is nearly worthless is judged as if it had this share of the option's value.
+_LEAST_NEIGHBOUR = 0.1
+
 
 @dataclass(frozen=True)
 class Comparison(Design):
@@ -48,9 +58,16 @@ class Comparison(Design):
     payoffs: Mapping[str, Payoff] = field(default_factory=dict)
 
     @cached_property
+    def neighbours(self) -> dict[str, dict[str, Payoff]]:
+        """By an added payoff's label: that payoff at nearby strikes, under their own labels."""
+        model, horizon = self.model, self.horizon
+        return {k: _neighbours(k, payoff, model, horizon) for k, payoff in self.payoffs.items()}
+
+    @cached_property
     def all_payoffs(self) -> dict[str, Payoff]:
-        """The standard payoffs and the added ones, by label."""
-        return {**STANDARD, **self.payoffs}
+        """The standard payoffs, the added ones and their neighbours, by label."""
+        nearby = {k: payoff for each in self.neighbours.values() for k, payoff in each.items()}
+        return {**STANDARD, **self.payoffs, **nearby}
 
     @cached_property
     def warning(self) -> str:
@@ -86,6 +103,20 @@ class Comparison(Design):
         return Case(self.model, list(self.schemes.values())[row], self.horizon, self.counts[level])
 
 
+def _neighbours(label: str, payoff: Any, model: CIR, horizon: float) -> dict[str, Payoff]:
+    """No user's label has an @, so these labels clash with none."""
+    shift = payoff.strike_spacing(model, horizon)
+    if not 0 < shift < math.inf:
+        return {}
+    # Two digits of the shift are enough, and keep the strikes easy to read.
+    digits, found = 1 - math.floor(math.log10(shift)), {}
+    lower = max(round(payoff.strike - shift, digits), payoff.strike / 2)
+    for side, strike in (("lower", lower), ("higher", round(payoff.strike + shift, digits))):
+        with suppress(CirlabError):  # the strike is at the edge of those that are allowed
+            found[f"{label}@{side}"] = replace(payoff, strike=strike)
+    return found
+
+
 def check_labels(payoffs: Mapping[str, Payoff]) -> None:
     """A payoff's label names variables in the dataset, and none may replace another."""
     taken = set(_OWN_VARIABLES)
@@ -118,18 +149,20 @@ def variables_for(label: str, payoff: Payoff) -> set[str]:
 class Goal(NamedTuple):
     """The bias of each of `quantities` must be within a share `tolerance` of its exact value.
 
-    `within` holds an absolute tolerance for the quantities that have one.
+    `within` holds an absolute tolerance for the quantities that have one. If `steady`, the bias
+    must also be within it at every shorter step, and near it at neighbouring strikes.
     """
 
     tolerance: float = DEFAULT_TOLERANCE
     quantities: Sequence[str] = DEFAULT_QUANTITIES
     within: Mapping[str, float] = {}
+    steady: bool = True
 
     @classmethod
-    def of(cls, tolerance: float, payoffs: Mapping[str, Payoff]) -> "Goal":
+    def of(cls, tolerance: float, payoffs: Mapping[str, Payoff], steady: bool = True) -> "Goal":
         """The goal for these payoffs, by label."""
         within = {label: payoff.within for label, payoff in payoffs.items() if payoff.within}
-        return cls(tolerance, list(payoffs), within)
+        return cls(tolerance, list(payoffs), within, steady)
 
     def attribute(self) -> dict[str, str]:
         """The attribute by which a dataset keeps this goal."""
@@ -138,6 +171,10 @@ class Goal(NamedTuple):
     def allowance(self, label: str, scale: float) -> float:
         """The largest acceptable bias of a quantity whose exact value has this size."""
         return self.within.get(label) or self.tolerance * scale
+
+    def nearby_allowance(self, label: str, scale: float, nearby_scale: float) -> float:
+        """The same at a neighbouring strike, where the exact value has the size `nearby_scale`."""
+        return _NEIGHBOUR_SLACK * self.allowance(label, max(nearby_scale, _LEAST_NEIGHBOUR * scale))
 
     def check(self, payoffs: Mapping[str, Payoff], model: CIR | None, horizon: float) -> None:
         """Raise, before any long work, if a payoff has no value or cannot be judged."""

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cirlab.advice.candidates import WITHIN
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import step_counts
 from cirlab.advice.design import Goal
@@ -21,6 +22,7 @@ TOLERANCE: Look = {"color": GUIDE, "linestyle": (0, (5, 2)), "linewidth": 0.9}
 OTHERS: Look = {"color": "#C4C4C4", "linewidth": 0.7, "zorder": 1}
 RING: Look = {"marker": "o", "markersize": 12, "markerfacecolor": "none", "markeredgewidth": 1.2}
 RING |= {"color": "black", "linestyle": "none", "zorder": 9}
+CROSS: Look = RING | {"marker": "x", "markersize": 7}
 
 
 def compare(datasets: Mapping[str, xr.Dataset]) -> Figure:
@@ -86,14 +88,16 @@ def _panel(column: Column, advice: Advice, ringed: str) -> None:
             low, high = np.maximum(sizes[row] + np.outer([-Z95, Z95], errors[row]), bottom)
             axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)
         column.key(literal(candidate.scheme), **style)
-        if candidate == advice.choice:
-            level = data.indexes["dt"].get_loc(candidate.dt)
-            axes.plot(work[row, level], heights[row, level], clip_on=False, **RING)
 
     if len(advice.best_by_scheme) > PICKED_OUT:
         column.key("the other schemes", **OTHERS)
     column.key("tolerance", **TOLERANCE)
-    if advice.choice:
-        column.key(ringed, **{**RING, "markersize": 7})
+    lucky = [each for each in advice.options if each.unsteady and each.status == WITHIN]
+    for marked, name, mark in ([advice.choice], ringed, RING), (lucky, "passed over", CROSS):
+        for each in filter(None, marked):
+            at = data.indexes["scheme"].get_loc(each.scheme), data.indexes["dt"].get_loc(each.dt)
+            axes.plot(work[at], heights[at], clip_on=False, **mark)
+        if any(marked):
+            column.key(name, **{**mark, "markersize": 7})
     if (shown < heights[data.indexes["scheme"].get_indexer(leaders)]).any():
         column.notes.append("Points on the bottom edge are smaller than shown.")

@@ -16,6 +16,7 @@ class Compare(StepSettings):
     horizon: Positive = Field(description="The final time, and the expiry of an option.")
     tolerance: Positive = Field(description="Largest acceptable bias over the exact value.")
     quantities: Labels = Field(description="Labels from `payoffs`, or kinds with no options.")
+    steady: bool = Field(description="A choice must pass at shorter steps and nearby strikes too.")
     method: Literal["quadrature", "monte_carlo"] = Field(description="How the biases are found.")
     paths: Paths = Field(description="Paths to confirm the choice or sample all, before `scale`.")
     schemes: Annotated[Labels | None, keyword_or_list("all", str)] = Field(
@@ -35,7 +36,8 @@ FIGURE = FigureRecord(
     title="Bias against cost",
     known_by="mean_bias",
     caption="Each line follows one scheme from long steps to short ones. The six best "
-    "schemes are in colour. The choice, ringed, is the leftmost point in the shaded area, "
-    "where every bias is within its tolerance. A sharp dip is only a change of sign. "
+    "schemes are in colour. The choice, ringed, is the leftmost steady point in the shaded area, "
+    "where every bias is within its tolerance. A sharp dip is only a change of sign, so a "
+    "crossed point is passed over: it fails at a shorter step or at a neighbouring strike. "
     "Sampled points have 95% bars.",
 )

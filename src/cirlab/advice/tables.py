@@ -7,15 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirlab.advice.candidates import Candidate
+from cirlab.advice.candidates import WITHIN, Candidate
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.base.formatting import significant, with_error
+from cirlab.quadrature import UNRESOLVED
 from cirlab.results.pages import Captions, refusals, render
+
+#: How a terminal shows each mark of a cell.
+MARKS = {"chosen": "*", "within": "*", "unsteady": "!", "": " "}
 
 
 class Cell(NamedTuple):
-    """`mark` is "chosen", "within" or "". `detail` gives the error, or why there is no value."""
+    """`mark` is a key of `MARKS`. `detail` gives the error, or why there is no value."""
 
     text: str
     mark: str = ""
@@ -74,22 +78,32 @@ def confirmation_lines(advice: Advice) -> list[str]:
 
 def as_text(advice: Advice) -> str:
     """The advice, the best schemes' biases and the confirmation, for a terminal."""
-    parts, most = [str(advice)], 8 if len(advice.goal.quantities) == 1 else 4
-    for label in advice.goal.quantities if advice.options else ():
+    return "\n\n".join(text_parts(advice))
+
+
+def text_parts(advice: Advice) -> Iterator[str]:
+    """The paragraphs of that text. The first is the answer, which need not wait for the tables."""
+    yield str(advice)
+    if not advice.options:
+        return
+    most = 8 if len(advice.goal.quantities) == 1 else 4
+    shown = [each.scheme for each in advice.best_by_scheme[:most]]
+    shown += [advice.passed_over.scheme] if advice.passed_over else []
+    for label in advice.goal.quantities:
         for table in tables(advice, label):
             grid = [["steps", *(f"{count} " for count in table.steps)]]
-            for scheme, cells in list(table.rows.items())[:most]:
-                grid.append([scheme, *(c.text + ("*" if c.mark else " ") for c in cells)])
+            for scheme in dict.fromkeys(shown):
+                grid.append([scheme, *(c.text + MARKS[c.mark] for c in table.rows[scheme])])
             widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
             lines = [
                 "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
                 for first, *rest in grid
             ]
-            parts.append("\n".join([table.title, *lines]))
-    if advice.options:
-        key = "* meets the goal; ~0 within its error of zero; – does not apply; n/a no value"
-        parts.append("\n".join([key, *confirmation_lines(advice)]))
-    return "\n\n".join(parts)
+            yield "\n".join([table.title, *lines])
+    key = ["* meets the goal; ~0 within its error of zero; – does not apply; n/a no value"]
+    if any(o.unsteady and o.status == WITHIN and o.scheme in shown for o in advice.options):
+        key += ["! passed over: within the tolerance, but not at a shorter step or a nearby strike"]
+    yield "\n".join([*key, *confirmation_lines(advice)])
 
 
 def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> Table:
@@ -97,7 +111,9 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
     (biases, errors), counts = quantity.bias(data), step_counts(data)
     reasons, notes = data["reason"].values, data[f"{label}_note"].values
     noisy = data["sampled"].values
-    marks = {(o.scheme, o.steps): "within" for o in advice.options if o.status == "within"}
+    within = [each for each in advice.options if each.status == WITHIN]
+    marks = {(o.scheme, o.steps): "within" if o.passes else "unsteady" for o in within}
+    doubts = {(o.scheme, o.steps): f"; passed over: {o.unsteady}" for o in within if o.unsteady}
     if advice.choice:
         marks[advice.choice.scheme, advice.choice.steps] = "chosen"
 
@@ -115,7 +131,11 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
                 cells.append(Cell("n/a", detail=why))
             else:
                 text = with_error(bias, error) if noisy[row] else significant(bias, error)
-                cells.append(Cell(text, marks.get((candidate.scheme, count), ""), f"± {error:.1g}"))
+                place = candidate.scheme, count
+                detail = f"± {error:.1g}{doubts.get(place, '')}"
+                cells.append(Cell(text, marks.get(place, ""), detail))
+                if notes[row, level] not in ("", UNRESOLVED):
+                    remarks.setdefault(notes[row, level].capitalize(), {})[candidate.scheme] = None
         rows[candidate.scheme] = cells
     lines = [f"{why} ({', '.join(schemes)})." for why, schemes in remarks.items()]
     if f"{label}_pairing" in data and quantity == quantities_of(data)[label]:

@@ -41,13 +41,14 @@ def _thread_count(threads: int | None) -> int:
 def in_order(
     work: Callable[[int], Result], chunks: range, threads: int | None, title: str
 ) -> Iterator[Result]:
-    """The result of `work` for each chunk in turn. `title` names the job in its progress."""
-    return _tracked(_on_threads(work, chunks, _thread_count(threads)), len(chunks), title)
+    """The result of `work` for each chunk in turn. A `title` shows the progress under that name."""
+    results = _on_threads(work, chunks, _thread_count(threads))
+    return _tracked(results, len(chunks), title) if title else results
 
 
 def _on_threads(work: Callable[[int], Result], chunks: range, threads: int) -> Iterator[Result]:
     """The calling thread is one of the `threads`, so nothing wakes up only to collect a result."""
-    if threads == 1 or len(chunks) == 1:
+    if threads == 1 or len(chunks) <= 1:
         yield from map(work, chunks)
         return
     abandoned, waiting = threading.Event(), iter(chunks)

@@ -53,11 +53,15 @@ class Case:
         except DivergesError as error:
             return Estimate(math.nan, math.inf, str(error))
 
-    def value_or_reason(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
-        """The same for one cell of a table, where a failure is a note and stops nothing."""
+    def why_not(self, payoff: "Payoff") -> str | None:
+        """Why the payoff has no value here, if that is known before any work."""
         if self.steps > MOST_STEPS:
-            return missing(f"quadrature takes at most {MOST_STEPS:,} steps")
-        if reason := payoff.why_not(self.scheme):
+            return f"quadrature takes at most {MOST_STEPS:,} steps"
+        return payoff.why_not(self.scheme)
+
+    def value_or_reason(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
+        """`value` for one cell of a table, where a failure is a note and stops nothing."""
+        if reason := self.why_not(payoff):
             return missing(reason)
         try:
             return self.value(payoff, accuracy)
@@ -153,6 +157,13 @@ class Payoff:
     def accuracy_scale(self, model: CIR, horizon: float) -> float:
         """What the default accuracy is a share of."""
         return max(self.scale(model, horizon), self.least_scale(model, horizon))
+
+    def strike_spacing(self, model: CIR, horizon: float) -> float:
+        """How far a neighbouring `strike` is, or 0 if it has none.
+
+        That is usually a quarter of the standard deviation of what the strike is compared with.
+        """
+        return 0.0
 
     def shape(self, model: CIR, horizon: float) -> Shape | None:
         """Its details as a function of X at the horizon, if a grid or a sample could miss some."""

@@ -48,6 +48,10 @@ class BondCall(Terminal):
     def least_scale(self, model: CIR, horizon: float) -> float:
         return 1e-5 * float(model.bond_price(self.maturity))
 
+    def strike_spacing(self, model: CIR, horizon: float) -> float:
+        slope = float(model.bond_exponents(self.maturity - horizon)[1])
+        return self.strike * slope * math.sqrt(model.variance(horizon)) / 4
+
     def kinks(self, model: CIR, horizon: float) -> Sequence[float]:
         level, slope = model.bond_exponents(self.maturity - horizon)
         return [(level - math.log(self.strike)) / slope]

@@ -37,6 +37,9 @@ class Call(Terminal):
     def least_scale(self, model: CIR, horizon: float) -> float:
         return 1e-4 * math.sqrt(model.variance(horizon))
 
+    def strike_spacing(self, model: CIR, horizon: float) -> float:
+        return math.sqrt(model.variance(horizon)) / 4
+
     def kinks(self, model: CIR, horizon: float) -> Sequence[float]:
         return [self.strike]
 

@@ -112,12 +112,11 @@ def expectation(
     if warning := payoff.warning(case.scheme, model):
         warnings.warn(f"{case.scheme.method}: {warning}", stacklevel=2)
 
-    design = _Sample(model, {case.scheme.method: case.scheme}, horizon, (case.steps,), paths, seed)
     target = Accuracy(wanted or payoff.precision * payoff.accuracy_scale(model, horizon))
     if not wanted and payoff.shape(model, horizon):
         # A scheme's chance of a rare event may be far above the model's, which may be zero.
         target = target._replace(share=payoff.precision, exact=exact)
-    found, method = best_value(case, payoff, target, design.paths, design.seed)
+    found, method = best_value(case, payoff, target, paths, seed)
 
     note = found.note
     if not note and found.error > (wanted or math.inf):
@@ -160,7 +159,10 @@ def _cross_check(case: Case, payoff: Payoff, found: Estimate) -> None:
     paths = min(_CHECK_PATHS, _CHECK_STEPS // case.steps)
     if paths < checks.LEAST_PATHS or math.isnan(found.value):
         return
-    value, error, _ = _sample(case, payoff, paths, seed=0, threads=1)
+    try:
+        value, error, _ = _sample(case, payoff, paths, seed=0, threads=1)
+    except NotApplicableError:
+        return  # the paths would explode
     error = max(error, payoff.spread(case.model, case.horizon) / math.sqrt(paths))
     if abs(value - found.value) > _CHECK_ERRORS * error + found.error:
         raise BlindError(f"a simulation contradicts the quadrature's value of {found.value:.6g}")
@@ -171,7 +173,9 @@ def _sample(case: Case, payoff: Payoff, paths: int, seed: int, threads: int | No
     design = _Sample(case.model, schemes, case.horizon, (case.steps,), paths, seed)
     if reason := design.reasons[0][0]:
         raise NotApplicableError(f"{case.scheme.method} {reason}")
-    sums = sample(design, threads, sampler=PayoffSampler(design, {"": payoff}, strict=True)).total()
+    sampler, paths = PayoffSampler(design, {"": payoff}, strict=True), design.paths
+    # On one thread it is a small part of a larger job, which shows the progress itself.
+    sums = sample(design, threads, title="" if threads == 1 else None, sampler=sampler).total()
     found = sampled(payoff, case, sums[""][0, 0], paths)
     if isinstance(payoff, Function) and not np.isfinite(payoff.values(np.zeros(1))).all():
         return found._replace(note="the payoff is not finite at 0, so its sample may mislead")

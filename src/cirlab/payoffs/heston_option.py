@@ -21,6 +21,8 @@ from cirlab.schemes.base import Scheme, built_in_schemes
 _LEAST_PRICE = 1e-100
 # A smaller change in ρ than this share could come from the way that it is measured.
 _SAME_CORRELATION = 0.01
+# People price strikes this share apart even at a short expiry, when the price moves much less.
+_USUAL_SPACING = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,10 @@ class HestonCall(Payoff):
 
     def least_scale(self, model: CIR, horizon: float) -> float:
         return 0.01 * self.spot
+
+    def strike_spacing(self, model: CIR, horizon: float) -> float:
+        deviation = math.sqrt(affine.total_variance(model, horizon))
+        return self.strike * float(np.clip(_USUAL_SPACING, deviation / 4, deviation / 2))
 
     def why_not(self, scheme: Scheme) -> str | None:
         rule = self.log_step or scheme.log_step

@@ -45,7 +45,7 @@ class Study:
         payoffs = self._quantities({label: self._payoff(label) for label in config.payoffs})
         with at("compare.quantities"):
             check_labels(payoffs)
-        self.goal = Goal.of(config.compare.tolerance, payoffs)
+        self.goal = Goal.of(config.compare.tolerance, payoffs, config.compare.steady)
         # The standard quantities need no check, which would slow every start of Snakemake.
         added = {label: made for label, made in payoffs.items() if label not in STANDARD}
         with at("payoffs", joint="."):

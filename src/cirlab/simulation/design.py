@@ -186,12 +186,13 @@ def sample(
     threads: int | None = None,
     shard: int = 0,
     shards: int = 1,
-    title: str = "",
+    title: str | None = None,
     sampler: Sampler | None = None,
 ) -> TreeSum:
     """The sums over the paths of one shard of `design`; by default all, by its own sampler."""
     chunks = range(design.chunks * shard // shards, design.chunks * (shard + 1) // shards)
-    results = in_order(sampler or design.sampler(), chunks, threads, title or design.name)
+    title = design.name if title is None else title
+    results = in_order(sampler or design.sampler(), chunks, threads, title)
     tree = TreeSum()
     for chunk, sums in zip(chunks, results, strict=True):
         _require_finite(design, sums)

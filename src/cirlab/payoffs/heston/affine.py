@@ -38,7 +38,7 @@ def implied_volatility(price: float, spot: float, strike: float, expiry: float, 
     def excess(deviation: float) -> float:
         return float(black(spot, strike, deviation**2, sign)) - price
 
-    if not excess(0) < 0 < excess(30):
+    if math.isnan(price) or not excess(0) < 0 < excess(30):
         return math.nan
     return float(scipy.optimize.brentq(excess, 0, 30, xtol=1e-14)) / math.sqrt(expiry)
 

@@ -1,0 +1,172 @@
+"""The biases without sampling: first the few that settle the choice, and then the whole table."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from cirlab.advice.candidates import FAILED, OUTSIDE, SAME_COST, UNDECIDED, WITHIN, status_of
+from cirlab.advice.dataset import Cells, labelled, sampled_cells
+from cirlab.advice.design import QUADRATURE, STANDARD_ERRORS, Comparison, Goal
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
+from cirlab.engine.threads import in_order
+from cirlab.payoffs.base import Case, needs_sampling
+from cirlab.payoffs.expectation import SAMPLED, best_value
+from cirlab.payoffs.function import Function
+from cirlab.quadrature import Accuracy, Estimate, missing
+from cirlab.schemes.base import built_in_schemes
+from cirlab.simulation.design import sample
+
+#: A scheme's row and a step size's level.
+Place = tuple[int, int]
+Result = TypeVar("Result")
+
+# A rough value aims at this share of the tolerance, or of a larger bias. It settles a verdict only
+# if it would still do so with an error this many times as large.
+_ROUGH_SHARE, _ROUGH_CAUTION = 0.3, 2
+
+
+class Search:
+    """The values of a comparison by quadrature, each computed when it is first needed."""
+
+    def __init__(self, design: Comparison, goal: Goal, threads: int | None = None) -> None:
+        payoffs, model, horizon = design.all_payoffs, design.model, design.horizon
+        goal.check(payoffs, model, horizon)
+        self.design, self.goal, self.threads = design, goal, threads
+        self.exact = {k: payoff.exact_estimate(model, horizon) for k, payoff in payoffs.items()}
+        scales = {label: payoff.scale(model, horizon) for label, payoff in payoffs.items()}
+        #: The largest bias allowed in each of the goal's quantities, and in their neighbours.
+        self.allowed = {label: goal.allowance(label, scales[label]) for label in goal.quantities}
+        self.nearby = {
+            other: goal.nearby_allowance(label, scales[label], scales[other])
+            for label in goal.quantities
+            for other in design.neighbours.get(label, ())
+        }
+        self.judged = [*self.allowed, *self.nearby]
+        self.accuracies = {label: self._accuracy(label) for label in payoffs}
+
+        drawing = [needs_sampling(scheme) for scheme in design.schemes.values()]
+        # A level at a time, so that the progress shown does not stall on one hard scheme.
+        by_level = np.argwhere(design.applicable.T).tolist()
+        self.places = [(row, level) for level, row in by_level if not drawing[row]]
+        self.cells = self._sampled(np.flatnonzero(drawing).tolist())
+        self.cells |= {place: {} for place in self.places}
+        self.rough: Cells = {}
+
+    def whole(self) -> xr.Dataset:
+        """Every bias."""
+        self._fill_all(self.places, list(self.design.all_payoffs))
+        return labelled(self.design, self.cells, QUADRATURE)
+
+    def until_choice(self, work: Floats) -> xr.Dataset:
+        """The biases that settle the choice, found from the cheapest candidate upwards.
+
+        Those far from the tolerance are only rough, and those that were not needed are NaN.
+        """
+        self._fill_users_code()
+        leaders: list[Place] = []
+        for cost, same in groupby(sorted(self.places, key=work.__getitem__), work.__getitem__):
+            if leaders and cost >= work[leaders[0]] * (1 + SAME_COST):
+                break
+            verdicts = self._each(places := list(same), self._verdict)
+            hopeful = [p for p, v in zip(places, verdicts, strict=True) if v in (WITHIN, UNDECIDED)]
+            self._fill_all(hopeful, self.judged)
+            leaders += filter(self._can_be_chosen, hopeful)
+        # The answer warns if the choice's law is far off, which needs the other quantities.
+        self._fill_all(leaders, list(self.design.all_payoffs))
+        cells = {place: self.rough.get(place, {}) | found for place, found in self.cells.items()}
+        return labelled(self.design, cells, QUADRATURE)
+
+    def _fill_users_code(self) -> None:
+        """A user's code may read variables that change later, so its values cannot wait."""
+        design, ours = self.design, built_in_schemes().values()
+        own = [type(scheme) not in ours for scheme in design.schemes.values()]
+        self._fill_all([place for place in self.places if own[place[0]]], list(design.all_payoffs))
+        if any(isinstance(payoff, Function) for payoff in design.payoffs.values()):
+            self._fill_all(self.places, self.judged)
+
+    def _can_be_chosen(self, place: Place) -> bool:
+        verdicts = [self._status(self.cells[place], self.allowed)]
+        if self.goal.steady:
+            counts, (row, level) = self.design.counts, place
+            shorter = [p for p in self.places if p[0] == row and counts[p[1]] > counts[level]]
+            for verdict in self._each(shorter, self._verdict):
+                if verdict in (OUTSIDE, FAILED):
+                    return False
+                verdicts.append(verdict)
+            verdicts.append(self._status(self.cells[place], self.nearby))
+        return set(verdicts) == {WITHIN}
+
+    def _verdict(self, place: Place) -> str:
+        """Most candidates are far from the tolerance, and a rough value settles those."""
+        if not self.cells[place]:
+            if place not in self.rough:
+                case, share = self.design.case(*place), _ROUGH_SHARE
+                self.rough[place] = {
+                    k: self._value(case, k, Accuracy(share * limit, share, self.exact[k].value))
+                    for k, limit in self.allowed.items()
+                }
+            verdict = self._status(self.rough[place], self.allowed, _ROUGH_CAUTION)
+            if verdict in (WITHIN, OUTSIDE):
+                return verdict
+            self._fill(place, self.judged)
+        return self._status(self.cells[place], self.allowed)
+
+    def _status(
+        self, found: Mapping[str, Estimate], allowed: Mapping[str, float], caution: float = 1
+    ) -> str:
+        sizes = [abs(found[k].value - self.exact[k].value) / limit for k, limit in allowed.items()]
+        widths = [(found[k].error + self.exact[k].error) / limit for k, limit in allowed.items()]
+        return status_of(np.array(sizes), caution * np.array(widths))
+
+    def _fill_all(self, places: Sequence[Place], labels: Sequence[str]) -> None:
+        list(self._each(places, lambda place: self._fill(place, labels)))
+
+    def _fill(self, place: Place, labels: Sequence[str]) -> None:
+        """Payoffs share work, so they always come in one order, and give the same values."""
+        case, known = self.design.case(*place), self.cells[place]
+        lacking = [k for k in dict.fromkeys([*self.judged, *labels]) if k not in known]
+        self.cells[place] = known | {k: self._value(case, k, self.accuracies[k]) for k in lacking}
+
+    def _value(self, case: Case, label: str, accuracy: Accuracy) -> Estimate:
+        payoff, design = self.design.all_payoffs[label], self.design
+        if label not in self.judged or case.why_not(payoff):
+            return case.value_or_reason(payoff, accuracy)
+        try:
+            found, method = best_value(case, payoff, accuracy, design.paths, design.seed, threads=1)
+        except NotFiniteError as error:
+            return missing(str(error))
+        # A cell's error must bound its distance from the truth, which one standard error does not.
+        return found._replace(error=STANDARD_ERRORS * found.error) if method == SAMPLED else found
+
+    def _accuracy(self, label: str) -> Accuracy:
+        """Three digits of the tolerance, or of a larger bias. Other quantities need fewer."""
+        payoff, model, horizon = (
+            self.design.all_payoffs[label],
+            self.design.model,
+            self.design.horizon,
+        )
+        exact = self.exact[label].value
+        if label in self.nearby:
+            return Accuracy(self.nearby[label] / 30, 0.03, exact)
+        if label not in self.allowed:
+            return Accuracy(max(1e-4, payoff.precision) * payoff.scale(model, horizon), 0.03, exact)
+        allowed = self.allowed[label]
+        finest = payoff.precision * payoff.accuracy_scale(model, horizon)
+        return Accuracy(min(max(allowed / 1000, finest), allowed / 10), 0.003, exact)
+
+    def _sampled(self, rows: Sequence[int]) -> Cells:
+        """The values of the schemes in these rows, which draw their own numbers."""
+        if not rows:
+            return {}
+        schemes = {k: scheme for k, scheme in self.design.schemes.items() if needs_sampling(scheme)}
+        few = replace(self.design, schemes=schemes, styles=())
+        found = sampled_cells(few, sample(few, self.threads).total())
+        return {(rows[row], level): values for (row, level), values in found.items()}
+
+    def _each(self, places: Sequence[Place], work: Callable[[Place], Result]) -> Iterator[Result]:
+        return in_order(lambda i: work(places[i]), range(len(places)), self.threads, "quadrature")
