@@ -9,7 +9,18 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("kernel", "schemes", "paths", "cache", "released", "paper", "growth", "generator")
+PARTS = (
+    "kernel",
+    "schemes",
+    "paths",
+    "cache",
+    "advice",
+    "steady",
+    "released",
+    "paper",
+    "growth",
+    "generator",
+)
 
 
 def processor() -> str:
