@@ -103,7 +103,8 @@ def test_a_cell_that_the_quadrature_cannot_see_is_sampled_and_says_so():
     model, put = cirlab.CIR(1.5, 0.04, 0.5, 0.04), cirlab.payoff("put", strike=1e-3)
     request = {"schemes": ["alfonsi_second_order"], "dt": [1 / 12], "paths": 10**5, "seed": 0}
     advice = cirlab.advise(model, quantities=put, **request)
-    found = cirlab.expectation(model, "alfonsi_second_order", put, steps=12, paths=10**5)
+    with pytest.warns(UserWarning, match="sampled"):
+        found = cirlab.expectation(model, "alfonsi_second_order", put, steps=12, paths=10**5)
     assert advice.data["put_bias"].item() == pytest.approx(found.bias)
     assert advice.data["put_bias_se"].item() == pytest.approx(4.5 * found.error)
     (table,) = tables.tables(advice, "put")

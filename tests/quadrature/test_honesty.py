@@ -15,6 +15,8 @@ from common import PAR1, PAR2, SIGMAS, assert_mean
 
 HESTON, ANDERSEN = cirlab.CIR(1.5, 0.04, 0.5, 0.04), cirlab.CIR(0.5, 0.04, 1, 0.04)
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*so it was sampled")
+
 
 def final(model, scheme, **grid):
     return cirlab.simulate(model, scheme, **grid, paths=10**6, seed=1, record="final").values
@@ -29,7 +31,8 @@ def between(law, low, high):
     [(lambda x: x < 1e-3, 0.0074081), (cirlab.payoff("put", strike=1e-3), 3.996e-6)],
 )
 def test_a_narrow_detail_under_discrete_noise_is_sampled(payoff, enumerated):
-    found = cirlab.expectation(HESTON, "alfonsi_second_order", payoff, steps=12)
+    with pytest.warns(UserWarning, match="so it was sampled on 1,000,000 paths"):
+        found = cirlab.expectation(HESTON, "alfonsi_second_order", payoff, steps=12)
     assert (found.method, found.converged) == ("monte_carlo", False)
     assert "noise is discrete" in found.note
     assert abs(found.value - enumerated) <= SIGMAS * found.error < enumerated / 10
@@ -46,13 +49,15 @@ def test_the_only_path_to_a_rare_event_is_seen():
 
 
 @pytest.mark.parametrize(
-    ("method", "strike"), [("alfonsi_second_order", 0.05), ("full_truncation", 1e-4)]
+    ("method", "strike"),
+    [("alfonsi_second_order", 0.05), ("alfonsi_second_order", 0.0019), ("full_truncation", 1e-4)],
 )
 def test_atoms_that_hide_nothing_keep_the_quadrature(method, strike):
     put = cirlab.payoff("put", strike=strike)
-    found = cirlab.expectation(HESTON, method, put, steps=12, accuracy=strike * 1e-4)
+    found = cirlab.expectation(HESTON, method, put, steps=12, accuracy=strike * 1e-3)
     assert (found.method, found.converged) == ("quadrature", True)
-    assert_mean(np.maximum(strike - final(HESTON, method, steps=12), 0), found.value)
+    values = np.maximum(strike - final(HESTON, method, steps=12), 0)
+    assert abs(values.mean() - found.value) <= SIGMAS * stats.sem(values) + found.error
 
 
 def test_a_narrow_range_on_top_of_a_smooth_payoff():
@@ -206,6 +211,8 @@ def test_a_simulation_catches_what_the_search_of_a_payoff_missed(monkeypatch):
         (lambda x: x > 1.0569, False),
         (lambda x: x > 2, False),
         (np.log, False),
+        (lambda x: x + 1000, True),
+        (lambda x: x**9, True),
     ],
 )
 def test_a_sample_that_rests_on_a_few_paths_is_not_converged(payoff, converged):

@@ -92,7 +92,8 @@ def expectation(
 
     Returns:
         An object with `value`, `error`, `exact`, `bias`, `method`, `converged` and `note`. It
-        warns if an `accuracy` that you gave was not reached, or if there is no finite value.
+        warns if an `accuracy` that you gave was not reached, if the quadrature gave way to a
+        sample, or if there is no finite value.
 
     Example:
         >>> import cirlab
@@ -122,7 +123,8 @@ def expectation(
     if not note and found.error > (wanted or math.inf):
         limit = "the sample's standard error" if method == SAMPLED else "rounding allows"
         note = f"the accuracy asked for is finer than {limit}"
-    if note and (wanted or math.isnan(found.value)):
+    fell_back = method == SAMPLED and not needs_sampling(case.scheme)
+    if note and (wanted or fell_back or math.isnan(found.value)):
         warnings.warn(f"{case.scheme.method}: {note} (error {found.error:.2g})", stacklevel=2)
     converged = not note
     if method == SAMPLED:

@@ -14,7 +14,7 @@ from cirlab.base.errors import CirlabError
 from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
 from cirlab.payoffs.base import option
-from cirlab.payoffs.terminal import Terminal, band, integral_under
+from cirlab.payoffs.terminal import Terminal, band, finite_range, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature import Estimate, Shape
 from cirlab.quadrature.details import details_of
@@ -130,8 +130,11 @@ class Function(Terminal):
         edges, breaks = details_of(lambda roots: self.values(roots * roots), *band(law))
         nearest = np.argsort(np.abs(breaks[:, 0] - math.sqrt(law.mean)))[:_MOST_BREAKS]
         kinks = np.sort(breaks[nearest].ravel()) ** 2
-        # A payoff that is flat wherever the model goes may still be an indicator further out.
-        return Shape(kinks.tolist(), edges, self._height(model, horizon, kinks) or 1.0)
+        height, values = self._height(model, horizon, kinks), self.values(edges**2)
+        if values[0] == values[-1]:
+            # It is a bump. Or it is flat wherever the model goes, and may be an indicator beyond.
+            height = finite_range(values) or 1.0
+        return Shape(kinks.tolist(), edges, height)
 
 
 def _rebuilt(function: Any, discounted: bool, within: float | None) -> Function:

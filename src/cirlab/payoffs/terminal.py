@@ -43,12 +43,14 @@ class Terminal(Payoff):
         return Shape(kinks.tolist(), np.sqrt(kinks[kinks > 0]), self._height(model, horizon, kinks))
 
     def _height(self, model: CIR, horizon: float, kinks: Floats) -> float:
-        """How far `pay` moves from its typical value: at zero, and beside or between its kinks."""
+        """How much `pay` changes around and between its kinks, or by a jump at zero."""
         deviation, apart = math.sqrt(model.variance(horizon)), kinks[::2]
-        places = [[0.0], kinks - deviation, kinks + deviation, (apart[1:] + apart[:-1]) / 2]
-        x = np.maximum(np.concatenate([[model.mean(horizon)], *places]), 0)
-        values = self.pay(x, model, horizon)
-        return float(np.ptp(values[np.isfinite(values)]))
+        around = np.concatenate(
+            [kinks - deviation, kinks + deviation, (apart[1:] + apart[:-1]) / 2]
+        )
+        at_zero = np.array([0, _SMALL_ROOTS[0] ** 2])
+        changes = (self.pay(x.clip(0), model, horizon) for x in (around, at_zero) if len(x))
+        return max(finite_range(values) for values in changes)
 
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         """The expectation of `pay` under `law`."""
@@ -98,6 +100,12 @@ class Terminal(Payoff):
         """Sums are taken about this value, so that a small spread is not lost to rounding."""
         law = WeightedLaw.of_model(case.model, case.horizon, self.discounted)
         return law.mass * self.pay(np.array([law.mean]), case.model, case.horizon).item()
+
+
+def finite_range(values: Floats) -> float:
+    """The largest of the finite `values` minus the least, or 0 if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(np.ptp(finite)) if len(finite) else 0.0
 
 
 def band(law: WeightedLaw) -> tuple[float, float]:

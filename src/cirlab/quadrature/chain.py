@@ -20,7 +20,7 @@ from cirlab.quadrature import (
     Functional,
     TooLargeError,
 )
-from cirlab.quadrature.atoms import cuts_for_atoms
+from cirlab.quadrature.atoms import fit_for_atoms
 from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation
 from cirlab.quadrature.grid import Grid, to_root
 from cirlab.quadrature.increment_rule import MOST_POINTS, PANELS, REACH
@@ -97,8 +97,8 @@ class Chain:
         start = None
         if shape := functional.shape:
             start = self.on(self.first_grid(shape.kinks))
-            if self.steps > 1 and (parts := cuts_for_atoms(start, self.steps, shape)).max() > 1:
-                start = self.on(start.grid.split(parts))
+            if self.steps > 1:
+                start = fit_for_atoms(start, self.on, self.steps, shape)
         return self.solve([functional], start)[0][0]
 
     def curves(
