@@ -13,7 +13,8 @@ import cirlab
 from benchmarks.measure import table
 from cirlab.advice.design import HALVING
 
-CASES = 60
+# The rule was designed on lower seeds than these.
+SEEDS = range(1000, 1100)
 MOVES = (0.9, 1.1)
 PERIOD = 0.5  # of a caplet or floorlet
 
@@ -25,7 +26,7 @@ class Question(NamedTuple):
     horizon: float
     kind: str
     strike: float | None
-    terms: dict[str, float]
+    terms: dict[str, Any]
     tolerance: float = 0.02
 
     def payoff(self) -> Any:
@@ -47,7 +48,11 @@ class Question(NamedTuple):
         """The bias over the tolerance, or NaN where the scheme does not apply."""
         payoff = self.payoff()
         allowed = payoff.within or self.tolerance * payoff.exact(self.model, self.horizon)
-        request = {"horizon": self.horizon, "steps": steps, "accuracy": allowed / 30}
+        request: dict[str, Any] = {
+            "horizon": self.horizon,
+            "steps": steps,
+            "accuracy": allowed / 30,
+        }
         try:
             bias = cirlab.expectation(self.model, scheme, payoff, **request).bias
         except cirlab.NotApplicableError:
@@ -94,18 +99,24 @@ class Outcome(NamedTuple):
 
 
 def outcome(asked: Question, steady: bool) -> Outcome | None:
-    request = {"horizon": asked.horizon, "tolerance": asked.tolerance, "paths": 1000}
+    request: dict[str, Any] = {
+        "horizon": asked.horizon,
+        "tolerance": asked.tolerance,
+        "paths": 1000,
+    }
     choice = cirlab.advise(asked.model, quantities=asked.payoff(), steady=steady, **request).choice
     if not choice:
         return None
+    if choice.pairing:  # it reads "the central log step", which is part of the advice
+        asked = asked._replace(terms=asked.terms | {"log_step": choice.pairing.split()[1]})
     shorter = [asked.miss(choice.scheme, steps) for steps in HALVING if steps >= choice.steps]
     moved = [each.miss(choice.scheme, choice.steps) for each in asked.moved()]
     return Outcome(choice.work, np.nanmax(shorter), np.nanmax(moved))
 
 
 def main() -> None:
-    warnings.filterwarnings("ignore", ".*did not reach")
-    pairs = [[outcome(question(seed), rule) for rule in (True, False)] for seed in range(CASES)]
+    warnings.filterwarnings("ignore", ".*(did not reach|was sampled)")
+    pairs = [[outcome(question(seed), rule) for rule in (True, False)] for seed in SEEDS]
     steady, plain = zip(*(pair for pair in pairs if all(pair)), strict=True)
     rows = [
         (
@@ -120,7 +131,7 @@ def main() -> None:
     extra = [ours.work / theirs.work for ours, theirs in zip(steady, plain, strict=True)]
     dearer = [ratio for ratio in extra if ratio > 1]
     print(
-        f"{len(steady)} of {CASES} cases have a choice. A steady path costs "
+        f"{len(steady)} of {len(SEEDS)} cases have a choice. A steady path costs "
         f"{statistics.median(extra):.2f}× as much in the median. It costs more in {len(dearer)} "
         f"cases, and there {statistics.median(dearer):.1f}× in the median."
     )

@@ -145,12 +145,8 @@ class Search:
 
     def _accuracy(self, label: str) -> Accuracy:
         """Three digits of the tolerance, or of a larger bias. Other quantities need fewer."""
-        payoff, model, horizon = (
-            self.design.all_payoffs[label],
-            self.design.model,
-            self.design.horizon,
-        )
-        exact = self.exact[label].value
+        model, horizon = self.design.model, self.design.horizon
+        payoff, exact = self.design.all_payoffs[label], self.exact[label].value
         if label in self.nearby:
             return Accuracy(self.nearby[label] / 30, 0.03, exact)
         if label not in self.allowed:
