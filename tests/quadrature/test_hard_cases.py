@@ -151,6 +151,23 @@ def hard_case(seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_atom_in_a_cell_whose_error_estimate_is_small_by_chance():
+    model = cirlab.CIR(0.34745818461867045, 0.09044881116020069, 1.4163884630262638, 0.0457303573)
+    scheme, dt, strike = cirlab.scheme("alfonsi_second_order"), 1.269301615472241, 0.02726635872
+    x, chances = all_paths(model, scheme, dt, 2)
+    call = cirlab.payoff("call", strike=strike)
+    found = cirlab.expectation(model, scheme, call, horizon=2 * dt, steps=2, accuracy=1e-5)
+    assert abs(found.value - chances @ np.maximum(x - strike, 0)) <= found.error
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_rounding_beside_a_pole_is_no_excuse():
+    name, case, request, true = hard_case(284)
+    assert (name, true) == ("Vasicek pole", math.inf)
+    assert not cirlab.expectation(*case, **request).converged
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_hard_case_is_wrong_and_called_converged():
     outcomes, wrong, doubtful = Counter(), {}, {}
     for seed in range(CASES):

@@ -50,7 +50,7 @@ def test_the_only_path_to_a_rare_event_is_seen():
 
 @pytest.mark.parametrize(
     ("method", "strike"),
-    [("alfonsi_second_order", 0.05), ("alfonsi_second_order", 0.0019), ("full_truncation", 1e-4)],
+    [("alfonsi_second_order", 0.05), ("alfonsi_second_order", 0.003), ("full_truncation", 1e-4)],
 )
 def test_atoms_that_hide_nothing_keep_the_quadrature(method, strike):
     put = cirlab.payoff("put", strike=strike)

@@ -15,8 +15,8 @@ from cirlab.quadrature.grid import Grid, to_root
 from cirlab.quadrature.increment_rule import GAUSS
 from cirlab.quadrature.transition import Transition
 
-# A first cell whose states have atoms is cut into this many parts.
-_PARTS = 16
+# A first cell whose states have atoms is cut into this many parts, for two grids that differ.
+_PARTS = (16, 11)
 # As shares of the grid's span: a detail that may be too narrow even for those parts, and the panels
 # of a scan that show one. Kinks closer than the last share are the two sides of one break.
 _NARROW_DETAIL, _NARROW_PANEL, _ONE_BREAK = 1 / 40, 1 / 1000, 1e-5
@@ -26,13 +26,14 @@ _WITNESSES = 4
 
 def fit_for_atoms(
     first: Transition, on: Callable[[Grid], Transition], steps: int, shape: Shape
-) -> Transition:
-    """`first`, or the step `on` a finer grid if it has atoms. Raises if that would not do."""
+) -> list[Transition]:
+    """`first`, or if it has atoms, the step `on` two finer grids. Raises if those would not do."""
     sources = np.isfinite(_atoms(first, steps)[0])
     if sources.sum() < 2:
-        return first
-    finer = on(first.grid.split(np.where(sources[:-1] | sources[1:], _PARTS, 1)))
-    (lowest, highest), span = _atoms(finer, steps), first.grid.span
+        return [first]
+    cells = sources[:-1] | sources[1:]
+    finer = [on(first.grid.split(np.where(cells, parts, 1))) for parts in _PARTS]
+    (lowest, highest), span = _atoms(finer[0], steps), first.grid.span
     lowest, kinks = lowest[np.isfinite(lowest)], np.unique(to_root(np.array(shape.kinks, float)))
     details = _narrow_details(kinks, shape.edges, span)
     # Where atoms fall as the state rises, only a few states may lead to the values nearest zero.

@@ -41,6 +41,8 @@ _ESCAPED = 1e-7
 _EDGE_SHARE, _UNCUT_SHARE = 1 / 8, 0.3
 # An expectation diverges if this share of it still lies outside the widest grid.
 _DIVERGENT_SHARE = 0.01
+# More rounding than this share of a payoff's size comes from a pole, and is not excused.
+_MOST_ROUNDING = 1e-6
 # A scheme fails if this much mass meets a value that is not finite: a large sample would.
 _FAILING_MASS = 1000 * NEGLIGIBLE
 
@@ -94,12 +96,17 @@ class Chain:
 
     def expect(self, functional: Functional) -> Estimate:
         """One functional, from a first grid that suits the shape of its payoff."""
-        start = None
-        if shape := functional.shape:
-            start = self.on(self.first_grid(shape.kinks))
-            if self.steps > 1:
-                start = fit_for_atoms(start, self.on, self.steps, shape)
-        return self.solve([functional], start)[0][0]
+        if not (shape := functional.shape):
+            return self.solve([functional])[0][0]
+        first = self.on(self.first_grid(shape.kinks))
+        starts = fit_for_atoms(first, self.on, self.steps, shape) if self.steps > 1 else [first]
+        found, *others = (self.solve([functional], start)[0][0] for start in starts)
+        # An atom meets the error of a single cell, whose estimate may be small by chance.
+        for other in others:
+            if (gap := 2 * abs(other.value - found.value)) > found.error:
+                enough = gap <= functional.accuracy.at(found.value)
+                return Estimate(found.value, gap, found.note if enough else UNRESOLVED)
+        return found
 
     def curves(
         self, functionals: Sequence[Functional], transition: Transition | None = None
@@ -175,7 +182,10 @@ class Chain:
 
 def _allowed(found: Evaluation) -> float:
     """No grid can do better than rounding, so that much is always allowed."""
-    return max(found.functional.accuracy.at(found.value), 2 * found.rounding, 1e-300)
+    rounding, shape = found.rounding, found.functional.shape
+    if shape:
+        rounding = min(rounding, _MOST_ROUNDING * (found.magnitude + shape.height))
+    return max(found.functional.accuracy.at(found.value), 2 * rounding, 1e-300)
 
 
 def _leaks(found: Evaluation, side: int) -> bool:
