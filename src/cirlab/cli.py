@@ -4,6 +4,7 @@ import argparse
 import io
 import json
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -155,7 +156,10 @@ def _compare(**options: Any) -> None:
     request |= {"dt": given.get("steps"), "schemes": _chosen_schemes(given.get("schemes", ["all"]))}
     request["quantities"] = _chosen_payoffs(given)
     model, fit = _chosen_model(given)
-    advice = cirlab.advise(model, **request)
+    with warnings.catch_warnings():
+        # The line of our code that raised a warning means nothing to the command's user.
+        warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+        advice = cirlab.advise(model, **request)
     if options["json"]:
         extra = {"fit": fit.summary()} if fit else {}
         sys.stdout.write(to_json({**advice.summary(), "model": vars(model), **extra}))

@@ -7,6 +7,7 @@ import pytest
 
 import cirlab
 from cirlab.advice.tables import compare_page
+from cirlab.cli import main
 from cirlab.payoffs.registry import kinds
 
 BELOW_ONE = cirlab.CIR(1.5768, 0.0398, 0.5751, 0.0175)  # δ = 0.76
@@ -103,3 +104,22 @@ def test_a_sound_pairing_is_not_warned_of():
     with warnings.catch_warnings(action="error"):
         for scheme, call in pairs:
             assert cirlab.expectation(BELOW_ONE, scheme, call, steps=1).value > 0
+
+
+@pytest.mark.filterwarnings("default")
+def test_the_command_warns_in_one_plain_line(capsys):
+    model = [f"--{name}={value}" for name, value in vars(BELOW_ONE).items()]
+    call = [
+        "--payoff",
+        "heston_call",
+        "--rho",
+        "-0.5",
+        "--spot",
+        "100",
+        "--strike",
+        "100",
+        "--log-step",
+        "left_point",
+    ]
+    main(["compare", *model, *call, "--schemes=alfonsi_second_order", "--steps=1"])
+    assert capsys.readouterr().err.startswith("Warning: alfonsi_second_order: its noise")
