@@ -201,3 +201,14 @@ def test_the_command_takes_several_strikes_and_can_drop_steadiness(capsys):
 def test_steady_must_be_true_or_false(steady):
     with pytest.raises(cirlab.CirlabError, match="steady must be True or False"):
         cirlab.advise(PAR1, steady=steady)
+
+
+def test_the_search_goes_on_past_a_candidate_that_fails_only_at_a_neighbour():
+    """The strike is where the bias of moment_exact changes its sign."""
+    strikes = np.linspace(0.04, 0.09, 51)
+    calls = [cirlab.payoff("call", strike=strike) for strike in strikes]
+    biases = [abs(cirlab.expectation(PAR1, "moment_exact", call, steps=1).bias) for call in calls]
+    call = cirlab.payoff("call", strike=strikes[np.argmin(biases)], within=max(biases) / 10)
+    advice = cirlab.advise(PAR1, quantities=call, schemes=["moment_exact"], paths=10**4)
+    assert advice.passed_over.unsteady.startswith("it fails for the call struck at")
+    assert advice.steps > advice.passed_over.steps == 1

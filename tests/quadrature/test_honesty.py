@@ -38,6 +38,14 @@ def test_a_narrow_detail_under_discrete_noise_is_sampled(payoff, enumerated):
     assert abs(found.value - enumerated) <= SIGMAS * found.error < enumerated / 10
 
 
+def test_a_butterfly_under_discrete_noise_is_sampled():
+    def payoff(x):
+        return np.maximum(1e-4 - np.abs(x - 0.05), 0)
+
+    found = cirlab.expectation(HESTON, "alfonsi_second_order", payoff, steps=12, paths=10**4)
+    assert "narrow detail near x = 0.05" in found.note
+
+
 def test_the_only_path_to_a_rare_event_is_seen():
     """The first step's higher point lies just above the threshold, from where it can fall to 0."""
     model, put = cirlab.CIR(0.38032, 0.049266, 0.42559, 0.036456), cirlab.payoff("put", strike=5e-4)

@@ -37,7 +37,7 @@ FIGURE = FigureRecord(
     known_by="mean_bias",
     caption="Each line follows one scheme from long steps to short ones. The six best "
     "schemes are in colour. The choice, ringed, is the leftmost steady point in the shaded area, "
-    "where every bias is within its tolerance. A sharp dip is only a change of sign, so a "
-    "crossed point is passed over: it fails at a shorter step or at a neighbouring strike. "
+    "where every bias is within its tolerance. A sharp dip is only a change of sign. A "
+    "crossed point was passed over, because it fails at a shorter step or a nearby strike. "
     "Sampled points have 95% bars.",
 )
