@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 import cirlab
 from cirlab.payoffs import function
@@ -230,6 +230,13 @@ def test_a_sample_that_rests_on_a_few_paths_is_not_converged(payoff, converged):
 
     found = cirlab.expectation(PAR1, Uniform(), payoff, steps=1, paths=10**4)
     assert (found.converged, found.error > 0) == (converged, True)
+
+
+def test_a_payoff_need_not_work_where_no_path_goes():
+    calm, table = cirlab.CIR(1, 0.05, 0.005, 0.05), interpolate.interp1d([0.03, 0.07], [3, 7])
+    assert cirlab.expectation(calm, "QE", table, steps=2).value == pytest.approx(5)
+    logarithm = cirlab.payoff(np.vectorize(math.log))
+    assert logarithm.exact(PAR1, 1) == pytest.approx(cirlab.payoff(np.log).exact(PAR1, 1))
 
 
 def test_a_payoff_that_reads_a_variable_follows_it():

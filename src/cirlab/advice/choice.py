@@ -207,10 +207,8 @@ def choose(
     lucky = (each for each in cheaper if each.status == WITHIN)
     passed_over = min(lucky, key=lambda each: (each.work, _rounded_bound(each)), default=None)
     unsure = (c for c in cheaper if c.paths_needed or (c.status == UNDECIDED and not c.unsteady))
-    choice, ties = next(iter(leaders), None), leaders[1:]
-    return Advice(
-        goal, data, labels, z, choice, ties, passed_over, next(unsure, None), confirmation
-    )
+    choice, ties, undecided = next(iter(leaders), None), leaders[1:], next(unsure, None)
+    return Advice(goal, data, labels, z, choice, ties, passed_over, undecided, confirmation)
 
 
 def to_json(value: object) -> str:

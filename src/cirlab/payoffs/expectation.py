@@ -179,11 +179,12 @@ def _sample(case: Case, payoff: Payoff, paths: int, seed: int, threads: int | No
     # On one thread it is a small part of a larger job, which shows the progress itself.
     sums = sample(design, threads, title="" if threads == 1 else None, sampler=sampler).total()
     found = sampled(payoff, case, sums[""][0, 0], paths)
-    if isinstance(payoff, Function) and not np.isfinite(payoff.values(np.zeros(1))).all():
-        return found._replace(note="the payoff is not finite at 0, so its sample may mislead")
-    shape = payoff.shape(case.model, case.horizon)
+    if not (shape := payoff.shape(case.model, case.horizon)):
+        return found
+    if isinstance(payoff, Function) and np.isinf(payoff.values_or_nan(shape.edges[:1] ** 2)).any():
+        return found._replace(note="the payoff is infinite at 0, so its sample may mislead")
     # An event that n paths meet gives a standard error of about √n times this.
-    if shape and found.error < math.sqrt(_FEWEST_HITS) * (one_path := shape.height / paths):
+    if found.error < math.sqrt(_FEWEST_HITS) * (one_path := shape.height / paths):
         note = "too few paths met the payoff's rare values to trust their standard error"
         return Estimate(found.value, found.error + 3 * one_path, note)
     return found

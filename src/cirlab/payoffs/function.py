@@ -14,7 +14,7 @@ from cirlab.base.errors import CirlabError
 from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
 from cirlab.payoffs.base import option
-from cirlab.payoffs.terminal import Terminal, band, finite_range, integral_under
+from cirlab.payoffs.terminal import LEAST_X, Terminal, band, finite_range, height_of, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature import Estimate, Shape
 from cirlab.quadrature.details import details_of
@@ -127,14 +127,21 @@ class Function(Terminal):
     @_remembered
     def shape(self, model: CIR, horizon: float) -> Shape:
         law = WeightedLaw.of_model(model, horizon, False)
-        edges, breaks = details_of(lambda roots: self.values(roots * roots), *band(law))
+        edges, breaks = details_of(lambda s: self.values(np.maximum(s * s, LEAST_X)), *band(law))
         nearest = np.argsort(np.abs(breaks[:, 0] - math.sqrt(law.mean)))[:_MOST_BREAKS]
-        kinks = np.sort(breaks[nearest].ravel()) ** 2
-        height, values = self._height(model, horizon, kinks), self.values(edges**2)
+        kinks, values = np.sort(breaks[nearest].ravel()) ** 2, self.values_or_nan(edges**2)
+        height = height_of(self.values_or_nan, kinks, math.sqrt(model.variance(horizon)))
         if values[0] == values[-1]:
             # It is a bump. Or it is flat wherever the model goes, and may be an indicator beyond.
             height = finite_range(values) or 1.0
         return Shape(kinks.tolist(), edges, height)
+
+    def values_or_nan(self, x: Floats) -> Floats:
+        """`values`, for places that no path need reach, where the function may refuse to work."""
+        try:
+            return self.values(x)
+        except CirlabError:
+            return np.full(len(x), np.nan)
 
 
 def _rebuilt(function: Any, discounted: bool, within: float | None) -> Function:

@@ -17,8 +17,10 @@ from cirlab.quadrature.adaptive import integrate
 # √X has Gaussian tails, so this many of its standard deviations leave out 10⁻³³.
 _REACH = 12
 _BEYOND_REACH = 1e-30
-# Values of √X from where X is nearly the smallest float. Every `_APART`-th is 10¹⁰ times as large.
-_SMALL_ROOTS, _APART = np.geomspace(1e-150, 1, 241), 16
+#: Nearly the smallest float.
+LEAST_X = 1e-300
+# Values of √X from there upwards. Every `_APART`-th is 10¹⁰ times as large.
+_SMALL_ROOTS, _APART = np.geomspace(math.sqrt(LEAST_X), 1, 241), 16
 _SMOOTH = Shape((), np.empty(0), 0.0)
 
 
@@ -40,17 +42,9 @@ class Terminal(Payoff):
         kinks = np.array(self.kinks(model, horizon))
         if not len(kinks):
             return None
-        return Shape(kinks.tolist(), np.sqrt(kinks[kinks > 0]), self._height(model, horizon, kinks))
-
-    def _height(self, model: CIR, horizon: float, kinks: Floats) -> float:
-        """How much `pay` changes around and between its kinks, or by a jump at zero."""
-        deviation, apart = math.sqrt(model.variance(horizon)), kinks[::2]
-        around = np.concatenate(
-            [kinks - deviation, kinks + deviation, (apart[1:] + apart[:-1]) / 2]
-        )
-        at_zero = np.array([0, _SMALL_ROOTS[0] ** 2])
-        changes = (self.pay(x.clip(0), model, horizon) for x in (around, at_zero) if len(x))
-        return max(finite_range(values) for values in changes)
+        pay = partial(self.pay, model=model, horizon=horizon)
+        height = height_of(pay, kinks, math.sqrt(model.variance(horizon)))
+        return Shape(kinks.tolist(), np.sqrt(kinks[kinks > 0]), height)
 
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         """The expectation of `pay` under `law`."""
@@ -100,6 +94,13 @@ class Terminal(Payoff):
         """Sums are taken about this value, so that a small spread is not lost to rounding."""
         law = WeightedLaw.of_model(case.model, case.horizon, self.discounted)
         return law.mass * self.pay(np.array([law.mean]), case.model, case.horizon).item()
+
+
+def height_of(pay: Callable[[Floats], Floats], kinks: Floats, deviation: float) -> float:
+    """How much `pay` changes around and between its kinks, or by a jump at zero."""
+    between = (kinks[2::2] + kinks[:-2:2]) / 2  # a user's kinks come in pairs
+    around = np.concatenate([kinks - deviation, kinks + deviation, between]).clip(0)
+    return max(finite_range(pay(x)) for x in (around, np.array([0, LEAST_X])) if len(x))
 
 
 def finite_range(values: Floats) -> float:

@@ -142,9 +142,8 @@ class Evaluation:
         widths, noise = np.diff(grid.nodes), stepper.model.sigma * math.sqrt(stepper.dts[0]) / 2
         steep, lows = widths < _STEEP * grid.span, grid.nodes[:-1]
         densities = np.interp(lows[steep], lows[~steep], (landed / widths.clip(max=noise))[~steep])
-        return float(
-            (np.abs(np.diff(terminal[:-1]))[steep] * densities).sum() * ONE_JUMP * grid.span
-        )
+        rises = np.abs(np.diff(terminal[:-1]))[steep]
+        return float((rises * densities).sum() * ONE_JUMP * grid.span)
 
     def _pole(self, mass: Floats, terminal: Floats) -> float:
         """What lies too near a pole of the payoff for the rule over the increment to resolve."""
@@ -152,9 +151,8 @@ class Evaluation:
         chances, sizes = np.abs(mass[:-1]), np.abs(terminal[:-1])
         crowded = np.gradient(grid.nodes) < _CROWDED * grid.span
         usual = sizes[chances > _RESOLVED].max(initial=0)
-        return float(
-            (chances * sizes)[crowded & (chances <= _RESOLVED) & (sizes > 2 * usual)].sum()
-        )
+        unresolved = crowded & (chances <= _RESOLVED) & (sizes > 2 * usual)
+        return float((chances * sizes)[unresolved].sum())
 
     def _half_discount(self) -> Floats:
         stepper = self.transition.stepper
