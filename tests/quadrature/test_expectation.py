@@ -143,6 +143,12 @@ def test_random_cases_agree_with_simulation(seed):
     assert abs(values.mean() - found.value) <= SIGMAS * stats.sem(values) + found.error + 1e-4
 
 
+def test_errors_beside_a_kink_are_not_trusted_to_cancel():
+    case, grid, accuracy = random_case(427)
+    found = cirlab.expectation(*case, **grid, accuracy=accuracy)
+    assert abs(found.value - truth(case, grid, found.error)[0]) <= 1.5 * found.error
+
+
 def test_a_narrow_law_that_travels():
     model = cirlab.CIR(1, 0.04, 0.002, 0.01)
     option = cirlab.payoff("call", strike=model.mean(1))
