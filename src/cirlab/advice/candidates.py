@@ -51,6 +51,11 @@ class Candidate:
         """Whether it meets the whole goal, and so may be chosen."""
         return self.status == WITHIN and not self.unsteady
 
+    @property
+    def lucky(self) -> bool:
+        """Whether its own biases are within the tolerance, but it is not steady."""
+        return self.status == WITHIN and bool(self.unsteady)
+
     def __str__(self) -> str:
         pairing = f" and {self.pairing}" if self.pairing else ""
         steps = f"{self.steps} step{'s' * (self.steps > 1)}"

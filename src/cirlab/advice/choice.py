@@ -10,15 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cirlab.advice.candidates import (
-    CONFIDENCE,
-    FAILED,
-    SAME_COST,
-    UNDECIDED,
-    WITHIN,
-    Candidate,
-    judged,
-)
+from cirlab.advice.candidates import CONFIDENCE, FAILED, SAME_COST, UNDECIDED, Candidate, judged
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
 
@@ -204,7 +196,7 @@ def choose(
     leaders = [each for each in passing if each.work < cheapest * (1 + SAME_COST)]
     leaders.sort(key=_rounded_bound)
     cheaper = [each for each in candidates if each.work * (1 + SAME_COST) < cheapest]
-    lucky = (each for each in cheaper if each.status == WITHIN)
+    lucky = (each for each in cheaper if each.lucky)
     passed_over = min(lucky, key=lambda each: (each.work, _rounded_bound(each)), default=None)
     unsure = (c for c in cheaper if c.paths_needed or (c.status == UNDECIDED and not c.unsteady))
     choice, ties, undecided = next(iter(leaders), None), leaders[1:], next(unsure, None)

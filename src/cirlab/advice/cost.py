@@ -19,7 +19,7 @@ from cirlab.engine.normals import Normals
 from cirlab.engine.stepper import Stepper
 from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
-from cirlab.schemes.base import Scheme, built_in_schemes
+from cirlab.schemes.base import Scheme, is_built_in
 from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.simulation.design import Design
 
@@ -46,11 +46,7 @@ def measure_cost(design: Design) -> xr.Dataset:
 def _weight(design: Design, row: int, unit: float) -> float:
     scheme, levels = list(design.schemes.values())[row], np.flatnonzero(design.applicable[row])
     stated = scheme.simplest_on(design.model).relative_cost
-    if (
-        type(scheme) in built_in_schemes().values()
-        or "relative_cost" in vars(type(scheme))
-        or not len(levels)
-    ):
+    if is_built_in(scheme) or "relative_cost" in vars(type(scheme)) or not len(levels):
         return stated
     dt, steps = float(design.dts[levels[-1]]), min(design.counts[levels[-1]], ROWS_PER_TIMING)
     try:

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.advice.candidates import WITHIN
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import step_counts
 from cirlab.advice.design import Goal
@@ -92,7 +91,7 @@ def _panel(column: Column, advice: Advice, ringed: str) -> None:
     if len(advice.best_by_scheme) > PICKED_OUT:
         column.key("the other schemes", **OTHERS)
     column.key("tolerance", **TOLERANCE)
-    lucky = [each for each in advice.options if each.unsteady and each.status == WITHIN]
+    lucky = [each for each in advice.options if each.lucky]
     for marked, name, mark in ([advice.choice], ringed, RING), (lucky, "passed over", CROSS):
         for each in filter(None, marked):
             at = data.indexes["scheme"].get_loc(each.scheme), data.indexes["dt"].get_loc(each.dt)

@@ -18,7 +18,7 @@ from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.expectation import SAMPLED, best_value
 from cirlab.payoffs.function import Function
 from cirlab.quadrature import Accuracy, Estimate, missing
-from cirlab.schemes.base import built_in_schemes
+from cirlab.schemes.base import is_built_in
 from cirlab.simulation.design import sample
 
 #: A scheme's row and a step size's level.
@@ -83,8 +83,8 @@ class Search:
 
     def _fill_users_code(self) -> None:
         """A user's code may read variables that change later, so its values cannot wait."""
-        design, ours = self.design, built_in_schemes().values()
-        own = [type(scheme) not in ours for scheme in design.schemes.values()]
+        design = self.design
+        own = [not is_built_in(scheme) for scheme in design.schemes.values()]
         self._fill_all([place for place in self.places if own[place[0]]], list(design.all_payoffs))
         if any(isinstance(payoff, Function) for payoff in design.payoffs.values()):
             self._fill_all(self.places, self.judged)

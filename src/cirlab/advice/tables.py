@@ -101,7 +101,7 @@ def text_parts(advice: Advice) -> Iterator[str]:
             ]
             yield "\n".join([table.title, *lines])
     key = ["* meets the goal; ~0 within its error of zero; – does not apply; n/a no value"]
-    if any(o.unsteady and o.status == WITHIN and o.scheme in shown for o in advice.options):
+    if any(o.lucky and o.scheme in shown for o in advice.options):
         key += ["! passed over: within the tolerance, but not at a shorter step or a nearby strike"]
     yield "\n".join([*key, *confirmation_lines(advice)])
 
@@ -113,7 +113,7 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
     noisy = data["sampled"].values
     within = [each for each in advice.options if each.status == WITHIN]
     marks = {(o.scheme, o.steps): "within" if o.passes else "unsteady" for o in within}
-    doubts = {(o.scheme, o.steps): f"; passed over: {o.unsteady}" for o in within if o.unsteady}
+    doubts = {(o.scheme, o.steps): f"; passed over: {o.unsteady}" for o in within if o.lucky}
     if advice.choice:
         marks[advice.choice.scheme, advice.choice.steps] = "chosen"
 

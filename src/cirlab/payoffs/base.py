@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:
     from cirlab.quadrature.chain import Chain
+
+Answer = TypeVar("Answer")
 
 #: From a block's reported values before each step, its increments and its values after each
 #: step, to terms by (term, path) that are added up along the paths.
@@ -38,11 +40,6 @@ class Case:
         from cirlab.quadrature.chain import Chain
 
         return Chain(self.model, self.scheme, self.horizon, self.steps)
-
-    @cached_property
-    def shared(self) -> dict[object, Any]:
-        """Work that one payoff leaves for the others, such as a transform for all strikes."""
-        return {}
 
     def value(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
         """A payoff's value without sampling: by the known law for exact steps, else quadrature."""
@@ -67,6 +64,24 @@ class Case:
             return self.value(payoff, accuracy)
         except NotFiniteError as error:
             return missing(str(error))
+
+
+def remembered(function: Callable[..., Answer]) -> Callable[..., Answer]:
+    """Keep a costly function's answers on its first argument, until that is told to `forget`."""
+
+    @wraps(function)
+    def recalled(owner: object, *arguments: Any) -> Answer:
+        answers = vars(owner).setdefault("_answers", {})
+        if (key := (function, arguments)) not in answers:
+            answers[key] = function(owner, *arguments)
+        return cast(Answer, answers[key])
+
+    return recalled
+
+
+def forget(owner: object) -> None:
+    """Drop the answers that are `remembered` on `owner`."""
+    vars(owner).pop("_answers", None)
 
 
 def needs_sampling(scheme: Scheme) -> bool:

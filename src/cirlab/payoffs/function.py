@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import wraps
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,29 +12,14 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
-from cirlab.payoffs.base import option
+from cirlab.payoffs.base import forget, option, remembered
 from cirlab.payoffs.terminal import LEAST_X, Terminal, band, finite_range, height_of, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature import Estimate, Shape
 from cirlab.quadrature.details import details_of
 
-Answer = TypeVar("Answer")
-
 # Each break that the grid is told of costs nodes. The grid finds the others by itself.
 _MOST_BREAKS = 24
-
-
-def _remembered(method: Callable[..., Answer]) -> Callable[..., Answer]:
-    """Keep a costly method's answers until the next `check`."""
-
-    @wraps(method)
-    def remembered(self: "Function", *arguments: Any) -> Answer:
-        answers = vars(self).setdefault("_answers", {})
-        if (key := (method, arguments)) not in answers:
-            answers[key] = method(self, *arguments)
-        return cast(Answer, answers[key])
-
-    return remembered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +54,7 @@ class Function(Terminal):
 
     def check(self, model: CIR | None, horizon: float) -> None:
         # The function may read a variable that has changed since the last request.
-        vars(self).pop("_answers", None)
+        forget(self)
         if model is None:
             self.values(np.array([0.01, 0.05]))
             return
@@ -87,7 +71,7 @@ class Function(Terminal):
                     "with the rest of the array, or from one call to the next"
                 )
 
-    @_remembered
+    @remembered
     def least_scale(self, model: CIR, horizon: float) -> float:
         law = WeightedLaw.of_model(model, horizon, self.discounted)
         _, edges, height = self.shape(model, horizon)
@@ -112,7 +96,7 @@ class Function(Terminal):
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         return self.values(x)
 
-    @_remembered
+    @remembered
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         found = super().expectation_under(law, model, horizon)
         if not found.error <= 1e-3 * self.least_scale(model, horizon) < math.inf:
@@ -122,9 +106,9 @@ class Function(Terminal):
             )
         return found
 
-    spread = _remembered(Terminal.spread)
+    spread = remembered(Terminal.spread)
 
-    @_remembered
+    @remembered
     def shape(self, model: CIR, horizon: float) -> Shape:
         law = WeightedLaw.of_model(model, horizon, False)
         edges, breaks = details_of(lambda s: self.values(np.maximum(s * s, LEAST_X)), *band(law))

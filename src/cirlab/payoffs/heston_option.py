@@ -15,7 +15,7 @@ from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, option, power_su
 from cirlab.payoffs.heston import affine, discrete
 from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
-from cirlab.schemes.base import Scheme, built_in_schemes
+from cirlab.schemes.base import Scheme, is_built_in
 
 # The product and the ratio of two prices must not overflow.
 _LEAST_PRICE = 1e-100
@@ -76,7 +76,7 @@ class HestonCall(Payoff):
         return None
 
     def warning(self, scheme: Scheme, model: CIR) -> str | None:
-        usual = not self.log_step and type(scheme) in built_in_schemes().values()
+        usual = not self.log_step and is_built_in(scheme)
         if usual or not self.rho or self.rule_for(scheme, model) != "left_point":
             return None
         if abs((share := share_of_w(scheme, model)) - 1) > _SAME_CORRELATION:

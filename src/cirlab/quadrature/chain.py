@@ -215,9 +215,10 @@ def _parts(found: Sequence[Evaluation]) -> Integers:
     cut = errors > max(kept, 1e-4 * rising[-1])
     # Where the solution is smooth, halving a cell gains a factor of 64.
     parts = np.where(errors * cut.sum() > 32, 4, 2)
-    nodes = found[0].transition.grid.nodes
+    grid = found[0].transition.grid
+    nodes = grid.nodes
     # In a narrower cell than this, new nodes would be apart only by rounding.
-    cut &= np.diff(nodes) > 1e-11 * np.abs(nodes[1:]) + 1e-14 * (nodes[-1] - nodes[0])
+    cut &= np.diff(nodes) > 1e-11 * np.abs(nodes[1:]) + 1e-14 * grid.span
     if len(nodes) + (parts - 1)[cut].sum() > MOST_NODES / 2:
         parts[:] = 2
     return np.where(cut, parts, 1)
@@ -225,8 +226,8 @@ def _parts(found: Sequence[Evaluation]) -> Integers:
 
 def _wider(found: Sequence[Evaluation]) -> tuple[float, float] | None:
     """New ends for the grid, if too much leaves it."""
-    nodes = found[0].transition.grid.nodes
-    low, high, half = float(nodes[0]), float(nodes[-1]), float(nodes[-1] - nodes[0]) / 2
+    grid = found[0].transition.grid
+    low, high, half = float(grid.nodes[0]), float(grid.nodes[-1]), grid.span / 2
     if below := [each.edges[0].furthest for each in found if _leaks(each, 0)]:
         # A scheme need not be defined below zero, so the grid goes there only if the scheme does.
         low = 1.6 * min(below) if min(below) < 0 else max(min(below) - half, 0)

@@ -189,7 +189,7 @@ class Evaluation:
         roots, rows = transition.roots[points], transition.rows[points]
         distance = np.abs(roots - nodes[side])
         # The payoff may keep growing out there, so far points count for more.
-        growth = np.square(np.square(1 + distance / (nodes[-1] - nodes[0])))
+        growth = np.square(np.square(1 + distance / transition.grid.span))
         cost = weights[points] * growth * np.minimum(1, 8 * distance / np.diff(nodes)[side])
         if not (most := (met := cost * total[rows]).max(initial=0)):
             return Edge(0.0, 0.0, nodes[side])

@@ -193,6 +193,11 @@ def built_in_schemes() -> dict[str, type[Scheme]]:
     return {kind.method: kind for kind in sorted(complete, key=lambda kind: kind.method)}
 
 
+def is_built_in(scheme: Scheme) -> bool:
+    """Whether it is one of ours. A user's subclass of one is not."""
+    return type(scheme) in built_in_schemes().values()
+
+
 def require_declared(kind: type[Scheme], options: Iterable[str]) -> None:
     """Refuse an option that the class has, but not as a dataclass field."""
     for name in options:

@@ -89,12 +89,17 @@ def exact_steps_transform(step: LogStep, steps: int, k: Any) -> Any:
         return np.exp(total + carried * model.x0)
 
 
+def lewis_factor(spot: float, strike: float) -> float:
+    """What turns Lewis's integral into a price."""
+    return math.sqrt(spot * strike) / math.pi
+
+
 def price(transform: Transform, spot: float, strike: float, variance: float, sign: int) -> Estimate:
     """Lewis's integral, for a martingale price. `strike` is discounted.
 
     Black's price at this total `variance` is taken out first, which leaves little to integrate.
     """
-    moneyness, factor = math.log(spot / strike), math.sqrt(spot * strike) / math.pi
+    moneyness, factor = math.log(spot / strike), lewis_factor(spot, strike)
 
     def integrand(u: Floats) -> Floats:
         pole = u * u + 0.25

@@ -8,23 +8,26 @@ Each k costs one matrix, so φ's distance from the model's is interpolated betwe
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, lru_cache, partial, wraps
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
+from functools import cache, lru_cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from cirlab.base.arrays import Floats
-from cirlab.payoffs.base import Case, PathTerms
-from cirlab.payoffs.heston.affine import exact_steps_transform, model_transform, total_variance
+from cirlab.payoffs.base import Case, PathTerms, remembered
+from cirlab.payoffs.heston.affine import (
+    exact_steps_transform,
+    lewis_factor,
+    model_transform,
+    total_variance,
+)
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.quadrature import Accuracy, DivergesError, Estimate, Functional, TooLargeError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.chain import Chain
     from cirlab.quadrature.transition import Transition
-
-Made = TypeVar("Made")
 
 # These limit the work. Whatever is then left unresolved is counted in the error.
 _MOST_BANDS = 9
@@ -76,32 +79,16 @@ class _Pass(NamedTuple):
     missed: float
 
     def bias(self, spot: float, strike: float) -> Estimate:
-        factor = _lewis_factor(spot, strike)
+        factor = lewis_factor(spot, strike)
         bias = -factor * sum(gap.integral(math.log(spot / strike)) for gap in self.gaps)
         if not math.isfinite(bias + self.error):
             raise DivergesError
         return Estimate(bias, factor * self.error + spot * self.missed)
 
 
-def _lewis_factor(spot: float, strike: float) -> float:
-    return math.sqrt(spot * strike) / math.pi
-
-
-def _shared(make: Callable[[Case, LogStep], Made]) -> Callable[[Case, LogStep], Made]:
-    """Options that differ only in their strike, spot or side then get the same object."""
-
-    @wraps(make)
-    def shared(case: Case, step: LogStep) -> Made:
-        if (make, step) not in case.shared:
-            case.shared[make, step] = make(case, step)
-        return cast(Made, case.shared[make, step])
-
-    return shared
-
-
-@_shared
+@remembered
 def transform_of(case: Case, step: LogStep) -> "DiscreteTransform":
-    """φ of the case's scheme under this log step."""
+    """φ of the case's scheme under this log step. Every strike shares it."""
     return DiscreteTransform(case.chain, step)
 
 
@@ -125,7 +112,7 @@ class DiscreteTransform:
 
     def bias(self, spot: float, strike: float, accuracy: Accuracy) -> Estimate:
         """The bias of a put, which is also that of a call if φ(1) = 1. `strike` is discounted."""
-        allowed, factor = accuracy.absolute, _lewis_factor(spot, strike)
+        allowed, factor = accuracy.absolute, lewis_factor(spot, strike)
         if accuracy.share:
             # A large bias needs few digits, and a rough pass shows whether it is one.
             rough = self._pass(100 * allowed / factor).bias(spot, strike)
@@ -226,7 +213,7 @@ def _corrected_moments(step: LogStep, transition: "Transition") -> tuple[Floats,
     return mean, variance
 
 
-@_shared
+@remembered
 def log_price_terms(case: Case, step: LogStep) -> PathTerms:
     """By path, the sums over a block of steps of the log price's mean and of its variance."""
     correction = _correction(case, step) if step.rule == "martingale" else None
