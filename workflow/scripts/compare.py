@@ -10,5 +10,7 @@ with running("fit", "sums") as job:
     if job.inputs["sums"]:
         biases = dataset(*job.read_sums())
     else:
-        biases = Search(job.design(job.model()), goal, job.threads).whole()
+        design = job.design(job.model())
+        goal.check(design.all_payoffs, design.model, design.horizon)
+        biases = Search(design, goal, job.threads).whole()
     job.save(biases.assign_attrs(goal.attribute()))

@@ -31,11 +31,13 @@ _ROUGH_SHARE, _ROUGH_CAUTION = 0.3, 2
 
 
 class Search:
-    """The values of a comparison by quadrature, each computed when it is first needed."""
+    """The values of a comparison by quadrature, each computed when it is first needed.
+
+    The caller must have checked the goal against the design's payoffs.
+    """
 
     def __init__(self, design: Comparison, goal: Goal, threads: int | None = None) -> None:
         payoffs, model, horizon = design.all_payoffs, design.model, design.horizon
-        goal.check(payoffs, model, horizon)
         self.design, self.goal, self.threads = design, goal, threads
         self.exact = {k: payoff.exact_estimate(model, horizon) for k, payoff in payoffs.items()}
         scales = {label: payoff.scale(model, horizon) for label, payoff in payoffs.items()}

@@ -98,7 +98,7 @@ class Chain:
         """One functional, from a first grid that suits the shape of its payoff."""
         if not (shape := functional.shape):
             return self.solve([functional])[0][0]
-        first = self.on(self.first_grid(shape.kinks))
+        first = self.on(self.first_grid(shape.kinks)) if shape.kinks else self.first
         starts = fit_for_atoms(first, self.on, self.steps, shape) if self.steps > 1 else [first]
         found, *others = (self.solve([functional], start)[0][0] for start in starts)
         # An atom meets the error of a single cell, whose estimate may be small by chance.

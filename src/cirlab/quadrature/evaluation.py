@@ -67,7 +67,9 @@ class Evaluation:
         self.magnitude = float(np.abs(mass * terminal).sum())
 
         defects, noise, sizes = self._backwards(matrix, terminal, lengths)
-        defects[-1] = np.maximum(defects[-1], unseen - 4 * noise[-1])
+        if shape:
+            # As in `_measure`, rounding is counted apart.
+            defects[-1] = np.maximum(defects[-1], unseen - 4 * noise[-1])
         if functional.every_step:
             visits = visits.sum(axis=0, keepdims=True)
             defects, noise, sizes = (a.max(axis=0, keepdims=True) for a in (defects, noise, sizes))
