@@ -211,7 +211,8 @@ def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
         else:
             for strike in (strikes := dict.fromkeys(own["strike"])):
                 made = cirlab.payoff(name, **own | {"strike": strike})
-                payoffs[f"{name}_{strike}".replace("+", "") if len(strikes) > 1 else name] = made
+                label = f"{name}_{strike}".replace("+", "")  # a label may not hold the + of 1e+20
+                payoffs[label if len(strikes) > 1 else name] = made
     if unused:
         flag = unused[0].replace("_", "-")
         raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; see --payoff")

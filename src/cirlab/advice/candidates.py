@@ -99,10 +99,9 @@ class _Evidence:
         described = quantities_of(data)
         limits = [(described[k], goal.allowance(k, described[k].scale)) for k in goal.quantities]
         for label in goal.quantities if goal.steady else ():
+            scale = described[label].scale
             for other in (described[name] for name in described[label].neighbours):
-                limits += [
-                    (other, goal.nearby_allowance(label, described[label].scale, other.scale))
-                ]
+                limits.append((other, goal.nearby_allowance(label, scale, other.scale)))
 
         self.goal, self.titles = goal, [quantity.title for quantity, _ in limits]
         self.counts, self.applicable = step_counts(data), data["applicable"].values
@@ -167,12 +166,10 @@ def _verdict(checks: Sequence[_Check], paths: float) -> tuple[str, str, int | No
     doubt = ""
     for check in checks[1:]:
         other = status_of(check.size, check.width, paths)
-        if other in (OUTSIDE, FAILED):
-            return (
-                status,
-                f"it {'fails' if other == OUTSIDE else 'has no value'} {check.where}",
-                None,
-            )
+        if other == OUTSIDE:
+            return status, f"it fails {check.where}", None
+        if other == FAILED:
+            return status, f"it has no value {check.where}", None
         if (status, other) == (WITHIN, UNDECIDED) and not doubt:
             doubt = f"it may fail {check.where}"
     if paths == math.inf or (status == WITHIN and not doubt):

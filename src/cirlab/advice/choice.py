@@ -114,9 +114,9 @@ class Advice:
     @property
     def answer(self) -> str:
         """The advice in words."""
+        verdict = self._verdict()
         if not (lucky := self.passed_over):
-            return self._verdict(f"keeps {self._goal_in_words()}")
-        verdict = self._verdict(f"reliably keeps {self._goal_in_words()}")
+            return verdict
         merit = "costs less" if self.choice else "is within the tolerance"
         return f"{verdict} {lucky} {merit}, but was passed over because {lucky.unsteady}."
 
@@ -149,7 +149,9 @@ class Advice:
         }
         return dict(json.loads(json.dumps(facts, default=asdict), parse_constant=lambda _: None))
 
-    def _verdict(self, keeps: str) -> str:
+    def _verdict(self) -> str:
+        goal = self._goal_in_words()
+        keeps = f"reliably keeps {goal}" if self.passed_over else f"keeps {goal}"
         if self.choice:
             warning = ""
             if self.shape_gap:
@@ -160,7 +162,7 @@ class Advice:
         if self.undecided and self.undecided.paths_needed:
             return f"{self.known.attrs['paths']:,} paths are too few to tell what {keeps}."
         if self.undecided:
-            return f"No scheme and step that was tried surely {keeps.removeprefix('reliably ')}."
+            return f"No scheme and step that was tried surely keeps {goal}."
         if self.options and all(each.status == FAILED for each in self.options):
             return f"No scheme and step that was tried gives a value: {self._first_failure()}."
         return f"No scheme and step that was tried {keeps}."

@@ -104,7 +104,7 @@ class Comparison(Design):
 
 
 def _neighbours(label: str, payoff: Any, model: CIR, horizon: float) -> dict[str, Payoff]:
-    """No user's label has an @, so these labels clash with none."""
+    """`payoff` at a lower and a higher strike. Their labels have an @, which no user's may."""
     shift = payoff.strike_spacing(model, horizon)
     if not 0 < shift < math.inf:
         return {}

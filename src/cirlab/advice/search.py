@@ -150,6 +150,7 @@ class Search:
         model, horizon = self.design.model, self.design.horizon
         payoff, exact = self.design.all_payoffs[label], self.exact[label].value
         if label in self.nearby:
+            # A neighbour needs only a verdict, so it can mostly reuse its option's transform.
             return Accuracy(self.nearby[label] / 30, 0.03, exact)
         if label not in self.allowed:
             return Accuracy(max(1e-4, payoff.precision) * payoff.scale(model, horizon), 0.03, exact)

@@ -186,6 +186,7 @@ def _sample(case: Case, payoff: Payoff, paths: int, seed: int, threads: int | No
     # An event that n paths meet gives a standard error of about √n times this.
     if found.error < math.sqrt(_FEWEST_HITS) * (one_path := shape.height / paths):
         note = "too few paths met the payoff's rare values to trust their standard error"
+        # An event that no path met may still be worth 3 paths, at 95% confidence.
         return Estimate(found.value, found.error + 3 * one_path, note)
     return found
 

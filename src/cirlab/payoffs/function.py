@@ -64,6 +64,7 @@ class Function(Terminal):
             raise CirlabError(f"the payoff returns {values[at]} at x = {x[at]:.6g}")
         # Vector code may round the same value differently at another place in an array.
         rounding = 1e-6 * np.median(np.abs(values))
+        # One part is reversed, thinned and lacks the least x; the other lacks the largest.
         for part in (slice(None, 100, -3), slice(300)):
             if not np.allclose(self.values(x[part]), values[part], 1e-6, rounding):
                 raise CirlabError(
@@ -76,6 +77,7 @@ class Function(Terminal):
         law = WeightedLaw.of_model(model, horizon, self.discounted)
         _, edges, height = self.shape(model, horizon)
         size = integral_under(law, lambda x: np.abs(self.values(x)), edges).value
+        # A rare event's own size may be next to zero, so its height sets a floor.
         return max(size, 1e-4 * height)
 
     def values(self, x: Floats) -> Floats:

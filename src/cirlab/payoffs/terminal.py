@@ -16,6 +16,7 @@ from cirlab.quadrature.adaptive import integrate
 
 # √X has Gaussian tails, so this many of its standard deviations leave out 10⁻³³.
 _REACH = 12
+# The chance that is counted as error for what lies further out, with room to spare.
 _BEYOND_REACH = 1e-30
 #: Nearly the smallest float.
 LEAST_X = 1e-300
@@ -157,4 +158,6 @@ def _below(roots: Floats, integrand: Callable[[Floats], Floats]) -> Estimate:
     if not powers.min() > 0:
         return Estimate(math.nan, math.inf)
     value, other = sizes[0] / powers
+    # The smaller the power, the further below these roots the integral lies, and the more the
+    # power may drift on the way.
     return Estimate(float(value), float(4 * abs(value - other) / min(_APART * powers[0], 1)))

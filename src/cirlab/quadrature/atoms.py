@@ -21,7 +21,7 @@ _PARTS = (16, 11)
 # of a scan that show one. Kinks closer than the last share are the two sides of one break.
 _NARROW_DETAIL, _NARROW_PANEL, _ONE_BREAK = 1 / 40, 1 / 1000, 1e-5
 # A detail is safely seen if this many nodes lead to it.
-_WITNESSES = 4
+_FEWEST_NODES = 4
 
 
 def fit_for_atoms(
@@ -39,7 +39,7 @@ def fit_for_atoms(
     # Where atoms fall as the state rises, only a few states may lead to the values nearest zero.
     if len(falls := np.flatnonzero(np.diff(lowest) < 0)):
         for kink in kinks[(kinks > 0) & (kinks < _NARROW_DETAIL * span)][:1]:
-            if (lowest[falls[-1] :] < kink).sum() < _WITNESSES:
+            if (lowest[falls[-1] :] < kink).sum() < _FEWEST_NODES:
                 details = np.append(kink, details)
     if (met := details[details < highest + _NARROW_DETAIL * span]).size:
         raise BlindError(

@@ -101,7 +101,8 @@ class Chain:
         first = self.on(self.first_grid(shape.kinks)) if shape.kinks else self.first
         starts = fit_for_atoms(first, self.on, self.steps, shape) if self.steps > 1 else [first]
         found, *others = (self.solve([functional], start)[0][0] for start in starts)
-        # An atom meets the error of a single cell, whose estimate may be small by chance.
+        # An atom meets the error of a single cell, whose estimate may be small by chance. Two grids
+        # may err to the same side, so their difference is doubled.
         for other in others:
             if (gap := 2 * abs(other.value - found.value)) > found.error:
                 enough = gap <= functional.accuracy.at(found.value)

@@ -14,6 +14,7 @@ _COARSEST, _FINEST = 6, 14
 _BREAK = 17
 # The two sides of a break are at least this share apart, which leaves room for nodes between them.
 _SIDES = 1e-12
+# A detail is ignored if it is under this share of the whole integral, which is close to rounding.
 _PRECISION = 1e-13
 
 

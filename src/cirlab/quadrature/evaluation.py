@@ -108,7 +108,8 @@ class Evaluation:
         if len(telling) < 2 or bound == 0 or self.functional.every_step:
             return
         seen = max(abs(value - self.value) / size for value, size in telling)
-        # A few bad cells, as at a kink, cannot cancel as many can. A payoff's own cancel least.
+        # A few bad cells, as at a kink, cannot cancel as many can. Under a payoff without kinks or
+        # narrow details they cancel about three times better.
         least = math.sqrt(np.square(self.cells / bound).sum()) / (1 if self.functional.shape else 3)
         self.trust = min(1.0, max(_CAUTION * seen, least))
 

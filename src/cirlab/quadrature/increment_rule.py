@@ -169,7 +169,8 @@ def _may_turn_past_a_kink(kinks: Any, y: Any, least: float, most: float) -> bool
         return False
     reach = _OVERSHOOT * (most - least)
     for index in range(kinks.size):
-        if kinks[index] and 0 < max(least - kinks[index], kinks[index] - most) < reach:
+        # Zero is a kink of every grid, and not of the payoff.
+        if kinks[index] != 0 and 0 < max(least - kinks[index], kinks[index] - most) < reach:
             return True
     return False
 
