@@ -22,6 +22,14 @@ ROUGH = cirlab.CIR(0.2, 0.041, 0.2, 0.04)  # δ = 0.82
 SIGMAS = 4.5
 
 
+class Binomial(cirlab.Scheme):
+    """A user's scheme whose noise is a coin."""
+
+    @staticmethod
+    def advance(x, w, alpha, mu, sigma, dt):
+        return abs(x + alpha * (mu - x) * dt + sigma * math.copysign(math.sqrt(x * dt), w))
+
+
 def default_config():
     return yaml.safe_load((ROOT / "config.yaml").read_text("utf-8"))
 

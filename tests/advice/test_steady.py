@@ -86,7 +86,8 @@ def test_a_borderline_candidate_that_fails_later_is_not_worth_a_mention(template
 def test_samples_must_settle_the_shorter_steps_and_the_neighbours_too(template):
     advice = advice_on(template, [0.1, 0.9, 0.1], error=0.1, sampled=True)
     assert (advice.steps, advice.undecided.steps) == (4, 1)
-    assert advice.undecided.paths_needed >= 10**4 * (advice.standard_errors * 0.1 / 0.1) ** 2
+    # At 2 steps one standard error fills the room that is left, so the margin must shrink to that.
+    assert advice.undecided.paths_needed >= 10**4 * advice.standard_errors**2
     # Six candidates at three strikes, against six at one.
     assert advice.standard_errors == pytest.approx(2.991, abs=1e-3)
     plain = advice_on(template, 0, sampled=True, steady=False)

@@ -10,6 +10,8 @@ from cirlab.advice.tables import compare_page
 from cirlab.cli import main
 from cirlab.payoffs.registry import kinds
 
+from common import Binomial
+
 BELOW_ONE = cirlab.CIR(1.5768, 0.0398, 0.5751, 0.0175)  # δ = 0.76
 ABOVE_ONE = cirlab.CIR(1.5, 0.04, 0.4, 0.03)  # δ = 1.5
 HESTON = {"rho": -0.5711, "spot": 100}
@@ -70,12 +72,6 @@ def test_gaussian_noise_keeps_the_left_point_rule():
     assert usual == named
 
 
-class Binomial(cirlab.Scheme):
-    @staticmethod
-    def advance(x, w, alpha, mu, sigma, dt):
-        return abs(x + alpha * (mu - x) * dt + sigma * math.copysign(math.sqrt(x * dt), w))
-
-
 class OwnNoise(cirlab.Scheme):
     draws_its_own = True
 
@@ -109,17 +105,6 @@ def test_a_sound_pairing_is_not_warned_of():
 @pytest.mark.filterwarnings("default")
 def test_the_command_warns_in_one_plain_line(capsys):
     model = [f"--{name}={value}" for name, value in vars(BELOW_ONE).items()]
-    call = [
-        "--payoff",
-        "heston_call",
-        "--rho",
-        "-0.5",
-        "--spot",
-        "100",
-        "--strike",
-        "100",
-        "--log-step",
-        "left_point",
-    ]
-    main(["compare", *model, *call, "--schemes=alfonsi_second_order", "--steps=1"])
+    call = "--payoff heston_call --rho -0.5 --spot 100 --strike 100 --log-step left_point"
+    main(["compare", *model, *call.split(), "--schemes=alfonsi_second_order", "--steps=1"])
     assert capsys.readouterr().err.startswith("Warning: alfonsi_second_order: its noise")

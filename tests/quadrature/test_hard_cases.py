@@ -14,14 +14,10 @@ from scipy import integrate, special, stats
 
 import cirlab
 
+from common import Binomial
+
 # CIRLAB_HARD_CASES=600 pytest -n0 -s -k hard_case runs many more.
 CASES = int(os.environ.get("CIRLAB_HARD_CASES", 48))
-
-
-class Binomial(cirlab.Scheme):
-    @staticmethod
-    def advance(x, w, alpha, mu, sigma, dt):
-        return abs(x + alpha * (mu - x) * dt + sigma * math.copysign(math.sqrt(x * dt), w))
 
 
 class Vasicek(cirlab.Scheme):

@@ -13,7 +13,7 @@ from cirlab.quadrature import Shape, increment_rule
 
 from common import PAR1, PAR2, SIGMAS, assert_mean
 
-HESTON, ANDERSEN = cirlab.CIR(1.5, 0.04, 0.5, 0.04), cirlab.CIR(0.5, 0.04, 1, 0.04)
+HESTON = cirlab.CIR(1.5, 0.04, 0.5, 0.04)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*so it was sampled")
 
