@@ -1,0 +1,150 @@
+"""What a simulation of paths is asked for, and the checks on it."""
+
+import math
+import os
+import secrets
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirlab.base import checks
+from cirlab.base.arrays import Floats, finite_array
+from cirlab.base.errors import CirlabError
+from cirlab.model import CIR
+from cirlab.schemes.base import Scheme
+
+Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
+
+
+def starts_of(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
+    """The model, a start for each path if they were given, and whether to draw them."""
+    if x0 is None:
+        return model, None, False
+    if isinstance(x0, str):
+        if x0 != "stationary":
+            raise CirlabError(f'x0 must be numbers or "stationary", not {x0!r}')
+        return model, None, True
+    starts = finite_array("x0", x0, least=0)
+    if starts.ndim == 0:
+        return replace(model, x0=starts.item()), None, False
+    if starts.ndim > 1 or not starts.size:
+        raise CirlabError(
+            f"x0 must hold one start for each path, not have the shape {starts.shape}"
+        )
+    return model, starts, False
+
+
+def seed_of(seed: Seed, scheme: Scheme, increments: Any, stationary: bool) -> int | None:
+    """The integer seed, or None if the increments leave nothing to draw."""
+    if increments is None:
+        return whole_seed(seed)
+    if not (scheme.draws_its_own or stationary):
+        return None
+    seed = getattr(increments, "attrs", {}).get("seed") if seed is None else seed
+    if seed is None and scheme.draws_its_own:
+        raise CirlabError(
+            f"{scheme.method} is not a function of the increments alone, so its paths would not "
+            "keep their correlation. Use a scheme that is, such as QE, or pass a seed for the rest"
+        )
+    return whole_seed(seed)
+
+
+class TimeGrid(NamedTuple):
+    """`uneven` holds all the times from 0, or is None if the steps are equal."""
+
+    horizon: float
+    steps: int
+    uneven: Floats | None = None
+
+    @property
+    def times(self) -> Floats:
+        """All the times, from 0."""
+        return np.linspace(0, self.horizon, self.steps + 1) if self.uneven is None else self.uneven
+
+    @property
+    def dts(self) -> list[float]:
+        """The one step size, or that of each step."""
+        return [self.horizon / self.steps] if self.uneven is None else np.diff(self.uneven).tolist()
+
+
+def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | None) -> TimeGrid:
+    """The grid from `times`, or from a `horizon` with a count of `steps` or their size `dt`."""
+    if times is None:
+        end = checks.positive("horizon", 1.0 if horizon is None else horizon)
+        return TimeGrid(end, checks.steps(end, steps, dt))
+    if not (horizon is None and steps is None and dt is None):
+        raise CirlabError("times replaces horizon, steps and dt; give it alone")
+    given = np.atleast_1d(finite_array("times", times, least=0))
+    if given.ndim != 1 or not given.any():
+        raise CirlabError("times must be one list, with at least one time after 0")
+    if (falls := np.flatnonzero(np.diff(given) <= 0)).size:
+        earlier, later = given[falls[0] : falls[0] + 2]
+        raise CirlabError(f"times must rise, but {earlier:g} is followed by {later:g}")
+    every = np.append(0.0, given[given > 0])
+    grid = TimeGrid(float(every[-1]), len(every) - 1)
+    return grid if np.array_equal(every, grid.times) else grid._replace(uneven=every)
+
+
+def whole_seed(seed: Seed) -> int:
+    """The integer that decides a run. A generator is advanced by one draw to get it."""
+    if seed is None:
+        return secrets.randbits(63)
+    if isinstance(seed, np.random.SeedSequence):
+        return int(seed.generate_state(1, np.uint64)[0]) >> 1
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(8), "little") >> 1
+    return checks.whole("seed", seed, 0, checks.MAX_SEED)
+
+
+def checked_increments(increments: Any) -> Floats:
+    """The increments as an array over (path, step)."""
+    if getattr(increments, "dims", None) == ("step", "path"):
+        increments = increments.T
+    dw = finite_array("increments", increments)
+    if dw.ndim != 2 or not dw.size:
+        raise CirlabError(f"increments must have the shape (path, step), not {dw.shape}")
+    return dw
+
+
+def require_fit(dw: Floats, grid: TimeGrid) -> None:
+    """Refuse increments for another number of steps, and warn of ones that look unscaled."""
+    if dw.shape[1] != grid.steps:
+        raise CirlabError(
+            f"increments have the shape {dw.shape}, but it must be (path, step), "
+            f"and there are {grid.steps:,} steps"
+        )
+    some, typical = dw[: 1 + 10_000 // grid.steps], grid.horizon / grid.steps
+    if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
+        problem = f"the increments have variance 1, but a step's is {typical:g}"
+        warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=3)
+
+
+def path_count(paths: object, **arrays: Floats | None) -> int:
+    """The number of paths, which must agree with the length of each of `arrays`."""
+    counts = {name: len(array) for name, array in arrays.items() if array is not None}
+    if paths is not None:
+        counts = {"paths": checks.whole("paths", paths, 1, checks.MAX_PATHS), **counts}
+    if not counts:
+        raise CirlabError("give the number of paths")
+    if len(set(counts.values())) > 1:
+        found = " and ".join(f"{count:,} by {name}" for name, count in counts.items())
+        raise CirlabError(f"the number of paths is {found}")
+    return next(iter(counts.values()))
+
+
+def allocate(*shape: int) -> Floats:
+    """An output array, unless it would not fit in memory."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    container_limit = Path("/sys/fs/cgroup/memory.max")
+    if container_limit.exists() and (limit := container_limit.read_text().strip()).isdigit():
+        memory = min(memory, int(limit))
+    if (size := 8 * math.prod(shape)) > 0.8 * memory:
+        raise CirlabError(
+            f"the output would take {size / 1e9:,.1f} GB, and memory is "
+            f"{memory / 1e9:,.1f} GB; use record='final', fewer paths, or cirlab.moments"
+        )
+    return np.empty(shape)
