@@ -20,5 +20,6 @@ from .schemes.registry import methods as methods
 from .schemes.registry import scheme as scheme
 from .simulation.simulate import increments as increments
 from .simulation.simulate import simulate as simulate
+from .simulation.simulate import simulate_short_rate as simulate_short_rate
 
 __version__: str

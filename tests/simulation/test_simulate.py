@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import cirlab
-from cirlab.engine.stepper import Stepper
+from cirlab.engine.paths import PathStepper
 
 from common import PAR1, ROOT, ROUGH, SIGMAS, assert_mean, schemes
 
@@ -206,17 +206,17 @@ def test_without_the_compiler_it_says_what_to_do(monkeypatch):
 
 @pytest.mark.parametrize("record", ["final", "path"])
 def test_an_interrupt_abandons_every_thread_within_a_few_kernel_calls(monkeypatch, record):
-    calls, step = [], Stepper.draw_and_step
+    calls, step = [], PathStepper.step_paths
 
     def counted(*arguments):
         calls.append(threading.current_thread() is threading.main_thread())
         if calls[-1] and not all(calls):
             calls.clear()
             raise KeyboardInterrupt
-        assert arguments[1].size * len(arguments[3]) * arguments[4] <= 2**22
+        assert arguments[1][0].size * len(arguments[4]) <= 2**22
         step(*arguments)
 
-    monkeypatch.setattr(Stepper, "draw_and_step", counted)
+    monkeypatch.setattr(PathStepper, "step_paths", counted)
     with pytest.raises(KeyboardInterrupt):
         run(
             scheme="exact",

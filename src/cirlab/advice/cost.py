@@ -16,7 +16,7 @@ from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
-from cirlab.engine.stepper import Stepper
+from cirlab.engine.paths import Increments, PathStepper
 from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
 from cirlab.schemes.base import Scheme, is_built_in
@@ -58,12 +58,13 @@ def _weight(design: Design, row: int, unit: float) -> float:
 
 def _seconds_a_step(scheme: Scheme, model: CIR, dt: float, steps: int) -> Floats:
     """Processor time of the kernel behind `simulate(record="final")`, normal draws included."""
-    stepper, normals = Stepper(scheme.method, scheme, model, [dt]), Normals(0, "cost")
-    x, sums = aligned(ROWS_PER_TIMING // steps, LANES), aligned(1, LANES)
+    stepper, w = PathStepper(scheme.method, scheme, model, [dt]), Increments(Normals(0, "cost"))
+    paths, last = ROWS_PER_TIMING // steps * LANES, np.array([steps])
+    state, kept = aligned(2, paths), aligned(1, 1, paths)
     seconds = []
     for _ in range(1 + ROUNDS):  # the first one compiles
-        x[:] = model.x0
+        state[0] = model.x0
         started = time.thread_time()
-        stepper.draw_and_step(x, normals, sums, steps)
-        seconds.append((time.thread_time() - started) / x.size / steps)
+        stepper.step_paths(state, w, w, range(steps), last, kept)
+        seconds.append((time.thread_time() - started) / paths / steps)
     return np.array(seconds[1:])

@@ -14,17 +14,13 @@ from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import COUNTER, draw_lane, finish_row
 
-#: What `draw_and_step` may keep of each step.
-NOTHING, INCREMENTS, VALUES = range(3)
+#: The bits of −0.0 are the least integer, so they can stand for "no state has failed".
+NO_STATE = -(2**63)
 
-# The bits of −0.0 are the least integer, so they can stand for "no state has failed".
-_NONE = -(2**63)
-
-# These are replaced for each scheme at compile time: its step, how many constants that takes, and
-# what to keep. The two functions below are replaced too, if its own numbers are drawn by the row.
+# These are replaced for each scheme at compile time: its step, and how many constants that takes.
+# The two functions below are replaced too, if its own numbers are drawn by the row.
 advance: Any = None
 CONSTANTS = 0
-KEEP = NOTHING
 
 
 def refill(extra: Any) -> None:
@@ -45,38 +41,28 @@ def draw_and_step(
     rare: Any,
     table: Any,
     x: Any,
-    kept: Any,
+    sums: Any,
     substeps: int,
-    scales: Any,
-    lowest: float,
+    scale: float,
 ) -> int:
-    """Draw and step at once, `substeps` times for each row of `kept`.
-
-    That row gains the sum of their increments, or takes the last reported values, as `KEEP` says.
-    """
+    """Draw and step one row of lanes at once. Each row of `sums` gains `substeps` increments."""
     use_wide_vectors()
-    for tile in range(x.shape[0]):
-        for row in range(kept.shape[0]):
-            for step in range(row * substeps, (row + 1) * substeps):
-                size = min(step, scales.size - 1)
-                arguments, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
-                counter, culprit = words[COUNTER], _NONE
-                refill(extra)
-                for lane in range(LANES):
-                    start, w = x[tile, lane], scale * ready[lane]
-                    end = advance(start, w, *(drawn_for(extra, lane) + arguments))
-                    x[tile, lane] = end
-                    # Stores bound this loop, so only a failing state is kept, and in a register.
-                    culprit = max(culprit, _NONE if abs(end) < math.inf else to_bits(start + 0.0))
-                    if KEEP == INCREMENTS:
-                        kept[row, lane] += w
-                    if KEEP == VALUES:
-                        kept[row, lane] = max(end, lowest)
-                    draw_lane(words, ready, rare, table, lane, counter)
-                if culprit != _NONE:
-                    before[:] = from_bits(culprit)
-                    return step
-                finish_row(words, ready, rare, table)
+    arguments = row_as_tuple(constants, 0, CONSTANTS)
+    for row in range(sums.shape[0]):
+        for step in range(row * substeps, (row + 1) * substeps):
+            counter, culprit = words[COUNTER], NO_STATE
+            refill(extra)
+            for lane in range(LANES):
+                start, w = x[lane], scale * ready[lane]
+                x[lane] = end = advance(start, w, *(drawn_for(extra, lane) + arguments))
+                # Stores bound this loop, so only a failing state is kept, and in a register.
+                culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
+                sums[row, lane] += w
+                draw_lane(words, ready, rare, table, lane, counter)
+            if culprit != NO_STATE:
+                before[:] = from_bits(culprit)
+                return step
+            finish_row(words, ready, rare, table)
     return -1
 
 
@@ -172,13 +158,11 @@ def sum_lanes(lanes: Any, totals: Any, row: int) -> None:
         lanes[at] = 0.0
 
 
-def step_and_record(
-    constants: Any, extra: Any, before: Any, x: Any, w: Any, lowest: float, recorded: Any
-) -> int:
-    """Step all paths, and keep every reported value in `recorded`."""
+def step_and_record(constants: Any, extra: Any, before: Any, x: Any, w: Any, recorded: Any) -> int:
+    """Step all paths, and keep every state in `recorded`."""
     use_wide_vectors()
+    arguments = row_as_tuple(constants, 0, CONSTANTS)
     for step in range(w.shape[0]):
-        arguments = row_as_tuple(constants, min(step, constants.shape[0] - 1), CONSTANTS)
         for first in range(0, x.size, LANES):
             failed = False
             refill(extra)
@@ -187,7 +171,7 @@ def step_and_record(
                 before[lane] = x[path]
                 x[path] = advance(x[path], w[step, path], *(drawn_for(extra, lane) + arguments))
                 failed |= not abs(x[path]) < math.inf
-                recorded[step, path] = max(x[path], lowest)
+                recorded[step, path] = x[path]
             if failed:
                 return step
     return -1

@@ -8,6 +8,9 @@ from cirlab.engine.bits import from_bits, multiply_add, to_bits
 # ln 2 in two parts. The first has few bits, so a whole multiple of it is exact.
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
+#: `exp` is right up to here.
+LARGEST_EXPONENT = 709.0
+
 _BITS_OF_ROOT_HALF = to_bits(0.5**0.5)
 _ROUNDER = 1.5 * 2**52
 _BITS_OF_ROUNDER = to_bits(_ROUNDER)

@@ -49,8 +49,8 @@ class _Scratch(threading.local):
 class Stepper:
     """Runs the kernels of the same names for one scheme. It is safe to share between threads.
 
-    `dts` are the levels for `step_levels`. For the others they are one step size, or one for each
-    step in turn. `done` is the number of steps taken before a call.
+    `dts` are the levels for `step_levels`, and one step size for the others. `done` is the number
+    of steps taken before a call.
     """
 
     def __init__(self, label: str, scheme: Scheme, model: CIR, dts: Sequence[float]) -> None:
@@ -61,7 +61,6 @@ class Stepper:
         by_size = {dt: scheme.arguments(model, dt) for dt in dict.fromkeys(self.dts)}
         self._constants = np.array([by_size[dt] for dt in self.dts], dtype=np.float64)
         self._lowest = float(scheme.lowest_report)
-        self._scales = np.sqrt(self.dts)
         self._predraws = scheme.predraws(model, self.dts[0])
         self._kernels: dict[object, Any] = {}
         self._scratch = _Scratch()
@@ -71,18 +70,11 @@ class Stepper:
         return x if self._lowest == -math.inf else np.maximum(x, self._lowest)
 
     def draw_and_step(
-        self,
-        x: Floats,
-        normals: Normals,
-        kept: Floats,
-        substeps: int,
-        done: int = 0,
-        keep: int = kernels.NOTHING,
+        self, x: Floats, normals: Normals, sums: Floats, substeps: int, done: int
     ) -> None:
-        """Move rows of paths, drawing their increments on the way."""
-        arguments = (*normals.state, x, kept, substeps, self._scales[self._size_at(done) :])
-        failed = self._run(kernels.draw_and_step, normals, (*arguments, self._lowest), done, keep)
-        self._require_finite(x, done, failed)
+        """Move one row of paths, drawing their increments on the way."""
+        arguments = (*normals.state, x, sums, substeps, math.sqrt(self.dts[0]))
+        self._require_finite(x, done, self._run(kernels.draw_and_step, normals, arguments))
 
     def step_levels(
         self,
@@ -109,9 +101,9 @@ class Stepper:
     def step_and_record(
         self, x: Floats, w: Floats, recorded: Floats, randomness: Randomness, done: int = 0
     ) -> None:
-        """Move paths by the increments `w`, and keep each step's values in `recorded`."""
-        given = (x, w, self._lowest, recorded)
-        self._require_finite(x, done, self._run(kernels.step_and_record, randomness, given, done))
+        """Move paths by the increments `w`, and keep each step's states in `recorded`."""
+        failed = self._run(kernels.step_and_record, randomness, (x, w, recorded))
+        self._require_finite(x, done, failed)
 
     @cached_property
     def c_function(self) -> tuple[int, Floats]:
@@ -119,16 +111,12 @@ class Stepper:
         signature = types.float64(types.float64, types.float64, types.CPointer(types.float64))
         return self._compile(kernels.step_once, signature).address, self._constants[0]
 
-    def _size_at(self, step: int) -> int:
-        return min(step, len(self.dts) - 1)
-
     def _run(
         self,
         kernel: Callable[..., int],
         randomness: Randomness,
         rest: tuple[Any, ...],
-        done: int = 0,
-        keep: int = kernels.NOTHING,
+        **bound: Any,
     ) -> int:
         stop_if_abandoned()
         extra: tuple[Any, ...] = ()
@@ -136,11 +124,11 @@ class Stepper:
         if self.scheme.draws_its_own:
             ours = isinstance(randomness, Normals) and randomness.private(self, self._stream)
             extra = ours or (randomness,)
-        arguments = (self._constants[self._size_at(done) :], extra, self._scratch.before, *rest)
-        if (key := (kernel, keep, by_row)) not in self._kernels:
+        arguments = (self._constants, extra, self._scratch.before, *rest)
+        if (key := (kernel, by_row, *bound.values())) not in self._kernels:
             hooks = {"refill": variates.refill, "drawn_for": variates.drawn_for} if by_row else {}
             signature = tuple(map(typeof, arguments))
-            self._kernels[key] = self._compile(kernel, signature, KEEP=keep, **hooks)
+            self._kernels[key] = self._compile(kernel, signature, **bound, **hooks)
         return self._kernels[key](*arguments)
 
     def _stream(self, seed: int, purpose: str, place: tuple[int, ...]) -> tuple[Any, ...]:
@@ -159,11 +147,11 @@ class Stepper:
                 f"scheme {self.label!r}: its step does not compile: {_first_cause(error)}"
             ) from None
 
-    def _require_finite(self, x: Floats, done: int, failed: int, level: int | None = None) -> None:
-        """Explain a kernel's failure, if it returned the step at which it `failed`."""
+    def _require_finite(self, x: Floats, done: int, failed: int, size: int = 0) -> None:
+        """Explain a kernel's failure, if it returned the step of `dts[size]` that `failed`."""
         if failed >= 0:
             path = int(np.argmin(np.isfinite(x)))
-            dt = self.dts[self._size_at(done + failed) if level is None else level]
+            dt = self.dts[size]
             raise NotFiniteError(
                 f"scheme {self.label!r} returned {x.flat[path]} at step {done + failed + 1} "
                 f"(Δ = {dt:g}) from the state x = {self._scratch.before[path % LANES]:.9g}"
@@ -179,6 +167,6 @@ def _first_cause(error: Exception) -> str:
     place = re.search(r'File "(.+?)", line (\d+)', text)
     if cause.startswith("NameError") or not place:
         return cause
-    if place[1].endswith("engine/kernels.py"):
+    if place[1].endswith(("engine/kernels.py", "engine/paths.py")):
         return f"{cause} (advance must take floats and return one float)"
     return f"{cause} ({place[1]}, line {place[2]})"

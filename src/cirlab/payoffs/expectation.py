@@ -250,12 +250,13 @@ class PayoffSampler:
         for done in range(0, steps, CHUNK_BLOCK_STEPS):
             block = w[: min(CHUNK_BLOCK_STEPS, steps - done)]
             normals.fill(block, math.sqrt(dt))
-            values = recorded[: len(block) + 1, :paths]
+            states = recorded[: len(block) + 1, :paths]
             for row in list(runs):
                 run = runs.pop(row)
-                values[0] = run.stepper.report(x[row])
+                states[0] = x[row]
                 with self._marking():
                     run.stepper.step_and_record(x[row], block, recorded[1:], normals, done)
+                    values = run.stepper.report(states)
                     total[row] += values[1:].sum(axis=0)
                     for function in filter(None, set(run.terms.values())):
                         added = function(values[:-1], block[:, :paths], values[1:])

@@ -1,19 +1,18 @@
 """Fills one chunk of a result. A row of lanes takes all its steps before the next row starts."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from cirlab.base.arrays import Floats, aligned
+from cirlab.base.arrays import Floats, Integers, aligned
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
-from cirlab.engine.kernels import VALUES
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals
-from cirlab.engine.stepper import Stepper
+from cirlab.engine.paths import Increments, PathStepper
 from cirlab.engine.threads import in_order, stop_if_abandoned
 
 #: Paths that share one random stream and form one unit of work. It changes every result.
@@ -21,7 +20,7 @@ CHUNK_PATHS = 16384
 
 BLOCK_STEPS = 256
 # Rows a cache line longer than the lanes, so that a column does not crowd one set of the cache.
-_PITCH = LANES + 8
+_PADDING = 8
 # No kernel takes more steps in one call, so that Ctrl-C is answered soon.
 _STEPS_A_CALL = 16384
 
@@ -39,71 +38,71 @@ def for_each_chunk(
     deque(in_order(run, chunks, threads, "simulate"), 0)
 
 
-def record_final(
-    stepper: Stepper, normals: Normals, starts: Floats, steps: int, out: Floats
+def record_paths(
+    stepper: PathStepper,
+    sources: Sequence[Increments],
+    starts: Floats,
+    steps: int,
+    recorded: Integers,
+    out: Floats,
 ) -> None:
-    """Write each path's last value into `out`."""
-    x, unused = _padded(starts), aligned(1, LANES)
-    together = max(1, _STEPS_A_CALL // steps)
-    for first in range(0, len(x), together):
-        for done in range(0, steps, _STEPS_A_CALL):
-            count = min(_STEPS_A_CALL, steps - done)
-            stepper.draw_and_step(x[first : first + together], normals, unused, count, done)
-    out[:] = stepper.report(x).ravel()[: len(out)]
+    """Write X into `out[0]`, and the stepper's factor into `out[1]`, by path and time.
 
+    The times are those after each number of steps in `recorded`. `sources` give w and z, and what
+    they are `given` is by path and step.
+    """
+    if recorded[0] == 0:
+        out[0, :, 0], out[1:, :, 0] = starts, stepper.factor.start
+    any_given = any(source.given is not None for source in sources)
+    length = BLOCK_STEPS if any_given or len(recorded) > BLOCK_STEPS else _STEPS_A_CALL
+    # Short paths go several rows at a time, which saves calls and keeps the order of the draws.
+    rows = max(1, min(length // steps, BLOCK_STEPS // len(recorded), rows_for(len(starts))))
+    state = aligned(2, rows * LANES)
+    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), rows * LANES + _PADDING)
+    blocks = aligned(2, min(steps, length) if any_given else 0, rows * LANES + _PADDING)
 
-def record_path(
-    stepper: Stepper, normals: Normals, starts: Floats, steps: int, out: Floats
-) -> None:
-    """Write each path's values into `out`, by path and time."""
-    x, block = _padded(starts), aligned(min(steps, BLOCK_STEPS), _PITCH)
-    for row, part, done, count in _blocks(len(out), steps):
-        stepper.draw_and_step(x[row : row + 1], normals, block[:count], 1, done, VALUES)
-        _transpose(block[:count], out[part], done + 1)
-    out[:, 0] = starts
-
-
-def follow_increments(
-    stepper: Stepper, normals: Normals, starts: Floats, dw: Floats, out: Floats
-) -> None:
-    """Write the paths of the increments `dw` into `out`, or only their ends if it is flat."""
-    x, steps = _padded(starts), dw.shape[1]
-    w, block = aligned(2, min(steps, BLOCK_STEPS), _PITCH)
-    for row, part, done, count in _blocks(len(out), steps):
-        given = dw[part, done : done + count]
-        w[:count, : len(given)] = given.T
-        stepper.step_and_record(x[row, : len(given)], w[:count], block, normals, done)
-        if out.ndim == 2:
-            _transpose(block[:count], out[part], done + 1)
-    if out.ndim == 2:
-        out[:, 0] = starts
-    else:
-        out[:] = stepper.report(x).ravel()[: len(out)]
+    for part, span in _blocks(len(starts), steps, rows * LANES, length):
+        lanes = rows_for(part.stop - part.start) * LANES
+        if span.start == 0:
+            _fill_lanes(state[0], starts[part])
+            state[1] = 0
+        w, z = (_in_block(*pair, part, span) for pair in zip(sources, blocks, strict=True))
+        first, stop = recorded.searchsorted((span.start, span.stop), "right").tolist()
+        stepper.step_paths(state[:, :lanes], w, z, span, recorded[first:stop], kept)
+        for values, target in zip(kept, out, strict=True):
+            _transpose(values[: stop - first], target[part], first)
 
 
 def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
     """Write the increments that the same stream would give a scheme into `out`."""
     steps = out.shape[1]
     scales, block = np.broadcast_to(np.sqrt(dts), steps), aligned(min(steps, BLOCK_STEPS), LANES)
-    for _, part, done, count in _blocks(len(out), steps):
+    for part, span in _blocks(len(out), steps, LANES, BLOCK_STEPS):
         stop_if_abandoned()
-        normals.fill(block[:count])
-        block[:count] *= scales[done : done + count, None]
-        _transpose(block[:count], out[part], done)
+        normals.fill(drawn := block[: len(span)])
+        drawn *= scales[span.start : span.stop, None]
+        _transpose(drawn, out[part], span.start)
 
 
-def _padded(starts: Floats) -> Floats:
-    """The starts in whole rows of lanes. The spare lanes repeat the last start."""
-    x = aligned(rows_for(len(starts)) * LANES)
-    x[: len(starts)], x[len(starts) :] = starts, starts[-1]
-    return x.reshape(-1, LANES)
+def _blocks(paths: int, steps: int, width: int, length: int) -> Iterator[tuple[slice, range]]:
+    """Up to `width` paths, with each run of up to `length` of their steps in turn."""
+    for first in range(0, paths, width):
+        for done in range(0, steps, length):
+            yield slice(first, min(first + width, paths)), range(done, min(done + length, steps))
 
 
-def _blocks(paths: int, steps: int) -> Iterator[tuple[int, slice, int, int]]:
-    """Each row of lanes and its paths, with the steps done before a block and those in it."""
-    for row in range(rows_for(paths)):
-        for done in range(0, steps, BLOCK_STEPS):
-            yield row, slice(row * LANES, (row + 1) * LANES), done, min(BLOCK_STEPS, steps - done)
+def _in_block(source: Increments, block: Floats, part: slice, span: range) -> Increments:
+    """`source`, with the increments that it is given for these paths and steps put in `block`."""
+    if source.given is None:
+        return source
+    _fill_lanes(block[: len(span)], source.given[part, span.start : span.stop].T)
+    return Increments(source.normals, block)
+
+
+def _fill_lanes(lanes: Floats, values: Floats) -> None:
+    """The spare lanes repeat the last path, so that they cannot fail where no path does."""
+    paths = values.shape[-1]
+    lanes[..., :paths], lanes[..., paths:] = values, values[..., -1:]
 
 
 @kernel

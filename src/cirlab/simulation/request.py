@@ -12,15 +12,75 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cirlab.base import checks
-from cirlab.base.arrays import Floats, finite_array
+from cirlab.base.arrays import Floats, Integers, finite_array
 from cirlab.base.errors import CirlabError
-from cirlab.model import CIR
+from cirlab.engine.normals import seeded_bits
+from cirlab.model import CIR, require_model
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.registry import as_scheme
+from cirlab.simulation.chunks import CHUNK_PATHS
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
+# A listed time may miss a step's end by this share of itself, as a float32 would.
+_TIME_ROUNDING = 2e-7
 
-def starts_of(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
+
+class Request:
+    """The arguments of `simulate`, checked.
+
+    A price has noise of its own, so `priced` paths may also be given `price_increments`.
+    """
+
+    def __init__(
+        self,
+        model: CIR,
+        scheme: Scheme | str,
+        priced: bool = False,
+        price_increments: ArrayLike | None = None,
+        /,
+        *,
+        horizon: float | None = None,
+        steps: int | None = None,
+        dt: float | None = None,
+        times: ArrayLike | None = None,
+        paths: int | None = None,
+        seed: Seed = None,
+        x0: ArrayLike | None = None,
+        increments: ArrayLike | None = None,
+        record: ArrayLike = "path",
+        threads: int | None = None,
+    ) -> None:
+        self.model, starts, self.stationary = _starts(require_model(model), x0)
+        self.scheme, self.threads = as_scheme(scheme), threads
+        named = {"increments": increments, "price_increments": price_increments}
+        given = {name: _checked(name, dw) for name, dw in named.items() if dw is not None}
+        if given and steps is None and dt is None and times is None:
+            steps = next(iter(given.values())).shape[1]
+        self.grid = time_grid(horizon, steps, dt, times)
+        for name, dw in given.items():
+            _require_fit(name, dw, self.grid)
+        self.increments = [given.get(name) for name in named]
+        #: The numbers of steps after which values are kept, and their times.
+        self.recorded, self.times = _recorded(record, self.grid)
+        self.paths = path_count(paths, **given, x0=starts)
+        for size in sorted(set(self.grid.dts), reverse=True):
+            self.scheme.check(self.model, size)
+        draws = self.stationary or (priced and price_increments is None)
+        self.seed = _seed(seed, self.scheme, increments, draws)
+        #: A start for each path, or None if all start from the model's.
+        self.starts = self._long_run_draws() if self.stationary else starts
+
+    def _long_run_draws(self) -> Floats:
+        model, starts = self.model, allocate(self.paths)
+        for chunk, first in enumerate(range(0, self.paths, CHUNK_PATHS)):
+            rng = np.random.Generator(seeded_bits(self.seed or 0, "stationary", chunk))
+            part = starts[first : first + CHUNK_PATHS]
+            part[:] = rng.gamma(model.delta / 2, model.long_run_variance / model.mu, len(part))
+        return starts
+
+
+def _starts(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
     """The model, a start for each path if they were given, and whether to draw them."""
     if x0 is None:
         return model, None, False
@@ -35,14 +95,14 @@ def starts_of(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
         raise CirlabError(
             f"x0 must hold one start for each path, not have the shape {starts.shape}"
         )
-    return model, starts, False
+    return model, starts.copy(), False
 
 
-def seed_of(seed: Seed, scheme: Scheme, increments: Any, stationary: bool) -> int | None:
+def _seed(seed: Seed, scheme: Scheme, increments: Any, draws: bool) -> int | None:
     """The integer seed, or None if the increments leave nothing to draw."""
     if increments is None:
         return whole_seed(seed)
-    if not (scheme.draws_its_own or stationary):
+    if not (scheme.draws_its_own or draws):
         return None
     seed = getattr(increments, "attrs", {}).get("seed") if seed is None else seed
     if seed is None and scheme.draws_its_own:
@@ -78,15 +138,42 @@ def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | Non
         return TimeGrid(end, checks.steps(end, steps, dt))
     if not (horizon is None and steps is None and dt is None):
         raise CirlabError("times replaces horizon, steps and dt; give it alone")
-    given = np.atleast_1d(finite_array("times", times, least=0))
-    if given.ndim != 1 or not given.any():
-        raise CirlabError("times must be one list, with at least one time after 0")
-    if (falls := np.flatnonzero(np.diff(given) <= 0)).size:
-        earlier, later = given[falls[0] : falls[0] + 2]
-        raise CirlabError(f"times must rise, but {earlier:g} is followed by {later:g}")
+    given = _rising("times", times)
     every = np.append(0.0, given[given > 0])
     grid = TimeGrid(float(every[-1]), len(every) - 1)
     return grid if np.array_equal(every, grid.times) else grid._replace(uneven=every)
+
+
+def _rising(name: str, times: Any) -> Floats:
+    given = np.atleast_1d(finite_array(name, times, least=0))
+    if given.ndim != 1 or not given.any():
+        raise CirlabError(f"{name} must be one list, with at least one time after 0")
+    if (falls := np.flatnonzero(np.diff(given) <= 0)).size:
+        earlier, later = given[falls[0] : falls[0] + 2]
+        raise CirlabError(f"{name} must rise, but {earlier:g} is followed by {later:g}")
+    return given
+
+
+def _recorded(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
+    """The steps and the times that `record` names. The time of "final" has no dimension."""
+    if isinstance(record, str) and record == "path":
+        return np.arange(grid.steps + 1), grid.times
+    if isinstance(record, str) and record == "final":
+        return np.array([grid.steps]), np.array(grid.horizon)
+    if isinstance(record, str) or not np.iterable(record):
+        raise CirlabError(f'record must be "path", "final" or a list of times, not {record!r}')
+    times = _rising("the times in record", record).copy()
+    ends = np.array([0, grid.horizon]) if grid.uneven is None else grid.uneven
+    counts = np.linspace(0, grid.steps, len(ends))
+    steps = np.round(np.interp(times, ends, counts)).astype(np.int64)
+    nearest = np.interp(steps, counts, ends)
+    if (missed := np.flatnonzero(np.abs(nearest - times) > _TIME_ROUNDING * nearest)).size:
+        time, instead = times[missed[0]], nearest[missed[0]]
+        fault = "is after the horizon" if time > grid.horizon else "falls inside a step"
+        raise CirlabError(f"record: the time {time:.9g} {fault}; the nearest is {instead:.9g}")
+    if (same := np.flatnonzero(np.diff(steps) == 0)).size:
+        raise CirlabError(f"record names the time {nearest[same[0]]:g} twice")
+    return steps, times
 
 
 def whole_seed(seed: Seed) -> int:
@@ -100,27 +187,27 @@ def whole_seed(seed: Seed) -> int:
     return checks.whole("seed", seed, 0, checks.MAX_SEED)
 
 
-def checked_increments(increments: Any) -> Floats:
+def _checked(name: str, increments: Any) -> Floats:
     """The increments as an array over (path, step)."""
     if getattr(increments, "dims", None) == ("step", "path"):
         increments = increments.T
-    dw = finite_array("increments", increments)
+    dw = finite_array(name, increments)
     if dw.ndim != 2 or not dw.size:
-        raise CirlabError(f"increments must have the shape (path, step), not {dw.shape}")
+        raise CirlabError(f"{name} must have the shape (path, step), not {dw.shape}")
     return dw
 
 
-def require_fit(dw: Floats, grid: TimeGrid) -> None:
+def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
     """Refuse increments for another number of steps, and warn of ones that look unscaled."""
     if dw.shape[1] != grid.steps:
         raise CirlabError(
-            f"increments have the shape {dw.shape}, but it must be (path, step), "
+            f"{name} have the shape {dw.shape}, but it must be (path, step), "
             f"and there are {grid.steps:,} steps"
         )
     some, typical = dw[: 1 + 10_000 // grid.steps], grid.horizon / grid.steps
     if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
-        problem = f"the increments have variance 1, but a step's is {typical:g}"
-        warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=3)
+        problem = f"the {name} have variance 1, but a step's is {typical:g}"
+        warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=4)
 
 
 def path_count(paths: object, **arrays: Floats | None) -> int:
@@ -145,6 +232,7 @@ def allocate(*shape: int) -> Floats:
     if (size := 8 * math.prod(shape)) > 0.8 * memory:
         raise CirlabError(
             f"the output would take {size / 1e9:,.1f} GB, and memory is "
-            f"{memory / 1e9:,.1f} GB; use record='final', fewer paths, or cirlab.moments"
+            f"{memory / 1e9:,.1f} GB; use record='final' or a list of times, fewer paths, "
+            "or cirlab.moments"
         )
     return np.empty(shape)

@@ -1,4 +1,4 @@
-"""`simulate` and `increments`."""
+"""`simulate`, `simulate_short_rate` and `increments`."""
 
 from typing import Any, Literal
 
@@ -6,26 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cirlab.base import checks
-from cirlab.engine.normals import Normals, seeded_bits
-from cirlab.engine.stepper import Stepper
-from cirlab.model import CIR, describe_run, require_model
+from cirlab.engine.normals import Normals
+from cirlab.engine.paths import Factor, Increments, PathStepper
+from cirlab.model import CIR, describe_run
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.registry import as_scheme, options_text
+from cirlab.schemes.registry import options_text
 from cirlab.simulation import chunks
-from cirlab.simulation.request import (
-    Seed,
-    allocate,
-    checked_increments,
-    path_count,
-    require_fit,
-    seed_of,
-    starts_of,
-    time_grid,
-    whole_seed,
-)
-
-RECORDS = ("path", "final")
+from cirlab.simulation.request import Request, Seed, allocate, path_count, time_grid, whole_seed
 
 
 def simulate(
@@ -40,7 +27,7 @@ def simulate(
     seed: Seed = None,
     x0: ArrayLike | Literal["stationary"] | None = None,
     increments: ArrayLike | None = None,
-    record: Literal["path", "final"] = "path",
+    record: ArrayLike | Literal["path", "final"] = "path",
     threads: int | None = None,
 ) -> xr.DataArray:
     """Simulate paths of one scheme.
@@ -59,7 +46,8 @@ def simulate(
         x0: In place of the model's start: a number, one for each path, or "stationary" to draw
             them from the long-run law.
         increments: Your own Brownian increments over (path, step), each N(0, Δ).
-        record: "path" for every time, or "final" for the last alone.
+        record: "path" for every time, "final" for the last alone, or a rising list of times at
+            which steps end.
         threads: By default, all the cores that are allowed.
 
     Returns:
@@ -73,53 +61,76 @@ def simulate(
         >>> x.shape, x["time"].values.tolist()
         ((1000, 4), [0.0, 0.1, 0.25, 1.0])
     """
-    model, scheme = require_model(model), as_scheme(scheme)
-    checks.one_of("record", record, RECORDS)
-    dw = None if increments is None else checked_increments(increments)
-    if dw is not None and steps is None and dt is None and times is None:
-        steps = dw.shape[1]
-    grid = time_grid(horizon, steps, dt, times)
-    if dw is not None:
-        require_fit(dw, grid)
-    model, starts, stationary = starts_of(model, x0)
-    paths = path_count(paths, increments=dw, x0=starts)
-    for size in sorted(set(grid.dts), reverse=True):
-        scheme.check(model, size)
-    used = seed_of(seed, scheme, increments, stationary)
+    grid: dict[str, Any] = {"horizon": horizon, "steps": steps, "dt": dt, "times": times}
+    noise: dict[str, Any] = {"paths": paths, "seed": seed, "x0": x0, "increments": increments}
+    request = Request(model, scheme, **grid, **noise, record=record, threads=threads)
+    return simulated(request, "x")["x"]
 
-    values = allocate(*((paths, grid.steps + 1) if record == "path" else (paths,)))
-    stepper = Stepper(scheme.method, scheme, model, grid.dts)
-    starts = np.empty(paths) if stationary else starts
+
+def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.Dataset:
+    """Simulate a short rate, and its discount factor exp(−∫X dt) by the trapezoid rule.
+
+    Args:
+        model: A `CIR`.
+        scheme: A scheme, or the name of a built-in one.
+        options: Those of `simulate`: `horizon`, `steps`, `dt`, `times`, `paths`, `seed`, `x0`,
+            `increments`, `record` and `threads`.
+
+    Returns:
+        A dataset with `rate`, which equals what `simulate` returns, and `discount`.
+
+    Example:
+        >>> import cirlab
+        >>> model = cirlab.CIR(alpha=0.3, mu=0.04, sigma=0.12, x0=0.02)
+        >>> data = cirlab.simulate_short_rate(
+        ...     model, "moment_exact", horizon=10, steps=40, paths=10**5, seed=1, record=[5, 10]
+        ... )
+        >>> data["discount"].mean("path").values.round(2), model.bond_price([5, 10]).round(2)
+        (array([0.86, 0.72]), array([0.86, 0.72]))
+    """
+    request = Request(model, scheme, **options)
+    half_steps = np.array(request.grid.dts)[:, None] / 2
+    return simulated(request, "rate", Factor("discount", 1.0, _log_discount, half_steps))
+
+
+def _log_discount(x: float, w: float, y: float, z: float, half_step: float) -> float:
+    return -half_step * (x + y)
+
+
+def simulated(
+    request: Request, name: str, factor: Factor | None = None, **facts: Any
+) -> xr.Dataset:
+    """The paths of X under this `name`, and those of `factor`. `facts` join the attributes."""
+    model, scheme, starts, grid = request.model, request.scheme, request.starts, request.grid
+    long_names = {name: "simulated value"} | ({factor.name: factor.name} if factor else {})
+    values = allocate(len(long_names), request.paths, len(request.recorded))
+    stepper, seed = PathStepper(scheme.method, scheme, model, grid.dts, factor), request.seed or 0
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
         first = np.full(part.stop - part.start, model.x0) if starts is None else starts[part]
-        if stationary:
-            rng = np.random.Generator(seeded_bits(used or 0, "stationary", chunk))
-            first[:] = rng.gamma(model.delta / 2, model.long_run_variance / model.mu, len(first))
-        if dw is not None:
-            chunks.follow_increments(stepper, normals, first, dw[part], values[part])
-        elif record == "path":
-            chunks.record_path(stepper, normals, first, grid.steps, values[part])
-        else:
-            chunks.record_final(stepper, normals, first, grid.steps, values[part])
+        # A stream of its own for z leaves X as it is without the factor.
+        own = Normals(seed, "price", chunk) if stepper.factor.uses_z else normals
+        dw, dz = (None if given is None else given[part] for given in request.increments)
+        sources = Increments(normals, dw), Increments(own, dz)
+        chunks.record_paths(stepper, sources, first, grid.steps, request.recorded, values[:, part])
 
-    chunks.for_each_chunk(run, paths, used or 0, threads)
+    chunks.for_each_chunk(run, request.paths, seed, request.threads)
 
-    even_dt = grid.dts[0] if grid.uneven is None else None
-    facts: dict[str, Any] = {"seed": used, "paths": paths, "dt": even_dt}
-    facts["start"] = None if starts is None else "stationary" if stationary else "given by path"
-    attributes = {
-        "long_name": "simulated value",
-        **describe_run(model, **{name: fact for name, fact in facts.items() if fact is not None}),
-        "method": scheme.method,
-        "options": options_text(scheme),
-    }
-    dimensions = ("path", "time")[: values.ndim]
-    time = grid.times if record == "path" else np.array(grid.horizon)
-    coordinates: dict[str, Any] = {"time": (dimensions[1:], time, {"long_name": "time"})}
+    dimensions = ("path", "time")[: 1 + request.times.ndim]
+    coordinates: dict[str, Any] = {"time": (dimensions[1:], request.times, {"long_name": "time"})}
+    settings: dict[str, Any] = {"seed": request.seed, "paths": request.paths}
+    settings["dt"] = grid.dts[0] if grid.uneven is None else None
     if starts is not None:
-        coordinates["x0"] = ("path", starts.copy(), {"long_name": "start"})
-    return xr.DataArray(values, coordinates, dimensions, name="x", attrs=attributes)
+        coordinates["x0"] = ("path", starts, {"long_name": "start"})
+        settings["start"] = "stationary" if request.stationary else "given by path"
+    attributes = describe_run(model, **{k: v for k, v in settings.items() if v is not None})
+    attributes |= {"method": scheme.method, "options": options_text(scheme), **facts}
+    shaped = values if request.times.ndim else values[..., 0]
+    variables = {
+        key: (dimensions, each, {"long_name": long_name, **attributes})
+        for (key, long_name), each in zip(long_names.items(), shaped, strict=True)
+    }
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def increments(

@@ -7,7 +7,6 @@ from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import kernel
 from cirlab.engine.coupling import BLOCK_STEPS, CoupledIncrements
 from cirlab.engine.intrinsics import use_wide_vectors
-from cirlab.engine.kernels import INCREMENTS
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.stepper import Stepper
@@ -55,4 +54,4 @@ class Reference:
         else:
             substeps = self._steps // coupled.counts[0]
             w[:], done = 0, coupled.done * substeps
-            self._stepper.draw_and_step(self.x, normals, w, substeps, done, INCREMENTS)
+            self._stepper.draw_and_step(self.x[0], normals, w, substeps, done)

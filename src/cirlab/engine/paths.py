@@ -1,0 +1,204 @@
+"""The loop behind `simulate`. It steps X, and may carry a price or a discount factor beside it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int32, uint32, uint64
+
+from cirlab.base.arrays import Floats, Integers
+from cirlab.base.errors import NotFiniteError
+from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors
+from cirlab.engine.kernels import CONSTANTS, NO_STATE, advance, drawn_for, refill
+from cirlab.engine.layout import LANES
+from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
+from cirlab.engine.special import LARGEST_EXPONENT, exp
+from cirlab.engine.stepper import Scheme, Stepper
+from cirlab.model import CIR
+
+# Like `advance`, these are replaced at compile time. They are the factor's step and the number of
+# its constants, whether it has a correction and uses z, and whether w and z are drawn or given.
+log_return: Any = None
+FACTOR_CONSTANTS, CORRECTED, USES_Z = 0, False, False
+DRAWS_W = DRAWS_Z = True
+
+
+class Correction(NamedTuple):
+    """A function of the state for each step size, as straight lines on equal cells of √x.
+
+    `lines` holds intercepts and slopes, by table and cell. `tables` says which serves each step.
+    The cell of a state x is sign(x)√|x| × `per_root` − `first`, rounded down.
+    """
+
+    lines: Floats
+    tables: Integers
+    per_root: float = 0.0
+    first: float = 0.0
+
+    def at(self, x: Floats) -> Floats:
+        """The first table's values, as the kernel finds them. Outside its cells they are NaN."""
+        place = np.copysign(np.sqrt(np.abs(x)), x) * self.per_root - self.first
+        inside = (place >= 0) & (place < self.lines.shape[1])
+        line = self.lines[0].take(np.where(inside, place, 0).astype(np.intp), axis=0)
+        return np.where(inside, line[..., 0] + line[..., 1] * x, math.nan)
+
+
+_NO_CORRECTION = Correction(np.zeros((1, 1, 2)), np.zeros(1, np.int64))
+
+
+class Factor(NamedTuple):
+    """A quantity that begins at `start`. Each step multiplies it by exp(log return − correction).
+
+    `log_return(x, w, y, z, ...)` gets the reported values before and after the step, the step's
+    increment, a second and independent increment, and that step's row of `constants`.
+    """
+
+    name: str
+    start: float
+    log_return: Callable[..., float]
+    constants: Floats
+    uses_z: bool = False
+    correction: Correction | None = None
+
+
+_NO_FACTOR = Factor("", 1.0, lambda x, w, y, z: 0.0, np.empty((1, 0)))
+
+
+def _increment(draws: bool, source: Any, at: Any, lane: int, scale: float, counter: Any) -> float:
+    """A lane's increment: the given one `at` this step and path, or a draw."""
+    words, ready, rare, table, given = source
+    if not draws:
+        return given[at]
+    w = scale * ready[lane]
+    draw_lane(words, ready, rare, table, lane, counter)
+    return w
+
+
+def _correction_at(correction: Any, table: int, x: float) -> float:
+    place = math.copysign(math.sqrt(abs(x)), x) * correction.per_root - correction.first
+    inside = (place >= 0) & (place < correction.lines.shape[1])
+    cell = uint32(int32(place if inside else 0.0))
+    value = correction.lines[table, cell, 0] + correction.lines[table, cell, 1] * x
+    return value if inside else math.nan
+
+
+def _record(x: Any, logs: Any, lowest: float, start: float, kept: Any, row: int, at: int) -> bool:
+    """Keep the lanes from `at` in a row of `kept`, and say whether their factor is finite."""
+    finite = True
+    for path in range(uint64(at), uint64(at + LANES)):
+        kept[0, row, path] = max(x[path], lowest)
+    if kept.shape[0] > 1:
+        for path in range(uint64(at), uint64(at + LANES)):
+            kept[1, row, path] = value = start * exp(logs[path])
+            finite &= (-math.inf < logs[path] <= LARGEST_EXPONENT) & (value < math.inf)
+    return finite
+
+
+def step_paths(
+    constants: Any,
+    extra: Any,
+    before: Any,
+    x: Any,
+    logs: Any,
+    w_source: Any,
+    z_source: Any,
+    scales: Any,
+    lowest: float,
+    factor: Any,
+    steps: Any,
+    recorded: Any,
+    kept: Any,
+) -> int:
+    """Take a row of lanes through all the `steps`, and then the next row."""
+    use_wide_vectors()
+    (done, stop), (factor_start, factor_constants, correction) = steps, factor
+    for first in range(0, x.size, LANES):
+        row = 0
+        for step in range(done, stop):
+            size = min(step, scales.size - 1)
+            arguments, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
+            terms = row_as_tuple(factor_constants, size, FACTOR_CONSTANTS)
+            table = correction.tables[size] if CORRECTED else 0
+            w_count, z_count, culprit = w_source[0][COUNTER], z_source[0][COUNTER], NO_STATE
+            refill(extra)
+            for lane in range(LANES):
+                path = uint64(first + lane)
+                at, start = (step - done, path), x[path]
+                w = _increment(DRAWS_W, w_source, at, lane, scale, w_count)
+                x[path] = end = advance(start, w, *(drawn_for(extra, lane) + arguments))
+                culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
+                if FACTOR_CONSTANTS:
+                    z = _increment(DRAWS_Z, z_source, at, lane, scale, z_count) if USES_Z else 0.0
+                    change = log_return(max(start, lowest), w, max(end, lowest), z, *terms)
+                    if CORRECTED:
+                        change -= _correction_at(correction, table, start)
+                    logs[path] += change
+            if culprit != NO_STATE:
+                before[:] = from_bits(culprit)
+                return step
+            if DRAWS_W:
+                finish_row(*w_source[:4])
+            if DRAWS_Z:
+                finish_row(*z_source[:4])
+            if row < recorded.size and recorded[row] == step + 1:
+                if not _record(x, logs, lowest, factor_start, kept, row, first):
+                    return step
+                row += 1
+    return -1
+
+
+class Increments(NamedTuple):
+    """Where increments come from: `given` by step and path, or else drawn from `normals`."""
+
+    normals: Normals
+    given: Floats | None = None
+
+
+class PathStepper(Stepper):
+    """Runs `step_paths`. `dts` are one step size, or one for each step in turn."""
+
+    def __init__(
+        self,
+        label: str,
+        scheme: Scheme,
+        model: CIR,
+        dts: Sequence[float],
+        factor: Factor | None = None,
+    ) -> None:
+        super().__init__(label, scheme, model, dts)
+        self.factor = factor or _NO_FACTOR
+        self._scales = np.sqrt(self.dts)
+        self._unused = np.zeros((0, 0))
+
+    def step_paths(
+        self, state: Floats, w: Increments, z: Increments, steps: range, at: Integers, kept: Floats
+    ) -> None:
+        """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
+
+        After each number of steps in `at`, their values go to the next row of `kept[0]` and of
+        `kept[1]`. If there is no factor, `kept` has only the first.
+        """
+        factor, (x, logs) = self.factor, state
+        sources = [(*s.normals.state, self._unused if s.given is None else s.given) for s in (w, z)]
+        terms = (factor.start, factor.constants, factor.correction or _NO_CORRECTION)
+        arguments = (x, logs, *sources, self._scales, self._lowest, terms)
+        failed = self._run(
+            step_paths,
+            w.normals,
+            (*arguments, (steps.start, steps.stop), at, kept),
+            log_return=factor.log_return,
+            FACTOR_CONSTANTS=factor.constants.shape[1],
+            CORRECTED=factor.correction is not None,
+            USES_Z=factor.uses_z,
+            DRAWS_W=w.given is None,
+            DRAWS_Z=z.given is None and factor.uses_z,
+        )
+        if failed >= 0 and np.isfinite(x).all():
+            beyond = factor.correction and np.isnan(logs).any()
+            cause = "X left the range of its correction" if beyond else "it overflows"
+            raise NotFiniteError(
+                f"scheme {self.label!r}: the {factor.name} has no value by step {failed + 1}, "
+                f"because {cause}"
+            )
+        self._require_finite(x, 0, failed, min(failed, len(self.dts) - 1))
