@@ -13,6 +13,7 @@ from .fitting.likelihood import fit as fit
 from .fitting.reading.series import read_rates as read_rates
 from .model import CIR as CIR
 from .payoffs.expectation import expectation as expectation
+from .payoffs.heston.simulate import simulate_heston as simulate_heston
 from .payoffs.registry import payoff as payoff
 from .plotting import plot as plot
 from .schemes.base import Scheme as Scheme

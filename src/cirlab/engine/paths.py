@@ -99,6 +99,7 @@ def step_paths(
     constants: Any,
     extra: Any,
     before: Any,
+    last: Any,
     x: Any,
     logs: Any,
     w_source: Any,
@@ -110,7 +111,10 @@ def step_paths(
     recorded: Any,
     kept: Any,
 ) -> int:
-    """Take a row of lanes through all the `steps`, and then the next row."""
+    """Take a row of lanes through all the `steps`, and then the next row.
+
+    `last` is room for the state and the increment that each lane's latest step began with.
+    """
     use_wide_vectors()
     (done, stop), (factor_start, factor_constants, correction) = steps, factor
     for first in range(0, x.size, LANES):
@@ -129,11 +133,16 @@ def step_paths(
                 x[path] = end = advance(start, w, *(drawn_for(extra, lane) + arguments))
                 culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
                 if FACTOR_CONSTANTS:
-                    z = _increment(DRAWS_Z, z_source, at, lane, scale, z_count) if USES_Z else 0.0
-                    change = log_return(max(start, lowest), w, max(end, lowest), z, *terms)
-                    if CORRECTED:
-                        change -= _correction_at(correction, table, start)
-                    logs[path] += change
+                    last[0, lane], last[1, lane] = start, w
+            # The factor is measurably faster in a loop of its own.
+            for lane in range(LANES if FACTOR_CONSTANTS else 0):
+                path = uint64(first + lane)
+                at, start, w = (step - done, path), last[0, lane], last[1, lane]
+                z = _increment(DRAWS_Z, z_source, at, lane, scale, z_count) if USES_Z else 0.0
+                change = log_return(max(start, lowest), w, max(x[path], lowest), z, *terms)
+                if CORRECTED:
+                    change -= _correction_at(correction, table, start)
+                logs[path] += change
             if culprit != NO_STATE:
                 before[:] = from_bits(culprit)
                 return step
@@ -182,7 +191,7 @@ class PathStepper(Stepper):
         factor, (x, logs) = self.factor, state
         sources = [(*s.normals.state, self._unused if s.given is None else s.given) for s in (w, z)]
         terms = (factor.start, factor.constants, factor.correction or _NO_CORRECTION)
-        arguments = (x, logs, *sources, self._scales, self._lowest, terms)
+        arguments = (self._scratch.last, x, logs, *sources, self._scales, self._lowest, terms)
         failed = self._run(
             step_paths,
             w.normals,

@@ -42,7 +42,7 @@ class Scheme(Protocol):
 
 class _Scratch(threading.local):
     def __init__(self) -> None:
-        self.before = aligned(LANES)
+        self.before, self.last = aligned(LANES), aligned(2, LANES)
         self.lanes = aligned(MOMENT_SUMS * LANES)
 
 

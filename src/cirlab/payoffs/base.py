@@ -20,9 +20,21 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer")
 
-#: From a block's reported values before each step, its increments and its values after each
-#: step, to terms by (term, path) that are added up along the paths.
-PathTerms = Callable[[Floats, Floats, Floats], Floats]
+
+class Block(NamedTuple):
+    """The `steps` that paths have just taken, with their increments `w`, by step and path.
+
+    `states`, and the `values` that they report, have one more row, for where the block began.
+    """
+
+    steps: range
+    w: Floats
+    states: Floats
+    values: Floats
+
+
+#: From the sums by (term, path) before a block, which start as 0, to those after it.
+PathTerms = Callable[[Floats, Block], Floats]
 
 
 @dataclass(frozen=True)

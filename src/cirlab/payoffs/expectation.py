@@ -16,7 +16,7 @@ from cirlab.base.errors import NotApplicableError, NotFiniteError
 from cirlab.engine.layout import CHUNK_BLOCK_STEPS, LANES, rows_for
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
-from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, needs_sampling
+from cirlab.payoffs.base import Block, Case, Paths, PathTerms, Payoff, needs_sampling
 from cirlab.payoffs.function import Function
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy, BlindError, Estimate, missing
@@ -258,9 +258,9 @@ class PayoffSampler:
                     run.stepper.step_and_record(x[row], block, recorded[1:], normals, done)
                     values = run.stepper.report(states)
                     total[row] += values[1:].sum(axis=0)
+                    taken = Block(range(done, done + len(block)), block[:, :paths], states, values)
                     for function in filter(None, set(run.terms.values())):
-                        added = function(values[:-1], block[:, :paths], values[1:])
-                        terms[row, function] = terms[row, function] + added
+                        terms[row, function] = function(terms[row, function], taken)
                     runs[row] = run
 
         found = {}

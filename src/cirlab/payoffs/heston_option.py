@@ -7,26 +7,30 @@ from typing import ClassVar
 
 import numpy as np
 
-from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError, unknown
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, option, power_sums, sample_mean
+from cirlab.payoffs.base import (
+    Block,
+    Case,
+    Paths,
+    PathTerms,
+    option,
+    power_sums,
+    remembered,
+    sample_mean,
+)
 from cirlab.payoffs.heston import affine, discrete
-from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
+from cirlab.payoffs.heston.base import HestonPayoff, asset_price
+from cirlab.payoffs.heston.log_step import LogStep
+from cirlab.payoffs.heston.martingale import moments_along
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
-from cirlab.schemes.base import Scheme, is_built_in
 
-# The product and the ratio of two prices must not overflow.
-_LEAST_PRICE = 1e-100
-# A smaller change in ρ than this share could come from the way that it is measured.
-_SAME_CORRELATION = 0.01
 # People price strikes this share apart even at a short expiry, when the price moves much less.
 _USUAL_SPACING = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
-class HestonCall(Payoff):
+class HestonCall(HestonPayoff):
     """A European call that expires at the horizon."""
 
     kind = "heston_call"
@@ -34,29 +38,12 @@ class HestonCall(Payoff):
     precision = 1e-4
     sign: ClassVar[int] = 1
 
-    rho: float = option("the correlation between the asset and its variance")
-    spot: float = option("the asset's price today", check=checks.positive)
-    strike: float = option("an option's strike", check=checks.positive)
-    rate: float = option("the interest rate, as a fraction (default 0)", 0.0)
-    log_step: str | None = option(f"{', '.join(RULES)} (default: each scheme's usual one)", None)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if abs(self.rho) > 1:
-            raise CirlabError(f"rho is a correlation, so it must lie in [−1, 1], not {self.rho:g}")
-        if self.log_step is not None:
-            checks.one_of("log_step", self.log_step, RULES)
-        for name, price in (("spot", self.spot), ("strike", self.strike)):
-            if not _LEAST_PRICE <= price <= 1 / _LEAST_PRICE:
-                raise CirlabError(f"{name} is too far from 1 to compute with: {price:g}")
+    spot: float = option("the asset's price today", check=asset_price)
+    strike: float = option("an option's strike", check=asset_price)
 
     @property
     def title(self) -> str:
         return f"Heston {self.kind.partition('_')[2]} struck at {self.strike:g}"
-
-    def check(self, model: CIR | None, horizon: float) -> None:
-        if abs(self.rate * horizon) > 100:
-            raise CirlabError(f"rate is a fraction a year, such as 0.03, not {self.rate:g}")
 
     def least_scale(self, model: CIR, horizon: float) -> float:
         return 0.01 * self.spot
@@ -65,85 +52,65 @@ class HestonCall(Payoff):
         deviation = math.sqrt(affine.total_variance(model, horizon))
         return self.strike * float(np.clip(_USUAL_SPACING, deviation / 4, deviation / 2))
 
-    def why_not(self, scheme: Scheme) -> str | None:
-        rule = self.log_step or scheme.log_step
-        if rule not in RULES:
-            return unknown("log_step", rule, RULES)
-        if scheme.has_exact_law and rule == "left_point":
-            return "left_point needs the Brownian increment, and exact draws do not follow it"
-        if scheme.draws_its_own and not scheme.has_exact_law and rule == "martingale":
-            return "the martingale rule needs a step that is a function of its increment"
-        return None
-
-    def warning(self, scheme: Scheme, model: CIR) -> str | None:
-        usual = not self.log_step and is_built_in(scheme)
-        if usual or not self.rho or self.rule_for(scheme, model) != "left_point":
-            return None
-        if abs((share := share_of_w(scheme, model)) - 1) > _SAME_CORRELATION:
-            return (
-                f"its noise does not follow w, so the left_point log step turns ρ into {share:.2f}ρ"
-                ' and the bias does not tend to zero; use the log step "central"'
-            )
-        return None
-
-    def rule_for(self, scheme: Scheme, model: CIR) -> str:
-        """The log step that goes with `scheme`."""
-        return self.log_step or scheme.simplest_on(model).log_step
-
     def implied_volatility(self, price: float, horizon: float) -> float:
         """Black's volatility for this price, or NaN if none gives it."""
         strike = self._discounted_strike(horizon)
-        return affine.implied_volatility(price, self.spot, strike, horizon, self.sign)
+        return affine.implied_volatility(
+            price, self._discounted_forward(horizon), strike, horizon, self.sign
+        )
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         return _exact(self, model, horizon)
 
     def with_exact_steps(self, case: Case) -> Estimate:
-        transform = partial(affine.exact_steps_transform, self._step(case), case.steps)
+        transform = partial(affine.exact_steps_transform, self.step_for(case), case.steps)
         forward = float(transform(np.array(1.0))) if self.sign > 0 else 1.0
         if not math.isfinite(forward + transform(np.array(0.5))):
             raise DivergesError
         price = self._price(transform, case.model, case.horizon)
-        return price._replace(value=price.value + self.spot * (forward - 1)).not_negative()
+        return price._replace(
+            value=price.value + self._discounted_forward(case.horizon) * (forward - 1)
+        ).not_negative()
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
-        step = self._step(case)
+        step, spot = self.step_for(case), self._discounted_forward(case.horizon)
         transform, forward = discrete.transform_of(case, step), Estimate(1.0, 0.0)
         # The other two rules make the price a martingale. A put does not depend on its forward.
         if step.rule == "central" and self.sign > 0:
-            forward = transform.forward(accuracy.absolute / self.spot / 4)
+            forward = transform.forward(accuracy.absolute / spot / 4)
             if math.isnan(forward.value):
                 return forward
-        bias = transform.bias(self.spot, self._discounted_strike(case.horizon), accuracy)
+        bias = transform.bias(spot, self._discounted_strike(case.horizon), accuracy)
         exact = self.exact_estimate(case.model, case.horizon)
-        value = exact.value + bias.value + self.spot * (forward.value - 1)
-        error = exact.error + bias.error + self.spot * forward.error
+        value = exact.value + bias.value + spot * (forward.value - 1)
+        error = exact.error + bias.error + spot * forward.error
         note = "" if error <= accuracy.at(value) else UNRESOLVED
         return Estimate(value, error, note).not_negative()
 
     def path_terms(self, case: Case) -> PathTerms:
-        return discrete.log_price_terms(case, self._step(case))
+        return _log_price_terms(case, self.step_for(case))
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         """Given the variance path the price is lognormal, so each path has Black's value."""
         mean, variance = paths.terms
-        forward = self.spot * np.exp(mean + variance / 2)
+        forward = self._discounted_forward(case.horizon) * np.exp(mean + variance / 2)
         values = affine.black(forward, self._discounted_strike(case.horizon), variance, self.sign)
         return power_sums(values - self.exact_estimate(case.model, case.horizon).value, 2)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
         return sample_mean(self.exact_estimate(case.model, case.horizon).value, means, paths)
 
-    def _step(self, case: Case) -> LogStep:
-        rule = self.rule_for(case.scheme, case.model)
-        return LogStep(rule, case.model, case.horizon / case.steps, self.rho)
+    def _discounted_forward(self, horizon: float) -> float:
+        return self.spot * math.exp(-self.dividend * horizon)
 
     def _discounted_strike(self, horizon: float) -> float:
         return self.strike * math.exp(-self.rate * horizon)
 
     def _price(self, transform: affine.Transform, model: CIR, horizon: float) -> Estimate:
         strike, variance = self._discounted_strike(horizon), affine.total_variance(model, horizon)
-        return affine.price(transform, self.spot, strike, variance, self.sign)
+        return affine.price(
+            transform, self._discounted_forward(horizon), strike, variance, self.sign
+        )
 
 
 class HestonPut(HestonCall):
@@ -156,3 +123,14 @@ class HestonPut(HestonCall):
 @lru_cache(maxsize=64)
 def _exact(call: HestonCall, model: CIR, horizon: float) -> Estimate:
     return call._price(partial(affine.model_transform, model, horizon, call.rho), model, horizon)
+
+
+@remembered
+def _log_price_terms(case: Case, step: LogStep) -> PathTerms:
+    """By path, the log price's mean and its variance. Every strike shares them."""
+    moments = moments_along(case, step)
+
+    def terms(sums: Floats, block: Block) -> Floats:
+        return sums + np.array([each.sum(axis=0) for each in moments(block)])
+
+    return terms

@@ -4,7 +4,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Paths, PathTerms, Payoff, power_sums, sample_mean
+from cirlab.payoffs.base import Block, Case, Paths, PathTerms, Payoff, power_sums, sample_mean
 from cirlab.quadrature import Accuracy, Estimate, Functional
 
 
@@ -39,10 +39,15 @@ class NegativeFraction(Payoff):
         return found._replace(value=float(curve[1:].mean()))
 
     def path_terms(self, case: Case) -> PathTerms:
-        return lambda x, w, y: (y < 0).sum(axis=0, keepdims=True) if y.min() < 0 else np.zeros(1)
+        return _count
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         return power_sums(np.broadcast_to(paths.terms[0], paths.final.shape) / case.steps, 2)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
         return sample_mean(0, means, paths)
+
+
+def _count(counts: Floats, block: Block) -> Floats:
+    values = block.values[1:]
+    return counts + (values < 0).sum(axis=0, keepdims=True) if values.min() < 0 else counts

@@ -1,1 +1,1 @@
-"""Options on an asset whose variance is the CIR process."""
+"""An asset whose variance is the CIR process: its paths, and the means to price options on it."""

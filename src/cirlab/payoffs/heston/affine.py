@@ -13,7 +13,7 @@ import scipy
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.quadrature import Estimate
+from cirlab.quadrature import DivergesError, Estimate
 from cirlab.quadrature.adaptive import integrate
 
 Transform = Callable[[Any], Any]
@@ -62,31 +62,42 @@ def model_transform(model: CIR, horizon: float, rho: float, k: Any) -> Any:
 
 def exact_steps_transform(step: LogStep, steps: int, k: Any) -> Any:
     """φ after exact variance steps, by a recursion on exp(level + slope·x). NaN if infinite."""
+    mean, variance = exact_moments(step)
+    constant, from_x, from_y = (k * m + k * k * v / 2 for m, v in zip(mean, variance, strict=True))
+    total, carried = 0 * k, 0 * k
+    for _ in range(steps):
+        level, slope = _after_exact_step(step, from_y + carried)
+        total, carried = total + constant + level, from_x + slope
+    with np.errstate(all="ignore"):
+        return np.exp(total + carried * step.model.x0)
+
+
+def exact_moments(step: LogStep) -> Floats:
+    """The log step's mean and variance beside exact steps, as coefficients of 1, x and y."""
+    at = np.array(step.moments(np.array([0.0, 1, 0]), np.zeros(3), np.array([0.0, 0, 1])))
+    at[:, 1:] -= at[:, :1]
+    if step.rule == "martingale":
+        at[0, :2] -= exact_correction(step)
+    return at
+
+
+def exact_correction(step: LogStep) -> tuple[float, float]:
+    """ln E[the price's growth | x] over one exact step, as its level and its slope in x."""
+    mean, variance = exact_moments(step._replace(rule="central"))
+    constant, from_x, from_y = mean + variance / 2
+    level, slope = _after_exact_step(step, from_y)
+    if not math.isfinite(level + slope):
+        raise DivergesError
+    return float(constant + level), float(from_x + slope)
+
+
+@np.errstate(all="ignore")
+def _after_exact_step(step: LogStep, slope: Any) -> tuple[Any, Any]:
+    """ln E[exp(slope·y) | x], as its level and its slope in x."""
     model = step.model
     decay, scale = math.exp(-model.alpha * step.dt), model.sigma**2 * model.psi(step.dt) / 4
-
-    def expected(slope: Any) -> tuple[Any, Any]:
-        """ln E[exp(slope·y) | x], as its level and its slope in x."""
-        shrink = np.where((2 * scale * slope).real < 1, -2 * scale * slope, np.nan)
-        return -model.delta / 2 * scipy.special.log1p(shrink), slope * decay / (1 + shrink)
-
-    def exponent(k: Any) -> list[Any]:
-        """k·mean + k²·variance/2 is affine, so three points give its level and its two slopes."""
-        mean, variance = step.moments(np.array([0.0, 1, 0]), np.zeros(3), np.array([0.0, 0, 1]))
-        at = [k * m + k * k * v / 2 for m, v in zip(mean, variance, strict=True)]
-        return [at[0], at[1] - at[0], at[2] - at[0]]
-
-    constant, from_x, from_y = exponent(k)
-    with np.errstate(all="ignore"):
-        if step.rule == "martingale":
-            growth = exponent(np.array(1.0))
-            level, slope = expected(growth[2])
-            constant, from_x = constant - k * (growth[0] + level), from_x - k * (growth[1] + slope)
-        total, carried = 0 * k, 0 * k
-        for _ in range(steps):
-            level, slope = expected(from_y + carried)
-            total, carried = total + constant + level, from_x + slope
-        return np.exp(total + carried * model.x0)
+    shrink = np.where((2 * scale * slope).real < 1, -2 * scale * slope, np.nan)
+    return -model.delta / 2 * scipy.special.log1p(shrink), slope * decay / (1 + shrink)
 
 
 def lewis_factor(spot: float, strike: float) -> float:

@@ -1,4 +1,4 @@
-"""A Heston option under a scheme: by quadrature, and along simulated paths.
+"""A Heston option under a scheme, by quadrature.
 
 Let φ(k) be the expectation of (discounted price / spot)^k. Lewis's integral turns φ into a price.
 With the weight exp(k·mean + k²·variance/2) on each step, the chain's expectation of 1 is φ(k).
@@ -6,22 +6,14 @@ Each k costs one matrix, so φ's distance from the model's is interpolated betwe
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from cirlab.base.arrays import Floats
-from cirlab.payoffs.base import Case, PathTerms, remembered
-from cirlab.payoffs.heston.affine import (
-    exact_steps_transform,
-    lewis_factor,
-    model_transform,
-    total_variance,
-)
+from cirlab.payoffs.base import Case, remembered
+from cirlab.payoffs.heston.affine import lewis_factor, model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.quadrature import Accuracy, DivergesError, Estimate, Functional, TooLargeError
 
@@ -98,7 +90,7 @@ class DiscreteTransform:
     def __init__(self, chain: "Chain", step: LogStep) -> None:
         self.chain, self.step, self.transition = chain, step, chain.first
         # Each band goes back to the first grid, and to its finer rule.
-        self._moments = lru_cache(3)(partial(_corrected_moments, step))
+        self._moments = lru_cache(3)(step.corrected)
         self._on = lru_cache(1)(chain.on)
         self._forward: tuple[float, Estimate] | None = None
         self._finest: _Pass | None = None
@@ -142,9 +134,7 @@ class DiscreteTransform:
             if (tail := gap.last_size / high) < allowed / 8:
                 break
             low, high = high, 3 * high
-        missed = 0.0
-        if self.step.rule == "martingale":
-            missed = self.step.tail_error(self.transition, self.chain.steps)
+        missed = self.step.tail_error(self.transition, self.chain.steps)
         return _Pass(gaps, allowed, error + tail, missed)
 
     def _gap(self, low: float, high: float, allowed: float) -> _Gap:
@@ -204,48 +194,3 @@ class DiscreteTransform:
         weight = np.empty(len(size), complex)
         weight.real, weight.imag = size * (1 - tangent * tangent), 2 * size * tangent
         return weight
-
-
-def _corrected_moments(step: LogStep, transition: "Transition") -> tuple[Floats, Floats]:
-    mean, variance = step.at_points(transition)
-    if step.rule == "martingale":
-        mean -= step.correction(transition)[0][transition.rows]
-    return mean, variance
-
-
-@remembered
-def log_price_terms(case: Case, step: LogStep) -> PathTerms:
-    """By path, the sums over a block of steps of the log price's mean and of its variance."""
-    correction = _correction(case, step) if step.rule == "martingale" else None
-
-    def terms(x: Floats, w: Floats, y: Floats) -> Floats:
-        mean, variance = step.moments(x, w, y)
-        if correction:
-            mean -= correction(x)
-        return np.array([mean.sum(axis=0), variance.sum(axis=0)])
-
-    return terms
-
-
-def _correction(case: Case, step: LogStep) -> Callable[[Floats], Floats]:
-    """ln E[the price's growth | x], from a table that quadrature fills."""
-    if case.scheme.draws_its_own:
-        # For exact steps it is affine in x, so two starts give it all.
-        models = (replace(case.model, x0=x) for x in (0.0, case.model.mu))
-        central = (step._replace(rule="central", model=model) for model in models)
-        low, high = (float(np.log(exact_steps_transform(s, 1, np.array(1.0)))) for s in central)
-        if not math.isfinite(low + high):
-            raise DivergesError
-        return lambda x: low + (high - low) * x / case.model.mu
-
-    chain = case.chain
-    # A grid that holds the second moment reaches every state that the paths will.
-    square = Functional(np.square, Accuracy(1e-6 * float(case.model.second_moment(case.horizon))))
-    grid = chain.solve([square])[1].grid
-    step.tail_error(chain.on(grid), case.steps)  # raises if the correction is infinite
-    states = grid.split(max(1, 4000 // len(grid.nodes))).states
-    table = step.correction(chain.on(grid, states=states))[0][:-1]
-    reported = chain.stepper.report(states)
-    # Where several states report one value, that value's own state stands for them.
-    own = reported == states
-    return lambda x: np.interp(x, states[own], table[own])

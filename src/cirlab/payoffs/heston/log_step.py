@@ -5,7 +5,7 @@ and J for ∫√X dW.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -28,6 +28,18 @@ _FURTHEST, _HEAVY_SHARE = 7.5, 0.02
 _RARE_VISITS = 1e-6
 
 
+def mean_and_volatility(x: Any, w: Any, y: Any, constants: tuple[float, ...]) -> tuple[Any, Any]:
+    """The step's mean, and the factor on its own Brownian increment.
+
+    The quadrature calls this on arrays, and the loop over paths compiles it, so the two agree.
+    """
+    left_point, dt, rho, own_share, alpha, mu, per_sigma = constants
+    average = abs(x) if left_point else 0.5 * (abs(x) + abs(y))  # I/Δ
+    root = np.sqrt(average)
+    noise = root * w if left_point else (y - x + alpha * dt * (average - mu)) * per_sigma  # J
+    return rho * noise - 0.5 * dt * average, own_share * root
+
+
 class LogStep(NamedTuple):
     """One of `RULES`, for a model, a step size and a correlation."""
 
@@ -36,20 +48,29 @@ class LogStep(NamedTuple):
     dt: float
     rho: float
 
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """What `mean_and_volatility` takes."""
+        model, left_point = self.model, float(self.rule == "left_point")
+        correlation = self.rho, math.sqrt(1 - self.rho**2)
+        return left_point, self.dt, *correlation, model.alpha, model.mu, 1 / model.sigma
+
     def moments(self, x: Floats, w: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance from `x` to `y`, before any martingale correction."""
-        if self.rule == "left_point":
-            area, noise = np.abs(x) * self.dt, np.sqrt(np.abs(x)) * w
-        else:
-            alpha, mu, sigma = self.model.alpha, self.model.mu, self.model.sigma
-            area = (np.abs(x) + np.abs(y)) * (self.dt / 2)
-            noise = (y - x + alpha * (area - mu * self.dt)) / sigma
-        return self.rho * noise - area / 2, (1 - self.rho**2) * area
+        mean, volatility = mean_and_volatility(x, w, y, self.constants)
+        return mean, volatility * volatility * self.dt
 
     def at_points(self, transition: "Transition") -> tuple[Floats, Floats]:
         """`moments` at the points of a transition's rule."""
         report, rule = transition.stepper.report, transition.rule
         return self.moments(report(transition.states)[transition.rows], rule.w, report(rule.y))
+
+    def corrected(self, transition: "Transition") -> tuple[Floats, Floats]:
+        """`at_points`, with the martingale rule's correction if that is the rule."""
+        mean, variance = self.at_points(transition)
+        if self.rule == "martingale":
+            mean -= self.correction(transition)[0][transition.rows]
+        return mean, variance
 
     def correction(self, transition: "Transition") -> tuple[Floats, Floats]:
         """By state: ln E[the price's growth], and the share of that from the furthest increments.
@@ -66,6 +87,8 @@ class LogStep(NamedTuple):
 
     def tail_error(self, transition: "Transition", steps: int) -> float:
         """The share of the price that the martingale correction may miss in the tails."""
+        if self.rule != "martingale":
+            return 0.0
         visits = transition.plain.row_times(transition.start(), steps)[1]
         far = self.correction(transition)[1]
         if visits[~(far < _HEAVY_SHARE)].sum() > _RARE_VISITS:

@@ -1,0 +1,82 @@
+"""The martingale rule along simulated paths. Its correction is tabled by the quadrature."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cirlab.base.arrays import Floats
+from cirlab.payoffs.base import Block, Case, remembered
+from cirlab.payoffs.heston.affine import exact_correction
+from cirlab.payoffs.heston.log_step import LogStep
+from cirlab.quadrature import Accuracy, Functional
+from cirlab.schemes.base import Scheme
+
+if TYPE_CHECKING:
+    from cirlab.engine.paths import Correction
+
+_CELLS = 2048
+
+
+@remembered
+def moments_along(case: Case, step: LogStep) -> Callable[[Block], tuple[Floats, Floats]]:
+    """What gives the log price's mean and variance in each step of a block of paths."""
+    correction = None
+    if step.rule == "martingale":
+        correction = correction_table(case.scheme, step, [step.dt], case.horizon, [case.model.x0])
+
+    def moments(block: Block) -> tuple[Floats, Floats]:
+        mean, variance = step.moments(block.values[:-1], block.w, block.values[1:])
+        if correction:
+            mean -= correction.at(block.states[:-1])
+        return mean, variance
+
+    return moments
+
+
+def correction_table(
+    scheme: Scheme, step: LogStep, dts: Sequence[float], horizon: float, starts: Iterable[float]
+) -> "Correction":
+    """ln E[the price's growth | state] for each of `dts`, wherever paths from `starts` may go.
+
+    It depends on the state itself, which may be negative where the reported value is not.
+    """
+    from cirlab.engine.paths import Correction
+    from cirlab.quadrature.grid import Grid
+
+    # Steps that differ only by rounding share a table.
+    _, firsts, tables = np.unique([float(f"{dt:.11e}") for dt in dts], True, True)
+    steps = [step._replace(dt=dts[first]) for first in firsts]
+    if scheme.has_exact_law:
+        return Correction(np.array([[exact_correction(each)] for each in steps]), tables)
+
+    # The longest step goes furthest, and has the heaviest tails.
+    ends = np.array([_visited(scheme, steps[-1], horizon, start) for start in set(starts)])
+    low, high = ends.min(), ends.max()
+    # One path in 10⁷ may leave those grids. None goes half as far again.
+    low, high = 1.5 * low if low < 0 else max(1.5 * low - high / 2, 0), 1.5 * high - low / 2
+    per_root = _CELLS / (high - low)
+    # Many schemes have an atom or a kink at zero, so the cells are laid out from there.
+    first = float(math.floor(low * per_root))
+    roots = (first + np.arange(_CELLS + 2)) / per_root
+    states, lines = roots * np.abs(roots), []
+    for each in steps:
+        transition = Case(step.model, scheme, each.dt, 1).chain.on(
+            Grid(roots[[0, -1]]), states=states
+        )
+        values = each.correction(transition)[0][:-1]
+        slopes = np.diff(values) / np.diff(states)
+        lines.append(np.column_stack([values[:-1] - slopes * states[:-1], slopes]))
+    return Correction(np.array(lines), tables, float(per_root), first)
+
+
+def _visited(scheme: Scheme, step: LogStep, horizon: float, start: float) -> Floats:
+    """The ends of a grid that holds the second moment. Raises if the correction is infinite."""
+    model, steps = replace(step.model, x0=start), math.ceil(horizon / step.dt - 1e-9)
+    chain = Case(model, scheme, steps * step.dt, steps).chain
+    square = Functional(np.square, Accuracy(0.01 * float(model.second_moment(horizon))))
+    transition = chain.solve([square])[1]
+    step.tail_error(transition, steps)
+    return transition.grid.nodes[[0, -1]]

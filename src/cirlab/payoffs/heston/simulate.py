@@ -1,0 +1,93 @@
+"""Paths of the asset's price, with those of its variance."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cirlab.base.errors import NotApplicableError
+from cirlab.base.registry import with_options
+from cirlab.engine.paths import Factor
+from cirlab.model import CIR
+from cirlab.payoffs.heston.base import HestonPayoff, asset_price
+from cirlab.payoffs.heston.log_step import LogStep, mean_and_volatility
+from cirlab.payoffs.heston.martingale import correction_table
+from cirlab.quadrature import DivergesError
+from cirlab.schemes.base import Scheme
+from cirlab.simulation.request import Request
+from cirlab.simulation.simulate import simulated
+
+
+def simulate_heston(
+    model: CIR,
+    scheme: Scheme | str,
+    *,
+    rho: float,
+    spot: float = 100.0,
+    rate: float = 0.0,
+    dividend: float = 0.0,
+    log_step: str | None = None,
+    price_increments: ArrayLike | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Simulate an asset's price in Heston's model, where X is its variance.
+
+    Args:
+        model: A `CIR`, for the variance.
+        scheme: A scheme, or the name of a built-in one.
+        rho: The correlation between the asset and its variance.
+        spot: The price at time 0.
+        rate: The interest rate, as a fraction.
+        dividend: The dividend yield, as a fraction.
+        log_step: "left_point", "central" or "martingale". By default, the scheme's usual one.
+        price_increments: Your own increments for the price's own noise, over (path, step). Each is
+            N(0, Δ), and independent of `increments`: the correlation is added here.
+        options: Those of `simulate`: `horizon`, `steps`, `dt`, `times`, `paths`, `seed`, `x0`,
+            `increments`, `record` and `threads`. `x0` and `increments` are the variance's.
+
+    Returns:
+        A dataset with `price`, which is not discounted, and `variance`, which equals what
+        `simulate` returns.
+
+    Example:
+        >>> import cirlab
+        >>> model = cirlab.CIR(alpha=0.5, mu=0.04, sigma=1, x0=0.04)
+        >>> data = cirlab.simulate_heston(
+        ...     model, "QE", rho=-0.9, horizon=10, steps=80, paths=1000, seed=1, record=[5, 10]
+        ... )
+        >>> data["price"].shape, data.attrs["log_step"]
+        ((1000, 2), 'central')
+    """
+    terms = {"rho": rho, "rate": rate, "dividend": dividend, "log_step": log_step}
+    asset, spot = with_options(HestonPayoff, "simulate_heston", terms), asset_price("spot", spot)
+    request = Request(model, scheme, True, price_increments, **options)
+    model, scheme, dts = request.model, request.scheme, request.grid.dts
+    asset.check(model, request.grid.horizon)
+    if reason := asset.why_not(scheme):
+        raise NotApplicableError(f"{scheme.method}: {reason}")
+    if warning := asset.warning(scheme, model):
+        warnings.warn(f"{scheme.method}: {warning}", stacklevel=2)
+
+    step = LogStep(asset.rule_for(scheme, model), model, max(dts), asset.rho)
+    drift, correction = asset.rate - asset.dividend, None
+    constants = np.array([(drift * dt, *step._replace(dt=dt).constants) for dt in dts])
+    if step.rule == "martingale":
+        starts = np.array(model.x0) if request.starts is None else request.starts
+        extremes = float(starts.min()), float(starts.max())
+        try:
+            correction = correction_table(scheme, step, dts, request.grid.horizon, extremes)
+        except DivergesError as error:
+            raise NotApplicableError(
+                f"{scheme.method}: the martingale rule has no correction at Δ = {step.dt:g}, "
+                f"because {error}; take shorter steps"
+            ) from None
+    price = Factor("price", spot, _log_return, constants, uses_z=True, correction=correction)
+    facts = {"rho": asset.rho, "spot": spot, "rate": asset.rate, "dividend": asset.dividend}
+    return simulated(request, "variance", price, **facts, log_step=step.rule)[["price", "variance"]]
+
+
+def _log_return(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
+    mean, volatility = mean_and_volatility(x, w, y, constants)
+    return drift + mean + volatility * z
