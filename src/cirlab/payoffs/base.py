@@ -129,6 +129,8 @@ class Payoff:
     is_price: ClassVar[bool] = False
     #: How many numbers `sums` returns.
     sum_count: ClassVar[int] = 2
+    #: It reads the path at this many evenly spaced times. A kind may make it an option.
+    fixings = 1
 
     within: float | None = option("an absolute tolerance for the bias", None, checks.positive)
 
@@ -164,6 +166,15 @@ class Payoff:
 
     def check(self, model: CIR | None, horizon: float) -> None:
         """Raise if the payoff makes no sense here. A model that is yet to be fitted is None."""
+
+    def check_steps(self, horizon: float, steps: int) -> None:
+        """Raise if this number of steps misses a fixing."""
+        if steps % self.fixings:
+            raise CirlabError(
+                f"{steps:,} step{'s' * (steps > 1)} of {horizon / steps:g} would miss some of the "
+                f"{self.fixings:,} fixings of the {self.title}; take a multiple of "
+                f"{self.fixings:,} steps, such as steps of {horizon:g}/{self.fixings}"
+            )
 
     def why_not(self, scheme: Scheme) -> str | None:
         """Why it has no value under `scheme`, if it has none."""

@@ -85,7 +85,8 @@ def expectation(
         steps: The number of steps.
         dt: Their size, in place of `steps`.
         accuracy: The largest error wanted. By default it is a small share of the exact value:
-            10⁻¹⁰ for smooth payoffs, 10⁻⁸ for options and functions, and 10⁻⁴ for Heston's.
+            10⁻¹⁰ for smooth payoffs, 10⁻⁸ for options, swaps and functions, and 10⁻⁴ for options
+            on Heston's asset.
         paths: Used only if the value must be sampled: where the quadrature cannot see enough, or
             for a scheme of your own that draws its own numbers.
         seed: The seed of that sample.
@@ -105,6 +106,7 @@ def expectation(
     horizon = checks.positive("horizon", horizon)
     case = Case(require_model(model), as_scheme(scheme), horizon, checks.steps(horizon, steps, dt))
     payoff = as_payoff(payoff)
+    payoff.check_steps(horizon, case.steps)
     case.scheme.check(model, horizon / case.steps)
     if reason := payoff.why_not(case.scheme):
         raise NotApplicableError(f"{case.scheme.method}: {reason}")

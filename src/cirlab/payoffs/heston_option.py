@@ -9,16 +9,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
-from cirlab.payoffs.base import (
-    Block,
-    Case,
-    Paths,
-    PathTerms,
-    option,
-    power_sums,
-    remembered,
-    sample_mean,
-)
+from cirlab.payoffs.base import Block, Case, Paths, PathTerms, option, power_sums, remembered
 from cirlab.payoffs.heston import affine, discrete
 from cirlab.payoffs.heston.base import HestonPayoff, asset_price
 from cirlab.payoffs.heston.log_step import LogStep
@@ -30,10 +21,9 @@ _USUAL_SPACING = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
-class HestonCall(HestonPayoff):
-    """A European call that expires at the horizon."""
+class HestonOption(HestonPayoff):
+    """An option on the price's geometric average over its fixings. With one, it is European."""
 
-    kind = "heston_call"
     is_price = True
     precision = 1e-4
     sign: ClassVar[int] = 1
@@ -41,76 +31,74 @@ class HestonCall(HestonPayoff):
     spot: float = option("the asset's price today", check=asset_price)
     strike: float = option("an option's strike", check=asset_price)
 
-    @property
-    def title(self) -> str:
-        return f"Heston {self.kind.partition('_')[2]} struck at {self.strike:g}"
-
     def least_scale(self, model: CIR, horizon: float) -> float:
         return 0.01 * self.spot
 
     def strike_spacing(self, model: CIR, horizon: float) -> float:
-        deviation = math.sqrt(affine.total_variance(model, horizon))
+        deviation = math.sqrt(affine.total_variance(model, horizon, self.fixings))
         return self.strike * float(np.clip(_USUAL_SPACING, deviation / 4, deviation / 2))
-
-    def implied_volatility(self, price: float, horizon: float) -> float:
-        """Black's volatility for this price, or NaN if none gives it."""
-        strike = self._discounted_strike(horizon)
-        return affine.implied_volatility(
-            price, self._discounted_forward(horizon), strike, horizon, self.sign
-        )
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         return _exact(self, model, horizon)
 
     def with_exact_steps(self, case: Case) -> Estimate:
-        transform = partial(affine.exact_steps_transform, self.step_for(case), case.steps)
-        forward = float(transform(np.array(1.0))) if self.sign > 0 else 1.0
-        if not math.isfinite(forward + transform(np.array(0.5))):
-            raise DivergesError
-        price = self._price(transform, case.model, case.horizon)
-        return price._replace(
-            value=price.value + self._discounted_forward(case.horizon) * (forward - 1)
-        ).not_negative()
+        step = self.step_for(case)
+        transform = partial(affine.exact_steps_transform, step, case.steps, self.fixings)
+        return self._price(transform, case.model, case.horizon)
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
-        step, spot = self.step_for(case), self._discounted_forward(case.horizon)
-        transform, forward = discrete.transform_of(case, step), Estimate(1.0, 0.0)
-        # The other two rules make the price a martingale. A put does not depend on its forward.
-        if step.rule == "central" and self.sign > 0:
-            forward = transform.forward(accuracy.absolute / spot / 4)
-            if math.isnan(forward.value):
-                return forward
-        bias = transform.bias(spot, self._discounted_strike(case.horizon), accuracy)
+        step, (spot, strike) = self.step_for(case), self._discounted(case.horizon)
+        transform, excess = discrete.transform_of(case, step, self.fixings), Estimate(0.0, 0.0)
+        # A put does not depend on its forward.
+        if self.sign > 0:
+            excess = transform.forward_bias(accuracy.absolute / spot / 4)
+            if math.isnan(excess.value):
+                return excess
+        bias = transform.bias(spot, strike, accuracy)
         exact = self.exact_estimate(case.model, case.horizon)
-        value = exact.value + bias.value + spot * (forward.value - 1)
-        error = exact.error + bias.error + spot * forward.error
+        value = exact.value + bias.value + spot * excess.value
+        error = exact.error + bias.error + spot * excess.error
         note = "" if error <= accuracy.at(value) else UNRESOLVED
         return Estimate(value, error, note).not_negative()
 
     def path_terms(self, case: Case) -> PathTerms:
-        return _log_price_terms(case, self.step_for(case))
+        return _log_average_terms(case, self.step_for(case), self.fixings)
 
     def sums(self, case: Case, paths: Paths) -> Floats:
-        """Given the variance path the price is lognormal, so each path has Black's value."""
-        mean, variance = paths.terms
-        forward = self._discounted_forward(case.horizon) * np.exp(mean + variance / 2)
-        values = affine.black(forward, self._discounted_strike(case.horizon), variance, self.sign)
+        """Given the variance path the average is lognormal, so each path has Black's value."""
+        (mean, variance), (spot, strike) = paths.terms, self._discounted(case.horizon)
+        values = affine.black(spot * np.exp(mean + variance / 2), strike, variance, self.sign)
         return power_sums(values - self.exact_estimate(case.model, case.horizon).value, 2)
 
-    def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
-        return sample_mean(self.exact_estimate(case.model, case.horizon).value, means, paths)
-
-    def _discounted_forward(self, horizon: float) -> float:
-        return self.spot * math.exp(-self.dividend * horizon)
-
-    def _discounted_strike(self, horizon: float) -> float:
-        return self.strike * math.exp(-self.rate * horizon)
+    def _discounted(self, horizon: float) -> tuple[float, float]:
+        """Today's value of the average if the price had no noise, and of the strike."""
+        mean_time = horizon * (self.fixings + 1) / (2 * self.fixings)
+        growth = self.rate * (mean_time - horizon) - self.dividend * mean_time
+        return self.spot * math.exp(growth), self.strike * math.exp(-self.rate * horizon)
 
     def _price(self, transform: affine.Transform, model: CIR, horizon: float) -> Estimate:
-        strike, variance = self._discounted_strike(horizon), affine.total_variance(model, horizon)
-        return affine.price(
-            transform, self._discounted_forward(horizon), strike, variance, self.sign
-        )
+        spot, strike = self._discounted(horizon)
+        forward = float(transform(np.array(1.0))) if self.sign > 0 else 1.0
+        if not math.isfinite(forward + transform(np.array(0.5))):
+            raise DivergesError
+        variance = affine.total_variance(model, horizon, self.fixings)
+        value, error, _ = affine.price(transform, spot, strike, variance, self.sign)
+        rounding = 0 if forward == 1 else 8 * math.ulp(spot * forward)
+        return Estimate(value + spot * (forward - 1), error + rounding).not_negative()
+
+
+class HestonCall(HestonOption):
+    """A European call that expires at the horizon."""
+
+    kind = "heston_call"
+
+    @property
+    def title(self) -> str:
+        return f"Heston {self.kind.partition('_')[2]} struck at {self.strike:g}"
+
+    def implied_volatility(self, price: float, horizon: float) -> float:
+        """Black's volatility for this price, or NaN if none gives it."""
+        return affine.implied_volatility(price, *self._discounted(horizon), horizon, self.sign)
 
 
 class HestonPut(HestonCall):
@@ -121,16 +109,22 @@ class HestonPut(HestonCall):
 
 
 @lru_cache(maxsize=64)
-def _exact(call: HestonCall, model: CIR, horizon: float) -> Estimate:
-    return call._price(partial(affine.model_transform, model, horizon, call.rho), model, horizon)
+def _exact(made: HestonOption, model: CIR, horizon: float) -> Estimate:
+    transform = partial(affine.model_transform, model, horizon, made.rho, made.fixings)
+    return made._price(transform, model, horizon)
 
 
 @remembered
-def _log_price_terms(case: Case, step: LogStep) -> PathTerms:
-    """By path, the log price's mean and its variance. Every strike shares them."""
-    moments = moments_along(case, step)
+def _log_average_terms(case: Case, step: LogStep, fixings: int) -> PathTerms:
+    """By path, the mean and the variance of the average's logarithm. Every strike shares them."""
+    moments, shares = moments_along(case, step), affine.period_shares(fixings)
 
     def terms(sums: Floats, block: Block) -> Floats:
-        return sums + np.array([each.sum(axis=0) for each in moments(block)])
+        (mean, variance), each = (
+            moments(block),
+            shares[np.array(block.steps) * fixings // case.steps],
+        )
+        weighted = np.einsum("s,sp->p", each, mean), np.einsum("s,sp->p", each * each, variance)
+        return sums + np.array(weighted)
 
     return terms

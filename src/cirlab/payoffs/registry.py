@@ -22,9 +22,10 @@ PayoffLike = Payoff | str | Callable[[Any], Any]
 
 # What to use for a payoff that people ask for by another name, or that cirlab lacks.
 _INSTEAD = {
-    "asian|barrier|lookback|american|bermudan|knock|variance.swap": (
-        "there is none that depends on the path, or on early exercise"
-    ),
+    "asian": "the averages are geometric_asian_call and geometric_asian_put; price an arithmetic "
+    "one on paths from cirlab.simulate_heston",
+    "barrier|lookback|knock": "there is none; price it on paths from cirlab.simulate_heston",
+    "american|bermudan": "there is none with early exercise",
     "cap|caplet": "a caplet at the rate R is a bond_put struck at 1/(1 + R × period)",
     "floor|floorlet": "a floorlet at the rate R is a bond_call struck at 1/(1 + R × period)",
     "zcb|zero|discount": "for a zero-coupon bond, use bond_price, bond_call or bond_put",
@@ -71,8 +72,9 @@ def payoff(
     """Make a quantity to judge schemes on.
 
     Args:
-        kind: "call", "put", "bond_call", "bond_put", "heston_call", "heston_put", "mean",
-            "second_moment", "variance", "bond_price" or "law". Or a function of an array of x.
+        kind: "call", "put", "bond_call", "bond_put", "heston_call", "heston_put",
+            "geometric_asian_call", "geometric_asian_put", "variance_swap", "mean", "second_moment",
+            "variance", "bond_price" or "law". Or a function of an array of x.
         file: In place of `kind`, a Python file that defines `payoff(x)`.
         options: The kind's own, such as `strike`; `discounted` for a function or a file; and
             `within`, an absolute tolerance for the bias.

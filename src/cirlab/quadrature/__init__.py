@@ -5,7 +5,7 @@ This file holds what the quadrature is asked and what it answers, and does not i
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
@@ -73,12 +73,24 @@ class Shape(NamedTuple):
     height: float
 
 
+class Steps(Protocol):
+    """Steps that need not all be alike. `done` counts those before the `steps` that are meant."""
+
+    def row_times(self, vector: Any, steps: int, done: int) -> tuple[Any, Floats]:
+        """The mass after these steps, and the sum of its sizes before each of them."""
+
+    def times_column(self, vector: Any, steps: int, done: int) -> Any:
+        """A function after these steps, and then its expectation from each, going backwards."""
+
+
 class Functional(NamedTuple):
     """E[g₁ ⋯ g_N · payoff(X_N)], to this `accuracy`. The payoff sees reported values.
 
     `weight` maps a `Transition` to g at each of its points. With `discounted`, g is the trapezoid
     rule's discount. With `every_step`, the error also holds for all shorter horizons. A payoff
     that is smooth and wide needs no `shape`.
+
+    If the steps differ, `steps` maps a `Transition` to them, and `weight` only bounds their sizes.
     """
 
     payoff: Callable[[Floats], Floats]
@@ -87,6 +99,7 @@ class Functional(NamedTuple):
     weight: Callable[[Any], Any] | None = None
     every_step: bool = False
     shape: Shape | None = None
+    steps: Callable[[Any], Steps] | None = None
 
 
 def missing(why: str) -> Estimate:

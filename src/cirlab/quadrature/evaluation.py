@@ -6,6 +6,7 @@ it meets. So the mass is carried forwards from X₀, and the payoff's expectatio
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.compiler import kernel
-from cirlab.quadrature import Functional
+from cirlab.quadrature import Functional, Steps
 from cirlab.quadrature.grid import ONE_JUMP
-from cirlab.quadrature.transition import Banded, Numbers, Transition, interpolate
+from cirlab.quadrature.transition import Numbers, Transition, interpolate
 
 #: Mass that may be ignored: no simulation would ever meet it.
 NEGLIGIBLE = 1e-12
@@ -50,23 +51,27 @@ class Evaluation:
     def __init__(self, transition: Transition, functional: Functional, steps: int) -> None:
         self.transition, self.functional = transition, functional
         terminal, weights = self._terminal(steps), self._weights()
-        self.never_negative = not functional.weight and bool(terminal.min() >= 0)
-        plain = weights is transition.rule.weight
-        matrix = transition.plain if plain else transition.matrix(weights)
-        shape = functional.shape
+        self.never_negative = not (functional.weight or functional.steps) and bool(
+            terminal.min() >= 0
+        )
+        matrix, shape = self._steps(weights), functional.shape
         unseen = self._unseen(terminal, shape.edges) if shape else 0
         if functional.discounted:
             terminal = terminal * self._half_discount()
 
         blocks = min(steps, max(_BLOCKS, steps // _LONGEST_BLOCK))
-        lengths = np.diff(np.arange(blocks + 1) * steps // blocks).tolist()
+        ends = (np.arange(blocks + 1) * steps // blocks).tolist()
+        spans = [range(*pair) for pair in pairwise(ends)]
         mass, visits = transition.start(), np.empty((blocks, len(terminal)))
-        for block, length in enumerate(lengths):
-            mass, visits[block] = matrix.row_times(mass, length)
+        for block, span in enumerate(spans):
+            mass, visits[block] = matrix.row_times(mass, len(span), span.start)
         self.value: Any = (mass * terminal).sum().item()
         self.magnitude = float(np.abs(mass * terminal).sum())
 
-        defects, noise, sizes = self._backwards(matrix, terminal, lengths)
+        start, defects, noise, sizes = self._backwards(matrix, terminal, spans)
+        if functional.steps:
+            # These may add something at each step, which the last mass does not hold.
+            self.value, self.magnitude = start, max(self.magnitude, abs(start))
         if shape:
             # As in `_measure`, rounding is counted apart.
             defects[-1] = np.maximum(defects[-1], unseen - 4 * noise[-1])
@@ -173,17 +178,23 @@ class Evaluation:
         factors[:-1] *= factors[:-1]
         return transition.rule.weight * factors[transition.rows]
 
-    def _backwards(self, matrix: Banded, values: Numbers, lengths: list[int]) -> tuple[Floats, ...]:
-        """By block of steps: each cell's interpolation error and rounding, and each node's size."""
+    def _steps(self, weights: Numbers) -> Steps:
+        transition = self.transition
+        if self.functional.steps:
+            return self.functional.steps(transition)
+        return transition.plain if weights is transition.rule.weight else transition.matrix(weights)
+
+    def _backwards(self, matrix: Steps, values: Numbers, spans: list[range]) -> tuple[Any, ...]:
+        """The value at X₀. Then by block: each cell's error and rounding, and each node's size."""
         grid = self.transition.grid
-        defects, noise = np.zeros((2, len(lengths), len(grid.nodes) - 1))
-        sizes = np.zeros((len(lengths), len(grid.nodes)))
-        for block in reversed(range(len(lengths))):
-            history = matrix.times_column(values, lengths[block])
+        defects, noise = np.zeros((2, len(spans), len(grid.nodes) - 1))
+        sizes = np.zeros((len(spans), len(grid.nodes)))
+        for block, span in reversed(list(enumerate(spans))):
+            history = matrix.times_column(values, len(span), span.start)
             found = defects[block], noise[block], sizes[block]
             _measure(grid.nodes, *grid.error_rules, history[:-1], *found)
             values = history[-1]
-        return defects, noise, sizes
+        return values[-1].item(), defects, noise, sizes
 
     def _edge(self, side: int, visits: Floats, weights: Floats, sizes: Floats) -> Edge:
         """What leaves the grid at its lower end for `side` 0, and at its upper end for −1."""

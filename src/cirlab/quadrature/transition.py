@@ -21,7 +21,10 @@ Numbers = NDArray[Any]
 
 
 class Banded(NamedTuple):
-    """Row i holds `values[offsets[i]:offsets[i + 1]]`, from the column `firsts[i]` onwards."""
+    """Row i holds `values[offsets[i]:offsets[i + 1]]`, from the column `firsts[i]` onwards.
+
+    As `Steps` they are all alike, so it does not matter how many are `done`.
+    """
 
     firsts: Integers
     offsets: Integers
@@ -39,14 +42,20 @@ class Banded(NamedTuple):
         _scatter(*matrix, starts, columns, shares, weights)
         return matrix
 
-    def row_times(self, vector: Numbers, steps: int = 1) -> tuple[Numbers, Numbers]:
+    def blended(self, values: Numbers, shares: Numbers) -> "Banded":
+        """A matrix of this layout, with the sum of the rows of `values` times their `shares`."""
+        blend = np.zeros(values.shape[1], np.result_type(values, shares))
+        _blend(values, shares, blend)
+        return self._replace(values=blend)
+
+    def row_times(self, vector: Numbers, steps: int = 1, done: int = 0) -> tuple[Numbers, Numbers]:
         """vector · matrix^steps, and the sum of |vector| over the steps before the last."""
         state, visits = np.empty((2, len(vector)), self.values.dtype), np.zeros(len(vector))
         state[0] = vector
         _row_times(*self, state, steps, visits)
         return state[steps % 2], visits
 
-    def times_column(self, vector: Numbers, steps: int) -> Numbers:
+    def times_column(self, vector: Numbers, steps: int, done: int = 0) -> Numbers:
         """matrix^k · vector, in a row for each k from 0 to `steps`."""
         history = np.empty((steps + 1, len(vector)), self.values.dtype)
         history[0] = vector
@@ -63,6 +72,15 @@ def _scatter(
             at, weight = offsets[row] + columns[point] - firsts[row], weights[point]
             for index in range(shares.shape[1]):
                 values[uint64(at + index)] += weight * shares[point, index]
+
+
+@kernel
+def _blend(values: Any, shares: Any, out: Any) -> None:
+    use_wide_vectors()
+    for row in range(shares.size):
+        share = shares[row]
+        for index in range(out.size):
+            out[index] += share * values[row, index]
 
 
 @kernel

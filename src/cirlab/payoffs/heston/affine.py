@@ -1,6 +1,7 @@
-"""Prices where φ(k) = E[(discounted price / spot)^k] has a closed form.
+"""Prices where φ(k) = E[exp(kY)] has a closed form.
 
-That is so for the model itself, and for exact variance steps under the central rules.
+Y is the mean, over the fixings, of the log of the price's growth without its drift. φ is known
+for the model itself, and for exact variance steps under the central rules.
 """
 
 import math
@@ -43,31 +44,52 @@ def implied_volatility(price: float, spot: float, strike: float, expiry: float, 
     return float(scipy.optimize.brentq(excess, 0, 30, xtol=1e-14)) / math.sqrt(expiry)
 
 
-def total_variance(model: CIR, horizon: float) -> float:
-    """E ∫X dt."""
-    late = horizon - model.psi(horizon)
-    return model.x0 * model.psi(horizon) + model.mu * max(late, math.ulp(horizon))
+def period_shares(fixings: int) -> Floats:
+    """By period: the share of the fixings that its return moves."""
+    return np.arange(fixings, 0, -1) / fixings
 
 
-def model_transform(model: CIR, horizon: float, rho: float, k: Any) -> Any:
-    """Heston's φ, in a form whose logarithm keeps to one branch and that survives a tiny σ."""
-    alpha, sigma, power = model.alpha, model.sigma, k * k - k
-    # This is (α − ρσk)² − σ²(k² − k), whose terms in k² would cancel when |ρ| = 1.
-    root = np.sqrt(alpha**2 + sigma * k * (sigma - 2 * alpha * rho - sigma * (1 - rho**2) * k))
-    limit, rise = power / (alpha - rho * sigma * k + root), -scipy.special.expm1(-root * horizon)
-    bend = sigma**2 * limit * rise / (2 * root)
-    level = alpha * model.mu * (limit * horizon - 2 * scipy.special.log1p(bend) / sigma**2)
-    return np.exp(level + model.x0 * power * rise / (2 * root * (1 + bend)))
+def total_variance(model: CIR, horizon: float, fixings: int) -> float:
+    """E ∫X dt, with each period weighted by the square of its share."""
+    length = horizon / fixings
+    starts, late = model.mean(np.arange(fixings) * length), length - model.psi(length)
+    by_period = starts * model.psi(length) + model.mu * max(late, math.ulp(length))
+    return float((period_shares(fixings) ** 2 * by_period).sum())
 
 
-def exact_steps_transform(step: LogStep, steps: int, k: Any) -> Any:
+@np.errstate(all="ignore")  # in the branch that is not taken
+def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any) -> Any:
+    """Heston's φ, in a form whose logarithm keeps to one branch and that survives a tiny σ.
+
+    It goes backwards through the periods, with ln φ = level + slope·x from each one's start.
+    """
+    alpha, sigma, length = model.alpha, model.sigma, horizon / fixings
+    level = slope = 0 * k
+    for own in (share * k for share in period_shares(fixings)[::-1]):
+        power, pull = own * own - own, alpha - rho * sigma * own
+        # This is pull² − σ²·power, whose terms in k² would cancel when |ρ| = 1.
+        square = alpha**2 + sigma * own * (sigma - 2 * alpha * rho - sigma * (1 - rho**2) * own)
+        # At k = 1 the root is |pull|, which may be 0.
+        root = np.where(power == 0, np.abs(pull) + 1e-150, np.sqrt(square))
+        limit = np.where(pull.real > 0, power / (pull + root), (pull - root) / sigma**2)
+        span = -scipy.special.expm1(-root * length) / (2 * root)
+        bend = sigma**2 * (limit - slope) * span
+        gain = alpha * model.mu * (limit * length - 2 * scipy.special.log1p(bend) / sigma**2)
+        still = (power == 0) & (slope == 0)  # the price is a martingale
+        level = level + np.where(still, 0, gain)
+        slope = np.where(still, 0, (slope + (power - slope * (root + pull)) * span) / (1 + bend))
+    return np.exp(level + model.x0 * slope)
+
+
+def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> Any:
     """φ after exact variance steps, by a recursion on exp(level + slope·x). NaN if infinite."""
     mean, variance = exact_moments(step)
-    constant, from_x, from_y = (k * m + k * k * v / 2 for m, v in zip(mean, variance, strict=True))
     total, carried = 0 * k, 0 * k
-    for _ in range(steps):
-        level, slope = _after_exact_step(step, from_y + carried)
-        total, carried = total + constant + level, from_x + slope
+    for own in (share * k for share in period_shares(fixings)[::-1]):
+        constant, from_x, from_y = (own * (mean[i] + own * variance[i] / 2) for i in range(3))
+        for _ in range(steps // fixings):
+            level, slope = _after_exact_step(step, from_y + carried)
+            total, carried = total + constant + level, from_x + slope
     with np.errstate(all="ignore"):
         return np.exp(total + carried * step.model.x0)
 
@@ -106,7 +128,7 @@ def lewis_factor(spot: float, strike: float) -> float:
 
 
 def price(transform: Transform, spot: float, strike: float, variance: float, sign: int) -> Estimate:
-    """Lewis's integral, for a martingale price. `strike` is discounted.
+    """Lewis's integral. `strike` is discounted, and a call lacks the term `spot`·(φ(1) − 1).
 
     Black's price at this total `variance` is taken out first, which leaves little to integrate.
     """
@@ -128,4 +150,4 @@ def price(transform: Transform, spot: float, strike: float, variance: float, sig
     value, error, _ = integrate(integrand, edges, 1e-12)
     error = factor * (error + tails[last] + 1e-14)
     value = float(black(spot, strike, variance, sign)) - factor * value
-    return Estimate(value, float(error)).not_negative()
+    return Estimate(value, float(error))

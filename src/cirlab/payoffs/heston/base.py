@@ -1,13 +1,20 @@
 """What every payoff on the asset shares: its terms, and the rule that steps its log price."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Payoff, option
+from cirlab.payoffs.base import Case, Payoff, option, sample_mean
 from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
+from cirlab.quadrature import Estimate
 from cirlab.schemes.base import Scheme, is_built_in
+
+#: The work grows with the fixings. This is enough for ten years of daily ones.
+MOST_FIXINGS = 4000
 
 # The product and the ratio of two prices must not overflow.
 _LEAST_PRICE = 1e-100
@@ -30,6 +37,14 @@ class HestonPayoff(Payoff):
             raise CirlabError(f"rho is a correlation, so it must lie in [−1, 1], not {self.rho:g}")
         if self.log_step is not None:
             checks.one_of("log_step", self.log_step, RULES)
+
+    @property
+    def drift(self) -> float:
+        """The rate at which the price's mean grows."""
+        return self.rate - self.dividend
+
+    def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
+        return sample_mean(self.exact_estimate(case.model, case.horizon).value, means, paths)
 
     def check(self, model: CIR | None, horizon: float) -> None:
         for name, value in (("rate", self.rate), ("dividend", self.dividend)):
@@ -65,6 +80,12 @@ class HestonPayoff(Payoff):
         """That log step, at the case's step size."""
         rule = self.rule_for(case.scheme, case.model)
         return LogStep(rule, case.model, case.horizon / case.steps, self.rho)
+
+
+def fixings_option() -> Any:
+    """The option of a payoff that depends on the path."""
+    check = partial(checks.whole, least=1, most=MOST_FIXINGS)
+    return option("how many evenly spaced dates an average or a swap reads", check=check)
 
 
 def asset_price(name: str, value: object) -> float:

@@ -1,11 +1,13 @@
 """A Heston option under a scheme, by quadrature.
 
-Let φ(k) be the expectation of (discounted price / spot)^k. Lewis's integral turns φ into a price.
+Lewis's integral turns φ(k), which `affine` defines, into a price.
 With the weight exp(k·mean + k²·variance/2) on each step, the chain's expectation of 1 is φ(k).
-Each k costs one matrix, so φ's distance from the model's is interpolated between a few of them.
+For an average, each step's k is scaled by its period's share.
+Each k is costly, so φ's distance from the model's is interpolated between a few of them.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,19 +15,29 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from cirlab.payoffs.base import Case, remembered
-from cirlab.payoffs.heston.affine import lewis_factor, model_transform, total_variance
+from cirlab.payoffs.heston.affine import (
+    lewis_factor,
+    model_transform,
+    period_shares,
+    total_variance,
+)
 from cirlab.payoffs.heston.log_step import LogStep
+from cirlab.payoffs.heston.periods import Interpolated, Periods
 from cirlab.quadrature import Accuracy, DivergesError, Estimate, Functional, TooLargeError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.chain import Chain
-    from cirlab.quadrature.transition import Transition
+    from cirlab.quadrature.transition import Banded, Transition
 
 # These limit the work. Whatever is then left unresolved is counted in the error.
 _MOST_BANDS = 9
 _MOST_DEGREE = 128
 _MOST_PANELS = 250
 _MOST_POINTS = 300_000
+
+# The degrees in k that are tried for an average's matrices. Interpolation no longer saves work
+# once the degree is this many times the fixings.
+_MATRIX_DEGREES, _BUILT_WHEN_FEWER = (6, 10, 16, 24, 40, 64), 3
 
 # With this much error allowed in the integral, one grid serves the first two bands.
 _ROUGH = 2e-3
@@ -79,27 +91,36 @@ class _Pass(NamedTuple):
 
 
 @remembered
-def transform_of(case: Case, step: LogStep) -> "DiscreteTransform":
+def transform_of(case: Case, step: LogStep, fixings: int) -> "DiscreteTransform":
     """φ of the case's scheme under this log step. Every strike shares it."""
-    return DiscreteTransform(case.chain, step)
+    return DiscreteTransform(case.chain, step, fixings)
 
 
 class DiscreteTransform:
     """φ of one scheme and log step. Its grid is refined as higher frequencies are asked for."""
 
-    def __init__(self, chain: "Chain", step: LogStep) -> None:
-        self.chain, self.step, self.transition = chain, step, chain.first
+    def __init__(self, chain: "Chain", step: LogStep, fixings: int) -> None:
+        self.chain, self.step, self.fixings, self.transition = chain, step, fixings, chain.first
+        self._exact = partial(model_transform, chain.model, chain.horizon, step.rho, fixings)
         # Each band goes back to the first grid, and to its finer rule.
         self._moments = lru_cache(3)(step.corrected)
         self._on = lru_cache(1)(chain.on)
+        self._interpolated = lru_cache(2)(self._interpolate)
+        # The top and the degree of the matrices' interpolation, or None to build each matrix.
+        self._line: tuple[complex, int] | None = None
         self._forward: tuple[float, Estimate] | None = None
         self._finest: _Pass | None = None
 
-    def forward(self, accuracy: float) -> Estimate:
-        """φ(1), which is 1 for a martingale."""
+    def forward_bias(self, accuracy: float) -> Estimate:
+        """φ(1), less the model's."""
+        if self.fixings == 1 and self.step.rule != "central":
+            return Estimate(0.0, 0.0)  # the other two rules make the price a martingale
         if not self._forward or accuracy < min(self._forward[0], self._forward[1].error):
+            between = self._choose_line([1.0], accuracy / 8)
             functional = self._functional(1.0, accuracy)
-            self._forward = accuracy, self.chain.solve([functional], None, _MOST_POINTS)[0][0]
+            value, error, note = self.chain.solve([functional], None, _MOST_POINTS)[0][0]
+            found = Estimate(value - float(self._exact(np.array(1.0))), error + between, note)
+            self._forward = accuracy, found
         return self._forward[1]
 
     def bias(self, spot: float, strike: float, accuracy: Accuracy) -> Estimate:
@@ -121,7 +142,8 @@ class DiscreteTransform:
 
     def _bands(self, allowed: float) -> _Pass:
         """Bands of frequencies, each three times as high as the last, until φ dies out."""
-        low, high = 0.0, 1 / math.sqrt(total_variance(self.chain.model, self.chain.horizon))
+        variance = total_variance(self.chain.model, self.chain.horizon, self.fixings)
+        low, high = 0.0, 1 / math.sqrt(variance)
         high *= 3 if allowed > _ROUGH else 1
         gaps, error = [], 0.0
         for _ in range(_MOST_BANDS):
@@ -147,7 +169,7 @@ class DiscreteTransform:
             ours = np.array([at(k) for k in ks])
             if not np.isfinite(ours).all():
                 raise DivergesError
-            exact = model_transform(self.chain.model, self.chain.horizon, self.step.rho, ks)
+            exact = self._exact(ks)
             series = chebyshev.chebfit(places, ours - exact, degree)
             error = float(np.abs(series[-2:]).sum())
         return _Gap(low, high, series, error, float(np.abs(ours[-2:]).max() + abs(exact[-1])))
@@ -155,6 +177,7 @@ class DiscreteTransform:
     def _refine(self, low: float, high: float, allowed: float) -> float:
         """Refine the grid and the rule over the increment for a band. Returns the error in φ."""
         probes = [0.5 + 1j * (low + share * (high - low)) for share in (0.2, 0.7)]
+        between = self._choose_line([*probes, 0.5 + 1j * high], allowed / 8)
         functionals = [self._functional(k, 0.7 * allowed) for k in probes]
         # Higher frequencies weigh less, so each band starts again from the coarsest grid.
         start = self.chain.first
@@ -168,25 +191,55 @@ class DiscreteTransform:
             try:
                 finer = self._on(grid, 3 * panels // 2)
             except TooLargeError:
-                return 2 * error
+                return 2 * error + between
             moved = max(abs(self._at(finer, k) - found[i].value) for i, k in enumerate(probes))
             if not moved > max(allowed / 2, error) or panels > _MOST_PANELS:
-                return error + moved
+                return error + moved + between
             start = finer
 
-    def _functional(self, k: complex, allowed: float) -> Functional:
-        return Functional(np.ones_like, Accuracy(allowed), weight=lambda t: self._weight(t, k))
+    def _choose_line(self, ks: Sequence[complex], allowed: float) -> float:
+        """Choose how to interpolate the matrices, up to the last of `ks`. Returns φ's error."""
+        first = self.chain.first
+        for degree in _MATRIX_DEGREES:
+            if degree > _BUILT_WHEN_FEWER * self.fixings:
+                break
+            self._line = ks[-1], degree
+            error = max(abs(self._at(first, k) - self._at(first, k, dropped=2)) for k in ks)
+            if error < allowed:
+                return error
+        self._line = None
+        return 0.0
 
-    def _at(self, transition: "Transition", k: complex) -> complex:
+    def _functional(self, k: complex, allowed: float) -> Functional:
+        if self.fixings == 1:
+            return Functional(np.ones_like, Accuracy(allowed), weight=partial(self._weight, k=k))
+        bound, steps = partial(self._weight, k=k.real), partial(self._periods, k=k)
+        return Functional(np.ones_like, Accuracy(allowed), weight=bound, steps=steps)
+
+    def _at(self, transition: "Transition", k: complex, dropped: int = 0) -> complex:
         with np.errstate(all="ignore"):
-            matrix = transition.matrix(transition.rule.weight * self._weight(transition, k))
-            return complex(matrix.row_times(transition.start(), self.chain.steps)[0].sum())
+            periods = self._periods(transition, k, dropped)
+            return complex(periods.row_times(transition.start(), self.chain.steps, 0)[0].sum())
+
+    def _periods(self, transition: "Transition", k: complex, dropped: int = 0) -> Periods:
+        ks, length = k * period_shares(self.fixings), self.chain.steps // self.fixings
+        if self._line:
+            return Periods(
+                self._interpolated(transition, *self._line).matrices(ks, dropped), length
+            )
+        return Periods(lru_cache(1)(lambda period: self._matrix(transition, ks[period])), length)
+
+    def _interpolate(self, transition: "Transition", top: complex, degree: int) -> Interpolated:
+        return Interpolated(partial(self._matrix, transition), top, degree)
+
+    def _matrix(self, transition: "Transition", k: Any) -> "Banded":
+        return transition.matrix(transition.rule.weight * self._weight(transition, k))
 
     def _weight(self, transition: "Transition", k: complex) -> Any:
         """exp(k·mean + k²·variance/2) at each point."""
         (mean, variance), square = self._moments(transition), k * k / 2
         size = np.exp(k.real * mean + square.real * variance)
-        if not k.imag:
+        if not isinstance(k, complex):
             return size
         # The tangent of half the angle gives its cosine and sine several times faster than exp.
         tangent = np.tan(k.imag / 2 * mean + square.imag / 2 * variance)

@@ -71,8 +71,8 @@ def simulate_heston(
         warnings.warn(f"{scheme.method}: {warning}", stacklevel=2)
 
     step = LogStep(asset.rule_for(scheme, model), model, max(dts), asset.rho)
-    drift, correction = asset.rate - asset.dividend, None
-    constants = np.array([(drift * dt, *step._replace(dt=dt).constants) for dt in dts])
+    constants = np.array([(asset.drift * dt, *step._replace(dt=dt).constants) for dt in dts])
+    correction = None
     if step.rule == "martingale":
         starts = np.array(model.x0) if request.starts is None else request.starts
         extremes = float(starts.min()), float(starts.max())

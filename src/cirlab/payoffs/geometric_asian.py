@@ -1,0 +1,26 @@
+"""Calls and puts on the geometric average of the asset's price, in Heston's model."""
+
+from dataclasses import dataclass
+
+from cirlab.payoffs.heston.base import fixings_option
+from cirlab.payoffs.heston_option import HestonOption
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeometricAsianCall(HestonOption):
+    """The average is over evenly spaced fixings. The last is at the horizon, and none is today."""
+
+    kind = "geometric_asian_call"
+
+    fixings: int = fixings_option()
+
+    @property
+    def title(self) -> str:
+        return f"geometric Asian {self.kind.rpartition('_')[2]} struck at {self.strike:g}"
+
+
+class GeometricAsianPut(GeometricAsianCall):
+    """The put on that average."""
+
+    kind = "geometric_asian_put"
+    sign = -1
