@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from numpy.typing import ArrayLike
 
 from cirlab.advice.choice import Advice
 from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.registry import resolve
 from cirlab.model import CIR
@@ -22,13 +25,18 @@ from cirlab.results.style import COLOURS, NOISE, Look, literal, missing_letters,
 PATHS_DRAWN = 20
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
 
+# How an axis names simulated values, by their long name.
+_NAMES: dict[Any, str] = {"price": "price", "discount": "discount factor"}
+_NAMES |= {"variance": "variance $X$", "rate": "rate $X$"}
+
 
 def plot(result: Any, figure: str | None = None) -> Figure:
     """Draw a result.
 
     Args:
-        result: Paths from `simulate`; a dataset from an experiment, or opened from `results/`;
-            or an advice. A mapping of titles to results of one kind gives a column for each.
+        result: Paths from `simulate`, `simulate_heston` or `simulate_short_rate`; a dataset from an
+            experiment, or opened from `results/`; or an advice. A mapping of titles to results of
+            one kind gives a column for each.
         figure: Which figure, if the dataset has two: "weak_estimators" for `weak_order`, or
             "second_moment" for `moments`.
 
@@ -71,31 +79,40 @@ def plot(result: Any, figure: str | None = None) -> Figure:
 def _dataset(result: Any) -> xr.Dataset:
     if isinstance(result, Advice):
         return result.data
-    if isinstance(result, xr.DataArray) and "method" in result.attrs and "time" in result.coords:
-        return result.to_dataset(name="x", promote_attrs=True)
+    if isinstance(result, xr.DataArray) and _is_paths(result):
+        result = result.to_dataset(name="x")
     if isinstance(result, xr.Dataset) and _holds_paths(result):
-        return _dataset(result["x"])
+        kept = [name for name, each in result.items() if _is_paths(each)]
+        return result[kept].assign_attrs(result[kept[0]].attrs)
     if isinstance(result, xr.Dataset) and "format_version" in result.attrs:
         return migrated(result)
     raise CirlabError(f"cannot plot this {type(result).__name__}: it is not a result of cirlab's")
 
 
+def _is_paths(values: xr.DataArray) -> bool:
+    return "method" in values.attrs and "time" in values.coords
+
+
 def _holds_paths(data: xr.Dataset) -> bool:
-    return "x" in data and "time" in data.coords
+    return any(map(_is_paths, data.values()))
 
 
 def paths(datasets: Mapping[str, xr.Dataset]) -> Figure:
-    """A few paths over time, or a histogram if only the last values were recorded."""
-    sheet = Sheet(datasets, [2.7])
+    """A panel for each variable: a few paths over time, or a histogram if it has only one time."""
+    panels = max(map(len, datasets.values()))
+    sheet = Sheet(datasets, [2.7 if panels == 1 else 2.0] * panels)
     for column in sheet.columns:
-        x = column.data["x"]
-        (_over_time if "time" in x.dims else _histogram)(column, x)
-        column.notes.append(f"{literal(x.attrs['method'])}, {x.sizes.get('path', 1):,} paths.")
+        for axes, x in zip(column.axes, column.data.values(), strict=True):
+            (_over_time if x.sizes.get("time", 1) > 1 else _histogram)(column, axes, x)
+        column.legend = list({text: (line, text) for line, text in column.legend}.values())
+        run = column.data.attrs
+        price = f" with the {run['log_step']} log step, ρ = {run['rho']:g}" if "rho" in run else ""
+        column.notes.append(f"{literal(run['method'] + price)}, {x.sizes.get('path', 1):,} paths.")
     return sheet.finish()
 
 
-def _over_time(column: Column, x: xr.DataArray) -> None:
-    (axes,), times = column.axes, x["time"].values
+def _over_time(column: Column, axes: Axes, x: xr.DataArray) -> None:
+    times, name = x["time"].values, x.attrs.get("long_name")
     values = x.transpose(..., "time").values.reshape(-1, len(times))
     axes.plot(times, values[:PATHS_DRAWN].T, color=COLOURS[0], linewidth=0.5, alpha=0.6)
     column.key(f"the first {min(len(values), PATHS_DRAWN)} paths", color=COLOURS[0], linewidth=0.5)
@@ -104,20 +121,27 @@ def _over_time(column: Column, x: xr.DataArray) -> None:
         axes.plot(times, values.mean(axis=0), color=COLOURS[2], linewidth=1.4)
         column.key_noise("central 90% of the paths")
         column.key("their mean", color=COLOURS[2], linewidth=1.4)
-    if "start" not in x.attrs:
-        axes.plot(times, CIR.from_attributes(x.attrs).mean(times), **MODEL)
+    if "start" not in x.attrs or name == "price":
+        axes.plot(times, _model_mean(x.attrs, times), **MODEL)
         column.key("the model's mean", **MODEL)
-    axes.set(xlabel="time $t$", ylabel="$X_t$", xlim=(times[0], times[-1]))
+    axes.set(xlabel="time $t$", ylabel=_NAMES.get(name, "$X_t$"), xlim=(times[0], times[-1]))
 
 
-def _histogram(column: Column, x: xr.DataArray) -> None:
-    (axes,), time, values = column.axes, x["time"].item(), x.values.ravel()
+def _model_mean(run: Mapping[Any, Any], times: Floats) -> ArrayLike:
+    if run.get("long_name") == "price":
+        return float(run["spot"]) * np.exp(float(run["rate"] - run["dividend"]) * times)
+    model = CIR.from_attributes(run)
+    return (model.bond_price if run.get("long_name") == "discount" else model.mean)(times)
+
+
+def _histogram(column: Column, axes: Axes, x: xr.DataArray) -> None:
+    time, values, name = x["time"].item(), x.values.ravel(), x.attrs.get("long_name")
     counts, edges = np.histogram(values, 60, (values.min(), np.quantile(values, 0.999)))
     axes.stairs(counts / values.size, edges, fill=True, color=COLOURS[0], alpha=0.5)
     column.key("the paths", color=COLOURS[0], linewidth=5, alpha=0.5)
-    if "start" not in x.attrs and time > 0:
+    if "start" not in x.attrs and time > 0 and name not in ("price", "discount"):
         # The first bin also takes the law's mass below it, which is large for a small δ.
         chances = CIR.from_attributes(x.attrs).transition(time).cdf(edges[1:])
         axes.stairs(np.diff(chances, prepend=0), edges, **MODEL)
         column.key("the model's law", **MODEL)
-    axes.set(xlabel=f"$X$ at time {time:g}", ylabel="share of paths")
+    axes.set(xlabel=f"{_NAMES.get(name, '$X$')} at time {time:g}", ylabel="share of paths")

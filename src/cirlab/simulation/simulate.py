@@ -102,7 +102,7 @@ def simulated(
 ) -> xr.Dataset:
     """The paths of X under this `name`, and those of `factor`. `facts` join the attributes."""
     model, scheme, starts, grid = request.model, request.scheme, request.starts, request.grid
-    long_names = {name: "simulated value"} | ({factor.name: factor.name} if factor else {})
+    long_names = {name: name, factor.name: factor.name} if factor else {name: "simulated value"}
     values = allocate(len(long_names), request.paths, len(request.recorded))
     stepper, seed = PathStepper(scheme.method, scheme, model, grid.dts, factor), request.seed or 0
 
