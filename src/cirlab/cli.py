@@ -137,7 +137,8 @@ def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
 
     search = parser.add_argument_group("the search").add_argument
     search("--schemes", nargs="+", metavar="NAME", help="labels, methods or files (default: all)")
-    sizes = "step sizes, such as 1 1/4 1/12 (default: the horizon in 1, 2, 4, ..., 256 steps)"
+    sizes = "step sizes, such as 1 1/4 1/12 (default: the horizon in 1, 2, 4, ..., 256 steps, "
+    sizes += "or in multiples of the fixings)"
     search("--steps", nargs="+", metavar="SIZE", help=sizes)
     search("--method", choices=METHODS, help="default: quadrature")
     search("--paths", type=parse_number, help="paths to simulate (default 1e6)")

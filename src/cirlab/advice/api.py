@@ -22,7 +22,9 @@ from cirlab.advice.design import (
     Comparison,
     Goal,
     check_labels,
+    default_counts,
 )
+from cirlab.advice.paths import needs_of
 from cirlab.advice.search import Search
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError
@@ -107,7 +109,8 @@ def advise(
         quantities: Payoffs, their names, or functions of x; in a list, or by label.
         tolerance: The largest bias, as a share of the exact value. A payoff's `within` replaces it.
         schemes: Schemes or their names; in a list, or by label. By default, all the built-in ones.
-        dt: Step sizes. By default, the horizon in 1, 2, 4, …, 256 steps.
+        dt: Step sizes. By default, the horizon in 1, 2, 4, …, 256 steps. If a payoff has fixings,
+            the numbers of steps start from those and double.
         steady: A choice must also pass at every shorter step, and stay within twice the tolerance
             at neighbouring strikes. If false, a bias that is small by luck may win.
         method: "quadrature", or "monte_carlo" to sample every bias.
@@ -118,7 +121,8 @@ def advise(
     Returns:
         The advice. It has `scheme`, `steps` and `dt`, which are None if nothing passes; the
         `answer` in words; a `table` of biases; and the dataset `data`, with their errors.
-        Those two hold every candidate, and are computed on first use.
+        Those two hold every candidate, and are computed on first use. Its method `simulate` runs
+        what was advised.
 
     Example:
         >>> import cirlab
@@ -138,7 +142,7 @@ def advise(
     if not isinstance(steady, bool | np.bool_):
         raise CirlabError(f"steady must be True or False, not {steady!r}")
     goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, bool(steady))
-    counts = HALVING if dt is None else step_counts(horizon, dt)
+    counts = default_counts(payoffs) if dt is None else step_counts(horizon, dt)
     design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
     goal.check(payoffs, model, horizon)
     if design.warning:
@@ -152,7 +156,8 @@ def advise(
     else:
         data, complete = dataset(design, sample(design, threads).total()), None
     advice = choose(data.assign(costs), goal, labels=labels)
-    return replace(advice, confirmation=confirm(design, advice, threads), complete=complete)
+    confirmation = confirm(design, advice, threads)
+    return replace(advice, confirmation=confirmation, complete=complete, needs=needs_of(payoffs))
 
 
 def _by_label(

@@ -13,6 +13,10 @@ import xarray as xr
 from cirlab.advice.candidates import CONFIDENCE, FAILED, SAME_COST, UNDECIDED, Candidate, judged
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
+from cirlab.advice.paths import Needs, simulator
+from cirlab.base.errors import CirlabError
+from cirlab.model import CIR
+from cirlab.schemes.registry import as_scheme
 
 #: A law is far off at this Kolmogorov distance.
 FAR_OFF = 0.05
@@ -40,6 +44,7 @@ class Advice:
     undecided: Candidate | None
     confirmation: Sequence[Mapping[str, Any]] = ()
     complete: Callable[[], xr.Dataset] | None = field(default=None, repr=False)
+    needs: Needs = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy holds every bias, since what would compute them may not be picklable."""
@@ -132,6 +137,28 @@ class Advice:
             return f"{might}: its bias is too near the tolerance for the quadrature to tell."
         more = needed - int(self.known.attrs["paths"])
         return f"{might}: about {needed:,} paths ({more:,} more) would tell."
+
+    def simulate(self, *, quantity: str | None = None, **options: Any) -> xr.Dataset | xr.DataArray:
+        """Paths of the advised scheme, at the advised step and with the advised log step.
+
+        They come from `simulate_heston` if a quantity is on Heston's asset, from
+        `simulate_short_rate` if one is discounted, and else from `simulate`.
+
+        Args:
+            quantity: The label of the one quantity that the paths are for. By default, all.
+            options: The rest of that function's arguments, such as `paths`, `seed` and `record`.
+        """
+        if not self.choice:
+            raise CirlabError(f"there is no choice to simulate. {self}")
+        model, scheme = CIR.from_attributes(self.known.attrs), as_scheme(self.choice.scheme)
+        run = simulator(self.needs, quantity, scheme.simplest_on(model).log_step)
+        advised = {"horizon": self.known.attrs["horizon"], "steps": self.choice.steps}
+        if fixed := options.keys() & {"model", "scheme", "dt", "times", *advised, *run.keywords}:
+            raise CirlabError(
+                f"{min(fixed)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
+            )
+        paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised, **options)
+        return paths
 
     def summary(self) -> dict[str, Any]:
         """Everything but the dataset, as plain data. A number that is not finite becomes None."""

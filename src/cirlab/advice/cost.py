@@ -1,8 +1,9 @@
 """What one path costs, for each scheme and step size.
 
 A choice that followed the clock would change from run to run. So schemes are ranked by `work`: the
-steps times the scheme's `relative_cost`, which the benchmarks check. The clock only turns work into
-seconds, and places a user's scheme, to the nearest power of two.
+steps times the cost of one, which the benchmarks check. That is the scheme's `relative_cost`, plus
+the log step's if there is a price. The clock only turns work into seconds, and places a user's
+scheme, to the nearest power of two.
 """
 
 import math
@@ -12,6 +13,7 @@ import time
 import numpy as np
 import xarray as xr
 
+from cirlab.advice.design import Comparison
 from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.layout import LANES
@@ -21,20 +23,23 @@ from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
 from cirlab.schemes.base import Scheme, is_built_in
 from cirlab.schemes.theta_milstein import ThetaMilstein
-from cirlab.simulation.design import Design
 
 ROUNDS = 15
 ROWS_PER_TIMING = 1024
+
+#: What each rule for the log price adds to a step, in steps of θ-Milstein.
+LOG_STEP_COST = {"left_point": 1, "central": 1, "martingale": 2}
 
 # The unit of work is a step of θ-Milstein, here on a model where it applies.
 _UNIT = (ThetaMilstein(), CIR(0.43, 0.06, 0.15, 0.057), 1 / 64, 64)
 
 
-def measure_cost(design: Design) -> xr.Dataset:
+def measure_cost(design: Comparison) -> xr.Dataset:
     """`work` in steps of θ-Milstein, and `cost` in seconds on this machine, for one path."""
     unit = _seconds_a_step(*_UNIT)
     weights = [_weight(design, row, float(np.median(unit))) for row in range(len(design.schemes))]
-    work = np.where(design.applicable, np.outer(weights, design.counts), np.nan)
+    prices = [_price_weight(design, scheme) for scheme in design.schemes.values()]
+    work = np.where(design.applicable, np.outer(np.add(weights, prices), design.counts), np.nan)
     # For normal noise, the median's standard error is 1.86 median deviations over √n.
     error = 1.86 * np.median(np.abs(unit - np.median(unit))) / math.sqrt(ROUNDS)
     meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
@@ -43,7 +48,7 @@ def measure_cost(design: Design) -> xr.Dataset:
     return frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]].assign(variables)
 
 
-def _weight(design: Design, row: int, unit: float) -> float:
+def _weight(design: Comparison, row: int, unit: float) -> float:
     scheme, levels = list(design.schemes.values())[row], np.flatnonzero(design.applicable[row])
     stated = scheme.simplest_on(design.model).relative_cost
     if is_built_in(scheme) or "relative_cost" in vars(type(scheme)) or not len(levels):
@@ -54,6 +59,12 @@ def _weight(design: Design, row: int, unit: float) -> float:
     except NotFiniteError:
         return stated  # its cells say that it fails
     return max(1.0, 2.0 ** round(math.log2(ratio)))
+
+
+def _price_weight(design: Comparison, scheme: Scheme) -> float:
+    """The dearest log step that the payoffs take beside `scheme`, or 0 if they take none."""
+    rules = (asset.rule_for(scheme, design.model) for asset in design.assets)
+    return max((LOG_STEP_COST.get(rule, 0) for rule in rules), default=0)
 
 
 def _seconds_a_step(scheme: Scheme, model: CIR, dt: float, steps: int) -> Floats:

@@ -13,6 +13,7 @@ from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff, needs_sampling
 from cirlab.payoffs.expectation import sampled
+from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.quadrature import Estimate, missing
@@ -123,23 +124,22 @@ def _variables(
             if (case := design.case(*place)).scheme.has_exact_law and np.isfinite(values[place]):
                 known[place] = payoff.with_exact_steps(case).value - exact.value
         variables[f"{name}_closed_form"] = variable(CELL, known, f"true {name} of exact steps")
+    if isinstance(payoff, HestonPayoff):
+        log_steps = [f"the {payoff.rule_for(s, model)} log step" for s in design.schemes.values()]
+        variables[f"{label}_pairing"] = variable("scheme", log_steps, "what each scheme ran with")
     if isinstance(payoff, HestonCall):
-        variables |= _heston_variables(design, label, payoff, values, errors)
+        variables |= _implied_volatility(design, label, payoff, values, errors)
     return variables
 
 
-def _heston_variables(
+def _implied_volatility(
     design: Comparison, label: str, option: HestonCall, prices: Floats, errors: Floats
 ) -> dict[str, xr.Variable]:
-    """The log step that each scheme ran with, and the bias in implied volatility."""
-    rules = (option.rule_for(scheme, design.model) for scheme in design.schemes.values())
-    log_steps = [f"the {rule} log step" for rule in rules]
     implied = np.vectorize(lambda price: option.implied_volatility(price, design.horizon), [float])
     exact = implied(option.exact_estimate(design.model, design.horizon).value)
     found, name, words = implied(prices), f"{label}_implied_volatility", "implied volatility"
     bias, error = found - exact, np.abs(implied(prices + errors) - found)
     return {
-        f"{label}_pairing": variable("scheme", log_steps, "what each scheme ran with"),
         f"exact_{name}": variable("", exact, f"exact {words}"),
         f"{name}_bias": variable(CELL, bias, f"bias in {words}; NaN if none gives the price"),
         f"{name}_bias_se": variable(CELL, error, f"error of the bias in {words}"),

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +17,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
 from cirlab.payoffs.bond_price import BondPrice
 from cirlab.payoffs.expectation import PayoffSampler
+from cirlab.payoffs.heston.base import MOST_FIXINGS, HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law
 from cirlab.payoffs.mean import Mean
@@ -24,8 +26,10 @@ from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.simulation.design import Design, Sampler
 
-#: The default numbers of steps.
+#: The default numbers of steps, if no payoff has fixings.
 HALVING = tuple(2**power for power in range(9))
+# However many fixings there are, this many step sizes are tried.
+_FEWEST_SIZES = 3
 
 #: Every comparison stores these payoffs, whichever it is asked to judge.
 STANDARD = {p.kind: p for p in (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())}
@@ -57,6 +61,11 @@ class Comparison(Design):
 
     payoffs: Mapping[str, Payoff] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for payoff, count in product(self.payoffs.values(), self.counts):
+            payoff.check_steps(self.horizon, count)
+
     @cached_property
     def neighbours(self) -> dict[str, dict[str, Payoff]]:
         """By an added payoff's label: that payoff at nearby strikes, under their own labels."""
@@ -80,6 +89,17 @@ class Comparison(Design):
         ]
         return " ".join(dict.fromkeys(sentences))
 
+    @property
+    def assets(self) -> list[HestonPayoff]:
+        """The payoffs whose paths need a log price."""
+        return [payoff for payoff in self.payoffs.values() if isinstance(payoff, HestonPayoff)]
+
+    def for_timing(self) -> Self:
+        """Only what the cost of a path depends on. Of the payoffs, that is their log steps."""
+        rules = dict.fromkeys(asset.log_step for asset in self.assets)
+        calls = {str(rule): HestonCall(rho=0, spot=1, strike=1, log_step=rule) for rule in rules}
+        return replace(self, paths=2, seed=0, styles=(), payoffs=calls)
+
     def sampler(self, strict: bool = False) -> Sampler:
         for payoff in self.payoffs.values():
             payoff.check(self.model, self.horizon)
@@ -101,6 +121,18 @@ class Comparison(Design):
     def case(self, row: int, level: int) -> Case:
         """One scheme at one step size."""
         return Case(self.model, list(self.schemes.values())[row], self.horizon, self.counts[level])
+
+
+def default_counts(payoffs: Mapping[str, Payoff]) -> tuple[int, ...]:
+    """The fewest steps that meet every fixing, doubled until there are 256 or more."""
+    fewest = math.lcm(*(payoff.fixings for payoff in payoffs.values()))
+    if fewest > MOST_FIXINGS:
+        raise CirlabError(
+            f"it takes {fewest:,} steps to meet the fixings of all the payoffs, and the limit is "
+            f"{MOST_FIXINGS:,}; ask about them one at a time, or give the step sizes"
+        )
+    sizes = 1 + sum(fewest * count < HALVING[-1] for count in HALVING)
+    return tuple(fewest * count for count in HALVING[: max(sizes, _FEWEST_SIZES)])
 
 
 def _neighbours(label: str, payoff: Any, model: CIR, horizon: float) -> dict[str, Payoff]:

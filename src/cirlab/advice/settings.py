@@ -1,11 +1,13 @@
 """The comparison as the workflow sees it: its config keys and its figure's caption."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from cirlab.advice.design import HALVING
+from cirlab.advice.design import default_counts
 from cirlab.base.config_types import Labels, Paths, Positive, Sizes, keyword_or_list
+from cirlab.payoffs.base import Payoff
 from cirlab.results.captions import FigureRecord
 from cirlab.simulation.settings import StepSettings
 
@@ -23,11 +25,16 @@ class Compare(StepSettings):
         description="Labels from `schemes`, or `all`."
     )
     steps: Annotated[Sizes | None, keyword_or_list("halving", float | str)] = Field(  # type: ignore[assignment]
-        description="Step sizes, or `halving` for the horizon in 1, 2, 4, ..., 256 steps."
+        description="Step sizes, or `halving`: 1, 2, 4, ..., 256 steps, or multiples of fixings."
     )
 
-    def counts(self) -> tuple[int, ...]:
-        return HALVING if self.steps is None else super().counts()
+    def with_steps(self, payoffs: Mapping[str, Payoff]) -> Self:
+        """These settings, with `halving` written out as the step sizes that suit `payoffs`."""
+        if self.steps is not None:
+            return self
+        return self.model_copy(
+            update={"steps": [self.horizon / n for n in default_counts(payoffs)]}
+        )
 
 
 FIGURE = FigureRecord(

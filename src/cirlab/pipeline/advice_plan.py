@@ -27,8 +27,7 @@ class AdvicePlan:
         """Time every scheme and step."""
         plan, outputs = self._plan, [f"timings/compare/{model}.nc"]
         fit, whole = plan.fitted(model), cast(Comparison, plan.study.designs["compare", model])
-        # The cost of a path depends neither on the payoffs nor on how many paths are run.
-        design = replace(whole, paths=2, seed=0, styles=(), payoffs={})
+        design = whole.for_timing()
         return plan.design_task(f"timings/{model}", outputs, "time_schemes.py", design, model, fit)
 
     def confirmation(self, model: str) -> Task:

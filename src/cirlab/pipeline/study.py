@@ -57,7 +57,9 @@ class Study:
         for name, record in experiments().items():
             section = getattr(config.experiments, name)
             self._add_designs(f"experiments.{name}", section, record.design)
-        self._add_designs("compare", config.compare, Comparison, payoffs=added)
+        with at("compare.steps"):
+            compare = config.compare.with_steps(added)
+        self._add_designs("compare", compare, Comparison, payoffs=added)
 
     def known_model(self, label: str) -> CIR | None:
         """A model of the study, or None if it is yet to be fitted."""
