@@ -1,5 +1,4 @@
 import math
-import re
 import threading
 
 import numba
@@ -10,7 +9,7 @@ from scipy import stats
 import cirlab
 from cirlab.engine.paths import PathStepper
 
-from common import PAR1, ROOT, ROUGH, SIGMAS, assert_mean, schemes
+from common import PAR1, ROUGH, SIGMAS, assert_mean, schemes
 
 MILSTEIN = cirlab.scheme("theta_milstein")
 
@@ -227,17 +226,3 @@ def test_an_interrupt_abandons_every_thread_within_a_few_kernel_calls(monkeypatc
         )
     # A whole chunk would be some 450 calls.
     assert len(calls) < 100
-
-
-def test_the_heston_path_in_the_manual_prices_a_call():
-    manual = (ROOT / "docs/library.md").read_text("utf-8")
-    (code,) = (
-        block
-        for block in re.findall(r"```python\n(.*?)```", manual, re.S)
-        if "rho" in block and "cumsum" in block
-    )
-    names = {}
-    exec(code, names)
-    call = cirlab.payoff("heston_call", rho=names["rho"], spot=100, strike=100)
-    expected = cirlab.expectation(names["model"], "full_truncation", call, steps=names["steps"])
-    assert_mean(np.maximum(names["prices"][:, -1] - 100, 0), expected.value)

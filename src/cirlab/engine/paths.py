@@ -24,11 +24,16 @@ FACTOR_CONSTANTS, CORRECTED, USES_Z = 0, False, False
 DRAWS_W = DRAWS_Z = True
 
 
+def fourth_root(x: Any) -> Any:
+    """It keeps the sign. Equal cells of it crowd towards zero, where schemes bend most."""
+    return np.copysign(np.sqrt(np.sqrt(np.abs(x))), x)
+
+
 class Correction(NamedTuple):
-    """A function of the state for each step size, as straight lines on equal cells of √x.
+    """A function of the state for each step size, as a straight line on each cell.
 
     `lines` holds intercepts and slopes, by table and cell. `tables` says which serves each step.
-    The cell of a state x is sign(x)√|x| × `per_root` − `first`, rounded down.
+    The cell of a state x is `fourth_root(x)` × `per_root` − `first`, rounded down.
     """
 
     lines: Floats
@@ -38,7 +43,7 @@ class Correction(NamedTuple):
 
     def at(self, x: Floats) -> Floats:
         """The first table's values, as the kernel finds them. Outside its cells they are NaN."""
-        place = np.copysign(np.sqrt(np.abs(x)), x) * self.per_root - self.first
+        place = fourth_root(x) * self.per_root - self.first
         inside = (place >= 0) & (place < self.lines.shape[1])
         line = self.lines[0].take(np.where(inside, place, 0).astype(np.intp), axis=0)
         return np.where(inside, line[..., 0] + line[..., 1] * x, math.nan)
@@ -76,7 +81,7 @@ def _increment(draws: bool, source: Any, at: Any, lane: int, scale: float, count
 
 
 def _correction_at(correction: Any, table: int, x: float) -> float:
-    place = math.copysign(math.sqrt(abs(x)), x) * correction.per_root - correction.first
+    place = fourth_root(x) * correction.per_root - correction.first
     inside = (place >= 0) & (place < correction.lines.shape[1])
     cell = uint32(int32(place if inside else 0.0))
     value = correction.lines[table, cell, 0] + correction.lines[table, cell, 1] * x

@@ -43,8 +43,8 @@ def correction_table(
 
     It depends on the state itself, which may be negative where the reported value is not.
     """
-    from cirlab.engine.paths import Correction
-    from cirlab.quadrature.grid import Grid
+    from cirlab.engine.paths import Correction, fourth_root
+    from cirlab.quadrature.grid import Grid, to_root
 
     # Steps that differ only by rounding share a table.
     _, firsts, tables = np.unique([float(f"{dt:.11e}") for dt in dts], True, True)
@@ -55,17 +55,17 @@ def correction_table(
     # The longest step goes furthest, and has the heaviest tails.
     ends = np.array([_visited(scheme, steps[-1], horizon, start) for start in set(starts)])
     low, high = ends.min(), ends.max()
-    # One path in 10⁷ may leave those grids. None goes half as far again.
+    # One path in 10⁷ may leave those grids. None goes half as far again in √x.
     low, high = 1.5 * low if low < 0 else max(1.5 * low - high / 2, 0), 1.5 * high - low / 2
+    low, high = fourth_root(np.array([low * abs(low), high * high]))
     per_root = _CELLS / (high - low)
     # Many schemes have an atom or a kink at zero, so the cells are laid out from there.
     first = float(math.floor(low * per_root))
     roots = (first + np.arange(_CELLS + 2)) / per_root
-    states, lines = roots * np.abs(roots), []
+    states, lines = np.copysign(roots**4, roots), []
+    whole = Grid(to_root(states[[0, -1]]))
     for each in steps:
-        transition = Case(step.model, scheme, each.dt, 1).chain.on(
-            Grid(roots[[0, -1]]), states=states
-        )
+        transition = Case(step.model, scheme, each.dt, 1).chain.on(whole, states=states)
         values = each.correction(transition)[0][:-1]
         slopes = np.diff(values) / np.diff(states)
         lines.append(np.column_stack([values[:-1] - slopes * states[:-1], slopes]))
