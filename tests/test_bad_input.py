@@ -26,8 +26,10 @@ CALLS = int(os.environ.get("CIRLAB_CALLS", 30))
 
 BILLS = ROOT / "examples/treasury_bills.csv"
 MILSTEIN, EXACT = cirlab.scheme("milstein"), cirlab.scheme("exact")
-TERMS = {"strike": 0.9, "maturity": 2, "rho": -0.5, "spot": 1}
+TERMS = {"strike": 0.9, "maturity": 2, "rho": -0.5, "spot": 1, "fixings": 2}
 SAMPLE = {"model": PAR1, "schemes": {"a": MILSTEIN}, "paths": 50, "threads": 1}
+PATHS = {"model": PAR1, "scheme": MILSTEIN, "steps": 2, "paths": 2, "horizon": 1}
+PATHS |= {"x0": None, "increments": None, "record": "path"}
 STEP = {"model": PAR1, "dt": 0.5}
 
 # No valid number here is large, so that no call that is accepted takes long.
@@ -92,6 +94,8 @@ CASES = {
     "read_rates": (cirlab.read_rates, {"path": BILLS}),
     "scheme": (cirlab.scheme, {"method": "HM"}),
     "simulate": (cirlab.simulate, {"model": PAR1, "scheme": MILSTEIN, "steps": 2, "paths": 2}),
+    "simulate_heston": (cirlab.simulate_heston, PATHS | {"rho": -0.5}),
+    "simulate_short_rate": (cirlab.simulate_short_rate, PATHS),
     "strong_order": (cirlab.strong_order, SAMPLE | {"dt": [1, 0.5], "reference_dt": 1 / 8}),
     "theta_sweep": (cirlab.theta_sweep, {"model": PAR1, "thetas": [1], "horizon": 1}),
     "weak_order": (cirlab.weak_order, SAMPLE | {"dt": [1, 0.5]}),

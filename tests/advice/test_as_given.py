@@ -125,9 +125,9 @@ def test_no_scheme_is_lost_to_another_s_label():
     [
         ("caplet", "is a bond_put struck at"),
         ("floorlet", "is a bond_call struck at"),
-        ("asian", "there is none that depends on the path"),
-        ("barrier", "there is none that depends on the path"),
-        ("heston_barrier_call", "there is none that depends on the path"),
+        ("asian", "the averages are geometric_asian_call"),
+        ("barrier", "price it on paths from cirlab.simulate_heston"),
+        ("heston_barrier_call", "price it on paths from cirlab.simulate_heston"),
         ("straddle", "choose from bond_call"),
         ("heston_cal", "did you mean 'heston_call'"),
     ],

@@ -22,6 +22,9 @@ TERMS = {
     "bond_put": {"strike": 0.96, "maturity": 2},
     "heston_call": {**HESTON, "strike": 120},
     "heston_put": {**HESTON, "strike": 80},
+    "geometric_asian_call": {**HESTON, "strike": 105, "fixings": 2},
+    "geometric_asian_put": {**HESTON, "strike": 95, "fixings": 2},
+    "variance_swap": {"rho": -0.5711, "fixings": 4},
 }
 CALL = cirlab.payoff("heston_call", **TERMS["heston_call"])
 LEFT_POINT = cirlab.payoff("heston_call", **TERMS["heston_call"], log_step="left_point")

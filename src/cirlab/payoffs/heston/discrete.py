@@ -37,7 +37,7 @@ _MOST_POINTS = 300_000
 
 # The degrees in k that are tried for an average's matrices. Interpolation no longer saves work
 # once the degree is this many times the fixings.
-_MATRIX_DEGREES, _BUILT_WHEN_FEWER = (6, 10, 16, 24, 40, 64), 3
+_MATRIX_DEGREES, _BUILT_WHEN_FEWER = (8, 12, 18, 28, 42, 64), 3
 
 # With this much error allowed in the integral, one grid serves the first two bands.
 _ROUGH = 2e-3
@@ -204,7 +204,9 @@ class DiscreteTransform:
             if degree > _BUILT_WHEN_FEWER * self.fixings:
                 break
             self._line = ks[-1], degree
-            error = max(abs(self._at(first, k) - self._at(first, k, dropped=2)) for k in ks)
+            # Fewer than the last third of the terms may be small by chance.
+            dropped = degree // 3 + 1
+            error = max(abs(self._at(first, k) - self._at(first, k, dropped)) for k in ks)
             if error < allowed:
                 return error
         self._line = None
