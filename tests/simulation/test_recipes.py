@@ -1,0 +1,74 @@
+"""docs/recipes.md prints what it shows, and its prices are right."""
+
+import io
+import math
+import re
+from contextlib import redirect_stdout
+
+import numpy as np
+import QuantLib as ql
+
+import cirlab
+
+from common import ROOT, SIGMAS, assert_mean
+
+PAGE = (ROOT / "docs/recipes.md").read_text("utf-8")
+TODAY, DAYS = ql.Settings.instance().evaluationDate, ql.Actual360()
+CALL, EXPIRY = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + 360)
+
+
+def recipe(heading):
+    """The names that one recipe defines, after its output has been checked."""
+    names, section = {}, PAGE.partition(f"## {heading}")[2]
+    with redirect_stdout(io.StringIO()) as printed:
+        for text in (PAGE, section):
+            exec(re.search(r"```python\n(.*?)```", text, re.S)[1], names)
+    assert printed.getvalue() == re.search(r"```text\n(.*?)```", section, re.S)[1]
+    return names
+
+
+def heston_process():
+    curves = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (0.03, 0.01))
+    spot = ql.QuoteHandle(ql.SimpleQuote(100))
+    return ql.HestonProcess(*curves, spot, 0.04, 1.5, 0.04, 0.5, -0.7)
+
+
+def test_the_arithmetic_asian_against_quantlib_s_simulation():
+    ours, dates = recipe("An arithmetic")["controlled"], [TODAY + 30 * k for k in range(1, 13)]
+    theirs = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, CALL, EXPIRY)
+    theirs.setPricingEngine(
+        ql.MCDiscreteArithmeticAPHestonEngine(
+            heston_process(),
+            "pr",
+            requiredSamples=20_000,
+            seed=1,
+            timeSteps=48,
+            controlVariate=True,
+        )
+    )
+    error = math.hypot(theirs.errorEstimate(), ours.std() / math.sqrt(ours.size))
+    assert abs(ours.mean() - theirs.NPV()) < SIGMAS * error < 0.02
+
+
+def test_the_barrier_against_quantlib_s_finite_differences():
+    theirs = ql.BarrierOption(ql.Barrier.DownOut, 90, 0, CALL, EXPIRY)
+    theirs.setPricingEngine(ql.FdHestonBarrierEngine(ql.HestonModel(heston_process()), 50, 200, 50))
+    assert_mean(recipe("A barrier")["continuous"], theirs.NPV())
+
+
+def test_sobol_paths_against_the_quadrature():
+    names = recipe("Sobol")
+    call = cirlab.payoff("heston_call", **names["asset"], strike=100)
+    assert_mean(names["sobol"], cirlab.expectation(names["model"], "QE", call, steps=16).value)
+    # The bridge is a rotation, so its increments are independent with the variance Δ.
+    matrix = names["bridge"](np.eye(8), 2)
+    np.testing.assert_allclose(matrix.T @ matrix, np.eye(8) / 4, atol=1e-15)
+
+
+def test_the_shifted_rate_against_its_curve_and_quantlib_s_bond_option():
+    names = recipe("A rate that fits")
+    assert_mean(names["bond"], 100 * math.exp(-0.15))
+    dates = [TODAY + 360 * int(years) for years in names["maturities"]]
+    curve = ql.DiscountCurve(dates, np.exp(-names["yields"] * names["maturities"]).tolist(), DAYS)
+    theirs = ql.ExtendedCoxIngersollRoss(ql.YieldTermStructureHandle(curve), 0.04, 0.3, 0.12, 0.02)
+    assert_mean(names["put"], 100 * theirs.discountBondOption(ql.Option.Put, 0.92, 2, 5))
