@@ -22,6 +22,22 @@ def test_paths_and_final_values():
     assert dict(matplotlib.rcParams) == before
 
 
+def test_a_price_and_a_discount_are_drawn_beside_their_own_means():
+    run = {"steps": 4, "paths": 50, "seed": 1}
+    asset = cirlab.simulate_heston(PAR1, "QE", rho=-0.5, spot=7, rate=0.3, dividend=0.1, **run)
+    rates, times = cirlab.simulate_short_rate(PAR1, "QE", **run), np.linspace(0, 1, 5)
+    expected = {"price": 7 * np.exp(0.2 * times), "discount factor": PAR1.bond_price(times)}
+    expected |= dict.fromkeys(["variance $X$", "rate $X$"], PAR1.mean(times))
+    panels = [axes for data in (asset, rates, asset["price"]) for axes in cirlab.plot(data).axes]
+    assert len(panels) == 5
+    for axes in panels:
+        np.testing.assert_allclose(axes.lines[-1].get_ydata(), expected[axes.get_ylabel()])
+    price, variance = cirlab.plot(asset.sel(time=[1])).axes
+    assert (len(price.patches), len(variance.patches)) == (1, 2)  # only X has a known law
+    with pytest.raises(cirlab.CirlabError, match="of one kind"):
+        cirlab.plot({"both": asset, "one": asset["price"]})
+
+
 def test_the_paper_s_scheme_is_on_top_and_the_conjecture_sets_no_axis():
     data = cirlab.moments(PAR1, PAPER, paths=5000)
     figure = cirlab.plot(data)

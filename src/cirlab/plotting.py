@@ -66,6 +66,8 @@ def plot(result: Any, figure: str | None = None) -> Figure:
         try:
             drawn: Figure = draw(datasets)
             drawn.draw_without_rendering()  # ticks take their style when they are first drawn
+        except CirlabError:
+            raise
         except (LookupError, TypeError, ValueError) as error:
             problem = f"it lacks something that the figure needs ({error!r})"
             raise CirlabError(f"cannot plot this: {problem}; pass a whole result") from error
@@ -99,7 +101,9 @@ def _holds_paths(data: xr.Dataset) -> bool:
 
 def paths(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """A panel for each variable: a few paths over time, or a histogram if it has only one time."""
-    panels = max(map(len, datasets.values()))
+    panels, *others = set(map(len, datasets.values()))
+    if others:
+        raise CirlabError("these paths have different variables; pass results of one kind")
     sheet = Sheet(datasets, [2.7 if panels == 1 else 2.0] * panels)
     for column in sheet.columns:
         for axes, x in zip(column.axes, column.data.values(), strict=True):

@@ -24,6 +24,13 @@ def keys(plan):
     return [task.key for task in plan.claims().inputs]
 
 
+def test_the_comparison_s_steps_meet_the_fixings():
+    swap = "payoffs: {a: {kind: variance_swap, rho: 0, fixings: 100}}\ncompare: {quantities: [a]"
+    assert plan(swap + ", horizon: 0.7}").study.designs["compare", "par1"].counts == (100, 200, 400)
+    with pytest.raises(CirlabError, match=r"compare\.steps: 8 steps of 0\.125 would miss some"):
+        plan(swap + ", steps: [1/8]}")
+
+
 def weak(settings):
     return f"experiments: {{weak_order: {{{settings}}}}}"
 
