@@ -92,7 +92,7 @@ def test_the_default_steps_are_multiples_of_the_fixings(fixings, counts):
     [
         ({}, [1, 4]),
         ({"a": swap(2)}, [2, 5]),
-        ({"a": call(), "b": call(log_step="martingale")}, [3, 6]),
+        ({"a": call(), "b": call(log_step="martingale")}, [4, 7]),
     ],
 )
 def test_the_log_price_is_counted_in_the_workflow_s_timings_too(payoffs, work):

@@ -28,7 +28,7 @@ ROUNDS = 15
 ROWS_PER_TIMING = 1024
 
 #: What each rule for the log price adds to a step, in steps of θ-Milstein.
-LOG_STEP_COST = {"left_point": 1, "central": 1, "martingale": 2}
+LOG_STEP_COST = {"left_point": 1, "central": 1, "martingale": 3}
 
 # The unit of work is a step of θ-Milstein, here on a model where it applies.
 _UNIT = (ThetaMilstein(), CIR(0.43, 0.06, 0.15, 0.057), 1 / 64, 64)

@@ -28,12 +28,14 @@ _FURTHEST, _HEAVY_SHARE = 7.5, 0.02
 _RARE_VISITS = 1e-6
 
 
-def mean_and_volatility(x: Any, w: Any, y: Any, constants: tuple[float, ...]) -> tuple[Any, Any]:
+def mean_and_volatility(
+    left_point: bool, x: Any, w: Any, y: Any, constants: Any
+) -> tuple[Any, Any]:
     """The step's mean, and the factor on its own Brownian increment.
 
     The quadrature calls this on arrays, and the loop over paths compiles it, so the two agree.
     """
-    left_point, dt, rho, own_share, alpha, mu, per_sigma = constants
+    dt, rho, own_share, alpha, mu, per_sigma = constants
     average = abs(x) if left_point else 0.5 * (abs(x) + abs(y))  # I/Δ
     root = np.sqrt(average)
     noise = root * w if left_point else (y - x + alpha * dt * (average - mu)) * per_sigma  # J
@@ -51,13 +53,12 @@ class LogStep(NamedTuple):
     @property
     def constants(self) -> tuple[float, ...]:
         """What `mean_and_volatility` takes."""
-        model, left_point = self.model, float(self.rule == "left_point")
-        correlation = self.rho, math.sqrt(1 - self.rho**2)
-        return left_point, self.dt, *correlation, model.alpha, model.mu, 1 / model.sigma
+        model, own_share = self.model, math.sqrt(1 - self.rho**2)
+        return self.dt, self.rho, own_share, model.alpha, model.mu, 1 / model.sigma
 
     def moments(self, x: Floats, w: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance from `x` to `y`, before any martingale correction."""
-        mean, volatility = mean_and_volatility(x, w, y, self.constants)
+        mean, volatility = mean_and_volatility(self.rule == "left_point", x, w, y, self.constants)
         return mean, volatility * volatility * self.dt
 
     def at_points(self, transition: "Transition") -> tuple[Floats, Floats]:

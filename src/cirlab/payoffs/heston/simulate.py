@@ -83,11 +83,18 @@ def simulate_heston(
                 f"{scheme.method}: the martingale rule has no correction at Δ = {step.dt:g}, "
                 f"because {error}; take shorter steps"
             ) from None
-    price = Factor("price", spot, _log_return, constants, uses_z=True, correction=correction)
+    log_return = _left_point if step.rule == "left_point" else _central
+    price = Factor("price", spot, log_return, constants, uses_z=True, correction=correction)
     facts = {"rho": asset.rho, "spot": spot, "rate": asset.rate, "dividend": asset.dividend}
     return simulated(request, "variance", price, **facts, log_step=step.rule)[["price", "variance"]]
 
 
-def _log_return(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
-    mean, volatility = mean_and_volatility(x, w, y, constants)
+# A function for each rule keeps the choice between them out of the compiled loop.
+def _left_point(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
+    mean, volatility = mean_and_volatility(True, x, w, y, constants)
+    return drift + mean + volatility * z
+
+
+def _central(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
+    mean, volatility = mean_and_volatility(False, x, w, y, constants)
     return drift + mean + volatility * z
