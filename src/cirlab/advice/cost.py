@@ -71,7 +71,7 @@ def _seconds_a_step(scheme: Scheme, model: CIR, dt: float, steps: int) -> Floats
     """Processor time of the kernel behind `simulate(record="final")`, normal draws included."""
     stepper, w = PathStepper(scheme.method, scheme, model, [dt]), Increments(Normals(0, "cost"))
     paths, last = ROWS_PER_TIMING // steps * LANES, np.array([steps])
-    state, kept = aligned(2, paths), aligned(1, 1, paths)
+    state, kept = aligned(1, paths), aligned(1, 1, paths)
     seconds = []
     for _ in range(1 + ROUNDS):  # the first one compiles
         state[0] = model.x0

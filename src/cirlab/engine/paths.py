@@ -81,10 +81,11 @@ def _increment(draws: bool, source: Any, at: Any, lane: int, scale: float, count
 
 
 def _correction_at(correction: Any, table: int, x: float) -> float:
-    place = fourth_root(x) * correction.per_root - correction.first
-    inside = (place >= 0) & (place < correction.lines.shape[1])
+    lines, _, per_root, first = correction
+    place = fourth_root(x) * per_root - first
+    inside = (place >= 0) & (place < lines.shape[1])
     cell = uint32(int32(place if inside else 0.0))
-    value = correction.lines[table, cell, 0] + correction.lines[table, cell, 1] * x
+    value = lines[table, cell, 0] + lines[table, cell, 1] * x
     return value if inside else math.nan
 
 
@@ -128,7 +129,7 @@ def step_paths(
             size = min(step, scales.size - 1)
             arguments, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
             terms = row_as_tuple(factor_constants, size, FACTOR_CONSTANTS)
-            table = correction.tables[size] if CORRECTED else 0
+            table = correction[1][size] if CORRECTED else 0
             w_count, z_count, culprit = w_source[0][COUNTER], z_source[0][COUNTER], NO_STATE
             refill(extra)
             for lane in range(LANES):
@@ -162,6 +163,9 @@ def step_paths(
     return -1
 
 
+_NOT_GIVEN = np.zeros((0, 0))
+
+
 class Increments(NamedTuple):
     """Where increments come from: `given` by step and path, or else drawn from `normals`."""
 
@@ -181,9 +185,11 @@ class PathStepper(Stepper):
         factor: Factor | None = None,
     ) -> None:
         super().__init__(label, scheme, model, dts)
-        self.factor = factor or _NO_FACTOR
+        self.factor = factor = factor or _NO_FACTOR
         self._scales = np.sqrt(self.dts)
-        self._unused = np.zeros((0, 0))
+        # numba is slow to find the type of a named tuple, and would do so on every call.
+        correction = tuple(factor.correction or _NO_CORRECTION)
+        self._terms = (factor.start, factor.constants, correction)
 
     def step_paths(
         self, state: Floats, w: Increments, z: Increments, steps: range, at: Integers, kept: Floats
@@ -191,12 +197,11 @@ class PathStepper(Stepper):
         """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
 
         After each number of steps in `at`, their values go to the next row of `kept[0]` and of
-        `kept[1]`. If there is no factor, `kept` has only the first.
+        `kept[1]`. If there is no factor, `state` and `kept` hold only X.
         """
-        factor, (x, logs) = self.factor, state
-        sources = [(*s.normals.state, self._unused if s.given is None else s.given) for s in (w, z)]
-        terms = (factor.start, factor.constants, factor.correction or _NO_CORRECTION)
-        arguments = (self._scratch.last, x, logs, *sources, self._scales, self._lowest, terms)
+        factor, x, logs = self.factor, state[0], state[-1]
+        sources = [(*s.normals.state, _NOT_GIVEN if s.given is None else s.given) for s in (w, z)]
+        arguments = (self._scratch.last, x, logs, *sources, self._scales, self._lowest, self._terms)
         failed = self._run(
             step_paths,
             w.normals,
@@ -208,7 +213,9 @@ class PathStepper(Stepper):
             DRAWS_W=w.given is None,
             DRAWS_Z=z.given is None and factor.uses_z,
         )
-        if failed >= 0 and np.isfinite(x).all():
+        if failed < 0:
+            return
+        if np.isfinite(x).all():
             beyond = factor.correction and np.isnan(logs).any()
             cause = "X left the range of its correction" if beyond else "it overflows"
             raise NotFiniteError(

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -51,44 +52,45 @@ def record_paths(
     The times are those after each number of steps in `recorded`. `sources` give w and z, and what
     they are `given` is by path and step.
     """
-    if recorded[0] == 0:
-        out[0, :, 0], out[1:, :, 0] = starts, stepper.factor.start
     any_given = any(source.given is not None for source in sources)
     length = BLOCK_STEPS if any_given or len(recorded) > BLOCK_STEPS else _STEPS_A_CALL
     # Short paths go several rows at a time, which saves calls and keeps the order of the draws.
     rows = max(1, min(length // steps, BLOCK_STEPS // len(recorded), rows_for(len(starts))))
-    state = aligned(2, rows * LANES)
-    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), rows * LANES + _PADDING)
-    blocks = aligned(2, min(steps, length) if any_given else 0, rows * LANES + _PADDING)
+    width, state = rows * LANES, aligned(len(out), rows_for(len(starts)) * LANES)
+    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + _PADDING)
+    blocks = aligned(2, min(steps, length), width + _PADDING) if any_given else None
+    _fill_lanes(state[0], starts)
 
-    for part, span in _blocks(len(starts), steps, rows * LANES, length):
-        lanes = rows_for(part.stop - part.start) * LANES
-        if span.start == 0:
-            _fill_lanes(state[0], starts[part])
-            state[1] = 0
-        w, z = (_in_block(*pair, part, span) for pair in zip(sources, blocks, strict=True))
-        first, stop = recorded.searchsorted((span.start, span.stop), "right").tolist()
-        stepper.step_paths(state[:, :lanes], w, z, span, recorded[first:stop], kept)
-        for values, target in zip(kept, out, strict=True):
-            _transpose(values[: stop - first], target[part], first)
+    # By span of steps: the first column of `out` that it fills, and the steps that it records.
+    spans = list(_spans(steps, length))
+    columns = recorded.searchsorted([*(span.start for span in spans), steps], "right").tolist()
+    plan = list(zip(spans, columns, np.split(recorded, columns)[1:-1], strict=False))
+    for paths, (span, column, at) in product(_spans(len(starts), width), plan):
+        part, (w, z) = slice(paths.start, paths.start + width), sources
+        if blocks is not None:
+            w, z = _in_block(w, blocks[0], part, span), _in_block(z, blocks[1], part, span)
+        stepper.step_paths(state[:, part], w, z, span, at, kept)
+        for index in range(len(out)):
+            _transpose(kept[index, : len(at)], out[index, part], column)
+    # This comes last, because memory is faster to fill just after its first touch.
+    if recorded[0] == 0:
+        out[0, :, 0], out[1:, :, 0] = starts, stepper.factor.start
 
 
 def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
     """Write the increments that the same stream would give a scheme into `out`."""
     steps = out.shape[1]
     scales, block = np.broadcast_to(np.sqrt(dts), steps), aligned(min(steps, BLOCK_STEPS), LANES)
-    for part, span in _blocks(len(out), steps, LANES, BLOCK_STEPS):
+    for paths, span in product(_spans(len(out), LANES), _spans(steps, BLOCK_STEPS)):
         stop_if_abandoned()
         normals.fill(drawn := block[: len(span)])
         drawn *= scales[span.start : span.stop, None]
-        _transpose(drawn, out[part], span.start)
+        _transpose(drawn, out[paths.start : paths.stop], span.start)
 
 
-def _blocks(paths: int, steps: int, width: int, length: int) -> Iterator[tuple[slice, range]]:
-    """Up to `width` paths, with each run of up to `length` of their steps in turn."""
-    for first in range(0, paths, width):
-        for done in range(0, steps, length):
-            yield slice(first, min(first + width, paths)), range(done, min(done + length, steps))
+def _spans(count: int, length: int) -> Iterator[range]:
+    """`count` paths or steps, in runs of up to `length`."""
+    return (range(first, min(first + length, count)) for first in range(0, count, length))
 
 
 def _in_block(source: Increments, block: Floats, part: slice, span: range) -> Increments:
@@ -112,6 +114,6 @@ def _transpose(block: Any, out: Any, first: int) -> None:
     for path in range(0, paths, 8):
         for step in range(0, steps, 8):
             transpose_tile(block, step, path, out, first)
-    for path in range(out.shape[0]):
-        for step in range(steps if path < paths else 0, block.shape[0]):
-            out[path, uint64(first + step)] = block[step, path]
+    for step in range(block.shape[0]):
+        for path in range(paths if step < steps else 0, out.shape[0]):
+            out[uint64(path), uint64(first + step)] = block[step, uint64(path)]
