@@ -20,7 +20,7 @@ FEWER = 32
 
 RUN: dict[str, Any] = {"horizon": HORIZON, "steps": STEPS, "seed": 1, "threads": 1}
 variance = partial(cirlab.simulate, **RUN, paths=PATHS, record="final")
-heston = partial(cirlab.simulate_heston, **RUN, paths=PATHS, record="final", rho=RHO)
+heston: partial[Any] = partial(cirlab.simulate_heston, **RUN, paths=PATHS, record="final", rho=RHO)
 
 
 def numba_loop() -> Callable[[], Any]:

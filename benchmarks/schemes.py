@@ -4,6 +4,8 @@ import re
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import cirlab
 from benchmarks.measure import PAR1, ROOT, ROUGH, medians, one_core, table
 from benchmarks.peers import PATHS, STEPS
@@ -15,7 +17,7 @@ from cirlab.simulation.design import sample
 # Packed doubles on x86, and pairs of doubles on ARM.
 VECTOR_ROOT = re.compile(r"\bv?sqrtpd\b|\bfsqrt\s+v\d+\.2d")
 VECTOR_ADD = re.compile(r"\bv?addpd\b|\bfadd\s+v\d+\.2d")
-LOOPS = ("draw_and_step", "step_levels", "step_and_sum", "step_and_record")
+LOOPS = ("step_paths", "step_levels", "step_and_sum", "step_and_record")
 
 simulate = partial(cirlab.simulate, steps=STEPS, paths=PATHS, seed=1, record="final")
 
@@ -30,7 +32,7 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
     small: dict[str, Any] = {"paths": 2, "seed": 1}
     model = PAR1 if scheme.why_not(ROUGH, 1 / STEPS) else ROUGH
     cirlab.simulate(model, scheme, steps=1, record="final", **small)
-    cirlab.simulate(model, scheme, increments=[[0.0]], seed=1)
+    scheme.step(model, model.x0, 0, 1 / STEPS, np.random.default_rng(1))
     for design in (
         WeakOrder(model, {"": scheme}, 1, (2, 4), 2, 1),
         Moments(model, {"": scheme}, 1, (2,), 2, 1),
