@@ -14,7 +14,7 @@ from scipy import integrate
 import cirlab
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.expectation import _sample
-from cirlab.payoffs.heston import affine, discrete
+from cirlab.payoffs.heston import affine, weighted_steps
 
 from common import SIGMAS, log_uniform
 
@@ -179,7 +179,7 @@ def test_the_error_covers_a_much_finer_value(method):
 
 def test_the_error_covers_the_interpolation_of_the_matrices(monkeypatch):
     def value(degrees):
-        monkeypatch.setattr(discrete, "_MATRIX_DEGREES", degrees)
+        monkeypatch.setattr(weighted_steps, "_DEGREES", degrees)
         return cirlab.expectation(MODEL, "QE", asian(), steps=4, accuracy=1e-4)
 
     built, interpolated, too_low = value(()), value((6, 10, 12)), value((2,))

@@ -18,7 +18,7 @@ from cirlab.payoffs.base import Block, Case, Paths, PathTerms, power_sums
 from cirlab.payoffs.heston.affine import exact_moments
 from cirlab.payoffs.heston.base import HestonPayoff, fixings_option
 from cirlab.payoffs.heston.martingale import moments_along
-from cirlab.payoffs.heston.periods import SquaredReturns
+from cirlab.payoffs.heston.squared_returns import SquaredReturns
 from cirlab.quadrature import Accuracy, Estimate, Functional
 
 if TYPE_CHECKING:

@@ -1,13 +1,10 @@
 """A Heston option under a scheme, by quadrature.
 
-Lewis's integral turns φ(k), which `affine` defines, into a price.
-With the weight exp(k·mean + k²·variance/2) on each step, the chain's expectation of 1 is φ(k).
-For an average, each step's k is scaled by its period's share.
-Each k is costly, so φ's distance from the model's is interpolated between a few of them.
+Lewis's integral turns φ(k), which `affine` defines, into a price. Each k costs a pass over the
+chain, so φ's distance from the model's is interpolated between a few of them.
 """
 
 import math
-from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,29 +12,19 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from cirlab.payoffs.base import Case, remembered
-from cirlab.payoffs.heston.affine import (
-    lewis_factor,
-    model_transform,
-    period_shares,
-    total_variance,
-)
+from cirlab.payoffs.heston.affine import lewis_factor, model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.payoffs.heston.periods import Interpolated, Periods
-from cirlab.quadrature import Accuracy, DivergesError, Estimate, Functional, TooLargeError
+from cirlab.payoffs.heston.weighted_steps import WeightedSteps
+from cirlab.quadrature import Accuracy, DivergesError, Estimate, TooLargeError
 
 if TYPE_CHECKING:
     from cirlab.quadrature.chain import Chain
-    from cirlab.quadrature.transition import Banded, Transition
 
 # These limit the work. Whatever is then left unresolved is counted in the error.
 _MOST_BANDS = 9
 _MOST_DEGREE = 128
 _MOST_PANELS = 250
 _MOST_POINTS = 300_000
-
-# The degrees in k that are tried for an average's matrices. Interpolation no longer saves work
-# once the degree is this many times the fixings.
-_MATRIX_DEGREES, _BUILT_WHEN_FEWER = (8, 12, 18, 28, 42, 64), 3
 
 # With this much error allowed in the integral, one grid serves the first two bands.
 _ROUGH = 2e-3
@@ -102,12 +89,8 @@ class DiscreteTransform:
     def __init__(self, chain: "Chain", step: LogStep, fixings: int) -> None:
         self.chain, self.step, self.fixings, self.transition = chain, step, fixings, chain.first
         self._exact = partial(model_transform, chain.model, chain.horizon, step.rho, fixings)
-        # Each band goes back to the first grid, and to its finer rule.
-        self._moments = lru_cache(3)(step.corrected)
-        self._on = lru_cache(1)(chain.on)
-        self._interpolated = lru_cache(2)(self._interpolate)
-        # The top and the degree of the matrices' interpolation, or None to build each matrix.
-        self._line: tuple[complex, int] | None = None
+        self._steps = WeightedSteps(chain, step, fixings)
+        self._on = lru_cache(1)(chain.on)  # each band asks for the first grid's finer rule
         self._forward: tuple[float, Estimate] | None = None
         self._finest: _Pass | None = None
 
@@ -116,15 +99,15 @@ class DiscreteTransform:
         if self.fixings == 1 and self.step.rule != "central":
             return Estimate(0.0, 0.0)  # the other two rules make the price a martingale
         if not self._forward or accuracy < min(self._forward[0], self._forward[1].error):
-            between = self._choose_line([1.0], accuracy / 8)
-            functional = self._functional(1.0, accuracy)
+            matrix_error = self._steps.prepare([1.0], accuracy / 8)
+            functional = self._steps.functional(1.0, accuracy)
             value, error, note = self.chain.solve([functional], None, _MOST_POINTS)[0][0]
-            found = Estimate(value - float(self._exact(np.array(1.0))), error + between, note)
+            found = Estimate(value - float(self._exact(np.array(1.0))), error + matrix_error, note)
             self._forward = accuracy, found
         return self._forward[1]
 
     def bias(self, spot: float, strike: float, accuracy: Accuracy) -> Estimate:
-        """The bias of a put, which is also that of a call if φ(1) = 1. `strike` is discounted."""
+        """The bias of a put, and of a call but for `forward_bias`. `strike` is discounted."""
         allowed, factor = accuracy.absolute, lewis_factor(spot, strike)
         if accuracy.share:
             # A large bias needs few digits, and a rough pass shows whether it is one.
@@ -161,7 +144,7 @@ class DiscreteTransform:
 
     def _gap(self, low: float, high: float, allowed: float) -> _Gap:
         """Interpolate on Chebyshev's points. They are nested, so doubling reuses every value."""
-        at, degree, error = cache(partial(self._at, self.transition)), 4, math.inf
+        at, degree, error = cache(partial(self._steps.at, self.transition)), 4, math.inf
         while degree < _MOST_DEGREE and not error < allowed:
             degree *= 2
             places = -np.cos(np.pi * np.arange(degree + 1) / degree)
@@ -177,8 +160,8 @@ class DiscreteTransform:
     def _refine(self, low: float, high: float, allowed: float) -> float:
         """Refine the grid and the rule over the increment for a band. Returns the error in φ."""
         probes = [0.5 + 1j * (low + share * (high - low)) for share in (0.2, 0.7)]
-        between = self._choose_line([*probes, 0.5 + 1j * high], allowed / 8)
-        functionals = [self._functional(k, 0.7 * allowed) for k in probes]
+        matrix_error = self._steps.prepare([*probes, 0.5 + 1j * high], allowed / 8)
+        functionals = [self._steps.functional(k, 0.7 * allowed) for k in probes]
         # Higher frequencies weigh less, so each band starts again from the coarsest grid.
         start = self.chain.first
         while True:
@@ -191,61 +174,10 @@ class DiscreteTransform:
             try:
                 finer = self._on(grid, 3 * panels // 2)
             except TooLargeError:
-                return 2 * error + between
-            moved = max(abs(self._at(finer, k) - found[i].value) for i, k in enumerate(probes))
-            if not moved > max(allowed / 2, error) or panels > _MOST_PANELS:
-                return error + moved + between
-            start = finer
-
-    def _choose_line(self, ks: Sequence[complex], allowed: float) -> float:
-        """Choose how to interpolate the matrices, up to the last of `ks`. Returns φ's error."""
-        first = self.chain.first
-        for degree in _MATRIX_DEGREES:
-            if degree > _BUILT_WHEN_FEWER * self.fixings:
-                break
-            self._line = ks[-1], degree
-            # Fewer than the last third of the terms may be small by chance.
-            dropped = degree // 3 + 1
-            error = max(abs(self._at(first, k) - self._at(first, k, dropped)) for k in ks)
-            if error < allowed:
-                return error
-        self._line = None
-        return 0.0
-
-    def _functional(self, k: complex, allowed: float) -> Functional:
-        if self.fixings == 1:
-            return Functional(np.ones_like, Accuracy(allowed), weight=partial(self._weight, k=k))
-        bound, steps = partial(self._weight, k=k.real), partial(self._periods, k=k)
-        return Functional(np.ones_like, Accuracy(allowed), weight=bound, steps=steps)
-
-    def _at(self, transition: "Transition", k: complex, dropped: int = 0) -> complex:
-        with np.errstate(all="ignore"):
-            periods = self._periods(transition, k, dropped)
-            return complex(periods.row_times(transition.start(), self.chain.steps, 0)[0].sum())
-
-    def _periods(self, transition: "Transition", k: complex, dropped: int = 0) -> Periods:
-        ks, length = k * period_shares(self.fixings), self.chain.steps // self.fixings
-        if self._line:
-            return Periods(
-                self._interpolated(transition, *self._line).matrices(ks, dropped), length
+                return 2 * error + matrix_error
+            moved = max(
+                abs(self._steps.at(finer, k) - found[i].value) for i, k in enumerate(probes)
             )
-        return Periods(lru_cache(1)(lambda period: self._matrix(transition, ks[period])), length)
-
-    def _interpolate(self, transition: "Transition", top: complex, degree: int) -> Interpolated:
-        return Interpolated(partial(self._matrix, transition), top, degree)
-
-    def _matrix(self, transition: "Transition", k: Any) -> "Banded":
-        return transition.matrix(transition.rule.weight * self._weight(transition, k))
-
-    def _weight(self, transition: "Transition", k: complex) -> Any:
-        """exp(k·mean + k²·variance/2) at each point."""
-        (mean, variance), square = self._moments(transition), k * k / 2
-        size = np.exp(k.real * mean + square.real * variance)
-        if not isinstance(k, complex):
-            return size
-        # The tangent of half the angle gives its cosine and sine several times faster than exp.
-        tangent = np.tan(k.imag / 2 * mean + square.imag / 2 * variance)
-        size /= 1 + tangent * tangent
-        weight = np.empty(len(size), complex)
-        weight.real, weight.imag = size * (1 - tangent * tangent), 2 * size * tangent
-        return weight
+            if not moved > max(allowed / 2, error) or panels > _MOST_PANELS:
+                return error + moved + matrix_error
+            start = finer
