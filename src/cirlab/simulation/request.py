@@ -24,6 +24,8 @@ Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomStat
 
 # A listed time may miss a step's end by this share of itself, as a float32 would.
 _TIME_ROUNDING = 2e-7
+# So many standard errors are no chance, even if each path comes with its antithetic.
+_BEYOND_CHANCE = 8
 
 
 class Request:
@@ -64,6 +66,8 @@ class Request:
         #: The numbers of steps after which values are kept, and their times.
         self.recorded, self.times = _recorded(record, self.grid)
         self.paths = path_count(paths, **given, x0=starts)
+        if len(given) == 2:
+            _require_independent(*given.values())
         for size in sorted(set(self.grid.dts), reverse=True):
             self.scheme.check(self.model, size)
         draws = self.stationary or (priced and price_increments is None)
@@ -208,6 +212,17 @@ def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
     if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
         problem = f"the {name} have variance 1, but a step's is {typical:g}"
         warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=4)
+
+
+def _require_independent(dw: Floats, dz: Floats) -> None:
+    """Warn of increments that were correlated already, since ρ would then be applied twice."""
+    some = slice(1 + 10_000 // dw.shape[1])
+    # Signs give every step the same weight, whatever its size.
+    agreement = np.sign(dw[some]) * np.sign(dz[some])
+    if abs(agreement.mean()) > _BEYOND_CHANCE / math.sqrt(agreement.size):
+        correlation = math.sin(math.pi / 2 * agreement.mean())
+        problem = f"price_increments have a correlation near {correlation:.1f} with increments"
+        warnings.warn(f"{problem}, but must be independent: rho is applied for you", stacklevel=4)
 
 
 def path_count(paths: object, **arrays: Floats | None) -> int:

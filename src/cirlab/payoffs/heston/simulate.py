@@ -74,10 +74,10 @@ def simulate_heston(
     constants = np.array([(asset.drift * dt, *step._replace(dt=dt).constants) for dt in dts])
     correction = None
     if step.rule == "martingale":
-        starts = np.array(model.x0) if request.starts is None else request.starts
-        extremes = float(starts.min()), float(starts.max())
         try:
-            correction = correction_table(scheme, step, dts, request.grid.horizon, extremes)
+            correction = correction_table(
+                scheme, step, dts, request.grid.horizon, _extremes(request)
+            )
         except DivergesError as error:
             raise NotApplicableError(
                 f"{scheme.method}: the martingale rule has no correction at Δ = {step.dt:g}, "
@@ -87,6 +87,14 @@ def simulate_heston(
     price = Factor("price", spot, log_return, constants, uses_z=True, correction=correction)
     facts = {"rho": asset.rho, "spot": spot, "rate": asset.rate, "dividend": asset.dividend}
     return simulated(request, "variance", price, **facts, log_step=step.rule)[["price", "variance"]]
+
+
+def _extremes(request: Request) -> tuple[float, float]:
+    """The least and the largest start. Those of drawn starts must not depend on the draws."""
+    if request.stationary:
+        return 0.0, float(request.model.stationary().isf(1e-9))
+    starts = np.array(request.model.x0) if request.starts is None else request.starts
+    return float(starts.min()), float(starts.max())
 
 
 # A function for each rule keeps the choice between them out of the compiled loop.
