@@ -72,6 +72,7 @@ experiments:
 # Prices for `compare.quantities` to choose. `within` is an absolute tolerance.
 payoffs:
   # atm: {kind: heston_call, rho: -0.9, spot: 100, strike: 100, within: 0.02}
+  # swap: {kind: variance_swap, rho: -0.9, fixings: 12}
   # mine: {file: my_payoff.py, discounted: true}
 
 # `snakemake compare`: which scheme, at which step?
@@ -83,4 +84,4 @@ compare:
   method: quadrature # or monte_carlo
   paths: 1_000_000 # to confirm the choice; with monte_carlo, to sample every bias
   schemes: all
-  steps: halving # the horizon in 1, 2, 4, ..., 256 steps; or a list of sizes
+  steps: halving # 1, 2, 4, ..., 256 steps, or multiples of any fixings; or a list of sizes
