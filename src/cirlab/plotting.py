@@ -124,7 +124,7 @@ def _over_time(column: Column, axes: Axes, x: xr.DataArray) -> None:
         axes.fill_between(times, *np.quantile(values, [0.05, 0.95], axis=0), color=NOISE, zorder=0)
         axes.plot(times, values.mean(axis=0), color=COLOURS[2], linewidth=1.4)
         column.key_noise("central 90% of the paths")
-        column.key("their mean", color=COLOURS[2], linewidth=1.4)
+        column.key("the mean of all", color=COLOURS[2], linewidth=1.4)
     if "start" not in x.attrs or name == "price":
         axes.plot(times, _model_mean(x.attrs, times), **MODEL)
         column.key("the model's mean", **MODEL)

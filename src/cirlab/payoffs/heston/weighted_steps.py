@@ -41,7 +41,7 @@ class WeightedSteps:
         self._line: tuple[complex, int] | None = None
 
     def prepare(self, ks: Sequence[complex], allowed: float) -> float:
-        """Choose the interpolation for k up to the last of `ks`. Returns its error in φ at those."""
+        """Choose the interpolation for k up to the last of `ks`. Returns its error in φ there."""
         first = self._chain.first
         for degree in _DEGREES:
             if degree > _DEGREE_A_FIXING * self._fixings:
