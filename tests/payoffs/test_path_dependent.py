@@ -9,12 +9,13 @@ import pytest
 import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate
+from scipy import integrate, special
 
 import cirlab
 from cirlab.payoffs.base import Case
 from cirlab.payoffs.expectation import _sample
 from cirlab.payoffs.heston import affine, weighted_steps
+from cirlab.payoffs.heston.squared_returns import SquaredReturns
 
 from common import SIGMAS, log_uniform
 
@@ -184,7 +185,35 @@ def test_the_error_covers_the_interpolation_of_the_matrices(monkeypatch):
 
     built, interpolated, too_low = value(()), value((6, 10, 12)), value((2,))
     assert 0 < abs(interpolated.value - built.value) <= interpolated.error <= 1e-4
-    assert too_low.value == pytest.approx(built.value, abs=1e-4)
+    assert too_low.value == pytest.approx(built.value, abs=1e-4)  # it was not used
+
+    prepare = weighted_steps.WeightedSteps.prepare
+    monkeypatch.setattr(weighted_steps.WeightedSteps, "prepare", lambda s, k, _: prepare(s, k, 9))
+    with pytest.warns(UserWarning, match="did not reach"):
+        forced = value((4,))
+    assert 1e-3 < abs(forced.value - built.value) <= forced.error
+
+
+def test_the_swap_s_steps_carry_the_rest_of_the_period_at_its_weight_in_the_value():
+    """Each return has the mean 3 and the variance 5, and a period has two steps."""
+    transition = Case(MODEL, cirlab.scheme("QE"), 1.0, 4).chain.first
+    ones = np.ones(len(transition.rows))
+    steps = SquaredReturns(transition, 3 * ones, 5 * ones, length=2, typical=7)
+    history = steps.times_column(np.zeros(len(transition.states)), 4, 0)[:, -1]
+    np.testing.assert_allclose(history, [0, 14 + 2j * 7 * 3, 46, 60 + 2j * 7 * 3, 92])
+
+
+@pytest.mark.filterwarnings("ignore:.*finer than")
+def test_the_swap_s_error_covers_the_tail_that_the_martingale_correction_misses():
+    """One step whose growth is nearly infinite, beside a sum over ±20 standard deviations."""
+    model, z = cirlab.CIR(1, 1, 1.5, 0.05), np.linspace(-20, 20, 20_001)
+    y = cirlab.scheme("moment_exact").step(model, 0.05, z * math.sqrt(2), 2)
+    area, chances = 0.05 + y, special.softmax(-z * z / 2)
+    mean, variance = 0.6 * (y - 0.05 + area - 2) - area / 2, 0.19 * area
+    mean -= special.logsumexp(mean + variance / 2, b=chances)
+    payoff = swap(rho=0.9, fixings=1, log_step="martingale")
+    found = cirlab.expectation(model, "moment_exact", payoff, horizon=2, steps=1, accuracy=1e-6)
+    assert 1e-5 < abs(found.value - chances @ (mean * mean + variance) / 2) <= found.error
 
 
 @pytest.mark.parametrize(
