@@ -151,7 +151,7 @@ class Advice:
         if not self.choice:
             raise CirlabError(f"there is no choice to simulate. {self}")
         model, scheme = CIR.from_attributes(self.known.attrs), as_scheme(self.choice.scheme)
-        run = simulator(self.needs, quantity, scheme.simplest_on(model).log_step)
+        run = simulator(self.needs, quantity, scheme, model)
         advised = {"horizon": self.known.attrs["horizon"], "steps": self.choice.steps}
         if fixed := options.keys() & {"model", "scheme", "dt", "times", *advised, *run.keywords}:
             raise CirlabError(

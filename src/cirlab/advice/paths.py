@@ -6,38 +6,40 @@ from typing import Any
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError
+from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.schemes.base import Scheme
 
-#: By a quantity's label: the terms of its asset, or else whether it is discounted.
-Needs = Mapping[str, Mapping[str, Any] | bool]
+#: By a quantity's label: the payoff if it is on Heston's asset, or else whether it is discounted.
+Needs = Mapping[str, HestonPayoff | bool]
 
-_ASSET = ("rho", "spot", "rate", "dividend", "log_step")
+_TERMS = ("rho", "spot", "rate", "dividend")
 
 
 def needs_of(payoffs: Mapping[str, Payoff]) -> Needs:
-    """What these payoffs need of a path, as plain data."""
+    """What these payoffs need of a path. Unlike a user's function, it can be pickled."""
     return {
-        label: {name: getattr(payoff, name) for name in _ASSET if hasattr(payoff, name)}
-        if isinstance(payoff, HestonPayoff)
-        else getattr(payoff, "discounted", False)
+        label: payoff if isinstance(payoff, HestonPayoff) else getattr(payoff, "discounted", False)
         for label, payoff in payoffs.items()
     }
 
 
-def simulator(needs: Needs, quantity: str | None, usual_log_step: str) -> partial[Any]:
+def simulator(needs: Needs, quantity: str | None, scheme: Scheme, model: CIR) -> partial[Any]:
     """The function that serves one `quantity`, or by default all, with its terms filled in."""
     from cirlab.payoffs.heston.simulate import simulate_heston
     from cirlab.simulation.simulate import simulate, simulate_short_rate
 
     if quantity is not None:
         needs = {quantity: needs[checks.one_of("quantity", quantity, needs)]}
-    assets = {label: terms for label, terms in needs.items() if isinstance(terms, Mapping)}
+    assets = {label: each for label, each in needs.items() if isinstance(each, HestonPayoff)}
     if not assets:
         return partial(simulate_short_rate if any(needs.values()) else simulate)
     shared: dict[str, Any] = {}
-    for terms in assets.values():
-        for name, value in {**terms, "log_step": terms["log_step"] or usual_log_step}.items():
+    for asset in assets.values():
+        # A variance swap has no spot.
+        terms = {name: getattr(asset, name) for name in _TERMS if hasattr(asset, name)}
+        for name, value in {**terms, "log_step": asset.rule_for(scheme, model)}.items():
             if shared.setdefault(name, value) != value:
                 raise CirlabError(
                     f"the quantities differ in {name}, so no one set of paths serves them all; "

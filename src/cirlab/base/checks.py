@@ -22,6 +22,9 @@ MAX_THREADS = 4096
 #: With fewer paths, a standard error is too rough to build a verdict on.
 LEAST_PATHS = 1000
 
+#: A time that was once a float32 may be off by this share of itself.
+SINGLE_ROUNDING = 2e-7
+
 _RATIO_OR_POWER = re.compile(r"([^/^*]+)(/|\^|\*\*)\(?([^/^*()]+)\)?")
 
 
@@ -132,7 +135,7 @@ def step_count(horizon: float, dt: object) -> int:
             f"the limit is {MAX_STEPS:,}"
         )
     single = _is_single(horizon) or _is_single(size) or "float32" in str(getattr(dt, "dtype", ""))
-    rounding = 2e-7 if single else 1e-9
+    rounding = SINGLE_ROUNDING if single else 1e-9
     if ratio < 1 - rounding:
         raise CirlabError(
             f"the step {size:g} is longer than the horizon {horizon:g}; give a size, such as 1/8"

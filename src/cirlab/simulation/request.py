@@ -22,8 +22,6 @@ from cirlab.simulation.chunks import CHUNK_PATHS
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
-# A listed time may miss a step's end by this share of itself, as a float32 would.
-_TIME_ROUNDING = 2e-7
 # So many standard errors are no chance, even if each path comes with its antithetic.
 _BEYOND_CHANCE = 8
 
@@ -171,7 +169,7 @@ def _recorded(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
     counts = np.linspace(0, grid.steps, len(ends))
     steps = np.round(np.interp(times, ends, counts)).astype(np.int64)
     nearest = np.interp(steps, counts, ends)
-    if (missed := np.flatnonzero(np.abs(nearest - times) > _TIME_ROUNDING * nearest)).size:
+    if (missed := np.flatnonzero(np.abs(nearest - times) > checks.SINGLE_ROUNDING * nearest)).size:
         time, instead = times[missed[0]], nearest[missed[0]]
         fault = "is after the horizon" if time > grid.horizon else "falls inside a step"
         raise CirlabError(f"record: the time {time:.9g} {fault}; the nearest is {instead:.9g}")
@@ -201,6 +199,11 @@ def _checked(name: str, increments: Any) -> Floats:
     return dw
 
 
+def _first_paths(dw: Floats) -> Floats:
+    """About 10,000 increments, which are enough to show a plain mistake."""
+    return dw[: 1 + 10_000 // dw.shape[1]]
+
+
 def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
     """Refuse increments for another number of steps, and warn of ones that look unscaled."""
     if dw.shape[1] != grid.steps:
@@ -208,7 +211,7 @@ def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
             f"{name} have the shape {dw.shape}, but it must be (path, step), "
             f"and there are {grid.steps:,} steps"
         )
-    some, typical = dw[: 1 + 10_000 // grid.steps], grid.horizon / grid.steps
+    some, typical = _first_paths(dw), grid.horizon / grid.steps
     if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
         problem = f"the {name} have variance 1, but a step's is {typical:g}"
         warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=4)
@@ -216,9 +219,8 @@ def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
 
 def _require_independent(dw: Floats, dz: Floats) -> None:
     """Warn of increments that were correlated already, since ρ would then be applied twice."""
-    some = slice(1 + 10_000 // dw.shape[1])
     # Signs give every step the same weight, whatever its size.
-    agreement = np.sign(dw[some]) * np.sign(dz[some])
+    agreement = np.sign(_first_paths(dw)) * np.sign(_first_paths(dz))
     if abs(agreement.mean()) > _BEYOND_CHANCE / math.sqrt(agreement.size):
         correlation = math.sin(math.pi / 2 * agreement.mean())
         problem = f"price_increments have a correlation near {correlation:.1f} with increments"

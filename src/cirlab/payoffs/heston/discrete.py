@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev, legendre
 from cirlab.payoffs.base import Case, remembered
 from cirlab.payoffs.heston.affine import lewis_factor, model_transform, total_variance
 from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.payoffs.heston.weighted_steps import WeightedSteps
+from cirlab.payoffs.heston.weighted_steps import WeightedSteps, chebyshev_points
 from cirlab.quadrature import Accuracy, DivergesError, Estimate, TooLargeError
 
 if TYPE_CHECKING:
@@ -147,7 +147,7 @@ class DiscreteTransform:
         at, degree, error = cache(partial(self._steps.at, self.transition)), 4, math.inf
         while degree < _MOST_DEGREE and not error < allowed:
             degree *= 2
-            places = -np.cos(np.pi * np.arange(degree + 1) / degree)
+            places = chebyshev_points(degree)
             ks = 0.5 + 1j * (low + (places + 1) * (high - low) / 2)
             ours = np.array([at(k) for k in ks])
             if not np.isfinite(ours).all():

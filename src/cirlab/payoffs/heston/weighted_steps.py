@@ -29,6 +29,11 @@ _DEGREES = (8, 12, 18, 28, 42, 64)
 _DEGREE_A_FIXING = 3
 
 
+def chebyshev_points(degree: int) -> Floats:
+    """From −1 to 1. Those of twice the degree include these to the bit."""
+    return -np.cos(np.pi * np.arange(degree + 1) / degree)
+
+
 class WeightedSteps:
     """The steps of `chain` for any k, under one log step."""
 
@@ -108,7 +113,7 @@ class _Interpolated:
     def __init__(
         self, moments: Moments, transition: "Transition", top: complex, degree: int
     ) -> None:
-        places = -np.cos(np.pi * np.arange(degree + 1) / degree)
+        places = chebyshev_points(degree)
         matrices = [_matrix(moments, transition, top * (place + 1) / 2) for place in places]
         self._top, self._like = top, matrices[0]
         self._values = np.array([matrix.values for matrix in matrices])
