@@ -18,7 +18,6 @@ from cirlab.engine.normals import seeded_bits
 from cirlab.model import CIR, require_model
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
-from cirlab.simulation.chunks import CHUNK_PATHS
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
@@ -71,15 +70,19 @@ class Request:
         draws = self.stationary or (priced and price_increments is None)
         self.seed = _seed(seed, self.scheme, increments, draws)
         #: A start for each path, or None if all start from the model's.
-        self.starts = self._long_run_draws() if self.stationary else starts
+        self.starts = allocate(self.paths) if self.stationary else starts
 
-    def _long_run_draws(self) -> Floats:
-        model, starts = self.model, allocate(self.paths)
-        for chunk, first in enumerate(range(0, self.paths, CHUNK_PATHS)):
+    def starts_in(self, chunk: int, part: slice) -> Floats:
+        """The starts of one chunk's paths. Stationary ones are drawn now, and kept in `starts`."""
+        model, count = self.model, part.stop - part.start
+        if self.starts is None:
+            return np.full(count, model.x0)
+        if self.stationary:
             rng = np.random.Generator(seeded_bits(self.seed or 0, "stationary", chunk))
-            part = starts[first : first + CHUNK_PATHS]
-            part[:] = rng.gamma(model.delta / 2, model.long_run_variance / model.mu, len(part))
-        return starts
+            self.starts[part] = rng.gamma(
+                model.delta / 2, model.long_run_variance / model.mu, count
+            )
+        return self.starts[part]
 
 
 def _starts(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:

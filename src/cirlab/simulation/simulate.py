@@ -107,7 +107,7 @@ def simulated(
     stepper, seed = PathStepper(scheme.method, scheme, model, grid.dts, factor), request.seed or 0
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
-        first = np.full(part.stop - part.start, model.x0) if starts is None else starts[part]
+        first = request.starts_in(chunk, part)
         # A stream of its own for z leaves X as it is without the factor.
         own = Normals(seed, "price", chunk) if stepper.factor.uses_z else normals
         dw, dz = (None if given is None else given[part] for given in request.increments)

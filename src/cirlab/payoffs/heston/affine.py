@@ -81,6 +81,7 @@ def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any
     return np.exp(level + model.x0 * slope)
 
 
+@np.errstate(all="ignore")  # an overflow shows in the value
 def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> Any:
     """φ after exact variance steps, by a recursion on exp(level + slope·x). NaN if infinite."""
     mean, variance = exact_moments(step)
@@ -90,8 +91,7 @@ def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> An
         for _ in range(steps // fixings):
             level, slope = _after_exact_step(step, from_y + carried)
             total, carried = total + constant + level, from_x + slope
-    with np.errstate(all="ignore"):
-        return np.exp(total + carried * step.model.x0)
+    return np.exp(total + carried * step.model.x0)
 
 
 def exact_moments(step: LogStep) -> Floats:
@@ -103,6 +103,7 @@ def exact_moments(step: LogStep) -> Floats:
     return at
 
 
+@np.errstate(all="ignore")
 def exact_correction(step: LogStep) -> tuple[float, float]:
     """ln E[the price's growth | x] over one exact step, as its level and its slope in x."""
     mean, variance = exact_moments(step._replace(rule="central"))
@@ -113,7 +114,6 @@ def exact_correction(step: LogStep) -> tuple[float, float]:
     return float(constant + level), float(from_x + slope)
 
 
-@np.errstate(all="ignore")
 def _after_exact_step(step: LogStep, slope: Any) -> tuple[Any, Any]:
     """ln E[exp(slope·y) | x], as its level and its slope in x."""
     model = step.model
