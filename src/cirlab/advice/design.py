@@ -28,7 +28,7 @@ from cirlab.simulation.design import Design, Sampler
 
 #: The default numbers of steps, if no payoff has fixings.
 HALVING = tuple(2**power for power in range(9))
-# However many fixings there are, this many step sizes are tried.
+# However many fixings there are, at least this many step sizes are tried.
 _FEWEST_SIZES = 3
 
 #: Every comparison stores these payoffs, whichever it is asked to judge.

@@ -32,9 +32,8 @@ class Compare(StepSettings):
         """These settings, with `halving` written out as the step sizes that suit `payoffs`."""
         if self.steps is not None:
             return self
-        return self.model_copy(
-            update={"steps": [self.horizon / n for n in default_counts(payoffs)]}
-        )
+        sizes = [self.horizon / count for count in default_counts(payoffs)]
+        return self.model_copy(update={"steps": sizes})
 
 
 FIGURE = FigureRecord(

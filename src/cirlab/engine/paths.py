@@ -25,7 +25,7 @@ DRAWS_W = DRAWS_Z = True
 
 
 def fourth_root(x: Any) -> Any:
-    """It keeps the sign. Equal cells of it crowd towards zero, where schemes bend most."""
+    """sign(x)·|x|^¼. Equal steps in it crowd towards zero, where a correction bends most."""
     return np.copysign(np.sqrt(np.sqrt(np.abs(x))), x)
 
 
@@ -123,13 +123,14 @@ def step_paths(
     """
     use_wide_vectors()
     (done, stop), (factor_start, factor_constants, correction) = steps, factor
+    _, tables, _, _ = correction
     for first in range(0, x.size, LANES):
         row = 0
         for step in range(done, stop):
             size = min(step, scales.size - 1)
             arguments, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
             terms = row_as_tuple(factor_constants, size, FACTOR_CONSTANTS)
-            table = correction[1][size] if CORRECTED else 0
+            table = tables[size] if CORRECTED else 0
             w_count, z_count, culprit = w_source[0][COUNTER], z_source[0][COUNTER], NO_STATE
             refill(extra)
             for lane in range(LANES):

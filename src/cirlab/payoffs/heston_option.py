@@ -120,10 +120,8 @@ def _log_average_terms(case: Case, step: LogStep, fixings: int) -> PathTerms:
     moments, shares = moments_along(case, step), affine.period_shares(fixings)
 
     def terms(sums: Floats, block: Block) -> Floats:
-        (mean, variance), each = (
-            moments(block),
-            shares[np.array(block.steps) * fixings // case.steps],
-        )
+        mean, variance = moments(block)
+        each = shares[np.array(block.steps) * fixings // case.steps]  # by step, its period's share
         weighted = np.einsum("s,sp->p", each, mean), np.einsum("s,sp->p", each * each, variance)
         return sums + np.array(weighted)
 

@@ -45,7 +45,8 @@ class VarianceSwap(HestonPayoff):
         step, count = self.step_for(case), case.steps // self.fixings
         (level, from_x, from_y), spread = exact_moments(step)
         law = case.model.moment_map(step.dt)
-        # Polynomials in x, lowest power first: E y, Var y, and the return's mean and variance.
+        # These are polynomials in x, lowest power first. The first two are the next state's mean
+        # and variance, and the other two are those of the step's return.
         mean = np.array([law.intercept, law.slope, 0])
         variance = np.array([law.variance_intercept, law.variance_slope, 0])
         move = np.array([level + self.drift * step.dt, from_x, 0]) + from_y * mean
@@ -54,10 +55,10 @@ class VarianceSwap(HestonPayoff):
             [
                 [1, 0, 0, 0, 0, 0],
                 [*mean, 0, 0, 0],
-                [*(_times(mean, mean) + variance), 0, 0, 0],
+                [*(_product(mean, mean) + variance), 0, 0, 0],
                 [*move, 1, 0, 0],
-                [*(_times(move, mean) + from_y * variance), *mean[:2], 0],
-                [*(_times(move, move) + noise), *(2 * move[:2]), 1],
+                [*(_product(move, mean) + from_y * variance), *mean[:2], 0],
+                [*(_product(move, move) + noise), *(2 * move[:2]), 1],
             ]
         )
         value = self._fair_strike(np.linalg.matrix_power(matrix, count), case.model, case.horizon)
@@ -86,7 +87,8 @@ class VarianceSwap(HestonPayoff):
 
         def terms(sums: Floats, block: Block) -> Floats:
             """The sum of E L² given the variance path, and the mean of this period's L so far."""
-            (means, variances), (total, mean) = moments(block), sums + np.zeros((2, len(block.w.T)))
+            means, variances = moments(block)
+            total, mean = sums + np.zeros((2, means.shape[1]))  # the sums start as a single 0
             total += variances.sum(axis=0)
             for step, each in zip(block.steps, means, strict=True):
                 mean += each
@@ -108,7 +110,8 @@ class VarianceSwap(HestonPayoff):
         return float((period[-1, :3] * powers).sum() / horizon)
 
 
-def _times(first: Floats, second: Floats) -> Floats:
+def _product(first: Floats, second: Floats) -> Floats:
+    """The product of two polynomials of degree 1."""
     return np.convolve(first[:2], second[:2])
 
 
@@ -116,6 +119,7 @@ def _times(first: Floats, second: Floats) -> Floats:
 @np.errstate(all="ignore")  # an overflow shows in the value
 def _exact(swap: VarianceSwap, model: CIR, horizon: float) -> Estimate:
     alpha, inflow, sigma, drift = model.alpha, model.alpha * model.mu, model.sigma, swap.drift
+    # Row i is the drift of the i-th member of the basis, by Itô's formula.
     generator = np.array(
         [
             [0, 0, 0, 0, 0, 0],

@@ -51,9 +51,8 @@ class Evaluation:
     def __init__(self, transition: Transition, functional: Functional, steps: int) -> None:
         self.transition, self.functional = transition, functional
         terminal, weights = self._terminal(steps), self._weights()
-        self.never_negative = not (functional.weight or functional.steps) and bool(
-            terminal.min() >= 0
-        )
+        weighted = functional.weight or functional.steps
+        self.never_negative = not weighted and bool(terminal.min() >= 0)
         matrix, shape = self._steps(weights), functional.shape
         unseen = self._unseen(terminal, shape.edges) if shape else 0
         if functional.discounted:

@@ -23,7 +23,7 @@ Numbers = NDArray[Any]
 class Banded(NamedTuple):
     """Row i holds `values[offsets[i]:offsets[i + 1]]`, from the column `firsts[i]` onwards.
 
-    As `Steps` they are all alike, so it does not matter how many are `done`.
+    It serves as `Steps`. Every step has this one matrix, so the methods ignore `done`.
     """
 
     firsts: Integers

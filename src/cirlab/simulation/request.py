@@ -21,14 +21,16 @@ from cirlab.schemes.registry import as_scheme
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
-# So many standard errors are no chance, even if each path comes with its antithetic.
+# A correlation this many standard errors from zero is not chance. Antithetic paths count twice in
+# the sample, so the bound is generous.
 _BEYOND_CHANCE = 8
 
 
 class Request:
     """The arguments of `simulate`, checked.
 
-    A price has noise of its own, so `priced` paths may also be given `price_increments`.
+    A price has noise of its own, so `priced` paths may also be given `price_increments`. Those two
+    come by position, so that they cannot be among the options that a user passes on.
     """
 
     def __init__(
@@ -64,7 +66,7 @@ class Request:
         self.recorded, self.times = _recorded(record, self.grid)
         self.paths = path_count(paths, **given, x0=starts)
         if len(given) == 2:
-            _require_independent(*given.values())
+            _warn_if_correlated(*given.values())
         for size in sorted(set(self.grid.dts), reverse=True):
             self.scheme.check(self.model, size)
         draws = self.stationary or (priced and price_increments is None)
@@ -220,11 +222,12 @@ def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
         warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=4)
 
 
-def _require_independent(dw: Floats, dz: Floats) -> None:
-    """Warn of increments that were correlated already, since ρ would then be applied twice."""
+def _warn_if_correlated(dw: Floats, dz: Floats) -> None:
+    """Increments that were correlated already would get ρ a second time."""
     # Signs give every step the same weight, whatever its size.
     agreement = np.sign(_first_paths(dw)) * np.sign(_first_paths(dz))
     if abs(agreement.mean()) > _BEYOND_CHANCE / math.sqrt(agreement.size):
+        # Two normals with this correlation agree in sign that often.
         correlation = math.sin(math.pi / 2 * agreement.mean())
         problem = f"price_increments have a correlation near {correlation:.1f} with increments"
         warnings.warn(f"{problem}, but must be independent: rho is applied for you", stacklevel=4)

@@ -65,12 +65,15 @@ def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any
     """
     alpha, sigma, length = model.alpha, model.sigma, horizon / fixings
     level = slope = 0 * k
-    for own in (share * k for share in period_shares(fixings)[::-1]):
-        power, pull = own * own - own, alpha - rho * sigma * own
+    for scaled in (share * k for share in period_shares(fixings)[::-1]):
+        power, pull = scaled * scaled - scaled, alpha - rho * sigma * scaled
         # This is pull² − σ²·power, whose terms in k² would cancel when |ρ| = 1.
-        square = alpha**2 + sigma * own * (sigma - 2 * alpha * rho - sigma * (1 - rho**2) * own)
-        # At k = 1 the root is |pull|, which may be 0.
+        square = alpha**2 + sigma * scaled * (
+            sigma - 2 * alpha * rho - sigma * (1 - rho**2) * scaled
+        )
+        # At k = 1 the root is |pull|. That may be 0, so a tiny number keeps `span` from being 0/0.
         root = np.where(power == 0, np.abs(pull) + 1e-150, np.sqrt(square))
+        # The slope's long-run value. Each of these equal forms avoids a cancellation in the other.
         limit = np.where(pull.real > 0, power / (pull + root), (pull - root) / sigma**2)
         span = -scipy.special.expm1(-root * length) / (2 * root)
         bend = sigma**2 * (limit - slope) * span
@@ -86,8 +89,8 @@ def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> An
     """φ after exact variance steps, by a recursion on exp(level + slope·x). NaN if infinite."""
     mean, variance = exact_moments(step)
     total, carried = 0 * k, 0 * k
-    for own in (share * k for share in period_shares(fixings)[::-1]):
-        constant, from_x, from_y = (own * (mean[i] + own * variance[i] / 2) for i in range(3))
+    for scaled in (share * k for share in period_shares(fixings)[::-1]):
+        constant, from_x, from_y = (scaled * (mean[i] + scaled * variance[i] / 2) for i in range(3))
         for _ in range(steps // fixings):
             level, slope = _after_exact_step(step, from_y + carried)
             total, carried = total + constant + level, from_x + slope
@@ -96,6 +99,7 @@ def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> An
 
 def exact_moments(step: LogStep) -> Floats:
     """The log step's mean and variance beside exact steps, as coefficients of 1, x and y."""
+    # Both are affine in x and y, so three points give all the coefficients.
     at = np.array(step.moments(np.array([0.0, 1, 0]), np.zeros(3), np.array([0.0, 0, 1])))
     at[:, 1:] -= at[:, :1]
     if step.rule == "martingale":

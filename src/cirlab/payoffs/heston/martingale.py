@@ -17,7 +17,10 @@ from cirlab.schemes.base import Scheme
 if TYPE_CHECKING:
     from cirlab.engine.paths import Correction
 
+# docs/methods.md gives the error that a table of this many cells leaves in the price.
 _CELLS = 2048
+# Only the range of the grid that finds the paths is used, so its value may be this rough.
+_ROUGH_SHARE = 0.01
 
 
 @remembered
@@ -47,7 +50,8 @@ def correction_table(
     from cirlab.quadrature.grid import Grid, to_root
 
     # Steps that differ only by rounding share a table.
-    _, firsts, tables = np.unique([float(f"{dt:.11e}") for dt in dts], True, True)
+    rounded = [float(f"{dt:.11e}") for dt in dts]
+    _, firsts, tables = np.unique(rounded, return_index=True, return_inverse=True)
     steps = [step._replace(dt=dts[first]) for first in firsts]
     if scheme.has_exact_law:
         return Correction(np.array([[exact_correction(each)] for each in steps]), tables)
@@ -55,7 +59,7 @@ def correction_table(
     # The longest step goes furthest, and has the heaviest tails.
     ends = np.array([_visited(scheme, steps[-1], horizon, start) for start in set(starts)])
     low, high = ends.min(), ends.max()
-    # One path in 10⁷ may leave those grids. None goes half as far again in √x.
+    # One path in 10⁷ may leave those grids, so the table reaches half as far again in √x.
     low, high = 1.5 * low if low < 0 else max(1.5 * low - high / 2, 0), 1.5 * high - low / 2
     low, high = fourth_root(np.array([low * abs(low), high * high]))
     per_root = _CELLS / (high - low)
@@ -74,9 +78,10 @@ def correction_table(
 
 def _visited(scheme: Scheme, step: LogStep, horizon: float, start: float) -> Floats:
     """The ends of a grid that holds the second moment. Raises if the correction is infinite."""
+    # The small number keeps rounding from adding a step.
     model, steps = replace(step.model, x0=start), math.ceil(horizon / step.dt - 1e-9)
     chain = Case(model, scheme, steps * step.dt, steps).chain
-    square = Functional(np.square, Accuracy(0.01 * float(model.second_moment(horizon))))
+    square = Functional(np.square, Accuracy(_ROUGH_SHARE * float(model.second_moment(horizon))))
     transition = chain.solve([square])[1]
     step.tail_error(transition, steps)
     return transition.grid.nodes[[0, -1]]

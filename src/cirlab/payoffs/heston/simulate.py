@@ -92,6 +92,7 @@ def simulate_heston(
 def _extremes(request: Request) -> tuple[float, float]:
     """The least and the largest start. Those of drawn starts must not depend on the draws."""
     if request.stationary:
+        # The table reaches well beyond a start that one draw in 10⁹ exceeds.
         return 0.0, float(request.model.stationary().isf(1e-9))
     starts = np.array(request.model.x0) if request.starts is None else request.starts
     return float(starts.min()), float(starts.max())

@@ -26,7 +26,7 @@ Moments = Callable[["Transition"], tuple[Floats, Floats]]
 # The degrees in k that are tried.
 _DEGREES = (8, 12, 18, 28, 42, 64)
 # Beyond a degree of this many times the fixings, building every matrix is less work.
-_DEGREE_A_FIXING = 3
+_MOST_DEGREE_PER_FIXING = 3
 
 
 def chebyshev_points(degree: int) -> Floats:
@@ -49,7 +49,7 @@ class WeightedSteps:
         """Choose the interpolation for k up to the last of `ks`. Returns its error in φ there."""
         first = self._chain.first
         for degree in _DEGREES:
-            if degree > _DEGREE_A_FIXING * self._fixings:
+            if degree > _MOST_DEGREE_PER_FIXING * self._fixings:
                 break
             # The last one or two terms may be small by chance, so a third of them are dropped.
             self._line, dropped = (ks[-1], degree), degree // 3 + 1
