@@ -10,6 +10,9 @@ import cirlab
 from benchmarks.measure import PAR1, ROOT, ROUGH, medians, one_core, table
 from benchmarks.peers import PATHS, STEPS
 from cirlab.engine import compiler
+from cirlab.engine.layout import LANES
+from cirlab.engine.normals import Normals
+from cirlab.engine.stepper import Stepper
 from cirlab.experiments.moments.simulation import Moments
 from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.simulation.design import sample
@@ -17,7 +20,7 @@ from cirlab.simulation.design import sample
 # Packed doubles on x86, and pairs of doubles on ARM.
 VECTOR_ROOT = re.compile(r"\bv?sqrtpd\b|\bfsqrt\s+v\d+\.2d")
 VECTOR_ADD = re.compile(r"\bv?addpd\b|\bfadd\s+v\d+\.2d")
-LOOPS = ("step_paths", "step_levels", "step_and_sum", "step_and_record")
+LOOPS = ("step_paths", "draw_and_step", "step_levels", "step_and_sum", "step_and_record")
 
 simulate = partial(cirlab.simulate, steps=STEPS, paths=PATHS, seed=1, record="final")
 
@@ -33,6 +36,10 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
     model = PAR1 if scheme.why_not(ROUGH, 1 / STEPS) else ROUGH
     cirlab.simulate(model, scheme, steps=1, record="final", **small)
     scheme.step(model, model.x0, 0, 1 / STEPS, np.random.default_rng(1))
+    stepper = Stepper(scheme.method, scheme, model, [1 / STEPS])
+    stepper.draw_and_step(
+        np.full(LANES, model.x0), Normals(1, "benchmark"), np.zeros((1, LANES)), 1, 0
+    )
     for design in (
         WeakOrder(model, {"": scheme}, 1, (2, 4), 2, 1),
         Moments(model, {"": scheme}, 1, (2,), 2, 1),

@@ -23,6 +23,7 @@ TERMS = {
     "heston_call": {**HESTON, "strike": 120},
     "heston_put": {**HESTON, "strike": 80},
     "geometric_asian_call": {**HESTON, "strike": 105, "fixings": 2},
+    "geometric_asian_put": {**HESTON, "strike": 95, "fixings": 2},
     "variance_swap": {"rho": -0.5711, "fixings": 4},
 }
 CALL = cirlab.payoff("heston_call", **TERMS["heston_call"])
@@ -51,9 +52,7 @@ def shrinks(model, method, payoff):
     ],
 )
 def test_every_bias_tends_to_zero(model, method):
-    # The Asian call needs all that the put does, and its forward too.
-    tested = [kind for kind in kinds() if kind != "geometric_asian_put"]
-    payoffs = [cirlab.payoff(kind, **TERMS.get(kind, {})) for kind in tested]
+    payoffs = [cirlab.payoff(kind, **TERMS.get(kind, {})) for kind in kinds()]
     assert [each.kind for each in payoffs if not shrinks(model, method, each)] == []
 
 

@@ -24,7 +24,7 @@ ASSET = {"rho": -0.7, "rate": 0.05, "dividend": 0.02}
 heston = partial(cirlab.simulate_heston, **ASSET)
 RUNS = {"x": cirlab.simulate, "variance": heston, "rate": cirlab.simulate_short_rate}
 
-# Each scheme compiles three loops. CIRLAB_ALL_SCHEMES=1 pytest -k expectation_s tries them all.
+# Each scheme compiles four loops. CIRLAB_ALL_SCHEMES=1 pytest -k expectation_s tries them all.
 METHODS = ["full_truncation", "moment_exact", "quadratic_exponential", "exact"]
 METHODS = list(cirlab.methods()) if os.environ.get("CIRLAB_ALL_SCHEMES") else METHODS
 PAIRS = [
@@ -72,7 +72,7 @@ def test_the_mean_discount_is_the_expectation_s(model, method):
 
 def test_a_user_s_scheme_gets_a_price_and_the_warning_of_its_noise():
     with pytest.warns(UserWarning, match="turns ρ into 0.80ρ"):
-        data = heston(ABOVE_ONE, Binomial(), steps=4, paths=400_000, seed=1, record="final")
+        heston(ABOVE_ONE, Binomial(), steps=4, paths=400_000, seed=1, record="final")
     put = cirlab.payoff("heston_put", **ASSET, spot=100, strike=100, log_step="central")
     data = heston(ABOVE_ONE, Binomial(), log_step="central", steps=4, paths=400_000, seed=1)
     paid = math.exp(-0.05) * np.maximum(100 - data["price"][:, -1], 0)

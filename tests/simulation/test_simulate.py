@@ -131,6 +131,22 @@ def test_our_increments_give_the_seeded_paths_to_the_bit(method, grid):
         np.testing.assert_array_equal(final, seeded[:, -1])
 
 
+class OwnNoise(cirlab.Scheme):
+    draws_its_own = True
+
+    @staticmethod
+    def advance(x, w, rng):
+        return abs(x + w + rng.standard_normal())
+
+
+def test_our_increments_give_the_seeded_paths_of_a_user_s_scheme_that_draws_too():
+    """300 paths leave the second row of lanes partly empty."""
+    dw = cirlab.increments(steps=8, paths=300, seed=1)
+    np.testing.assert_array_equal(
+        run(scheme=OwnNoise(), paths=300, increments=dw), run(scheme=OwnNoise(), paths=300)
+    )
+
+
 def test_own_increments_uneven_times_and_starts_against_single_steps():
     times, rng = np.array([0.1, 0.15, 1, 1.5]), np.random.default_rng(1)
     sizes, x = np.diff(times, prepend=0), rng.random(300)
