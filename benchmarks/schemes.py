@@ -35,11 +35,10 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
     small: dict[str, Any] = {"paths": 2, "seed": 1}
     model = PAR1 if scheme.why_not(ROUGH, 1 / STEPS) else ROUGH
     cirlab.simulate(model, scheme, steps=1, record="final", **small)
-    scheme.step(model, model.x0, 0, 1 / STEPS, np.random.default_rng(1))
-    stepper = Stepper(scheme.method, scheme, model, [1 / STEPS])
-    stepper.draw_and_step(
-        np.full(LANES, model.x0), Normals(1, "benchmark"), np.zeros((1, LANES)), 1, 0
-    )
+    stepper, normals = Stepper(scheme.method, scheme, model, [1 / STEPS]), Normals(1, "benchmark")
+    x, (w, recorded) = np.full(LANES, model.x0), np.zeros((2, 1, LANES))
+    stepper.draw_and_step(x, normals, w, 1, 0)
+    stepper.step_and_record(x, w, recorded, normals)
     for design in (
         WeakOrder(model, {"": scheme}, 1, (2, 4), 2, 1),
         Moments(model, {"": scheme}, 1, (2,), 2, 1),
