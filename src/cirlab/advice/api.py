@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,8 +37,6 @@ from cirlab.results.datasets import run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
-
-Made = TypeVar("Made")
 
 
 def compare(
@@ -133,12 +131,12 @@ def advise(
     """
     horizon = checks.positive("horizon", horizon)
     checks.one_of("method", method, METHODS)
-    payoffs = _by_label("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
+    payoffs = checks.labelled("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
     # A user's payoff remembers its exact value. A copy keeps that safe from later requests.
     payoffs = {label: replace(payoff) for label, payoff in payoffs.items()}
     check_labels(payoffs)
     schemes = default_schemes() if schemes is None else schemes
-    chosen = _by_label("schemes", schemes, as_scheme, lambda scheme: scheme.method)
+    chosen = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     if not isinstance(steady, bool | np.bool_):
         raise CirlabError(f"steady must be True or False, not {steady!r}")
     goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, bool(steady))
@@ -158,25 +156,6 @@ def advise(
     advice = choose(data.assign(costs), goal, labels=labels)
     confirmation = confirm(design, advice, threads)
     return replace(advice, confirmation=confirmation, complete=complete, needs=needs_of(payoffs))
-
-
-def _by_label(
-    what: str, given: Any, make: Callable[[Any], Made], name: Callable[[Made], str]
-) -> dict[str, Made]:
-    """Things that come without labels get their names, numbered where they repeat."""
-    made: dict[str, Made] = {}
-    if isinstance(given, Mapping):
-        made = {label: make(item) for label, item in checks.by_label(what, given).items()}
-    else:
-        for item in checks.several(given):
-            thing = make(item)
-            label = str(item) if isinstance(item, str) else name(thing)
-            while label in made:
-                label += f"_{len(made) + 1}"
-            made[label] = thing
-    if not made:
-        raise CirlabError(f"{what} must not be empty")
-    return made
 
 
 def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:

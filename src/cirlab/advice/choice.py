@@ -15,6 +15,7 @@ from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
 from cirlab.advice.paths import Needs, simulator
 from cirlab.base.errors import CirlabError
+from cirlab.base.formatting import listed
 from cirlab.model import CIR
 from cirlab.schemes.registry import as_scheme
 
@@ -129,7 +130,7 @@ class Advice:
     def next_step(self) -> str:
         """What would settle an undecided candidate, or what to make of a failed confirmation."""
         if doubts := [row["quantity"] for row in self.confirmation if not row["agrees"]]:
-            return f"Take care: a simulation does not confirm the bias of {_listed(doubts)}."
+            return f"Take care: a simulation does not confirm the bias of {listed(doubts)}."
         if not self.undecided:
             return ""
         might = f"{self.undecided} might {'pass at less cost' if self.choice else 'pass'}"
@@ -200,7 +201,7 @@ class Advice:
             within = self.goal.within.get(label)
             limit = f"{within:g}" if within else f"{100 * self.goal.tolerance:g}%"
             by_limit.setdefault(limit, []).append(quantity.title)
-        parts = [f"the {_listed(titles)} within {limit}" for limit, titles in by_limit.items()]
+        parts = [f"the {listed(titles)} within {limit}" for limit, titles in by_limit.items()]
         return f"the bias of {', and of '.join(parts)}"
 
     def _first_failure(self) -> str:
@@ -240,7 +241,3 @@ def to_json(value: object) -> str:
 def _rounded_bound(candidate: Candidate) -> float:
     """Rounding differs between processors, and must not break a tie. The config's order does."""
     return float(f"{candidate.bias_bound + 1e-9:.2e}")
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -3,14 +3,16 @@
 import math
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from datetime import date, timedelta
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from cirlab.base.errors import CirlabError, unknown
+
+Made = TypeVar("Made")
 
 MAX_PATHS = 10**12
 MAX_STEPS = 10**8
@@ -88,6 +90,25 @@ def by_label(name: str, things: Mapping[Any, Any]) -> dict[str, Any]:
     if len(labelled) < len(things):
         raise CirlabError(f"two labels of {name} are the same as text")
     return labelled
+
+
+def labelled(
+    what: str, given: Any, make: Callable[[Any], Made], name: Callable[[Made], str]
+) -> dict[str, Made]:
+    """Things by label. Those that come without one get their names, numbered where they repeat."""
+    made: dict[str, Made] = {}
+    if isinstance(given, Mapping):
+        made = {label: make(item) for label, item in by_label(what, given).items()}
+    else:
+        for item in several(given):
+            thing = make(item)
+            label = str(item) if isinstance(item, str) else name(thing)
+            while label in made:
+                label += f"_{len(made) + 1}"
+            made[label] = thing
+    if not made:
+        raise CirlabError(f"{what} must not be empty")
+    return made
 
 
 def finite(name: str, value: object) -> float:

@@ -1,9 +1,15 @@
-"""Numbers as text."""
+"""Numbers and lists as text."""
 
 import math
+from collections.abc import Sequence
 
 #: Standard errors in the half-width of a 95% interval.
 Z95 = 1.959963984540054
+
+
+def listed(names: Sequence[str], last_joint: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f" {last_joint} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def with_error(value: float, se: float) -> str:
