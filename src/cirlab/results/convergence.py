@@ -53,6 +53,17 @@ def fit_order(dts: Floats, errors: Floats, covariance: Floats) -> tuple[float, f
     return (weights * logs).sum(), math.sqrt(max(variance, 0)), bool(resolved)
 
 
+def noise_free_order(dts: Floats, values: Floats, errors: Floats) -> tuple[float, float]:
+    """The slope of values by quadrature, and how far off it may be. NaN if one may be zero."""
+    kept = np.isfinite(values)
+    sizes, errors = np.abs(values[kept]), errors[kept]
+    if len(sizes) < 2 or (sizes <= RESOLVED * errors).any():
+        return math.nan, math.nan
+    weights = slope_weights(dts[kept])
+    slope = (weights * [math.log(size) for size in sizes]).sum()
+    return slope, (np.abs(weights) * errors / (sizes - errors)).sum()
+
+
 class Convergence:
     """The errors of each scheme, and their covariance between step sizes, from Gram matrices."""
 

@@ -1,12 +1,10 @@
 """Experiment 1: the error of the mean at the horizon, against the step size."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.weak_order.simulation import WeakOrder
@@ -14,7 +12,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.mean import Mean
 from cirlab.quadrature import Accuracy
-from cirlab.results.convergence import RESOLVED, Convergence, slope_weights
+from cirlab.results.convergence import Convergence, noise_free_order
 from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 
@@ -79,21 +77,12 @@ def _without_sampling(design: Design) -> dict[str, xr.Variable]:
         if not needs_sampling(case.scheme):
             values[row, level], errors[row, level], _ = case.value_or_reason(Mean(), accuracy)
     values -= exact
-    orders = np.array([_order(design.dts, *pair) for pair in zip(values, errors, strict=True)])
+    orders = np.array(
+        [noise_free_order(design.dts, *pair) for pair in zip(values, errors, strict=True)]
+    )
     closed_name = "error from the scheme's mean recurrence; NaN where it has none"
     return {
         "error_closed_form": variable("scheme dt", closed - exact, closed_name),
         **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]"),
         **computed("order_noise_free", "scheme", orders[:, 0], orders[:, 1], "order"),
     }
-
-
-def _order(dts: Floats, values: Floats, errors: Floats) -> tuple[float, float]:
-    """The slope of these errors, and how far off it may be. NaN if one of them may be zero."""
-    kept = np.isfinite(values)
-    sizes, errors = np.abs(values[kept]), errors[kept]
-    if len(sizes) < 2 or (sizes <= RESOLVED * errors).any():
-        return math.nan, math.nan
-    weights = slope_weights(dts[kept])
-    slope = (weights * [math.log(size) for size in sizes]).sum()
-    return slope, (np.abs(weights) * errors / (sizes - errors)).sum()
