@@ -34,6 +34,32 @@ def coarsen(increments: Any, spans: Any, links: Any, partial: Any, pending: Any)
         spans[level, 1] = stop
 
 
+@kernel
+def join_areas(
+    increments: Any, areas: Any, spans: Any, links: Any, carry: Any, pending: Any
+) -> None:
+    """Join each level's Lévy areas from its parent's, once `coarsen` has summed the increments.
+
+    Over m parts, H = (1/m) Σ (W + wᵢ/2 + Hᵢ) − w/2, where W sums the increments before part i.
+    `carry` holds W and that sum so far, and `pending` counts the parts in them.
+    """
+    use_wide_vectors()
+    for level in range(1, spans.shape[0]):
+        parent, ratio, stop = links[level, 0], links[level, 1], spans[level, 0]
+        for row in range(spans[parent, 0], spans[parent, 1]):
+            for lane in range(LANES):
+                before, w = carry[level, 0, lane], increments[row, lane]
+                carry[level, 0, lane] = before + w
+                carry[level, 1, lane] += before + 0.5 * w + areas[row, lane]
+            pending[level] += 1
+            if pending[level] == ratio:
+                for lane in range(LANES):
+                    areas[stop, lane] = carry[level, 1, lane] / ratio - 0.5 * carry[level, 0, lane]
+                    carry[level, 0, lane] = carry[level, 1, lane] = 0.0
+                pending[level] = 0
+                stop += 1
+
+
 def level_counts(counts: Iterable[int]) -> list[int]:
     """Step counts from finest to coarsest, led by one that all the others divide."""
     distinct = set(counts)
@@ -41,15 +67,19 @@ def level_counts(counts: Iterable[int]) -> list[int]:
 
 
 class CoupledIncrements:
-    """Level `r` has `counts[r]` steps; this block's lie in the rows `spans[r]` of `increments`."""
+    """Level `r` has `counts[r]` steps; this block's lie in the rows `spans[r]` of `increments`.
 
-    def __init__(self, counts: Iterable[int]) -> None:
+    `with_areas`, their Lévy areas lie in the same rows of `areas`. Without, nothing may read those.
+    """
+
+    def __init__(self, counts: Iterable[int], with_areas: bool = False) -> None:
         self.counts = level_counts(counts)
         finest = self.counts[0]
         rows = [-(-min(BLOCK_STEPS, finest) * count // finest) for count in self.counts]
         starts = np.cumsum([0, *rows[:-1]])
         self.spans = np.column_stack([starts, starts]).astype(np.int64)
-        self.increments = aligned(sum(rows), LANES)
+        self.increments, self.with_areas = aligned(sum(rows), LANES), with_areas
+        self.areas = aligned(sum(rows), LANES) if with_areas else self.increments
 
         links = [(0, 1)]
         for level, count in enumerate(self.counts[1:], 1):
@@ -58,6 +88,7 @@ class CoupledIncrements:
         self._links = np.array(links, np.int64)
         self._partial = aligned(len(self.counts), LANES)
         self._pending = np.zeros(len(self.counts), np.int64)
+        self._area_state = aligned(len(self.counts), 2, LANES), self._pending.copy()
         self.done = 0
 
     def levels(self, counts: Iterable[int]) -> Integers:
@@ -72,8 +103,10 @@ class CoupledIncrements:
             yield self.increments[: self.spans[0, 1]]
 
     def coarsen(self) -> None:
-        """Sum the block's finest increments into those of every other level."""
+        """Join the block's finest increments and areas into those of every other level."""
         coarsen(self.increments, self.spans, self._links, self._partial, self._pending)
+        if self.with_areas:
+            join_areas(self.increments, self.areas, self.spans, self._links, *self._area_state)
 
     def steps_before(self, level: int) -> int:
         """How many steps a level took before this block."""

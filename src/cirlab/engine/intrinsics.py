@@ -102,6 +102,20 @@ def row_as_tuple(typing_context: Any, table: Any, row: Any, length: Any) -> Any:
     return result(table, types.int64, length), generate
 
 
+@intrinsic(prefer_literal=True)
+def with_item(typing_context: Any, values: Any, place: Any, item: Any) -> Any:
+    """The tuple `values` with `item` at this `place`, or unchanged if the place is negative."""
+    if not isinstance(place, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if place.literal_value < 0:
+            return arguments[0]
+        return builder.insert_value(arguments[0], arguments[2], place.literal_value)
+
+    return values(values, place, types.float64), generate
+
+
 @intrinsic
 def transpose_tile(
     typing_context: Any, source: Any, row: Any, column: Any, target: Any, shift: Any

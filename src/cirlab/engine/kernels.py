@@ -3,6 +3,7 @@
 Paths are the inner loop, so it vectorises. A kernel returns −1, or the step at which a value
 stopped being finite; `before` then holds the states from which that row of lanes started.
 `constants` has a row for each step size. `extra` is the scheme's own source of random numbers.
+`areas` holds the Lévy area that goes with each increment in `w`, if the scheme takes one.
 """
 
 import math
@@ -10,17 +11,18 @@ from typing import Any
 
 from numpy import uint64
 
-from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors
+from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import COUNTER, draw_lane, finish_row
 
 #: The bits of −0.0 are the least integer, so they can stand for "no state has failed".
 NO_STATE = -(2**63)
 
-# These are replaced for each scheme at compile time: its step, and how many constants that takes.
-# The two functions below are replaced too, if its own numbers are drawn by the row.
+# These are replaced for each scheme at compile time: its step, how many constants that takes, and
+# the place among them of the Lévy area, or −1. The two functions below are replaced too, if its own
+# numbers are drawn by the row.
 advance: Any = None
-CONSTANTS = 0
+CONSTANTS, AREA = 0, -1
 
 
 def refill(extra: Any) -> None:
@@ -45,7 +47,10 @@ def draw_and_step(
     substeps: int,
     scale: float,
 ) -> int:
-    """Draw and step one row of lanes at once. Each row of `sums` gains `substeps` increments."""
+    """Draw and step one row of lanes at once, for a scheme that takes no Lévy area.
+
+    Each row of `sums` gains `substeps` increments.
+    """
     use_wide_vectors()
     arguments = row_as_tuple(constants, 0, CONSTANTS)
     for row in range(sums.shape[0]):
@@ -74,6 +79,7 @@ def step_levels(
     control: Any,
     weights: Any,
     w: Any,
+    areas: Any,
     spans: Any,
     levels: Any,
 ) -> int:
@@ -90,11 +96,11 @@ def step_levels(
             failed = False
             refill(extra)
             for lane in range(LANES):
-                start, dw = x[index, lane], w[row, lane]
-                arguments = drawn_for(extra, lane) + fixed
-                end = advance(start, dw, *arguments)
-                odd = 0.5 * (end - advance(start, -dw, *arguments))
-                noise = odd + curvature * (dw * dw - dt)
+                start, dw, area = x[index, lane], w[row, lane], areas[row, lane]
+                drawn = drawn_for(extra, lane)
+                end = advance(start, dw, *(drawn + with_item(fixed, AREA, area)))
+                mirrored = advance(start, -dw, *(drawn + with_item(fixed, AREA, -area)))
+                noise = 0.5 * (end - mirrored) + curvature * (dw * dw - dt)
                 control[index, lane] = decay * control[index, lane] + noise
                 before[lane], x[index, lane] = start, end
                 failed |= not abs(end) < math.inf
@@ -109,6 +115,7 @@ def step_and_sum(
     before: Any,
     x: Any,
     w: Any,
+    areas: Any,
     lowest: float,
     centres: Any,
     lanes: Any,
@@ -119,7 +126,7 @@ def step_and_sum(
     Sums run lane by lane and are then folded, in an order that no vector width can change.
     """
     use_wide_vectors()
-    arguments = row_as_tuple(constants, 0, CONSTANTS)
+    fixed = row_as_tuple(constants, 0, CONSTANTS)
     for step in range(w.shape[0]):
         centre = centres[step]
         for first in range(0, x.size, LANES):
@@ -128,7 +135,8 @@ def step_and_sum(
             for lane in range(min(LANES, x.size - first)):
                 path = uint64(first + lane)
                 before[lane] = x[path]
-                x[path] = advance(x[path], w[step, path], *(drawn_for(extra, lane) + arguments))
+                arguments = drawn_for(extra, lane) + with_item(fixed, AREA, areas[step, path])
+                x[path] = advance(x[path], w[step, path], *arguments)
                 failed |= not abs(x[path]) < math.inf
                 value = max(x[path], lowest)
                 gap = value - centre
@@ -158,10 +166,12 @@ def sum_lanes(lanes: Any, totals: Any, row: int) -> None:
         lanes[at] = 0.0
 
 
-def step_and_record(constants: Any, extra: Any, before: Any, x: Any, w: Any, recorded: Any) -> int:
+def step_and_record(
+    constants: Any, extra: Any, before: Any, x: Any, w: Any, areas: Any, recorded: Any
+) -> int:
     """Step all paths, and keep every state in `recorded`."""
     use_wide_vectors()
-    arguments = row_as_tuple(constants, 0, CONSTANTS)
+    fixed = row_as_tuple(constants, 0, CONSTANTS)
     for step in range(w.shape[0]):
         for first in range(0, x.size, LANES):
             failed = False
@@ -169,7 +179,8 @@ def step_and_record(constants: Any, extra: Any, before: Any, x: Any, w: Any, rec
             for lane in range(min(LANES, x.size - first)):
                 path = uint64(first + lane)
                 before[lane] = x[path]
-                x[path] = advance(x[path], w[step, path], *(drawn_for(extra, lane) + arguments))
+                arguments = drawn_for(extra, lane) + with_item(fixed, AREA, areas[step, path])
+                x[path] = advance(x[path], w[step, path], *arguments)
                 failed |= not abs(x[path]) < math.inf
                 recorded[step, path] = x[path]
             if failed:
@@ -178,5 +189,5 @@ def step_and_record(constants: Any, extra: Any, before: Any, x: Any, w: Any, rec
 
 
 def step_once(x: float, w: float, constants: Any) -> float:
-    """One step, as a C function for `call_step`."""
+    """One step, as a C function for `call_step`. The caller puts any Lévy area in `constants`."""
     return advance(x, w, *row_as_tuple(constants, 0, CONSTANTS))

@@ -8,6 +8,9 @@ LANES = 256
 #: Where a whole chunk of paths steps together, its increments over this many steps fit in L2.
 CHUNK_BLOCK_STEPS = 12
 
+#: The standard deviation of a step's space-time Lévy area, over that of its increment.
+AREA_SCALE = 12**-0.5
+
 #: What `step_and_sum` sums: four powers of the deviation, and the count of negative values.
 MOMENT_SUMS = 5
 

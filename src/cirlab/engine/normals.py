@@ -7,7 +7,7 @@ same loop, so the generator's integer work hides behind the scheme's square root
 import math
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy import uint64
@@ -24,6 +24,8 @@ SPARE = 3 * LANES
 COUNTER = SPARE + 4
 
 LAYERS = tables()[1]
+
+Made = TypeVar("Made")
 
 
 def sfc64(words: Any, at: int, stride: int, counter: Any) -> Any:
@@ -124,7 +126,7 @@ class Normals:
         """Fill a contiguous array of whole rows with N(0, scale²)."""
         fill(*self.state, out.reshape(-1, LANES), scale)
 
-    def private(self, owner: object, make: Callable[[int, str, tuple[int, ...]], Any]) -> Any:
+    def private(self, owner: object, make: Callable[[int, str, tuple[int, ...]], Made]) -> Made:
         """Randomness for one scheme's own use, the same whichever other schemes run.
 
         It is made once for each `owner`, by `make(seed, purpose, place)`.
@@ -133,3 +135,11 @@ class Normals:
             seed, purpose, place = self._key
             self._private[owner] = make(seed, f"{purpose} private", place)
         return self._private[owner]
+
+    def areas(self, owner: object) -> "Normals":
+        """The stream behind the Lévy areas. Each `owner` gets a copy that starts afresh."""
+        return self.private((owner, "areas"), _area_stream)
+
+
+def _area_stream(seed: int, purpose: str, place: tuple[int, ...]) -> Normals:
+    return Normals(seed, f"{purpose} areas", *place)

@@ -9,9 +9,9 @@ from numpy import int32, uint32, uint64
 
 from cirlab.base.arrays import Floats, Integers
 from cirlab.base.errors import NotFiniteError
-from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors
-from cirlab.engine.kernels import CONSTANTS, NO_STATE, advance, drawn_for, refill
-from cirlab.engine.layout import LANES
+from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
+from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for, refill
+from cirlab.engine.layout import AREA_SCALE, LANES
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
 from cirlab.engine.special import LARGEST_EXPONENT, exp
 from cirlab.engine.stepper import Scheme, Stepper
@@ -110,6 +110,7 @@ def step_paths(
     logs: Any,
     w_source: Any,
     z_source: Any,
+    area_source: Any,
     scales: Any,
     lowest: float,
     factor: Any,
@@ -128,16 +129,21 @@ def step_paths(
         row = 0
         for step in range(done, stop):
             size = min(step, scales.size - 1)
-            arguments, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
+            fixed, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
             terms = row_as_tuple(factor_constants, size, FACTOR_CONSTANTS)
             table = tables[size] if CORRECTED else 0
             w_count, z_count, culprit = w_source[0][COUNTER], z_source[0][COUNTER], NO_STATE
+            area_count = area_source[0][COUNTER]
             refill(extra)
             for lane in range(LANES):
                 path = uint64(first + lane)
                 at, start = (step - done, path), x[path]
                 w = _increment(DRAWS_W, w_source, at, lane, scale, w_count)
-                x[path] = end = advance(start, w, *(drawn_for(extra, lane) + arguments))
+                area = 0.0
+                if AREA >= 0:
+                    area = _increment(True, area_source, at, lane, AREA_SCALE * scale, area_count)
+                arguments = drawn_for(extra, lane) + with_item(fixed, AREA, area)
+                x[path] = end = advance(start, w, *arguments)
                 culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
                 if FACTOR_CONSTANTS:
                     last[0, lane], last[1, lane] = start, w
@@ -157,6 +163,8 @@ def step_paths(
                 finish_row(*w_source[:4])
             if DRAWS_Z:
                 finish_row(*z_source[:4])
+            if AREA >= 0:
+                finish_row(*area_source[:4])
             if row < recorded.size and recorded[row] == step + 1:
                 if not _record(x, logs, lowest, factor_start, kept, row, first):
                     return step
@@ -201,7 +209,10 @@ class PathStepper(Stepper):
         `kept[1]`. If there is no factor, `state` and `kept` hold only X.
         """
         factor, x, logs = self.factor, state[0], state[-1]
-        sources = [(*s.normals.state, _NOT_GIVEN if s.given is None else s.given) for s in (w, z)]
+        areas = Increments(w.normals.areas(self)) if self.uses_area else w
+        sources = [
+            (*s.normals.state, _NOT_GIVEN if s.given is None else s.given) for s in (w, z, areas)
+        ]
         arguments = (self._scratch.last, x, logs, *sources, self._scales, self._lowest, self._terms)
         failed = self._run(
             step_paths,

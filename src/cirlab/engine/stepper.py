@@ -16,7 +16,7 @@ from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import kernels, variates
 from cirlab.engine.compiler import compiled
 from cirlab.engine.coupling import CoupledIncrements
-from cirlab.engine.layout import LANES, MOMENT_SUMS, Predraws
+from cirlab.engine.layout import AREA_SCALE, LANES, MOMENT_SUMS, Predraws
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
@@ -29,6 +29,10 @@ class Scheme(Protocol):
 
     draws_its_own: ClassVar[bool]
     lowest_report: ClassVar[float]
+
+    @property
+    def area_place(self) -> int:
+        """The place of the Lévy area among `arguments`, or −1 if `advance` takes none."""
 
     def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
         """The constants that `advance` takes after the state and the increment."""
@@ -60,6 +64,8 @@ class Stepper:
         self.advance: Callable[..., float] = cast(Any, type(scheme)).advance
         by_size = {dt: scheme.arguments(model, dt) for dt in dict.fromkeys(self.dts)}
         self._constants = np.array([by_size[dt] for dt in self.dts], dtype=np.float64)
+        self.area_place = scheme.area_place
+        self.uses_area = self.area_place >= 0
         self._lowest = float(scheme.lowest_report)
         self._predraws = scheme.predraws(model, self.dts[0])
         self._kernels: dict[object, Any] = {}
@@ -86,7 +92,7 @@ class Stepper:
         randomness: Randomness,
     ) -> None:
         """Move one row of paths through a block of coupled increments, at every step size."""
-        arguments = (x, control, weights, coupled.increments, coupled.spans, levels)
+        arguments = (x, control, weights, coupled.increments, coupled.areas, coupled.spans, levels)
         if (failed := self._run(kernels.step_levels, randomness, arguments)) >= 0:
             index = int(np.argmin(np.isfinite(x).all(axis=1)))
             self._require_finite(x, coupled.steps_before(levels[index]), failed, index)
@@ -95,14 +101,25 @@ class Stepper:
         self, x: Floats, w: Floats, centres: Floats, totals: Floats, normals: Normals, done: int
     ) -> None:
         """Move paths by the increments `w`, and sum their moments after each step."""
-        arguments = (x, w, self._lowest, centres, self._scratch.lanes, totals)
+        areas = self._areas(w, normals)
+        arguments = (x, w, areas, self._lowest, centres, self._scratch.lanes, totals)
         self._require_finite(x, done, self._run(kernels.step_and_sum, normals, arguments))
 
     def step_and_record(
-        self, x: Floats, w: Floats, recorded: Floats, randomness: Randomness, done: int = 0
+        self,
+        x: Floats,
+        w: Floats,
+        recorded: Floats,
+        randomness: Randomness,
+        done: int = 0,
+        areas: Floats | None = None,
     ) -> None:
-        """Move paths by the increments `w`, and keep each step's states in `recorded`."""
-        failed = self._run(kernels.step_and_record, randomness, (x, w, recorded))
+        """Move paths by the increments `w`, and keep each step's states in `recorded`.
+
+        Lévy areas that are needed and not given are drawn.
+        """
+        areas = self._areas(w, randomness) if areas is None else areas
+        failed = self._run(kernels.step_and_record, randomness, (x, w, areas, recorded))
         self._require_finite(x, done, failed)
 
     @cached_property
@@ -110,6 +127,16 @@ class Stepper:
         """The address of the compiled step and its constants, as `call_step` takes them."""
         signature = types.float64(types.float64, types.float64, types.CPointer(types.float64))
         return self._compile(kernels.step_once, signature).address, self._constants[0]
+
+    def _areas(self, w: Floats, randomness: Any) -> Floats:
+        """A Lévy area for each increment. A kernel that reads none is given `w` in their place."""
+        if not self.uses_area:
+            return w
+        scale = AREA_SCALE * math.sqrt(self.dts[0])
+        if not isinstance(randomness, Normals):
+            return cast(Floats, randomness.normal(0, scale, w.shape))
+        randomness.areas(self).fill(areas := aligned(*w.shape), scale)
+        return areas
 
     def _run(
         self,
@@ -138,10 +165,9 @@ class Stepper:
 
     def _compile(self, kernel: Callable[..., Any], signature: Any, **bound: object) -> Any:
         step = getattr(self.advance, "py_func", self.advance)
+        layout = {"CONSTANTS": self._constants.shape[1], "AREA": self.area_place}
         try:
-            return compiled(
-                kernel, signature, advance=step, CONSTANTS=self._constants.shape[1], **bound
-            )
+            return compiled(kernel, signature, advance=step, **layout, **bound)
         except (NumbaError, UnsupportedBytecodeError, RecursionError) as error:
             raise SchemeError(
                 f"scheme {self.label!r}: its step does not compile: {_first_cause(error)}"

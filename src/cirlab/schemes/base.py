@@ -22,6 +22,8 @@ from cirlab.recurrence import MomentMap
 
 Answer = TypeVar("Answer")
 
+_AREA = "levy_area"
+
 
 def _checked(method: Callable[[Any, CIR, float], Answer]) -> Callable[..., Answer]:
     """`method`, with a check that its arguments are a model and a step size."""
@@ -40,6 +42,9 @@ class Scheme:
     `advance(x, w, ...)` is a static method on plain floats: the next value from the state `x` and
     the Brownian increment `w`. Its other arguments are filled by name from `constants`. The engine
     compiles it, with the functions that it calls, into a loop over paths.
+
+    An argument named `levy_area` gets the step's space-time Lévy area, (1/Δ)∫(W_s − ws/Δ) ds. That
+    is N(0, Δ/12) and independent of `w`. A scheme needs it to pass strong order 1.
 
     Example:
         >>> import cirlab
@@ -109,6 +114,18 @@ class Scheme:
         """The dataclass fields, by name."""
         return asdict(self)
 
+    @property
+    def area_place(self) -> int:
+        """The place of the Lévy area among `arguments`, or −1 if `advance` takes none."""
+        names = _argument_names(type(self))
+        # An option of that name is a constant like any other.
+        return names.index(_AREA) if _AREA in names and not hasattr(self, _AREA) else -1
+
+    @property
+    def uses_area(self) -> bool:
+        """Whether `advance` takes the Lévy area."""
+        return self.area_place >= 0
+
     def check(self, model: CIR, dt: float) -> None:
         """Raise `NotApplicableError` outside the scheme's conditions."""
         if reason := self.why_not(require_model(model), checks.positive("dt", dt)):
@@ -119,10 +136,12 @@ class Scheme:
             )
 
     def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
-        """`constants` in the order that `advance` takes them."""
-        require_sound(type(self))
-        given = self.constants(model, dt)
-        names = list(inspect.signature(type(self).advance).parameters)[2 + self.draws_its_own :]
+        """`constants` in the order that `advance` takes them, with 0 for a Lévy area."""
+        names, given = _argument_names(type(self)), self.constants(model, dt)
+        if _AREA in names and self.uses_area:
+            if _AREA in given:
+                raise SchemeError(f"{self.method}: cirlab fills {_AREA}; rename that constant")
+            given = given | {_AREA: 0.0}
         # An option that is only a class attribute serves too.
         given = {
             name: getattr(self, name)
@@ -143,27 +162,36 @@ class Scheme:
         dw: ArrayLike,
         dt: float,
         rng: np.random.Generator | np.random.RandomState | None = None,
+        levy_area: ArrayLike | None = None,
     ) -> Any:
-        """The next state on arrays, from the caller's increments `dw` ~ N(0, `dt`)."""
+        """The next state on arrays, from the caller's increments `dw` ~ N(0, `dt`).
+
+        A scheme that takes Lévy areas needs `levy_area` ~ N(0, `dt`/12), or `rng` to draw them.
+        """
         from cirlab.engine.stepper import Stepper
 
         dt = checks.positive("dt", dt)
         self.check(model, dt)
-        if self.draws_its_own and rng is None:
+        draws = self.draws_its_own or (self.uses_area and levy_area is None)
+        if draws and rng is None:
+            wanted = "" if self.draws_its_own else "levy_area, or "
             raise CirlabError(
-                f"{self.method} is not a function of dw alone; pass rng=numpy.random.default_rng()"
+                f"{self.method} is not a function of dw alone; "
+                f"pass {wanted}rng=numpy.random.default_rng()"
             )
         if isinstance(rng, np.random.RandomState):
             rng = np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
-        if self.draws_its_own and not isinstance(rng, np.random.Generator):
+        if draws and not isinstance(rng, np.random.Generator):
             raise CirlabError(f"rng must be a numpy.random.default_rng(), not {rng!r}")
         x = finite_array("x", x, least=-math.inf if self.signed_state else 0)
-        require_fitting_shapes(x=x, dw=(dw := finite_array("dw", dw)))
-        states, increments = np.broadcast_arrays(x, dw)
-        moved, rows = states.flatten(), increments.flatten()[np.newaxis]
-        Stepper(self.method, self, model, [dt]).step_and_record(
-            moved, rows, np.empty_like(rows), rng
-        )
+        noise = {"dw": finite_array("dw", dw)}
+        if levy_area is not None:
+            noise[_AREA] = finite_array(_AREA, levy_area)
+        require_fitting_shapes(x=x, **noise)
+        states, *each = np.broadcast_arrays(x, *noise.values())
+        moved, (w, *areas) = states.flatten(), (values.flatten()[np.newaxis] for values in each)
+        stepper = Stepper(self.method, self, model, [dt])
+        stepper.step_and_record(moved, w, np.empty_like(w), rng, 0, *areas)
         return moved.reshape(states.shape)[()]
 
     def __init_subclass__(cls) -> None:
@@ -207,6 +235,12 @@ def require_declared(kind: type[Scheme], options: Iterable[str]) -> None:
                 f"{kind.method}: to make {name!r} an option, give it a type, and put "
                 "@dataclass(frozen=True) above the class"
             )
+
+
+def _argument_names(kind: type[Scheme]) -> list[str]:
+    """What `advance` takes after the state, the increment and any generator."""
+    require_sound(kind)
+    return list(inspect.signature(kind.advance).parameters)[2 + kind.draws_its_own :]
 
 
 def _rebuilt(kind: Any) -> Scheme:

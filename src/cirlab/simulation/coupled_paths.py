@@ -11,7 +11,7 @@ from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import kernel
 from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.intrinsics import use_wide_vectors
-from cirlab.engine.layout import LANES
+from cirlab.engine.layout import AREA_SCALE, LANES
 from cirlab.engine.normals import Normals
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design
@@ -86,30 +86,40 @@ class SchemeLevels:
 
 
 class CoupledSchemes:
-    """A design's schemes that apply at one step size or more, in `runs`."""
+    """A design's schemes that apply at one step size or more, in `runs`.
 
-    def __init__(self, design: Design) -> None:
+    Lévy areas are drawn if one of them takes those, or if the caller wants them `with_areas`.
+    """
+
+    def __init__(self, design: Design, with_areas: bool = False) -> None:
         self.design, self.runs = design, []
         for row, (label, scheme) in enumerate(design.schemes.items()):
             if counts := np.compress(design.applicable[row], design.counts).tolist():
                 self.runs.append(SchemeLevels(design, label, scheme, counts, row))
+        self.with_areas = with_areas or any(run.stepper.uses_area for run in self.runs)
 
     def rows(
-        self, chunk: int, counts: Sequence[int], fill: Fill
+        self, chunk: int, counts: Sequence[int], fill: Fill | None = None
     ) -> Iterator[tuple[int, list[Floats], list[Floats]]]:
         """Simulate a chunk a row of lanes at a time, on Brownian paths seen at all `counts`.
 
         It yields the paths that were left before the row. Then come each run's last values and its
-        control variate, by step size and lane.
+        control variate, by step size and lane. The increments are drawn here, or else by `fill`.
         """
-        normals, coupled = self.design.normals(chunk), CoupledIncrements(counts)
+        normals, coupled = self.design.normals(chunk), CoupledIncrements(counts, self.with_areas)
+        scale = math.sqrt(self.design.horizon / coupled.counts[0])
         states = [aligned(2, len(run.counts), LANES) for run in self.runs]
         levels = [coupled.levels(run.counts) for run in self.runs]
         for left in range(self.design.chunk_size(chunk), 0, -LANES):
             for state in states:
                 state[0], state[1] = self.design.model.x0, 0
             for block in coupled.blocks():
-                fill(normals, coupled, block)
+                if self.with_areas:
+                    normals.areas(self).fill(coupled.areas[: len(block)], AREA_SCALE * scale)
+                if fill:
+                    fill(normals, coupled, block)
+                else:
+                    normals.fill(block, scale)
                 coupled.coarsen()
                 for run, state, own in zip(self.runs, states, levels, strict=True):
                     run.stepper.step_levels(state[0], state[1], run.weights, coupled, own, normals)

@@ -69,7 +69,7 @@ class Request:
             _warn_if_correlated(*given.values())
         for size in sorted(set(self.grid.dts), reverse=True):
             self.scheme.check(self.model, size)
-        draws = self.stationary or (priced and price_increments is None)
+        draws = self.stationary or self.scheme.uses_area or (priced and price_increments is None)
         self.seed = _seed(seed, self.scheme, increments, draws)
         #: A start for each path, or None if all start from the model's.
         self.starts = allocate(self.paths) if self.stationary else starts

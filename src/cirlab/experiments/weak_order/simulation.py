@@ -23,12 +23,10 @@ class WeakOrder(Design):
         from cirlab.simulation.coupled_paths import CoupledSchemes  # it imports numba
 
         schemes, exact = CoupledSchemes(self), self.model.mean(self.horizon)
-        scale = math.sqrt(self.horizon / self.finest_count)
 
         def sums_over(chunk: int) -> Sums:
             plain, controlled = schemes.grams(), schemes.grams()
-            rows = schemes.rows(chunk, self.counts, lambda normals, _, w: normals.fill(w, scale))
-            for paths, ends, controls in rows:
+            for paths, ends, controls in schemes.rows(chunk, self.counts):
                 for run, end in enumerate(ends):
                     errors = np.subtract(end, exact, out=plain[run].values)
                     np.subtract(errors, controls[run], out=controlled[run].values)
