@@ -60,6 +60,10 @@ class Accuracy(NamedTuple):
         """The error that is allowed at this value."""
         return max(self.absolute, self.share * abs(value - self.exact))
 
+    def halved(self) -> "Accuracy":
+        """Half as much error."""
+        return Accuracy(self.absolute / 2, self.share / 2, self.exact)
+
 
 class Shape(NamedTuple):
     """What a payoff may do between the nodes of a grid, or beyond its ends.

@@ -20,10 +20,11 @@ from cirlab.quadrature import (
     Functional,
     TooLargeError,
 )
+from cirlab.quadrature.area import refine_area
 from cirlab.quadrature.atoms import fit_for_atoms
-from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation
+from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation, at_every_step
 from cirlab.quadrature.grid import Grid, to_root
-from cirlab.quadrature.increment_rule import MOST_POINTS, PANELS, REACH
+from cirlab.quadrature.increment_rule import AREA_POINTS, MOST_POINTS, PANELS, REACH
 from cirlab.quadrature.transition import Transition
 from cirlab.schemes.base import Scheme
 
@@ -48,7 +49,7 @@ _FAILING_MASS = 1000 * NEGLIGIBLE
 
 
 class Chain:
-    """`steps` steps of `scheme` to `horizon`. The scheme must be a function of its increment."""
+    """`steps` steps of `scheme` to `horizon`. The scheme must draw no numbers of its own."""
 
     def __init__(self, model: CIR, scheme: Scheme, horizon: float, steps: int) -> None:
         if steps > MOST_STEPS:
@@ -83,11 +84,13 @@ class Chain:
                 nodes = np.union1d(nodes, -nodes[nodes <= max(1.5 * REACH * self.noise, nodes[1])])
         return Grid(nodes, to_root(np.array(list(kinks), float)).tolist())
 
-    def on(self, grid: Grid, panels: int = PANELS, states: Floats | None = None) -> Transition:
+    def on(
+        self, grid: Grid, panels: int = PANELS, area_level: int = 1, states: Floats | None = None
+    ) -> Transition:
         """One step on this grid, from its nodes or from other `states`."""
         stop_if_abandoned()
         starts = grid.states if states is None else states
-        return Transition(self.stepper, grid, starts, panels)
+        return Transition(self.stepper, grid, starts, panels, area_level)
 
     @cached_property
     def first(self) -> Transition:
@@ -115,13 +118,7 @@ class Chain:
         """Unweighted functionals at each step from 0, with an error that holds for all steps."""
         every = [functional._replace(every_step=True) for functional in functionals]
         estimates, transition = self.solve(every, transition)
-        reported = self.stepper.report(transition.states)
-        payoffs = np.array([functional.payoff(reported) for functional in functionals])
-        mass, values = transition.start(), np.empty((len(functionals), self.steps + 1))
-        with np.errstate(all="ignore"):
-            for step in range(self.steps + 1):
-                values[:, step] = (payoffs * mass).sum(axis=1)
-                mass = transition.plain.row_times(mass)[0]
+        values = at_every_step(transition, functionals, self.steps)
         values[[math.isnan(estimate.value) for estimate in estimates]] = math.nan
         return values, estimates
 
@@ -133,9 +130,23 @@ class Chain:
     ) -> tuple[list[Estimate], Transition]:
         """Refine until each functional is accurate enough, or the rule has `most_points`.
 
-        Returns the best grid's transition too.
+        That limit counts for each point of a Lévy area. Returns the best grid's transition too.
         """
-        transition, widenings = transition or self.first, 0
+        start = transition or self.first
+        if not self.stepper.uses_area:
+            return self._refine_grid(functionals, start, most_points)
+        # The grid and the rule over the area may each use half of the error allowed.
+        halved = [each._replace(accuracy=each.accuracy.halved()) for each in functionals]
+        # Too few points in the area would give the solution false kinks, for the grid to chase.
+        start = refine_area(halved, None, start, self.on, self.steps)[1]
+        most_points = min(most_points * AREA_POINTS[start.area_level], MOST_POINTS)
+        found, best = self._refine_grid(halved, start, most_points)
+        return refine_area(halved, found, best, self.on, self.steps)
+
+    def _refine_grid(
+        self, functionals: Sequence[Functional], transition: Transition, most_points: int
+    ) -> tuple[list[Estimate], Transition]:
+        widenings = 0
         best: tuple[float, list[Evaluation]] | None = None
         history: list[list[tuple[complex, float]]] = [[] for _ in functionals]
         with np.errstate(all="ignore"):  # an overflow is reported as a divergence
@@ -157,7 +168,7 @@ class Chain:
                 if not grown or work > _MOST_WORK or 2 * len(transition.rows) > most_points:
                     break
                 try:
-                    transition = self.on(grid, transition.panels)
+                    transition = self.on(grid, transition.panels, transition.area_level)
                 except TooLargeError:
                     break
         assert best is not None

@@ -14,15 +14,19 @@ from scipy import special
 from cirlab.base.arrays import Floats
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
+from cirlab.engine.layout import AREA_SCALE
 from cirlab.quadrature import UNRESOLVED, Accuracy, Estimate, Functional, TooLargeError
 from cirlab.quadrature.chain import MOST_NODES, Chain
 from cirlab.quadrature.grid import to_root
+from cirlab.quadrature.increment_rule import AREA_POINTS
 from cirlab.quadrature.transition import Transition
 
 # Neighbouring Fibonacci numbers, which make the most even lattice in two dimensions.
 _POINTS, _STRIDE = 28657, 17711
-# What a lattice of that size can miss, whatever the grid.
-_LATTICE_ERROR = 5e-4
+# The stride of a Lévy area, which spreads the points most evenly in three dimensions.
+_AREA_STRIDE = 4855
+# What a lattice of that size can miss, whatever the grid: without an area, and with one.
+_LATTICE_ERRORS = 5e-4, 1e-3
 # The first grid need only be about as good as the lattice, since halving it then shows its error.
 _FIRST_ACCURACY, _MOST_HALVINGS = Accuracy(2e-3), 4
 # A cell that a path is expected to visit less often than this is not halved.
@@ -47,15 +51,17 @@ def kolmogorov_distance(
         parts = 1 + (np.maximum(visits[:-1], visits[1:]) > _RARE_VISITS)
         if len(nodes) > MOST_NODES / 2:
             break
+        # Any Lévy area gets more points too, so that the change shows both errors.
+        level = min(transition.area_level + 1, len(AREA_POINTS) - 1)
         try:
-            transition = chain.on(transition.grid.split(parts))
+            transition = chain.on(transition.grid.split(parts), area_level=level)
         except TooLargeError:
             break
         coarser, chances = chances, _chances(chain, transition, edges)
         # An atom makes interpolated chances overshoot, which shows as a fall.
         fall = (np.maximum.accumulate(np.append(0, chances)) - np.append(0, chances)).max()
         error = float(np.abs(chances - coarser).max() + max(fall, chances.max() - 1))
-        error += _LATTICE_ERROR
+        error += _LATTICE_ERRORS[chain.stepper.uses_area]
         if error <= accuracy.at(np.abs(chances - levels).max()):
             break
     distance = float(np.abs(np.clip(chances, 0, 1) - levels).max())
@@ -72,7 +78,9 @@ def _chances(chain: Chain, transition: Transition, edges: Floats) -> Floats:
     cumulative = np.cumsum(np.abs(mass))
     counts = np.diff(np.round(cumulative / cumulative[-1] * _POINTS), prepend=0).astype(int)
     ends = np.repeat(transition.states, counts)
-    _step_all(*chain.stepper.c_function, ends, _normal_lattice(), math.sqrt(chain.dt))
+    (address, constants), root_dt = chain.stepper.c_function, math.sqrt(chain.dt)
+    w, areas = _normals(_STRIDE) * root_dt, _normals(_AREA_STRIDE) * (AREA_SCALE * root_dt)
+    _step_all(address, constants.copy(), chain.stepper.area_place, ends, w, areas)
     ends, negative = chain.stepper.report(ends), np.repeat(mass < 0, counts)
     below = [np.searchsorted(np.sort(ends[part]), edges, "right") for part in (~negative, negative)]
     chances: Floats = (below[0] - below[1]) * cumulative[-1] / _POINTS
@@ -80,12 +88,14 @@ def _chances(chain: Chain, transition: Transition, edges: Floats) -> Floats:
 
 
 @cache
-def _normal_lattice() -> Floats:
-    quantiles: Floats = special.ndtri((np.arange(_POINTS) * _STRIDE % _POINTS + 0.5) / _POINTS)
+def _normals(stride: int) -> Floats:
+    quantiles: Floats = special.ndtri((np.arange(_POINTS) * stride % _POINTS + 0.5) / _POINTS)
     return quantiles
 
 
 @kernel
-def _step_all(step: int, constants: Any, x: Any, z: Any, root_dt: float) -> None:
+def _step_all(step: int, constants: Any, area_place: int, x: Any, w: Any, areas: Any) -> None:
     for index in range(x.size):
-        x[index] = call_step(step, x[index], z[index] * root_dt, constants)
+        if area_place >= 0:
+            constants[area_place] = areas[index]
+        x[index] = call_step(step, x[index], w[index], constants)

@@ -215,9 +215,20 @@ class Evaluation:
     def _tails(self, visits: Floats, weights: Floats, sizes: Floats) -> float:
         """The error from beyond the rule's reach, which weighs about as its outermost points do."""
         rule = self.transition.rule
-        ends = (rule.starts[:-1], rule.starts[1:] - 1)
-        outermost = (visits * weights[at] * sizes[:, rule.cell[at] + 1] for at in ends)
+        outermost = (visits * weights[at] * sizes[:, rule.cell[at] + 1] for at in rule.outermost)
         return 4 * sum(float(each.sum()) for each in outermost)
+
+
+@np.errstate(all="ignore")  # an overflow shows in the values
+def at_every_step(transition: Transition, functionals: Sequence[Functional], steps: int) -> Floats:
+    """Unweighted functionals on one grid, after each number of steps from 0."""
+    reported = transition.stepper.report(transition.states)
+    payoffs = np.array([functional.payoff(reported) for functional in functionals])
+    mass, values = transition.start(), np.empty((len(functionals), steps + 1))
+    for step in range(steps + 1):
+        values[:, step] = (payoffs * mass).sum(axis=1)
+        mass = transition.plain.row_times(mass)[0]
+    return values
 
 
 @kernel

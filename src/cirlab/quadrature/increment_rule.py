@@ -2,9 +2,11 @@
 
 The range of Z = w/√Δ is cut into panels of Gauss points. A panel is split if the step is not
 smooth on it, or if it spans many cells of the grid, which is fine wherever the solution is rough.
+If the scheme takes a Lévy area, there is one such range for each Gauss–Hermite point of the area.
 """
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
+from cirlab.engine.layout import AREA_SCALE
 from cirlab.engine.special import exp
 from cirlab.engine.stepper import Stepper
 from cirlab.quadrature import TooLargeError
@@ -22,6 +25,8 @@ REACH = 8.3
 #: With this many panels, the normal density is integrated to rounding.
 PANELS = 14
 MOST_POINTS = 2_000_000
+#: The numbers of points in the Lévy area, by level. Each level's error is judged by the one before.
+AREA_POINTS = (2, 3, 5, 8, 12, 17, 23)
 
 GAUSS = 8
 # A panel whose next states span more cells than this is split, unless its chance is negligible.
@@ -66,6 +71,7 @@ class Rule(NamedTuple):
     """The points of all states in turn. Those of state i are `starts[i]` to `starts[i + 1]`.
 
     A point has its increment `w`, the next state `y`, its `weight`, and the grid's `cell` for y.
+    Each row of `outermost` has, for each state, the point at one end of one range of Z.
     """
 
     starts: Integers
@@ -73,10 +79,14 @@ class Rule(NamedTuple):
     y: Floats
     weight: Floats
     cell: Integers
+    outermost: Integers
 
 
 class _Step(NamedTuple):
-    """A compiled step for `call_step`, with √Δ, σ√Δ, and the grid's `outline`."""
+    """A compiled step for `call_step`, with √Δ, σ√Δ, and the grid's `outline`.
+
+    Each of `areas` in turn is put among the `constants` at `area_place`, unless that is −1.
+    """
 
     address: int
     constants: Floats
@@ -84,23 +94,44 @@ class _Step(NamedTuple):
     noise: float
     kinks: Floats
     nodes: Floats
+    area_place: int
+    areas: Floats
 
 
-def increment_rule(stepper: Stepper, states: Floats, grid: Grid, panels: int) -> Rule:
+def increment_rule(
+    stepper: Stepper, states: Floats, grid: Grid, panels: int, area_level: int
+) -> Rule:
     """The rule for each of `states`, starting from this many equal `panels`."""
-    root_dt = math.sqrt(stepper.dts[0])
-    step = _Step(*stepper.c_function, root_dt, stepper.model.sigma * root_dt, *grid.outline())
+    (address, constants), root_dt = stepper.c_function, math.sqrt(stepper.dts[0])
+    areas, chances = _hermite_rule(AREA_POINTS[area_level] if stepper.uses_area else 1)
+    scales = root_dt, stepper.model.sigma * root_dt
+    area = stepper.area_place, AREA_SCALE * root_dt * areas
+    step = _Step(address, constants.copy(), *scales, *grid.outline(), *area)
+    ranges = len(states) * len(areas)
     # Memory is only touched where it is written, so the unused part costs nothing.
-    size = min(MOST_POINTS, len(states) * (GAUSS * panels + 4 * len(grid.nodes) + 1000))
-    z, y, weight = np.empty((3, size))
-    rule = Rule(np.zeros(len(states) + 1, np.int64), z, y, weight, np.empty(size, np.int64))
-    count = _fill(rule, step, states, grid.states, panels, _TABLE, np.empty((3, panels + 200)))
+    size = min(MOST_POINTS, ranges * (GAUSS * panels + 4 * len(grid.nodes) + 1000))
+    (z, y, weight), cell = np.empty((3, size)), np.empty(size, np.int64)
+    starts, work = np.zeros(ranges + 1, np.int64), np.empty((3, panels + 200))
+    count = _fill((starts, z, y, weight, cell), step, states, grid.states, panels, _TABLE, work)
     if count < 0:
         raise TooLargeError
-    # Dividing by each state's total makes the rule exact for a constant.
+    # Dividing by each range's total makes the rule exact for a constant.
     weight = weight[:count]
-    weight /= np.repeat(np.add.reduceat(weight, rule.starts[:-1]), np.diff(rule.starts))
-    return Rule(rule.starts, z[:count] * root_dt, y[:count], weight, rule.cell[:count])
+    totals = np.add.reduceat(weight, starts[:-1]) / np.tile(chances, len(states))
+    weight /= np.repeat(totals, np.diff(starts))
+    ends = np.concatenate(
+        [each.reshape(len(states), -1).T for each in (starts[:-1], starts[1:] - 1)]
+    )
+    return Rule(
+        starts[:: len(areas)].copy(), z[:count] * root_dt, y[:count], weight, cell[:count], ends
+    )
+
+
+@cache
+def _hermite_rule(count: int) -> tuple[Floats, Floats]:
+    """This many values of a standard normal, and their chances."""
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    return points, weights / weights.sum()
 
 
 def _watched(step: Any, x: float, z: float) -> tuple[float, float]:
@@ -178,26 +209,29 @@ def _may_turn_past_a_kink(kinks: Any, y: Any, least: float, most: float) -> bool
 @kernel
 def _fill(rule: Any, step: Any, states: Any, nodes: Any, panels: int, table: Any, work: Any) -> int:
     """Write the points into `rule`, with Z for w. Returns their number, or −1 if they overflow."""
+    starts, zs, ys, weights, cells = rule
     count, highs = 0, work[0]  # a stack of the upper ends of the panels that are still to do
-    for row in range(states.size):
-        low, waiting = -REACH, panels
+    for row in range(states.size * step.areas.size):
+        x, low, waiting = states[row // step.areas.size], -REACH, panels
+        if step.area_place >= 0:
+            step.constants[step.area_place] = step.areas[row % step.areas.size]
         for index in range(panels):
             highs[index] = REACH - 2 * REACH * index / panels
         while waiting:
             high = highs[waiting - 1]
             middle, half = (low + high) / 2, (high - low) / 2
-            cut = _cut(step, states[row], low, high, table, work)
+            cut = _cut(step, x, low, high, table, work)
             if not math.isnan(cut) and half > _NARROWEST and waiting < highs.size:
                 highs[waiting] = cut
                 waiting += 1
                 continue
-            if count + GAUSS > rule.cell.size:
+            if count + GAUSS > cells.size:
                 return -1
             for index in range(table.shape[1] - 2):
                 z, y = middle + half * table[0, index], work[1, index]
-                rule.w[count], rule.y[count], rule.cell[count] = z, y, _cell_of(y, nodes)
-                rule.weight[count] = half * table[1, index] * exp(-0.5 * z * z)
+                zs[count], ys[count], cells[count] = z, y, _cell_of(y, nodes)
+                weights[count] = half * table[1, index] * exp(-0.5 * z * z)
                 count += 1
             low, waiting = high, waiting - 1
-        rule.starts[row + 1] = count
+        starts[row + 1] = count
     return count

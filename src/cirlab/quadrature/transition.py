@@ -125,10 +125,12 @@ class Transition:
     is not finite is dropped, and counted as `lost`.
     """
 
-    def __init__(self, stepper: Stepper, grid: Grid, states: Floats, panels: int) -> None:
-        self.stepper, self.grid, self.panels = stepper, grid, panels
+    def __init__(
+        self, stepper: Stepper, grid: Grid, states: Floats, panels: int, area_level: int
+    ) -> None:
+        self.stepper, self.grid, self.panels, self.area_level = stepper, grid, panels, area_level
         self.states = np.append(states, stepper.model.x0)
-        self.rule = rule = increment_rule(stepper, self.states, grid, panels)
+        self.rule = rule = increment_rule(stepper, self.states, grid, panels, area_level)
         #: The state that each point starts from.
         self.rows = np.repeat(np.arange(len(self.states)), np.diff(rule.starts))
 

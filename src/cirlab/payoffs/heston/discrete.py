@@ -172,7 +172,7 @@ class DiscreteTransform:
                 raise DivergesError
             # The weight oscillates in the increment, which the grid's own estimate does not see.
             try:
-                finer = self._on(grid, 3 * panels // 2)
+                finer = self._on(grid, 3 * panels // 2, self.transition.area_level)
             except TooLargeError:
                 return 2 * error + matrix_error
             moved = max(

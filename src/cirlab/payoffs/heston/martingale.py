@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _CELLS = 2048
 # Only the range of the grid that finds the paths is used, so its value may be this rough.
 _ROUGH_SHARE = 0.01
+# A Lévy area gets 12 points, and the states then go in this many parts, to fit in memory.
+_AREA_LEVEL, _AREA_PARTS = 4, 12
 
 
 @remembered
@@ -68,9 +71,10 @@ def correction_table(
     roots = (first + np.arange(_CELLS + 2)) / per_root
     states, lines = np.copysign(roots**4, roots), []
     whole = Grid(to_root(states[[0, -1]]))
+    parts = np.array_split(states, _AREA_PARTS if scheme.uses_area else 1)
     for each in steps:
-        transition = Case(step.model, scheme, each.dt, 1).chain.on(whole, states=states)
-        values = each.correction(transition)[0][:-1]
+        on = partial(Case(step.model, scheme, each.dt, 1).chain.on, whole, area_level=_AREA_LEVEL)
+        values = np.concatenate([each.correction(on(states=part))[0][:-1] for part in parts])
         slopes = np.diff(values) / np.diff(states)
         lines.append(np.column_stack([values[:-1] - slopes * states[:-1], slopes]))
     return Correction(np.array(lines), tables, float(per_root), first)
