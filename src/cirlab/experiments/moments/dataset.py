@@ -1,6 +1,5 @@
 """Experiments 3 and 4: the first two moments over time, sampled and by quadrature."""
 
-import math
 from contextlib import suppress
 
 import numpy as np
@@ -13,18 +12,14 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import needs_sampling
 from cirlab.quadrature import MOST_STEPS, Accuracy, Functional
 from cirlab.quadrature.chain import Chain
+from cirlab.quadrature.long_run import LongRun
 from cirlab.results.convergence import standard_error
 from cirlab.results.datasets import computed, estimate, frame, run, variable, with_disagreement
-from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
 
 BY_TIME = "scheme time"
 
 POWERS = {"first_moment": 1, "second_moment": 2}
-
-# The long run is taken at t = 32/α or so, when X₀'s effect has shrunk to about 10⁻¹⁴ of its size.
-_DECAY_TIMES = 32
-_MOST_STEPS_TO_SETTLE = 20_000
 
 
 def moments(
@@ -150,7 +145,8 @@ def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
             chain = Chain(model, scheme, design.horizon, design.counts[0])
             (values,), (found,) = chain.curves([_functional(power, exact[-1], 1e-3)])
             curves[row], errors[row] = values, found.error
-            limits[:, row] = _limit(design, scheme, _functional(power, long_run, 1e-4))
+            later = LongRun(model, scheme, float(design.dts[0]))
+            limits[:, row] = later.limit(_functional(power, long_run, 1e-4))[:2]
     words = name.replace("_", " ")
     ending = f"long-run {words}"
     curve = computed(f"{name}_noise_free", BY_TIME, curves, errors, words)
@@ -159,20 +155,3 @@ def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
 
 def _functional(power: int, exact: float, share: float) -> Functional:
     return Functional(lambda x: x**power, Accuracy(1e-9 * exact, share, exact))
-
-
-def _limit(design: Moments, scheme: Scheme, functional: Functional) -> tuple[float, float]:
-    """The value far beyond the horizon. What it moved in the last quarter counts as error."""
-    dt = float(design.dts[0])
-    # Under an implicit step, the effect of X₀ shrinks more slowly than in the model.
-    steps = math.ceil(_DECAY_TIMES / math.log1p(design.model.alpha * dt))
-    if steps > _MOST_STEPS_TO_SETTLE:
-        return math.nan, math.nan
-    chain = Chain(design.model, scheme, steps * dt, steps)
-    (found,), transition = chain.solve([functional])
-    if not math.isfinite(found.value):
-        return math.nan, math.nan
-    # An odd distance, so that a scheme that alternates between two values shows it.
-    earlier = transition.plain.row_times(transition.start(), steps - (steps // 4 | 1))[0]
-    values = functional.payoff(chain.stepper.report(transition.states))
-    return found.value, found.error + abs(found.value - (earlier * values).sum())
