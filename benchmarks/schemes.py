@@ -37,7 +37,8 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
     cirlab.simulate(model, scheme, steps=1, record="final", **small)
     stepper, normals = Stepper(scheme.method, scheme, model, [1 / STEPS]), Normals(1, "benchmark")
     x, (w, recorded) = np.full(LANES, model.x0), np.zeros((2, 1, LANES))
-    stepper.draw_and_step(x, normals, w, 1, 0)
+    if not scheme.uses_area:
+        stepper.draw_and_step(x, normals, w, 1, 0)
     stepper.step_and_record(x, w, recorded, normals)
     for design in (
         WeakOrder(model, {"": scheme}, 1, (2, 4), 2, 1),
@@ -45,8 +46,9 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
     ):
         sample(design)
     code = assembly_of_kernels()
-    scalar = [loop for loop in LOOPS if not VECTOR_ROOT.search(code[loop])]
-    if len(scalar) == len(LOOPS):
+    loops = [loop for loop in LOOPS if loop != "draw_and_step" or not scheme.uses_area]
+    scalar = [loop for loop in loops if not VECTOR_ROOT.search(code[loop])]
+    if len(scalar) == len(loops):
         return "none"
     return f"all but {', '.join(scalar)}" if scalar else "all"
 
@@ -54,11 +56,12 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
 def main() -> None:
     compiler.use_disk_cache = False
     schemes = {method: cirlab.scheme(method) for method in cirlab.methods()}
-    schemes["examples/my_scheme.py"] = cirlab.scheme(file=ROOT / "examples" / "my_scheme.py")
+    for file in ("examples/my_scheme.py", "examples/ito_taylor.py"):
+        schemes[file] = cirlab.scheme(file=ROOT / file)
     loops = {}
     for name, scheme in schemes.items():
         loops[name] = vector_loops(scheme)
-        if name == next(iter(schemes)):
+        if name == "foster":
             shared = {k: bool(VECTOR_ADD.search(v)) for k, v in assembly_of_kernels().items()}
         compiler.loaded.clear()
     models = {"par1": PAR1, "δ = 0.08": ROUGH}
@@ -82,7 +85,7 @@ def main() -> None:
         ("scheme", *(f"time over that on {title} (stated)" for title in models), "vector loops"),
         ((name, *(cell(name, title) for title in models), loops[name]) for name in schemes),
     )
-    sums = {name: shared[name] for name in ("step_and_sum", "gram", "coarsen")}
+    sums = {name: shared[name] for name in ("step_and_sum", "gram", "coarsen", "join_areas")}
     print(
         "Vector sums in the statistics:",
         ", ".join(f"{k} {'yes' if v else 'NO'}" for k, v in sums.items()),

@@ -55,14 +55,17 @@ def models(draw, least_delta=0.05):
 
 
 def step_moments(scheme, model, x, dt, smooth=False):
-    """Mean and variance of one step, by quadrature over the increment."""
+    """Mean and variance of one step, by quadrature over the increment and any Lévy area."""
     if smooth:
         z, weights = np.polynomial.hermite_e.hermegauss(12)
     else:
         z = np.linspace(-9, 9, 200_001)
         weights = np.exp(-z * z / 2)
-    weights = weights / weights.sum()
-    values = scheme.step(model, x, math.sqrt(dt) * z, dt, rng=np.random.default_rng(1))
+    # A coarser rule in the area, which is smooth once the increment is integrated out.
+    h, chances = np.polynomial.hermite_e.hermegauss(40 if scheme.uses_area else 1)
+    weights = np.outer(weights, chances).ravel() / weights.sum() / chances.sum()
+    w, areas = math.sqrt(dt) * z[:, None], math.sqrt(dt / 12) * h
+    values = scheme.step(model, x, w, dt, np.random.default_rng(1), areas).ravel()
     mean = weights @ values
     return mean, weights @ (values - mean) ** 2
 

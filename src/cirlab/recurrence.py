@@ -21,6 +21,16 @@ class MomentMap(NamedTuple):
         """For (√(slope·x + shift) + √noise·Z)² + added, with Z standard normal."""
         return cls(slope, shift + noise + added, 4 * noise * slope, noise * (4 * shift + 2 * noise))
 
+    def then(self, later: "MomentMap") -> "MomentMap":
+        """This step followed by `later`, whose noise is independent of it."""
+        square = later.slope**2
+        return MomentMap(
+            later.slope * self.slope,
+            later.mean(self.intercept),
+            square * self.variance_slope + later.variance_slope * self.slope,
+            square * self.variance_intercept + later.variance(self.intercept),
+        )
+
     def mean(self, x: float) -> float:
         """The mean one step after `x`."""
         return self.slope * x + self.intercept

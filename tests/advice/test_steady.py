@@ -127,7 +127,7 @@ def test_a_neighbour_s_tolerance_is_a_share_of_its_own_value():
 @pytest.mark.parametrize(
     ("model", "horizon", "payoff", "tolerance", "labels", "lucky", "choice"),
     [
-        (SHORT_RATE, 2, CAPLET, 0.005, None, ("M1", 1), ("moment_exact", 4)),
+        (SHORT_RATE, 2, CAPLET, 0.005, None, ("M1", 1), ("foster", 1)),
         (
             cirlab.CIR(1.3253, 0.0354, 0.3877, 0.0174),
             2,

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given
 
 import cirlab
-from cirlab.engine.layout import LANES
+from cirlab.engine.layout import AREA_SCALE, LANES
 from cirlab.engine.normals import Normals
 
 from common import (
@@ -99,8 +99,13 @@ def test_it_can_start_at_zero(scheme, x0):
 
 def test_compiled_loops_agree_with_the_array_step_and_with_plain_python(scheme):
     steps, dt = 16, 1 / 16
-    w = np.empty((steps, LANES))
+    w, areas = np.empty((2, steps, LANES))
+    Normals(7, "simulate", 0).areas(None).fill(areas, AREA_SCALE * math.sqrt(dt))
     Normals(7, "simulate", 0).fill(w, math.sqrt(dt))
+
+    def with_area(arguments, area):
+        return [area if at == scheme.area_place else each for at, each in enumerate(arguments)]
+
     for model in where_it_applies(scheme, dt):
         run = {"steps": steps, "paths": LANES, "seed": 7}
         final = cirlab.simulate(model, scheme, record="final", **run).values
@@ -109,10 +114,10 @@ def test_compiled_loops_agree_with_the_array_step_and_with_plain_python(scheme):
         rng, twin = (np.random.default_rng(7) for _ in range(2))
         extra = (twin,) * scheme.draws_its_own + scheme.arguments(model, dt)
         on_arrays, in_python = model.x0, [model.x0] * LANES
-        for row in w:
-            on_arrays = scheme.step(model, on_arrays, row, dt, rng)
-            pairs = zip(in_python, row.tolist(), strict=True)
-            in_python = [type(scheme).advance(x, dw, *extra) for x, dw in pairs]
+        for row, area_row in zip(w, areas, strict=True):
+            on_arrays = scheme.step(model, on_arrays, row, dt, rng, area_row)
+            lanes = zip(in_python, row.tolist(), area_row.tolist(), strict=True)
+            in_python = [type(scheme).advance(x, dw, *with_area(extra, h)) for x, dw, h in lanes]
         if not scheme.draws_its_own:
             np.testing.assert_array_equal(np.maximum(on_arrays, scheme.lowest_report), final)
         np.testing.assert_allclose(in_python, on_arrays, rtol=1e-9)

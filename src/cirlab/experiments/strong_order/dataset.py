@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from cirlab.base.formatting import listed
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.strong_order.simulation import StrongOrder
@@ -35,7 +36,8 @@ def strong_order(
         seed: Decides every random number.
         horizon: The final time.
         dt: Two or more step sizes, each dividing the horizon.
-        reference: "hefter_herzwurm", or "reflected", which is sharper but needs δ = 1.
+        reference: "hefter_herzwurm"; "reflected", which is sharper but needs δ = 1; or "foster",
+            which is sharper when δ is above about 3, and needs δ ≥ 1.
         reference_dt: The longest step that the reference may take.
         threads: By default, all the cores that are allowed. It changes no result.
 
@@ -60,6 +62,13 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     reference_dt = design.horizon / design.finest_count
     result = frame(design, "strong error", reference=design.reference, reference_dt=reference_dt)
     result = result.assign({**distances.variables("E|X_N - X_ref(T)|"), **distances.local_orders()})
+    finer = [label for label, scheme in design.schemes.items() if scheme.uses_area]
+    # Below δ = 2, the Lévy area cannot lift a scheme above the reference's order.
+    if finer and design.reference == "hefter_herzwurm" and design.model.delta > 2:
+        result.attrs["warning"] = (
+            f"The reference has order 1, so its own error may hide that of {listed(finer)} at "
+            "short steps. Set the reference to foster."
+        )
     return _with_reference_error(result, design, sums) if design.reference_is_slow else result
 
 

@@ -16,7 +16,7 @@ from cirlab.experiments.audit.evidence import (
     with_each_hh,
 )
 from cirlab.experiments.catalogue import Experiment
-from cirlab.experiments.strong_order.simulation import StrongOrder
+from cirlab.experiments.strong_order.simulation import StrongOrder, unmet_need
 from cirlab.model import CIR
 from cirlab.results.captions import FigureRecord
 from cirlab.simulation.settings import SimulationSettings
@@ -42,22 +42,25 @@ CLAIMS = [
 class Strong(SimulationSettings):
     """The pathwise experiment, with its reference solution."""
 
-    reference: Literal["hefter_herzwurm", "reflected"] = Field(
-        description="`reflected` serves the models with delta = 1; the others keep the default."
+    reference: Literal["hefter_herzwurm", "reflected", "foster"] = Field(
+        description="`reflected` serves the models with delta = 1, and `foster` those with "
+        "delta >= 1. The others keep the default."
     )
     reference_step: Positive = Field(description="The longest step that the reference may take.")
 
     def check(self, key: str, models: Sequence[CIR | None]) -> None:
-        if self.reference == "reflected" and not any(map(_has_dimension_one, models)):
-            raise CirlabError(f"{key}.reference: reflected needs a model with σ² = 4αμ")
+        if not any(map(self._serves, models)):
+            sign = "=" if self.reference == "reflected" else "≤"
+            raise CirlabError(f"{key}.reference: {self.reference} needs a model with σ² {sign} 4αμ")
 
     def options(self, model: CIR | None) -> dict[str, Any]:
-        reference = self.reference if _has_dimension_one(model) else "hefter_herzwurm"
+        reference = self.reference if self._serves(model) else "hefter_herzwurm"
         return {"reference": reference, "reference_dt": self.reference_step}
 
-
-def _has_dimension_one(model: CIR | None) -> bool:
-    return model is not None and model.delta == 1
+    def _serves(self, model: CIR | None) -> bool:
+        if model is None:
+            return self.reference != "reflected"  # no fit gives δ = 1 exactly
+        return not unmet_need(self.reference, model)
 
 
 FIGURE = FigureRecord(

@@ -40,7 +40,7 @@ class Reference:
         self._stepper, self._steps = stepper, design.finest_count
         # A stream of its own leaves the Brownian path as it is under the other reference.
         self._minima = Normals(design.seed, "bridge minimum", chunk) if reflected else None
-        self._pairs = aligned(BLOCK_STEPS, 2, LANES)
+        self._pairs, self._states = aligned(BLOCK_STEPS, 2, LANES), aligned(BLOCK_STEPS, LANES)
 
     def advance(self, normals: Normals, coupled: CoupledIncrements, w: Floats) -> None:
         """Move a row of paths through one block, and leave the block's increments in `w`."""
@@ -51,6 +51,12 @@ class Reference:
             normals.fill(w, math.sqrt(dt))
             self._minima.fill(self._pairs[: len(w)], model.sigma / 2 * math.sqrt(dt))
             reflect(self.x[0], w, self._pairs, model.sigma / 2, math.exp(-model.alpha * dt / 2))
+        elif coupled.with_areas:
+            # The longer steps' areas are joined from every one of the reference's increments.
+            normals.fill(w, math.sqrt(dt))
+            self._stepper.step_and_record(
+                self.x[0], w, self._states, normals, coupled.done, coupled.areas
+            )
         else:
             substeps = self._steps // coupled.counts[0]
             w[:], done = 0, coupled.done * substeps

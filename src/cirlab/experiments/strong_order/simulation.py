@@ -1,18 +1,29 @@
 """Experiment 2's simulation: distances from a reference solution on the same Brownian path."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError
 from cirlab.engine.tree_sum import Sums
+from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.foster import Foster
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
 from cirlab.simulation.design import Design, Sampler
 
-REFERENCES = ("hefter_herzwurm", "reflected")
+REFERENCES = ("hefter_herzwurm", "reflected", "foster")
+
+
+def unmet_need(reference: str, model: CIR) -> str:
+    """What `reference` needs of δ and `model` lacks, or "" if it serves that model."""
+    if reference == "reflected" and model.delta != 1:
+        return "δ = 1"
+    return "δ ≥ 1" if reference == "foster" and model.c < 0 else ""
 
 
 @dataclass(frozen=True)
@@ -28,12 +39,20 @@ class StrongOrder(Design):
 
     def __post_init__(self) -> None:
         checks.one_of("reference", self.reference, REFERENCES)
-        if self.reference == "reflected" and self.model.delta != 1:
-            raise CirlabError(f"the reflected reference needs δ = 1, not {self.model.delta:.6g}")
+        if needed := unmet_need(self.reference, self.model):
+            raise CirlabError(
+                f"the {self.reference} reference needs {needed}, not {self.model.delta:.6g}"
+            )
         longest = checks.positive("the reference step", self.reference_dt)
         super().__post_init__()
         if longest >= self.dts.min():
             raise CirlabError(f"every step must be longer than the reference's, {longest:g}")
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
+        # A fitted model is first known here.
+        default = {"reference": REFERENCES[0]} if unmet_need(settings["reference"], model) else {}
+        return super().from_settings({**settings, **default}, model)
 
     @property
     def finest_count(self) -> int:
@@ -43,7 +62,8 @@ class StrongOrder(Design):
 
     @property
     def steps_per_path(self) -> float:
-        return super().steps_per_path + 2 * self.finest_count
+        areas = self.reference == "foster" or any(s.uses_area for s in self.schemes.values())
+        return super().steps_per_path + (5 if areas else 2) * self.finest_count
 
     @property
     def reference_is_slow(self) -> bool:
@@ -59,14 +79,19 @@ class StrongOrder(Design):
         from cirlab.experiments.strong_order.reference import Reference  # these import numba
         from cirlab.simulation.coupled_paths import CoupledSchemes, SchemeLevels
 
-        schemes, counts, finest = CoupledSchemes(self), list(self.counts), self.finest_count
-        stepper = self.stepper("reference", HefterHerzwurm(), finest)
-        if reflected := self.reference == "reflected":
-            counts.append(finest)
+        counts, finest = list(self.counts), self.finest_count
+        scheme = Foster() if self.reference == "foster" else HefterHerzwurm()
+        schemes = CoupledSchemes(self, with_areas=scheme.uses_area)
+        stepper = self.stepper("reference", scheme, finest)
         if self.reference_is_slow:
             # The reference at twice its step shows how far from converged it is.
             counts.append(finest // 2)
             schemes.runs.append(SchemeLevels(self, "reference", HefterHerzwurm(), counts[-1:]))
+        if reflected := self.reference == "reflected":
+            counts.append(finest)
+        elif schemes.with_areas:
+            # Through the first of these, increments are summed in the same order as without areas.
+            counts += [math.lcm(*counts), finest]
 
         def sums_over(chunk: int) -> Sums:
             reference, distances = Reference(self, chunk, stepper, reflected), schemes.grams()
