@@ -92,6 +92,10 @@ CASES = {
     "payoff": (cirlab.payoff, {"kind": "mean"}),
     "plot": (cirlab.plot, {"result": cirlab.theta_sweep(PAR1, [1], horizon=1)}),
     "read_rates": (cirlab.read_rates, {"path": BILLS}),
+    "regimes": (
+        cirlab.regimes,
+        {"schemes": [EXACT], "deltas": [4], "dt": [1], "paths": 2, "threads": 1},
+    ),
     "scheme": (cirlab.scheme, {"method": "HM"}),
     "simulate": (cirlab.simulate, {"model": PAR1, "scheme": MILSTEIN, "steps": 2, "paths": 2}),
     "simulate_heston": (cirlab.simulate_heston, PATHS | {"rho": -0.5}),
@@ -100,6 +104,7 @@ CASES = {
     "theta_sweep": (cirlab.theta_sweep, {"model": PAR1, "thetas": [1], "horizon": 1}),
     "weak_order": (cirlab.weak_order, SAMPLE | {"dt": [1, 0.5]}),
     "Scheme.step": (EXACT.step, STEP | {"x": 1, "dw": [0, 1, 2], "rng": np.random.default_rng(1)}),
+    "foster.step": (cirlab.scheme("foster").step, STEP | {"x": 1, "dw": [0, 1], "levy_area": 0}),
     "CIR.log_density": (PAR1.log_density, {"y": [1, 2, 3], "t": 1}),
 }
 for name in ("mean", "variance", "second_moment", "bond_price", "transition"):

@@ -37,8 +37,8 @@ def plot(result: Any, figure: str | None = None) -> Figure:
         result: Paths from `simulate`, `simulate_heston` or `simulate_short_rate`; a dataset from an
             experiment, or opened from `results/`; or an advice. A mapping of titles to results of
             one kind gives a column for each.
-        figure: Which figure, if the dataset has two: "weak_estimators" for `weak_order`, or
-            "second_moment" for `moments`.
+        figure: Which figure, if the dataset has two: "weak_estimators" for `weak_order`,
+            "second_moment" for `moments`, or "regimes_long_run" for `regimes`.
 
     Returns:
         A matplotlib figure, to show in a notebook or to save with its `savefig`.

@@ -40,7 +40,7 @@ FIGURE = FigureRecord(
     name="compare",
     package=__package__,
     title="Bias against cost",
-    known_by="mean_bias",
+    known_by="law_distance",
     caption="Each line follows one scheme from long steps to short ones. The six best "
     "schemes are in colour. The choice, ringed, is the leftmost steady point in the shaded area, "
     "where every bias is within its tolerance. A sharp dip is only a change of sign. A "

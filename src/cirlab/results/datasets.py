@@ -1,7 +1,7 @@
 """What the datasets share: their labels, the cross-check of samples, and a run from Python."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,23 +39,28 @@ def estimate(
     }
 
 
+def scheme_variables(schemes: Schemes, styles: Sequence[int]) -> dict[str, xr.Variable]:
+    """What names each scheme, and picks its look."""
+    return {
+        "method": variable("scheme", [each.method for each in schemes.values()], "method"),
+        "options": variable("scheme", [*map(options_text, schemes.values())], "options, as JSON"),
+        "style": variable("scheme", list(styles), "number of its colour and marker"),
+    }
+
+
 def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
     """An empty dataset over the design's schemes and step sizes."""
-    schemes = design.schemes.values()
     coordinates = {
         "scheme": variable("scheme", list(design.schemes), "scheme label"),
         "dt": variable("dt", design.dts, "step size"),
     }
     variables = {
-        "method": variable("scheme", [scheme.method for scheme in schemes], "method"),
-        "options": variable("scheme", [options_text(s) for s in schemes], "options, as JSON"),
+        **scheme_variables(design.schemes, design.styles or range(len(design.schemes))),
         "applicable": variable("scheme dt", design.applicable, "within the scheme's conditions"),
         "reason": variable("scheme dt", design.reasons, "why the scheme does not apply"),
     }
     sizes = {"seed": design.seed, "paths": design.paths, "horizon": design.horizon}
     run = describe_run(design.model, **sizes, **settings)
-    styles = list(design.styles or range(len(schemes)))
-    variables["style"] = variable("scheme", styles, "number of its colour and marker")
     return xr.Dataset(variables, coordinates, {"title": title, **run})
 
 

@@ -1,0 +1,131 @@
+"""What the maps and the orders say, in a few sentences."""
+
+import json
+import math
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+import xarray as xr
+
+from cirlab.base.arrays import Floats
+from cirlab.base.formatting import listed, with_error
+from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, SOUND
+
+# An order this close to 1 counts as 1, as it does in the verdicts on the paper's claims.
+_NEAR_ONE = 0.1
+
+# Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
+# about 4.
+_RANGES = {"δ < 1": (0, 1), "1 ≤ δ < 2": (1, 2), "2 ≤ δ < 4": (2, 4), "δ ≥ 4": (4, math.inf)}
+
+
+def findings(data: xr.Dataset) -> list[str]:
+    """Paragraphs on the paper's scheme, and on the best scheme in each range of δ."""
+    return [*_on_the_papers_scheme(data), *_preferences(data)]
+
+
+def deltas_in_words(chosen: xr.DataArray) -> str:
+    """The values of δ at which `chosen` is true, with neighbours joined into ranges."""
+    pairs = zip(chosen.values, chosen["delta"].values, strict=True)
+    runs = [[d for _, d in run] for kept, run in groupby(pairs, lambda pair: pair[0]) if kept]
+    return "δ = " + listed([f"{r[0]:g}" + f" to {r[-1]:g}" * (len(r) > 1) for r in runs])
+
+
+def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[str]:
+    family = np.flatnonzero(data["method"].values == "theta_milstein")
+    rows = [row for row in family if json.loads(data["options"].values[row]) == {"theta": 1}]
+    if not rows:
+        return
+    run, holds, stops = data.isel(scheme=rows[0]), [], []
+    applies = (run["mean_bias_status"] != NOT_APPLICABLE).any("dt")
+    if not applies.all():
+        stops.append(f"It does not apply at {deltas_in_words(~applies)}.")
+    for name, words in BIASES.items():
+        if (exact := (run[f"{name}_status"] == EXACT).all("dt")).any():
+            holds.append(f"Its long-run {words} is exact at {deltas_in_words(exact)}.")
+        if (biased := applies & ~exact).any():
+            stops.append(_bias_in_words(run, name, biased))
+    for kind, error in (("weak", "weak_order_error"), ("strong", "strong_order_se")):
+        order, subject = run[f"{kind}_order"], f"Its {kind} order is"
+        if (near := abs(order - 1) <= _NEAR_ONE).any():
+            holds.append(f"{subject} within {_NEAR_ONE} of 1 at {deltas_in_words(near)}.")
+        if (far := abs(order - 1) > _NEAR_ONE).any():
+            worst = run.isel(delta=int(np.nanargmax(abs(order.values - 1))))
+            found = with_error(worst[f"{kind}_order"].item(), worst[error].item())
+            stops.append(
+                f"{subject} not near 1 at {deltas_in_words(far)}; "
+                f"at δ = {worst['delta'].item():g} it is {found}."
+            )
+    if holds:
+        yield " ".join(["Where the paper's conclusions on θ = 1 hold:", *holds])
+    if stops:
+        yield " ".join(["Where θ = 1 falls short:", *stops])
+
+
+def _bias_in_words(run: xr.Dataset, name: str, biased: xr.DataArray) -> str:
+    values = run[name].where(biased & (run[f"{name}_status"] == SOUND))
+    subject, where = f"Its long-run {BIASES[name]}", deltas_in_words(biased)
+    if not values.count():
+        return f"{subject} has no value at {where}."
+    worst = values[np.unravel_index(np.nanargmax(abs(values.values)), values.shape)]
+    fault = "too small" if values.max() < 0 else "too large" if values.min() > 0 else "off"
+    return (
+        f"{subject} is {fault} at {where}, by up to {_percent(abs(worst.item()))} "
+        f"(δ = {worst['delta'].item():g}, αΔ = {worst['dt'].item():g})."
+    )
+
+
+def _preferences(data: xr.Dataset) -> Iterator[str]:
+    """A scheme is judged by its worst δ in a range, and all schemes do the same work."""
+    data = data.isel(scheme=~data["depends_on_units"].values)
+    sizes = []
+    for name in BIASES:
+        status, size = data[f"{name}_status"], abs(data[name]) + data[f"{name}_error"]
+        sizes.append(size.where(status == SOUND, math.inf).where(status != EXACT, 0.0))
+    biases = _at_equal_work(data, np.max(sizes, axis=0), data["dt"].values)
+    sound_gaps = data["strong_gap"].where(data["strong_order_status"] == SOUND, math.inf)
+    gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], 1 / data["steps"].values[::-1])
+
+    deltas, labels = data["delta"].values, data["scheme"].values
+    for title, (low, high) in _RANGES.items():
+        if (inside := (low <= deltas) & (deltas < high)).any():
+            law = _best(labels, biases[:, inside].max(axis=1), "the long-run law", "bias")
+            path = _best(labels, gaps[:, inside].max(axis=1), "accurate paths", "gap")
+            yield f"For {title}: {law} {path}"
+    yield (
+        "How these are compared: Each scheme does as much work as θ = 1 does at "
+        f"αΔ = {data['dt'][0].item():g} for the long run, and in {data['steps'][-1].item()} steps "
+        "for the paths. The bias is the largest of the three long-run ones. The gap is how far a "
+        "path moves when its step is halved, as a share of μ. "
+        "Each is the worst among the values of δ that were run in that range."
+    )
+
+
+def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:
+    """By scheme and δ: the size at the first of `dts` times the scheme's cost. ∞ if it is unknown.
+
+    A size counts as no smaller than those at shorter steps, so that none wins by a change of sign.
+    """
+    sizes, found = np.maximum.accumulate(sizes, axis=-1), np.zeros(sizes.shape[:2])
+    for place, cost in np.ndenumerate(data["relative_cost"].values):
+        if sizes[place].any():
+            logs = np.log(np.maximum(sizes[place], 1e-300))
+            log = np.interp(math.log(cost), np.log(dts / dts[0]), logs, right=math.inf)
+            found[place] = math.exp(log)
+    return found
+
+
+def _best(labels: Floats, sizes: Floats, aim: str, measure: str) -> str:
+    ranked = [row for row in np.argsort(sizes, kind="stable") if math.isfinite(sizes[row])]
+    if not ranked:
+        return f"No scheme here has sound results for {aim}."
+    if exact := [str(labels[row]) for row in ranked if sizes[row] == 0]:
+        return f"Prefer {listed(exact, 'or')} for {aim} (no {measure})."
+    best, *rest = ranked
+    runner_up = f"; next is {labels[rest[0]]}, {_percent(sizes[rest[0]])}" if rest else ""
+    return f"Prefer {labels[best]} for {aim} ({measure} {_percent(sizes[best])}{runner_up})."
+
+
+def _percent(share: float) -> str:
+    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"

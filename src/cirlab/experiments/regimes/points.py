@@ -1,0 +1,196 @@
+"""All that is measured for one scheme at one δ. A failure is a status, and stops nothing."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError, NotApplicableError
+from cirlab.engine.threads import in_order
+from cirlab.experiments.regimes import (
+    BIASES,
+    CHANGES_SIGN,
+    EXACT,
+    EXACT_TO,
+    FAILED,
+    LEAST_BIAS,
+    NOT_APPLICABLE,
+    NOT_CONVERGING,
+    NOT_RESOLVED,
+    STEP_COUNTS,
+    Result,
+)
+from cirlab.experiments.regimes.halvings import Halvings
+from cirlab.experiments.regimes.settings import Survey, unit_model
+from cirlab.experiments.regimes.units import depends_on_units
+from cirlab.model import CIR
+from cirlab.payoffs.base import needs_sampling
+from cirlab.quadrature import Accuracy, Estimate, Functional
+from cirlab.quadrature.chain import Chain
+from cirlab.quadrature.long_run import LongRun
+from cirlab.results.convergence import RESOLVED, fit_order, mean_and_covariance, noise_free_order
+from cirlab.schemes.base import Scheme
+from cirlab.simulation.design import sample
+
+#: By the name of a variable: its value, or a list of its values along a step size's dimension.
+Point = dict[str, Any]
+
+_ORDER_DTS = 1 / np.array(STEP_COUNTS)
+
+# The errors to aim at: an absolute one, and a share of a larger bias. A slope needs few digits, but
+# must see the tiny errors of a scheme of order 2.
+_LONG_RUN_ACCURACY, _WEAK_ACCURACY = (EXACT_TO / 10, 1e-4), (1e-11, 1e-3)
+# A rough scheme would take long to reach those. So its rule first gets only this many points, and
+# if that is not enough for the map, a second try aims lower.
+_FIRST_POINTS = 60_000
+# A bias with a larger share than this in its error might belong in another colour of the map.
+_ROUGHEST = 0.1
+
+
+def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> list[Point]:
+    """A point for each scheme in turn, at each δ."""
+    pairs = list(product(schemes, survey.deltas))
+    return list(
+        in_order(lambda i: _point(*pairs[i], survey), range(len(pairs)), threads, "regimes")
+    )
+
+
+def _point(scheme: Scheme, delta: float, survey: Survey) -> Point:
+    model, sizes = unit_model(delta), len(STEP_COUNTS)
+    by_step = [_guarded(len(BIASES), _long_run, scheme, model, dt) for dt in survey.dts]
+    point: Point = dict(zip(BIASES, map(_marked_if_exact, zip(*by_step, strict=True)), strict=True))
+    point["weak_order"], *point["weak_error"] = _guarded(1 + sizes, _weak, scheme, model)
+    point["strong_order"], *point["strong_gap"] = _guarded(
+        1 + sizes, _strong, scheme, model, survey
+    )
+    results = [*(mean for mean, *_ in by_step), point["strong_order"]]
+    tried = zip([*survey.dts, float(_ORDER_DTS[-1])], results, strict=True)
+    ran = [dt for dt, result in tried if result.status not in (FAILED, NOT_APPLICABLE)]
+    point["depends_on_units"] = depends_on_units(scheme, model, ran)
+    point["relative_cost"] = float((scheme.simplest_on(model) if ran else scheme).relative_cost)
+    return point
+
+
+def _guarded(count: int, work: Callable[..., list[Result]], *arguments: Any) -> list[Result]:
+    """The `count` results of `work`, or as many that say why it has none."""
+    try:
+        return work(*arguments)
+    except NotApplicableError as error:
+        return [Result(status=NOT_APPLICABLE, note=str(error))] * count
+    except CirlabError as error:
+        return [Result(status=FAILED, note=str(error))] * count
+    except Exception as error:  # a user's own methods may raise anything
+        return [Result(status=FAILED, note=f"{type(error).__name__}: {error}")] * count
+
+
+def _require_applies(scheme: Scheme, model: CIR, dts: Any, by_quadrature: bool) -> None:
+    if reason := next(filter(None, (scheme.why_not(model, float(dt)) for dt in dts)), None):
+        raise NotApplicableError(reason)
+    if by_quadrature and needs_sampling(scheme):
+        raise NotApplicableError("draws its own numbers, so it has no value without sampling")
+    if not by_quadrature and scheme.draws_its_own:
+        raise NotApplicableError("is not a function of the Brownian path")
+
+
+def _decay(x: Floats) -> Floats:
+    return np.exp(-x)
+
+
+def _long_run(scheme: Scheme, model: CIR, dt: float) -> list[Result]:
+    """The three biases, as shares of the gamma law's values."""
+    _require_applies(scheme, model, [dt], by_quadrature=True)
+    if scheme.has_exact_law:
+        return [Result(0.0, 0.0)] * len(BIASES)
+    run, (absolute, share) = LongRun(model, scheme, dt), _LONG_RUN_ACCURACY
+    variance = model.long_run_variance
+    laplace = math.exp(-math.log1p(variance) / variance)
+
+    def limit(payoff: Callable[[Floats], Floats], exact: float) -> Estimate:
+        found = run.limit(
+            Functional(payoff, Accuracy(absolute * exact, share, exact)), _FIRST_POINTS
+        )
+        enough = Accuracy(LEAST_BIAS * exact / 2, _ROUGHEST / 100, exact)
+        if found.error <= enough.at(found.value):
+            return found
+        return run.limit(Functional(payoff, enough))
+
+    mean = square = limit(lambda x: x, 1.0)
+    if math.isfinite(mean.value):
+        # About the scheme's own mean, whose error then matters only squared.
+        square = limit(lambda x: (x - mean.value) ** 2, variance)
+        square = square._replace(error=square.error + mean.error**2)
+    pairs = (mean, 1.0), (square, variance), (limit(_decay, laplace), laplace)
+    return [_bias(found, exact, unit=exact) for found, exact in pairs]
+
+
+def _bias(found: Estimate, exact: float, unit: float = 1.0) -> Result:
+    bias, error = float((found.value - exact) / unit), float(found.error / unit)
+    if math.isnan(bias):
+        return Result(status=NOT_CONVERGING, note=found.note)
+    if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
+        return Result(bias, error, NOT_CONVERGING, found.note or "the value is still moving")
+    return Result(bias, error)
+
+
+def _is_zero(result: Result) -> bool:
+    return abs(result.value) <= result.error <= EXACT_TO
+
+
+def _marked_if_exact(by_step: Sequence[Result]) -> list[Result]:
+    """A bias may be tiny at a short step, or pass through zero, so every step must agree."""
+    if all(_is_zero(each) for each in by_step if not math.isnan(each.value)):
+        return [each._replace(status=EXACT) if _is_zero(each) else each for each in by_step]
+    return list(by_step)
+
+
+def _weak(scheme: Scheme, model: CIR) -> list[Result]:
+    """The weak order, and then the errors in E exp(−X_T) that it is fitted to."""
+    _require_applies(scheme, model, _ORDER_DTS, by_quadrature=True)
+    errors = _marked_if_exact(list(map(partial(_weak_error, scheme, model), STEP_COUNTS)))
+    values, widths = np.array([each[:2] for each in errors]).T
+    clear = np.abs(values) > RESOLVED * widths
+    if lacking := [each.note for each in errors if each.status == NOT_CONVERGING]:
+        order = Result(status=NOT_CONVERGING, note=lacking[0])
+    elif errors[0].status == EXACT:
+        order = Result(status=EXACT, note="the error is zero, so it has no slope")
+    elif len(set(np.sign(values[clear]))) > 1:
+        order = Result(status=CHANGES_SIGN, note="the error changes sign, so it has no slope")
+    elif not clear.all():
+        order = Result(status=NOT_RESOLVED, note="the quadrature cannot tell the error from zero")
+    else:
+        order = _order(*noise_free_order(_ORDER_DTS, values, widths))
+    return [order, *errors]
+
+
+def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Result:
+    if scheme.has_exact_law:
+        return Result(0.0, 0.0)
+    scale, centre = map(float, model.chi2_parameters(1.0, model.x0))
+    exact = math.exp(-model.delta / 2 * math.log1p(2 * scale) - scale * centre / (1 + 2 * scale))
+    functional = Functional(_decay, Accuracy(*_WEAK_ACCURACY, exact))
+    return _bias(Chain(model, scheme, 1.0, steps).solve([functional])[0][0], exact)
+
+
+def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
+    """The strong order, and then the distances E|X_n − X_2n| that it is fitted to."""
+    counts = (*STEP_COUNTS, 2 * STEP_COUNTS[-1])
+    _require_applies(scheme, model, 1 / np.array(counts), by_quadrature=False)
+    design = Halvings(model, {scheme.method: scheme}, 1.0, counts, survey.paths, survey.seed)
+    sums = sample(design, threads=1, title="").total()
+    (gaps,), (covariance,) = mean_and_covariance(sums["gaps"], survey.paths)
+    slope, error, resolved = fit_order(_ORDER_DTS, gaps, covariance)
+    order = Result(status=NOT_RESOLVED, note="a distance is within its noise of zero")
+    if resolved and gaps.all():
+        order = _order(slope, error)
+    return [order, *map(Result, gaps.tolist(), np.sqrt(covariance.diagonal()).tolist())]
+
+
+def _order(slope: float, error: float) -> Result:
+    if slope <= RESOLVED * error:
+        note = f"the error does not clearly shrink with the step: its slope is {slope:.2f}"
+        return Result(status=NOT_CONVERGING, note=note)
+    return Result(float(slope), float(error))
