@@ -15,6 +15,8 @@ include: "workflow/rules/second_moment.smk"
 include: "workflow/rules/theta_sweep.smk"
 # Which scheme, at which step?
 include: "workflow/rules/compare.smk"
+# Beyond the paper's two models.
+include: "workflow/rules/regimes.smk"
 # The stages that they share.
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/simulate.smk"

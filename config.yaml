@@ -37,6 +37,7 @@ schemes:
   QE: {method: quadratic_exponential}
   alfonsi_second_order: {method: alfonsi_second_order}
   exact: {method: exact}
+  foster: {method: foster}
   # mine: {file: my_scheme.py}
 
 # `steps` are step sizes, and each must divide the horizon.
@@ -51,7 +52,7 @@ experiments:
     paths: 100_000
     horizon: 1
     steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
-    reference: hefter_herzwurm # or reflected, which is sharper for the models with delta = 1
+    reference: hefter_herzwurm # sharper: reflected for delta = 1, and foster for a large delta
     reference_step: 2^-15
   # These two share one simulation for as long as their settings agree.
   mean_reversion:
@@ -85,3 +86,10 @@ compare:
   paths: 1_000_000 # to confirm the choice; with monte_carlo, to sample every bias
   schemes: all
   steps: halving # 1, 2, 4, ..., 256 steps, or multiples of any fixings; or a list of sizes
+
+# `snakemake regimes`: the paper's questions for every model, by delta = 4 alpha mu / sigma^2.
+regimes:
+  schemes: [milstein, HM, DI, E0, HH, MS, full_truncation, moment_exact, QE, foster]
+  deltas: [0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 16]
+  steps: [2^-5, 2^-4, 2^-3, 2^-2, 2^-1, 1] # alpha times the step size, for the long-run maps
+  paths: 100_000 # for each strong order

@@ -19,6 +19,7 @@ PARTS = (
     "asian",
     "steady",
     "released",
+    "regimes",
     "paper",
     "growth",
     "generator",

@@ -11,7 +11,7 @@ from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.config import json_schema
 from cirlab.pipeline.plan import Plan
 
-from common import ROOT
+from common import PAR1, ROOT, ROUGH
 
 SCHEMA = json.loads((ROOT / "workflow/schemas/config.schema.json").read_text())
 
@@ -132,6 +132,39 @@ def test_the_two_moment_experiments_share_a_simulation_while_they_agree():
 
 def test_naming_a_scheme_moves_no_colour():
     assert keys(plan("schemes: {new: {method: exact}, MS: {}}")) == keys(plan())
+
+
+def test_the_foster_reference_serves_only_the_models_where_it_applies():
+    models = "study: [par1, par2, mine], models: {par2: {sigma: 2}, mine: {fit: rates.csv}}"
+    designs = plan(
+        f"{{{models}, experiments: {{strong_order: {{reference: foster}}}}}}"
+    ).study.designs
+    assert designs["strong_order", "par1"].reference == "foster"
+    assert designs["strong_order", "par2"].reference == "hefter_herzwurm"
+    unfitted = designs["strong_order", "mine"]
+    fitted = [unfitted.from_settings(unfitted.settings(), model) for model in (PAR1, ROUGH)]
+    assert [each.reference for each in fitted] == ["foster", "hefter_herzwurm"]
+
+
+def test_a_scheme_of_one_s_own_may_keep_the_label_foster():
+    study = plan("schemes: {foster: {file: examples/my_scheme.py}}").study
+    assert study.schemes["foster"].method == "MyMilstein"
+    assert plan("schemes: {foster: {everywhere: true}}").study.schemes["foster"].method == "foster"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("regimes: {deltas: [1, 0]}", "regimes.deltas.1: the value must be positive"),
+        ("regimes: {deltas: [1, 1e6]}", "regimes.deltas: δ must be between 0.01 and 100000"),
+        ("regimes: {deltas: []}", "regimes.deltas: give 1 to 256 values"),
+        ("regimes: {steps: [1/2, 0.5]}", "regimes.steps: a value of αΔ is given twice"),
+        ("regimes: {schemes: [fostr]}", "regimes.schemes: unknown scheme 'fostr'; did you mean"),
+    ],
+)
+def test_bad_regimes_are_refused(text, cause):
+    with pytest.raises(CirlabError, match=cause):
+        plan(text)
 
 
 def test_the_reflected_reference_serves_only_the_models_that_have_one():

@@ -9,6 +9,7 @@ from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.dag import register, rerun_stale_results
 from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.plan import Plan
+from cirlab.pipeline.regimes_plan import RegimesPlan
 from cirlab.pipeline.resources import Needs
 from cirlab.pipeline.summary import Summary, font_warning
 
@@ -23,7 +24,7 @@ try:
 except CirlabError as error:
     sys.exit(f"Config error: {error}")
 
-advice = AdvicePlan(plan)
+advice, regimes = AdvicePlan(plan), RegimesPlan(plan)
 OUT = str(plan.outdir)
 
 # Where the results really go, since a workflow that imports this one may change the prefix.
@@ -89,6 +90,8 @@ def needs(wildcards):
 
 def drawing(wildcards):
     """The task that draws a figure."""
+    if wildcards.figure.startswith("regimes_"):
+        return regimes.figure(wildcards.figure)
     return advice.figure() if wildcards.figure == "compare" else plan.figure(wildcards.figure)
 
 

@@ -9,11 +9,12 @@ from cirlab.base import checks
 from cirlab.base.config_types import Labels, Positive, Section, Text, number
 from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import experiments
+from cirlab.experiments.regimes.settings import Regimes
 from cirlab.fitting.reading.options import ReadingOptions
 from cirlab.model import PARAMETERS
 
 MAX_SHARDS = 4096
-MAX_SCHEMES = 64
+MAX_SCHEMES = 128
 MAX_MODELS = 256
 
 
@@ -96,6 +97,7 @@ class Config(Section):
         description="Settings of the paper's experiments."
     )
     compare: Compare = Field(description="Settings of `snakemake compare`.")
+    regimes: Regimes = Field(description="Settings of `snakemake regimes`.")
 
 
 def json_schema() -> dict[str, Any]:

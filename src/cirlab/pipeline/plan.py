@@ -1,6 +1,7 @@
 """The tasks of the paper, one method for each rule. It imports nothing heavy."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,7 @@ from cirlab.advice.settings import FIGURE as COMPARE
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.base.user_code import PACKAGE
 from cirlab.experiments.catalogue import RECORD_FILES, experiments
+from cirlab.experiments.regimes.settings import FIGURES as REGIMES
 from cirlab.pipeline.config_file import read_checked, with_defaults
 from cirlab.pipeline.sources import Sources
 from cirlab.pipeline.study import Study
@@ -40,7 +42,7 @@ FIT = FigureRecord(
 def figure_records() -> dict[str, tuple[str, FigureRecord]]:
     """Every figure by name, with the folder under `data` that it is drawn from."""
     paper = {name: experiment.figures for name, experiment in experiments().items()}
-    drawn = {"fit": [FIT], **paper, "compare": [COMPARE]}
+    drawn = {"fit": [FIT], **paper, "compare": [COMPARE], "regimes": [*REGIMES.values()]}
     return {record.name: (data, record) for data, records in drawn.items() for record in records}
 
 
@@ -57,6 +59,9 @@ class Plan:
         # A built-in scheme that config.yaml does not mention is defined under its method's name.
         defined = {choice.get("method") for choice in defaults["schemes"].values()}
         defaults["schemes"] |= {name: {"method": name} for name in methods() if name not in defined}
+        # A config from before this scheme was built in may have its own under that label.
+        if _is_own_file(config, "foster"):
+            del defaults["schemes"]["foster"]
         self.study = Study(with_defaults(config, defaults), [*(f.parent for f in files), home])
         self.config, self.home = self.study.config, home
         self.outdir = Path(self.config.outdir).expanduser()
@@ -166,7 +171,7 @@ class Plan:
         """The page on the whole study."""
         names = ("fit", *experiments())
         inputs = [self.claims(), *self.datasets(*names), *self.figures(*names)]
-        left_out = {"compare", "payoffs", "outdir"}
+        left_out = {"compare", "regimes", "payoffs", "outdir"}
         config = self.config.model_dump(exclude_none=True, exclude=left_out, by_alias=True)
         return self.page("report", ["report.html"], inputs, config=config, stages=_stages(inputs))
 
@@ -214,6 +219,13 @@ class Plan:
         settings["captions"] = {r.name: {"title": r.heading, "caption": r.caption} for r in records}
         templates = sorted((PACKAGE / "results" / "templates").iterdir())
         return self.task(name, outputs, f"{name}_page.py", settings, inputs, templates)
+
+
+def _is_own_file(config: Mapping[str, Any], label: str) -> bool:
+    """Whether a config, which is yet to be checked, gives this label to a scheme in a file."""
+    with suppress(KeyError, TypeError):
+        return bool(config["schemes"][label]["file"])
+    return False
 
 
 def _stages(tasks: Iterable[Task]) -> dict[str, list[str]]:

@@ -1,7 +1,7 @@
 """A config, checked as a whole and resolved into models, schemes and simulations."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,17 @@ class Study:
         with at("compare.steps"):
             compare = config.compare.with_steps(added)
         self._add_designs("compare", compare, Comparison, payoffs=added)
+        self.regimes_schemes = self._chosen("regimes", config.regimes.schemes)
+
+    def scaled_paths(self, key: str, paths: int) -> int:
+        """The `paths` of the section at `key`, times the config's `scale`."""
+        with at(f"{key}.paths"):
+            scaled = checks.finite("paths × scale", paths * self.config.scale)
+            return checks.whole("paths × scale", round(scaled), 2, checks.MAX_PATHS)
+
+    def styles(self, labels: Iterable[str]) -> list[int]:
+        """The numbers that give these schemes the same look in every figure."""
+        return [list(self.schemes).index(label) for label in labels]
 
     def known_model(self, label: str) -> CIR | None:
         """A model of the study, or None if it is yet to be fitted."""
@@ -125,26 +136,22 @@ class Study:
         section.check(key, list(models.values()))
         if kind is None:
             return
-        with at(f"{key}.schemes"):
-            schemes = {label: self.schemes[label] for label in self._labels(section.schemes)}
-        with at(f"{key}.paths"):
-            scaled = checks.finite("paths × scale", section.paths * self.config.scale)
-            paths = checks.whole("paths × scale", round(scaled), 2, checks.MAX_PATHS)
-        styles = [list(self.schemes).index(label) for label in schemes]
-        own |= {"paths": paths, "seed": self.config.seed, "styles": styles}
+        schemes, paths = self._chosen(key, section.schemes), self.scaled_paths(key, section.paths)
+        own |= {"paths": paths, "seed": self.config.seed, "styles": self.styles(schemes)}
         with at(f"{key}.steps"):
             for label, model in models.items():
                 options = own | section.options(model)
                 design = kind(model or _UNFITTED, schemes, section.horizon, counts, **options)
                 self.designs[key.removeprefix("experiments."), label] = design
 
-    def _labels(self, chosen: list[str] | None) -> list[str]:
+    def _chosen(self, key: str, chosen: list[str] | None) -> dict[str, Scheme]:
         """The schemes that a section chose, and then those that join every experiment."""
         defined = self.config.schemes
         labels = chosen or list(defined)
-        _check_choice("scheme", labels, defined)
+        with at(f"{key}.schemes"):
+            _check_choice("scheme", labels, defined)
         joins = {k: s.file if s.everywhere is None else s.everywhere for k, s in defined.items()}
-        return labels + [label for label in defined if joins[label] and label not in labels]
+        return {label: self.schemes[label] for label in [*labels, *filter(joins.get, defined)]}
 
 
 def _validated(raw: Mapping[str, Any]) -> Config:

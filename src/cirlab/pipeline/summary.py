@@ -36,6 +36,8 @@ class Summary:
             lines += [""]
             lines += [f"{m}: {a['answer']} {a['next_step']}".strip() for m, a in advice.items()]
             lines += [f"Comparison: {self._outdir / 'compare.html'}"]
+        if "regimes.html" in written:
+            lines += ["", f"Regimes: {self._outdir / 'regimes.html'}"]
         return "".join(f"{line}\n" for line in lines)
 
     def _pages(self) -> dict[str, int]:

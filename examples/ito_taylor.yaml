@@ -1,0 +1,11 @@
+# A scheme of strong order 3/2, beside Foster's and the paper's, for every CIR model:
+#   snakemake regimes strong_order --cores all --configfile examples/ito_taylor.yaml
+outdir: results/ito_taylor
+schemes:
+  ito_taylor: {file: ito_taylor.py}
+regimes:
+  schemes: [milstein, foster]
+experiments:
+  strong_order:
+    schemes: [milstein, foster]
+    reference: foster # the default reference's own error would hide an order of 3/2
