@@ -58,11 +58,11 @@ def main() -> None:
     schemes = {method: cirlab.scheme(method) for method in cirlab.methods()}
     for file in ("examples/my_scheme.py", "examples/ito_taylor.py"):
         schemes[file] = cirlab.scheme(file=ROOT / file)
-    loops = {}
+    loops: dict[str, str] = {}
+    shared: dict[str, bool] = {}
     for name, scheme in schemes.items():
         loops[name] = vector_loops(scheme)
-        if name == "foster":
-            shared = {k: bool(VECTOR_ADD.search(v)) for k, v in assembly_of_kernels().items()}
+        shared |= {k: bool(VECTOR_ADD.search(v)) for k, v in assembly_of_kernels().items()}
         compiler.loaded.clear()
     models = {"par1": PAR1, "δ = 0.08": ROUGH}
     runs = {

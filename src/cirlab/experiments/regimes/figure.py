@@ -12,6 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
@@ -41,8 +42,8 @@ _PAPER_POINTS = [(m.delta, m.alpha / 8) for m in (CIR(0.43, 0.06, 0.15, 0), CIR(
 _FELLER: Look = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 _BOUND: Look = {"color": "black", "linestyle": (0, (5, 2)), "linewidth": 1.1, "zorder": 6}
 _MARK: Look = {"color": "black", "linestyle": "none", "markerfacecolor": "none"}
-_PAPERS: Look = {**_MARK, "marker": "D", "markersize": 6.5, "markeredgewidth": 1.2}
-_PAPERS["color"] = "#00B050"
+_PAPERS: Look = {**_MARK, "marker": "D", "markersize": 6, "markeredgewidth": 0.8}
+_PAPERS["path_effects"] = [withStroke(linewidth=1.8, foreground="white")]  # to show on dark cells
 _MARKS: dict[str, Look] = {
     EXACT: {**_MARK, "marker": "o", "markersize": 3},
     NOT_CONVERGING: {**_MARK, "marker": "x", "markersize": 3.2},

@@ -76,9 +76,10 @@ _ORDERS = FigureRecord(
     caption="Each point is a slope over 16 to 256 steps, from X₀ = μ to T = 1/α. It is not a "
     "limit: as the step shrinks, no strong order can stay above the bound δ/2 while δ < 2. A "
     "strong order is the slope of the distance between a path and itself at half the step, and "
-    "has a 95% bar. "
-    "A weak order is the slope of the error in E exp(−X/μ), and its bar is the quadrature's error. "
-    "Most bars are smaller than the markers. A point without a slope stands in the rows beneath.",
+    "has a 95% bar. A weak order is the slope of the error in E exp(−X/μ), and its bar is the "
+    "quadrature's error. Most bars are smaller than the markers. A point without a slope stands "
+    "in the rows beneath. Under a scheme that goes far below zero, that expectation may be "
+    "infinite, and the point then does not converge.",
 )
 
 _LONG_RUN = FigureRecord(
