@@ -1,12 +1,13 @@
 """Schemes that take the Lévy area: Foster's splitting, and a user's own."""
 
 import math
+import os
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import cirlab
@@ -58,21 +59,30 @@ def test_foster_s_one_step_errors_in_the_moments_have_order_five():
     np.testing.assert_allclose(np.log2(errors(1 / 16) / errors(1 / 32)), 5, atol=0.1)
 
 
-@settings(max_examples=12)
-@given(
-    delta=st.just(1.0) | log_uniform(1, 100),
-    x0=st.sampled_from([0, 0.1, 1, 3]),
-    horizon=log_uniform(0.1, 4),
-    steps=st.sampled_from([1, 2, 5, 16]),
-    u=log_uniform(0.3, 10),
-    accuracy=log_uniform(1e-6, 1e-3),
-)
-def test_the_stated_error_covers_the_area_s(delta, x0, horizon, steps, u, accuracy):
+def miss(delta, x0, horizon, steps, u, accuracy):
+    """The quadrature's distance from the closed form, over its stated error."""
     model = cirlab.CIR(1, 1, 2 / math.sqrt(delta), x0)
     functional = Functional(lambda x: np.exp(-u * x), Accuracy(accuracy))
     value, error, note = Chain(model, FOSTER, horizon, steps).expect(functional)
-    assert abs(value - laplace(model, horizon, steps, u)) <= error
     assert note or error <= accuracy
+    return abs(value - laplace(model, horizon, steps, u)) / error
+
+
+def test_the_stated_error_covers_the_area_s():
+    """CIRLAB_CASES=500 pytest -n0 -s -k stated_error tries many more."""
+    rng, misses = np.random.default_rng(1), []
+    for case in range(int(os.environ.get("CIRLAB_CASES", 20))):
+        logs = rng.uniform(np.log([1, 0.1, 0.3, 1e-7]), np.log([100, 4, 10, 1e-2]))
+        delta, horizon, u, accuracy = np.exp(logs).tolist()
+        x0, steps = rng.choice([0, 0.1, 1, 3]), int(rng.choice([1, 2, 5, 16, 64]))
+        misses.append(miss(delta if case % 5 else 1, x0, horizon, steps, u, accuracy))
+    uncovered = sum(each > 1 for each in misses)
+    print(f"Lévy area: {uncovered} of {len(misses)} not covered; the worst is {max(misses):.2g}")
+    assert uncovered <= len(misses) / 100 and max(misses) < 3
+
+
+def test_two_rules_over_the_area_that_agree_by_chance_do_not_hide_its_error():
+    assert miss(4.375135, 0, 1.1615615, 2, 3.93751, 2e-6) <= 1
 
 
 @pytest.mark.parametrize("model", [PAR1, PAR2])

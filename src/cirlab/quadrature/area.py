@@ -15,6 +15,8 @@ from cirlab.quadrature.transition import Transition
 
 # Two levels may err to the same side, so the error is this many times the change between them.
 _CAUTION = 2
+# They may also agree by chance, so that change counts as at least this share of the one before.
+_LEAST_SHARE = 1 / 30
 
 
 @np.errstate(all="ignore")  # an overflow is reported as a divergence
@@ -30,11 +32,12 @@ def refine_area(
     Before a grid is refined, nothing is `found` yet, and only the transition is of use.
     """
     at_level = partial(on, transition.grid, transition.panels)
-    coarser = _values(at_level(transition.area_level - 1), functionals, steps)[1]
+    history = [_values(at_level(transition.area_level - k), functionals, steps)[1] for k in (2, 1)]
     while True:
         evaluations, values = _values(transition, functionals, steps)
         found = found or [Estimate(each.value, 0.0) for each in evaluations]
-        gaps = [_CAUTION * float(np.abs(a - b).max()) for a, b in zip(values, coarser, strict=True)]
+        history.append(values)
+        gaps = list(map(_gap, *history[-3:]))
         # More points are no use once the grid's error is the larger one.
         unsettled = [
             gap > max(each.accuracy.at(old.value), old.error)
@@ -44,7 +47,7 @@ def refine_area(
         has_room = level < len(AREA_POINTS) and 2 * len(transition.rows) <= MOST_POINTS
         if not (any(unsettled) and has_room):
             return list(map(_with_gap, found, evaluations, gaps, unsettled)), transition
-        coarser, transition = values, at_level(level)
+        transition = at_level(level)
 
 
 def _values(
@@ -58,6 +61,12 @@ def _values(
         else each.value
         for each in evaluations
     ]
+
+
+def _gap(first: Any, second: Any, third: Any) -> float:
+    """The error of the values at the third of three levels."""
+    changes = np.maximum(np.abs(third - second), _LEAST_SHARE * np.abs(second - first))
+    return _CAUTION * float(changes.max())
 
 
 def _with_gap(old: Estimate, last: Evaluation, gap: float, unsettled: bool) -> Estimate:

@@ -24,7 +24,13 @@ from cirlab.quadrature.area import refine_area
 from cirlab.quadrature.atoms import fit_for_atoms
 from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation, at_every_step
 from cirlab.quadrature.grid import Grid, to_root
-from cirlab.quadrature.increment_rule import AREA_POINTS, MOST_POINTS, PANELS, REACH
+from cirlab.quadrature.increment_rule import (
+    AREA_POINTS,
+    FIRST_AREA_LEVEL,
+    MOST_POINTS,
+    PANELS,
+    REACH,
+)
 from cirlab.quadrature.transition import Transition
 from cirlab.schemes.base import Scheme
 
@@ -85,7 +91,11 @@ class Chain:
         return Grid(nodes, to_root(np.array(list(kinks), float)).tolist())
 
     def on(
-        self, grid: Grid, panels: int = PANELS, area_level: int = 1, states: Floats | None = None
+        self,
+        grid: Grid,
+        panels: int = PANELS,
+        area_level: int = FIRST_AREA_LEVEL,
+        states: Floats | None = None,
     ) -> Transition:
         """One step on this grid, from its nodes or from other `states`."""
         stop_if_abandoned()

@@ -26,7 +26,7 @@ _POINTS, _STRIDE = 28657, 17711
 # The stride of a Lévy area, which spreads the points most evenly in three dimensions.
 _AREA_STRIDE = 4855
 # What a lattice of that size can miss, whatever the grid: without an area, and with one.
-_LATTICE_ERRORS = 5e-4, 1e-3
+_LATTICE_ERRORS = 5e-4, 2e-3
 # The first grid need only be about as good as the lattice, since halving it then shows its error.
 _FIRST_ACCURACY, _MOST_HALVINGS = Accuracy(2e-3), 4
 # A cell that a path is expected to visit less often than this is not halved.

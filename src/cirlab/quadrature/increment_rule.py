@@ -25,8 +25,8 @@ REACH = 8.3
 #: With this many panels, the normal density is integrated to rounding.
 PANELS = 14
 MOST_POINTS = 2_000_000
-#: The numbers of points in the Lévy area, by level. Each level's error is judged by the one before.
-AREA_POINTS = (2, 3, 5, 8, 12, 17, 23)
+#: The numbers of points in the Lévy area, by level. A level's error is judged by the two before.
+AREA_POINTS, FIRST_AREA_LEVEL = (1, 2, 3, 5, 8, 12, 17, 23), 2
 
 GAUSS = 8
 # A panel whose next states span more cells than this is split, unless its chance is negligible.

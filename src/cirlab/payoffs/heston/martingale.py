@@ -23,7 +23,7 @@ _CELLS = 2048
 # Only the range of the grid that finds the paths is used, so its value may be this rough.
 _ROUGH_SHARE = 0.01
 # A Lévy area gets 12 points, and the states then go in this many parts, to fit in memory.
-_AREA_LEVEL, _AREA_PARTS = 4, 12
+_AREA_LEVEL, _AREA_PARTS = 5, 12
 
 
 @remembered
