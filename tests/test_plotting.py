@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 import cirlab
+from cirlab.pipeline.config import MAX_SCHEMES
+from cirlab.results.style import look
 
-from common import PAR1, schemes
+from common import PAR1, default_config, schemes
 
 PAPER = schemes("milstein", "DI", "E0", "HH_wide")
 
@@ -61,3 +63,10 @@ def test_each_dataset_finds_its_own_figure():
         cirlab.plot({"a": weak, "b": sampled})
     with pytest.raises(cirlab.CirlabError, match="cannot plot this ndarray"):
         cirlab.plot(np.ones(3))
+
+
+def test_a_user_s_first_scheme_has_a_colour_that_no_built_in_one_has():
+    looks = [look(style) for style in range(MAX_SCHEMES)]
+    built_in = len(default_config()["schemes"])
+    assert looks[built_in]["color"] not in {each["color"] for each in looks[:built_in]}
+    assert len({str(each) for each in looks}) == len(looks)

@@ -10,12 +10,13 @@ import xarray as xr
 from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
-# Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
-# since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
+# Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale.
 COLOURS = (
     *("#0072B2", "#56B4E9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#882255"),
     *("#332288", "#000000", "#999933"),
 )
+# The built-in schemes use those twice over. A user's first schemes then get colours of their own.
+_BY_STYLE = (*COLOURS, *COLOURS, "#EE3377", "#777777", "#44AA99")
 MARKERS = "osv^DPX<*>hdp"
 
 Look = dict[str, Any]
@@ -78,7 +79,7 @@ def missing_letters(texts: Iterable[str]) -> str:
 def look(style: int) -> Look:
     """Once the colours repeat, markers turn hollow."""
     hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
-    colour, marker = COLOURS[style % len(COLOURS)], MARKERS[style % len(MARKERS)]
+    colour, marker = _BY_STYLE[style % len(_BY_STYLE)], MARKERS[style % len(MARKERS)]
     return {"color": colour, "marker": marker, **hollow}
 
 
