@@ -243,9 +243,15 @@ def test_a_preference_is_at_equal_work_and_never_by_luck_or_by_units():
     survey = Survey((8,), (1 / 4, 1 / 2, 1), 2, 0)
     data = dataset(dict.fromkeys(rows, cirlab.scheme("HM")), range(4), survey, [*rows.values()])
     assert data.attrs["summary"].splitlines()[0] == (
-        "For δ ≥ 4: Prefer cheap for the long-run law (bias 3%; next is dear, 4%). "
+        "For δ = 8: Prefer cheap for the long-run law (bias 3%; next is dear, 4%). "
         "Prefer dear for accurate paths (gap 0.2%; next is cheap, 0.3%)."
     )
+
+
+def test_a_lone_scheme_is_not_called_the_best_and_a_dear_one_takes_the_longest_step():
+    survey, point = Survey((8,), (1 / 4, 1 / 2, 1), 2, 0), invented([0.1, 0.2, 0.4], 0.1, cost=7)
+    summary = dataset({"a": cirlab.scheme("HM")}, [0], survey, [point]).attrs["summary"]
+    assert "Only a has sound results for the long-run law (bias 40%)." in summary
 
 
 def test_the_figures_draw_only_sound_values_and_mark_the_rest():
@@ -259,7 +265,7 @@ def test_the_figures_draw_only_sound_values_and_mark_the_rest():
         assert marks["o"] == ([1, 1] if label == "milstein" else [])
         assert marks["$!$"] == ([] if label == "milstein" else [0.5, 0.5, 1, 1])
         assert marks["D"] == pytest.approx([4.59, 1], abs=0.01)
-    assert panels["HH_wide, depends on the units: mean"].patches[0].get_hatch()
+    assert panels["HH_wide: mean"].patches[0].get_hatch()
 
     *_, weak, strip = cirlab.plot(mixed()).axes
     np.testing.assert_array_equal(weak.lines[1].get_ydata(), mixed()["weak_order"].sel(scheme="DI"))
@@ -270,7 +276,7 @@ def test_the_figures_draw_only_sound_values_and_mark_the_rest():
 
 def test_the_page_opens_with_the_findings_and_lists_every_mark():
     page = regimes_page(mixed(), [], {})
-    assert page.index("Where the paper&#39;s conclusions") < page.index("For δ &lt; 1")
+    assert page.index("Where the paper&#39;s conclusions") < page.index("For δ = 0.5")
     assert "HH_wide depends on the units" in page and "Fragile failed" in page
     assert "<strong>DI</strong>, weak order, at δ = 3: the error changes sign" in page
 

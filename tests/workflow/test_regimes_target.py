@@ -30,5 +30,7 @@ def test_a_user_s_scheme_joins_and_neither_it_nor_shards_change_the_rest(tmp_pat
     for name, dimension in ("long_run", "dt"), ("orders", "steps"):
         stored = xr.load_dataset(tmp_path / f"results/data/regimes/{name}.nc")
         assert set(stored.dims) == {"scheme", "delta", dimension}
-        xr.testing.assert_identical(stored, whole[list(stored)])
+        xr.testing.assert_identical(
+            stored.drop_vars("style"), whole[list(stored)].drop_vars("style")
+        )
         assert cirlab.plot(stored).axes

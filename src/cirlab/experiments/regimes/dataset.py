@@ -13,7 +13,7 @@ from cirlab.experiments.regimes.points import Point, measure
 from cirlab.experiments.regimes.settings import Survey
 from cirlab.results.datasets import computed, estimate, scheme_variables, variable
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.registry import as_scheme, default_schemes
+from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
 
 SCHEMES: tuple[str, ...] = ("milstein", "HM", "DI", "E0", "HH", "MS")
@@ -66,10 +66,8 @@ def regimes(
     """
     chosen = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     survey = Survey(tuple(checks.several(deltas)), tuple(checks.several(dt)), paths, seed)
-    # A built-in scheme keeps the colour that it has in the workflow's figures.
-    known = list(dict.fromkeys([*default_schemes(), *chosen]))
     points = measure(list(chosen.values()), survey, threads)
-    data = dataset(chosen, list(map(known.index, chosen)), survey, points)
+    data = dataset(chosen, range(len(chosen)), survey, points)
     if "warning" in data.attrs:
         warnings.warn(data.attrs["warning"], stacklevel=2)
     return data

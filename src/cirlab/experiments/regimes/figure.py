@@ -67,7 +67,10 @@ def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     kinds = {"strong_order": ("strong_order_se", Z95), "weak_order": ("weak_order_error", 1)}
     found = {status for run in runs for name in kinds for status in run[f"{name}_status"].values}
     rows = [s for s in (EXACT, CHANGES_SIGN, NOT_RESOLVED, NOT_CONVERGING, FAILED) if s in found]
-    keys = [(Line2D([], [], **_look(run)), _title(run, ", ")) for run in runs]
+    keys = [
+        (Line2D([], [], **_look(run)), _title(run) + f", {_UNITS}" * bool(run["depends_on_units"]))
+        for run in runs
+    ]
     keys += [(Line2D([], [], **_BOUND), "bound δ/2"), (Line2D([], [], **_FELLER), "Feller's δ = 2")]
     across = max(1, int(WIDTH / (0.45 + 0.06 * max(len(text) for _, text in keys))))
     legend, strip = 0.16 * -(-len(keys) // across) + 0.3, 0.15 * len(rows)
@@ -91,7 +94,7 @@ def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
             _delta_axis(each, runs[0]["delta"].values, labelled=each is lowest)
             each.axvline(2, **_FELLER)
             each.grid(axis="y", color="#EAEAEA", linewidth=0.6)
-        axes.set(ylim=(0, max(1.1, axes.get_ylim()[1])))
+        axes.set(ylim=(0, 1.05 * max(1, axes.dataLim.y1)))
         axes.set_title(name.replace("_", " "), y=1)
         if rows:
             lowest.set_ylim(len(rows) - 0.4, -0.6)
@@ -116,9 +119,9 @@ def regimes_long_run(datasets: Mapping[str, xr.Dataset]) -> Figure:
         for column, (name, words) in enumerate(BIASES.items()):
             axes = _panel(figure, 0.62 + 2.26 * column, bottom, 2.14, tall)
             _map(axes, run, name)
-            axes.set_title(
-                f"{_title(run, ', ') if column == 0 else _title(run)}: {words}", y=1, pad=3
-            )
+            title = f"{_title(run)}: {words}"
+            # A long label is set smaller, to stay over its own panel.
+            axes.set_title(title, y=1, pad=3, fontsize=min(8.5, 270 / len(title)))
             axes.tick_params(labelleft=column == 0, labelsize=7, length=2, pad=2)
             axes.set(xlabel=DELTA if row == len(runs) - 1 else "", ylabel="" if column else "αΔ")
 
@@ -183,11 +186,8 @@ def _delta_axis(axes: Axes, deltas: Floats, labelled: bool = True) -> None:
     axes.set(xlim=_edges(deltas)[[0, -1]], xlabel=DELTA if labelled else "")
 
 
-def _title(run: xr.Dataset, joint: str = "") -> str:
-    """The scheme's name. After a `joint`, it says if the scheme depends on the units."""
-    return literal(scheme_title(run)) + (
-        joint + _UNITS if joint and run["depends_on_units"] else ""
-    )
+def _title(run: xr.Dataset) -> str:
+    return literal(scheme_title(run))
 
 
 def _look(run: xr.Dataset, **changes: Any) -> Look:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ _NEAR_ONE = 0.1
 
 # Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
 # about 4.
-_RANGES = {"δ < 1": (0, 1), "1 ≤ δ < 2": (1, 2), "2 ≤ δ < 4": (2, 4), "δ ≥ 4": (4, math.inf)}
+_RANGE_ENDS = (0, 1, 2, 4, math.inf)
 
 
 def findings(data: xr.Dataset) -> list[str]:
@@ -87,18 +87,18 @@ def _preferences(data: xr.Dataset) -> Iterator[str]:
     sound_gaps = data["strong_gap"].where(data["strong_order_status"] == SOUND, math.inf)
     gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], 1 / data["steps"].values[::-1])
 
-    deltas, labels = data["delta"].values, data["scheme"].values
-    for title, (low, high) in _RANGES.items():
+    deltas, labels = data["delta"], data["scheme"].values
+    for low, high in pairwise(_RANGE_ENDS):
         if (inside := (low <= deltas) & (deltas < high)).any():
             law = _best(labels, biases[:, inside].max(axis=1), "the long-run law", "bias")
             path = _best(labels, gaps[:, inside].max(axis=1), "accurate paths", "gap")
-            yield f"For {title}: {law} {path}"
+            yield f"For {deltas_in_words(inside)}: {law} {path}"
     yield (
         "How these are compared: Each scheme does as much work as θ = 1 does at "
         f"αΔ = {data['dt'][0].item():g} for the long run, and in {data['steps'][-1].item()} steps "
-        "for the paths. The bias is the largest of the three long-run ones. The gap is how far a "
-        "path moves when its step is halved, as a share of μ. "
-        "Each is the worst among the values of δ that were run in that range."
+        "for the paths. So a dearer scheme takes longer steps, up to the longest that was run. The "
+        "bias is the largest of the three long-run ones. The gap is how far a path moves when its "
+        "step is halved, as a share of μ. Each is the worst over the range of δ."
     )
 
 
@@ -111,7 +111,7 @@ def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:
     for place, cost in np.ndenumerate(data["relative_cost"].values):
         if sizes[place].any():
             logs = np.log(np.maximum(sizes[place], 1e-300))
-            log = np.interp(math.log(cost), np.log(dts / dts[0]), logs, right=math.inf)
+            log = np.interp(math.log(cost), np.log(dts / dts[0]), logs)
             found[place] = math.exp(log)
     return found
 
@@ -123,8 +123,11 @@ def _best(labels: Floats, sizes: Floats, aim: str, measure: str) -> str:
     if exact := [str(labels[row]) for row in ranked if sizes[row] == 0]:
         return f"Prefer {listed(exact, 'or')} for {aim} (no {measure})."
     best, *rest = ranked
-    runner_up = f"; next is {labels[rest[0]]}, {_percent(sizes[rest[0]])}" if rest else ""
-    return f"Prefer {labels[best]} for {aim} ({measure} {_percent(sizes[best])}{runner_up})."
+    size = f"{measure} {_percent(sizes[best])}"
+    if not rest:
+        return f"Only {labels[best]} has sound results for {aim} ({size})."
+    runner_up = f"next is {labels[rest[0]]}, {_percent(sizes[rest[0]])}"
+    return f"Prefer {labels[best]} for {aim} ({size}; {runner_up})."
 
 
 def _percent(share: float) -> str:
