@@ -208,6 +208,12 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
     assert strong(ThetaMilstein(), 4, paths=2)[0].status in ("not resolved", "does not converge")
 
 
+def test_a_weak_error_too_small_to_see_has_no_slope(monkeypatch):
+    monkeypatch.setattr(points, "_WEAK_ACCURACY", (1e-6, 0))
+    order, *errors = points._weak(cirlab.scheme("moment_exact"), unit_model(2))
+    assert errors[0].value < -3 * errors[0].error and order.status == "not resolved"
+
+
 def test_a_tiny_bias_is_not_called_exact():
     by_step = [long_run(cirlab.scheme("foster"), 16, dt)[0] for dt in (1 / 64, 1)]
     assert abs(by_step[0].value) <= by_step[0].error < 1e-8
@@ -274,6 +280,15 @@ def test_the_figures_draw_only_sound_values_and_mark_the_rest():
         cirlab.plot({"a": mixed(), "b": mixed()})
 
 
+def test_a_rough_value_gets_a_cross_and_no_colour():
+    point = invented([0.1, 0.2, 0.4], 0.1)
+    point["mean_bias"][1] = Result(0.2, 0.1, "does not converge")
+    data = dataset({"a": cirlab.scheme("HM")}, [0], Survey((8,), (1 / 4, 1 / 2, 1), 2, 0), [point])
+    axes = cirlab.plot(data, "regimes_long_run").axes[0]
+    assert axes.collections[0].get_array().mask.ravel().tolist() == [False, True, False]
+    assert [line.get_ydata().tolist() for line in axes.lines if line.get_marker() == "x"] == [[0.5]]
+
+
 def test_the_page_opens_with_the_findings_and_lists_every_mark():
     page = regimes_page(mixed(), [], {})
     assert page.index("Where the paper&#39;s conclusions") < page.index("For δ = 0.5")
@@ -287,4 +302,5 @@ def test_the_defaults_are_the_workflow_s_and_threads_change_nothing():
         *map(list, (SCHEMES, DELTAS, STEPS)),
     )
     alone = cirlab.regimes("DI", deltas=3, dt=[1 / 2, 1], paths=2000, threads=1)
-    xr.testing.assert_equal(alone, mixed().sel(scheme=["DI"], delta=[3]))
+    among_others = mixed().sel(scheme=["DI"], delta=[3])
+    xr.testing.assert_equal(alone.drop_vars("style"), among_others.drop_vars("style"))

@@ -93,6 +93,19 @@ def test_the_error_of_a_curve_holds_at_every_step(model):
     assert np.abs(curve - exact).max() <= found.error <= 1e-4 * model.mu**2
 
 
+def test_a_curve_s_error_counts_the_area_at_early_steps_too():
+    class Forgetful(cirlab.Scheme):
+        """Only its first step sees the area, and the second returns to one state."""
+
+        @staticmethod
+        def advance(x, w, levy_area, x0):
+            return 0.5 + 0.1 * abs(levy_area) if x > 0.9 * x0 else 0.5
+
+    chain = Chain(cirlab.CIR(1, 1, 1, 1), Forgetful(), 2, 2)
+    (curve,), (found,) = chain.curves([Functional(lambda x: x, Accuracy(1e-3))])
+    assert 1e-5 < abs(curve[1] - 0.5 - 0.1 / math.sqrt(6 * math.pi)) < 3 * found.error
+
+
 class Area(cirlab.Scheme):
     """Adds up its areas, which it names last."""
 
@@ -131,6 +144,11 @@ def test_the_distance_between_laws_counts_the_area():
     edges = PAR1.transition(1).ppf(levels := np.arange(1, 256) / 256)
     chances = [0.5 * math.erfc((PAR1.x0 - edge) * math.sqrt(6)) for edge in (0, *edges)]
     assert abs(found.value - np.abs(chances - np.append(0, levels)).max()) <= found.error < 0.01
+
+
+def test_the_control_variate_removes_the_area_s_noise_too():
+    data = cirlab.weak_order(cirlab.CIR(1e-9, 1, 1, 1), {"area": Area()}, paths=1000, dt=[1, 1 / 2])
+    assert (data["error_se"] < 1e-6 * data["error_plain_se"]).all()
 
 
 def test_a_step_on_arrays_needs_areas_or_a_generator():

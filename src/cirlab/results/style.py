@@ -10,13 +10,14 @@ import xarray as xr
 from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
-# Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale.
+# Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
+# since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
 COLOURS = (
     *("#0072B2", "#56B4E9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#882255"),
     *("#332288", "#000000", "#999933"),
 )
 # The built-in schemes use those twice over. A user's first schemes then get colours of their own.
-_BY_STYLE = (*COLOURS, *COLOURS, "#EE3377", "#777777", "#44AA99")
+_OWN_COLOURS = dict(enumerate(("#EE3377", "#777777", "#44AA99"), 2 * len(COLOURS)))
 MARKERS = "osv^DPX<*>hdp"
 
 Look = dict[str, Any]
@@ -79,8 +80,8 @@ def missing_letters(texts: Iterable[str]) -> str:
 def look(style: int) -> Look:
     """Once the colours repeat, markers turn hollow."""
     hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
-    colour, marker = _BY_STYLE[style % len(_BY_STYLE)], MARKERS[style % len(MARKERS)]
-    return {"color": colour, "marker": marker, **hollow}
+    colour = _OWN_COLOURS.get(style, COLOURS[style % len(COLOURS)])
+    return {"color": colour, "marker": MARKERS[style % len(MARKERS)], **hollow}
 
 
 def look_of(run: xr.Dataset) -> Look:
