@@ -205,7 +205,12 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
             return x + sigma * w * math.cos(math.pi * math.log2(dt))
 
     assert strong(Reversed(), 4, paths=2000)[0].status == "does not converge"
-    assert strong(ThetaMilstein(), 4, paths=2)[0].status in ("not resolved", "does not converge")
+
+
+def test_noise_is_not_taken_for_a_failure_to_converge():
+    assert strong(ThetaMilstein(), 4, paths=999)[0].status == "not resolved"
+    found = [points._order(*each).status for each in ((0.5, 0.2), (0.01, 0.01), (0.04, 0.01))]
+    assert found == ["not resolved", "does not converge", "sound"]
 
 
 def test_a_weak_error_too_small_to_see_has_no_slope(monkeypatch):

@@ -104,7 +104,9 @@ def test_a_curve_s_error_counts_the_area_at_early_steps_too():
     chain = Chain(cirlab.CIR(1, 1, 1, 1), Forgetful(), 2, 2)
     (curve,), (found,) = chain.curves([Functional(lambda x: x, Accuracy(1e-3))])
     # A kink in the area alone is the hardest case, where the error is right only roughly.
-    assert found.note and 1e-5 < abs(curve[1] - 0.5 - 0.1 / math.sqrt(6 * math.pi)) < 3 * found.error
+    assert (
+        found.note and 1e-5 < abs(curve[1] - 0.5 - 0.1 / math.sqrt(6 * math.pi)) < 3 * found.error
+    )
 
 
 class Area(cirlab.Scheme):

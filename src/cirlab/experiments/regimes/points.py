@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.errors import CirlabError, NotApplicableError
+from cirlab.base.formatting import with_error
 from cirlab.engine.threads import in_order
+from cirlab.experiments.audit.evidence import NEAR
 from cirlab.experiments.regimes import (
     BIASES,
     CHANGES_SIGN,
@@ -184,13 +187,19 @@ def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
     (gaps,), (covariance,) = mean_and_covariance(sums["gaps"], survey.paths)
     slope, error, resolved = fit_order(_ORDER_DTS, gaps, covariance)
     order = Result(status=NOT_RESOLVED, note="a distance is within its noise of zero")
-    if resolved and gaps.all():
+    if survey.paths < LEAST_PATHS:
+        order = order._replace(note=f"it takes {LEAST_PATHS:,} paths to trust a standard error")
+    elif resolved and gaps.all():
         order = _order(slope, error)
     return [order, *map(Result, gaps.tolist(), np.sqrt(covariance.diagonal()).tolist())]
 
 
 def _order(slope: float, error: float) -> Result:
-    if slope <= RESOLVED * error:
-        note = f"the error does not clearly shrink with the step: its slope is {slope:.2f}"
-        return Result(status=NOT_CONVERGING, note=note)
-    return Result(float(slope), float(error))
+    if slope > RESOLVED * error:
+        return Result(float(slope), float(error))
+    note = (
+        f"the error does not clearly shrink with the step: its slope is {with_error(slope, error)}"
+    )
+    return Result(
+        status=NOT_CONVERGING if slope + RESOLVED * error < NEAR else NOT_RESOLVED, note=note
+    )
