@@ -20,6 +20,11 @@ def with_error(value: float, se: float) -> str:
     return f"{value:.{places}f} ± {se:.{places}f}" if places < 10 else f"{value:.4g} ± {se:.1g}"
 
 
+def order_with_error(order: float, error: float) -> str:
+    """`order ± error` to three places. The error is rounded up, so that none is shown as zero."""
+    return f"{order:.3f} ± {math.ceil(1000 * error) / 1000:.3f}"
+
+
 def significant(value: float, error: float) -> str:
     """`value` to three digits, or to fewer if its error leaves the third in doubt."""
     if abs(value) <= error or value == 0:

@@ -69,7 +69,7 @@ def level_counts(counts: Iterable[int]) -> list[int]:
 class CoupledIncrements:
     """Level `r` has `counts[r]` steps; this block's lie in the rows `spans[r]` of `increments`.
 
-    `with_areas`, their Lévy areas lie in the same rows of `areas`. Without, nothing may read those.
+    If `with_areas` is set, their Lévy areas lie in the same rows of `areas`.
     """
 
     def __init__(self, counts: Iterable[int], with_areas: bool = False) -> None:

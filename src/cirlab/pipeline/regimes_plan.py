@@ -64,6 +64,7 @@ class RegimesPlan:
         """Roughly how long that takes, in minutes. A Lévy area multiplies the quadrature's work."""
         settings = self.points(digest).settings
         scheme, survey = self._schemes[settings["label"]], Survey(**settings["survey"])
+        # Each count is run with its double, and each step is mirrored for the control variate.
         steps = 4 * sum(STEP_COUNTS) * scheme.relative_cost * survey.paths
         quadratures = (len(survey.dts) + len(STEP_COUNTS)) * (2 if scheme.uses_area else 1)
         seconds = steps * SECONDS_PER_STEP + quadratures * _SECONDS_PER_QUADRATURE

@@ -21,7 +21,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
-from cirlab.base.formatting import Z95
+from cirlab.base.formatting import Z95, order_with_error
 from cirlab.results.style import (
     GUIDE,
     NOISE,
@@ -257,5 +257,4 @@ def order_text(run: xr.Dataset, name: str = "order") -> str:
     """A fitted order with its standard error."""
     if not run[f"{name}_resolved"]:
         return "within noise"
-    # Rounded up, so that no uncertainty is shown as zero.
-    return f"{run[name].item():.3f} ± {np.ceil(1000 * run[f'{name}_se'].item()) / 1000:.3f}"
+    return order_with_error(run[name].item(), run[f"{name}_se"].item())

@@ -1,6 +1,7 @@
 """The orders against δ, and the maps of the long-run bias. Sizes are fixed, in inches."""
 
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from matplotlib.patheffects import withStroke
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import Z95
+from cirlab.experiments.audit.evidence import PAPER_MODELS
 from cirlab.experiments.regimes import (
     BIASES,
     CHANGES_SIGN,
@@ -26,6 +28,7 @@ from cirlab.experiments.regimes import (
     NOT_APPLICABLE,
     NOT_CONVERGING,
     NOT_RESOLVED,
+    ORDERS,
     SOUND,
     STEP_COUNTS,
 )
@@ -37,7 +40,7 @@ WIDTH = 7.4
 DELTA = "δ = 4αμ/σ²"
 
 # The models of the paper, whose experiments on moments take steps of 1/8.
-_PAPER_POINTS = [(m.delta, m.alpha / 8) for m in (CIR(0.43, 0.06, 0.15, 0), CIR(0.5, 0.5, 1, 0))]
+_PAPER_POINTS = [(model.delta, model.alpha / 8) for model in starmap(CIR, PAPER_MODELS.values())]
 
 _FELLER: Look = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 _BOUND: Look = {"color": "black", "linestyle": (0, (5, 2)), "linewidth": 1.1, "zorder": 6}
@@ -64,8 +67,7 @@ _NORM, _COLOURS = BoundaryNorm(_BOUNDS, len(_SHADES), extend="both"), ListedColo
 def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """Strong and weak orders side by side, each above rows for the points that have no slope."""
     runs = _runs(datasets, "strong_order")
-    kinds = {"strong_order": ("strong_order_se", Z95), "weak_order": ("weak_order_error", 1)}
-    found = {status for run in runs for name in kinds for status in run[f"{name}_status"].values}
+    found = {status for run in runs for name in ORDERS for status in run[f"{name}_status"].values}
     rows = [s for s in (EXACT, CHANGES_SIGN, NOT_RESOLVED, NOT_CONVERGING, FAILED) if s in found]
     keys = [
         (Line2D([], [], **_look(run)), _title(run) + f", {_UNITS}" * bool(run["depends_on_units"]))
@@ -76,7 +78,8 @@ def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     legend, strip = 0.16 * -(-len(keys) // across) + 0.3, 0.15 * len(rows)
     figure = Figure((WIDTH, legend + strip + 3.55))
 
-    for left, (name, (error, factor)) in zip((0.95, 4.3), kinds.items(), strict=True):
+    for left, (name, error) in zip((0.95, 4.3), ORDERS.items(), strict=True):
+        factor = Z95 if error.endswith("_se") else 1
         axes = _panel(figure, left, legend + 0.45 + strip + 0.06, 3.0, 2.75)
         lowest = _panel(figure, left, legend + 0.45, 3.0, strip) if rows else axes
         for index, run in enumerate(runs):
@@ -191,9 +194,10 @@ def _title(run: xr.Dataset) -> str:
 
 
 def _look(run: xr.Dataset, **changes: Any) -> Look:
-    unsound = {"linestyle": (0, (1, 1)), "alpha": 0.45} if run["depends_on_units"] else {}
-    # Many lines coincide, and a hollow marker lets those beneath it show.
-    hollow = (
-        {"markerfacecolor": "none", "markersize": 6} if "markerfacecolor" in look_of(run) else {}
-    )
-    return look_of(run) | unsound | hollow | changes
+    look = look_of(run) | changes
+    if run["depends_on_units"]:
+        look = {"linestyle": (0, (1, 1))} | look | {"alpha": 0.45}
+    if "markerfacecolor" in look:
+        # Many lines coincide, and a marker with no fill lets those beneath it show.
+        look |= {"markerfacecolor": "none", "markersize": 6}
+    return look

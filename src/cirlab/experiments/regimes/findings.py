@@ -10,10 +10,8 @@ import xarray as xr
 
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import listed, with_error
-from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, SOUND
-
-# An order this close to 1 counts as 1, as it does in the verdicts on the paper's claims.
-_NEAR_ONE = 0.1
+from cirlab.experiments.audit.evidence import NEAR
+from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, ORDERS, SOUND
 
 # Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
 # about 4.
@@ -46,13 +44,13 @@ def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[str]:
             holds.append(f"Its long-run {words} is exact at {deltas_in_words(exact)}.")
         if (biased := applies & ~exact).any():
             stops.append(_bias_in_words(run, name, biased))
-    for kind, error in (("weak", "weak_order_error"), ("strong", "strong_order_se")):
-        order, subject = run[f"{kind}_order"], f"Its {kind} order is"
-        if (near := abs(order - 1) <= _NEAR_ONE).any():
-            holds.append(f"{subject} within {_NEAR_ONE} of 1 at {deltas_in_words(near)}.")
-        if (far := abs(order - 1) > _NEAR_ONE).any():
+    for name, error in ORDERS.items():
+        order, subject = run[name], f"Its {name.replace('_', ' ')} is"
+        if (near := abs(order - 1) <= NEAR).any():
+            holds.append(f"{subject} within {NEAR} of 1 at {deltas_in_words(near)}.")
+        if (far := abs(order - 1) > NEAR).any():
             worst = run.isel(delta=int(np.nanargmax(abs(order.values - 1))))
-            found = with_error(worst[f"{kind}_order"].item(), worst[error].item())
+            found = with_error(worst[name].item(), worst[error].item())
             stops.append(
                 f"{subject} not near 1 at {deltas_in_words(far)}; "
                 f"at δ = {worst['delta'].item():g} it is {found}."

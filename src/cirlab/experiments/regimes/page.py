@@ -3,20 +3,18 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
-from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, SOUND
+from cirlab.base.formatting import order_with_error
+from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, ORDERS, SOUND
 from cirlab.experiments.regimes.findings import deltas_in_words
 from cirlab.results.pages import Captions, render
-
-_ORDERS = {"strong_order": "strong_order_se", "weak_order": "weak_order_error"}
 
 
 def regimes_page(data: xr.Dataset, images: Sequence[Path], captions: Captions) -> str:
     """The page as HTML, from the maps and the orders together."""
     findings = [line.split(": ", 1) for line in data.attrs["summary"].splitlines()]
-    tables = {name: _table(data, name, error) for name, error in _ORDERS.items()}
+    tables = {name: _table(data, name, error) for name, error in ORDERS.items()}
     marked = list(_marked(data))
     return render(
         "regimes.html", images, captions, data=data, findings=findings, tables=tables, marked=marked
@@ -27,22 +25,19 @@ def _table(data: xr.Dataset, name: str, error: str) -> dict[str, list[str]]:
     """By scheme, the text of a cell for each δ."""
 
     def cell(value: float, width: float, status: str) -> str:
-        if status != SOUND:
-            return "–" if status == NOT_APPLICABLE else status
-        # Rounded up, so that no uncertainty is shown as zero.
-        return f"{value:.3f} ± {np.ceil(1000 * width) / 1000:.3f}"
+        if status == SOUND:
+            return order_with_error(value, width)
+        return "–" if status == NOT_APPLICABLE else status
 
-    rows = zip(
-        *(data[key].values for key in ("scheme", name, error, f"{name}_status")), strict=True
-    )
-    return {str(label): list(map(cell, *columns)) for label, *columns in rows}
+    columns = (data[key].values for key in ("scheme", name, error, f"{name}_status"))
+    return {str(label): list(map(cell, *rows)) for label, *rows in zip(*columns, strict=True)}
 
 
 def _marked(data: xr.Dataset) -> Iterator[tuple[str, ...]]:
     """The scheme, the result, its status, the values of δ and the first note, for each mark."""
     titles = {name: f"long-run {words}" for name, words in BIASES.items()}
     for label in data["scheme"].values:
-        for name in (*BIASES, *_ORDERS):
+        for name in (*BIASES, *ORDERS):
             status, notes = (data[f"{name}_{end}"].sel(scheme=label) for end in ("status", "note"))
             for kind in sorted(set(status.values.flat) - {SOUND, EXACT}):
                 found = status == kind

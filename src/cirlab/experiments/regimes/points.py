@@ -46,10 +46,10 @@ _ORDER_DTS = 1 / np.array(STEP_COUNTS)
 
 # The errors to aim at: an absolute one, and a share of a larger bias. A slope needs few digits, but
 # must see the tiny errors of a scheme of order 2.
-_LONG_RUN_ACCURACY, _WEAK_ACCURACY = (EXACT_TO / 10, 1e-4), (1e-11, 1e-3)
-# A rough scheme would take long to reach those. So its rule first gets only this many points, and
-# if that is not enough for the map, a second try aims lower.
-_FIRST_POINTS = 60_000
+_WEAK_ACCURACY = 1e-11, 1e-3
+# A long-run value first aims at the first pair, with few points in its rule. A rough scheme may
+# miss even the second pair, which the map needs. It then tries for that one, with all the points.
+_LONG_RUN_ACCURACIES, _FIRST_POINTS = ((EXACT_TO / 10, 1e-4), (LEAST_BIAS / 2, 1e-3)), 60_000
 # A bias with a larger share than this in its error might belong in another colour of the map.
 _ROUGHEST = 0.1
 
@@ -108,15 +108,14 @@ def _long_run(scheme: Scheme, model: CIR, dt: float) -> list[Result]:
     _require_applies(scheme, model, [dt], by_quadrature=True)
     if scheme.has_exact_law:
         return [Result(0.0, 0.0)] * len(BIASES)
-    run, (absolute, share) = LongRun(model, scheme, dt), _LONG_RUN_ACCURACY
-    variance = model.long_run_variance
+    run, variance = LongRun(model, scheme, dt), model.long_run_variance
     laplace = math.exp(-math.log1p(variance) / variance)
 
     def limit(payoff: Callable[[Floats], Floats], exact: float) -> Estimate:
-        found = run.limit(
-            Functional(payoff, Accuracy(absolute * exact, share, exact)), _FIRST_POINTS
+        wanted, enough = (
+            Accuracy(size * exact, share, exact) for size, share in _LONG_RUN_ACCURACIES
         )
-        enough = Accuracy(LEAST_BIAS * exact / 2, _ROUGHEST / 100, exact)
+        found = run.limit(Functional(payoff, wanted), _FIRST_POINTS)
         if found.error <= enough.at(found.value):
             return found
         return run.limit(Functional(payoff, enough))
@@ -175,7 +174,7 @@ def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Result:
     scale, centre = map(float, model.chi2_parameters(1.0, model.x0))
     exact = math.exp(-model.delta / 2 * math.log1p(2 * scale) - scale * centre / (1 + 2 * scale))
     functional = Functional(_decay, Accuracy(*_WEAK_ACCURACY, exact))
-    return _bias(Chain(model, scheme, 1.0, steps).solve([functional])[0][0], exact)
+    return _bias(Chain(model, scheme, 1.0, steps).expect(functional), exact)
 
 
 def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:

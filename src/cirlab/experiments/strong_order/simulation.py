@@ -63,6 +63,7 @@ class StrongOrder(Design):
     @property
     def steps_per_path(self) -> float:
         areas = self.reference == "foster" or any(s.uses_area for s in self.schemes.values())
+        # Drawing and joining the areas of the reference's steps is most of the further work.
         return super().steps_per_path + (5 if areas else 2) * self.finest_count
 
     @property
