@@ -187,11 +187,15 @@ def test_a_failing_point_stops_nothing():
         np.testing.assert_allclose(own[name], ours[name], rtol=1e-8)
 
 
-@pytest.mark.parametrize(("delta", "dt"), [(0.25, 1 / 16), (0.25, 1 / 2), (1, 1)])
+@pytest.mark.parametrize(("delta", "dt"), [(0.25, 1 / 16), (0.25, 1 / 2), (1, 1), (0.01, 1)])
 def test_an_infinite_expectation_is_never_sound(delta, dt):
     """HM's negative tail is too heavy for E exp(−X) when δ < 2."""
     found = long_run(cirlab.scheme("HM"), delta, dt)
     assert [each.status for each in found] == ["sound", "sound", "does not converge"]
+
+
+def test_a_weak_error_that_overflows_is_no_failure_of_the_scheme():
+    assert points._weak(cirlab.scheme("HM"), unit_model(0.01))[0].status == "does not converge"
 
 
 def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():

@@ -23,6 +23,10 @@ class DivergesError(NotFiniteError):
         return DIVERGES
 
 
+class PayoffError(NotFiniteError):
+    """A payoff is not finite at a state that the scheme reaches."""
+
+
 class BlindError(NotFiniteError):
     """The quadrature cannot see enough to give a value, though a sample of paths may."""
 

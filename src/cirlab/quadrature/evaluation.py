@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import NotFiniteError
 from cirlab.engine.compiler import kernel
-from cirlab.quadrature import Functional, Steps
+from cirlab.quadrature import Functional, PayoffError, Steps
 from cirlab.quadrature.grid import ONE_JUMP
 from cirlab.quadrature.transition import Numbers, Transition, interpolate
 
@@ -128,7 +127,7 @@ class Evaluation:
         chances = np.abs(mass[transition.rows]) * transition.rule.weight
         chances[np.isfinite(payoff(ends))] = 0
         if chances.sum() > NEGLIGIBLE or not finite[:-1].any():
-            raise NotFiniteError(f"the payoff is not finite at x = {ends[chances.argmax()]:.3g}")
+            raise PayoffError(f"the payoff is not finite at x = {ends[chances.argmax()]:.3g}")
         nodes = transition.grid.nodes
         return np.append(np.interp(nodes, nodes[finite[:-1]], values[:-1][finite[:-1]]), 0.0)
 

@@ -32,7 +32,7 @@ from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
 from cirlab.payoffs.base import needs_sampling
-from cirlab.quadrature import Accuracy, Estimate, Functional
+from cirlab.quadrature import DIVERGES, Accuracy, Estimate, Functional, PayoffError, missing
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
 from cirlab.results.convergence import RESOLVED, fit_order, mean_and_covariance, noise_free_order
@@ -103,6 +103,14 @@ def _decay(x: Floats) -> Floats:
     return np.exp(-x)
 
 
+def _unless_overflowing(work: Callable[..., Estimate], *arguments: Any) -> Estimate:
+    """A state far below zero overflows exp(−x), which is no failure of the scheme."""
+    try:
+        return work(*arguments)
+    except PayoffError:
+        return missing(DIVERGES)
+
+
 def _long_run(scheme: Scheme, model: CIR, dt: float) -> list[Result]:
     """The three biases, as shares of the gamma law's values."""
     _require_applies(scheme, model, [dt], by_quadrature=True)
@@ -125,7 +133,7 @@ def _long_run(scheme: Scheme, model: CIR, dt: float) -> list[Result]:
         # About the scheme's own mean, whose error then matters only squared.
         square = limit(lambda x: (x - mean.value) ** 2, variance)
         square = square._replace(error=square.error + mean.error**2)
-    pairs = (mean, 1.0), (square, variance), (limit(_decay, laplace), laplace)
+    pairs = (mean, 1.0), (square, variance), (_unless_overflowing(limit, _decay, laplace), laplace)
     return [_bias(found, exact, unit=exact) for found, exact in pairs]
 
 
@@ -174,7 +182,7 @@ def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Result:
     scale, centre = map(float, model.chi2_parameters(1.0, model.x0))
     exact = math.exp(-model.delta / 2 * math.log1p(2 * scale) - scale * centre / (1 + 2 * scale))
     functional = Functional(_decay, Accuracy(*_WEAK_ACCURACY, exact))
-    return _bias(Chain(model, scheme, 1.0, steps).expect(functional), exact)
+    return _bias(_unless_overflowing(Chain(model, scheme, 1.0, steps).expect, functional), exact)
 
 
 def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
