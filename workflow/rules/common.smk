@@ -53,6 +53,14 @@ def results_of(experiment):
     return lambda wildcards: files(*plan.datasets(experiment), *plan.figures(experiment))
 
 
+def regimes_results(wildcards):
+    """The page on the regimes, and all that it is made from."""
+    try:
+        return files(regimes.page(), *regimes.page().inputs)
+    except CirlabError as error:
+        sys.exit(f"Config error: {error}")
+
+
 def merged_sums(experiment):
     """The sums over all the paths of an experiment's simulation."""
     return lambda wildcards: files(*plan.dataset(experiment, wildcards.model).inputs, ending=".npz")

@@ -1,14 +1,6 @@
 import math
 
 
-def regimes_results(wildcards):
-    """The page, and all that it is made from."""
-    try:
-        return files(regimes.page(), *regimes.page().inputs)
-    except CirlabError as error:
-        sys.exit(f"Config error: {error}")
-
-
 rule regimes:
     """The paper's questions for every CIR model: long-run maps, and orders against δ."""
     input:
