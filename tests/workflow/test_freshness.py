@@ -13,6 +13,7 @@ import cirlab
 from cirlab.advice.design import Comparison
 from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.plan import Plan
+from cirlab.pipeline.regimes_plan import RegimesPlan
 
 from common import PAR1, ROOT
 from harness import WEAK, Workflow, copy_project, edit, tiny
@@ -217,10 +218,11 @@ def test_the_claims_and_the_report_follow_without_snakemake_s_records(tmp_path):
     assert "Sent by cirlab" in report.read_text("utf-8")
 
 
-def test_both_pages_depend_on_every_template():
+def test_all_pages_depend_on_every_template():
     plan, templates = Plan({}, ROOT), set(ROOT.glob("src/cirlab/results/templates/*"))
-    assert len(templates) == 5
-    assert templates < plan.report().code.keys() & AdvicePlan(plan).page().code.keys()
+    assert len(templates) == 6
+    for page in plan.report(), AdvicePlan(plan).page(), RegimesPlan(plan).page():
+        assert templates < page.code.keys()
 
 
 @pytest.mark.parametrize(
