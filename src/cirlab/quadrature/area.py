@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,58 +18,74 @@ _CAUTION = 2
 _LEAST_SHARE = 1 / 30
 
 
-@np.errstate(all="ignore")  # an overflow is reported as a divergence
-def refine_area(
-    functionals: Sequence[Functional],
-    found: Sequence[Estimate] | None,
-    transition: Transition,
-    on: Callable[[Grid, int, int], Transition],
-    steps: int,
-) -> tuple[list[Estimate], Transition]:
-    """Take more points in the area until the values settle, and add that error to those `found`.
+class _Value(NamedTuple):
+    """A functional's value at the `end`, and `all` the values that its error must hold for."""
 
-    Before a grid is refined, nothing is `found` yet, and only the transition is of use.
-    """
-    at_level = partial(on, transition.grid, transition.panels)
-    history = [_values(at_level(transition.area_level - k), functionals, steps)[1] for k in (2, 1)]
-    while True:
-        evaluations, values = _values(transition, functionals, steps)
-        found = found or [Estimate(each.value, 0.0) for each in evaluations]
-        history.append(values)
-        gaps = list(map(_gap, *history[-3:]))
-        # More points are no use once the grid's error is the larger one.
-        unsettled = [
-            gap > max(each.accuracy.at(old.value), old.error)
-            for gap, each, old in zip(gaps, functionals, found, strict=True)
-        ]
-        level = transition.area_level + 1
-        has_room = level < len(AREA_POINTS) and 2 * len(transition.rows) <= MOST_POINTS
-        if not (any(unsettled) and has_room):
-            return list(map(_with_gap, found, evaluations, gaps, unsettled)), transition
-        transition = at_level(level)
+    end: Any
+    all: Any
+    never_negative: bool
 
 
-def _values(
-    transition: Transition, functionals: Sequence[Functional], steps: int
-) -> tuple[list[Evaluation], list[Any]]:
-    """Each functional's evaluation, and all the values that its error must hold for."""
-    evaluations = [Evaluation(transition, each, steps) for each in functionals]
-    return evaluations, [
-        at_every_step(transition, [each.functional], steps)
-        if each.functional.every_step
-        else each.value
-        for each in evaluations
-    ]
+class AreaLevels:
+    """Functionals under finer and finer rules over the area. `on` makes a step for each."""
+
+    def __init__(
+        self,
+        functionals: Sequence[Functional],
+        on: Callable[[Grid, int, int], Transition],
+        steps: int,
+    ) -> None:
+        self._functionals, self._on, self._steps = functionals, on, steps
+        self._known: dict[tuple[Grid, int], list[_Value]] = {}
+
+    @np.errstate(all="ignore")  # an overflow is reported as a divergence
+    def refine(
+        self, found: Sequence[Estimate] | None, transition: Transition
+    ) -> tuple[list[Estimate], Transition]:
+        """Take more points until the values settle, and add that error to those `found`.
+
+        Before a grid is refined, nothing is `found` yet, and only the transition is of use.
+        """
+        while True:
+            level = transition.area_level
+            *coarser, values = (self._values(transition, level - back) for back in (2, 1, 0))
+            found = found or [Estimate(each.end, 0.0) for each in values]
+            gaps = list(map(_gap, *coarser, values))
+            # More points are no use once the grid's error is the larger one.
+            unsettled = [
+                gap > max(each.accuracy.at(old.value), old.error)
+                for gap, each, old in zip(gaps, self._functionals, found, strict=True)
+            ]
+            has_room = level + 1 < len(AREA_POINTS) and 2 * len(transition.rows) <= MOST_POINTS
+            if not (any(unsettled) and has_room):
+                return list(map(_with_gap, found, values, gaps, unsettled)), transition
+            transition = self._on(transition.grid, transition.panels, level + 1)
+
+    def _values(self, step: Transition, level: int) -> list[_Value]:
+        """On the grid of `step`, at this level."""
+        if (key := (step.grid, level)) not in self._known:
+            if level != step.area_level:
+                step = self._on(step.grid, step.panels, level)
+            self._known[key] = [_value(step, each, self._steps) for each in self._functionals]
+        return self._known[key]
 
 
-def _gap(first: Any, second: Any, third: Any) -> float:
+def _value(step: Transition, functional: Functional, steps: int) -> _Value:
+    found = Evaluation(step, functional, steps)
+    every = at_every_step(step, [functional], steps) if functional.every_step else found.value
+    return _Value(found.value, every, found.never_negative)
+
+
+def _gap(first: _Value, second: _Value, third: _Value) -> float:
     """The error of the values at the third of three levels."""
-    changes = np.maximum(np.abs(third - second), _LEAST_SHARE * np.abs(second - first))
+    changes = np.maximum(
+        np.abs(third.all - second.all), _LEAST_SHARE * np.abs(second.all - first.all)
+    )
     return _CAUTION * float(changes.max())
 
 
-def _with_gap(old: Estimate, last: Evaluation, gap: float, unsettled: bool) -> Estimate:
+def _with_gap(old: Estimate, last: _Value, gap: float, unsettled: bool) -> Estimate:
     if not math.isfinite(old.error + gap):
         return Estimate(math.nan, math.inf, DIVERGES)
-    found = Estimate(last.value, old.error + gap, UNRESOLVED if unsettled else old.note)
+    found = Estimate(last.end, old.error + gap, UNRESOLVED if unsettled else old.note)
     return found.not_negative() if last.never_negative else found

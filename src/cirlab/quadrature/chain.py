@@ -20,7 +20,7 @@ from cirlab.quadrature import (
     Functional,
     TooLargeError,
 )
-from cirlab.quadrature.area import refine_area
+from cirlab.quadrature.area import AreaLevels
 from cirlab.quadrature.atoms import fit_for_atoms
 from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation, at_every_step
 from cirlab.quadrature.grid import Grid, to_root
@@ -147,11 +147,11 @@ class Chain:
             return self._refine_grid(functionals, start, most_points)
         # The grid and the rule over the area may each use half of the error allowed.
         halved = [each._replace(accuracy=each.accuracy.halved()) for each in functionals]
+        levels = AreaLevels(halved, self.on, self.steps)
         # Too few points in the area would give the solution false kinks, for the grid to chase.
-        start = refine_area(halved, None, start, self.on, self.steps)[1]
+        start = levels.refine(None, start)[1]
         most_points = min(most_points * AREA_POINTS[start.area_level], MOST_POINTS)
-        found, best = self._refine_grid(halved, start, most_points)
-        return refine_area(halved, found, best, self.on, self.steps)
+        return levels.refine(*self._refine_grid(halved, start, most_points))
 
     def _refine_grid(
         self, functionals: Sequence[Functional], transition: Transition, most_points: int
