@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 #: Standard errors in the half-width of a 95% interval.
 Z95 = 1.959963984540054
 
@@ -22,7 +24,7 @@ def with_error(value: float, se: float) -> str:
 
 def order_with_error(order: float, error: float) -> str:
     """`order ± error` to three places. The error is rounded up, so that none is shown as zero."""
-    return f"{order:.3f} ± {math.ceil(1000 * error) / 1000:.3f}"
+    return f"{order:.3f} ± {np.ceil(1000 * error) / 1000:.3f}"
 
 
 def significant(value: float, error: float) -> str:

@@ -13,7 +13,6 @@ from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.errors import CirlabError, NotApplicableError
 from cirlab.base.formatting import with_error
 from cirlab.engine.threads import in_order
-from cirlab.experiments.audit.evidence import NEAR
 from cirlab.experiments.regimes import (
     BIASES,
     CHANGES_SIGN,
@@ -52,6 +51,8 @@ _WEAK_ACCURACY = 1e-11, 1e-3
 _LONG_RUN_ACCURACIES, _FIRST_POINTS = ((EXACT_TO / 10, 1e-4), (LEAST_BIAS / 2, 1e-3)), 60_000
 # A bias with a larger share than this in its error might belong in another colour of the map.
 _ROUGHEST = 0.1
+# A slope that is not clearly above zero, and is surely below this, shows no convergence.
+_FLAT_SLOPE = 0.1
 
 
 def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> list[Point]:
@@ -207,6 +208,5 @@ def _order(slope: float, error: float) -> Result:
     note = (
         f"the error does not clearly shrink with the step: its slope is {with_error(slope, error)}"
     )
-    return Result(
-        status=NOT_CONVERGING if slope + RESOLVED * error < NEAR else NOT_RESOLVED, note=note
-    )
+    flat = slope + RESOLVED * error < _FLAT_SLOPE
+    return Result(status=NOT_CONVERGING if flat else NOT_RESOLVED, note=note)
