@@ -19,10 +19,10 @@ _LEAST_SHARE = 1 / 30
 
 
 class _Value(NamedTuple):
-    """A functional's value at the `end`, and `all` the values that its error must hold for."""
+    """A functional's value at the `end`. Its error must hold for all the `judged` values."""
 
     end: Any
-    all: Any
+    judged: Any
     never_negative: bool
 
 
@@ -79,7 +79,7 @@ def _value(step: Transition, functional: Functional, steps: int) -> _Value:
 def _gap(first: _Value, second: _Value, third: _Value) -> float:
     """The error of the values at the third of three levels."""
     changes = np.maximum(
-        np.abs(third.all - second.all), _LEAST_SHARE * np.abs(second.all - first.all)
+        np.abs(third.judged - second.judged), _LEAST_SHARE * np.abs(second.judged - first.judged)
     )
     return _CAUTION * float(changes.max())
 
