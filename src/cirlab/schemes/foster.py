@@ -17,7 +17,7 @@ class Foster(Scheme):
     """
 
     method = "foster"
-    source = "Foster, dos Reis and Strange, on high order splitting methods"
+    source = "Foster, dos Reis and Strange, arXiv:2210.17543"
     needs = "σ² ≤ 4αμ"
     weak_order = "2 measured; 4 for the mean and variance"
     strong_order = "3/2 measured for large δ"
