@@ -16,6 +16,7 @@ import xarray as xr
 from cirlab.advice.design import Comparison
 from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import NotFiniteError
+from cirlab.base.units import NUMBER, SECONDS
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Increments, PathStepper
@@ -43,8 +44,12 @@ def measure_cost(design: Comparison) -> xr.Dataset:
     # For normal noise, the median's standard error is 1.86 median deviations over √n.
     error = 1.86 * np.median(np.abs(unit - np.median(unit))) / math.sqrt(ROUNDS)
     meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
-    variables = estimate("cost", "scheme dt", work * np.median(unit), work * error, meaning)
-    variables["work"] = variable("scheme dt", work, "cost of a path, in steps of θ-Milstein")
+    variables = estimate(
+        "cost", "scheme dt", work * np.median(unit), work * error, meaning, SECONDS
+    )
+    variables["work"] = variable(
+        "scheme dt", work, "cost of a path, in steps of θ-Milstein", NUMBER
+    )
     return frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]].assign(variables)
 
 

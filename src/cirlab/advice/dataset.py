@@ -105,25 +105,29 @@ def _variables(
         values[place], errors[place], notes[place] = found.get(label, missing(""))
     biases, errors = values - exact.value, np.where(np.isnan(values), np.nan, errors + exact.error)
     error_name = f"standard error of {name} if sampled, else its quadrature's error"
+    units = payoff.value_units
 
     variables = {
-        f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon"),
-        name: variable(CELL, biases, f"the scheme's {payoff.title} minus exact_{label}"),
-        f"{name}_se": variable(CELL, errors, error_name),
+        f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon", units),
+        name: variable(CELL, biases, f"the scheme's {payoff.title} minus exact_{label}", units),
+        f"{name}_se": variable(CELL, errors, error_name, units),
         f"{label}_note": variable(CELL, notes.astype(str), f"why {name} is NaN, or is rough"),
     }
     if isinstance(payoff, Law):
         bound = noise_bound(design.paths)
-        variables[f"{name}_noise"] = variable("", bound, f"95% bound on a sample's error in {name}")
+        meaning = f"95% bound on a sample's error in {name}"
+        variables[f"{name}_noise"] = variable("", bound, meaning, units)
     elif noisy:
         least = payoff.spread(model, horizon) / math.sqrt(design.paths)
-        variables[f"{name}_model_se"] = variable("", least, "standard error under the exact law")
+        meaning = "standard error under the exact law"
+        variables[f"{name}_model_se"] = variable("", least, meaning, units)
     if noisy and any(scheme.has_exact_law for scheme in design.schemes.values()):
         known = np.full(values.shape, np.nan)
         for place in cells:
             if (case := design.case(*place)).scheme.has_exact_law and np.isfinite(values[place]):
                 known[place] = payoff.with_exact_steps(case).value - exact.value
-        variables[f"{name}_closed_form"] = variable(CELL, known, f"true {name} of exact steps")
+        meaning = f"true {name} of exact steps"
+        variables[f"{name}_closed_form"] = variable(CELL, known, meaning, units)
     if isinstance(payoff, HestonPayoff):
         log_steps = [f"the {payoff.rule_for(s, model)} log step" for s in design.schemes.values()]
         variables[f"{label}_pairing"] = variable("scheme", log_steps, "what each scheme ran with")

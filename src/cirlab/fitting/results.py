@@ -10,6 +10,7 @@ from scipy import special
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import at
+from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.fitting.likelihood import Fit, fit
 from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
@@ -93,11 +94,13 @@ class FileFit:
             "estimate": variable("parameter", [summary[name] for name in intervals], "estimate"),
             "lower": variable("parameter", list(lower), "lower end of the 95% interval"),
             "upper": variable("parameter", list(upper), "upper end of the 95% interval"),
-            "year": variable("year", self._years(), "time of the observation, in years"),
-            "rate": variable("year", rates, "rate as a fraction, after any shift"),
-            "step": variable("transition", steps, "time to the next rate, in years"),
-            "probability": variable("transition", below, "fitted chance of a lower next rate"),
-            "normal_score": variable("transition", score, "normal quantile of probability"),
+            "year": variable("year", self._years(), "time of the observation, in years", YEARS),
+            "rate": variable("year", rates, "rate as a fraction, after any shift", OF_X),
+            "step": variable("transition", steps, "time to the next rate, in years", YEARS),
+            "probability": variable(
+                "transition", below, "fitted chance of a lower next rate", NUMBER
+            ),
+            "normal_score": variable("transition", score, "normal quantile of probability", NUMBER),
         }
         summary |= {name: json.dumps(summary[name]) for name in ("warnings", "notes")}
         attributes = {"title": "maximum-likelihood fit", **summary, **describe_run(model)}

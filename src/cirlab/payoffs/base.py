@@ -127,6 +127,8 @@ class Payoff:
     precision: ClassVar[float] = 1e-10
     #: It is a price, whose bias is shown in its own units and not as a share.
     is_price: ClassVar[bool] = False
+    #: The `units` of its value in a dataset. They are unknown if a currency or a user decides.
+    value_units: ClassVar[str] = ""
     #: How many numbers `sums` returns.
     sum_count: ClassVar[int] = 2
     #: It reads the path at this many evenly spaced times. A kind may make it an option.

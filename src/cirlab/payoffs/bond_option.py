@@ -10,6 +10,7 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
+from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form, option
 from cirlab.payoffs.terminal import Terminal
@@ -22,6 +23,7 @@ class BondCall(Terminal):
     """The right to buy, at the horizon and for `strike`, a bond that pays 1 at `maturity`."""
 
     kind = "bond_call"
+    value_units = NUMBER
     is_price = True
     precision = 1e-8
     discounted = True

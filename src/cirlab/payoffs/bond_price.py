@@ -3,6 +3,7 @@
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
@@ -14,6 +15,7 @@ class BondPrice(Terminal):
     """E exp(−∫X), the price of a bond that pays 1 at the horizon."""
 
     kind = "bond_price"
+    value_units = NUMBER
     discounted = True
 
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:

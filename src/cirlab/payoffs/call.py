@@ -9,6 +9,7 @@ import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
+from cirlab.base.units import OF_X
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form, option
 from cirlab.payoffs.terminal import Terminal
@@ -21,6 +22,7 @@ class Call(Terminal):
     """E (X − strike)⁺, not discounted."""
 
     kind = "call"
+    value_units = OF_X
     is_price = True
     precision = 1e-8
     sign: ClassVar[int] = 1

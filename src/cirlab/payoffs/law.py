@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, sample_mean
 from cirlab.quadrature import Accuracy, Estimate
@@ -36,6 +37,7 @@ class Law(Payoff):
     """The Kolmogorov distance to the exact law at the horizon, over a grid of its quantiles."""
 
     kind = "law"
+    value_units = NUMBER
     precision = 5e-3
     sum_count = BINS
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import Block, Case, Paths, PathTerms, Payoff, power_sums, sample_mean
 from cirlab.quadrature import Accuracy, Estimate, Functional
@@ -12,6 +13,7 @@ class NegativeFraction(Payoff):
     """The share of all the values along the paths that are below zero. The model has none."""
 
     kind = "negative_fraction"
+    value_units = NUMBER
     precision = 1e-4
 
     @property

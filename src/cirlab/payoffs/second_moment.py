@@ -1,6 +1,7 @@
 """The second moment."""
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import OF_X_SQUARED
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
@@ -11,6 +12,7 @@ class SecondMoment(Terminal):
     """E X² at the horizon."""
 
     kind = "second_moment"
+    value_units = OF_X_SQUARED
 
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         return x * x

@@ -3,6 +3,7 @@
 import math
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import OF_X_SQUARED
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Paths, Payoff, closed_form, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
@@ -13,6 +14,7 @@ class Variance(Payoff):
     """The variance of X at the horizon."""
 
     kind = "variance"
+    value_units = OF_X_SQUARED
     precision = 1e-9
     sum_count = 4
 

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import OF_X
 from cirlab.model import CIR
 from cirlab.payoffs.base import Block, Case, Paths, PathTerms, power_sums
 from cirlab.payoffs.heston.affine import exact_moments
@@ -30,6 +31,7 @@ class VarianceSwap(HestonPayoff):
     """The expected realised variance a year, from evenly spaced fixings. It is not discounted."""
 
     kind = "variance_swap"
+    value_units = OF_X
     precision = 1e-8
 
     fixings: int = fixings_option()

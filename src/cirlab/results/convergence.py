@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
+from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.results.datasets import estimate, variable
 from cirlab.simulation.design import Design
 
@@ -83,8 +84,8 @@ class Convergence:
         order_name = f"least-squares slope of log |error{suffix}| on log dt"
         resolved_name = f"every error{suffix} is clear of its noise, so order{suffix} has meaning"
         return {
-            **estimate(f"error{suffix}", "scheme dt", self.errors, spread, long_name),
-            **estimate(f"order{suffix}", "scheme", slopes, slope_errors, order_name),
+            **estimate(f"error{suffix}", "scheme dt", self.errors, spread, long_name, OF_X),
+            **estimate(f"order{suffix}", "scheme", slopes, slope_errors, order_name, NUMBER),
             f"order{suffix}_resolved": variable("scheme", resolved.astype(bool), resolved_name),
         }
 
@@ -95,9 +96,10 @@ class Convergence:
         slopes, errors, _ = np.stack(pairs, axis=-1)
         middles = np.sqrt(dts[:-1] * dts[1:])
         long_name = "slope of the error between two neighbouring step sizes"
+        middle_name = "geometric mean of two step sizes"
         return {
-            "dt_between": variable("dt_between", middles, "geometric mean of two step sizes"),
-            **estimate("local_order", "scheme dt_between", slopes, errors, long_name),
+            "dt_between": variable("dt_between", middles, middle_name, YEARS),
+            **estimate("local_order", "scheme dt_between", slopes, errors, long_name, NUMBER),
         }
 
     def _orders(self, levels: slice) -> Floats:

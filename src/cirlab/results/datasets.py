@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError
+from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
 from cirlab.schemes.registry import as_scheme, options_text
@@ -24,18 +25,21 @@ DISAGREES = 5.0
 _PATHS_TO_DISAGREE = 10_000
 
 
-def variable(dimensions: str, values: ArrayLike, long_name: str) -> xr.Variable:
-    """A described variable. `dimensions` are separated by spaces."""
-    return xr.Variable(dimensions.split(), values, {"long_name": long_name})
+def variable(dimensions: str, values: ArrayLike, long_name: str, units: str = "") -> xr.Variable:
+    """A described variable. `dimensions` are separated by spaces. Texts and flags have no units."""
+    attributes = {"long_name": long_name}
+    if units:
+        attributes["units"] = units
+    return xr.Variable(dimensions.split(), values, attributes)
 
 
 def estimate(
-    name: str, dimensions: str, values: ArrayLike, errors: ArrayLike, long_name: str
+    name: str, dimensions: str, values: ArrayLike, errors: ArrayLike, long_name: str, units: str
 ) -> dict[str, xr.Variable]:
     """A sampled variable, and its standard error as `name`_se."""
     return {
-        name: variable(dimensions, values, long_name),
-        f"{name}_se": variable(dimensions, errors, f"standard error of {name}"),
+        name: variable(dimensions, values, long_name, units),
+        f"{name}_se": variable(dimensions, errors, f"standard error of {name}", units),
     }
 
 
@@ -52,7 +56,7 @@ def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
     """An empty dataset over the design's schemes and step sizes."""
     coordinates = {
         "scheme": variable("scheme", list(design.schemes), "scheme label"),
-        "dt": variable("dt", design.dts, "step size"),
+        "dt": variable("dt", design.dts, "step size", YEARS),
     }
     variables = {
         **scheme_variables(design.schemes, design.styles or range(len(design.schemes))),
@@ -65,12 +69,12 @@ def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
 
 
 def computed(
-    name: str, dimensions: str, values: Floats, errors: Floats, long_name: str
+    name: str, dimensions: str, values: Floats, errors: Floats, long_name: str, units: str
 ) -> dict[str, xr.Variable]:
     """A variable found by quadrature, and its error estimate as `name`_error."""
     return {
-        name: variable(dimensions, values, f"{long_name}, without sampling"),
-        f"{name}_error": variable(dimensions, errors, f"error estimate of {name}"),
+        name: variable(dimensions, values, f"{long_name}, without sampling", units),
+        f"{name}_error": variable(dimensions, errors, f"error estimate of {name}", units),
     }
 
 
@@ -83,7 +87,7 @@ def with_disagreement(data: xr.Dataset, *names: str) -> xr.Dataset:
         scores = np.maximum(gaps, 0) / (data[f"{name}_se"] + rounding + 1e-300)
         worst = np.fmax(worst, np.fmax.reduce(scores.values, axis=1))
     meaning = "largest distance between sampled and noise-free values, in standard errors"
-    data = data.assign(disagreement=variable("scheme", worst, meaning))
+    data = data.assign(disagreement=variable("scheme", worst, meaning, NUMBER))
     if labels := data["scheme"].values[disagrees(data)].tolist():
         data.attrs["warning"] = (
             f"{data.attrs['title']}: simulation and quadrature disagree for {', '.join(labels)}, "

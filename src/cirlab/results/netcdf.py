@@ -1,8 +1,9 @@
 """Datasets on disk, as <experiment>/<model>.nc, in every format that was released."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,19 +16,41 @@ from cirlab.results.datasets import computed, variable
 
 def write(path: Path, dataset: xr.Dataset) -> None:
     """Write the whole dataset, or no file at all."""
-    no_fill = {name: {"_FillValue": None} for name in dataset.coords}
+    encoding: dict[Hashable, dict[str, Any]] = {name: {} for name in dataset.variables}
+    for name, values in dataset.variables.items():
+        if name in dataset.coords:
+            encoding[name]["_FillValue"] = None
+        if values.dtype == np.int64:  # these count steps or schemes, so they are small
+            encoding[name]["dtype"] = np.int32
+    attributes = {name: _without_64_bits(value) for name, value in dataset.attrs.items()}
     with replacing(path) as draft:
-        dataset.to_netcdf(draft, engine="netcdf4", encoding=no_fill)
+        dataset.assign_attrs(attributes).to_netcdf(draft, engine="netcdf4", encoding=encoding)
+
+
+def _without_64_bits(value: object) -> object:
+    """R warns of 64-bit integers. So one is stored in 32 bits, or else as a double, or as text."""
+    if not isinstance(value, int | np.integer):
+        return value
+    if abs(value) < 2**31:
+        return np.int32(value)
+    return float(value) if abs(value) <= 2**53 else str(value)
 
 
 def read(path: Path) -> xr.Dataset:
     """Load a dataset of any released format, as one of today's."""
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError) as error:
-        raise CirlabError(f"cannot read {path} ({error}); delete it and run again") from None
+    dataset = read_as_stored(path)
     with at(str(path)):
         return migrated(dataset)
+
+
+def read_as_stored(path: Path) -> xr.Dataset:
+    """Load a dataset in its own format. Its seed and its number of paths become integers again."""
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4")
+        counts = {name: int(dataset.attrs[name]) for name in {"seed", "paths"} & set(dataset.attrs)}
+    except Exception as error:  # a damaged file can fail in any part of the library
+        raise CirlabError(f"cannot read {path} ({error}); delete it and run again") from None
+    return dataset.assign_attrs(counts)
 
 
 def read_by_model(paths: Iterable[Path]) -> dict[str, xr.Dataset]:
@@ -55,14 +78,19 @@ def read_study(
 
 def migrated(data: xr.Dataset) -> xr.Dataset:
     """`data` in today's format."""
-    version = np.asarray(data.attrs.get("format_version")).tolist()
-    if version == 1:
+    if require_known_format(data) == 1:
         return _from_1(data).assign_attrs(format_version=2)
-    if version != FORMAT_VERSION:
+    return data
+
+
+def require_known_format(data: xr.Dataset) -> int:
+    """The format version of `data`, if it is one that was released."""
+    version = np.asarray(data.attrs.get("format_version")).tolist()
+    if version not in range(1, FORMAT_VERSION + 1):
         raise CirlabError(
             f"its format version is {version}; this cirlab reads 1 to {FORMAT_VERSION}"
         )
-    return data
+    return int(version)
 
 
 def _from_1(data: xr.Dataset) -> xr.Dataset:
@@ -79,7 +107,9 @@ def _from_1(data: xr.Dataset) -> xr.Dataset:
     for name in ["error", "order"] if "error_plain" in data else names:
         unknown = np.full(data[name].shape, np.nan)
         dimensions = " ".join(map(str, data[name].dims))
-        data = data.assign(computed(f"{name}_noise_free", dimensions, unknown, unknown, name))
+        data = data.assign(
+            computed(f"{name}_noise_free", dimensions, unknown, unknown, name, units="")
+        )
         data["disagreement"] = variable("scheme", np.zeros(len(unknown)), "not measured")
     return data
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.errors import NotFiniteError
+from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
 from cirlab.model import CIR
@@ -20,6 +21,7 @@ from cirlab.simulation.design import PAPER_SEED, Schemes
 BY_TIME = "scheme time"
 
 POWERS = {"first_moment": 1, "second_moment": 2}
+UNITS = {"first_moment": OF_X, "second_moment": OF_X_SQUARED}
 
 
 def moments(
@@ -78,15 +80,19 @@ def _sampled(design: Moments, sums: Sums) -> xr.Dataset:
     errors = standard_error(d1, d2, paths), standard_error(excess, excess_square, paths)
     curves, limits = _closed_forms(design)
 
-    variables = {"time": variable("time", times, "time")}
+    variables = {"time": variable("time", times, "time", YEARS)}
     for index, name in enumerate(POWERS):
-        words, closed = name.replace("_", " "), "from the scheme's recurrence; NaN if it has none"
-        variables |= estimate(name, BY_TIME, values[index], errors[index], f"sample {words}")
-        variables[f"{name}_exact"] = variable("time", exact[index], f"{words} of the model")
-        variables[f"{name}_closed_form"] = variable(BY_TIME, curves[index], f"{words} {closed}")
-        variables[f"{name}_limit"] = variable("scheme", limits[index], f"long-run {words} {closed}")
+        words = name.replace("_", " ")
+        closed = f"{words} from the scheme's recurrence; NaN if it has none"
+        units = UNITS[name]
+        variables |= estimate(name, BY_TIME, values[index], errors[index], f"sample {words}", units)
+        variables[f"{name}_exact"] = variable("time", exact[index], f"{words} of the model", units)
+        variables[f"{name}_closed_form"] = variable(BY_TIME, curves[index], closed, units)
+        variables[f"{name}_limit"] = variable("scheme", limits[index], f"long-run {closed}", units)
     negative_se = standard_error(negative, negative, paths)
-    variables |= estimate("negative_fraction", BY_TIME, negative, negative_se, "share below zero")
+    variables |= estimate(
+        "negative_fraction", BY_TIME, negative, negative_se, "share below zero", NUMBER
+    )
     return frame(design, "moments over time").squeeze("dt").assign(variables)
 
 
@@ -104,10 +110,11 @@ def one_moment(design: Moments, sums: Sums, name: str, limit: float) -> xr.Datas
     """The moment `name` alone, with its distance to the long-run `limit`."""
     both, (other,) = _sampled(design, sums), POWERS.keys() - {name}
     distance = np.abs(both[name].values - limit)
+    distance_name = f"|{name} - long_run|, with error {name}_se"
     data = both.drop_vars([key for key in both.data_vars if str(key).startswith(other)])
     data = data.rename({f"{name}_exact": "exact"}).assign(
-        distance=variable(BY_TIME, distance, f"|{name} - long_run|, with error {name}_se"),
-        long_run=variable("", limit, "the model's long-run value"),
+        distance=variable(BY_TIME, distance, distance_name, UNITS[name]),
+        long_run=variable("", limit, "the model's long-run value", UNITS[name]),
     )
     data.attrs["title"] = f"{name.replace('_', ' ')} over time"
     return with_disagreement(data.assign(noise_free(design, name)), name)
@@ -149,8 +156,11 @@ def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
             limits[:, row] = later.limit(_functional(power, long_run, 1e-4))[:2]
     words = name.replace("_", " ")
     ending = f"long-run {words}"
-    curve = computed(f"{name}_noise_free", BY_TIME, curves, errors, words)
-    return curve | computed(f"{name}_limit_noise_free", "scheme", limits[0], limits[1], ending)
+    curve = computed(f"{name}_noise_free", BY_TIME, curves, errors, words, UNITS[name])
+    limit = computed(
+        f"{name}_limit_noise_free", "scheme", limits[0], limits[1], ending, UNITS[name]
+    )
+    return curve | limit
 
 
 def _functional(power: int, exact: float, share: float) -> Functional:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base import FORMAT_VERSION, __version__, checks
+from cirlab.base.units import NUMBER
 from cirlab.experiments.regimes import BIASES, FAILED, STEP_COUNTS
 from cirlab.experiments.regimes.findings import findings
 from cirlab.experiments.regimes.points import Point, measure
@@ -80,9 +81,9 @@ def dataset(
     shape = (len(schemes), len(survey.deltas))
     variables = {
         "scheme": variable("scheme", list(schemes), "scheme label"),
-        "delta": variable("delta", list(survey.deltas), "4 alpha mu / sigma^2"),
-        "dt": variable("dt", list(survey.dts), "alpha times the step size"),
-        "steps": variable("steps", list(STEP_COUNTS), "number of steps N to T = 1/alpha"),
+        "delta": variable("delta", list(survey.deltas), "4 alpha mu / sigma^2", NUMBER),
+        "dt": variable("dt", list(survey.dts), "alpha times the step size", NUMBER),
+        "steps": variable("steps", list(STEP_COUNTS), "number of steps N to T = 1/alpha", NUMBER),
         **scheme_variables(schemes, styles),
     }
     for name, (along, with_error, meaning) in _VARIABLES.items():
@@ -90,7 +91,7 @@ def dataset(
         values, errors, status, notes = np.moveaxis(cells.reshape(*shape, *cells.shape[1:]), -1, 0)
         dimensions = f"scheme delta {along}"
         variables |= with_error(
-            name, dimensions, values.astype(float), errors.astype(float), meaning
+            name, dimensions, values.astype(float), errors.astype(float), meaning, NUMBER
         )
         variables[f"{name}_status"] = variable(
             dimensions, status.astype(str), "whether it is sound"
@@ -102,7 +103,9 @@ def dataset(
     )
     meaning = "its results hold only for alpha = mu = 1"
     variables["depends_on_units"] = variable("scheme", units.any(axis=1), meaning)
-    variables["relative_cost"] = variable("scheme delta", costs, "in steps of theta-Milstein")
+    variables["relative_cost"] = variable(
+        "scheme delta", costs, "in steps of theta-Milstein", NUMBER
+    )
     data = xr.Dataset(
         variables, attrs={"title": "regimes", "seed": survey.seed, "paths": survey.paths}
     )

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.formatting import listed
+from cirlab.base.units import OF_X
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.strong_order.simulation import StrongOrder
@@ -79,8 +80,9 @@ def _with_reference_error(result: xr.Dataset, design: StrongOrder, sums: Sums) -
     factor = 1 / (2**order - 1)
     gap_name = "mean distance between the reference and itself at twice the step"
     meaning = "extrapolated upper estimate of the reference's own strong error"
-    result = result.assign(estimate("reference_gap", "", gap, gap_se, gap_name))
-    result = result.assign(estimate("reference_error", "", factor * gap, factor * gap_se, meaning))
+    result = result.assign(estimate("reference_gap", "", gap, gap_se, gap_name, OF_X))
+    own_error = estimate("reference_error", "", factor * gap, factor * gap_se, meaning, OF_X)
+    result = result.assign(own_error)
     return result.assign_attrs(
         warning=f"δ = {design.model.delta:.3g} is below 1, so the strong reference itself "
         f"converges slowly, at order {order:.2g}. Its own error may be as large as "

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base import checks
+from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
 from cirlab.experiments.theta_sweep import family
 from cirlab.model import CIR, describe_run
 from cirlab.results.datasets import variable
@@ -50,9 +51,9 @@ def dataset(model: CIR, thetas: Sequence[float], horizon: float, steps: int) -> 
 
     reason = schemes[0].why_not(model, dt) or ""
     maps = [scheme.moment_map(model, dt) for scheme in schemes]
-    errors = np.array([moments.curves(model.x0, steps) for moments in maps])
+    errors = np.array([each.curves(model.x0, steps) for each in maps])
     errors -= [model.mean(times), model.second_moment(times)]
-    biases = np.array([moments.limits() for moments in maps])
+    biases = np.array([each.limits() for each in maps])
     biases -= [model.mu, model.long_run_second_moment]
     if reason:
         errors[:], biases[:] = np.nan, np.nan
@@ -61,15 +62,18 @@ def dataset(model: CIR, thetas: Sequence[float], horizon: float, steps: int) -> 
         "applicable": variable("", not reason, "within the scheme's conditions"),
         "reason": variable("", reason, "why the scheme does not apply"),
     }
-    for index, name in enumerate(("first_moment", "second_moment")):
+    moments = {"first_moment": OF_X, "second_moment": OF_X_SQUARED}
+    for index, (name, units) in enumerate(moments.items()):
         meaning = f"{name.replace('_', ' ')} of the scheme minus that of the model"
-        variables[f"{name}_error"] = variable("theta time", errors[:, index], meaning)
-        variables[f"{name}_bias"] = variable("theta", biases[:, index], f"long-run {meaning}")
+        variables[f"{name}_error"] = variable("theta time", errors[:, index], meaning, units)
+        variables[f"{name}_bias"] = variable(
+            "theta", biases[:, index], f"long-run {meaning}", units
+        )
     rising = [float(scheme.theta) for scheme in schemes]
     coordinates = {
-        "theta": variable("theta", rising, "weight of the implicit drift"),
-        "time": variable("time", times, "time"),
-        "dt": variable("", dt, "step size"),
+        "theta": variable("theta", rising, "weight of the implicit drift", NUMBER),
+        "time": variable("time", times, "time", YEARS),
+        "dt": variable("", dt, "step size", YEARS),
     }
     run = describe_run(model, horizon=horizon, paths=0)
     return xr.Dataset(variables, coordinates, {"title": "moment errors of θ-Milstein", **run})

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from cirlab.base.units import NUMBER, OF_X
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.weak_order.simulation import WeakOrder
@@ -82,7 +83,7 @@ def _without_sampling(design: Design) -> dict[str, xr.Variable]:
     )
     closed_name = "error from the scheme's mean recurrence; NaN where it has none"
     return {
-        "error_closed_form": variable("scheme dt", closed - exact, closed_name),
-        **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]"),
-        **computed("order_noise_free", "scheme", orders[:, 0], orders[:, 1], "order"),
+        "error_closed_form": variable("scheme dt", closed - exact, closed_name, OF_X),
+        **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]", OF_X),
+        **computed("order_noise_free", "scheme", orders[:, 0], orders[:, 1], "order", NUMBER),
     }
