@@ -5,6 +5,7 @@ import py_compile
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cache
 from importlib.util import cache_from_source
 from pathlib import Path
 
@@ -13,6 +14,9 @@ from cirlab.base.user_code import PACKAGE, is_users_own
 
 # The flags in the header of a .pyc file that Python checks against the source's content.
 _CHECKED_BY_HASH = b"\x03\x00\x00\x00"
+
+# The fields of a syntax node that hold statements. Visiting only these is several times quicker.
+_BLOCKS = ("body", "handlers", "orelse", "finalbody", "cases")
 
 
 class Sources:
@@ -46,13 +50,9 @@ def imported_files(path: Path) -> list[Path]:
     """The files of cirlab and of the user that a Python file imports, in functions too."""
     if path.suffix != ".py":
         return []
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (SyntaxError, ValueError):
-        return []  # the job that imports it will say what is wrong
     folders = [] if path.is_relative_to(PACKAGE) else [*map(Path, sys.path), path.parent]
     files = []
-    for node in _imports(tree):
+    for node in _import_statements(path.read_bytes()):
         if isinstance(node, ast.Import):
             files += _files_of([alias.name for alias in node.names], folders)
             continue
@@ -71,26 +71,40 @@ def _stored_tables(path: Path) -> list[Path]:
     return [table] if path.is_relative_to(PACKAGE) and table != path and table.is_file() else []
 
 
+@cache
+def _import_statements(source: bytes) -> list[ast.Import | ast.ImportFrom]:
+    try:
+        return list(_imports(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return []  # the job that imports it will say what is wrong
+
+
 def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
     if isinstance(node, ast.Import | ast.ImportFrom):
         yield node
     elif isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING"):
         for statement in node.orelse:
             yield from _imports(statement)
-    elif not isinstance(node, ast.expr):
-        for child in ast.iter_child_nodes(node):
-            yield from _imports(child)
+    else:
+        for block in _BLOCKS:
+            for statement in getattr(node, block, ()):
+                yield from _imports(statement)
 
 
 def _files_of(names: Iterable[str], folders: list[Path]) -> list[Path]:
     files = []
     for name in names:
         if name.partition(".")[0] == PACKAGE.name:
-            files += _along(PACKAGE.parent, name)
+            files += _in_cirlab(name)
         else:
             found = next(filter(None, (_along(folder, name) for folder in folders)), [])
             files += filter(is_users_own, found)
     return files
+
+
+@cache
+def _in_cirlab(name: str) -> list[Path]:
+    return _along(PACKAGE.parent, name)
 
 
 def _along(folder: Path, name: str) -> list[Path]:

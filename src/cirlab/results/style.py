@@ -1,4 +1,7 @@
-"""One look for all figures, and a title, a colour and a marker for each scheme."""
+"""One look for all figures, and a title, a colour and a marker for each scheme.
+
+The pages want only the titles, so matplotlib is imported where it is used.
+"""
 
 import json
 import warnings
@@ -7,8 +10,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
-from matplotlib import rc_context, rcdefaults, rcParams
-from matplotlib.font_manager import FontProperties, findfont, get_font
 
 # Okabe and Ito's colours, then three of Paul Tol's. Markers keep them apart in greyscale, and
 # since 10 and 13 share no factor, a pairing does not repeat for 130 schemes.
@@ -58,6 +59,8 @@ def styled(from_defaults: bool = False) -> Iterator[None]:
 
     They apply where we have none, unless `from_defaults` is set.
     """
+    from matplotlib import rc_context, rcdefaults, rcParams
+
     with rc_context(), warnings.catch_warnings():
         if from_defaults:
             rcdefaults()
@@ -69,6 +72,9 @@ def styled(from_defaults: bool = False) -> Iterator[None]:
 
 def missing_letters(texts: Iterable[str]) -> str:
     """A warning if the present fonts cannot draw all of these texts, and else nothing."""
+    from matplotlib import rcParams
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
     files = [findfont(FontProperties(family=[family])) for family in rcParams["font.family"]]
     drawable = {chr(code) for file in files for code in get_font(file).get_charmap()} | {"\n"}
     letters = [each for each in dict.fromkeys("".join(texts)) if each not in drawable]
