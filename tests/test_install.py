@@ -1,5 +1,6 @@
 """./run with stand-ins for Python, so that nothing is downloaded; and the declared bounds."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -12,11 +13,14 @@ from packaging.requirements import Requirement
 from common import ROOT
 
 # It reports its own version. As `python -m venv --clear DIR`, it is slow and leaves a record.
+# The Python that it makes records its second argument, which for the installer is the pins.
 PYTHON = """#!/bin/sh
 if [ "$1" = -c ]; then exec "{real}" -c "import sys; sys.version_info = (3, {minor})
 $2"; fi
 echo 3.{minor} >>installs; sleep 1
-rm -rf "$4"; mkdir -p "$4/bin"; printf '#!/bin/sh\\n' >"$4/bin/python"; chmod +x "$4/bin/python"
+rm -rf "$4"; mkdir -p "$4/bin"
+printf '#!/bin/sh\\necho "$2" >>calls\\n' >"$4/bin/python"; chmod +x "$4/bin/python"
+printf '#!/bin/sh\\n' >"$4/bin/ruff"; chmod +x "$4/bin/ruff"
 """
 
 
@@ -29,7 +33,7 @@ def start(folder, **settings):
 
 def clone(folder, pythons):
     (folder / "bin").mkdir()
-    for name in ("run", "requirements.txt", "pyproject.toml"):
+    for name in ("run", "requirements.txt", "requirements-dev.txt", "pyproject.toml"):
         shutil.copy(ROOT / name, folder)
     for tool in ("cat", "chmod", "cksum", "dirname", "mkdir", "rm", "sleep", "uname"):
         (folder / "bin" / tool).symlink_to(shutil.which(tool))
@@ -38,6 +42,7 @@ def clone(folder, pythons):
         (folder / "bin" / name).chmod(0o755)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 3])
 def test_first_runs_at_the_same_time_install_once(tmp_path, count):
     clone(tmp_path, {"python3": 11})
@@ -45,6 +50,7 @@ def test_first_runs_at_the_same_time_install_once(tmp_path, count):
     assert [run.communicate()[0] for run in runs] == ["3.11\n"] * count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pythons", "settings", "used", "said"),
     [
@@ -60,6 +66,31 @@ def test_it_prefers_a_python_that_has_wheels(tmp_path, pythons, settings, used, 
     output, errors = start(tmp_path, **settings).communicate()
     assert output.strip() == used
     assert said in errors.splitlines()[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["ruff check", "python -m pytest", "python -m benchmarks"])
+def test_the_development_tools_wait_for_a_command_that_needs_them(tmp_path, command):
+    clone(tmp_path, {"python3": 11})
+
+    def installed_after(words):
+        settings = {"cwd": tmp_path, "env": {"PATH": str(tmp_path / "bin")}}
+        subprocess.run([tmp_path / "run", *words.split()], check=True, **settings)
+        return re.findall(r"requirements.*", (tmp_path / "calls").read_text())
+
+    assert installed_after("python -m cirlab") == ["requirements.txt"]
+    for _ in range(2):
+        assert installed_after(command) == ["requirements.txt", "requirements-dev.txt"]
+    assert (tmp_path / "installs").read_text() == "3.11\n"
+
+
+def test_the_development_tools_change_no_pin_of_the_paper():
+    paper, development = (
+        set((ROOT / name).read_text("utf-8").splitlines())
+        for name in ("requirements.txt", "requirements-dev.txt")
+    )
+    assert {pin.partition("==")[0] for pin in paper - development} == {"pip", "uv"}
+    assert not any(pin.startswith(("pytest", "mypy", "quantlib")) for pin in paper)
 
 
 def test_each_lower_bound_can_be_met_beside_snakemake():
