@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import cirlab
 
 ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "results" / "reference"
 
 PAR1 = cirlab.CIR(0.43, 0.06, 0.15, 0.057)
 PAR2 = cirlab.CIR(0.5, 0.5, 1, 0.525)
@@ -20,6 +21,15 @@ ROUGH = cirlab.CIR(0.2, 0.041, 0.2, 0.04)  # δ = 0.82
 
 # Statistical tests allow this many standard errors.
 SIGMAS = 4.5
+
+# The verdicts of the default run, other than `reproduced`.
+DIFFERENCES = {
+    "weak_hh_wide_par1",
+    "weak_hm_par1",
+    "weak_di_par2",
+    "weak_hm_par2",
+    "strong_hh_wide_par1",
+}
 
 
 class Binomial(cirlab.Scheme):

@@ -13,7 +13,8 @@ import cirlab
 from cirlab.base.user_code import PACKAGE
 from cirlab.pipeline.sources import imported_files
 
-from common import ROOT
+from common import REFERENCE, ROOT
+from tools.refresh_reference import GALLERY, gallery
 
 MODULES = sorted(PACKAGE.rglob("*.py"))
 
@@ -71,6 +72,15 @@ def test_only_the_faces_import_the_exports():
     """`from cirlab import simulate` lower down would hide an upward import from the linter."""
     pattern = re.compile(r"^\s*(import cirlab$|from cirlab import (?!fitting$))", re.M)
     assert {p.name for p in MODULES if pattern.search(p.read_text("utf-8"))} == {"cli.py"}
+
+
+def test_the_gallery_shows_every_figure_of_the_reference_with_today_s_caption():
+    page = GALLERY.read_text("utf-8")
+    assert page == gallery()
+    images = re.findall(r"!\[.*\]\((.*)\)", page)
+    shown = {(GALLERY.parent / image).resolve() for image in images}
+    assert shown == set(REFERENCE.resolve().glob("figures/*"))
+    assert len(shown) == 6
 
 
 def test_the_citation_names_this_version():
