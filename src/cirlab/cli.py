@@ -53,11 +53,22 @@ def _parser(chosen: str = "") -> argparse.ArgumentParser:
         help="run the workflow in this folder",
         usage="cirlab run [TARGET ...] [SNAKEMAKE OPTION ...]",
         description="Run the workflow here, with ./config.yaml if there is one. Targets: all (the "
-        "default), compare, regimes, weak_order, strong_order, mean_reversion, second_moment, "
-        "theta_sweep. Options go to Snakemake; `--profile slurm` selects the bundled cluster "
-        "profile.",
+        "default), verify, compare, regimes, weak_order, strong_order, mean_reversion, "
+        "second_moment, theta_sweep. Options go to Snakemake; `--profile slurm` selects the "
+        "bundled cluster profile.",
         epilog="example: cirlab run compare --cores 2 --config scale=0.1",
     )
+
+    verify = commands.add_parser(
+        "verify",
+        help="compare a run of the paper with the reference results",
+        description="Compare every value and every verdict of a run with the reference results.",
+        epilog="exit status: 0 if it matches, 1 if it differs, 2 if nothing can be compared or a "
+        "file is missing or damaged",
+    )
+    meaning = "the run's outdir (default: results)"
+    verify.add_argument("folder", nargs="?", type=Path, default=Path("results"), help=meaning)
+    verify.set_defaults(command=_verify)
 
     compare = commands.add_parser(
         "compare",
@@ -229,6 +240,20 @@ def _chosen_schemes(names: list[str]) -> dict[str, Any]:
         if name != "all":
             chosen[name] = scheme(file=name) if name.endswith(".py") else scheme(name)
     return chosen
+
+
+def _verify(folder: Path) -> None:
+    from cirlab.pipeline.reference import reference_folder
+    from cirlab.verification.run import verify_folder
+
+    try:
+        verification = verify_folder(folder, reference_folder())
+    except CirlabError as error:
+        print(f"cirlab: {error}", file=sys.stderr)
+        sys.exit(2)  # 1 would say that it differs
+    print(verification)
+    if verification.exit_status:
+        sys.exit(verification.exit_status)
 
 
 def _init(path: Path) -> None:

@@ -17,7 +17,7 @@ import yaml
 from common import ROOT
 
 PROJECT_FILES = ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
-PROJECT_FOLDERS = ("src", "workflow", "profiles")
+PROJECT_FOLDERS = ("src", "workflow", "profiles", "results/reference")
 
 WARM = Path(__file__).with_name("warm")
 
@@ -42,6 +42,14 @@ def copy_project(target):
             ROOT / name, target / name, ignore=shutil.ignore_patterns("*.tmp*", "*.pyc.*")
         )
     return target
+
+
+def commit_all(folder):
+    """Makes the folder a git repository, and returns its one commit."""
+    identity = ("-c", "user.name=test", "-c", "user.email=test@localhost")
+    for step in (("init",), ("add", "."), (*identity, "commit", "--message", "All")):
+        subprocess.run(["git", *step], cwd=folder, check=True, capture_output=True)
+    return subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=folder, text=True).strip()
 
 
 def edit(path, old, new):

@@ -1,15 +1,21 @@
 """The package, installed away from the checkout. Its dependencies come from this environment."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
+from pathlib import Path
 
 import pytest
 import yaml
 
-from harness import copy_project, tiny
+from harness import commit_all, copy_project, tiny
+
+pytestmark = pytest.mark.slow
 
 SWEEP = "results/data/theta_sweep/par1.nc"
 
@@ -28,9 +34,7 @@ def wheel(project):
 
 
 def git_url(project):
-    identity = ("-c", "user.name=test", "-c", "user.email=test@localhost")
-    for step in (("init",), ("add", "."), (*identity, "commit", "--message", "All")):
-        call("git", *step, cwd=project)
+    commit_all(project)
     return f"git+{project.as_uri()}"
 
 
@@ -72,3 +76,20 @@ def test_it_runs_in_an_empty_folder_with_no_home(tmp_path, source):
     )
     assert str(packages / "cirlab/bundle/workflow/scripts") in output
     assert (folder / made).is_file()
+    if source is wheel:
+        assert "data/theta_sweep/par1.nc: matches: " in call(cirlab, "verify", "out", **options)
+    else:
+        stamp = json.loads((folder / "results/provenance/theta_sweep/par1.json").read_bytes())
+        assert len(stamp["git"]["commit"]) == 40
+
+
+def test_the_wheel_has_what_verify_needs_but_builds_without_it(tmp_path):
+    project = copy_project(tmp_path / "project")
+
+    def reference_files():
+        with zipfile.ZipFile(wheel(project)) as archive:
+            return [name for name in archive.namelist() if "bundle/results/" in name]
+
+    assert sorted(Path(name).suffix for name in reference_files()) == [".csv"] + [".nc"] * 10
+    shutil.rmtree(project / "results")
+    assert reference_files() == []

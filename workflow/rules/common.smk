@@ -53,6 +53,11 @@ def results_of(experiment):
     return lambda wildcards: files(*plan.datasets(experiment), *plan.figures(experiment))
 
 
+def paper_datasets(wildcards):
+    """The datasets of every experiment and model."""
+    return files(*plan.claims().inputs)
+
+
 def regimes_results(wildcards):
     """The page on the regimes, and all that it is made from."""
     try:

@@ -1,7 +1,7 @@
 rule claims:
     """A verdict on each of the paper's claims."""
     input:
-        datasets=lambda wildcards: files(*plan.claims().inputs),
+        datasets=paper_datasets,
         settings=lambda wildcards: settings_of(plan.claims()),
     output:
         report(f"{OUT}/claims.csv", caption="../report/claims.rst", category="Verdicts"),
@@ -36,3 +36,18 @@ rule report_page:
     shell:
         "{params.script:q} --claims {input.claims:q} --datasets {input.datasets:q} --figures {input.figures:q} --settings {input.settings:q} "
         "--out {output:q} --log {log:q}"
+
+
+rule verify:
+    """The whole paper, compared with the reference results. It fails if they differ."""
+    input:
+        claims=f"{OUT}/claims.csv",
+        datasets=paper_datasets,
+        report=f"{OUT}/report.html",
+    log:
+        f"{OUT}/logs/verify.log",
+    localrule: True
+    params:
+        script=script("verify.py"),
+    shell:
+        "{params.script:q} --claims {input.claims:q} --datasets {input.datasets:q} --log {log:q}"

@@ -4,16 +4,21 @@ from cirlab.pipeline.job import running
 from cirlab.base import files
 from cirlab.experiments.audit.report import report_page
 from cirlab.experiments.audit.verdicts import read_claims
+from cirlab.pipeline.reference import reference_folder
 from cirlab.pipeline.summary import summarise
 from cirlab.results import netcdf
+from cirlab.verification.run import verify_files
 
 with running("claims", "datasets", "figures") as job:
+    (claims,) = job.inputs["claims"]
+    stages = job.settings["stages"]
     page = report_page(
-        read_claims(job.inputs["claims"][0]),
-        netcdf.read_study(job.inputs["datasets"]),
-        job.inputs["figures"],
-        job.settings["captions"],
-        job.settings["config"],
-        {stage: summarise(job.outdir, names) for stage, names in job.settings["stages"].items()},
+        claims=read_claims(claims),
+        study=netcdf.read_study(job.inputs["datasets"]),
+        images=job.inputs["figures"],
+        captions=job.settings["captions"],
+        settings=job.settings["config"],
+        stages={stage: summarise(job.outdir, names) for stage, names in stages.items()},
+        verification=verify_files(job.inputs["datasets"], claims, reference_folder()),
     )
     files.write_bytes(job.outputs[0], page.encode())

@@ -20,6 +20,7 @@ from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
 from cirlab.base.registry import resolve
+from cirlab.pipeline.origin import processor, revision
 from cirlab.pipeline.stamps import hashes, stamp_path, write_stamp
 
 #: A stamp records the versions of those of these that its job imported.
@@ -137,7 +138,9 @@ def _stamp(job: Job, order: dict[str, Any], inputs: dict[str, str]) -> None:
         "outputs": hashes(job.outputs),
         "settings": job.settings,
         "versions": versions | {"snakemake": order["snakemake"]},
+        "git": revision(),
         "host": platform.node(),
+        "processor": processor(),
         "threads": job.threads,
     }
     write_stamp(stamp_path(job.outdir, job.name, order["outputs"], job.outputs), stamp)

@@ -16,6 +16,7 @@ from cirlab.base.user_code import PACKAGE
 from cirlab.experiments.catalogue import RECORD_FILES, experiments
 from cirlab.experiments.regimes.settings import FIGURES as REGIMES
 from cirlab.pipeline.config_file import read_checked, with_defaults
+from cirlab.pipeline.reference import reference_hashes
 from cirlab.pipeline.sources import Sources
 from cirlab.pipeline.study import Study
 from cirlab.pipeline.task import Task
@@ -173,7 +174,14 @@ class Plan:
         inputs = [self.claims(), *self.datasets(*names), *self.figures(*names)]
         left_out = {"compare", "regimes", "payoffs", "outdir"}
         config = self.config.model_dump(exclude_none=True, exclude=left_out, by_alias=True)
-        return self.page("report", ["report.html"], inputs, config=config, stages=_stages(inputs))
+        return self.page(
+            "report",
+            ["report.html"],
+            inputs,
+            config=config,
+            stages=_stages(inputs),
+            reference=reference_hashes(),  # so that the page is made again when they change
+        )
 
     def task(
         self,

@@ -16,6 +16,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import kinds, payoff, unknown_payoff
 from cirlab.pipeline.config import Config
+from cirlab.pipeline.reference import reference_folder
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme
 from cirlab.simulation.design import Design
@@ -199,3 +200,5 @@ def _check_outdir(outdir: str) -> None:
         raise CirlabError(f"{outdir!r} must not hold braces or control characters, or start with -")
     if Path(outdir).is_file():
         raise CirlabError(f"{outdir!r} is a file, not a folder")
+    if Path(outdir).expanduser().resolve().is_relative_to(reference_folder().resolve()):
+        raise CirlabError(f"{outdir!r} holds the reference results, which a run must not replace")

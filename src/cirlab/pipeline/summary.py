@@ -1,8 +1,10 @@
 """What a run reports when it ends: its verdicts and advice, and its jobs' times and versions."""
 
 import csv
+import html
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,7 @@ class Summary:
             lines += ["", f"Claims: {_counted(rows, PAPER)}"]
             lines += [f"Our conjecture HH_wide, counted apart: {_counted(rows, CONJECTURE)}"]
             lines += [f"Report: {self._outdir / 'report.html'}"]
+            lines += [_conclusion(self._outdir / "report.html")]
         if "compare.html" in written:
             advice = json.loads((self._outdir / "advice.json").read_text("utf-8"))
             lines += [""]
@@ -42,6 +45,12 @@ class Summary:
 
     def _pages(self) -> dict[str, int]:
         return {page.name: page.stat().st_mtime_ns for page in self._outdir.glob("*.html")}
+
+
+def _conclusion(report: Path) -> str:
+    """The report's sentence on whether the run matches the reference."""
+    found = re.search(r'<summary id="reference">(.*?)</summary>', report.read_text("utf-8"))
+    return html.unescape(found[1]) if found else ""
 
 
 def font_warning(labels: Sequence[str]) -> str:
@@ -60,9 +69,10 @@ def _counted(rows: list[Row], about: str) -> str:
 
 
 def summarise(outdir: Path, names: Sequence[str]) -> dict[str, Any]:
-    """The count, seconds, peak megabytes and versions of these jobs, as far as they are known."""
+    """The count, seconds, peak megabytes and origins of these jobs, as far as they are known."""
     seconds, megabytes = [], []
     versions: dict[str, set[str]] = {}
+    origins: dict[str, set[str]] = {}
     for name in names:
         # A very short job has "NA" for its memory.
         with suppress(OSError, ValueError, KeyError, StopIteration):
@@ -70,11 +80,22 @@ def summarise(outdir: Path, names: Sequence[str]) -> dict[str, Any]:
             record = next(csv.DictReader(lines, delimiter="\t"))
             seconds.append(float(record["s"]))
             megabytes.append(float(record["max_rss"]))
-        for package, number in read_stamp(stamp_path(outdir, name)).get("versions", {}).items():
+        stamp = read_stamp(stamp_path(outdir, name))
+        for package, number in stamp.get("versions", {}).items():
             versions.setdefault(package, set()).add(number)
+        origins.setdefault("Git commit:", set()).add(_commit(stamp.get("git", {})))
+        origins.setdefault("Processor:", set()).add(stamp.get("processor", "unknown"))
     return {
         "jobs": len(names),
         "seconds": sum(seconds) if len(seconds) == len(names) else None,
         "peak_mb": max(megabytes, default=None),
         "versions": {package: sorted(numbers) for package, numbers in versions.items()},
+        "origins": {fact: sorted(values) for fact, values in origins.items()},
     }
+
+
+def _commit(revision: Mapping[str, Any]) -> str:
+    if not revision.get("commit"):
+        return "unknown"
+    states = {True: ", with uncommitted changes", False: ", unchanged", None: ""}
+    return f"{revision['commit'][:12]}{states[revision['changed']]}"

@@ -24,8 +24,13 @@ def report_page(
     captions: Captions,
     settings: Mapping[str, Any],
     stages: Mapping[str, Mapping[str, Any]],
+    verification: object,
 ) -> str:
-    """The page as HTML. `stages` holds the times and the versions of the jobs behind it."""
+    """The page as HTML.
+
+    `stages` holds the times and the origins of the jobs behind it. `verification` is the run's
+    comparison with the reference results, which only the template reads.
+    """
     runs = [(k, model, data) for k in study if k != "fit" for model, data in study[k].items()]
     checked = [(model, data) for _, model, data in runs if "disagreement" in data]
     config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
@@ -46,21 +51,23 @@ def report_page(
         refusals=refusals({f"{model}, {k.replace('_', ' ')}": data for k, model, data in runs}),
         settings=config,
         stages=stages,
-        versions=_versions(stages),
+        versions=_by_stage(stages, "versions"),
+        origins=_by_stage(stages, "origins"),
+        verification=verification,
     )
 
 
-def _versions(stages: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """Each package with its version, and with the stages that used each if there were several."""
+def _by_stage(stages: Mapping[str, Mapping[str, Any]], kind: str) -> list[str]:
+    """Each fact of this `kind` with its value, and with the stages if they had several values."""
     users: dict[str, dict[str, list[str]]] = {}
     for stage, jobs in stages.items():
-        for package, numbers in jobs["versions"].items():
-            for number in numbers:
-                users.setdefault(package, {}).setdefault(number, []).append(stage)
+        for fact, values in jobs[kind].items():
+            for value in values:
+                users.setdefault(fact, {}).setdefault(value, []).append(stage)
     return [
-        f"{package} {number}" + (f" ({', '.join(where)})" if len(numbers) > 1 else "")
-        for package, numbers in users.items()
-        for number, where in numbers.items()
+        f"{fact} {value}" + (f" ({', '.join(where)})" if len(values) > 1 else "")
+        for fact, values in users.items()
+        for value, where in values.items()
     ]
 
 

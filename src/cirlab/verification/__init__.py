@@ -1,0 +1,1 @@
+"""Compares a run of the paper with the reference results that ship with cirlab."""

@@ -1,0 +1,165 @@
+"""Compares one dataset with its reference, value by value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from cirlab.base import FORMAT_VERSION
+from cirlab.base.checks import LEAST_PATHS
+from cirlab.base.formatting import listed
+from cirlab.verification.findings import Finding, Status
+from cirlab.verification.pairing import Pair, other_settings, paired
+from cirlab.verification.tolerances import Tolerances
+
+# These go with another variable, which is named in their place.
+_COMPANIONS = ("_se", "_resolved")
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """How one variable compares. `worst` describes its value that is furthest off, if any is."""
+
+    name: str
+    compared: int
+    skipped: int
+    differing: int = 0
+    worst: str = ""
+    #: That value's distance from the reference, over its tolerance.
+    excess: float = 0.0
+
+
+def compare_dataset(file: str, run: xr.Dataset, reference: xr.Dataset, z: float) -> Finding:
+    """The finding on `run`. Values from other paths may be `z` standard errors apart."""
+    if reason := other_settings(run, reference):
+        return Finding(file, Status.NOT_COMPARED, reason)
+    pair = paired(run, reference)
+    if 0 in pair.run.sizes.values():
+        return Finding(file, Status.NOT_COMPARED, "; ".join(pair.left_out))
+
+    pair = _with_common_variables(pair)
+    if problem := _broken_layout(pair):
+        return Finding(file, Status.DIFFERS, problem)
+    tolerances = Tolerances(pair, z)
+    names = [str(name) for name in pair.reference.variables if name != "scheme"]
+    variables = [_compare_variable(name, pair.run, tolerances) for name in names]
+    if differing := [each for each in variables if each.differing]:
+        return Finding(file, Status.DIFFERS, _differences(differing) + _left_out(pair))
+
+    if tolerances.too_few_paths:
+        pair.left_out.append(f"the sampled values, which need {LEAST_PATHS:,} paths")
+    status = Status.IN_PART if pair.left_out else Status.MATCHES
+    return Finding(file, status, _agreement(variables, tolerances) + _left_out(pair))
+
+
+def _with_common_variables(pair: Pair) -> Pair:
+    """Leave out what only one side can have: new variables, or those of a later format."""
+    run, reference = pair.run, pair.reference
+    left_out = list(pair.left_out)
+    if added := [str(name) for name in run.variables if name not in reference.variables]:
+        left_out.append(f"{listed(added)}, which the reference lacks")
+    lacking = [name for name in reference.variables if name not in run.variables]
+    if lacking and run.attrs["format_version"] < FORMAT_VERSION:
+        left_out.append("the noise-free values, which its older format lacks")
+        reference = reference.drop_vars(lacking)
+    # A scheme's colour follows its label, so it is no result once that label is another.
+    if "style" in reference and not run["scheme"].equals(reference["scheme"]):
+        reference = reference.drop_vars("style")
+    return Pair(run, reference, left_out)
+
+
+def _broken_layout(pair: Pair) -> str:
+    for name, theirs in pair.reference.variables.items():
+        if name not in pair.run.variables:
+            return f"the variable {name} is missing"
+        ours = pair.run.variables[name]
+        if (ours.dims, ours.shape) != (theirs.dims, theirs.shape):
+            return f"{name} has the sizes {dict(ours.sizes)}, and not {dict(theirs.sizes)}"
+        if _is_text(ours) != _is_text(theirs):
+            return f"{name} holds values of the type {ours.dtype}, and not {theirs.dtype}"
+    return ""
+
+
+def _is_text(values: xr.Variable) -> bool:
+    return values.dtype.kind in "OSU"
+
+
+def _compare_variable(name: str, run: xr.Dataset, tolerances: Tolerances) -> _Variable:
+    ours = run[name].values
+    expected = tolerances.expected(name).values
+    if _is_text(run.variables[name]):
+        allowed = np.zeros(ours.shape)
+        gaps = np.where(ours == expected, 0.0, np.inf)
+    else:
+        allowed = tolerances.of(name).values
+        gaps = _gaps(ours.astype(float), expected.astype(float))
+
+    # Noise excuses any finite gap, but never a NaN against a number.
+    skipped = np.isnan(allowed) & np.isfinite(gaps)
+    differs = (gaps > allowed) | np.isinf(gaps)
+    compared = ours.size - skipped.sum()
+    if not differs.any():
+        return _Variable(name, compared, skipped.sum())
+
+    with np.errstate(all="ignore"):
+        excess = np.where(np.isinf(gaps), np.inf, gaps / allowed)
+    place = np.unravel_index(np.where(differs, excess, 0).argmax(), ours.shape)
+    worst = (
+        f"{name}{_place(run[name], place)} is {_shown(ours[place])}, "
+        f"and the reference gives {_shown(expected[place])}"
+    )
+    if ours.dtype.kind == "f" and np.isfinite(gaps[place]):
+        worst += f" ({gaps[place]:.2g} apart, where {allowed[place]:.2g} is allowed)"
+    return _Variable(
+        name=name,
+        compared=compared,
+        skipped=skipped.sum(),
+        differing=differs.sum(),
+        worst=worst,
+        excess=excess[place],
+    )
+
+
+def _gaps(ours: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The distances. That between two NaNs is 0, and that of a NaN from a number is infinite."""
+    equal = (ours == expected) | (np.isnan(ours) & np.isnan(expected))
+    with np.errstate(invalid="ignore"):
+        distances = np.abs(ours - expected)
+    return np.where(equal, 0.0, np.where(np.isnan(distances), np.inf, distances))
+
+
+def _place(values: xr.DataArray, place: tuple[np.intp, ...]) -> str:
+    cell = values[place]
+    labels = [f"{dimension} = {_shown(cell[dimension].values)}" for dimension in values.dims]
+    return f" at {', '.join(labels)}" if labels else ""
+
+
+def _shown(value: np.ndarray) -> str:
+    plain = np.asarray(value).item()
+    if isinstance(plain, float):
+        return "NaN" if np.isnan(plain) else f"{plain:.7g}"
+    return str(plain) or "empty"
+
+
+def _differences(differing: list[_Variable]) -> str:
+    worst = max(differing, key=lambda each: each.excess)
+    count = sum(each.differing for each in differing)
+    if count == 1:
+        return worst.worst
+    names = listed([each.name for each in differing])
+    return f"{worst.worst}. That is the worst of {count:,} values, in {names}"
+
+
+def _agreement(variables: list[_Variable], tolerances: Tolerances) -> str:
+    count = sum(each.compared for each in variables)
+    if tolerances.same_paths or tolerances.too_few_paths:
+        return f"{count:,} values, to rounding or to their error estimates"
+    text = f"{count:,} values, allowing for the noise of other paths"
+    if skipped := [each for each in variables if each.skipped]:
+        names = listed([each.name for each in skipped if not each.name.endswith(_COMPANIONS)])
+        text += f". Left out as mere noise: {sum(each.skipped for each in skipped):,} in {names}"
+    return text
+
+
+def _left_out(pair: Pair) -> str:
+    return f". Not compared: {'; '.join(pair.left_out)}" if pair.left_out else ""

@@ -1,0 +1,96 @@
+"""Which part of a dataset can be compared with which part of the reference.
+
+Models and schemes are recognised by what they are, whatever their labels.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from cirlab.base.formatting import listed
+from cirlab.model import PARAMETERS
+
+# With another value of one of these attributes, a dataset measures something else.
+_SETTINGS = (*PARAMETERS, "horizon", "reference", "reference_dt")
+
+
+@dataclass
+class Pair:
+    """A dataset and its reference, cut to the rows that both have, in the same order.
+
+    `left_out` names all that was cut.
+    """
+
+    run: xr.Dataset
+    reference: xr.Dataset
+    left_out: list[str] = field(default_factory=list)
+
+    @property
+    def same_paths(self) -> bool:
+        """Whether both were made from the same random numbers, or from none."""
+        ours, theirs = self.run.attrs, self.reference.attrs
+        if ours["paths"] != theirs["paths"]:
+            return False
+        return bool(ours["paths"] == 0 or ours["seed"] == theirs["seed"])
+
+
+def same_model(one: xr.Dataset, other: xr.Dataset) -> bool:
+    """Whether two datasets are of the same model."""
+    return all(one.attrs[name] == other.attrs[name] for name in PARAMETERS)
+
+
+def other_settings(run: xr.Dataset, reference: xr.Dataset) -> str:
+    """Why no value of `run` can be compared, or "" if its settings are the reference's."""
+    for name in _SETTINGS:
+        ours, theirs = run.attrs.get(name), reference.attrs.get(name)
+        if ours != theirs:
+            kind = "another model" if name in PARAMETERS else "other settings"
+            return f"{kind}: {name} is {ours}, and the reference has {theirs}"
+    if not np.array_equal(run["dt"], reference["dt"]):
+        return "other settings: its step sizes are not the reference's"
+    return ""
+
+
+def paired(run: xr.Dataset, reference: xr.Dataset) -> Pair:
+    """The schemes, or the values of θ, that both datasets have."""
+    dimension = "scheme" if "scheme" in reference.dims else "theta"
+    ours, theirs = _rows(run, dimension), _rows(reference, dimension)
+
+    # A label of the reference keeps its partner, even if another scheme is the same but for that.
+    partners = {label: label for label in theirs if ours.get(label) == theirs[label]}
+    for label, identity in theirs.items():
+        free = [own for own in ours if ours[own] == identity and own not in partners.values()]
+        if label not in partners and free:
+            partners[label] = free[0]
+
+    left_out = []
+    unpaired = [label for label in ours if label not in partners.values()]
+    for label in unpaired:
+        if label in theirs:
+            left_out.append(f"{label}, which is {ours[label]} and not {theirs[label]}")
+    if added := [label for label in unpaired if label not in theirs]:
+        left_out.append(f"{_named(dimension, added)}, which the reference lacks")
+    if lacking := [label for label in theirs if label not in partners and label not in unpaired]:
+        left_out.append(f"{_named(dimension, lacking)}, which this run lacks")
+
+    return Pair(
+        run=run.sel({dimension: list(partners.values())}),
+        reference=reference.sel({dimension: list(partners)}),
+        left_out=left_out,
+    )
+
+
+def _rows(data: xr.Dataset, dimension: str) -> dict[Hashable, str]:
+    """What each row stands for, by its label."""
+    labels = data[dimension].values.tolist()
+    if dimension == "theta":
+        return {theta: repr(theta) for theta in labels}
+    rows = zip(labels, data["method"].values, data["options"].values, strict=True)
+    return {label: f"{method} {options}" for label, method, options in rows}
+
+
+def _named(dimension: str, labels: list[Hashable]) -> str:
+    names = listed([str(label) for label in labels])
+    return f"θ = {names}" if dimension == "theta" else names

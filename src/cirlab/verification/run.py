@@ -1,0 +1,168 @@
+"""Verifies a whole run: finds its files, and compares each with its reference."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from cirlab.base.errors import CirlabError, at
+from cirlab.experiments.audit.evidence import PAPER_MODELS
+from cirlab.experiments.catalogue import experiments
+from cirlab.model import PARAMETERS
+from cirlab.results import netcdf
+from cirlab.verification import verdicts
+from cirlab.verification.datasets import compare_dataset
+from cirlab.verification.findings import Finding, Status, Verification
+from cirlab.verification.pairing import Pair, other_settings, same_model
+from cirlab.verification.tolerances import standard_errors
+
+
+class Name(NamedTuple):
+    """A dataset's experiment and the label of its model."""
+
+    experiment: str
+    model: str
+
+    @property
+    def file(self) -> str:
+        """Its path in a folder of results."""
+        return f"data/{self.experiment}/{self.model}.nc"
+
+
+Datasets = Mapping[Name, xr.Dataset]
+
+
+@dataclass(frozen=True)
+class _Reference:
+    datasets: Datasets
+    verdicts: verdicts.Verdicts
+
+
+def verify_folder(folder: Path, reference: Path) -> Verification:
+    """Compare the paper's results in `folder` with those in the folder `reference`."""
+    if not folder.is_dir():
+        raise CirlabError(f"there is no folder {folder}")
+    if reference.is_dir() and folder.samefile(reference):
+        raise CirlabError(f"{folder} is the reference itself; name the folder of a run")
+    files = [file for name in experiments() for file in sorted(folder.glob(f"data/{name}/*.nc"))]
+    if not files:
+        raise CirlabError(f"{folder} holds no dataset of the paper; run the workflow first")
+    return verify_files(files, folder / verdicts.FILE, reference)
+
+
+def verify_files(files: Iterable[Path], claims: Path, reference: Path) -> Verification:
+    """Compare these datasets and `claims` with the results in the folder `reference`."""
+    try:
+        expected = _read_reference(reference)
+    except CirlabError as error:
+        cure = "restore it with `git restore results/reference`, or install cirlab again"
+        cause = str(error).removesuffix("; delete it and run again")
+        detail = f"{cause}; {cure}"
+        return Verification([Finding("the reference", Status.UNREADABLE, detail)])
+
+    run: dict[Name, xr.Dataset] = {}
+    findings: dict[Name, Finding] = {}
+    z = standard_errors(expected.datasets.values())
+    for file in files:
+        name = Name(file.parent.name, file.stem)
+        if name.experiment not in experiments():
+            continue
+        try:
+            run[name] = _read_dataset(file)
+        except CirlabError as error:
+            findings[name] = Finding(name.file, Status.UNREADABLE, str(error))
+        else:
+            findings[name] = _compare(name, run[name], expected.datasets, z)
+    for name in expected.datasets:
+        if name not in findings and (absent := _absence(name, run, expected.datasets)):
+            findings[name] = absent
+
+    order = list(experiments())
+    names = sorted(findings, key=lambda name: (order.index(name.experiment), name.model))
+    return Verification([*map(findings.__getitem__, names), _compare_claims(claims, run, expected)])
+
+
+def _read_reference(folder: Path) -> _Reference:
+    found = verdicts.read_verdicts(folder / verdicts.FILE)
+    datasets = {}
+    for experiment, record in experiments().items():
+        # An experiment that a user has added has no reference.
+        if any(claim.id in found for claim in record.claims):
+            for model in PAPER_MODELS:
+                name = Name(experiment, model)
+                datasets[name] = _read_dataset(folder / name.file)
+    return _Reference(datasets, found)
+
+
+def _read_dataset(path: Path) -> xr.Dataset:
+    if not path.exists():
+        raise CirlabError(f"{path} is missing")
+    data = netcdf.read_as_stored(path)
+    lacking = [name for name in (*PARAMETERS, "seed", "paths") if name not in data.attrs]
+    rows = ["theta"] if "theta" in data.dims else ["scheme", "method", "options"]
+    lacking += [name for name in ("dt", *rows) if name not in data.variables]
+    if lacking:
+        raise CirlabError(f"{path} is damaged: it has no {lacking[0]}; delete it and run again")
+    with at(str(path)):
+        netcdf.require_known_format(data)
+    return data
+
+
+def _counterpart(name: Name, data: xr.Dataset, references: Datasets) -> xr.Dataset | None:
+    """The reference with the same model, or else the one with the same label."""
+    for other, reference in references.items():
+        if other.experiment == name.experiment and same_model(data, reference):
+            return reference
+    return references.get(name)
+
+
+def _compare(name: Name, data: xr.Dataset, references: Datasets, z: float) -> Finding:
+    reference = _counterpart(name, data, references)
+    if reference is None:
+        return Finding(name.file, Status.NOT_COMPARED, "the reference has no such dataset")
+    return compare_dataset(name.file, data, reference, z)
+
+
+def _absence(name: Name, run: Datasets, references: Datasets) -> Finding | None:
+    """The finding on a file that the run lacks, unless it is there under another name."""
+    with_model = [other for other, data in run.items() if same_model(data, references[name])]
+    if not with_model:
+        return Finding(name.file, Status.NOT_COMPARED, f"this run does not have {name.model}")
+    if any(other.experiment == name.experiment for other in with_model):
+        return None
+    return Finding(name.file, Status.UNREADABLE, "it is missing; run the whole workflow")
+
+
+def _compare_claims(path: Path, run: Datasets, expected: _Reference) -> Finding:
+    try:
+        found = verdicts.read_verdicts(path)
+    except CirlabError as error:
+        return Finding(verdicts.FILE, Status.UNREADABLE, str(error))
+
+    comparable: set[str] = set()
+    same_paths: set[str] = set()
+    for experiment, record in experiments().items():
+        pairs = _comparable_pairs(experiment, run, expected.datasets)
+        claims = {claim.id for claim in record.claims}
+        if pairs:
+            comparable |= claims
+        if all(pair.same_paths for pair in pairs):
+            same_paths |= claims
+    return verdicts.compare_verdicts(found, expected.verdicts, comparable, same_paths)
+
+
+def _comparable_pairs(experiment: str, run: Datasets, references: Datasets) -> list[Pair]:
+    """An experiment's datasets with their references, or nothing if any of them has none.
+
+    A verdict may rest on every model of the run, so one foreign dataset can rightly change it.
+    """
+    pairs = []
+    for name, data in run.items():
+        if name.experiment == experiment:
+            reference = _counterpart(name, data, references)
+            if reference is None or other_settings(data, reference):
+                return []
+            pairs.append(Pair(data, reference))
+    return pairs
