@@ -169,6 +169,7 @@ def test_every_exported_function_has_a_case():
     assert {n for n in cirlab.__all__ if inspect.isfunction(getattr(cirlab, n))} < set(CASES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_argument_with_each_wrong_value(name):
     function, valid = CASES[name]
@@ -178,6 +179,7 @@ def test_each_argument_with_each_wrong_value(name):
             call(name, {argument: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if arguments_of(name)])
 @settings(max_examples=CALLS)
 @given(data=st.data())

@@ -73,6 +73,7 @@ def test_fit_errors_are_one_line(arguments, cause):
         main(["fit", *arguments])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -91,6 +92,7 @@ def test_run_reads_the_folder_s_config_and_explains_a_bad_one(tmp_path, content,
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", [["--directory", "other"], ["--directory=other"], ["-dother"]])
 def test_run_reads_the_config_of_another_directory(tmp_path, option):
     (tmp_path / "other").mkdir()

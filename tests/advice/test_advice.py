@@ -78,6 +78,7 @@ def test_a_cheaper_borderline_option_is_mentioned_but_not_chosen():
     assert "might pass at less cost" in advice.next_step
 
 
+@pytest.mark.slow
 def test_the_paths_that_it_asks_for_settle_the_question():
     def advice(paths):
         data = cirlab.compare(PAR1, schemes("moment_exact"), paths=paths, seed=1, dt=[1])
@@ -89,6 +90,7 @@ def test_the_paths_that_it_asks_for_settle_the_question():
     assert advice(first.undecided.paths_needed).choice.scheme == "moment_exact"
 
 
+@pytest.mark.slow
 def test_two_matched_moments_do_not_pass_for_the_law():
     model = cirlab.CIR(1.5, 0.04, 0.8, 0.06)
     data = cirlab.compare(
@@ -99,6 +101,7 @@ def test_two_matched_moments_do_not_pass_for_the_law():
     assert advise(data, 0.1, ["mean", "law"]).choice.scheme == "exact"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [0.02, 0.1])
 def test_the_advice_holds_on_fresh_paths(tolerance):
     candidates = schemes("milstein", "HM", "E0")
@@ -123,6 +126,7 @@ def test_the_margin_allows_for_the_number_of_options():
     assert advice.standard_errors == pytest.approx(2.638, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_sampled_law_keeps_its_margin():
     data = cirlab.compare(PAR1, schemes("exact"), paths=10**4, seed=1, dt=[1])
     distance, margin = data["law_distance"].item(), math.sqrt(math.log(2 / 0.05) / 2e4)
@@ -147,6 +151,7 @@ def test_it_never_asks_for_fewer_paths():
     assert advise(data, edge, ["bond_price"]).undecided
 
 
+@pytest.mark.slow
 def test_a_skewed_sample_never_convicts_exact_sampling():
     model = cirlab.CIR(0.1, 0.1, 2, 0.1)
     convicted = 0
@@ -159,6 +164,7 @@ def test_a_skewed_sample_never_convicts_exact_sampling():
     assert convicted <= 0.05 * 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
 def test_a_scheme_that_explodes_stops_no_other(method):
     class Broken(cirlab.Scheme):
@@ -197,6 +203,7 @@ def everything_is_shown(advice):
     compare_figure({"model": advice.data}).draw_without_rendering()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
 @pytest.mark.parametrize("model", [cirlab.CIR(1, 0.04, 4, 0.04), cirlab.CIR(0.1, 0.02, 1, 0.02)])
 def test_a_tiny_dimension_gets_an_answer(model, method):
@@ -207,6 +214,7 @@ def test_a_tiny_dimension_gets_an_answer(model, method):
     everything_is_shown(advice)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(MODELS))
 def test_a_random_model_gets_an_answer_or_a_reason(seed):
     rng = np.random.default_rng(seed)
@@ -248,6 +256,7 @@ def test_within_replaces_the_relative_tolerance():
         cirlab.advise(PAR1, quantities=cirlab.payoff("call", strike=100))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
 def test_heston_advice_states_its_log_step_and_the_bias_in_volatility(method):
     call = cirlab.payoff("heston_call", rho=-0.7, spot=100, strike=100, within=0.3)

@@ -26,6 +26,7 @@ def paths(scheme):
     return cirlab.simulate(PAR1, scheme, steps=2, paths=5, seed=1).values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "label", "meant"),
     [
@@ -72,6 +73,7 @@ def test_an_advice_s_dataset_is_drawn_with_its_own_goal(tmp_path, quantity, tole
         assert (title in axis, ring, "no goal" in words) == (True, advice.choice.work, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", design.METHODS)
 def test_the_workflow_s_dataset_holds_its_goal_and_an_older_one_says_so(tmp_path, method):
     compare = {"quantities": "c", "schemes": "QE", "steps": 1, "method": method}

@@ -51,6 +51,7 @@ def test_the_command_prints_the_answer_before_it_computes_the_table(monkeypatch,
     assert capsys.readouterr().out.startswith("Use ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_search_agrees_with_the_whole_table(seed):
     rng = np.random.default_rng(seed)

@@ -14,6 +14,8 @@ from cirlab.cli import main
 
 from common import schemes
 
+pytestmark = pytest.mark.slow
+
 MODEL = cirlab.CIR(1.5, 0.04, 0.4, 0.03)
 ASSET = {"rho": -0.6, "rate": 0.03, "dividend": 0.01}
 RUN = {"paths": 50, "seed": 1}

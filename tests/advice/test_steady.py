@@ -124,6 +124,7 @@ def test_a_neighbour_s_tolerance_is_a_share_of_its_own_value():
     assert goal.nearby_allowance("b", 10, 30) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "horizon", "payoff", "tolerance", "labels", "lucky", "choice"),
     [

@@ -13,6 +13,7 @@ from common import python
 DAMAGES = int(os.environ.get("CIRLAB_DAMAGES", 6))
 
 
+@pytest.mark.slow
 def test_the_cache_notices_an_edit_to_a_helper_in_another_file(tmp_path):
     code = """
 import cirlab, helper
@@ -31,6 +32,7 @@ print(sum(sum(kernel.stats.cache_hits.values()) for kernel in compiler.loaded.va
     assert outputs == [["2.0", "0"], ["2.0", "1"], ["3.0", "0"]]
 
 
+@pytest.mark.slow
 def test_a_numba_helper_is_compiled_from_today_s_globals_and_signature(tmp_path):
     code = """
 import cirlab, numba
@@ -58,6 +60,7 @@ for K in {values}:
     assert run([2.0], '"int64(float64)"') == ["2.0"]
 
 
+@pytest.mark.slow
 def test_a_new_process_notices_swapped_argument_names(tmp_path):
     code = """
 import cirlab
@@ -97,6 +100,7 @@ def test_functions_that_compute_differently_have_different_keys(source, one, oth
     assert key(one) == key(one) != key(other)
 
 
+@pytest.mark.slow
 def test_a_numba_helper_inside_a_tuple_is_compiled_from_today_s_globals(tmp_path):
     code = """
 import cirlab, numba
@@ -159,6 +163,7 @@ for case in range(int(os.environ["CASES"])):
 """
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_is_compiled_again_and_replaced(tmp_path):
     output = python(DAMAGE, NUMBA_CACHE_DIR=str(tmp_path), CASES=str(DAMAGES))
     results, compiles = zip(*map(str.split, output.splitlines()), strict=True)

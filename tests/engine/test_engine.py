@@ -86,6 +86,7 @@ def test_progress_is_a_few_lines_in_a_log_and_a_bar_on_a_terminal(caplog, capsys
     assert re.search(r"job +0%.*left", capsys.readouterr().err)
 
 
+@pytest.mark.slow
 def test_a_generic_processor_gives_the_same_bits():
     code = """
 import hashlib, cirlab, common
@@ -112,6 +113,7 @@ print(*{"numba", "xarray", "scipy.special", "matplotlib", "snakemake"} & set(sys
     assert python(code, ROOT).strip() == ""
 
 
+@pytest.mark.slow
 def test_an_older_processor_draws_the_same_normals():
     code = """
 import hashlib, numpy

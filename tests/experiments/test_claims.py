@@ -1,5 +1,4 @@
 import math
-import re
 from dataclasses import replace
 
 import pytest
@@ -7,7 +6,7 @@ import pytest
 import cirlab
 from cirlab.experiments.audit.evidence import Claim
 from cirlab.experiments.audit.rules import Measure, near, opposite, standard_errors, vanishes
-from cirlab.experiments.audit.verdicts import audit, headline
+from cirlab.experiments.audit.verdicts import audit
 from cirlab.experiments.catalogue import experiments as records
 from cirlab.experiments.moments.dataset import mean_reversion, second_moment
 from cirlab.experiments.strong_order.dataset import dataset as strong_dataset
@@ -17,22 +16,13 @@ from cirlab.pipeline.study import Study
 from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.simulation.design import sample
 
-from common import default_config
+from common import DIFFERENCES, default_config
 
 DATASETS = {
     "weak_order": weak_dataset,
     "strong_order": strong_dataset,
     "mean_reversion": mean_reversion,
     "second_moment": second_moment,
-}
-
-# The verdicts of the default run, other than `reproduced`.
-DIFFERENCES = {
-    "weak_hh_wide_par1",
-    "weak_hm_par1",
-    "weak_di_par2",
-    "weak_hm_par2",
-    "strong_hh_wide_par1",
 }
 
 
@@ -74,27 +64,7 @@ def rows(impostor=None, only=None, **changes):
     return audit(claims, datasets)
 
 
-def test_every_claim_is_decided():
-    # Only the strong claims rest on samples, so only they need the paper's number of paths.
-    experiments = default_config()["experiments"]
-    experiments["strong_order"]["paths"] *= 10
-    judged = {row.id: row for row in rows(scale=0.1, experiments=experiments)}
-    found = {key: row.verdict for key, row in judged.items()}
-    assert len(found) == 36
-    assert {key for key, row in judged.items() if row.about != "paper"} == {
-        key for key in found if "hh_wide" in key
-    }
-    assert re.search(
-        r"par1 HH: 6.309e-06 \(quadrature.*; sampled .* ± ", judged["reverts_only_hh_par1"].measured
-    )
-    first, second, third = headline(list(judged.values()))
-    assert first == "Of the paper's 31 checkable claims, this run confirms 28."
-    assert second.startswith("It contradicts 3: “On par1, the weak slope of HM")
-    assert third.endswith("fits 3 of their remarks and not 2.")
-    assert {key for key, verdict in found.items() if verdict != "reproduced"} == DIFFERENCES
-    assert {found[key] for key in DIFFERENCES} == {"differs"}
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "scale"), [(0, 0.001), (1, 0.001), (2, 0.01), (3, 0.01)])
 def test_few_paths_make_claims_inconclusive_but_flip_none(seed, scale):
     found = verdicts(seed=seed, scale=scale)
@@ -103,6 +73,7 @@ def test_few_paths_make_claims_inconclusive_but_flip_none(seed, scale):
         assert verdict in ("inconclusive", "differs" if key in DIFFERENCES else "reproduced"), key
 
 
+@pytest.mark.slow
 def test_a_wrong_scheme_fails_its_own_claims_and_no_others():
     honest, wrong = verdicts(scale=0.05), verdicts(EulerInDisguise, scale=0.05)
     failed = {key for key in wrong if wrong[key] == "differs" != honest[key]}
@@ -121,6 +92,7 @@ def test_a_wrong_scheme_fails_its_own_claims_and_no_others():
     }
 
 
+@pytest.mark.slow
 def test_a_wrong_recurrence_fails_the_claims_on_theta(monkeypatch):
     right = ThetaMilstein.moment_map
 
@@ -133,6 +105,7 @@ def test_a_wrong_recurrence_fails_the_claims_on_theta(monkeypatch):
     assert {verdict for key, verdict in found.items() if key.startswith("theta")} == {"differs"}
 
 
+@pytest.mark.slow
 def test_claims_follow_parameters_and_methods_rather_than_labels():
     config = default_config()
     config["models"] = {
@@ -145,6 +118,7 @@ def test_claims_follow_parameters_and_methods_rather_than_labels():
     assert found["weak_milstein_par2"] == found["weak_hm_par1"] == "not applicable"
 
 
+@pytest.mark.slow
 def test_the_long_run_is_judged_whatever_the_horizon_and_the_paths():
     config = default_config() | {"scale": 0.001}
     config["experiments"]["mean_reversion"]["horizon"] = 1
@@ -152,6 +126,7 @@ def test_the_long_run_is_judged_whatever_the_horizon_and_the_paths():
     assert found["reverts_milstein"] == found["reverts_only_hh_par1"] == "reproduced"
 
 
+@pytest.mark.slow
 def test_a_disagreement_is_reported_and_decides_nothing():
     design = Study(default_config() | {"scale": 0.05}).designs["weak_order", "par2"]
     assert "warning" not in weak_dataset(design, sample(design).total()).attrs

@@ -78,6 +78,7 @@ def test_strong_errors_against_a_direct_computation():
     np.testing.assert_allclose(data["error_se"][0], stats.sem(gaps, axis=1), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_closed_forms_over_200_seeds():
     designs = [
         WeakOrder(PAR1, MILSTEIN, 1, tuple(2**k for k in range(1, 9)), 4000, s) for s in range(200)
@@ -107,6 +108,7 @@ def test_a_scheme_with_no_bias_gets_no_order():
     assert not data["order_resolved"].any()
 
 
+@pytest.mark.slow
 def test_with_the_reflected_reference_the_slope_falls_towards_one_half():
     dts = [2.0**-power for power in (1, 3, 9, 11)]
     data = cirlab.strong_order(PAR2, MILSTEIN, paths=8000, seed=1, dt=dts, reference="reflected")
@@ -212,6 +214,7 @@ def test_law_distance_against_scipy():
     assert_within_noise(data, "negative_fraction", euler.cdf(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "experiment", [cirlab.weak_order, cirlab.strong_order, cirlab.moments, cirlab.compare]
 )

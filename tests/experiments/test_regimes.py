@@ -75,6 +75,7 @@ def test_theta_milstein_s_map_is_its_closed_form(theta, delta, dt):
     assert abs(variance.value - closed) <= variance.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["DI", "HH", "foster"])
 def test_two_models_with_the_same_delta_and_step_give_the_same_point(label):
     found = long_run(cirlab.scheme(label), PAR1.delta, 1 / 4)
@@ -86,6 +87,7 @@ def test_two_models_with_the_same_delta_and_step_give_the_same_point(label):
             assert abs(own.bias / own.exact - point.value) <= point.error + own.error / own.exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", STRONG)
 def test_strong_orders(label):
     found = {delta: strong(cirlab.scheme(label), delta)[0].value for delta in STRONG[label]}
@@ -98,6 +100,7 @@ def test_weak_orders(label):
     assert found == pytest.approx(WEAK[label], abs=0.006)
 
 
+@pytest.mark.slow
 def test_the_levy_area_gives_strong_order_three_halves():
     foster = cirlab.scheme("foster")
     for scheme in foster, TAYLOR:
@@ -131,6 +134,7 @@ class Fussy(ThetaMilstein):
         return "needs Δ < 2" if dt >= 2 else super().why_not(model, dt)
 
 
+@pytest.mark.slow
 def test_only_schemes_with_a_scale_of_their_own_depend_on_the_units():
     every = schemes() | {"lam": cirlab.scheme("E0", lam=0.1), "taylor": TAYLOR}
     every |= {"floored": Floored(), "fussy": Fussy()}
@@ -162,6 +166,7 @@ def statuses(label, name):
     return mixed()[f"{name}_status"].sel(scheme=label).values.tolist()
 
 
+@pytest.mark.slow
 def test_each_kind_of_point_has_its_status():
     assert statuses("milstein", "laplace_bias") == [
         [each] * 2 for each in ("not applicable", "exact", "sound")
@@ -178,6 +183,7 @@ def test_each_kind_of_point_has_its_status():
         assert ((mixed()[f"{name}_note"] == "") == sound).all()
 
 
+@pytest.mark.slow
 def test_a_failing_point_stops_nothing():
     for name in "strong_order", "weak_order":
         assert statuses("Fragile", name) == ["failed", "failed", "sound"]
@@ -187,6 +193,7 @@ def test_a_failing_point_stops_nothing():
         np.testing.assert_allclose(own[name], ours[name], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delta", "dt"), [(0.25, 1 / 16), (0.25, 1 / 2), (1, 1), (0.01, 1)])
 def test_an_infinite_expectation_is_never_sound(delta, dt):
     """HM's negative tail is too heavy for E exp(−X) when δ < 2."""

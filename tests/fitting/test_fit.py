@@ -35,6 +35,7 @@ def test_treasury_bills():
     assert any("biased upwards" in warning for warning in found.warnings)
 
 
+@pytest.mark.slow
 def test_it_finds_the_maximum_of_scipy_s_likelihood_on_uneven_steps():
     kept = np.sort(np.random.default_rng(1).choice(1201, 700, replace=False))
     rates, steps = series(PAR1, 100, 1 / 12)[0, kept], np.diff(kept) / 12
@@ -46,6 +47,7 @@ def test_it_finds_the_maximum_of_scipy_s_likelihood_on_uneven_steps():
         assert scipy_log_likelihood(*best * (1 + nudge), rates, steps) < top
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_on_200_long_series():
     fits = [cirlab.fit(rates, 1) for rates in series(PAR1, 300, 1, paths=200)]
     for name in ("alpha", "mu", "sigma", "delta"):
@@ -75,6 +77,7 @@ def test_intervals_match_the_curvature_of_scipy_s_likelihood(third):
         assert np.log(found.intervals[name] / value) == pytest.approx([-width, width], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_independent_draws_are_refused_or_flagged():
     passed = 0
     for seed in range(100):

@@ -172,6 +172,7 @@ def test_a_date_or_a_duration_is_not_taken_for_years(time):
             method(time)
 
 
+@pytest.mark.slow
 def test_the_bond_price_at_other_rates():
     times, rates = np.array([0, 1, 7]), np.array([[0.0], [0.2]])
     expected = [replace(PAR1, x0=rate).bond_price(times) for rate in rates[:, 0]]

@@ -12,6 +12,8 @@ from cirlab.payoffs.registry import kinds
 
 from common import Binomial
 
+pytestmark = pytest.mark.slow
+
 BELOW_ONE = cirlab.CIR(1.5768, 0.0398, 0.5751, 0.0175)  # δ = 0.76
 ABOVE_ONE = cirlab.CIR(1.5, 0.04, 0.4, 0.03)  # δ = 1.5
 HESTON = {"rho": -0.5711, "spot": 100}

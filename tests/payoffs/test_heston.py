@@ -77,6 +77,7 @@ def test_a_constant_variance_gives_black_s_price_and_its_volatility_back():
     assert math.isnan(call.implied_volatility(101, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "method", "log_step", "biases"),
     [
@@ -140,6 +141,7 @@ def by_black_s_formula(method, payoff, steps):
     return sampled(payoff, Case(MILD, scheme, 2.0, steps), sums, design.paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "rule"),
     [
@@ -196,6 +198,7 @@ def black_put(forward, strike, variance):
     return strike * special.ndtr(np.sqrt(variance) - upper) - forward * special.ndtr(-upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strike", [80, 100, 125])
 @pytest.mark.parametrize("bands", [1, 2, 9])
 def test_the_error_covers_the_frequencies_that_are_left_out(monkeypatch, bands, strike):
@@ -224,6 +227,7 @@ def test_the_error_covers_the_tail_that_the_martingale_correction_misses(horizon
     assert 1e-4 < abs(found.value - true) <= found.error
 
 
+@pytest.mark.slow
 def test_strikes_share_one_transform(monkeypatch):
     passes, bands = [], discrete.DiscreteTransform._bands
     monkeypatch.setattr(

@@ -48,6 +48,7 @@ def test_a_dividend_yield_against_lewis_s_table():
     assert black == pytest.approx(price, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "steps", "call", "strike"),
     [
@@ -155,6 +156,7 @@ def test_exact_steps_and_qe_share_a_swap_since_they_share_two_moments():
     assert abs(exact.bias) > 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["full_truncation", "exact"])
 @pytest.mark.parametrize("rule", ["central", "martingale"])
 def test_the_sampler_agrees_across_its_blocks_of_steps(method, rule):
@@ -178,6 +180,7 @@ def test_the_error_covers_a_much_finer_value(method):
         assert 0 < abs(rough.value - fine.value) <= rough.error <= accuracy
 
 
+@pytest.mark.slow
 def test_the_error_covers_the_interpolation_of_the_matrices(monkeypatch):
     def value(degrees):
         monkeypatch.setattr(weighted_steps, "_DEGREES", degrees)

@@ -39,6 +39,7 @@ def test_bond_options_against_quantlib(strike):
         assert ours == pytest.approx(theirs.discountBondOption(side, strike, 2, 6), abs=1e-10)
 
 
+@pytest.mark.slow
 @given(models(least_delta=0.01), log_uniform(0.01, 10), st.floats(-1, 2))
 def test_closed_forms_equal_the_quadrature_of_their_own_payoffs(model, horizon, moneyness):
     level = max(model.mean(horizon) + moneyness * model.variance(horizon) ** 0.5, model.mu / 100)
@@ -53,6 +54,7 @@ def test_closed_forms_equal_the_quadrature_of_their_own_payoffs(model, horizon, 
         assert own.exact(model, horizon) == pytest.approx(option.exact(model, horizon), abs=1e-10)
 
 
+@pytest.mark.slow
 @given(models(least_delta=0.01), log_uniform(0.01, 10))
 def test_a_discounted_bond_is_a_longer_bond(model, horizon):
     level, slope = model.bond_exponents(2)
@@ -73,6 +75,7 @@ def test_a_function_s_exact_value_against_mpmath():
     assert digital == pytest.approx(ANDERSEN.transition(1).sf(0.01), abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option",
     [

@@ -11,7 +11,7 @@ from cirlab.pipeline.advice_plan import AdvicePlan
 from cirlab.pipeline.config import json_schema
 from cirlab.pipeline.plan import Plan
 
-from common import PAR1, ROOT, ROUGH
+from common import PAR1, REFERENCE, ROOT, ROUGH
 
 SCHEMA = json.loads((ROOT / "workflow/schemas/config.schema.json").read_text())
 
@@ -35,6 +35,7 @@ def weak(settings):
     return f"experiments: {{weak_order: {{{settings}}}}}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -61,6 +62,7 @@ def test_other_spellings_are_the_same_run(text, loader):
         ("study: [par3]", "study: unknown model 'par3'; did you mean 'par"),
         ("study: [par1, par1]", "study: 'par1' is listed twice"),
         ("study: []", "study: "),
+        (f"outdir: '{REFERENCE}/'", "outdir: .*holds the reference results"),
         (
             weak("schemes: [milstien]"),
             "weak_order.schemes: unknown scheme 'milstien'; did you mean 'milstein'",

@@ -110,6 +110,7 @@ def truth(case, grid, error):
     return (finer.value, 0) if finer.error < error / 5 else None
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_stated_error_covers_the_true_one():
     ratios, converged = {}, 0
@@ -130,6 +131,7 @@ def test_the_stated_error_covers_the_true_one():
     assert np.mean([ratio <= 1 for ratio in ratios.values()]) >= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(max(CASES // 5, len(SCHEMES))))
 def test_random_cases_agree_with_simulation(seed):

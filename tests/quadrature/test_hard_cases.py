@@ -16,6 +16,8 @@ import cirlab
 
 from common import Binomial
 
+pytestmark = pytest.mark.slow
+
 # CIRLAB_HARD_CASES=600 pytest -n0 -s -k hard_case runs many more.
 CASES = int(os.environ.get("CIRLAB_HARD_CASES", 48))
 

@@ -15,7 +15,7 @@ from common import PAR1, PAR2, SIGMAS, assert_mean
 
 HESTON = cirlab.CIR(1.5, 0.04, 0.5, 0.04)
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*so it was sampled")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*so it was sampled")]
 
 
 def final(model, scheme, **grid):

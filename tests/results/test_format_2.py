@@ -3,6 +3,7 @@
 import json
 import tarfile
 
+import pytest
 import xarray as xr
 
 import cirlab
@@ -15,6 +16,7 @@ from cirlab.results import netcdf
 from common import ROOT
 
 
+@pytest.mark.slow
 def test_a_results_folder_in_format_2(tmp_path):
     """The archive holds a small study and its results, as commit e5728ad wrote them."""
     with tarfile.open(ROOT / "tests/data/format_2.tar.xz") as archive:

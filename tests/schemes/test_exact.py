@@ -34,6 +34,7 @@ def quantiles(delta, centre):
     return stats.norm(delta + centre, math.sqrt(2 * delta + 4 * centre)).ppf(LEVELS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["engine", "generator"])
 @pytest.mark.parametrize("centre", [0, 0.3, 5, 1e3, 1e12, 1e20])
 @pytest.mark.parametrize("delta", [0.01, 0.08, 0.9, 1, 1.5, 3, 50, 1e4])
@@ -71,6 +72,7 @@ def test_a_huge_dimension():
     assert stats.kstest(ncx2.cdf(x, 1e18, 0), "uniform").pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_a_subclass_with_its_own_step_gets_a_real_generator():
     class Twice(type(cirlab.scheme("exact"))):
         advance = staticmethod(lambda x, w, rng: abs(rng.standard_normal() - rng.standard_normal()))

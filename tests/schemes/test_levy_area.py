@@ -16,6 +16,8 @@ from cirlab.quadrature.chain import Chain
 
 from common import PAR1, PAR2, ROOT, ROUGH, SIGMAS, assert_mean, log_uniform
 
+pytestmark = pytest.mark.slow
+
 FOSTER = cirlab.scheme("foster")
 SMOOTH = cirlab.CIR(1, 1, 0.5, 1)  # δ = 16
 

@@ -50,6 +50,7 @@ def test_the_example_is_the_scheme_that_it_mirrors():
         pair["mine"].check(ROUGH, 0.1)
 
 
+@pytest.mark.slow
 def test_options_numpy_functions_and_edits_all_take_effect(load):
     assert load("return np.sqrt(x) + size", size="1/2").step(PAR1, 4, 0, 1) == 2.5
     assert load("return np.sqrt(x) - size", size="1/2").step(PAR1, 4, 0, 1) == 1.5
@@ -73,6 +74,7 @@ def test_a_step_that_does_not_compile_is_named(load, body, cause):
     assert "\n" not in str(error.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "run",
     [

@@ -36,6 +36,7 @@ def test_the_default_config_offers_it(scheme):
     assert scheme in schemes().values()
 
 
+@pytest.mark.slow
 def test_one_step_has_the_drift_and_diffusion_of_the_model(scheme):
     dt = 1e-3
     for model in where_it_applies(scheme, dt):
@@ -48,6 +49,7 @@ def test_one_step_has_the_drift_and_diffusion_of_the_model(scheme):
         assert variance == pytest.approx(model.sigma**2 * x * dt, rel=3e-3 + noise * math.sqrt(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0, 0.05, 1])
 def test_its_closed_form_moments_are_those_of_its_step(scheme, level):
     dt = 1 / 4
@@ -66,6 +68,7 @@ def test_its_closed_form_moments_are_those_of_its_step(scheme, level):
                 assert variance == pytest.approx(stated.variance(x), rel=1e-7)
 
 
+@pytest.mark.slow
 @given(model=models(), dt=log_uniform(1e-5, 4))
 def test_it_refuses_or_stays_finite_and_non_negative(scheme, model, dt):
     # The last increment cancels the root, where an expanded square would round below zero.
@@ -87,6 +90,7 @@ def test_its_stated_conditions_are_its_refusals(scheme):
     assert bool(scheme.why_not(PAR1, 100)) == (", Δ <" in scheme.needs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x0", [0, 1e-8])
 def test_it_can_start_at_zero(scheme, x0):
     model = replace(PAR1, x0=x0)
@@ -97,6 +101,7 @@ def test_it_can_start_at_zero(scheme, x0):
         assert_mean(x**2, model.second_moment(1))
 
 
+@pytest.mark.slow
 def test_compiled_loops_agree_with_the_array_step_and_with_plain_python(scheme):
     steps, dt = 16, 1 / 16
     w, areas = np.empty((2, steps, LANES))

@@ -17,6 +17,8 @@ from cirlab.payoffs.heston.log_step import RULES, LogStep
 
 from common import SIGMAS, Binomial, assert_mean
 
+pytestmark = pytest.mark.slow
+
 BELOW_ONE = cirlab.CIR(1.5, 0.06, 0.7, 0.04)  # δ = 0.73
 ABOVE_ONE = cirlab.CIR(1.5, 0.09, 0.6, 0.04)  # δ = 1.5
 ASSET = {"rho": -0.7, "rate": 0.05, "dividend": 0.02}

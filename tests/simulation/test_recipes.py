@@ -6,11 +6,14 @@ import re
 from contextlib import redirect_stdout
 
 import numpy as np
+import pytest
 import QuantLib as ql
 
 import cirlab
 
 from common import ROOT, SIGMAS, assert_mean
+
+pytestmark = pytest.mark.slow
 
 PAGE = (ROOT / "docs/recipes.md").read_text("utf-8")
 TODAY, DAYS = ql.Settings.instance().evaluationDate, ql.Actual360()

@@ -57,6 +57,7 @@ def test_on_the_boundary_nothing_is_negative():
     assert run(model, steps=200, paths=5000, horizon=20).min() >= 0
 
 
+@pytest.mark.slow
 def test_beyond_the_line_milstein_refuses_and_what_it_suggests_runs():
     with pytest.raises(cirlab.NotApplicableError, match=r"σ² = 0\.04 and 4αμ = 0\.0328") as refusal:
         run(ROUGH)
@@ -119,6 +120,7 @@ def test_bad_requests_are_refused_at_once(settings, cause):
 GRIDS = [{"steps": 300, "horizon": 2}, {"times": np.geomspace(0.01, 3, 270)}, {"steps": 3}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", GRIDS, ids=["long", "uneven", "short"])
 @pytest.mark.parametrize("method", ["full_truncation", "QE", "exact"])
 def test_our_increments_give_the_seeded_paths_to_the_bit(method, grid):
@@ -139,6 +141,7 @@ class OwnNoise(cirlab.Scheme):
         return abs(x + w + rng.standard_normal())
 
 
+@pytest.mark.slow
 def test_our_increments_give_the_seeded_paths_of_a_user_s_scheme_that_draws_too():
     """300 paths leave the second row of lanes partly empty."""
     dw = cirlab.increments(steps=8, paths=300, seed=1)

@@ -31,7 +31,8 @@ def assert_offline(page):
 
 def test_the_paper_at_a_small_scale(tmp_path):
     workflow = Workflow(tmp_path, {"scale": 0.03})
-    output = workflow.run()
+    output = workflow.run("verify")
+    assert output.count(": matches: ") == 11
     results = tmp_path / "results"
     assert re.search(
         r"Claims: \d+ reproduced, \d+ differs.*\nOur conjecture.*\nReport: results/report.html",
@@ -44,6 +45,8 @@ def test_the_paper_at_a_small_scale(tmp_path):
             data = xr.load_dataset(results / f"data/{experiment}/{model}.nc")
             assert variables <= set(data.data_vars)
             assert all("long_name" in variable.attrs for variable in data.variables.values())
+            numbers = [each for each in data.variables.values() if each.dtype.kind == "f"]
+            assert all("units" in variable.attrs for variable in numbers)
             assert {"alpha", "seed", "paths", "cirlab_version", "format_version"} <= set(data.attrs)
 
     with (results / "claims.csv").open(encoding="utf-8") as file:
@@ -51,20 +54,33 @@ def test_the_paper_at_a_small_scale(tmp_path):
     page = (results / "report.html").read_text("utf-8")
     assert all(row["claim"] in html.unescape(page) for row in claims)
     assert page.count("<img") == 6
+    assert page.index("This run matches the reference results.") < page.index("checkable claims")
     assert_offline(page)
 
     assert workflow.rewritten_by() == set()
-    workflow.run("--report", "snakemake.html")
+
+
+@pytest.mark.slow
+def test_snakemake_s_own_report_has_the_captions(tmp_path):
+    workflow = Workflow(tmp_path, tiny())
+    workflow.run("theta_sweep")
+    workflow.run("theta_sweep", "--report", "snakemake.html")
     assert figure_records()["theta_sweep"][1].caption[:40] in (
         tmp_path / "snakemake.html"
     ).read_text("utf-8")
 
-    # Other cores and shards, at another time and place, give the same bytes.
-    datasets = [f"other/data/{name}.nc" for name in workflow.checksums() if "par2" in name]
-    workflow.run(*datasets, "--config", "outdir=other", "shards=3", cores=1)
-    assert workflow.checksums("other").items() < workflow.checksums().items()
+
+@pytest.mark.slow
+def test_other_cores_and_shards_at_another_time_and_place_give_the_same_bytes(tmp_path):
+    workflow = Workflow(tmp_path, {"scale": 0.03})
+    datasets = [f"data/{experiment}/par2.nc" for experiment in VARIABLES]
+    workflow.run(*(f"results/{name}" for name in datasets))
+    others = [f"other/{name}" for name in datasets]
+    workflow.run(*others, "--config", "outdir=other", "shards=3", cores=1)
+    assert workflow.checksums("other") == workflow.checksums()
 
 
+@pytest.mark.slow
 def test_from_rates_to_advice_with_a_scheme_of_one_s_own(tmp_path):
     """Also: an awkward folder, an awkward label, and a model where most schemes do not apply."""
     label = "=<b>$a ../{x}`id`"
@@ -106,6 +122,7 @@ def test_from_rates_to_advice_with_a_scheme_of_one_s_own(tmp_path):
     assert advice["rough"]["choice"]["scheme"] in ("HH", "exact")
 
 
+@pytest.mark.slow
 def test_a_study_in_which_nothing_applies_still_reports(tmp_path):
     config = tiny(models={"par1": {"sigma": 1}}, compare={"schemes": ["milstein"]})
     output = Workflow(tmp_path, config).run("all", "compare")
@@ -121,6 +138,7 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_a_windows_config_and_nested_options(tmp_path):
     workflow = Workflow(tmp_path)
     text = "scale: 0.001\r\nexperiments:\r\n  weak_order:\r\n    paths: 2e6\r\n"
@@ -130,6 +148,7 @@ def test_a_windows_config_and_nested_options(tmp_path):
     assert (attributes["sigma"], attributes["paths"]) == (0.1, 2000)
 
 
+@pytest.mark.slow
 def test_payoffs_by_both_methods(tmp_path):
     (tmp_path / "pay.py").write_text("import level\ndef payoff(x):\n    return (x - level.K) ** 2")
     (tmp_path / "level.py").write_text("K = 0.05")
@@ -166,6 +185,7 @@ def test_payoffs_by_both_methods(tmp_path):
     assert "data/compare/par1.nc" in workflow.rewritten_by("compare")
 
 
+@pytest.mark.slow
 def test_steady_advice_and_its_switch(tmp_path):
     config = yaml.safe_load((ROOT / "examples/caplet.yaml").read_bytes())
     config["compare"] |= {"schemes": ["M1", "moment_exact"], "steps": [2, 1, 0.5], "paths": 2000}

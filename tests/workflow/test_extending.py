@@ -10,6 +10,8 @@ import xarray as xr
 from common import PAR1, SIGMAS
 from harness import Workflow, copy_project, edit, tiny
 
+pytestmark = pytest.mark.slow
+
 FOLDER = "src/cirlab/experiments/toy"
 
 TOY = {

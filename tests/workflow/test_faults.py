@@ -27,6 +27,7 @@ def undisturbed(tmp_path_factory):
     return workflow.checksums()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
 def test_an_interrupted_run(tmp_path, undisturbed, how):
     workflow = Workflow(tmp_path, CONFIG, warm=False)
@@ -47,6 +48,7 @@ def test_an_interrupted_run(tmp_path, undisturbed, how):
     assert workflow.checksums().items() < undisturbed.items()
 
 
+@pytest.mark.slow
 def test_a_full_disk(tmp_path, undisturbed):
     def fill_disk():
         """Room for a shard of the weak experiment, but not for its dataset or a moments shard."""
@@ -69,6 +71,7 @@ def test_a_full_disk(tmp_path, undisturbed):
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(AS_A_USER) and not shutil.which("setpriv"), reason="root can write")
 @pytest.mark.parametrize(
     "locked", ["results", "results/logs", "results/provenance", ".snakemake", "."]
@@ -98,6 +101,7 @@ StorageProvider.__abstractmethods__ = frozenset()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--shared-fs-usage", "none"]])
 def test_a_storage_provider_is_refused_in_one_sentence(tmp_path, options):
     (plugin := tmp_path / "snakemake_storage_plugin_mock").mkdir()
@@ -108,6 +112,7 @@ def test_a_storage_provider_is_refused_in_one_sentence(tmp_path, options):
     assert "cirlab needs a shared file system" in output.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_damaged_shard_is_simulated_again(tmp_path):
     workflow = Workflow(tmp_path, tiny(scale=0.03, shards=3))
     workflow.run(WEAK)

@@ -13,6 +13,7 @@ from harness import Workflow, tiny
 FIGURE = "results/figures/theta_sweep.png"
 
 
+@pytest.mark.slow
 def test_a_matplotlibrc_changes_no_figure(tmp_path):
     settings = ["", "text.usetex: True", "font.family: serif\naxes.grid: True\nsavefig.bbox: tight"]
     figures = set()
@@ -31,6 +32,7 @@ def test_plot_keeps_the_user_s_font_but_not_latex():
     assert (label.get_usetex(), label.get_fontfamily()) == (False, ["serif"])
 
 
+@pytest.mark.slow
 def test_letters_that_the_font_lacks_get_one_warning(tmp_path):
     config = tiny(schemes={"方案": {"method": "higham_mao", "everywhere": True}})
     output = Workflow(tmp_path, config).run("weak_order")

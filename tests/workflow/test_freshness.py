@@ -18,6 +18,8 @@ from cirlab.pipeline.regimes_plan import RegimesPlan
 from common import PAR1, ROOT
 from harness import WEAK, Workflow, copy_project, edit, tiny
 
+pytestmark = pytest.mark.slow
+
 # CIRLAB_SEQUENCES=100 pytest -k sequence plays many more.
 SEQUENCES = int(os.environ.get("CIRLAB_SEQUENCES", 2))
 

@@ -1,9 +1,12 @@
+import pytest
 import xarray as xr
 
 import cirlab
 
 from common import ROOT
 from harness import Workflow
+
+pytestmark = pytest.mark.slow
 
 SMALL = {"schemes": ["milstein"], "deltas": [0.5, 4, 16], "steps": [1], "paths": 10**5}
 

@@ -3,6 +3,7 @@
 import json
 import tarfile
 
+import pytest
 import xarray as xr
 import yaml
 
@@ -15,6 +16,8 @@ from cirlab.results import netcdf
 
 from common import ROOT
 from harness import Workflow
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_results_folder_in_format_1(tmp_path):

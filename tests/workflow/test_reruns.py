@@ -2,10 +2,13 @@
 
 import shutil
 
+import pytest
 import xarray as xr
 
 from common import ROOT
 from harness import MEAN, WEAK, Workflow, copy_project, edit, tiny
+
+pytestmark = pytest.mark.slow
 
 
 def weak_error(folder):

@@ -8,6 +8,8 @@ from common import ROOT
 from harness import WEAK, Workflow, tiny, wait_for
 from local_slurm import local_slurm, why_unavailable
 
+pytestmark = pytest.mark.slow
+
 # This cluster keeps no accounts, so the plugin must ask squeue rather than sacct.
 ON_SLURM = (
     *("--profile", ROOT / "workflow/profiles/slurm"),

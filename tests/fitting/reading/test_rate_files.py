@@ -75,6 +75,7 @@ def test_layouts(save, rows):
     np.testing.assert_array_equal(series.steps, 1 / 250)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1250", "cp1252"]
 )

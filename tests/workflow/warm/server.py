@@ -16,7 +16,8 @@ from importlib import import_module
 
 LIBRARIES = (
     "jinja2 matplotlib.backends.backend_pdf matplotlib.figure netCDF4 numba pydantic "
-    "scipy.optimize scipy.stats snakemake.api snakemake.cli snakemake.workflow xarray"
+    "scipy.optimize scipy.stats smart_open snakemake.api snakemake.cli snakemake.report "
+    "snakemake.workflow xarray yte"
 )
 
 
