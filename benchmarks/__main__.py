@@ -2,12 +2,11 @@
 
 import argparse
 import os
-import platform
-import re
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
+
+from cirlab.pipeline.origin import processor
 
 PARTS = (
     "kernel",
@@ -18,19 +17,13 @@ PARTS = (
     "advice",
     "asian",
     "steady",
+    "first_run",
     "released",
     "regimes",
     "paper",
     "growth",
     "generator",
 )
-
-
-def processor() -> str:
-    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    name = re.search(r"model name\s*: (.*)", info)
-    vectors = next((kind for kind in ("avx512f", "avx2", "asimd") if kind in info), "unknown")
-    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, vectors: {vectors}"
 
 
 def main() -> None:
@@ -40,7 +33,7 @@ def main() -> None:
     if strange := set(parts) - set(PARTS):
         parser.error(f"unknown part {strange.pop()!r}")
     if len(parts) == 1:
-        print(f"\n## {parts[0]} ({processor()})\n", flush=True)
+        print(f"\n## {parts[0]} ({processor()}, {os.cpu_count()} cores)\n", flush=True)
         import_module(f"benchmarks.{parts[0]}").main()
         return
     # A process each, so that one part's threads and caches cannot affect the next.

@@ -1,15 +1,11 @@
-"""How soon `advise` gives its choice for a Heston call, beside the last release."""
+"""How soon `advise` gives its choice for a Heston call, and how soon its whole table."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
-from benchmarks.measure import ROOT, table
-from benchmarks.released import RELEASE, unpack_release
+from benchmarks.measure import table
 
 ROUNDS = 3
 
@@ -37,20 +33,16 @@ print(answered - started, time.perf_counter() - started)
 """
 
 
-def seconds(project: Path, call: object) -> list[float]:
+def seconds(call: object) -> list[float]:
     """Until the answer, and until the whole table."""
-    settings = {**os.environ, "PYTHONPATH": str(project / "src")}
-    output = subprocess.check_output([sys.executable, "-c", ADVISE, json.dumps(call)], env=settings)
+    output = subprocess.check_output([sys.executable, "-c", ADVISE, json.dumps(call)])
     return [float(word) for word in output.split()]
 
 
 def main() -> None:
     rows = []
-    with tempfile.TemporaryDirectory() as name:
-        release = unpack_release(Path(name))
-        for title, call in CALLS.items():
-            times = [seconds(ROOT, call) + seconds(release, call) for _ in range(ROUNDS)]
-            answer, whole, old, _ = map(statistics.median, zip(*times, strict=True))
-            cells = (f"{answer:.1f}", f"{whole:.1f}", f"{old:.1f}", f"{old / answer:.1f}×")
-            rows.append((title, *cells))
-    table(("call", "seconds to the answer", "to the table", f"at {RELEASE}", "sooner by"), rows)
+    for title, call in CALLS.items():
+        times = [seconds(call) for _ in range(ROUNDS)]
+        answer, whole = map(statistics.median, zip(*times, strict=True))
+        rows.append((title, f"{answer:.1f}", f"{whole:.1f}", f"{answer / whole:.2f}"))
+    table(("call", "seconds to the answer", "to the table", "ratio"), rows)

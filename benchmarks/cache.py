@@ -1,14 +1,12 @@
-"""Loading every scheme's kernel from a warm cache, beside the last release's unchecked load."""
+"""Loading every scheme's kernel from a warm cache, checksums included."""
 
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
-from benchmarks.measure import ROOT, table
-from benchmarks.released import RELEASE, unpack_release
+from benchmarks.measure import table
 
 ROUNDS = 15
 
@@ -23,16 +21,14 @@ print(time.perf_counter() - started)
 """
 
 
-def load(project: Path, cache: Path) -> float:
-    settings = {**os.environ, "PYTHONPATH": str(project / "src"), "NUMBA_CACHE_DIR": str(cache)}
+def load(cache: str) -> float:
+    settings = {**os.environ, "NUMBA_CACHE_DIR": cache}
     return float(subprocess.check_output([sys.executable, "-c", LOAD], env=settings))
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        root = Path(name)
-        projects = (ROOT, unpack_release(root))
-        times = [[load(each, root / "cache") for each in projects] for _ in range(1 + ROUNDS)]
-    new, old = map(statistics.median, zip(*times[1:], strict=True))  # the first round compiles
-    row = ("load from a warm cache", f"{new:.3f}", f"{old:.3f}", f"{new / old:.2f}")
-    table(("", "seconds", f"at {RELEASE}", "ratio"), [row])
+    with tempfile.TemporaryDirectory() as cache:
+        compiling = load(cache)
+        warm = statistics.median(load(cache) for _ in range(ROUNDS))
+    row = (f"{warm:.3f}", f"{compiling:.1f}", f"{warm / compiling:.3f}")
+    table(("seconds from a warm cache", "with compiling", "ratio"), [row])

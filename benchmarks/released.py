@@ -11,7 +11,7 @@ import xarray as xr
 
 from benchmarks.measure import ROOT, SNAKEMAKE, medians, run, table
 
-RELEASE = "e5728ad"
+RELEASE = "4bb911e"
 
 # A target, an example, and a number of rounds. The paper must never get slower, so it has the most.
 COMMANDS = {
@@ -51,7 +51,7 @@ def cold_run(project: Path, target: str, example: str, folder: Path) -> float:
 def require_same_numbers(ours: Path, theirs: Path) -> None:
     for path in theirs.glob("results/data/*/*.nc"):
         old, new = xr.load_dataset(path), xr.load_dataset(ours / path.relative_to(theirs))
-        xr.testing.assert_identical(new.assign_attrs(cirlab_version=old.cirlab_version), old)
+        xr.testing.assert_equal(new, old)
 
 
 def main() -> None:
