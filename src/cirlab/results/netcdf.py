@@ -31,9 +31,10 @@ def _without_64_bits(value: object) -> object:
     """R warns of 64-bit integers. So one is stored in 32 bits, or else as a double, or as text."""
     if not isinstance(value, int | np.integer):
         return value
-    if abs(value) < 2**31:
+    size = abs(int(value))
+    if size < 2**31:
         return np.int32(value)
-    return float(value) if abs(value) <= 2**53 else str(value)
+    return float(value) if size <= 2**53 else str(value)
 
 
 def read(path: Path) -> xr.Dataset:
