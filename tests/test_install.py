@@ -16,6 +16,7 @@ from common import ROOT
 # The Python that it makes records its second argument, which for the installer is the pins.
 PYTHON = """#!/bin/sh
 if [ "$1" = -c ]; then exec "{real}" -c "import sys; sys.version_info = (3, {minor})
+sys.prefix = 'active'
 $2"; fi
 echo 3.{minor} >>installs; sleep 1
 rm -rf "$4"; mkdir -p "$4/bin"
@@ -82,6 +83,15 @@ def test_the_development_tools_wait_for_a_command_that_needs_them(tmp_path, comm
     for _ in range(2):
         assert installed_after(command) == ["requirements.txt", "requirements-dev.txt"]
     assert (tmp_path / "installs").read_text() == "3.11\n"
+
+
+@pytest.mark.slow
+def test_the_pip_conf_of_an_active_environment_is_kept(tmp_path):
+    clone(tmp_path, {"python3": 11})
+    (tmp_path / "active").mkdir()
+    (tmp_path / "active/pip.conf").write_text(text := "[global]\nindex-url = mine\n")
+    start(tmp_path).communicate()
+    assert (tmp_path / ".venv/pip.conf").read_text() == text
 
 
 def test_the_development_tools_change_no_pin_of_the_paper():

@@ -31,12 +31,14 @@ def test_later_sections_of_pip_s_configuration_win():
 
 
 def test_uv_gets_pip_s_sources_and_none_of_its_own(monkeypatch):
-    monkeypatch.setenv("UV_DEFAULT_INDEX", "other")
+    others = ("UV_DEFAULT_INDEX", "UV_CONFIG_FILE", "UV_OVERRIDE")
+    for name in others:
+        monkeypatch.setenv(name, "other")
     settings = {"index-url": "a", "extra-index-url": "\nb\nc", "find-links": "d e", "no-index": "1"}
     uv = install.uv_installer(settings)
     indexes = {name: value for name, value in uv.environment.items() if "UV_" in name}
     assert indexes.items() >= {("UV_INDEX_URL", "a"), ("UV_EXTRA_INDEX_URL", "b c")}
-    assert "UV_DEFAULT_INDEX" not in indexes
+    assert not indexes.keys() & others
     assert {"--no-config", "--no-index", "--find-links=d", "--find-links=e"} < set(uv.command)
     assert "--no-index" not in install.uv_installer({"no-index": "false"}).command
 
@@ -60,7 +62,7 @@ def write_wheel(folder):
     [
         ("real", "", "uv", ""),
         ("failing", "", "pip", "uv failed"),
-        ("absent", "", "pip", "uv is not to be had"),
+        ("absent", "", "pip", "pip could not install uv"),
         ("real", "keyring-provider = disabled", "pip", "pip's setting keyring-provider"),
     ],
 )
@@ -77,7 +79,7 @@ def test_it_installs_from_pip_s_sources_with_bytecode(tmp_path, uv, setting, ins
         (tmp_path / "venv/bin/uv").chmod(0o755)
     write_wheel(tmp_path)
     (tmp_path / "pins.txt").write_text("toy==1")
-    sources = f"[global]\nquiet = 1\nno-index = true\nfind-links = {tmp_path.as_uri()}\n"
+    sources = f"[global]\nquiet = 4\nno-index = true\nfind-links = {tmp_path.as_uri()}\n"
     (tmp_path / "pip.conf").write_text(sources + setting)
     environment = {name: value for name, value in os.environ.items() if "PIP_" not in name}
     environment |= {"PIP_CONFIG_FILE": "pip.conf", "PYTHONDONTWRITEBYTECODE": "1"}

@@ -35,10 +35,13 @@ _HARMLESS = {
     *("config-file", "root-user-action", "timeout", "verbose"),
 }
 
+# uv's own variables could name other sources, so it gets only these, which say how it stores files.
+_UV_STORAGE = {"UV_CACHE_DIR", "UV_LINK_MODE", "UV_NO_CACHE"}
+
 
 @dataclass
 class Installer:
-    """A command that installs, less the packages, and the environment that it runs in."""
+    """A command that installs, without the package arguments, and its environment."""
 
     command: list[str]
     environment: dict[str, str] = field(default_factory=lambda: dict(os.environ))
@@ -74,7 +77,7 @@ def uv_installer(settings: Mapping[str, str]) -> Installer:
     uv.command += ["--python", sys.executable, "--no-config", "--no-python-downloads"]
     uv.command += ["--index-strategy", "unsafe-best-match"]  # all the indexes count, as for pip
     for name in list(uv.environment):
-        if name.startswith("UV_") and ("INDEX" in name or "FIND_LINKS" in name):
+        if name.startswith("UV_") and name not in _UV_STORAGE:
             del uv.environment[name]
 
     for name, value in settings.items():
@@ -105,9 +108,9 @@ def find_pip() -> tuple[list[str], str]:
 
 
 def _configuration(pip: Sequence[str]) -> str | None:
-    # The option outweighs pip's setting `quiet`, which would hide the user's index from us.
-    command = [*pip, "config", "list", "-vvv"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    # A quiet pip would list nothing, and so hide the user's index from us.
+    environment = os.environ | {"PIP_QUIET": "0"}
+    done = subprocess.run([*pip, "config", "list"], env=environment, capture_output=True, text=True)
     return None if done.returncode else done.stdout
 
 
@@ -120,7 +123,7 @@ def install_with_uv(pip: Installer, listing: str, requests: Sequence[Sequence[st
     if not Path(uv.command[0]).exists():
         (pin,) = re.findall(r"(?m)^uv==\S+", (ROOT / "requirements.txt").read_text("utf-8"))
         if not pip.install("--only-binary=uv", pin):
-            return "uv is not to be had"
+            return "pip could not install uv"
     return "" if uv.install_all(requests) else "uv failed"
 
 
