@@ -14,7 +14,7 @@ from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.verification.datasets import compare_dataset
 from cirlab.verification.findings import Status
 from cirlab.verification.pairing import Pair
-from cirlab.verification.tolerances import FALSE_ALARM, Tolerances, standard_errors
+from cirlab.verification.tolerances import FALSE_ALARM, Tolerances, bonferroni_z
 
 from common import PAR1, PAR2, REFERENCE, schemes
 
@@ -28,7 +28,7 @@ def reference(name):
 
 @cache
 def z():
-    return standard_errors(map(reference, NAMES))
+    return bonferroni_z(map(reference, NAMES))
 
 
 def copy(name, **attributes):
@@ -105,7 +105,15 @@ def test_a_noise_free_value_may_move_by_its_error_estimate(errors, status):
 )
 def test_an_inflated_error_cannot_hide_a_difference(key, factor, status):
     data = copy(name := "weak_order/par1", seed=1)
-    data[key].values *= factor
+    data[key].loc["HH"] *= factor
+    assert compared(data, name).status == status
+
+
+@pytest.mark.parametrize(("moved", "status"), [(25, Status.MATCHES), (30, Status.DIFFERS)])
+def test_a_run_s_own_error_widens_its_tolerance_only_so_far(moved, status):
+    data = copy(name := "weak_order/par1", seed=1)
+    data["order"].values += moved * data["order_se"].values
+    data["order_se"].values *= 25
     assert compared(data, name).status == status
 
 

@@ -150,7 +150,11 @@ def test_models_and_schemes_are_known_whatever_their_labels_and_order(run):
 def test_a_study_of_one_model_matches_in_part(run):
     for file in run.folder.glob("data/*/par2.nc"):
         file.unlink()
-    assert {each.detail for each in run.verify().values()} == {"this run does not have par2"}
+    run.set_verdict("weak_milstein_par2", "not applicable")
+    assert {each.detail for each in run.verify().values()} == {
+        "this run does not have par2",
+        "35 verdicts. Not compared: weak_milstein_par2",
+    }
     assert run.result.status == Status.IN_PART
 
 
@@ -171,7 +175,7 @@ def test_a_study_of_other_models_cannot_be_compared(run, capsys):
         ("differs", 1, Status.DIFFERS),
         ("inconclusive", None, Status.DIFFERS),
         ("inconclusive", 1, Status.MATCHES),
-        ("not applicable", None, Status.IN_PART),
+        ("not applicable", None, Status.DIFFERS),
     ],
 )
 def test_another_verdict(run, verdict, seed, status):
@@ -183,11 +187,30 @@ def test_another_verdict(run, verdict, seed, status):
     assert "weak_milstein_par1" in run.result.findings[-1].detail
 
 
-def test_a_lost_claim_is_a_difference(run):
+def test_a_lost_claim_is_an_error(run):
     path = run.folder / "claims.csv"
     path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
-    assert "is “missing”" in run.verify()["claims.csv"].detail
-    assert run.result.exit_status == 1
+    assert "it lacks theta_exact_only_on_the_line" in run.verify()["claims.csv"].detail
+    assert run.result.exit_status == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        (lambda data: data.assign_attrs(horizon="1"), "no number for horizon"),
+        (lambda data: data.assign_attrs(paths=0), "no paths"),
+        (lambda data: data.assign_coords(dt=data["dt"] * math.nan), "no step sizes"),
+        (lambda data: data.isel(scheme=0), "no scheme for each"),
+        (lambda data: data.isel(scheme=[0, 0]), "label is repeated"),
+        (lambda data: netcdf.read(REFERENCE / "data/theta_sweep/par1.nc"), "another experiment"),
+        (lambda data: netcdf.read(REFERENCE / "data/strong_order/par1.nc"), "another experiment"),
+    ],
+)
+def test_a_dataset_that_no_run_could_have_written_is_an_error(run, how, cause):
+    run.change(WEAK, how)
+    assert cause in run.verify()[WEAK].detail
+    assert run.result.exit_status == 2
 
 
 DAMAGES = {
@@ -253,3 +276,5 @@ def test_format_1_has_no_noise_free_values_to_compare(run):
     run.change(WEAK, as_format_1)
     assert "the noise-free values, which its older format lacks" in run.verify()[WEAK].detail
     assert run.result.status == Status.IN_PART
+    run.change(WEAK, lambda data: data.drop_vars("order"))
+    assert run.verify()[WEAK].status == Status.DIFFERS

@@ -5,6 +5,7 @@ import platform
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TypedDict
 
@@ -28,8 +29,9 @@ def revision(package: Path = PACKAGE) -> Revision:
     if (checkout / ".git").exists() and package.parent.name == "src":
         return _of_checkout(checkout)
     for record in package.parent.glob(f"{package.name}-*.dist-info/direct_url.json"):
-        source = json.loads(record.read_bytes()).get("vcs_info", {})
-        return Revision(commit=source.get("commit_id"), changed=None)
+        with suppress(OSError, ValueError, KeyError):
+            commit = json.loads(record.read_bytes())["vcs_info"]["commit_id"]
+            return Revision(commit=commit, changed=None)
     return Revision(commit=None, changed=None)
 
 

@@ -1,11 +1,11 @@
 """Compares one dataset with its reference, value by value."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from cirlab.base import FORMAT_VERSION
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.formatting import listed
 from cirlab.verification.findings import Finding, Status
@@ -14,6 +14,8 @@ from cirlab.verification.tolerances import Tolerances
 
 # These go with another variable, which is named in their place.
 _COMPANIONS = ("_se", "_resolved")
+
+_SINCE_FORMAT_2 = re.compile("noise_free|disagreement")
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,11 @@ def _with_common_variables(pair: Pair) -> Pair:
     left_out = list(pair.left_out)
     if added := [str(name) for name in run.variables if name not in reference.variables]:
         left_out.append(f"{listed(added)}, which the reference lacks")
-    lacking = [name for name in reference.variables if name not in run.variables]
-    if lacking and run.attrs["format_version"] < FORMAT_VERSION:
+    since_format_2 = [name for name in reference if _SINCE_FORMAT_2.search(str(name))]
+    if since_format_2 and run.attrs["format_version"] == 1:
         left_out.append("the noise-free values, which its older format lacks")
-        reference = reference.drop_vars(lacking)
-    # A scheme's colour follows its label, so it is no result once that label is another.
+        reference = reference.drop_vars(since_format_2)
+    # Colours follow labels, so `style` is skipped if a scheme was renamed.
     if "style" in reference and not run["scheme"].equals(reference["scheme"]):
         reference = reference.drop_vars("style")
     return Pair(run, reference, left_out)

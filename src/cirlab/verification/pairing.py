@@ -58,7 +58,7 @@ def paired(run: xr.Dataset, reference: xr.Dataset) -> Pair:
     dimension = "scheme" if "scheme" in reference.dims else "theta"
     ours, theirs = _rows(run, dimension), _rows(reference, dimension)
 
-    # A label of the reference keeps its partner, even if another scheme is the same but for that.
+    # Equal labels are paired first, so that a duplicate of a scheme cannot take their place.
     partners = {label: label for label in theirs if ours.get(label) == theirs[label]}
     for label, identity in theirs.items():
         free = [own for own in ours if ours[own] == identity and own not in partners.values()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,13 +11,13 @@ import xarray as xr
 from cirlab.base.errors import CirlabError, at
 from cirlab.experiments.audit.evidence import PAPER_MODELS
 from cirlab.experiments.catalogue import experiments
-from cirlab.model import PARAMETERS
+from cirlab.model import CIR, PARAMETERS
 from cirlab.results import netcdf
 from cirlab.verification import verdicts
 from cirlab.verification.datasets import compare_dataset
 from cirlab.verification.findings import Finding, Status, Verification
-from cirlab.verification.pairing import Pair, other_settings, same_model
-from cirlab.verification.tolerances import standard_errors
+from cirlab.verification.pairing import other_settings, paired, same_model
+from cirlab.verification.tolerances import bonferroni_z
 
 
 class Name(NamedTuple):
@@ -64,7 +65,7 @@ def verify_files(files: Iterable[Path], claims: Path, reference: Path) -> Verifi
 
     run: dict[Name, xr.Dataset] = {}
     findings: dict[Name, Finding] = {}
-    z = standard_errors(expected.datasets.values())
+    z = bonferroni_z(expected.datasets.values())
     for file in files:
         name = Name(file.parent.name, file.stem)
         if name.experiment not in experiments():
@@ -100,14 +101,28 @@ def _read_dataset(path: Path) -> xr.Dataset:
     if not path.exists():
         raise CirlabError(f"{path} is missing")
     data = netcdf.read_as_stored(path)
-    lacking = [name for name in (*PARAMETERS, "seed", "paths") if name not in data.attrs]
-    rows = ["theta"] if "theta" in data.dims else ["scheme", "method", "options"]
-    lacking += [name for name in ("dt", *rows) if name not in data.variables]
-    if lacking:
-        raise CirlabError(f"{path} is damaged: it has no {lacking[0]}; delete it and run again")
+    if damage := _damage(data):
+        raise CirlabError(f"{path} is damaged: {damage}; delete it and run again")
     with at(str(path)):
         netcdf.require_known_format(data)
     return data
+
+
+def _damage(data: xr.Dataset) -> str:
+    """What keeps `data` from being paired with a reference at all, or "" if nothing does."""
+    for name in (*PARAMETERS, "horizon", "seed", "paths"):
+        if not isinstance(data.attrs.get(name), Real):
+            return f"it has no number for {name}"
+    if "dt" not in data.variables or data["dt"].isnull().any():
+        return "it has no step sizes"
+    if "theta" in data.indexes:
+        return "" if data.indexes["theta"].is_unique else "a value of θ is repeated"
+    for name in ("scheme", "method", "options"):
+        if name not in data.variables or data[name].dims != ("scheme",):
+            return f"it has no {name} for each scheme"
+    if not data.indexes["scheme"].is_unique:
+        return "a scheme's label is repeated"
+    return "" if data.attrs["paths"] > 0 else "it has no paths"
 
 
 def _counterpart(name: Name, data: xr.Dataset, references: Datasets) -> xr.Dataset | None:
@@ -118,10 +133,17 @@ def _counterpart(name: Name, data: xr.Dataset, references: Datasets) -> xr.Datas
     return references.get(name)
 
 
+def _same_experiment(data: xr.Dataset, reference: xr.Dataset) -> bool:
+    same_rows = ("theta" in data.indexes) == ("theta" in reference.indexes)
+    return same_rows and bool(data.attrs.get("title") == reference.attrs.get("title"))
+
+
 def _compare(name: Name, data: xr.Dataset, references: Datasets, z: float) -> Finding:
     reference = _counterpart(name, data, references)
     if reference is None:
         return Finding(name.file, Status.NOT_COMPARED, "the reference has no such dataset")
+    if not _same_experiment(data, reference):
+        return Finding(name.file, Status.UNREADABLE, "it holds the results of another experiment")
     return compare_dataset(name.file, data, reference, z)
 
 
@@ -141,20 +163,15 @@ def _compare_claims(path: Path, run: Datasets, expected: _Reference) -> Finding:
     except CirlabError as error:
         return Finding(verdicts.FILE, Status.UNREADABLE, str(error))
 
-    comparable: set[str] = set()
-    same_paths: set[str] = set()
+    bases: dict[str, verdicts.Basis] = {}
     for experiment, record in experiments().items():
-        pairs = _comparable_pairs(experiment, run, expected.datasets)
-        claims = {claim.id for claim in record.claims}
-        if pairs:
-            comparable |= claims
-        if all(pair.same_paths for pair in pairs):
-            same_paths |= claims
-    return verdicts.compare_verdicts(found, expected.verdicts, comparable, same_paths)
+        if basis := _basis(experiment, run, expected.datasets):
+            bases |= {claim.id: basis for claim in record.claims if claim.id in expected.verdicts}
+    return verdicts.compare_verdicts(found, expected.verdicts, bases)
 
 
-def _comparable_pairs(experiment: str, run: Datasets, references: Datasets) -> list[Pair]:
-    """An experiment's datasets with their references, or nothing if any of them has none.
+def _basis(experiment: str, run: Datasets, references: Datasets) -> verdicts.Basis | None:
+    """The basis of an experiment's claims, if all of its datasets have the paper's settings.
 
     A verdict may rest on every model of the run, so one foreign dataset can rightly change it.
     """
@@ -162,7 +179,15 @@ def _comparable_pairs(experiment: str, run: Datasets, references: Datasets) -> l
     for name, data in run.items():
         if name.experiment == experiment:
             reference = _counterpart(name, data, references)
-            if reference is None or other_settings(data, reference):
-                return []
-            pairs.append(Pair(data, reference))
-    return pairs
+            if reference is None or not _same_experiment(data, reference):
+                return None
+            if other_settings(data, reference):
+                return None
+            pairs.append(paired(data, reference))
+    if not pairs:
+        return None
+    models = {CIR.from_attributes(pair.reference.attrs) for pair in pairs}
+    return verdicts.Basis(
+        is_whole=len(models) == len(PAPER_MODELS) and not any(pair.left_out for pair in pairs),
+        same_paths=all(pair.same_paths for pair in pairs),
+    )

@@ -5,16 +5,17 @@ value, its tolerance is NaN.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from statistics import NormalDist
 
+import numpy as np
 import xarray as xr
 
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.units import OF_X, OF_X_SQUARED
 from cirlab.verification.pairing import Pair
 
-#: The most that the chance may be that a correct run, with other paths, differs anywhere.
+#: An upper bound on the chance that a correct run with other paths is reported as differing.
 FALSE_ALARM = 1e-3
 
 # Errors and distances are differences of values of X, so they round at the size of X itself.
@@ -23,17 +24,20 @@ _ROUNDING_OF_X = 1e-11
 _ROUNDING_OF_RATIOS = 1e-6
 
 # Errors are themselves rough, and may be this many times too large or too small. A few rare paths
-# can decide one standard error, but not the median of a variable's standard errors.
+# can decide one standard error, but not the median of a scheme's standard errors.
 _ESTIMATE_FACTOR = 10
 _ONE_ERROR_FACTOR = 30
 _MEDIAN_ERROR_FACTOR = 2
 
-# A slope has a normal error only if the errors under it are this many standard errors from zero.
+# A run's own standard error widens a tolerance, but at most this many times.
+_MOST_WIDENING = 5
+
+# A slope has a normal error only if it is fitted to errors this many times their noise.
 _CLEAR = 10
 
 
-def standard_errors(references: Iterable[xr.Dataset]) -> float:
-    """Bonferroni's half-width, for all the sampled values of these datasets together."""
+def bonferroni_z(references: Iterable[xr.Dataset]) -> float:
+    """How many standard errors allow for all the sampled values of these datasets together."""
     count = 0
     for data in references:
         count += sum(data[name].size for name in data if _error_name(data, str(name)))
@@ -45,6 +49,10 @@ def _error_name(data: xr.Dataset, name: str) -> str:
     if name == "distance":  # it is a moment less a constant
         name = "first_moment" if "first_moment" in data else "second_moment"
     return f"{name}_se" if f"{name}_se" in data else ""
+
+
+def _beside_scheme(values: xr.Variable) -> list[Hashable]:
+    return [dimension for dimension in values.dims if dimension != "scheme"]
 
 
 class Tolerances:
@@ -103,7 +111,8 @@ class Tolerances:
         expected = self.expected(name).fillna(0)
         return ours.where(ours > expected, expected)
 
-    def _within_factor(self, name: str, factor: float) -> xr.Variable:
+    def _within_factor(self, name: str, factor: float | xr.Variable) -> xr.Variable:
+        """Two positive numbers are this near exactly if neither is `factor` times the other."""
         return self._larger(name) * (1 - 1 / factor)
 
     def _moved_by_its_parts(self) -> xr.Variable:
@@ -114,13 +123,12 @@ class Tolerances:
         moved = sum(abs(self._run.variables[part] - self.expected(part)) for part in parts)
         se = self.expected(f"{name}_se")
         scores = (moved / se.where(se > 0)).fillna(0)
-        return scores.max([dimension for dimension in se.dims if dimension != "scheme"])
+        return scores.max(_beside_scheme(scores))
 
     def _noise(self, name: str) -> xr.Variable:
-        """What other paths may change."""
-        none = xr.zeros_like(self.expected(name), float)
+        """The further tolerance for another seed or scale. NaN leaves a value out."""
         if self.too_few_paths or name == "disagreement":
-            return none + math.nan
+            return xr.full_like(self.expected(name), math.nan, float)
         if name == "negative_fraction":
             return self._noise_of_a_share(name)
         if name == "negative_fraction_se":
@@ -128,27 +136,29 @@ class Tolerances:
             return (self._noise_of_a_share("negative_fraction") / (self._paths - 1)) ** 0.5
 
         if name.endswith("_resolved"):
-            noise = none
+            noise = xr.zeros_like(self.expected(name), float)
         elif name.endswith("_se"):
             noise = self._within_factor(name, self._standard_error_factor(name))
         else:
             noise = self._z * self._error_of_difference(name)
         return noise.where(self._slope_is_clear(name)) if "order" in name else noise
 
-    def _standard_error_factor(self, name: str) -> float:
-        """The narrow factor if the median is outside it, which shows the values at fault."""
+    def _standard_error_factor(self, name: str) -> float | xr.Variable:
+        """The wide factor, but the narrow one for a scheme whose median is outside that."""
         if "order" in name:  # a scheme has too few slopes for a median
             return _ONE_ERROR_FACTOR
         expected = self.expected(name)
-        median = float((self._run.variables[name] / expected.where(expected > 0)).median())
-        is_typical = 1 / _MEDIAN_ERROR_FACTOR <= median <= _MEDIAN_ERROR_FACTOR
-        return _ONE_ERROR_FACTOR if is_typical else _MEDIAN_ERROR_FACTOR
+        ratios = self._run.variables[name] / expected.where(expected > 0)
+        medians = ratios.fillna(1).median(_beside_scheme(ratios))
+        is_typical = (medians >= 1 / _MEDIAN_ERROR_FACTOR) & (medians <= _MEDIAN_ERROR_FACTOR)
+        return medians.copy(data=np.where(is_typical, _ONE_ERROR_FACTOR, _MEDIAN_ERROR_FACTOR))
 
     def _error_of_difference(self, name: str) -> xr.Variable:
         # A sample that missed the rare large values understates its error, so the reference's
-        # error, scaled, is a floor under it.
+        # error, scaled, is a floor under it. A faulty run may overstate it, so there is a cap too.
         error = _error_name(self._reference, name)
-        return (self._larger(error) ** 2 + self._reference.variables[error] ** 2) ** 0.5
+        ours = self._larger(error).clip(max=_MOST_WIDENING * self.expected(error))
+        return (ours**2 + self._reference.variables[error] ** 2) ** 0.5
 
     def _slope_is_clear(self, name: str) -> xr.Variable:
         error = "error_plain" if "plain" in name else "error"

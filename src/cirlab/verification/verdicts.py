@@ -1,6 +1,7 @@
 """Compares the verdicts on the paper's claims with the reference's."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from cirlab.base.errors import CirlabError
@@ -12,6 +13,16 @@ FILE = "claims.csv"
 
 #: The verdict on each claim, by the claim's id.
 Verdicts = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """How the datasets behind a claim stand to the reference's, given that they can be compared."""
+
+    #: They have all of the reference's models and schemes, so the claim must apply.
+    is_whole: bool
+    #: They have the reference's random numbers, so the claim must be decided as it is there.
+    same_paths: bool
 
 
 def read_verdicts(path: Path) -> Verdicts:
@@ -29,26 +40,22 @@ def read_verdicts(path: Path) -> Verdicts:
     return verdicts
 
 
-def compare_verdicts(
-    run: Verdicts, reference: Verdicts, comparable: Collection[str], same_paths: Collection[str]
-) -> Finding:
-    """The finding on claims.csv.
+def compare_verdicts(run: Verdicts, reference: Verdicts, bases: Mapping[str, Basis]) -> Finding:
+    """The finding on claims.csv. A claim with no basis in `bases` is not compared."""
+    if lacking := [claim for claim in reference if claim not in run]:
+        return Finding(FILE, Status.UNREADABLE, f"it lacks {lacking[0]}; delete it and run again")
 
-    `comparable` are the claims whose datasets have the reference's models and settings.
-    `same_paths` are those whose datasets have its random numbers too.
-    """
-    agreeing, inconclusive, differences = [], [], []
-    left_out = [claim for claim in run if claim not in reference]
-    for claim, theirs in reference.items():
-        ours = run.get(claim, "missing")
-        if claim in run and (claim not in comparable or ours == NOT_APPLICABLE):
+    agreeing, inconclusive, left_out, differences = [], [], [], []
+    for claim, ours in run.items():
+        basis = bases.get(claim)
+        if basis is None or (ours == NOT_APPLICABLE and not basis.is_whole):
             left_out.append(claim)
-        elif INCONCLUSIVE in (ours, theirs) and claim in run and claim not in same_paths:
+        elif ours == INCONCLUSIVE and not basis.same_paths:
             inconclusive.append(claim)
-        elif ours == theirs:
+        elif ours == reference[claim]:
             agreeing.append(claim)
         else:
-            differences.append(f"{claim} is “{ours}”, and the reference gives “{theirs}”")
+            differences.append(f"{claim} is “{ours}”, and the reference gives “{reference[claim]}”")
 
     if differences:
         return Finding(FILE, Status.DIFFERS, "; ".join(differences))
