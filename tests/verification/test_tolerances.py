@@ -144,6 +144,21 @@ def test_a_rare_count_raises_few_false_alarms(paths, time):
     assert refused[-1]
 
 
+def test_a_sample_that_understates_its_error_gets_the_reference_s():
+    data = copy(name := "strong_order/par1", seed=1)
+    data["error"].values[0, 0] -= 7 * data["error_se"].values[0, 0]
+    data["error_se"].values[0, 0] /= 10
+    assert compared(data, name).status == Status.MATCHES
+
+
+def test_a_rare_event_may_be_missed_altogether():
+    data = copy(name := "mean_reversion/par1", seed=1)
+    rare = {"scheme": "HM", "time": 0.125}
+    assert data["negative_fraction"].loc[rare] * data.attrs["paths"] == pytest.approx(10)
+    data["negative_fraction"].loc[rare] = data["negative_fraction_se"].loc[rare] = 0
+    assert compared(data, name).status == Status.MATCHES
+
+
 def test_slopes_of_noise_are_left_out_by_name():
     data = copy(name := "weak_order/par1", seed=1)
     data["order_plain"].values += 100
