@@ -12,6 +12,7 @@ settings.load_profile("seeded")
 gc.set_threshold(100_000)
 
 QUICK = "not slow"
+LONGEST = ("test_first_steps.py", "test_installed.py", "test_slurm.py")
 
 
 def pytest_configure(config):
@@ -19,6 +20,11 @@ def pytest_configure(config):
     named = config.args_source == pytest.Config.ArgsSource.ARGS
     if not (named or config.option.keyword or config.option.markexpr):
         config.option.markexpr = QUICK
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 def pytest_unconfigure(config):
