@@ -60,14 +60,15 @@ def main() -> None:
         root = Path(name)
         release = unpack_release(root)
         for index, (title, (target, example, rounds)) in enumerate(COMMANDS.items()):
-            times = [
-                (
-                    cold_run(ROOT, target, example, root / f"ours {index} {turn}"),
-                    cold_run(release, target, example, root / f"theirs {index} {turn}"),
-                )
-                for turn in range(rounds)
-            ]
-            new, old = map(statistics.median, zip(*times, strict=True))
+            projects = {"ours": ROOT, "theirs": release}
+            times: dict[str, list[float]] = {"ours": [], "theirs": []}
+            for turn in range(rounds):
+                # They take turns at going first, so that a drift in speed favours neither.
+                for side in sorted(projects, reverse=turn % 2 == 1):
+                    folder = root / f"{side} {index} {turn}"
+                    times[side].append(cold_run(projects[side], target, example, folder))
+            new = statistics.median(times["ours"])
+            old = statistics.median(times["theirs"])
             rows.append((title, f"{new:.1f}", f"{old:.1f}", f"{new / old:.2f}"))
         require_same_numbers(root / "ours 0 0", root / "theirs 0 0")
     table(("", "seconds", f"at {RELEASE}", "ratio"), rows)

@@ -7,18 +7,19 @@ from cirlab.experiments.audit.verdicts import read_claims
 from cirlab.pipeline.reference import reference_folder
 from cirlab.pipeline.summary import summarise
 from cirlab.results import netcdf
-from cirlab.verification.run import verify_files
+from cirlab.verification.run import verify_study
 
 with running("claims", "datasets", "figures") as job:
     (claims,) = job.inputs["claims"]
+    study = netcdf.read_study(job.inputs["datasets"])
     stages = job.settings["stages"]
     page = report_page(
         claims=read_claims(claims),
-        study=netcdf.read_study(job.inputs["datasets"]),
+        study=study,
         images=job.inputs["figures"],
         captions=job.settings["captions"],
         settings=job.settings["config"],
         stages={stage: summarise(job.outdir, names) for stage, names in stages.items()},
-        verification=verify_files(job.inputs["datasets"], claims, reference_folder()),
+        verification=verify_study(study, claims, reference_folder()),
     )
     files.write_bytes(job.outputs[0], page.encode())

@@ -87,8 +87,10 @@ def _is_text(values: xr.Variable) -> bool:
 
 
 def _compare_variable(name: str, run: xr.Dataset, tolerances: Tolerances) -> _Variable:
-    ours = run[name].values
+    ours = run.variables[name].values
     expected = tolerances.expected(name).values
+    if tolerances.same_paths and ours.tobytes() == expected.tobytes():
+        return _Variable(name, compared=ours.size, skipped=0)  # as in most runs, so it saves time
     if _is_text(run.variables[name]):
         allowed = np.zeros(ours.shape)
         gaps = np.where(ours == expected, 0.0, np.inf)

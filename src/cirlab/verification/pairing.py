@@ -57,6 +57,8 @@ def paired(run: xr.Dataset, reference: xr.Dataset) -> Pair:
     """The schemes, or the values of θ, that both datasets have."""
     dimension = "scheme" if "scheme" in reference.dims else "theta"
     ours, theirs = _rows(run, dimension), _rows(reference, dimension)
+    if list(ours.items()) == list(theirs.items()):
+        return Pair(run, reference)
 
     # Equal labels are paired first, so that a duplicate of a scheme cannot take their place.
     partners = {label: label for label in theirs if ours.get(label) == theirs[label]}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from cirlab.base.errors import CirlabError, at
-from cirlab.experiments.audit.evidence import PAPER_MODELS
+from cirlab.experiments.audit.evidence import PAPER_MODELS, Evidence
 from cirlab.experiments.catalogue import experiments
 from cirlab.model import CIR, PARAMETERS
 from cirlab.results import netcdf
@@ -55,6 +55,29 @@ def verify_folder(folder: Path, reference: Path) -> Verification:
 
 def verify_files(files: Iterable[Path], claims: Path, reference: Path) -> Verification:
     """Compare these datasets and `claims` with the results in the folder `reference`."""
+    run = {}
+    unreadable = {}
+    for file in files:
+        name = Name(file.parent.name, file.stem)
+        try:
+            run[name] = _read_dataset(file)
+        except CirlabError as error:
+            unreadable[name] = Finding(name.file, Status.UNREADABLE, str(error))
+    return _verify(run, unreadable, claims, reference)
+
+
+def verify_study(study: Evidence, claims: Path, reference: Path) -> Verification:
+    """The same for datasets that are loaded already, by experiment and then by model."""
+    run = {}
+    for experiment in experiments():
+        for model, data in study.get(experiment, {}).items():
+            run[Name(experiment, model)] = data
+    return _verify(run, {}, claims, reference)
+
+
+def _verify(
+    run: Datasets, unreadable: Mapping[Name, Finding], claims: Path, reference: Path
+) -> Verification:
     try:
         expected = _read_reference(reference)
     except CirlabError as error:
@@ -63,26 +86,18 @@ def verify_files(files: Iterable[Path], claims: Path, reference: Path) -> Verifi
         detail = f"{cause}; {cure}"
         return Verification([Finding("the reference", Status.UNREADABLE, detail)])
 
-    run: dict[Name, xr.Dataset] = {}
-    findings: dict[Name, Finding] = {}
+    findings = dict(unreadable)
     z = bonferroni_z(expected.datasets.values())
-    for file in files:
-        name = Name(file.parent.name, file.stem)
-        if name.experiment not in experiments():
-            continue
-        try:
-            run[name] = _read_dataset(file)
-        except CirlabError as error:
-            findings[name] = Finding(name.file, Status.UNREADABLE, str(error))
-        else:
-            findings[name] = _compare(name, run[name], expected.datasets, z)
+    for name, data in run.items():
+        findings[name] = _compare(name, data, expected.datasets, z)
     for name in expected.datasets:
         if name not in findings and (absent := _absence(name, run, expected.datasets)):
             findings[name] = absent
 
     order = list(experiments())
     names = sorted(findings, key=lambda name: (order.index(name.experiment), name.model))
-    return Verification([*map(findings.__getitem__, names), _compare_claims(claims, run, expected)])
+    in_order = [findings[name] for name in names]
+    return Verification([*in_order, _compare_claims(claims, run, expected)])
 
 
 def _read_reference(folder: Path) -> _Reference:
