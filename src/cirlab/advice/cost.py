@@ -38,15 +38,14 @@ _UNIT = (ThetaMilstein(), CIR(0.43, 0.06, 0.15, 0.057), 1 / 64, 64)
 def measure_cost(design: Comparison) -> xr.Dataset:
     """`work` in steps of θ-Milstein, and `cost` in seconds on this machine, for one path."""
     unit = _seconds_a_step(*_UNIT)
-    weights = [_weight(design, row, float(np.median(unit))) for row in range(len(design.schemes))]
+    step_seconds = float(np.median(unit))
+    weights = [_weight(design, row, step_seconds) for row in range(len(design.schemes))]
     prices = [_price_weight(design, scheme) for scheme in design.schemes.values()]
     work = np.where(design.applicable, np.outer(np.add(weights, prices), design.counts), np.nan)
     # For normal noise, the median's standard error is 1.86 median deviations over √n.
-    error = 1.86 * np.median(np.abs(unit - np.median(unit))) / math.sqrt(ROUNDS)
+    error = 1.86 * np.median(np.abs(unit - step_seconds)) / math.sqrt(ROUNDS)
     meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
-    variables = estimate(
-        "cost", "scheme dt", work * np.median(unit), work * error, meaning, SECONDS
-    )
+    variables = estimate("cost", "scheme dt", work * step_seconds, work * error, meaning, SECONDS)
     variables["work"] = variable(
         "scheme dt", work, "cost of a path, in steps of θ-Milstein", NUMBER
     )
@@ -54,11 +53,14 @@ def measure_cost(design: Comparison) -> xr.Dataset:
 
 
 def _weight(design: Comparison, row: int, unit: float) -> float:
-    scheme, levels = list(design.schemes.values())[row], np.flatnonzero(design.applicable[row])
+    scheme = list(design.schemes.values())[row]
+    levels = np.flatnonzero(design.applicable[row])
     stated = scheme.simplest_on(design.model).relative_cost
     if is_built_in(scheme) or "relative_cost" in vars(type(scheme)) or not len(levels):
         return stated
-    dt, steps = float(design.dts[levels[-1]]), min(design.counts[levels[-1]], ROWS_PER_TIMING)
+    finest = levels[-1]
+    dt = float(design.dts[finest])
+    steps = min(design.counts[finest], ROWS_PER_TIMING)
     try:
         ratio = np.median(_seconds_a_step(scheme, design.model, dt, steps)) / unit
     except NotFiniteError:

@@ -47,7 +47,8 @@ def fit_order(dts: Floats, errors: Floats, covariance: Floats) -> tuple[float, f
     if kept.sum() < 2:
         return math.nan, math.nan, False
     errors, covariance = errors[kept], covariance[np.ix_(kept, kept)]
-    logs, weights = [math.log(abs(error)) for error in errors], slope_weights(dts[kept])
+    logs = [math.log(abs(error)) for error in errors]
+    weights = slope_weights(dts[kept])
     gradient = weights / errors
     variance = (np.outer(gradient, gradient) * covariance).sum()
     resolved = (np.abs(errors) > RESOLVED * np.sqrt(covariance.diagonal())).all()

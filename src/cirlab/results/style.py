@@ -76,7 +76,9 @@ def missing_letters(texts: Iterable[str]) -> str:
     from matplotlib.font_manager import FontProperties, findfont, get_font
 
     files = [findfont(FontProperties(family=[family])) for family in rcParams["font.family"]]
-    drawable = {chr(code) for file in files for code in get_font(file).get_charmap()} | {"\n"}
+    drawable = {"\n"}
+    for file in files:
+        drawable.update(map(chr, get_font(file).get_charmap()))
     letters = [each for each in dict.fromkeys("".join(texts)) if each not in drawable]
     if not letters:
         return ""
@@ -114,7 +116,8 @@ def literal(label: str) -> str:
 
 def scheme_title(run: xr.Dataset) -> str:
     """The paper's name for a scheme under one of our default labels, and else its label."""
-    label, options = str(run["scheme"].item()), json.loads(run["options"].item())
+    label = str(run["scheme"].item())
+    options = json.loads(run["options"].item())
     if is_the_papers(run) and label in ("milstein", "milstein_1.5"):
         return f"θ = {options['theta']:g}"
     if run["method"].item() == "alfonsi_explicit" and label == "E0":

@@ -146,12 +146,12 @@ def _shown(value: np.ndarray) -> str:
 
 
 def _differences(differing: list[_Variable]) -> str:
-    worst = max(differing, key=lambda each: each.excess)
+    furthest = max(differing, key=lambda each: each.excess)
     count = sum(each.differing for each in differing)
     if count == 1:
-        return worst.worst
+        return furthest.worst
     names = listed([each.name for each in differing])
-    return f"{worst.worst}. That is the worst of {count:,} values, in {names}"
+    return f"{furthest.worst}. That is the worst of {count:,} values, in {names}"
 
 
 def _agreement(variables: list[_Variable], tolerances: Tolerances) -> str:

@@ -202,7 +202,9 @@ def _basis(experiment: str, run: Datasets, references: Datasets) -> verdicts.Bas
     if not pairs:
         return None
     models = {CIR.from_attributes(pair.reference.attrs) for pair in pairs}
+    has_every_model = len(models) == len(PAPER_MODELS)
+    has_the_same_rows = not any(pair.left_out for pair in pairs)
     return verdicts.Basis(
-        is_whole=len(models) == len(PAPER_MODELS) and not any(pair.left_out for pair in pairs),
+        is_whole=has_every_model and has_the_same_rows,
         same_paths=all(pair.same_paths for pair in pairs),
     )

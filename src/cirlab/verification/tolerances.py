@@ -51,7 +51,8 @@ def _error_name(data: xr.Dataset, name: str) -> str:
     return f"{name}_se" if f"{name}_se" in data else ""
 
 
-def _beside_scheme(values: xr.Variable) -> list[Hashable]:
+def _within_a_scheme(values: xr.Variable) -> list[Hashable]:
+    """The dimensions to reduce over, to leave one number for each scheme."""
     return [dimension for dimension in values.dims if dimension != "scheme"]
 
 
@@ -112,7 +113,7 @@ class Tolerances:
         return ours.where(ours > expected, expected)
 
     def _within_factor(self, name: str, factor: float | xr.Variable) -> xr.Variable:
-        """Two positive numbers are this near exactly if neither is `factor` times the other."""
+        """The largest gap at which the larger value is at most `factor` times the smaller."""
         return self._larger(name) * (1 - 1 / factor)
 
     def _moved_by_its_parts(self) -> xr.Variable:
@@ -123,7 +124,7 @@ class Tolerances:
         moved = sum(abs(self._run.variables[part] - self.expected(part)) for part in parts)
         se = self.expected(f"{name}_se")
         scores = (moved / se.where(se > 0)).fillna(0)
-        return scores.max(_beside_scheme(scores))
+        return scores.max(_within_a_scheme(scores))
 
     def _noise(self, name: str) -> xr.Variable:
         """The further tolerance for another seed or scale. NaN leaves a value out."""
@@ -149,7 +150,7 @@ class Tolerances:
             return _ONE_ERROR_FACTOR
         expected = self.expected(name)
         ratios = self._run.variables[name] / expected.where(expected > 0)
-        medians = ratios.fillna(1).median(_beside_scheme(ratios))
+        medians = ratios.fillna(1).median(_within_a_scheme(ratios))
         is_typical = (medians >= 1 / _MEDIAN_ERROR_FACTOR) & (medians <= _MEDIAN_ERROR_FACTOR)
         return medians.copy(data=np.where(is_typical, _ONE_ERROR_FACTOR, _MEDIAN_ERROR_FACTOR))
 

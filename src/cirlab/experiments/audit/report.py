@@ -100,7 +100,8 @@ def _interval(run: xr.Dataset) -> str:
         return "not applicable"
     if not run["order_resolved"]:
         return "errors within noise"
-    order, margin = run["order"].item(), Z95 * run["order_se"].item()
+    order = run["order"].item()
+    margin = Z95 * run["order_se"].item()
     # Rounded outwards, so that no interval looks empty.
     low, high = math.floor(1000 * (order - margin)), math.ceil(1000 * (order + margin))
     return f"{order:.3f} ({low / 1000:.3f}–{high / 1000:.3f})"
