@@ -1,7 +1,6 @@
 """Runs chunks on threads, hands back their results in order, and shows the progress."""
 
 import logging
-import os
 import sys
 import threading
 import time
@@ -11,6 +10,7 @@ from itertools import islice
 from typing import TypeVar
 
 from cirlab.base import checks
+from cirlab.base.cores import allowed_threads
 
 Result = TypeVar("Result")
 
@@ -33,9 +33,7 @@ def _thread_count(threads: int | None) -> int:
     """`threads`, or by default the cores that this process is allowed to use."""
     if threads is not None:
         return checks.whole("threads", threads, 1, checks.MAX_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return allowed_threads()
 
 
 def in_order(
