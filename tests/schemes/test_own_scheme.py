@@ -201,3 +201,23 @@ def test_a_scheme_and_a_payoff_from_files_reach_another_process(load, tmp_path):
     assert receive().stdout == b"Mine(size=3.0) 4\n"
     load("return x - size")
     assert b"mine.py has changed since Mine was loaded" in receive().stderr
+
+
+@pytest.mark.parametrize("cost", ["0", "-1", "float('nan')", "float('inf')", "'cheap'", "None"])
+def test_a_cost_that_is_not_a_positive_number_is_refused(tmp_path, cost):
+    source = f"""
+import cirlab
+class Free(cirlab.Scheme):
+    relative_cost = {cost}
+    advance = staticmethod(lambda x, w: x)
+"""
+    (tmp_path / "free.py").write_text(source)
+    with pytest.raises(cirlab.CirlabError, match="Free: relative_cost must be"):
+        cirlab.scheme(file=tmp_path / "free.py")
+
+    exec(source, defined := {"__name__": __name__})
+    for ask in (cirlab.advise, cirlab.weak_order):
+        with pytest.raises(cirlab.CirlabError, match="Free: relative_cost must be"):
+            ask(PAR1, schemes={"mine": defined["Free"]()})
+    with pytest.raises(cirlab.CirlabError, match="Free: relative_cost must be"):
+        cirlab.regimes({"mine": defined["Free"]()})

@@ -91,7 +91,7 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
     method = checks.one_of("method", method, kinds)
 
     require_declared(kinds[method], options)
-    return with_options(kinds[method], method, options)
+    return _with_sound_cost(with_options(kinds[method], method, options))
 
 
 def default_schemes() -> dict[str, Scheme]:
@@ -110,7 +110,14 @@ def as_scheme(given: object) -> Scheme:
         raise CirlabError(
             f"a scheme must be a name or be made by cirlab.scheme(), not be {given!r}"
         )
-    return given
+    return _with_sound_cost(given)
+
+
+def _with_sound_cost(made: Scheme) -> Scheme:
+    """A scheme that claims to cost nothing would win every comparison."""
+    with at(made.method):
+        checks.positive("relative_cost", made.relative_cost)
+    return made
 
 
 def load_file(path: Path) -> dict[str, type[Scheme]]:
