@@ -4,6 +4,7 @@ import errno
 import glob
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +18,11 @@ _ADVICE: dict[int | None, str] = {
     **dict.fromkeys([errno.EACCES, errno.EPERM, errno.EROFS], "its folder is read-only"),
     **dict.fromkeys([errno.EEXIST, errno.ENOTDIR], "a file stands where its folder should be"),
     errno.EISDIR: "a folder has that name",
+    errno.ENOENT: "another run or program deleted it, or its folder, during the write",
 }
+
+# A draft that is younger than this may belong to another process, which is still writing it.
+_ABANDONED_AFTER_SECONDS = 600
 
 
 @contextmanager
@@ -26,8 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
-            abandoned.unlink(missing_ok=True)
+        _delete_abandoned_drafts(path)
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
@@ -39,6 +43,13 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _delete_abandoned_drafts(path: Path) -> None:
+    for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
+        with suppress(FileNotFoundError):
+            if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                draft.unlink()
 
 
 def write_bytes(path: Path, content: bytes) -> None:
