@@ -80,6 +80,7 @@ def test_fit_errors_are_one_line(arguments, cause):
         ("sead: 1".encode("utf-16"), "unknown key 'sead'"),
         ("seed: 1\noutdir: résultats".encode("cp1252"), "config.yaml, line 2: this is not UTF-8"),
         (b"models:\n\tpar1: {}", "config.yaml, line 2: this is not valid YAML"),
+        ("study:\n\xa0\xa0- par1".encode(), "line 2, column 1: this is a no-break space"),
         (b"models: {}\nseed: 1\nmodels: {}", "line 3: the key 'models' is given twice"),
     ],
 )
@@ -90,6 +91,14 @@ def test_run_reads_the_folder_s_config_and_explains_a_bad_one(tmp_path, content,
     assert done.returncode == 1
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+def test_run_takes_a_config_of_only_comments_for_the_defaults(tmp_path):
+    (tmp_path / "config.yaml").write_text("# outdir: elsewhere\n")
+    command = [sys.executable, "-m", "cirlab", "run", "theta_sweep", "--dry-run"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "results/data/theta_sweep/par2.nc" in done.stdout
 
 
 @pytest.mark.slow

@@ -148,10 +148,21 @@ def test_the_foster_reference_serves_only_the_models_where_it_applies():
     assert [each.reference for each in fitted] == ["foster", "hefter_herzwurm"]
 
 
-def test_a_scheme_of_one_s_own_may_keep_the_label_foster():
-    study = plan("schemes: {foster: {file: examples/my_scheme.py}}").study
-    assert study.schemes["foster"].method == "MyMilstein"
-    assert plan("schemes: {foster: {everywhere: true}}").study.schemes["foster"].method == "foster"
+def test_a_file_or_another_method_takes_over_any_built_in_label():
+    usual = plan().study.schemes
+    assert {"foster", "QE", "milstein_1.5", "HH_wide"} < usual.keys()
+
+    def all_given(choice):
+        schemes = plan(json.dumps({"schemes": dict.fromkeys(usual, choice)})).study.schemes
+        assert list(schemes) == list(usual)
+        return schemes
+
+    mine = all_given({"file": "examples/my_scheme.py"})
+    assert {scheme.method for scheme in mine.values()} == {"MyMilstein"}
+    assert {scheme.method for scheme in all_given({"method": "exact"}).values()} == {"exact"}
+    assert all_given({"everywhere": True}) == usual
+    same = plan("schemes: {milstein_1.5: {method: theta_milstein}}").study.schemes
+    assert same["milstein_1.5"].theta == 1.5
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,38 @@
-"""A config as a file: the mistakes that Snakemake hides or reports badly, and the defaults."""
+"""A config as a file: the mistakes that Snakemake hides or reports badly."""
 
 import codecs
-from collections.abc import Mapping
+import json
+import re
+import unicodedata
+from collections.abc import Collection
+from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 import yaml
 
 from cirlab.base.errors import CirlabError
+from cirlab.base.files import digest, write_bytes
+
+# Characters that look like a space, or like nothing, and that YAML takes for letters.
+_FALSE_SPACE = "[\u00a0\u1680\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff]"
+# A place where YAML needs a true space: in the indentation, or after a dash or a key's colon.
+_MISPLACED = re.compile(
+    rf"(?m)(?:^ *-?|^[ -]*[\w.-]+:|^[^#\n]*?[{{,] *[\w.-]+:)(?P<character>{_FALSE_SPACE})"
+)
+
+_COPY_HEADER = "# cirlab's copy of "
+
+# How alike a key and one of ours must be, from 0 to 1, for it to count as a misspelling.
+_MISSPELT = 0.75
 
 
 def read_checked(path: Path) -> str:
     """The text of a config file, once it is known to be YAML with no repeated key."""
     try:
         content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8")
+        text = content.decode(_encoding(content))
+        _refuse_false_spaces(path, text.removeprefix("\ufeff"))
         _refuse_repeats(path, yaml.compose(text, yaml.SafeLoader), set())
     except OSError as error:
         raise CirlabError(f"cannot read {path}: {error.strerror}") from None
@@ -32,6 +49,36 @@ def read_checked(path: Path) -> str:
     return text
 
 
+def _encoding(content: bytes) -> str:
+    return "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8"
+
+
+def _refuse_false_spaces(path: Path, text: str) -> None:
+    """Text that is copied from a web page or a PDF often has them."""
+    for found in _MISPLACED.finditer(text):
+        place = found.start("character")
+        if _is_quoted(text, place):
+            continue
+        line = text.count("\n", 0, place) + 1
+        column = place - text.rfind("\n", 0, place)
+        character = found["character"]
+        name = unicodedata.name(character).lower()
+        raise CirlabError(
+            f"{path}, line {line}, column {column}: this is a {name} (U+{ord(character):04X}); "
+            "YAML needs an ordinary space"
+        )
+
+
+def _is_quoted(text: str, place: int) -> bool:
+    """Whether this place lies in quotes or in a block of text, where any character may stand."""
+    with suppress(yaml.YAMLError):
+        for token in yaml.scan(text, yaml.SafeLoader):
+            is_text = isinstance(token, yaml.ScalarToken) and not token.plain
+            if is_text and token.start_mark.index <= place < token.end_mark.index:
+                return True
+    return False
+
+
 def _refuse_repeats(path: Path, node: yaml.Node | None, visited: set[int]) -> None:
     """YAML keeps only the last of two equal keys, which would silently drop a whole section."""
     if not isinstance(node, yaml.MappingNode) or id(node) in visited:
@@ -46,10 +93,56 @@ def _refuse_repeats(path: Path, node: yaml.Node | None, visited: set[int]) -> No
         _refuse_repeats(path, value, visited)
 
 
-def with_defaults(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge and all else replaces. The defaults' keys stay first and in their order."""
-    merged = dict(defaults)
-    for key, value in config.items():
-        nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = with_defaults(value, merged[key]) if nested else value
-    return merged
+def readable(path: Path, working_folder: Path) -> Path:
+    """The file itself if Snakemake can read it, and else a copy that it can.
+
+    Snakemake refuses a file with no settings, and the UTF-16 that Windows PowerShell writes.
+    """
+    text = read_checked(path)
+    root = yaml.compose(text, yaml.SafeLoader)
+    if root is None or root.tag.endswith(":null"):
+        text = "{}"
+    elif not isinstance(root, yaml.MappingNode):
+        raise CirlabError(f"{path}: expected keys and values, such as `scale: 0.1`")
+    if text.encode() == path.read_bytes():
+        return path
+    text = f"{_COPY_HEADER}{json.dumps(str(path.absolute()))}\n{text}"
+    copy = working_folder / ".snakemake" / "configs" / f"{digest(text)}.yaml"
+    write_bytes(copy, text.encode())
+    return copy
+
+
+def original(path: Path) -> Path:
+    """The file that `readable` made this one from, or else this one."""
+    with suppress(OSError, ValueError):
+        first_line = path.read_text("utf-8").partition("\n")[0]
+        if first_line.startswith(_COPY_HEADER):
+            return Path(json.loads(first_line.removeprefix(_COPY_HEADER)))
+    return path
+
+
+def foreign_key(path: Path, our_keys: Collection[str]) -> str | None:
+    """A key that shows the file to be another program's, or None if the file is ours.
+
+    It is ours if most of its keys are. So a file with a slip in it gets an error, and is not
+    passed over for the defaults.
+    """
+    keys = _top_keys(path)
+    foreign = [key for key in keys if not get_close_matches(key, our_keys, cutoff=_MISSPELT)]
+    return foreign[0] if foreign and 2 * len(foreign) >= len(keys) else None
+
+
+def _top_keys(path: Path) -> list[str]:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise CirlabError(f"cannot read {path}: {error.strerror}") from None
+    text = content.decode(_encoding(content), errors="replace").removeprefix("\ufeff")
+    text = re.sub(_FALSE_SPACE, " ", text)
+    with suppress(yaml.YAMLError):
+        root = yaml.compose(text, yaml.SafeLoader)
+        if isinstance(root, yaml.MappingNode):
+            return [str(key.value) for key, _ in root.value]
+        if isinstance(root, yaml.SequenceNode):
+            return ["-"]
+    return re.findall(r"(?m)^([\w.-]+) *[:=]", text)

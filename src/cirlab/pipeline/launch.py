@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from cirlab.base.errors import CirlabError
-from cirlab.base.files import file_digest, write_bytes
-from cirlab.pipeline.config_file import read_checked
+from cirlab.pipeline.config_file import readable
 
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")
 
@@ -50,7 +49,7 @@ def run(arguments: list[str]) -> NoReturn:
         if word.startswith("-"):
             option = word
         elif option in _CONFIG_OPTIONS:
-            arguments[at] = str(_in_utf8(Path(word), folder))
+            arguments[at] = str(readable(Path(word), folder))
     _provide_cache_folder(folder)
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
 
@@ -60,16 +59,6 @@ def _working_folder(arguments: list[str]) -> Path:
     parser.add_argument("--directory", "--dir", "-d", type=Path, default=Path())
     folder: Path = parser.parse_known_args(arguments)[0].directory
     return folder
-
-
-def _in_utf8(config: Path, folder: Path) -> Path:
-    """Snakemake reads only UTF-8, and Windows PowerShell writes UTF-16."""
-    content = read_checked(config).encode()
-    if content == config.read_bytes():
-        return config
-    copy = Path(folder, ".snakemake", "configs", f"{file_digest(config)}.yaml")
-    write_bytes(copy, content)
-    return copy
 
 
 def _split(word: str) -> list[str]:

@@ -1,13 +1,10 @@
 """The tasks of the paper, one method for each rule. It imports nothing heavy."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from cirlab import fitting
 from cirlab.advice.settings import FIGURE as COMPARE
@@ -15,13 +12,12 @@ from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.base.user_code import PACKAGE
 from cirlab.experiments.catalogue import RECORD_FILES, experiments
 from cirlab.experiments.regimes.settings import FIGURES as REGIMES
-from cirlab.pipeline.config_file import read_checked, with_defaults
+from cirlab.pipeline.merging import merged_config
 from cirlab.pipeline.reference import reference_hashes
 from cirlab.pipeline.sources import Sources
 from cirlab.pipeline.study import Study
 from cirlab.pipeline.task import Task
 from cirlab.results.captions import FigureRecord
-from cirlab.schemes.registry import methods
 from cirlab.simulation.design import Design
 
 # Many tasks share their inputs, so each is made once. A plan lasts as long as its process anyway.
@@ -53,17 +49,8 @@ class Plan:
     def __init__(
         self, config: Mapping[str, Any], home: Path, config_files: Iterable[str | Path] = ()
     ) -> None:
-        files = [Path(file) for file in config_files]
-        for file in filter(Path.is_file, files):
-            read_checked(file)
-        defaults = yaml.safe_load(read_checked(home / "config.yaml"))
-        # A built-in scheme that config.yaml does not mention is defined under its method's name.
-        defined = {choice.get("method") for choice in defaults["schemes"].values()}
-        defaults["schemes"] |= {name: {"method": name} for name in methods() if name not in defined}
-        # A config from before this scheme was built in may have its own under that label.
-        if _is_own_file(config, "foster"):
-            del defaults["schemes"]["foster"]
-        self.study = Study(with_defaults(config, defaults), [*(f.parent for f in files), home])
+        merged = merged_config(config, home, config_files)
+        self.study = Study(merged.values, merged.folders)
         self.config, self.home = self.study.config, home
         self.outdir = Path(self.config.outdir).expanduser()
         self._sources = Sources()
@@ -227,13 +214,6 @@ class Plan:
         settings["captions"] = {r.name: {"title": r.heading, "caption": r.caption} for r in records}
         templates = sorted((PACKAGE / "results" / "templates").iterdir())
         return self.task(name, outputs, f"{name}_page.py", settings, inputs, templates)
-
-
-def _is_own_file(config: Mapping[str, Any], label: str) -> bool:
-    """Whether a config, which is yet to be checked, gives this label to a scheme in a file."""
-    with suppress(KeyError, TypeError):
-        return bool(config["schemes"][label]["file"])
-    return False
 
 
 def _stages(tasks: Iterable[Task]) -> dict[str, list[str]]:
