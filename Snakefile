@@ -1,10 +1,16 @@
+# Without this, Snakemake's gitfile() cannot follow an include from the top of a repository.
+if isinstance(workflow.included_stack[-1], gitfile):
+    workflow.included_stack[-1].path = f"./{workflow.included_stack[-1].path}"
+
+
+include: "workflow/rules/version.smk"
 include: "workflow/rules/common.smk"
 
 
 rule all:
     """Every experiment and figure of the paper, the verdicts on its claims, and the report."""
     input:
-        lambda wildcards: files(plan.report(), *plan.report().inputs),
+        paper_results,
 
 
 # The paper's five experiments.

@@ -17,7 +17,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.registry import resolve
 from cirlab.model import CIR
-from cirlab.pipeline.plan import figure_records
+from cirlab.pipeline.records import figure_records
 from cirlab.results.netcdf import migrated
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import COLOURS, NOISE, Look, literal, missing_letters, styled

@@ -12,10 +12,9 @@ import yaml
 import cirlab
 from cirlab.advice import design
 from cirlab.cli import main
-from cirlab.pipeline.plan import Plan
 
 from common import PAR1, ROOT
-from harness import Workflow, tiny
+from harness import Workflow, plan_for, tiny
 
 QUICK = {"dt": [1, 1 / 2, 1 / 4], "paths": 1000}
 THETA_3 = cirlab.scheme("theta_milstein", theta=3)
@@ -103,7 +102,7 @@ def test_a_label_that_cannot_name_its_variables_is_refused(quantities, cause):
         cirlab.advise(PAR1, quantities=quantities)
     payoffs = {label: {"kind": kind} for label, kind in quantities.items()}
     with pytest.raises(cirlab.CirlabError, match=cause):
-        Plan({"payoffs": payoffs, "compare": {"quantities": list(payoffs)}}, ROOT)
+        plan_for({"payoffs": payoffs, "compare": {"quantities": list(payoffs)}})
 
 
 def test_the_check_of_labels_knows_every_variable():
@@ -139,4 +138,4 @@ def test_a_payoff_that_is_not_built_in_gets_what_to_use(name, advice):
         main(["compare", "--payoff", name])
     for config in ({"compare": {"quantities": name}}, {"payoffs": {"a": {"kind": name}}}):
         with pytest.raises(cirlab.CirlabError, match=advice):
-            Plan(config, ROOT)
+            plan_for(config)

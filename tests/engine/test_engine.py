@@ -104,10 +104,11 @@ print(digest.hexdigest())
 def test_planning_a_study_imports_nothing_heavy():
     code = """
 import sys, pathlib, yaml
-from cirlab.pipeline.advice_plan import AdvicePlan
+from cirlab.pipeline import resources
+from cirlab.pipeline.merging import merged_config
 from cirlab.pipeline.plan import Plan
-plan = Plan({}, pathlib.Path())
-plan.report(), AdvicePlan(plan).page()
+plan = Plan(merged_config({}, pathlib.Path()), pathlib.Path())
+plan.report(), [plan.dataset(name, "par1") for name in plan.study.sections]
 print(*{"numba", "xarray", "scipy.special", "matplotlib", "snakemake"} & set(sys.modules))
 """
     assert python(code, ROOT).strip() == ""

@@ -14,8 +14,9 @@ from matplotlib.collections import QuadMesh
 import cirlab
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS, Result, points
 from cirlab.experiments.regimes.dataset import DELTAS, SCHEMES, STEPS, dataset
+from cirlab.experiments.regimes.experiment import Regimes
 from cirlab.experiments.regimes.page import regimes_page
-from cirlab.experiments.regimes.settings import Regimes, Survey, unit_model
+from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.schemes.theta_milstein import ThetaMilstein
 

@@ -1,27 +1,25 @@
 import json
-import math
 
 import jsonschema
 import pytest
 import yaml
 
 from cirlab.base.errors import CirlabError
-from cirlab.pipeline import resources
-from cirlab.pipeline.advice_plan import AdvicePlan
+from cirlab.experiments.catalogue import experiments
 from cirlab.pipeline.config import json_schema
-from cirlab.pipeline.plan import Plan
 
 from common import PAR1, REFERENCE, ROOT, ROUGH
+from harness import plan_for
 
 SCHEMA = json.loads((ROOT / "workflow/schemas/config.schema.json").read_text())
 
 
 def plan(text="{}", loader=yaml.SafeLoader):
-    return Plan(yaml.load(text, loader), ROOT, [ROOT / "examples/any.yaml"])
+    return plan_for(yaml.load(text, loader), [ROOT / "examples/any.yaml"])
 
 
 def keys(plan):
-    return [task.key for task in plan.claims().inputs]
+    return [plan.dataset(name, model).key for name in experiments() for model in plan.config.study]
 
 
 def test_the_comparison_s_steps_meet_the_fixings():
@@ -127,8 +125,8 @@ def test_a_mistake_gets_one_line_that_names_the_key(text, message):
 def test_the_two_moment_experiments_share_a_simulation_while_they_agree():
     usual, changed = plan(), plan("experiments: {mean_reversion: {paths: 5000}}")
     shared = usual.sums("second_moment", "par1")
-    assert usual.sums("mean_reversion", "par1").outputs == shared.outputs
-    assert changed.sums("mean_reversion", "par1").outputs != shared.outputs
+    assert usual.sums("mean_reversion", "par1").name == shared.name
+    assert changed.sums("mean_reversion", "par1").name != shared.name
     assert changed.sums("second_moment", "par1").key == shared.key
 
 
@@ -193,16 +191,6 @@ def test_who_joins_every_experiment():
     assert list(labels)[-3:] == ["HH_wide", "QE", "a"]
 
 
-def test_resources_follow_the_work_and_grow_on_retry():
-    def minutes(text, attempt=1):
-        needs = resources.Needs(plan(text), "weak_order", "par1")
-        assert needs.megabytes(1, 2) == 2 * needs.megabytes(1, 1)
-        return needs.minutes(1, attempt) / attempt - resources.START_UP_MINUTES
-
-    assert minutes("scale: 1000") == minutes("scale: 1000", attempt=2) > 60
-    assert minutes("{scale: 1000, shards: 10}") == math.ceil(minutes("scale: 1000") / 10)
-
-
 def test_the_exported_schema_matches_the_code_and_describes_every_key():
     assert json_schema() == SCHEMA, "run: cirlab schema > workflow/schemas/config.schema.json"
     for section in (SCHEMA, *SCHEMA["$defs"].values()):
@@ -225,6 +213,6 @@ def test_a_tolerance_reruns_no_simulation_and_a_payoff_nothing_of_the_paper():
     text += "compare: {method: monte_carlo, quantities: a, tolerance: %s}"
     first, second = plan(text % (1, 1)), plan(text % (2, 2))
     assert first.dataset("compare", "par1").key == second.dataset("compare", "par1").key
-    assert AdvicePlan(first).page().key != AdvicePlan(second).page().key
+    assert first.study.goal != second.study.goal
     assert first.report().key == plan().report().key
     assert first.sums("compare", "par1").key != plan().sums("compare", "par1").key

@@ -3,6 +3,7 @@
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -14,14 +15,20 @@ from pathlib import Path
 
 import yaml
 
+from cirlab.pipeline.merging import merged_config
+from cirlab.pipeline.plan import Plan
+
 from common import ROOT
 
 PROJECT_FILES = ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
 PROJECT_FOLDERS = ("src", "workflow", "profiles", "results/reference")
 
 WARM = Path(__file__).with_name("warm")
+SETTINGS = r"\.snakemake/settings/\S+\.json"
 
 WEAK, MEAN = "results/data/weak_order/par1.nc", "results/data/mean_reversion/par1.nc"
+SWEEP = "results/data/theta_sweep/par1.nc"
+NOTHING = "Nothing to be done"
 
 
 def tiny(**changes):
@@ -30,6 +37,10 @@ def tiny(**changes):
     simulated = ("weak_order", "strong_order", "mean_reversion", "second_moment")
     experiments = {name: dict(one) for name in simulated}
     return {"scale": 0.02, "study": ["par1"], "experiments": experiments, **changes}
+
+
+def plan_for(config, config_files=()):
+    return Plan(merged_config(config, ROOT, config_files), ROOT)
 
 
 def copy_project(target):
@@ -128,6 +139,21 @@ class Workflow:
             raise
         assert (process.returncode == 0) == succeeds, output
         return output
+
+    def planned(self, *arguments, **options):
+        """By rule, the lines that a dry run prints for each of its jobs."""
+        output, jobs = self.run(*arguments, "--dry-run", **options), {}
+        for rule, lines in re.findall(r"(?m)^(?:local)?rule (\w+):\n((?:    .*\n)+)", output):
+            job = dict(line.strip().split(": ", 1) for line in lines.splitlines())
+            jobs.setdefault(rule, []).append(job)
+        return jobs
+
+    def settings_files(self, *arguments):
+        """By rule, the settings files of the jobs that would run."""
+        return {
+            rule: {Path(name) for job in jobs for name in re.findall(SETTINGS, job["input"])}
+            for rule, jobs in self.planned(*arguments).items()
+        }
 
     def files(self, pattern):
         return sorted(path for path in self.folder.glob(pattern) if path.is_file())

@@ -8,7 +8,7 @@ import xarray as xr
 import yaml
 
 import cirlab
-from cirlab.pipeline.plan import figure_records
+from cirlab.pipeline.records import figure_records
 
 from common import PAR1, ROOT, SIGMAS
 from harness import WEAK, Workflow, edit, tiny

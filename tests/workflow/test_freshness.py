@@ -1,5 +1,6 @@
 """Whatever a user does between runs, the results are those of today's settings, inputs and code."""
 
+import json
 import os
 import random
 import re
@@ -11,19 +12,14 @@ import xarray as xr
 
 import cirlab
 from cirlab.advice.design import Comparison
-from cirlab.pipeline.advice_plan import AdvicePlan
-from cirlab.pipeline.plan import Plan
-from cirlab.pipeline.regimes_plan import RegimesPlan
 
 from common import PAR1, ROOT
-from harness import WEAK, Workflow, copy_project, edit, tiny
+from harness import NOTHING, SWEEP, WEAK, Workflow, copy_project, edit, plan_for, tiny
 
 pytestmark = pytest.mark.slow
 
 # CIRLAB_SEQUENCES=100 pytest -k sequence plays many more.
 SEQUENCES = int(os.environ.get("CIRLAB_SEQUENCES", 2))
-
-SWEEP = "results/data/theta_sweep/par1.nc"
 
 SCHEME = """
 from pathlib import Path
@@ -65,18 +61,17 @@ class User:
     def __init__(self, folder, x0=0.057, step=1, study=("par1", "par2")):
         self.folder, self.x0, self.step, self.study = folder, x0, 1, study
         self.schemes, self.workflow = write_scheme(folder), Workflow(folder)
+        self.shards, self.chance = 2, random.Random(0)
         if step != 1:
             self.edit_the_helper()
 
     def run(self, *options):
         models = {"par1": {"x0": self.x0}}
-        self.workflow.configure(
-            tiny(scale=0.01, shards=2, study=list(self.study), models=models, schemes=self.schemes)
-        )
+        config = tiny(scale=0.02, study=list(self.study), models=models, schemes=self.schemes)
+        self.workflow.configure(config | {"shards": self.shards})
         if options:
-            self.workflow.run(str(self.folder / WEAK), "theta_sweep", *options)
-        else:
-            self.workflow.run(*self.TARGETS)
+            return self.workflow.run(str(self.folder / WEAK), "theta_sweep", *options)
+        return self.workflow.run(*self.TARGETS)
 
     def results(self):
         names = [WEAK, "results/figures/theta_sweep.png", "results/figures/theta_sweep.pdf"]
@@ -116,10 +111,27 @@ class User:
         shutil.rmtree(self.folder / ".snakemake", ignore_errors=True)
 
     def delete_a_shard(self):
-        for shard in self.workflow.files("results/shards/**/0-of-2.npz"):
+        for shard in self.workflow.files("results/shards/**/0-of-*.npz"):
             shard.unlink()
 
+    def change_the_shards(self):
+        self.shards = self.shards % 3 + 1
 
+    def work_in_a_copy_of_the_folder(self):
+        """As `cp -r` makes it, with new dates."""
+        copy = self.folder.with_name(f"{self.folder.name}+")
+        shutil.copytree(self.folder, copy, copy_function=shutil.copy)
+        shutil.rmtree(self.folder)
+        self.folder, self.workflow = copy, Workflow(copy)
+
+    def shuffle_the_dates(self):
+        """Some are in the future, as those of an archive from another machine may be."""
+        for file in self.workflow.files("**/*"):
+            date = self.chance.uniform(1e9, 3e9)
+            os.utime(file, (date, date))
+
+
+HARMLESS = (User.change_the_shards, User.work_in_a_copy_of_the_folder, User.shuffle_the_dates)
 ACTIONS = (
     User.change_a_setting,
     User.change_it_and_change_it_back,
@@ -131,6 +143,7 @@ ACTIONS = (
     User.restore_only_its_data,
     User.delete_snakemake_s_records,
     User.delete_a_shard,
+    *HARMLESS,
 )
 
 
@@ -156,15 +169,20 @@ def after_a_first_run(folder, fresh):
 
 @pytest.mark.parametrize("seed", range(SEQUENCES))
 def test_a_random_sequence_ends_as_a_fresh_run_does(tmp_path, fresh, seed):
-    user, choices = after_a_first_run(tmp_path, fresh), random.Random(seed)
-    for action in choices.choices(ACTIONS, k=5):
+    user = after_a_first_run(tmp_path / "work", fresh)
+    user.chance = chance = random.Random(seed)
+    for action in chance.choices(ACTIONS, k=6):
         print(action.__name__)
         action(user)
-        if choices.random() < 0.3:
+        if chance.random() < 0.3:
             print("run")
             user.run()
     user.run()
     assert user.results() == fresh(user.x0, user.step, user.study).results()
+
+    for action in HARMLESS:
+        action(user)
+    assert NOTHING in user.run()
 
 
 def test_a_backup_an_absolute_path_and_wrong_dates(tmp_path):
@@ -220,11 +238,26 @@ def test_the_claims_and_the_report_follow_without_snakemake_s_records(tmp_path):
     assert "Sent by cirlab" in report.read_text("utf-8")
 
 
-def test_all_pages_depend_on_every_template():
-    plan, templates = Plan({}, ROOT), set(ROOT.glob("src/cirlab/results/templates/*"))
+def test_pages_depend_on_every_template_and_no_result_on_a_caption(tmp_path):
+    templates = set(map(str, ROOT.glob("src/cirlab/results/templates/*")))
     assert len(templates) == 6
-    for page in plan.report(), AdvicePlan(plan).page(), RegimesPlan(plan).page():
-        assert templates < page.code.keys()
+    sources = ROOT.glob("src/cirlab/**/*.py")
+    captions = {str(path) for path in sources if 'caption="' in path.read_text("utf-8")}
+    assert len(captions) == 7
+
+    bills = {"bills": {"fit": str(ROOT / "examples/treasury_bills.csv")}}
+    config = {"study": ["bills"], "models": bills, "compare": {"method": "monte_carlo"}}
+    planned = Workflow(tmp_path, config).settings_files("all", "compare", "regimes")
+    code = {
+        rule: {
+            name for file in files for name in json.loads((tmp_path / file).read_bytes())["code"]
+        }
+        for rule, files in planned.items()
+    }
+    for page in ("report_page", "compare_page", "regimes_page"):
+        assert templates < code[page]
+    # The paper's captions lie beside its claims.
+    assert {rule for rule in code if code[rule] & captions} == {"claims", "report_page"}
 
 
 @pytest.mark.parametrize(
@@ -243,7 +276,7 @@ def test_a_data_file_behind_a_payoff_is_in_its_key_and_is_checked(tmp_path, monk
     config = tiny(payoffs={"mine": {"file": "pay.py"}}, compare={"quantities": "mine"})
 
     def task():
-        return AdvicePlan(Plan(config, ROOT)).biases("par1")
+        return plan_for(config).dataset("compare", "par1")
 
     before = task()
     assert task().key == before.key
@@ -260,7 +293,7 @@ def test_all_that_a_scheme_reads_names_its_shards(tmp_path, monkeypatch, name):
     config = tiny(schemes=write_scheme(tmp_path))
 
     def folder():
-        return Plan(config, ROOT).shards("weak_order", "par1")[0].outputs
+        return plan_for(config).shard("weak_order", "par1", 0, 1).name
 
     before = folder()
     assert folder() == before
@@ -269,7 +302,7 @@ def test_all_that_a_scheme_reads_names_its_shards(tmp_path, monkeypatch, name):
 
 
 def test_a_simulation_depends_on_all_that_it_imports_and_on_no_figure():
-    code = {path.name for path in Plan({}, ROOT).simulation("weak_order", "par1").code}
+    code = {path.name for path in plan_for({}).simulation("weak_order", "par1").code}
     assert {"checks.py", "ziggurat.npy", "simulation.py", "theta_milstein.py", "simulate.py"} < code
     assert (
         not {"figure.py", "style.py", "experiment.py", "captions.py", "dataset.py", "exact.py"}

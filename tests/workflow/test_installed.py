@@ -13,11 +13,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from harness import commit_all, copy_project, tiny
+from harness import SWEEP, commit_all, copy_project, tiny
 
 pytestmark = pytest.mark.slow
-
-SWEEP = "results/data/theta_sweep/par1.nc"
 
 
 def call(*command, **options):

@@ -11,13 +11,12 @@ from cirlab import CirlabError
 from cirlab.results import netcdf
 
 from common import ROOT
-from harness import Workflow, edit
+from harness import NOTHING, Workflow, edit
 
 pytestmark = pytest.mark.slow
 
 BILLS = ROOT / "examples/treasury_bills.csv"
 FIT, SWEEP = "results/data/fit/bills.nc", "results/data/theta_sweep/bills.nc"
-NOTHING = "Nothing to be done"
 
 
 class Importer(Workflow):

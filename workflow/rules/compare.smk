@@ -1,25 +1,38 @@
+include: "../functions/compare.smk"
+
+
+BIASES = f"{OUT}/data/compare/{{model}}.nc"
+TIMINGS = f"{OUT}/timings/compare/{{model}}.nc"
+CONFIRMATION = f"{OUT}/confirmation/{{model}}.json"
+COMPARE_PAGE = f"{OUT}/compare.html"
+ADVICE = f"{OUT}/advice.json"
+
+DATASETS["compare"] = [BIASES, TIMINGS]
+
+
 rule compare:
     """Which scheme, at which step, for the models of the study?"""
     input:
-        lambda wildcards: files(advice.page(), *advice.page().inputs),
+        compare_results,
 
 
 rule compare_dataset:
     """The bias of every scheme at every step size: by quadrature, or from a simulation's sums."""
     input:
-        fit=fitted_model,
-        sums=lambda wildcards: files(*advice.biases(wildcards.model).inputs, ending=".npz"),
-        settings=lambda wildcards: settings_of(advice.biases(wildcards.model)),
+        fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
+        sums=sums_if_sampled,  # made by simulate and gather, if compare.method is monte_carlo
+        # From the config: compare, payoffs, models.MODEL, schemes, seed and scale.
+        settings=bias_settings,
     output:
-        f"{OUT}/data/compare/{{model}}.nc",
+        BIASES,
     log:
         f"{OUT}/logs/compare/{{model}}.log",
     benchmark:
         f"{OUT}/benchmarks/compare/{{model}}.tsv"
-    threads: usable_cores
+    threads: bias_threads
     resources:
-        mem_mb=lambda wildcards, threads, attempt: (1000 + 500 * threads) * attempt,
-        runtime=lambda wildcards, attempt: 30 * attempt,
+        mem_mb=bias_memory,
+        runtime=bias_minutes,
     params:
         script=script("compare.py"),
     shell:
@@ -31,16 +44,17 @@ rule time_schemes:
     """The cost of a path for each scheme and step. Timings vary, so they stay out of data/."""
     input:
         fit=fitted_model,
-        settings=lambda wildcards: settings_of(advice.timings(wildcards.model)),
+        # From the config: compare, payoffs, models.MODEL and schemes.
+        settings=timing_settings,
     output:
-        f"{OUT}/timings/compare/{{model}}.nc",
+        TIMINGS,
     log:
         f"{OUT}/logs/timings/{{model}}.log",
     benchmark:
         f"{OUT}/benchmarks/timings/{{model}}.tsv"
     resources:
-        mem_mb=lambda wildcards, attempt: 1000 * attempt,
-        runtime=lambda wildcards, attempt: 15 * attempt,
+        mem_mb=doubling(1000),
+        runtime=doubling(15),
     params:
         script=script("time_schemes.py"),
     shell:
@@ -51,17 +65,18 @@ rule time_schemes:
 rule confirm:
     """Simulate the chosen scheme and step once, as a check on the quadrature."""
     input:
-        datasets=lambda wildcards: files(*advice.confirmation(wildcards.model).inputs),
-        settings=lambda wildcards: settings_of(advice.confirmation(wildcards.model)),
+        datasets=[BIASES, TIMINGS],
+        # From the config: compare, payoffs, models.MODEL, schemes, seed and scale.
+        settings=confirm_settings,
     output:
-        f"{OUT}/confirmation/{{model}}.json",
+        CONFIRMATION,
     log:
         f"{OUT}/logs/confirm/{{model}}.log",
     benchmark:
         f"{OUT}/benchmarks/confirm/{{model}}.tsv"
     resources:
-        mem_mb=lambda wildcards, attempt: 1000 * attempt,
-        runtime=lambda wildcards, attempt: 30 * attempt,
+        mem_mb=doubling(1000),
+        runtime=confirm_minutes,
     params:
         script=script("confirm.py"),
     shell:
@@ -72,13 +87,14 @@ rule confirm:
 rule compare_page:
     """The recommendation, as a page and as JSON."""
     input:
-        datasets=lambda wildcards: files(*advice.page().inputs, ending=".nc"),
-        confirmations=lambda wildcards: files(*advice.page().inputs, ending=".json"),
-        figures=lambda wildcards: files(*advice.page().inputs, ending=".png"),
-        settings=lambda wildcards: settings_of(advice.page()),
+        datasets=compare_datasets,
+        confirmations=all_confirmations,
+        figures=compare_images,
+        # From the config: study, and the goal in compare and payoffs.
+        settings=compare_page_settings,
     output:
-        f"{OUT}/compare.html",
-        report(f"{OUT}/advice.json", caption="../report/advice.rst", category="Advice"),
+        COMPARE_PAGE,
+        report(ADVICE, caption="../report/advice.rst", category="Advice"),
     log:
         f"{OUT}/logs/compare.log",
     benchmark:

@@ -1,15 +1,20 @@
-from cirlab.pipeline.plan import figure_records
+include: "../functions/draw.smk"
+
+
+FIGURE_PDF = f"{OUT}/figures/{{figure}}.pdf"
+FIGURE_PNG = f"{OUT}/figures/{{figure}}.png"
 
 
 rule draw:
-    """One figure, from its datasets alone."""
+    """One figure, from its datasets alone. Each figure shows one experiment, or the fit."""
     input:
-        datasets=lambda wildcards: files(*drawing(wildcards).inputs),
-        settings=lambda wildcards: settings_of(drawing(wildcards)),
+        datasets=figure_datasets,  # that experiment's DATASETS, for each model in `study`
+        # From the config: study, for the order of the columns.
+        settings=figure_settings,
     output:
-        f"{OUT}/figures/{{figure}}.pdf",
+        FIGURE_PDF,
         report(
-            f"{OUT}/figures/{{figure}}.png",
+            FIGURE_PNG,
             caption="../report/caption.rst",
             category="Figures",
             labels={"figure": "{figure}"},
@@ -19,12 +24,12 @@ rule draw:
     benchmark:
         f"{OUT}/benchmarks/figures/{{figure}}.tsv"
     wildcard_constraints:
-        figure="|".join(figure_records()),
+        figure="|".join(FIGURE_NAMES),
     priority: 1  # slower than the other light jobs, so it should not be left for last
     localrule: True
     params:
         script=script("draw.py"),
-        caption=lambda wildcards, output: figure_records()[wildcards.figure][1].caption,
+        caption=figure_caption,  # for `snakemake --report`; the script does not read it
     shell:
         "{params.script:q} --datasets {input.datasets:q} --settings {input.settings:q} "
         "--out {output:q} --log {log:q}"

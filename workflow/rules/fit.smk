@@ -1,10 +1,17 @@
+include: "../functions/fit.smk"
+
+
+DATASETS["fit"] = f"{OUT}/data/fit/{{model}}.nc"
+
+
 rule fit:
     """Fit a model to a file of rates."""
     input:
-        rates=rates_file,
-        settings=lambda wildcards: settings_of(plan.fit(wildcards.model)),
+        rates=rates_file,  # the file that models.MODEL.fit names
+        # From the config: models.MODEL, for the options that say how to read that file.
+        settings=fit_settings,
     output:
-        f"{OUT}/data/fit/{{model}}.nc",
+        DATASETS["fit"],
     log:
         f"{OUT}/logs/fit/{{model}}.log",
     benchmark:

@@ -1,16 +1,20 @@
+DATASETS["mean_reversion"] = f"{OUT}/data/mean_reversion/{{model}}.nc"
+
+
 rule mean_reversion:
     """Experiment 3: the mean over time."""
     input:
-        results_of("mean_reversion"),
+        results_of("mean_reversion"),  # its dataset for each model in `study`, and its figures
 
 
 rule mean_reversion_dataset:
     """The mean, its distance to μ and the share of negative values, for one model."""
     input:
-        sums=merged_sums("mean_reversion"),
-        settings=settings("mean_reversion"),
+        sums=sums_of("mean_reversion"),  # made by the rules simulate and gather
+        # From the config: experiments.mean_reversion, models.MODEL, schemes, seed and scale.
+        settings=dataset_settings("mean_reversion"),
     output:
-        f"{OUT}/data/mean_reversion/{{model}}.nc",
+        DATASETS["mean_reversion"],
     log:
         f"{OUT}/logs/mean_reversion/{{model}}.log",
     benchmark:

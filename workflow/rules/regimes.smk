@@ -1,4 +1,11 @@
-import math
+include: "../functions/regimes.smk"
+
+
+# {digest} is a hash of the shard's settings and code.
+POINTS = f"{OUT}/shards/regimes/{{digest}}.json"
+REGIMES_PAGE = f"{OUT}/regimes.html"
+
+DATASETS["regimes"] = [f"{OUT}/data/regimes/long_run.nc", f"{OUT}/data/regimes/orders.nc"]
 
 
 rule regimes:
@@ -8,20 +15,20 @@ rule regimes:
 
 
 rule regimes_points:
-    """One scheme at a shard of the values of δ. Its file is named after its settings and code."""
+    """One scheme at a shard of the values of δ."""
     input:
-        settings=lambda wildcards: settings_of(regimes.points(wildcards.digest)),
+        # From the config: regimes, schemes, seed, scale and shards.
+        settings=points_settings,
     output:
-        f"{OUT}/shards/regimes/{{digest}}.json",
+        POINTS,
     log:
         f"{OUT}/logs/regimes/{{digest}}.log",
     benchmark:
         f"{OUT}/benchmarks/regimes/{{digest}}.tsv"
-    # The longest jobs start first.
-    priority: lambda wildcards: math.ceil(regimes.cost(wildcards.digest))
+    priority: longest_first
     resources:
-        mem_mb=lambda wildcards, threads, attempt: (500 + 1000 * threads) * attempt,
-        runtime=lambda wildcards, attempt: math.ceil(regimes.cost(wildcards.digest)) * attempt,
+        mem_mb=points_memory,
+        runtime=points_minutes,
     params:
         script=script("regimes_points.py"),
     shell:
@@ -32,11 +39,11 @@ rule regimes_points:
 rule regimes_datasets:
     """The long-run maps and the orders, from all the points."""
     input:
-        points=lambda wildcards: files(*regimes.datasets().inputs),
-        settings=lambda wildcards: settings_of(regimes.datasets()),
+        points=all_points,
+        # From the config: regimes, schemes, seed and scale.
+        settings=regimes_settings,
     output:
-        f"{OUT}/data/regimes/long_run.nc",
-        f"{OUT}/data/regimes/orders.nc",
+        DATASETS["regimes"],
     log:
         f"{OUT}/logs/regimes/datasets.log",
     benchmark:
@@ -52,11 +59,12 @@ rule regimes_datasets:
 rule regimes_page:
     """The findings in words, with the figures and the tables."""
     input:
-        datasets=lambda wildcards: files(*regimes.page().inputs, ending=".nc"),
-        figures=lambda wildcards: files(*regimes.page().inputs, ending=".png"),
-        settings=lambda wildcards: settings_of(regimes.page()),
+        datasets=DATASETS["regimes"],
+        figures=regimes_images,
+        # Only the captions.
+        settings=regimes_page_settings,
     output:
-        f"{OUT}/regimes.html",
+        REGIMES_PAGE,
     log:
         f"{OUT}/logs/regimes.log",
     benchmark:

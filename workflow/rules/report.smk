@@ -1,10 +1,18 @@
+include: "../functions/report.smk"
+
+
+CLAIMS = f"{OUT}/claims.csv"
+REPORT = f"{OUT}/report.html"
+
+
 rule claims:
     """A verdict on each of the paper's claims."""
     input:
         datasets=paper_datasets,
-        settings=lambda wildcards: settings_of(plan.claims()),
+        # From the config: study.
+        settings=claims_settings,
     output:
-        report(f"{OUT}/claims.csv", caption="../report/claims.rst", category="Verdicts"),
+        report(CLAIMS, caption="../report/claims.rst", category="Verdicts"),
     log:
         f"{OUT}/logs/claims.log",
     benchmark:
@@ -20,12 +28,13 @@ rule claims:
 rule report_page:
     """One self-contained page on the whole study."""
     input:
-        claims=f"{OUT}/claims.csv",
-        datasets=lambda wildcards: files(*plan.report().inputs, ending=".nc"),
-        figures=lambda wildcards: files(*plan.report().inputs, ending=".png"),
-        settings=lambda wildcards: settings_of(plan.report()),
+        claims=CLAIMS,
+        datasets=paper_datasets_and_fits,
+        figures=paper_images,
+        # From the config: study, models, schemes, experiments, seed and scale, to show them.
+        settings=report_settings,
     output:
-        f"{OUT}/report.html",
+        REPORT,
     log:
         f"{OUT}/logs/report.log",
     benchmark:
@@ -34,16 +43,16 @@ rule report_page:
     params:
         script=script("report_page.py"),
     shell:
-        "{params.script:q} --claims {input.claims:q} --datasets {input.datasets:q} --figures {input.figures:q} --settings {input.settings:q} "
-        "--out {output:q} --log {log:q}"
+        "{params.script:q} --claims {input.claims:q} --datasets {input.datasets:q} "
+        "--figures {input.figures:q} --settings {input.settings:q} --out {output:q} --log {log:q}"
 
 
 rule verify:
     """The whole paper, compared with the reference results. It fails if they differ."""
     input:
-        claims=f"{OUT}/claims.csv",
+        claims=CLAIMS,
         datasets=paper_datasets,
-        report=f"{OUT}/report.html",
+        report=REPORT,
     log:
         f"{OUT}/logs/verify.log",
     localrule: True

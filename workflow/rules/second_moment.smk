@@ -1,16 +1,20 @@
+DATASETS["second_moment"] = f"{OUT}/data/second_moment/{{model}}.nc"
+
+
 rule second_moment:
     """Experiment 4: the second moment over time."""
     input:
-        results_of("second_moment"),
+        results_of("second_moment"),  # its dataset for each model in `study`, and its figures
 
 
 rule second_moment_dataset:
     """The second moment and its distance to the long-run value, for one model."""
     input:
-        sums=merged_sums("second_moment"),
-        settings=settings("second_moment"),
+        sums=sums_of("second_moment"),  # made by the rules simulate and gather
+        # From the config: experiments.second_moment, models.MODEL, schemes, seed and scale.
+        settings=dataset_settings("second_moment"),
     output:
-        f"{OUT}/data/second_moment/{{model}}.nc",
+        DATASETS["second_moment"],
     log:
         f"{OUT}/logs/second_moment/{{model}}.log",
     benchmark:

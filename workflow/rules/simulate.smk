@@ -1,21 +1,30 @@
+include: "../functions/simulate.smk"
+
+
+# {simulation} is the name of an experiment, or `moments` for mean_reversion and second_moment.
+# {digest} is a hash of its settings and code, so that the shards of different ones never mix.
+SHARD = f"{OUT}/shards/{{simulation}}/{{model}}/{{digest}}/{{shard}}-of-{{shards}}.npz"
+SUMS = f"{OUT}/sums/{{simulation}}/{{model}}/{{digest}}.npz"
+
+
 rule simulate:
-    """One shard of a simulation. Its folder is named after a hash of its settings and code."""
+    """One shard of an experiment's paths, for one model. It saves sums over them, not the paths."""
     input:
-        fit=fitted_model,
-        settings=lambda wildcards: settings_of(
-            plan.shards(*simulated(wildcards))[int(wildcards.shard)]
-        ),
+        fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
+        # From the config: experiments.NAME, models.MODEL, schemes, seed, scale and shards.
+        # For the comparison, compare and payoffs take the place of experiments.NAME.
+        settings=shard_settings,
     output:
-        f"{OUT}/shards/{{simulation}}/{{model}}/{{digest}}/{{shard}}-of-{{shards}}.npz",
+        SHARD,
     log:
         f"{OUT}/logs/simulate/{{simulation}}/{{model}}/{{digest}}/{{shard}}-of-{{shards}}.log",
     benchmark:
         f"{OUT}/benchmarks/simulate/{{simulation}}/{{model}}/{{digest}}/{{shard}}-of-{{shards}}.tsv"
-    priority: lambda wildcards: needs(wildcards).priority()
-    threads: lambda wildcards: needs(wildcards).threads(workflow.resource_settings.cores)
+    priority: shard_priority
+    threads: shard_threads
     resources:
-        mem_mb=lambda wildcards, threads, attempt: needs(wildcards).megabytes(threads, attempt),
-        runtime=lambda wildcards, threads, attempt: needs(wildcards).minutes(threads, attempt),
+        mem_mb=shard_memory,
+        runtime=shard_minutes,
     params:
         script=script("simulate.py"),
     shell:
@@ -24,12 +33,13 @@ rule simulate:
 
 
 rule gather:
-    """Check a simulation's shards and add up their sums."""
+    """Check a simulation's shards and add up their sums. Any number of them gives the same."""
     input:
-        shards=lambda wildcards: files(*plan.shards(*simulated(wildcards))),
-        settings=lambda wildcards: settings_of(plan.sums(*simulated(wildcards))),
+        shards=all_shards,  # every SHARD with this digest
+        # Only the digest, to check the shards against.
+        settings=gather_settings,
     output:
-        f"{OUT}/sums/{{simulation}}/{{model}}/{{digest}}.npz",
+        SUMS,
     log:
         f"{OUT}/logs/gather/{{simulation}}/{{model}}/{{digest}}.log",
     benchmark:

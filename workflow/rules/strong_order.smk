@@ -1,16 +1,20 @@
+DATASETS["strong_order"] = f"{OUT}/data/strong_order/{{model}}.nc"
+
+
 rule strong_order:
     """Experiment 2: the pathwise error against the step size."""
     input:
-        results_of("strong_order"),
+        results_of("strong_order"),  # its dataset for each model in `study`, and its figures
 
 
 rule strong_order_dataset:
     """Distances from the reference solution and their fitted orders, for one model."""
     input:
-        sums=merged_sums("strong_order"),
-        settings=settings("strong_order"),
+        sums=sums_of("strong_order"),  # made by the rules simulate and gather
+        # From the config: experiments.strong_order, models.MODEL, schemes, seed and scale.
+        settings=dataset_settings("strong_order"),
     output:
-        f"{OUT}/data/strong_order/{{model}}.nc",
+        DATASETS["strong_order"],
     log:
         f"{OUT}/logs/strong_order/{{model}}.log",
     benchmark:

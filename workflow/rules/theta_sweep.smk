@@ -1,16 +1,20 @@
+DATASETS["theta_sweep"] = f"{OUT}/data/theta_sweep/{{model}}.nc"
+
+
 rule theta_sweep:
     """Experiment 5: moment errors for a range of θ."""
     input:
-        results_of("theta_sweep"),
+        results_of("theta_sweep"),  # its dataset for each model in `study`, and its figures
 
 
 rule sweep:
     """The errors from the exact recurrences, for one model. It needs no simulation."""
     input:
-        fit=fitted_model,
-        settings=settings("theta_sweep"),
+        fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
+        # From the config: experiments.theta_sweep, models.MODEL and seed.
+        settings=dataset_settings("theta_sweep"),
     output:
-        f"{OUT}/data/theta_sweep/{{model}}.nc",
+        DATASETS["theta_sweep"],
     log:
         f"{OUT}/logs/theta_sweep/{{model}}.log",
     benchmark:

@@ -1,16 +1,20 @@
+DATASETS["weak_order"] = f"{OUT}/data/weak_order/{{model}}.nc"
+
+
 rule weak_order:
     """Experiment 1: the error of the mean against the step size."""
     input:
-        results_of("weak_order"),
+        results_of("weak_order"),  # its dataset for each model in `study`, and its figures
 
 
 rule weak_order_dataset:
     """Errors of the mean and their fitted orders, for one model."""
     input:
-        sums=merged_sums("weak_order"),
-        settings=settings("weak_order"),
+        sums=sums_of("weak_order"),  # made by the rules simulate and gather
+        # From the config: experiments.weak_order, models.MODEL, schemes, seed and scale.
+        settings=dataset_settings("weak_order"),
     output:
-        f"{OUT}/data/weak_order/{{model}}.nc",
+        DATASETS["weak_order"],
     log:
         f"{OUT}/logs/weak_order/{{model}}.log",
     benchmark:

@@ -5,21 +5,21 @@ from cirlab.base import files
 from cirlab.experiments.audit.report import report_page
 from cirlab.experiments.audit.verdicts import read_claims
 from cirlab.pipeline.reference import reference_folder
-from cirlab.pipeline.summary import summarise
+from cirlab.pipeline.summary import stages_behind
 from cirlab.results import netcdf
 from cirlab.verification.run import verify_study
 
 with running("claims", "datasets", "figures") as job:
     (claims,) = job.inputs["claims"]
     study = netcdf.read_study(job.inputs["datasets"])
-    stages = job.settings["stages"]
+    shown = [claims, *job.inputs["datasets"], *job.inputs["figures"]]
     page = report_page(
         claims=read_claims(claims),
         study=study,
         images=job.inputs["figures"],
         captions=job.settings["captions"],
         settings=job.settings["config"],
-        stages={stage: summarise(job.outdir, names) for stage, names in stages.items()},
+        stages=stages_behind(job.outdir, shown),
         verification=verify_study(study, claims, reference_folder()),
     )
     files.write_bytes(job.outputs[0], page.encode())

@@ -52,6 +52,12 @@ def measure_cost(design: Comparison) -> xr.Dataset:
     return frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]].assign(variables)
 
 
+def timed_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
+    """What a step of `scheme` costs on this machine, in steps of θ-Milstein."""
+    seconds = _seconds_a_step(scheme, model, dt, min(steps, ROWS_PER_TIMING))
+    return float(np.median(seconds) / np.median(_seconds_a_step(*_UNIT)))
+
+
 def _weight(design: Comparison, row: int, unit: float) -> float:
     scheme = list(design.schemes.values())[row]
     levels = np.flatnonzero(design.applicable[row])

@@ -1,12 +1,13 @@
 """The comparison as the workflow sees it: its config keys and its figure's caption."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from cirlab.advice.design import default_counts
 from cirlab.base.config_types import Labels, Paths, Positive, Sizes, keyword_or_list
+from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.results.captions import FigureRecord
 from cirlab.simulation.settings import StepSettings
@@ -28,12 +29,18 @@ class Compare(StepSettings):
         description="Step sizes, or `halving`: 1, 2, 4, ..., 256 steps, or multiples of fixings."
     )
 
-    def with_steps(self, payoffs: Mapping[str, Payoff]) -> Self:
-        """These settings, with `halving` written out as the step sizes that suit `payoffs`."""
-        if self.steps is not None:
-            return self
-        sizes = [self.horizon / count for count in default_counts(payoffs)]
-        return self.model_copy(update={"steps": sizes})
+    _payoffs: Mapping[str, Payoff] = PrivateAttr(default_factory=dict)
+
+    def with_payoffs(self, payoffs: Mapping[str, Payoff]) -> Self:
+        """These settings for `payoffs`, with `halving` written out as the steps that suit them."""
+        settings = self.model_copy()
+        settings._payoffs = payoffs
+        if self.steps is None:
+            settings.steps = [self.horizon / count for count in default_counts(payoffs)]
+        return settings
+
+    def options(self, model: CIR | None) -> dict[str, Any]:
+        return {"payoffs": self._payoffs}
 
 
 FIGURE = FigureRecord(

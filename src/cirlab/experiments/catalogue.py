@@ -3,17 +3,14 @@
 from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from cirlab.experiments.audit.evidence import Claim
 from cirlab.results.captions import FigureRecord
 from cirlab.simulation.design import Design
-from cirlab.simulation.settings import StepSettings
-
-#: Each of these lists one or more `EXPERIMENTS`. Snakemake imports them whenever it starts, so they
-#: must not import numba, xarray or matplotlib.
-RECORD_FILES = sorted(Path(__file__).parent.glob("*/experiment.py"))
+from cirlab.simulation.settings import ExperimentSettings
 
 
 class Experiment(NamedTuple):
@@ -21,19 +18,43 @@ class Experiment(NamedTuple):
 
     #: The name of its config section, its target, its script and its data folder.
     name: str
-    #: Its place in the report.
-    number: int
+    #: Its place in the report. With a number it is part of `all`, and its config section is under
+    #: `experiments`. With None it is neither, and its section is at the top of the config.
+    number: int | None
     #: The keys of its config section.
-    settings: type[StepSettings]
+    settings: type[ExperimentSettings]
     #: Its simulation, if it has one.
     design: type[Design] | None
     figures: Sequence[FigureRecord]
-    claims: Sequence[Claim]
+    claims: Sequence[Claim] = ()
+
+    @property
+    def in_all(self) -> bool:
+        """Whether the target `all` runs it, as it runs the paper's experiments."""
+        return self.number is not None
+
+    @property
+    def config_key(self) -> str:
+        """The place of its section in the config."""
+        return f"experiments.{self.name}" if self.in_all else self.name
+
+
+@cache
+def records_by_file() -> dict[Path, Sequence[Experiment]]:
+    """The `EXPERIMENTS` of each folder's experiment.py.
+
+    Snakemake imports these files whenever it starts, so they must not import numba, xarray or
+    matplotlib.
+    """
+    files = sorted(Path(__file__).parent.glob("*/experiment.py"))
+    return {
+        file: import_module(f"{__package__}.{file.parent.name}.experiment").EXPERIMENTS
+        for file in files
+    }
 
 
 @cache
 def experiments() -> dict[str, Experiment]:
-    """Every experiment by name, in the order of the report."""
-    modules = (import_module(f"{__package__}.{f.parent.name}.experiment") for f in RECORD_FILES)
-    records = [record for module in modules for record in module.EXPERIMENTS]
-    return {record.name: record for record in sorted(records, key=lambda record: record.number)}
+    """The experiments of `all` by name, in the order of the report."""
+    records = [record for each in records_by_file().values() for record in each if record.in_all]
+    return {record.name: record for record in sorted(records, key=attrgetter("number"))}

@@ -4,14 +4,13 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from cirlab.advice.settings import Compare
 from cirlab.base import checks
 from cirlab.base.config_types import Labels, Positive, Section, Text, number
 from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import experiments
-from cirlab.experiments.regimes.settings import Regimes
 from cirlab.fitting.reading.options import ReadingOptions
 from cirlab.model import PARAMETERS
+from cirlab.pipeline.records import all_experiments
 
 MAX_SHARDS = 4096
 MAX_SCHEMES = 128
@@ -70,8 +69,8 @@ Experiments = create_model(
 )
 
 
-class Config(Section):
-    """A cirlab study."""
+class _SharedKeys(Section):
+    """The keys of every study. Each experiment outside `all` adds a section to them."""
 
     seed: Annotated[int, number(checks.whole, least=0, most=checks.MAX_SEED)] = Field(
         description="Decides every random number."
@@ -96,13 +95,21 @@ class Config(Section):
     experiments: Experiments = Field(  # type: ignore[valid-type]
         description="Settings of the paper's experiments."
     )
-    compare: Compare = Field(description="Settings of `snakemake compare`.")
-    regimes: Regimes = Field(description="Settings of `snakemake regimes`.")
+
+
+_OTHER_SECTIONS: dict[str, Any] = {
+    name: (record.settings, Field(description=f"Settings of `snakemake {name}`."))
+    for name, record in all_experiments().items()
+    if not record.in_all
+}
+Config: Any = create_model(
+    "Config", __base__=_SharedKeys, __doc__="A cirlab study.", **_OTHER_SECTIONS
+)
 
 
 def json_schema() -> dict[str, Any]:
     """The schema of a user's file, in which every key is optional."""
-    schema = Config.model_json_schema()
+    schema: dict[str, Any] = Config.model_json_schema()
     for section in (schema, *schema["$defs"].values()):
         section.pop("required", None)
     return schema

@@ -1,80 +1,123 @@
-"""Checks Snakemake's graph of jobs against the stamps, before it decides what to run.
-
-Another workflow may rename our rules' files, or make their inputs. Only the finished graph shows
-a job's real files, and Snakemake has no hook there, so one of its methods is wrapped.
-"""
+"""Checks Snakemake's graph of jobs against the stamps, and gets ready to run it."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
-import snakemake
-from snakemake.dag import DAG
-from snakemake.exceptions import WorkflowError
+from snakemake.logging import logger
+from snakemake.utils import available_cpu_count
 
+from cirlab.base.cores import allowed_cores
 from cirlab.base.errors import CirlabError
-from cirlab.base.files import write_bytes
-from cirlab.pipeline.stamps import Expected, stale_outputs, stamp_path
-from cirlab.pipeline.task import Task, settings_file
-
-# The task and the outdir behind each settings file. A job is ours if it reads such a file.
-_tasks: dict[Path, tuple[Task, Path]] = {}
-
-_update_needrun = DAG.update_needrun
+from cirlab.pipeline import locks, snapshot
+from cirlab.pipeline.freshness import Expected, stale_outputs
+from cirlab.pipeline.run import Script, runs_of
 
 
-def register(task: Task, outdir: Path) -> str:
-    """Write a task's settings file, and return its name for the rule to take as an input."""
-    name, content = settings_file(task, outdir, snakemake.__version__)
-    path = Path(name)
-    _tasks[path] = task, outdir
-    try:
-        if not path.is_file() or path.read_bytes() != content:
-            write_bytes(path, content)
-    except CirlabError as error:
-        sys.exit(f"Error: {error}")  # Snakemake would add a traceback to any other exception
-    return name
+def is_ours(rule: Any) -> bool:
+    """Whether a rule makes its files with one of our scripts."""
+    return bool(rule.output) and isinstance(rule.params.get("script"), Script)
 
 
-def rerun_stale_results() -> None:
-    """From now on, mark each stale result just as --forcerun would mark it."""
-    DAG.update_needrun = _checked_update
+class Graph:
+    """Snakemake's graph of jobs. `ours` holds what is expected of each job that has a task."""
 
+    def __init__(self, dag: Any, for_report: bool) -> None:
+        self._dag = dag
+        self._workflow = dag.workflow
+        self._runs = runs_of(dag.workflow)
+        self._for_report = for_report
+        self.ours = {job: expected for job in dag.jobs if (expected := self._expected(job))}
 
-async def _checked_update(dag: Any, *arguments: Any, **options: Any) -> None:
-    ours = {job: settings for job in dag.jobs if (settings := _settings_of(job))}
-    stale = set(stale_outputs([_expected(job, settings) for job, settings in ours.items()]))
-    dag.forcefiles.update(file for job in ours for file in job.output if Path(file) in stale)
-    await _update_needrun(dag, *arguments, **options)
+    def stale_files(self) -> list[Any]:
+        """The outputs to make again, just as --forcerun would."""
+        stale = set(stale_outputs(list(self.ours.values())))
+        files = sorted(file for job in self.ours for file in job.output if Path(file) in stale)
+        if files and self._for_report:
+            raise CirlabError(
+                f"{_some(files)} not current, so the report would show old results under these "
+                "settings; give the settings of their run, or add --report-after-run"
+            )
+        if files and self._workflow.touch:
+            self._explain_touch(files)
+        return files
 
-    written = {Path(file).absolute() for job in dag.needrun_jobs() for file in job.output}
-    code = {file for settings in ours.values() for file in _tasks[settings][0].code}
-    if remade := written.intersection(map(Path.absolute, code)):
-        raise WorkflowError(
-            f"this run would rewrite {min(remade)}, which cirlab has already read to plan its "
-            "jobs; make that file in a run of its own first"
-        )
-    if not dag.workflow.dryrun:
-        files = (file for job in filter(dag.needrun, ours) for file in (*job.output, *job.log))
+    def prepare(self) -> None:
+        """Once Snakemake has chosen the jobs to run: check that they can, and note the settings."""
+        self._require_code_is_ready()
+        workflow = self._workflow
+        if self._for_report or workflow.dryrun or workflow.executor_plugin is None:
+            return
+        to_run = list(filter(self._dag.needrun, self.ours))
+        files = [file for job in to_run for file in (*job.output, *job.log)]
         _require_writable({Path(file).absolute().parent for file in files})
+        if workflow.execution_settings.lock:
+            self._claim([self.ours[job] for job in to_run])
+        if any(self._dag.needrun_jobs()):
+            self._save_snapshots()
+            self._keep_within_the_quota()
 
+    def _expected(self, job: Any) -> Expected | None:
+        inputs = [Path(file) for file in job.input]
+        for run in self._runs:
+            for settings in run.tasks.keys() & inputs:
+                task = run.tasks[settings]
+                if is_ours(job.rule) and job.rule.params.script.path not in task.code:
+                    raise CirlabError(
+                        f"the rule {job.rule.name} runs {job.rule.params.script.path.name}, but "
+                        "its settings are those of another script"
+                    )
+                inputs.remove(settings)
+                return Expected(task, run.outdir, inputs, [Path(file) for file in job.output])
+        if is_ours(job.rule):
+            raise CirlabError(
+                f"the rule {job.rule.name} replaces cirlab's inputs, but must keep one of them: "
+                "add settings=rules.NAME.input.settings, where NAME is the rule as first imported"
+            )
+        return None
 
-def _settings_of(job: Any) -> Path | None:
-    settings = next((path for path in map(Path, job.input) if path in _tasks), None)
-    if not settings and "--settings {input.settings:q} --out" in (job.rule.shellcmd or ""):
-        raise WorkflowError(
-            f"the rule {job.rule.name} replaces cirlab's inputs, but must keep one of them: "
-            "add settings=rules.NAME.input.settings, where NAME is the rule as first imported"
+    def _explain_touch(self, stale: list[Any]) -> None:
+        message = (
+            f"{_some(stale)} not current, and --touch cannot change that, because cirlab goes by "
+            "hashes and not by dates; run without it"
         )
-    return settings
+        if all(job in self.ours for job in self._dag.jobs if job.output):
+            raise CirlabError(message)
+        logger.warning(f"Warning: {message}")  # another workflow's files are still to be touched
+
+    def _require_code_is_ready(self) -> None:
+        written = {Path(file).absolute() for job in self._dag.needrun_jobs() for file in job.output}
+        code = {file for expected in self.ours.values() for file in expected.task.code}
+        if remade := written.intersection(map(Path.absolute, code)):
+            raise CirlabError(
+                f"this run would rewrite {min(remade)}, which cirlab has already read to plan its "
+                "jobs; make that file in a run of its own first"
+            )
+
+    @staticmethod
+    def _claim(jobs: list[Expected]) -> None:
+        for outdir in {job.outdir for job in jobs}:
+            locks.claim(outdir, [f for job in jobs if job.outdir == outdir for f in job.outputs])
+
+    def _save_snapshots(self) -> None:
+        snapshot.save([run.snapshot() for run in self._runs])
+        self._workflow.register_envvars(snapshot.VARIABLE)
+        if not any(run.is_imported for run in self._runs):
+            # Or else each job's Snakemake would read them again, and fail on a half-made edit.
+            self._workflow.config_settings.configfiles = []
+
+    def _keep_within_the_quota(self) -> None:
+        """`--cores all` counts the machine's cores, even in a container that may use fewer."""
+        workflow = self._workflow
+        takes_all = workflow.local_exec and workflow.cores == available_cpu_count()
+        if takes_all and allowed_cores() < workflow.cores:
+            logger.info(f"The CPU quota here allows {allowed_cores()} of {workflow.cores} cores.")
+            workflow.register_resource("_cores", allowed_cores())
 
 
-def _expected(job: Any, settings: Path) -> Expected:
-    task, outdir = _tasks[settings]
-    inputs = tuple(path for path in map(Path, job.input) if path != settings)
-    outputs = tuple(map(Path, job.output))
-    return Expected(stamp_path(outdir, task.name, task.outputs, outputs), task.key, inputs, outputs)
+def _some(files: list[Any]) -> str:
+    """The subject of a sentence on these files, with its verb."""
+    return f"{files[0]} is" if len(files) == 1 else f"{files[0]} and {len(files) - 1} more are"
 
 
 def _require_writable(folders: set[Path]) -> None:
@@ -82,4 +125,4 @@ def _require_writable(folders: set[Path]) -> None:
     for wanted in sorted(folders):
         folder = next(filter(os.path.exists, (wanted, *wanted.parents)))
         if not os.access(folder, os.W_OK):
-            raise WorkflowError(f"the folder {folder} is read-only; choose another outdir")
+            raise CirlabError(f"the folder {folder} is read-only; choose another outdir")

@@ -19,7 +19,6 @@ from typing import Any
 from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
-from cirlab.base.registry import resolve
 from cirlab.pipeline.origin import processor, revision
 from cirlab.pipeline.stamps import hashes, stamp_path, write_stamp
 
@@ -28,9 +27,11 @@ PACKAGES = ("numpy", "numba", "scipy", "pandas", "xarray", "netCDF4", "matplotli
 
 logger = logging.getLogger("cirlab")
 
-# Most jobs are mostly imports, which make many objects and no garbage. None uses BLAS's threads.
+# Most jobs are mostly imports, which make many objects and no garbage.
 gc.set_threshold(200_000)
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A job's threads are its own, so BLAS gets none beside them. It reads this as NumPy is imported,
+# so nothing above may import NumPy.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Job:
 
     def design(self, model: Any) -> Any:
         """The job's `Design`, of the subclass that its settings name."""
+        from cirlab.base.registry import resolve
+
         return resolve(self.settings["kind"]).from_settings(self.settings["design"], model)
 
     def read_sums(self) -> tuple[Any, Any]:
@@ -97,7 +100,7 @@ def running(*inputs: str) -> Iterator[Job]:
         job = Job(order["name"], outdir, order["settings"], files, arguments.out, arguments.threads)
         _require_unchanged(order["code"])
         # Hashed first, so that an input that changes meanwhile makes the results stale.
-        read = hashes(file for each in files.values() for file in each)
+        read = hashes(outdir, (file for each in files.values() for file in each))
         yield job
         _require_unchanged(order["code"])
         _stamp(job, order, read)
@@ -133,9 +136,10 @@ def _stamp(job: Job, order: dict[str, Any], inputs: dict[str, str]) -> None:
     versions = {"cirlab": __version__, "Python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in PACKAGES if name in sys.modules}
     stamp = {
+        "name": job.name,
         "key": order["key"],
         "inputs": inputs,
-        "outputs": hashes(job.outputs),
+        "outputs": hashes(job.outdir, job.outputs),
         "settings": job.settings,
         "versions": versions | {"snakemake": order["snakemake"]},
         "git": revision(),
@@ -143,5 +147,5 @@ def _stamp(job: Job, order: dict[str, Any], inputs: dict[str, str]) -> None:
         "processor": processor(),
         "threads": job.threads,
     }
-    write_stamp(stamp_path(job.outdir, job.name, order["outputs"], job.outputs), stamp)
+    write_stamp(stamp_path(job.outdir, job.name, job.outputs), stamp)
     logger.info("finished on %s", stamp["host"])

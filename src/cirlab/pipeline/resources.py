@@ -1,10 +1,15 @@
-"""Threads, memory and time for a shard. Requests follow the work and double on each retry."""
+"""Threads, memory and time for a job. Requests follow the work, and double on each retry."""
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
-from cirlab.pipeline.plan import Plan
+from cirlab.base.errors import CirlabError
+from cirlab.model import CIR
+from cirlab.schemes.base import Scheme, is_built_in
+from cirlab.simulation.design import Design
 
-# About twice what docs/performance.md measures, to leave room for older nodes.
+# About three times what docs/performance.md measures, to leave room for older nodes.
 SECONDS_PER_STEP = 6e-9
 START_UP_MINUTES = 5
 
@@ -12,33 +17,75 @@ START_UP_MINUTES = 5
 STEPS_PER_THREAD = 5e8
 
 
-class Needs:
-    """What one shard of an experiment's simulation asks for."""
+@dataclass(frozen=True)
+class Cores:
+    """The cores of a run, and the most of them that one job may take."""
 
-    def __init__(self, plan: Plan, experiment: str, model: str) -> None:
-        self._design = design = plan.study.designs[experiment, model]
-        self._steps = design.steps_per_path * design.paths / len(plan.shards(experiment, model))
-        self._models, self._model = plan.config.study, model
+    total: int
+    per_job: int
 
-    def priority(self) -> int:
-        """Simulations go before light jobs, which then fill the idle cores at the end.
 
-        The first two share no kernels, so on a cold cache nothing is compiled twice.
-        """
-        first = self._model == self._models[0] and self._design.name in ("weak_order", "moments")
-        return 3 if first else 2
+def doubled(request: float, attempt: int) -> int:
+    """A request for memory or time, on this try of a job."""
+    return int(math.ceil(request) * 2 ** (attempt - 1))
 
-    def threads(self, cores: int | None) -> int:
-        """Models run side by side first, since start-up gains nothing from threads."""
-        share = math.ceil((cores or 1) / len(self._models))
-        return max(1, min(share, int(self._steps / STEPS_PER_THREAD)))
 
-    def megabytes(self, threads: int, attempt: int) -> int:
-        """Memory, for the sums that wait in the threads' queue and in the tree that merges them."""
-        sums = 8e-6 * self._design.sums_per_scheme * len(self._design.schemes)
-        return math.ceil(800 + 30 * threads + sums * (5 * threads + 40)) * 2 ** (attempt - 1)
+def minutes(steps: float, threads: int = 1) -> float:
+    """The time to allow for this many steps of θ-Milstein."""
+    return steps * SECONDS_PER_STEP / threads / 60
 
-    def minutes(self, threads: int, attempt: int) -> int:
-        """The time limit."""
-        working = self._steps * SECONDS_PER_STEP / threads / 60
-        return math.ceil(START_UP_MINUTES + working) * 2 ** (attempt - 1)
+
+def shard_threads(design: Design, shards: int, cores: Cores, models: int) -> int:
+    """Models run side by side first, since start-up gains nothing from threads."""
+    share = math.ceil(cores.total / models)
+    useful = int(design.steps_per_path * design.paths / shards / STEPS_PER_THREAD)
+    return max(1, min(share, useful, cores.per_job))
+
+
+def shard_megabytes(design: Design, threads: int) -> float:
+    """Memory, for the sums that wait in the threads' queue and in the tree that merges them."""
+    sums = 8e-6 * design.sums_per_scheme * len(design.schemes)
+    return 800 + 30 * threads + sums * (5 * threads + 40)
+
+
+def step_cost(scheme: Scheme, model: CIR, horizon: float, steps: int, timed: bool) -> float:
+    """What a step costs, in steps of θ-Milstein. If `timed`, a user's word for it is checked."""
+    if not timed or is_built_in(scheme):
+        return scheme.relative_cost
+    from cirlab.advice.cost import timed_cost  # it imports numba
+
+    try:
+        return max(scheme.relative_cost, timed_cost(scheme, model, horizon / steps, steps))
+    except CirlabError:
+        return scheme.relative_cost  # it does not run here, and its job will say why
+
+
+@dataclass(frozen=True)
+class Work:
+    """The sizes of a design's jobs, in steps of θ-Milstein."""
+
+    #: All its paths, by every scheme at every step size.
+    simulation: float
+    #: The same by a user's own schemes, which the quadrature may leave to sampling.
+    own_schemes: float
+    #: All its paths, by the dearest scheme at the shortest step.
+    dearest_case: float
+
+    @classmethod
+    def of(cls, design: Design, timed: bool) -> Self:
+        """The work of `design`, with a user's schemes `timed` or taken at their word."""
+        finest = max(design.counts)
+        steps_by_one_scheme = design.paths * sum(design.counts)
+        costs = []
+        unstated = own = 0.0
+        for scheme in design.schemes.values():
+            cost = step_cost(scheme, design.model, design.horizon, finest, timed)
+            costs.append(cost)
+            unstated += cost - scheme.relative_cost
+            if not is_built_in(scheme):
+                own += cost
+        return cls(
+            simulation=design.paths * design.steps_per_path + unstated * steps_by_one_scheme,
+            own_schemes=own * steps_by_one_scheme,
+            dearest_case=max(costs) * design.paths * finest,
+        )

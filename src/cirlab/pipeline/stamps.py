@@ -1,76 +1,54 @@
-"""Whether results are current.
+"""The record that a finished job leaves under `provenance/`.
 
-A finished job leaves a stamp under `provenance/`: its key, and the hashes of the files that it
-read and wrote. Its results are current if that key is today's, those files have not changed, and
-the same holds for the jobs that made its inputs. Neither dates nor .snakemake matter.
+A stamp holds the job's key, and the hashes of the files that it read and wrote. Those files are
+named from `outdir`, so a folder of results can be copied or moved.
 """
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from cirlab.base.files import digest, file_digest, write_bytes
 
-
-class Expected(NamedTuple):
-    """What a job's stamp must agree with. The files are those that its rule really names."""
-
-    stamp: Path
-    key: str
-    inputs: tuple[Path, ...]
-    outputs: tuple[Path, ...]
+Stamp = dict[str, Any]
 
 
-def stale_outputs(jobs: Sequence[Expected]) -> list[Path]:
-    """The files of these jobs that exist, but cannot be shown to be current."""
-    makers = {path: job for job in jobs for path in job.outputs}
-
-    def content(path: Path) -> str:
-        """The hash that an input should have. A stamp speaks for one that was deleted."""
-        if path in makers:
-            return current(makers[path]).get(path, "")
-        return file_digest(path) if path.is_file() else ""
-
-    @cache
-    def current(job: Expected) -> dict[Path, str]:
-        """The hashes of a job's outputs, or nothing if they are not current."""
-        stamp = read_stamp(job.stamp)
-        if stamp.get("key") != job.key or len(stamp["outputs"]) != len(job.outputs):
-            return {}
-        written = dict(zip(job.outputs, stamp["outputs"].values(), strict=True))
-        intact = all(file_digest(path) == written[path] for path in written if path.exists())
-        same_inputs = set(map(content, job.inputs)) == set(stamp["inputs"].values())
-        return written if intact and same_inputs else {}
-
-    return [path for path, job in makers.items() if path.exists() and not current(job)]
+def stamp_path(outdir: Path, name: str, outputs: Iterable[Path]) -> Path:
+    """The place of a job's stamp. A copy of a rule that writes other files gets its own."""
+    usual = outdir / "provenance" / f"{name}.json"
+    ours = [recorded_name(outdir, output) for output in outputs]
+    if list(read_stamp(usual).get("outputs", ours)) == ours:
+        return usual
+    return usual.with_stem(f"{usual.stem}-{digest(ours)}")
 
 
-def stamp_path(
-    outdir: Path, name: str, planned: Sequence[str] = (), outputs: Sequence[Path] = ()
-) -> Path:
-    """The place of a task's stamp. If another workflow moves its `outputs`, they get their own."""
-    if list(outputs) != [outdir / output for output in planned]:
-        name += f"-{digest(list(map(str, outputs)))}"
-    return outdir / "provenance" / f"{name}.json"
+def recorded_name(outdir: Path, file: Path) -> str:
+    """How a stamp names a file."""
+    return str(file.relative_to(outdir) if file.is_relative_to(outdir) else file)
 
 
-def read_stamp(path: Path) -> dict[str, Any]:
-    """A stamp. A missing or damaged one is empty."""
+def hashes(outdir: Path, files: Iterable[Path]) -> dict[str, str]:
+    """The hash of each file, by its recorded name."""
+    return {recorded_name(outdir, file): file_digest(file) for file in files}
+
+
+def read_stamp(path: Path) -> Stamp:
+    """A stamp. One that is missing, damaged or in an earlier layout is empty."""
     try:
         stamp = json.loads(path.read_bytes())
         whole = isinstance(stamp["inputs"], dict) and isinstance(stamp["outputs"], dict)
     except (OSError, ValueError, KeyError, TypeError):
         return {}
-    return stamp if whole else {}
+    return stamp if whole and "name" in stamp else {}
 
 
-def hashes(files: Iterable[Path]) -> dict[str, str]:
-    """The hash of each file, by its path."""
-    return {str(file): file_digest(file) for file in files}
+def stamps_by_output(outdir: Path) -> dict[tuple[str, str], Stamp]:
+    """Every stamp, under the recorded name and the hash of each file that its job wrote."""
+    stamps = map(read_stamp, sorted(outdir.glob("provenance/**/*.json")))
+    return {written: stamp for stamp in stamps for written in stamp.get("outputs", {}).items()}
 
 
 def write_stamp(path: Path, stamp: Mapping[str, Any]) -> None:
-    """Save a stamp. It holds `key`, the `hashes` of `inputs` and `outputs`, and any other facts."""
+    """Save a stamp: `name`, `key`, the `hashes` of `inputs` and `outputs`, and any other facts."""
     write_bytes(path, json.dumps(stamp, indent=1, ensure_ascii=False).encode())

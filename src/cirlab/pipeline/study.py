@@ -3,23 +3,26 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from cirlab.advice.design import STANDARD, Comparison, Goal, check_labels
+from cirlab.advice.design import STANDARD, Goal, check_labels
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at, unknown
-from cirlab.experiments.catalogue import experiments
+from cirlab.experiments.catalogue import Experiment
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import kinds, payoff, unknown_payoff
 from cirlab.pipeline.config import Config
+from cirlab.pipeline.records import all_experiments
 from cirlab.pipeline.reference import reference_folder
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme
 from cirlab.simulation.design import Design
+from cirlab.simulation.settings import StepSettings
 
 MAX_LABEL = 40
 
@@ -53,15 +56,17 @@ class Study:
             for model in map(self.known_model, self.models):
                 Goal.of(self.goal.tolerance, added).check(added, model, config.compare.horizon)
 
+        records = all_experiments()
+        #: Each experiment's part of the config.
+        self.sections = {name: attrgetter(records[name].config_key)(config) for name in records}
+        with at("compare.steps"):
+            self.sections["compare"] = config.compare.with_payoffs(added)
+        #: The schemes of each experiment that chooses some.
+        self.chosen_schemes: dict[str, dict[str, Scheme]] = {}
         #: By experiment and model.
         self.designs: dict[tuple[str, str], Design] = {}
-        for name, record in experiments().items():
-            section = getattr(config.experiments, name)
-            self._add_designs(f"experiments.{name}", section, record.design)
-        with at("compare.steps"):
-            compare = config.compare.with_steps(added)
-        self._add_designs("compare", compare, Comparison, payoffs=added)
-        self.regimes_schemes = self._chosen("regimes", config.regimes.schemes)
+        for record in records.values():
+            self._add(record)
 
     def scaled_paths(self, key: str, paths: int) -> int:
         """The `paths` of the section at `key`, times the config's `scale`."""
@@ -129,21 +134,34 @@ class Study:
                     defined[label] = payoff(label)
         return {label: defined[label] for label in labels}
 
-    def _add_designs(self, key: str, section: Any, kind: type[Design] | None, **own: Any) -> None:
-        """Check the section at `key`, and give each model a design of this `kind`, if any."""
-        models = {label: self.known_model(label) for label in self.models}
-        with at(f"{key}.steps"):
-            counts = section.counts()
-        section.check(key, list(models.values()))
-        if kind is None:
+    def _add(self, record: Experiment) -> None:
+        """Check an experiment's section, and resolve its schemes and designs if it has any."""
+        key = record.config_key
+        section = self.sections[record.name]
+        if isinstance(section, StepSettings):
+            with at(f"{key}.steps"):
+                section.counts()
+        section.check(key, [self.known_model(label) for label in self.models])
+        if hasattr(section, "schemes"):
+            self.chosen_schemes[record.name] = self._chosen(key, section.schemes)
+        if record.design is None:
             return
-        schemes, paths = self._chosen(key, section.schemes), self.scaled_paths(key, section.paths)
-        own |= {"paths": paths, "seed": self.config.seed, "styles": self.styles(schemes)}
+
+        schemes = self.chosen_schemes[record.name]
+        paths = self.scaled_paths(key, section.paths)
         with at(f"{key}.steps"):
-            for label, model in models.items():
-                options = own | section.options(model)
-                design = kind(model or _UNFITTED, schemes, section.horizon, counts, **options)
-                self.designs[key.removeprefix("experiments."), label] = design
+            for label in self.models:
+                model = self.known_model(label)
+                self.designs[record.name, label] = record.design(
+                    model=model or _UNFITTED,
+                    schemes=schemes,
+                    horizon=section.horizon,
+                    counts=section.counts(),
+                    paths=paths,
+                    seed=self.config.seed,
+                    styles=self.styles(schemes),
+                    **section.options(model),
+                )
 
     def _chosen(self, key: str, chosen: list[str] | None) -> dict[str, Scheme]:
         """The schemes that a section chose, and then those that join every experiment."""
@@ -155,7 +173,7 @@ class Study:
         return {label: self.schemes[label] for label in [*labels, *filter(joins.get, defined)]}
 
 
-def _validated(raw: Mapping[str, Any]) -> Config:
+def _validated(raw: Mapping[str, Any]) -> Any:
     try:
         return Config.model_validate(dict(raw))
     except ValidationError as error:

@@ -4,13 +4,13 @@ import csv
 import html
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cirlab.experiments.audit.verdicts import CONJECTURE, PAPER, Row, read_claims, verdict_counts
-from cirlab.pipeline.stamps import read_stamp, stamp_path
+from cirlab.pipeline.stamps import Stamp, hashes, stamps_by_output
 
 
 class Summary:
@@ -68,26 +68,46 @@ def _counted(rows: list[Row], about: str) -> str:
     return ", ".join(f"{n} {verdict}" for verdict, n in verdict_counts(rows, about).items())
 
 
-def summarise(outdir: Path, names: Sequence[str]) -> dict[str, Any]:
+def stages_behind(outdir: Path, files: Iterable[Path]) -> dict[str, dict[str, Any]]:
+    """By stage, a summary of the jobs that made these files, and of all the jobs before them."""
+    makers = stamps_by_output(outdir)
+    stages: dict[str, dict[str, Stamp]] = {}
+
+    def visit(inputs: Mapping[str, str]) -> None:
+        for stamp in filter(None, map(makers.get, inputs.items())):
+            stage = _stage(stamp["name"])
+            if stamp["name"] not in stages.get(stage, ()):
+                visit(stamp["inputs"])
+                stages.setdefault(stage, {})[stamp["name"]] = stamp
+
+    visit(hashes(outdir, files))
+    return {stage: _summarise(outdir, stamps) for stage, stamps in stages.items()}
+
+
+def _stage(job: str) -> str:
+    parts = job.split("/")
+    return " ".join(parts[:2]) if parts[0] == "simulate" else parts[0]
+
+
+def _summarise(outdir: Path, stamps: Mapping[str, Stamp]) -> dict[str, Any]:
     """The count, seconds, peak megabytes and origins of these jobs, as far as they are known."""
     seconds, megabytes = [], []
     versions: dict[str, set[str]] = {}
     origins: dict[str, set[str]] = {}
-    for name in names:
+    for name, stamp in stamps.items():
         # A very short job has "NA" for its memory.
         with suppress(OSError, ValueError, KeyError, StopIteration):
             lines = (outdir / "benchmarks" / f"{name}.tsv").read_text().splitlines()
             record = next(csv.DictReader(lines, delimiter="\t"))
             seconds.append(float(record["s"]))
             megabytes.append(float(record["max_rss"]))
-        stamp = read_stamp(stamp_path(outdir, name))
         for package, number in stamp.get("versions", {}).items():
             versions.setdefault(package, set()).add(number)
         origins.setdefault("Git commit:", set()).add(_commit(stamp.get("git", {})))
         origins.setdefault("Processor:", set()).add(stamp.get("processor", "unknown"))
     return {
-        "jobs": len(names),
-        "seconds": sum(seconds) if len(seconds) == len(names) else None,
+        "jobs": len(stamps),
+        "seconds": sum(seconds) if len(seconds) == len(stamps) else None,
         "peak_mb": max(megabytes, default=None),
         "versions": {package: sorted(numbers) for package, numbers in versions.items()},
         "origins": {fact: sorted(values) for fact, values in origins.items()},

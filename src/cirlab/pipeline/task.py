@@ -1,8 +1,8 @@
 """One job of the workflow, as the plan describes it."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,35 +12,45 @@ from cirlab.base.files import digest
 
 @dataclass(frozen=True)
 class Task:
-    """All that decides a job's results, apart from the content of a file of rates.
+    """All that decides a job's results, apart from its input files. Its rule names those."""
 
-    `name` places its log, its benchmark and its stamp. `outputs` are relative to `outdir`. `code`
-    holds the hash of each source file and template that it reads.
-    """
-
+    #: Places its stamp, as its rule places its log and its benchmark.
     name: str
-    outputs: Sequence[str]
     settings: Mapping[str, Any]
+    #: The hash of each source file and template that it reads.
     code: Mapping[Path, str]
-    inputs: Sequence["Task"] = field(default=())
+    #: Its inputs are the shards of one whole, so their number does not change its results.
+    joins_shards: bool = False
 
     @cached_property
     def key(self) -> str:
-        """A hash of the settings, the code and the inputs' keys. It needs no result to exist."""
-        inputs = [task.key for task in self.inputs]
-        return digest([self.settings, sorted(self.code.values()), inputs])
+        """A hash of the settings and the code. It needs no result to exist."""
+        return digest([self._portable(self.settings), sorted(self.code.values())])
+
+    def _portable(self, value: Any) -> Any:
+        """`value` with a user's files named by their hashes, so that a move reruns nothing."""
+        if isinstance(value, list):
+            return [self._portable(each) for each in value]
+        if not isinstance(value, Mapping):
+            return value
+        portable = {name: self._portable(each) for name, each in value.items()}
+        if isinstance(file := value.get("file"), str):
+            portable["file"] = self.code.get(Path(file), file)
+        return portable
 
 
-def settings_file(task: Task, outdir: Path, snakemake_version: str) -> tuple[str, bytes]:
-    """The name and the content of the file that tells a script its task."""
+def settings_file(task: Task, outdir: Path, snakemake_version: str) -> tuple[Path, bytes]:
+    """The path and the content of the file that tells a script its task.
+
+    It is named after its content, so a later run never changes it under a job that still waits.
+    """
     order = {
         "name": task.name,
         "key": task.key,
         "outdir": str(outdir),
-        "outputs": task.outputs,
         "settings": task.settings,
         "code": {str(path): recorded for path, recorded in task.code.items()},
         "snakemake": snakemake_version,
     }
-    name = f".snakemake/settings/{task.name}/{digest([task.key, str(outdir)])}.json"
-    return name, json.dumps(order, indent=1, default=repr).encode()
+    content = json.dumps(order, default=repr)
+    return Path(".snakemake/settings", task.name, f"{digest(content)}.json"), content.encode()

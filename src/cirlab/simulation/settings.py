@@ -10,7 +10,14 @@ from cirlab.model import CIR
 from cirlab.simulation.design import step_counts
 
 
-class StepSettings(Section):
+class ExperimentSettings(Section):
+    """The config section of any experiment."""
+
+    def check(self, key: str, models: Sequence[CIR | None]) -> None:
+        """Refuse what the types alone do not. A model that is yet to be fitted is None."""
+
+
+class StepSettings(ExperimentSettings):
     """An experiment that steps to a horizon."""
 
     horizon: Positive = Field(description="The final time.")
@@ -20,11 +27,8 @@ class StepSettings(Section):
         """The step sizes as numbers of steps."""
         return step_counts(self.horizon, self.steps)
 
-    def check(self, key: str, models: Sequence[CIR | None]) -> None:
-        """Refuse what the types alone do not. A model that is yet to be fitted is None."""
-
     def options(self, model: CIR | None) -> dict[str, Any]:
-        """The experiment's own settings for one model, as plain data for its jobs."""
+        """The experiment's own arguments of its `Design`, for one model."""
         return {}
 
 

@@ -1,14 +1,11 @@
-"""What the regimes experiment is asked: its config keys, their checks, and its captions."""
+"""What the regimes experiment is asked: the values of δ and αΔ, and the paths."""
 
-from dataclasses import dataclass
-
-from pydantic import Field, field_validator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from cirlab.base import checks
-from cirlab.base.config_types import Labels, Paths, Section, Sizes
 from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
-from cirlab.results.captions import FigureRecord
 
 # The quadrature is tested on these values of δ. A shorter step reaches the long run too slowly.
 _RANGES = {"δ": (0.01, 1e5), "αΔ": (2.0**-9, 64.0)}
@@ -48,49 +45,7 @@ class Survey:
         object.__setattr__(self, "paths", checks.whole("paths", self.paths, 2, checks.MAX_PATHS))
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, checks.MAX_SEED))
 
-
-class Regimes(Section):
-    """The maps and the orders over every CIR model."""
-
-    schemes: Labels = Field(description="Labels from `schemes`.")
-    deltas: Sizes = Field(description="Values of delta = 4 alpha mu / sigma^2.")
-    steps: Sizes = Field(description="Values of alpha times the step size, for the long-run maps.")
-    paths: Paths = Field(description="Paths for each strong order, before `scale`.")
-
-    @field_validator("deltas")
-    @classmethod
-    def _deltas(cls, values: list[float]) -> list[float]:
-        return list(axis("δ", values))
-
-    @field_validator("steps")
-    @classmethod
-    def _steps(cls, values: list[float]) -> list[float]:
-        return list(axis("αΔ", values))
-
-
-_ORDERS = FigureRecord(
-    name="regimes_orders",
-    package=__package__,
-    title="Orders against δ",
-    known_by="strong_order",
-    caption="Each point is a slope over 16 to 256 steps, from X₀ = μ to T = 1/α. It is not a "
-    "limit: as the step shrinks, no strong order can stay above the bound δ/2 while δ < 2. A "
-    "strong order is the slope of the distance between a path and itself at half the step, and "
-    "has a 95% bar. A weak order is the slope of the error in E exp(−X/μ), and its bar is the "
-    "quadrature's error. Most bars are smaller than the markers. A point without a slope stands "
-    "in the rows beneath. Under a scheme that goes far below zero, that expectation may be "
-    "infinite, and the point then does not converge.",
-)
-
-_LONG_RUN = FigureRecord(
-    name="regimes_long_run",
-    package=__package__,
-    title="Long-run bias",
-    known_by="laplace_bias",
-    caption="A scheme's long-run value minus the model's, as a share of the model's, by "
-    "quadrature. Find your model's δ across, and your step times α upwards. Each cell shows the "
-    "value at one pair of them. The third column shows the shape of the law, which may be wrong "
-    "where the mean and the variance are exact.",
-)
-
-FIGURES = {record.name: record for record in (_ORDERS, _LONG_RUN)}
+    def split(self, count: int) -> list["Survey"]:
+        """`count` surveys that share out these values of δ."""
+        edges = [len(self.deltas) * shard // count for shard in range(count + 1)]
+        return [replace(self, deltas=self.deltas[start:end]) for start, end in pairwise(edges)]

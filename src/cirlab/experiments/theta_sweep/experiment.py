@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -98,9 +97,6 @@ class Sweep(StepSettings):
         with at(f"{key}.steps"):
             require_step_sizes(self.counts(), 1, 1)
             require_recordable(len(self.thetas), self.counts()[0])
-
-    def options(self, model: CIR | None) -> dict[str, Any]:
-        return {"thetas": self.thetas}
 
 
 FIGURE = FigureRecord(

@@ -1,0 +1,83 @@
+"""The regimes as the workflow sees them: the config keys, the work, and the captions."""
+
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from cirlab.base.config_types import Labels, Paths, Sizes
+from cirlab.experiments.catalogue import Experiment
+from cirlab.experiments.regimes import STEP_COUNTS
+from cirlab.experiments.regimes.settings import Survey, axis, unit_model
+from cirlab.results.captions import FigureRecord
+from cirlab.schemes.base import Scheme
+from cirlab.schemes.registry import scheme_settings
+from cirlab.simulation.settings import ExperimentSettings
+
+# Several times what the quadrature takes for one step size of the slowest built-in scheme.
+_STEPS_PER_QUADRATURE = 1.7e9
+# Up to this cost of a step, most of the quadrature's time goes to other things than the scheme.
+_CHEAP = 8
+
+
+class Regimes(ExperimentSettings):
+    """The maps and the orders over every CIR model."""
+
+    schemes: Labels = Field(description="Labels from `schemes`.")
+    deltas: Sizes = Field(description="Values of delta = 4 alpha mu / sigma^2.")
+    steps: Sizes = Field(description="Values of alpha times the step size, for the long-run maps.")
+    paths: Paths = Field(description="Paths for each strong order, before `scale`.")
+
+    @field_validator("deltas")
+    @classmethod
+    def _deltas(cls, values: list[float]) -> list[float]:
+        return list(axis("δ", values))
+
+    @field_validator("steps")
+    @classmethod
+    def _steps(cls, values: list[float]) -> list[float]:
+        return list(axis("αΔ", values))
+
+
+def scheme_at_each_delta(scheme: Scheme, survey: Survey) -> list[dict[str, Any]]:
+    """A scheme as plain data. A user's may read a data file, and answer otherwise at each δ."""
+    dts = [*survey.dts, *(1 / count for count in STEP_COUNTS)]
+    return [scheme_settings(scheme, unit_model(delta), dts) for delta in survey.deltas]
+
+
+def work(scheme: Scheme, cost: float, survey: Survey) -> float:
+    """Roughly the work of a survey in steps of θ-Milstein, if one of the scheme's has this cost."""
+    # Each count is run with its double, and each step is mirrored for the control variate.
+    sampling = 4 * sum(STEP_COUNTS) * survey.paths * cost
+    quadratures = len(survey.dts) + len(STEP_COUNTS)
+    if scheme.uses_area:
+        quadratures *= 2
+    quadrature = quadratures * _STEPS_PER_QUADRATURE * max(1, cost / _CHEAP)
+    return len(survey.deltas) * (sampling + quadrature)
+
+
+_ORDERS = FigureRecord(
+    name="regimes_orders",
+    package=__package__,
+    title="Orders against δ",
+    known_by="strong_order",
+    caption="Each point is a slope over 16 to 256 steps, from X₀ = μ to T = 1/α. It is not a "
+    "limit: as the step shrinks, no strong order can stay above the bound δ/2 while δ < 2. A "
+    "strong order is the slope of the distance between a path and itself at half the step, and "
+    "has a 95% bar. A weak order is the slope of the error in E exp(−X/μ), and its bar is the "
+    "quadrature's error. Most bars are smaller than the markers. A point without a slope stands "
+    "in the rows beneath. Under a scheme that goes far below zero, that expectation may be "
+    "infinite, and the point then does not converge.",
+)
+
+_LONG_RUN = FigureRecord(
+    name="regimes_long_run",
+    package=__package__,
+    title="Long-run bias",
+    known_by="laplace_bias",
+    caption="A scheme's long-run value minus the model's, as a share of the model's, by "
+    "quadrature. Find your model's δ across, and your step times α upwards. Each cell shows the "
+    "value at one pair of them. The third column shows the shape of the law, which may be wrong "
+    "where the mean and the variance are exact.",
+)
+
+EXPERIMENTS = [Experiment("regimes", None, Regimes, None, [_ORDERS, _LONG_RUN])]

@@ -1,0 +1,78 @@
+# The functions of rules/compare.smk.
+
+GOAL = plan.study.goal._asdict()
+SAMPLES_EVERY_BIAS = plan.config.compare.method == "monte_carlo"
+
+
+def compare_results(wildcards):
+    """The page, and all that it is made from."""
+    data = [*datasets_of("compare"), *all_confirmations(wildcards)]
+    return [COMPARE_PAGE, ADVICE, *data, *figures_of("fit", "compare")]
+
+
+# compare_dataset
+def sums_if_sampled(wildcards):
+    return sums_of("compare")(wildcards) if SAMPLES_EVERY_BIAS else []
+
+
+def bias_settings(wildcards):
+    model = wildcards.model
+    if SAMPLES_EVERY_BIAS:
+        return settings_file(plan.dataset("compare", model, goal=GOAL))
+    design = plan.design("compare", model)
+    return settings_file(
+        plan.design_task(f"compare/{model}", "compare.py", design, model, goal=GOAL)
+    )
+
+
+def bias_threads(wildcards):
+    return min(this_run.cores.per_job, 4)
+
+
+def bias_memory(wildcards, threads, attempt):
+    return sizing.doubled(1000 + 500 * threads, attempt)
+
+
+def bias_minutes(wildcards, threads, attempt):
+    steps = 0 if SAMPLES_EVERY_BIAS else work_of("compare", wildcards.model).own_schemes
+    return sizing.doubled(30 + sizing.minutes(steps, threads), attempt)
+
+
+# time_schemes
+def timing_settings(wildcards):
+    model = wildcards.model
+    design = plan.design("compare", model).for_timing()
+    return settings_file(plan.design_task(f"timings/{model}", "time_schemes.py", design, model))
+
+
+# confirm
+def confirm_settings(wildcards):
+    model = wildcards.model
+    design = plan.design("compare", model)
+    return settings_file(
+        plan.design_task(f"confirm/{model}", "confirm.py", design, model, goal=GOAL)
+    )
+
+
+def confirm_minutes(wildcards, threads, attempt):
+    """The choice is not known yet, so this allows for the dearest."""
+    steps = 0 if SAMPLES_EVERY_BIAS else work_of("compare", wildcards.model).dearest_case
+    return sizing.doubled(30 + sizing.minutes(steps, threads), attempt)
+
+
+# compare_page
+def compare_datasets(wildcards):
+    return datasets_of("compare")
+
+
+def all_confirmations(wildcards):
+    return expand(CONFIRMATION, model=plan.config.study)
+
+
+def compare_images(wildcards):
+    return images_of("compare", "fit")
+
+
+def compare_page_settings(wildcards):
+    task = plan.page("compare", ["fit", "compare"], goal=GOAL, study=plan.config.study)
+    return settings_file(task)
