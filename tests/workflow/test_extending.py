@@ -13,6 +13,7 @@ from harness import Workflow, copy_project, edit, tiny
 pytestmark = pytest.mark.slow
 
 FOLDER = "src/cirlab/experiments/toy"
+SECTION = "toy: {schemes: [HM], paths: 1e6, horizon: 1, steps: 1}\n"
 
 TOY = {
     f"{FOLDER}/__init__.py": "",
@@ -67,8 +68,8 @@ EXPERIMENTS = [Experiment("toy", 6, SimulationSettings, Toy, [FIGURE], CLAIMS)]
 }
 
 
-def test_a_new_experiment_is_a_folder_a_rule_file_a_script_and_one_line(tmp_path):
-    project = copy_project(tmp_path / "project")
+def project_with_the_toy(folder):
+    project = copy_project(folder / "project")
     (project / FOLDER).mkdir()
     for name, text in TOY.items():
         (project / name).write_text(text)
@@ -76,8 +77,12 @@ def test_a_new_experiment_is_a_folder_a_rule_file_a_script_and_one_line(tmp_path
         model = (project / name.format("strong_order")).read_text("utf-8")
         (project / name.format("toy")).write_text(model.replace("strong_order", "toy"), "utf-8")
     edit(project / "Snakefile", "# Which scheme", 'include: "workflow/rules/toy.smk"\n#')
-    section = "  toy: {schemes: [HM], paths: 1e6, horizon: 1, steps: 1}\n"
-    edit(project / "config.yaml", "  theta_sweep:", f"{section}  theta_sweep:")
+    return project
+
+
+def test_a_new_experiment_is_a_folder_a_rule_file_a_script_and_one_line(tmp_path):
+    project = project_with_the_toy(tmp_path)
+    edit(project / "config.yaml", "  theta_sweep:", f"  {SECTION}  theta_sweep:")
 
     Workflow(tmp_path, tiny(shards=2, models={"par1": {"x0": 0.06}}), project).run("all", "toy")
     share = xr.load_dataset(tmp_path / "results/data/toy/par1.nc")["share"].item()
@@ -85,6 +90,18 @@ def test_a_new_experiment_is_a_folder_a_rule_file_a_script_and_one_line(tmp_path
     report = (tmp_path / "results/report.html").read_text("utf-8")
     assert "Some paths rise." in report
     assert "s caption." in report
+
+
+def test_so_is_one_outside_all(tmp_path):
+    project = project_with_the_toy(tmp_path)
+    edit(project / FOLDER / "experiment.py", '"toy", 6,', '"toy", None,')
+    edit(project / "config.yaml", "\nregimes:", f"\n{SECTION}regimes:")
+    workflow = Workflow(tmp_path, tiny(shards=2, toy={"paths": 10**5}), project)
+    assert "toy" not in str(workflow.planned("all"))
+
+    workflow.run("toy")
+    assert xr.load_dataset(tmp_path / "results/data/toy/par1.nc").attrs["paths"] == 2000
+    assert (tmp_path / "results/figures/toy.png").is_file()
 
 
 NEW_SCHEME = """

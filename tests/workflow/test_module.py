@@ -167,6 +167,17 @@ def test_a_scheme_s_file_cannot_be_rewritten_in_the_run_that_reads_it(tmp_path):
     assert "make that file in a run of its own first" in output
 
 
+def test_touch_still_serves_their_files(tmp_path):
+    rules = f'rule use_it:\n    input: {SWEEP!r}\n    output: "theirs"\n    shell: "touch theirs"'
+    theirs = Importer(tmp_path, model(0.5), rules)
+    theirs.run("theirs")
+    os.utime(tmp_path / "theirs", (1e9, 1e9))
+    theirs.use(model(0.7))
+    assert "--touch cannot change that" in theirs.run("theirs", "--touch")
+    assert (tmp_path / "theirs").stat().st_mtime > 1e9
+    assert theirs.after_a_run(SWEEP, "sigma") == 0.7
+
+
 def test_the_claims_refuse_datasets_whose_folder_was_renamed():
     with pytest.raises(CirlabError, match="no dataset lies in a folder called weak_order"):
         netcdf.read_study([], needed=["weak_order"])

@@ -1,12 +1,14 @@
 """A change reruns what depends on it, and nothing else."""
 
+import os
 import shutil
+import signal
 
 import pytest
 import xarray as xr
 
 from common import ROOT
-from harness import MEAN, WEAK, Workflow, copy_project, edit, tiny
+from harness import MEAN, NOTHING, SWEEP, WEAK, Workflow, copy_project, edit, tiny, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -155,3 +157,62 @@ def test_the_released_rule_names_force_what_they_always_did(tmp_path):
     }.items():
         options = ("--set-threads", f"{rule}=1", "--set-resources", f"{rule}:mem_mb=900")
         assert workflow.rewritten_by(*targets, "--forcerun", rule, *options) == rewritten
+
+
+def test_neither_shards_nor_a_copy_nor_dates_rerun_anything(tmp_path):
+    shutil.copy(ROOT / "examples/treasury_bills.csv", rates := tmp_path / "rates.csv")
+    workflow = Workflow(tmp_path, tiny(study=["bills"], models={"bills": {"fit": "rates.csv"}}))
+    workflow.run("--config", "shards=2")
+    assert NOTHING in workflow.run("--config", "shards=3")
+
+    # The results are now older than all that they were made from.
+    shutil.copytree(tmp_path / "results", tmp_path / "copy", copy_function=shutil.copy)
+    for depth, folder in enumerate(("*", "figures/*", "data/*/*", "sums/**/*", "shards/**/*")):
+        for file in workflow.files(f"copy/{folder}"):
+            os.utime(file, (1e9 + depth, 1e9 + depth))
+    rates.touch()
+    assert NOTHING in workflow.run("--config", "outdir=copy")
+    shutil.rmtree(tmp_path / "copy/shards")
+    assert NOTHING in workflow.run("--config", "outdir=copy", "shards=3")
+
+    # What does need simulating is cut as the config now says.
+    forced = workflow.planned("--forcerun", "simulate", "--config", "shards=3")
+    assert all(job["wildcards"].endswith("shards=3") for job in forced["simulate"][-3:])
+    edit(rates, "2009Q3,0.12", "2009Q3,0.50")
+    workflow.run("results/data/fit/bills.nc")
+    assert len(workflow.planned(WEAK.replace("par1", "bills"))["simulate"]) == 1
+
+
+def test_touch_and_the_report_refuse_results_that_are_not_current(tmp_path):
+    workflow = Workflow(tmp_path, tiny())
+    workflow.run("theta_sweep")
+    workflow.run("theta_sweep", "--touch")
+
+    workflow.configure(tiny(models={"par1": {"x0": 0.1}}))
+    stale = f"{SWEEP} and 2 more are not current"
+    touched = workflow.run("theta_sweep", "--touch", succeeds=False)
+    assert f"{stale}, and --touch cannot change that" in touched
+    report = ("theta_sweep", "--report", "snakemake.html")
+    assert f"{stale}, so the report would" in workflow.run(*report, succeeds=False)
+    assert not (tmp_path / "snakemake.html").exists()
+
+    workflow.run(*report, "--report-after-run")
+    assert (tmp_path / "snakemake.html").is_file()
+    assert xr.load_dataset(tmp_path / SWEEP).attrs["x0"] == 0.1
+
+
+def test_a_second_run_on_the_same_files_is_told_of_the_first(tmp_path):
+    """They have different working folders, so Snakemake's own lock does not hold."""
+    results = tmp_path / "results"
+    first = Workflow(tmp_path / "first", tiny(outdir=str(results), scale=10**4), warm=False)
+    second = Workflow(tmp_path / "second", tiny(outdir=str(results)))
+    process = first.start(tmp_path / WEAK, cores=1)
+    try:
+        wait_for(lambda: list(results.glob("logs/simulate/**/*.log")))
+        output = second.run(tmp_path / WEAK, succeeds=False)
+        assert f"another run is making {tmp_path / WEAK}" in output
+        second.run(tmp_path / SWEEP)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+    second.run(tmp_path / WEAK)

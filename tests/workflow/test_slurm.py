@@ -1,11 +1,14 @@
+import json
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+import xarray as xr
 
 from common import ROOT
-from harness import WEAK, Workflow, tiny, wait_for
+from harness import WEAK, Workflow, edit, tiny, wait_for
 from local_slurm import local_slurm, why_unavailable
 
 pytestmark = pytest.mark.slow
@@ -19,11 +22,15 @@ ON_SLURM = (
 )
 
 
-def test_a_sharded_run_with_a_cancelled_job_equals_a_local_one(tmp_path):
+@pytest.fixture(autouse=True)
+def needs_slurm():
     if (reason := why_unavailable()) and not os.environ.get("CIRLAB_REQUIRE_SLURM"):
         pytest.skip(reason)
     if " " in sys.executable:
         pytest.skip("the Slurm plugin cannot start a Python whose path holds a space")
+
+
+def test_a_sharded_run_with_a_cancelled_job_equals_a_local_one(tmp_path):
     config = tiny(scale=4, schemes={"mine": {"file": str(ROOT / "examples/my_scheme.py")}})
     local, cluster = (
         Workflow(tmp_path / "local", config),
@@ -52,3 +59,63 @@ def test_a_sharded_run_with_a_cancelled_job_equals_a_local_one(tmp_path):
         '"threads": 1' in path.read_text()
         for path in cluster.files("results/provenance/simulate/**/*.json")
     )
+
+
+BIASES = "results/data/compare/par1.nc"
+IMPORTING = f"""
+module cir:
+    snakefile: {str(ROOT / "Snakefile")!r}
+    config: config
+
+use rule * from cir
+"""
+
+
+def test_jobs_that_wait_keep_the_settings_that_their_run_began_with(tmp_path):
+    compare = {"schemes": "milstein", "steps": 1, "quantities": "mean"}
+    config = {"study": ["par1"], "models": {"par1": {"x0": 0.1}}, "compare": compare}
+    ours = Workflow(tmp_path / "ours", config, warm=False)
+    theirs = Workflow(tmp_path / "theirs", config, warm=False)
+    theirs.project = theirs.folder
+    (theirs.folder / "Snakefile").write_text(IMPORTING)
+    with_file = config | {"schemes": {"mine": {"file": "mine.py"}}}
+    researcher = Workflow(tmp_path / "researcher", with_file, warm=False)
+    shutil.copy(ROOT / "examples/my_scheme.py", researcher.folder / "mine.py")
+
+    with local_slurm() as inside:
+
+        def set_partition(state):
+            subprocess.run(
+                [*inside, "scontrol", "update", "PartitionName=local", state], check=True
+            )
+
+        def waiting():
+            return subprocess.check_output([*inside, "squeue", "-h", "-t", "PD"]).splitlines()
+
+        set_partition("State=DOWN")
+        processes = []
+        for workflow in (ours, theirs, researcher):
+            workflow.prefix = inside
+            processes.append(workflow.start(BIASES, *ON_SLURM, "--retries", "0", cores=1))
+        try:
+            wait_for(lambda: len(waiting()) == 3)
+            (ours.folder / "study.yaml").write_text("models: {par1: {x0: ")  # half an edit
+            edit(theirs.folder / "study.yaml", "x0: 0.1", "x0: 0.2")
+            edit(researcher.folder / "mine.py", "+ c * dt", "+ 2 * c * dt")
+        finally:
+            set_partition("State=UP")
+            ours.finish(processes[0])
+            theirs.finish(processes[1])
+            researcher.finish(processes[2], succeeds=False)
+
+    for workflow in (ours, theirs):
+        assert xr.load_dataset(workflow.folder / BIASES).attrs["x0"] == 0.1
+        # The node has two cores, and the job was given one.
+        stamp = workflow.folder / "results/provenance/compare/par1.json"
+        assert json.loads(stamp.read_bytes())["threads"] == 1
+    theirs.prefix = []
+    assert "compare_dataset" in theirs.planned(BIASES)
+
+    (log,) = researcher.files(".snakemake/slurm_logs/**/*.log")
+    assert "changed during the run" in log.read_text()
+    assert not (researcher.folder / BIASES).exists()

@@ -36,7 +36,8 @@ rule gather:
     """Check a simulation's shards and add up their sums. Any number of them gives the same."""
     input:
         shards=all_shards,  # every SHARD with this digest
-        # Only the digest, to check the shards against.
+        # Only the digest, so it follows experiments, compare, payoffs, models, schemes, seed
+        # and scale.
         settings=gather_settings,
     output:
         SUMS,

@@ -52,9 +52,10 @@ def measure_cost(design: Comparison) -> xr.Dataset:
     return frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]].assign(variables)
 
 
-def timed_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
-    """What a step of `scheme` costs on this machine, in steps of θ-Milstein."""
-    seconds = _seconds_a_step(scheme, model, dt, min(steps, ROWS_PER_TIMING))
+def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
+    """What a step costs on this machine, in steps of θ-Milstein. A slow scheme is timed soon."""
+    rows = ROWS_PER_TIMING // 16
+    seconds = _seconds_a_step(scheme, model, dt, min(steps, rows), rows, rounds=3)
     return float(np.median(seconds) / np.median(_seconds_a_step(*_UNIT)))
 
 
@@ -80,13 +81,20 @@ def _price_weight(design: Comparison, scheme: Scheme) -> float:
     return max((LOG_STEP_COST.get(rule, 0) for rule in rules), default=0)
 
 
-def _seconds_a_step(scheme: Scheme, model: CIR, dt: float, steps: int) -> Floats:
+def _seconds_a_step(
+    scheme: Scheme,
+    model: CIR,
+    dt: float,
+    steps: int,
+    rows: int = ROWS_PER_TIMING,
+    rounds: int = ROUNDS,
+) -> Floats:
     """Processor time of the kernel behind `simulate(record="final")`, normal draws included."""
     stepper, w = PathStepper(scheme.method, scheme, model, [dt]), Increments(Normals(0, "cost"))
-    paths, last = ROWS_PER_TIMING // steps * LANES, np.array([steps])
+    paths, last = rows // steps * LANES, np.array([steps])
     state, kept = aligned(1, paths), aligned(1, 1, paths)
     seconds = []
-    for _ in range(1 + ROUNDS):  # the first one compiles
+    for _ in range(1 + rounds):  # the first one compiles
         state[0] = model.x0
         started = time.thread_time()
         stepper.step_paths(state, w, w, range(steps), last, kept)
