@@ -21,7 +21,8 @@ rule compare_dataset:
     input:
         fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
         sums=sums_if_sampled,  # made by simulate and gather, if compare.method is monte_carlo
-        # From the config: compare, payoffs, models.MODEL, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # compare, payoffs, models.MODEL, schemes, seed and scale.
         settings=bias_settings,
     output:
         BIASES,
@@ -44,7 +45,8 @@ rule time_schemes:
     """The cost of a path for each scheme and step. Timings vary, so they stay out of data/."""
     input:
         fit=fitted_model,
-        # From the config: compare, payoffs, models.MODEL and schemes.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # compare, payoffs, models.MODEL and schemes.
         settings=timing_settings,
     output:
         TIMINGS,
@@ -66,7 +68,8 @@ rule confirm:
     """Simulate the chosen scheme and step once, as a check on the quadrature."""
     input:
         datasets=[BIASES, TIMINGS],
-        # From the config: compare, payoffs, models.MODEL, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # compare, payoffs, models.MODEL, schemes, seed and scale.
         settings=confirm_settings,
     output:
         CONFIRMATION,
@@ -90,7 +93,8 @@ rule compare_page:
         datasets=compare_datasets,
         confirmations=all_confirmations,
         figures=compare_images,
-        # From the config: study, and the goal in compare and payoffs.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # study, and the goal in compare and payoffs.
         settings=compare_page_settings,
     output:
         COMPARE_PAGE,

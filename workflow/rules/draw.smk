@@ -1,15 +1,18 @@
 include: "../functions/draw.smk"
 
 
+# {figure} is a name from an experiment's record, such as weak_order or weak_estimators.
 FIGURE_PDF = f"{OUT}/figures/{{figure}}.pdf"
 FIGURE_PNG = f"{OUT}/figures/{{figure}}.png"
 
 
 rule draw:
-    """One figure, from its datasets alone. Each figure shows one experiment, or the fit."""
+    """One figure of one experiment. It simulates nothing."""
     input:
-        datasets=figure_datasets,  # that experiment's DATASETS, for each model in `study`
-        # From the config: study, for the order of the columns.
+        # data/EXPERIMENT/MODEL.nc for each model in `study`. The figure `fit` reads the fits.
+        datasets=figure_datasets,
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # study, because the models stand side by side in its order.
         settings=figure_settings,
     output:
         FIGURE_PDF,
@@ -29,7 +32,7 @@ rule draw:
     localrule: True
     params:
         script=script("draw.py"),
-        caption=figure_caption,  # for `snakemake --report`; the script does not read it
+        caption=figure_caption,  # only for caption.rst, in `snakemake --report`
     shell:
         "{params.script:q} --datasets {input.datasets:q} --settings {input.settings:q} "
         "--out {output:q} --log {log:q}"

@@ -8,7 +8,8 @@ rule fit:
     """Fit a model to a file of rates."""
     input:
         rates=rates_file,  # the file that models.MODEL.fit names
-        # From the config: models.MODEL, for the options that say how to read that file.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # models.MODEL, for the options that say how to read that file.
         settings=fit_settings,
     output:
         DATASETS["fit"],

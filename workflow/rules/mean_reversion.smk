@@ -1,3 +1,5 @@
+# OUT is the config's outdir. The functions that these rules name are in ../functions/shared.smk.
+
 DATASETS["mean_reversion"] = f"{OUT}/data/mean_reversion/{{model}}.nc"
 
 
@@ -11,7 +13,8 @@ rule mean_reversion_dataset:
     """The mean, its distance to μ and the share of negative values, for one model."""
     input:
         sums=sums_of("mean_reversion"),  # made by the rules simulate and gather
-        # From the config: experiments.mean_reversion, models.MODEL, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # experiments.mean_reversion, models.MODEL, schemes, seed and scale.
         settings=dataset_settings("mean_reversion"),
     output:
         DATASETS["mean_reversion"],

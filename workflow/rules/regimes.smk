@@ -17,7 +17,8 @@ rule regimes:
 rule regimes_points:
     """One scheme at a shard of the values of δ."""
     input:
-        # From the config: regimes, schemes, seed, scale and shards.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # regimes, schemes, seed, scale and shards.
         settings=points_settings,
     output:
         POINTS,
@@ -40,7 +41,8 @@ rule regimes_datasets:
     """The long-run maps and the orders, from all the points."""
     input:
         points=all_points,
-        # From the config: regimes, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # regimes, schemes, seed and scale.
         settings=regimes_settings,
     output:
         DATASETS["regimes"],
@@ -61,7 +63,7 @@ rule regimes_page:
     input:
         datasets=DATASETS["regimes"],
         figures=regimes_images,
-        # Only the captions.
+        # A JSON file that holds only the captions.
         settings=regimes_page_settings,
     output:
         REGIMES_PAGE,

@@ -9,7 +9,8 @@ rule claims:
     """A verdict on each of the paper's claims."""
     input:
         datasets=paper_datasets,
-        # From the config: study.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # study.
         settings=claims_settings,
     output:
         report(CLAIMS, caption="../report/claims.rst", category="Verdicts"),
@@ -31,7 +32,8 @@ rule report_page:
         claims=CLAIMS,
         datasets=paper_datasets_and_fits,
         figures=paper_images,
-        # From the config: study, models, schemes, experiments, seed and scale, to show them.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # study, models, schemes, experiments, seed and scale, to show them.
         settings=report_settings,
     output:
         REPORT,

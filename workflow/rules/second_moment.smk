@@ -1,3 +1,5 @@
+# OUT is the config's outdir. The functions that these rules name are in ../functions/shared.smk.
+
 DATASETS["second_moment"] = f"{OUT}/data/second_moment/{{model}}.nc"
 
 
@@ -11,7 +13,8 @@ rule second_moment_dataset:
     """The second moment and its distance to the long-run value, for one model."""
     input:
         sums=sums_of("second_moment"),  # made by the rules simulate and gather
-        # From the config: experiments.second_moment, models.MODEL, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # experiments.second_moment, models.MODEL, schemes, seed and scale.
         settings=dataset_settings("second_moment"),
     output:
         DATASETS["second_moment"],

@@ -1,8 +1,10 @@
 include: "../functions/simulate.smk"
 
 
-# {simulation} is the name of an experiment, or `moments` for mean_reversion and second_moment.
-# {digest} is a hash of its settings and code, so that the shards of different ones never mix.
+# {simulation} is an experiment's name, or `compare` when that target samples its biases.
+#   mean_reversion and second_moment are both `moments`, and share their shards if they agree.
+# {digest} is a hash of the simulation's settings and of the source files that it runs.
+# {shard} counts from 0, and {shards} is the number of them.
 SHARD = f"{OUT}/shards/{{simulation}}/{{model}}/{{digest}}/{{shard}}-of-{{shards}}.npz"
 SUMS = f"{OUT}/sums/{{simulation}}/{{model}}/{{digest}}.npz"
 
@@ -11,8 +13,9 @@ rule simulate:
     """One shard of an experiment's paths, for one model. It saves sums over them, not the paths."""
     input:
         fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
-        # From the config: experiments.NAME, models.MODEL, schemes, seed, scale and shards.
-        # For the comparison, compare and payoffs take the place of experiments.NAME.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # experiments.NAME, models.MODEL, schemes, seed, scale and shards.
+        # For the target compare, the keys compare and payoffs replace experiments.NAME.
         settings=shard_settings,
     output:
         SHARD,
@@ -33,11 +36,11 @@ rule simulate:
 
 
 rule gather:
-    """Check a simulation's shards and add up their sums. Any number of them gives the same."""
+    """Add up a simulation's shards. The sums are the same to the bit, however many there are."""
     input:
         shards=all_shards,  # every SHARD with this digest
-        # Only the digest, so it follows experiments, compare, payoffs, models, schemes, seed
-        # and scale.
+        # A JSON file that holds only the digest. That comes from the simulation's keys:
+        # experiments.NAME (or compare and payoffs), models.MODEL, schemes, seed and scale.
         settings=gather_settings,
     output:
         SUMS,

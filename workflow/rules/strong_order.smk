@@ -1,3 +1,5 @@
+# OUT is the config's outdir. The functions that these rules name are in ../functions/shared.smk.
+
 DATASETS["strong_order"] = f"{OUT}/data/strong_order/{{model}}.nc"
 
 
@@ -11,7 +13,8 @@ rule strong_order_dataset:
     """Distances from the reference solution and their fitted orders, for one model."""
     input:
         sums=sums_of("strong_order"),  # made by the rules simulate and gather
-        # From the config: experiments.strong_order, models.MODEL, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # experiments.strong_order, models.MODEL, schemes, seed and scale.
         settings=dataset_settings("strong_order"),
     output:
         DATASETS["strong_order"],

@@ -1,3 +1,5 @@
+# OUT is the config's outdir. The functions that these rules name are in ../functions/shared.smk.
+
 DATASETS["theta_sweep"] = f"{OUT}/data/theta_sweep/{{model}}.nc"
 
 
@@ -11,7 +13,8 @@ rule sweep:
     """The errors from the exact recurrences, for one model. It needs no simulation."""
     input:
         fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
-        # From the config: experiments.theta_sweep, models.MODEL and seed.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # experiments.theta_sweep, models.MODEL and seed.
         settings=dataset_settings("theta_sweep"),
     output:
         DATASETS["theta_sweep"],

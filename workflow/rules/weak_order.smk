@@ -1,3 +1,5 @@
+# OUT is the config's outdir. The functions that these rules name are in ../functions/shared.smk.
+
 DATASETS["weak_order"] = f"{OUT}/data/weak_order/{{model}}.nc"
 
 
@@ -8,10 +10,11 @@ rule weak_order:
 
 
 rule weak_order_dataset:
-    """Errors of the mean and their fitted orders, for one model."""
+    """Errors of the mean, and their orders in the step size, for one model."""
     input:
         sums=sums_of("weak_order"),  # made by the rules simulate and gather
-        # From the config: experiments.weak_order, models.MODEL, schemes, seed and scale.
+        # A JSON file, written as Snakemake starts, from these keys of the config:
+        # experiments.weak_order, models.MODEL, schemes, seed and scale.
         settings=dataset_settings("weak_order"),
     output:
         DATASETS["weak_order"],
@@ -19,7 +22,8 @@ rule weak_order_dataset:
         f"{OUT}/logs/weak_order/{{model}}.log",
     benchmark:
         f"{OUT}/benchmarks/weak_order/{{model}}.tsv"
-    priority: 4  # on a cold cache it compiles the quadrature, before two jobs both have to
+    # It goes early, so that the other datasets find its compiled loops in the cache.
+    priority: 4
     localrule: True
     params:
         script=script("weak_order.py"),

@@ -129,7 +129,8 @@ def foreign_key(path: Path, our_keys: Collection[str]) -> str | None:
     """
     keys = _top_keys(path)
     foreign = [key for key in keys if not get_close_matches(key, our_keys, cutoff=_MISSPELT)]
-    return foreign[0] if foreign and 2 * len(foreign) >= len(keys) else None
+    is_ours = not foreign or len(foreign) < len(keys) / 2
+    return None if is_ours else foreign[0]
 
 
 def _top_keys(path: Path) -> list[str]:

@@ -1,6 +1,7 @@
 """Checks Snakemake's graph of jobs against the stamps, and gets ready to run it."""
 
 import os
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +28,16 @@ class Graph:
         self._workflow = dag.workflow
         self._runs = runs_of(dag.workflow)
         self._for_report = for_report
-        self.ours = {job: expected for job in dag.jobs if (expected := self._expected(job))}
+        self.ours: dict[Any, Expected] = {}
+        for job in dag.jobs:
+            if expected := self._expected(job):
+                self.ours[job] = expected
 
     def stale_files(self) -> list[Any]:
         """The outputs to make again, just as --forcerun would."""
         stale = set(stale_outputs(list(self.ours.values())))
-        files = sorted(file for job in self.ours for file in job.output if Path(file) in stale)
+        outputs = [file for job in self.ours for file in job.output]
+        files = sorted(file for file in outputs if Path(file) in stale)
         if files and self._for_report:
             raise CirlabError(
                 f"{_some(files)} not current, so the report would show old results under these "
@@ -86,7 +91,8 @@ class Graph:
         logger.warning(f"Warning: {message}")  # another workflow's files are still to be touched
 
     def _require_code_is_ready(self) -> None:
-        written = {Path(file).absolute() for job in self._dag.needrun_jobs() for file in job.output}
+        outputs = [file for job in self._dag.needrun_jobs() for file in job.output]
+        written = {Path(file).absolute() for file in outputs}
         code = {file for expected in self.ours.values() for file in expected.task.code}
         if remade := written.intersection(map(Path.absolute, code)):
             raise CirlabError(
@@ -104,6 +110,7 @@ class Graph:
         self._workflow.register_envvars(snapshot.VARIABLE)
         if not any(run.is_imported for run in self._runs):
             # Or else each job's Snakemake would read them again, and fail on a half-made edit.
+            self._workflow.config_settings = copy(self._workflow.config_settings)
             self._workflow.config_settings.configfiles = []
 
     def _keep_within_the_quota(self) -> None:
@@ -117,7 +124,8 @@ class Graph:
 
 def _some(files: list[Any]) -> str:
     """The subject of a sentence on these files, with its verb."""
-    return f"{files[0]} is" if len(files) == 1 else f"{files[0]} and {len(files) - 1} more are"
+    first, *others = files
+    return f"{first} and {len(others)} more are" if others else f"{first} is"
 
 
 def _require_writable(folders: set[Path]) -> None:

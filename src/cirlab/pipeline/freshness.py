@@ -30,9 +30,12 @@ class Expected:
 def stale_outputs(jobs: Sequence[Expected]) -> list[Path]:
     """The files of these jobs that exist, but cannot be shown to be current."""
     check = _Check(jobs)
-    return [
-        path for job in jobs for path in job.outputs if path.exists() and not check.current(job)
-    ]
+    stale = []
+    for job in jobs:
+        existing = [path for path in job.outputs if path.exists()]
+        if existing and not check.current(job):
+            stale += existing
+    return stale
 
 
 class _Check:

@@ -158,8 +158,11 @@ class Plan:
 
 
 def _files_of_claims() -> list[Path]:
-    by_file = records_by_file()
-    return [file for file in by_file if any(record.in_all for record in by_file[file])]
+    files = []
+    for file, records in records_by_file().items():
+        if any(record.in_all for record in records):
+            files.append(file)
+    return files
 
 
 def _require_known(kind: str, key: str, known: Mapping[str, Any]) -> None:
