@@ -44,8 +44,9 @@ def test_it_may_be_utf_16_and_a_slip_in_it_stops_the_run(tmp_path):
     assert f"{DEFAULTS}, then config.yaml\n" in output
     assert "mine/report.html" in output
 
-    (tmp_path / "config.yaml").write_text("models:\n\tpar1: {}")
-    assert "config.yaml, line 2" in plain_snakemake(tmp_path, succeeds=False)
+    for slip, error in {"models:\n\tpar1: {}": "line 2", "scale: 1\npaths: 9": "'paths'"}.items():
+        (tmp_path / "config.yaml").write_text(slip)
+        assert error in plain_snakemake(tmp_path, succeeds=False)
 
 
 def test_another_program_s_config_gets_one_line_and_is_left_alone(tmp_path):

@@ -167,9 +167,44 @@ def test_a_scheme_s_file_cannot_be_rewritten_in_the_run_that_reads_it(tmp_path):
     assert "make that file in a run of its own first" in output
 
 
+COPYING = f"""
+rule copy:
+    input: {SWEEP!r}
+    output: "theirs"
+    shell: "cp {{input}} {{output}}"
+"""
+
+
+@pytest.mark.parametrize("deleted", ["results", "results/data"])
+def test_their_result_follows_the_settings_when_ours_was_deleted(tmp_path, deleted):
+    theirs = Importer(tmp_path, model(0.5), COPYING)
+    theirs.run("theirs")
+    shutil.rmtree(tmp_path / deleted)
+    if deleted == "results/data":
+        assert NOTHING in theirs.run("theirs")
+    theirs.use(model(0.7))
+    assert theirs.after_a_run("theirs", "sigma") == 0.7
+
+
+REORDERED = """
+use rule draw from cir as my_draw with:
+    input:
+        datasets=expand("results/data/theta_sweep/{model}.nc", model=["par1", "par2"]),
+        settings=rules.cir_draw.input.settings,
+    output: "my/{figure}.png"
+"""
+
+
+def test_the_order_of_a_rule_s_inputs_counts(tmp_path):
+    theirs = Importer(tmp_path, model(0.5), REORDERED, study=["par1", "par2"])
+    theirs.run("my/theta_sweep.png")
+    assert not theirs.planned("my/theta_sweep.png")
+    edit(tmp_path / "Snakefile", '"par1", "par2"', '"par2", "par1"')
+    assert list(theirs.planned("my/theta_sweep.png")) == ["my_draw"]
+
+
 def test_touch_still_serves_their_files(tmp_path):
-    rules = f'rule use_it:\n    input: {SWEEP!r}\n    output: "theirs"\n    shell: "touch theirs"'
-    theirs = Importer(tmp_path, model(0.5), rules)
+    theirs = Importer(tmp_path, model(0.5), COPYING)
     theirs.run("theirs")
     os.utime(tmp_path / "theirs", (1e9, 1e9))
     theirs.use(model(0.7))

@@ -180,7 +180,13 @@ def test_neither_shards_nor_a_copy_nor_dates_rerun_anything(tmp_path):
     assert all(job["wildcards"].endswith("shards=3") for job in forced["simulate"][-3:])
     edit(rates, "2009Q3,0.12", "2009Q3,0.50")
     workflow.run("results/data/fit/bills.nc")
-    assert len(workflow.planned(WEAK.replace("par1", "bills"))["simulate"]) == 1
+    weak = WEAK.replace("par1", "bills")
+    assert len(workflow.planned(weak)["simulate"]) == 1
+
+    # The first run's two shards are now stale. They matter only if something is to read them.
+    workflow.run(weak)
+    assert NOTHING in workflow.run(weak, "--config", "shards=2")
+    assert len(workflow.planned(weak, "-R", "gather", "--config", "shards=2")["simulate"]) == 2
 
 
 def test_touch_and_the_report_refuse_results_that_are_not_current(tmp_path):
@@ -206,12 +212,16 @@ def test_a_second_run_on_the_same_files_is_told_of_the_first(tmp_path):
     results = tmp_path / "results"
     first = Workflow(tmp_path / "first", tiny(outdir=str(results), scale=10**4), warm=False)
     second = Workflow(tmp_path / "second", tiny(outdir=str(results)))
-    process = first.start(tmp_path / WEAK, cores=1)
+    second.run(tmp_path / SWEEP)
+    # The first run reads that dataset, once its long simulation is over.
+    process = first.start(tmp_path / WEAK, results / "figures/theta_sweep.png", cores=1)
     try:
         wait_for(lambda: list(results.glob("logs/simulate/**/*.log")))
         output = second.run(tmp_path / WEAK, succeeds=False)
-        assert f"another run is making {tmp_path / WEAK}" in output
-        second.run(tmp_path / SWEEP)
+        assert f"another run is using {tmp_path / WEAK}" in output
+        output = second.run(tmp_path / SWEEP, "--config", "seed=1", succeeds=False)
+        assert f"another run is using {tmp_path / SWEEP}" in output
+        second.run(tmp_path / MEAN)
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.communicate()

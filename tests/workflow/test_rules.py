@@ -40,7 +40,7 @@ def keys_in_the_comments():
     named = {}
     for rule, body in re.findall(r"(?m)^rule (\w+):\n((?:    .*\n)+)", RULES):
         if "settings=" in body:
-            (comment,) = re.findall(r"((?: +#.*\n)+) +settings=", body)
+            (comment,) = re.findall(r"(?m)((?:^ +#.*\n)+) +settings=", body)
             named[rule] = set(re.findall(r"\w+", comment)) & CHANGES.keys()
     return named
 

@@ -20,9 +20,8 @@ def bias_settings(wildcards):
     if SAMPLES_EVERY_BIAS:
         return settings_file(plan.dataset("compare", model, goal=GOAL))
     design = plan.design("compare", model)
-    return settings_file(
-        plan.design_task(f"compare/{model}", "compare.py", design, model, goal=GOAL)
-    )
+    task = plan.design_task(f"compare/{model}", "compare.py", design, model, goal=GOAL)
+    return settings_file(task)
 
 
 def bias_threads(wildcards):
@@ -49,9 +48,8 @@ def timing_settings(wildcards):
 def confirm_settings(wildcards):
     model = wildcards.model
     design = plan.design("compare", model)
-    return settings_file(
-        plan.design_task(f"confirm/{model}", "confirm.py", design, model, goal=GOAL)
-    )
+    task = plan.design_task(f"confirm/{model}", "confirm.py", design, model, goal=GOAL)
+    return settings_file(task)
 
 
 def confirm_minutes(wildcards, threads, attempt):
@@ -74,5 +72,4 @@ def compare_images(wildcards):
 
 
 def compare_page_settings(wildcards):
-    task = plan.page("compare", ["fit", "compare"], goal=GOAL, study=plan.config.study)
-    return settings_file(task)
+    return settings_file(plan.page("compare", ["fit", "compare"], goal=GOAL))

@@ -11,7 +11,7 @@ def figure_datasets(wildcards):
 
 
 def figure_settings(wildcards):
-    return settings_file(plan.figure(wildcards.figure, figure_datasets(wildcards)))
+    return settings_file(plan.figure(wildcards.figure))
 
 
 def figure_caption(wildcards, output):

@@ -90,11 +90,11 @@ rule confirm:
 rule compare_page:
     """The recommendation, as a page and as JSON."""
     input:
-        datasets=compare_datasets,
+        datasets=compare_datasets,  # BIASES and TIMINGS, for each model in `study`
         confirmations=all_confirmations,
         figures=compare_images,
         # A JSON file, written as Snakemake starts, from these keys of the config:
-        # study, and the goal in compare and payoffs.
+        # compare and payoffs, for the goal.
         settings=compare_page_settings,
     output:
         COMPARE_PAGE,

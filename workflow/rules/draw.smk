@@ -11,8 +11,8 @@ rule draw:
     input:
         # data/EXPERIMENT/MODEL.nc for each model in `study`. The figure `fit` reads the fits.
         datasets=figure_datasets,
-        # A JSON file, written as Snakemake starts, from these keys of the config:
-        # study, because the models stand side by side in its order.
+        # A JSON file, written as Snakemake starts. It names the function that draws the figure,
+        # and holds nothing from the config.
         settings=figure_settings,
     output:
         FIGURE_PDF,

@@ -8,9 +8,8 @@ REPORT = f"{OUT}/report.html"
 rule claims:
     """A verdict on each of the paper's claims."""
     input:
-        datasets=paper_datasets,
-        # A JSON file, written as Snakemake starts, from these keys of the config:
-        # study.
+        datasets=paper_datasets,  # of every experiment of `all`, for each model in `study`
+        # A JSON file, written as Snakemake starts. It holds nothing from the config.
         settings=claims_settings,
     output:
         report(CLAIMS, caption="../report/claims.rst", category="Verdicts"),

@@ -2,6 +2,7 @@
 
 import os
 from copy import copy
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from snakemake.utils import available_cpu_count
 from cirlab.base.cores import allowed_cores
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline import locks, snapshot
-from cirlab.pipeline.freshness import Expected, stale_outputs
+from cirlab.pipeline.freshness import Expected, Freshness
 from cirlab.pipeline.run import Script, runs_of
 
 
@@ -32,12 +33,18 @@ class Graph:
         for job in dag.jobs:
             if expected := self._expected(job):
                 self.ours[job] = expected
+        self._freshness = Freshness(self.ours.values())
+        self._stale = [job for job in self.ours if not self._is_current(job)]
 
     def stale_files(self) -> list[Any]:
         """The outputs to make again, just as --forcerun would."""
-        stale = set(stale_outputs(list(self.ours.values())))
-        outputs = [file for job in self.ours for file in job.output]
-        files = sorted(file for file in outputs if Path(file) in stale)
+        files: list[Any] = []
+        for job in filterfalse(self._is_left_over, self._stale):
+            readers = self._dag.depending[job]
+            # A deleted file is made again too, if another workflow's result may rest on it.
+            feeds_another = any(reader.output and reader not in self.ours for reader in readers)
+            files += job.output if feeds_another else _existing(job.output)
+        files.sort()
         if files and self._for_report:
             raise CirlabError(
                 f"{_some(files)} not current, so the report would show old results under these "
@@ -45,6 +52,14 @@ class Graph:
             )
         if files and self._workflow.touch:
             self._explain_touch(files)
+        return files
+
+    def left_overs_to_be_read(self) -> list[Any]:
+        """The stale files that `stale_files` spared, but that a job which is to run would read."""
+        files = []
+        for job in filter(self._is_left_over, self._stale):
+            if any(map(self._dag.needrun, self._dag.depending[job])):
+                files += _existing(job.output)
         return files
 
     def prepare(self) -> None:
@@ -62,8 +77,16 @@ class Graph:
             self._save_snapshots()
             self._keep_within_the_quota()
 
+    def _is_current(self, job: Any) -> bool:
+        return job in self.ours and self._freshness.is_current(self.ours[job])
+
+    def _is_left_over(self, job: Any) -> bool:
+        """Whether its readers are current without it, as sums from another cut into shards are."""
+        readers = self._dag.depending[job]
+        return job not in self._dag.targetjobs and all(map(self._is_current, readers))
+
     def _expected(self, job: Any) -> Expected | None:
-        inputs = [Path(file) for file in job.input]
+        inputs = _paths(job.input)
         for run in self._runs:
             for settings in run.tasks.keys() & inputs:
                 task = run.tasks[settings]
@@ -73,7 +96,14 @@ class Graph:
                         "its settings are those of another script"
                     )
                 inputs.remove(settings)
-                return Expected(task, run.outdir, inputs, [Path(file) for file in job.output])
+                lists = [files for _, files in job.input.items() if isinstance(files, list)]
+                return Expected(
+                    task=task,
+                    outdir=run.outdir,
+                    inputs=inputs,
+                    lists=[_paths(files) for files in lists if len(files) > 1],
+                    outputs=_paths(job.output),
+                )
         if is_ours(job.rule):
             raise CirlabError(
                 f"the rule {job.rule.name} replaces cirlab's inputs, but must keep one of them: "
@@ -103,7 +133,12 @@ class Graph:
     @staticmethod
     def _claim(jobs: list[Expected]) -> None:
         for outdir in {job.outdir for job in jobs}:
-            locks.claim(outdir, [f for job in jobs if job.outdir == outdir for f in job.outputs])
+            there = [job for job in jobs if job.outdir == outdir]
+            locks.claim(
+                outdir,
+                reading={file for job in there for file in job.inputs},
+                writing={file for job in there for file in job.outputs},
+            )
 
     def _save_snapshots(self) -> None:
         snapshot.save([run.snapshot() for run in self._runs])
@@ -120,6 +155,14 @@ class Graph:
         if takes_all and allowed_cores() < workflow.cores:
             logger.info(f"The CPU quota here allows {allowed_cores()} of {workflow.cores} cores.")
             workflow.register_resource("_cores", allowed_cores())
+
+
+def _paths(files: list[Any]) -> list[Path]:
+    return [Path(file) for file in files]
+
+
+def _existing(files: list[Any]) -> list[Any]:
+    return [file for file in files if Path(file).exists()]
 
 
 def _some(files: list[Any]) -> str:

@@ -14,7 +14,7 @@ from cirlab.pipeline.stamps import Stamp, read_stamp, stamp_path, stamps_by_outp
 from cirlab.pipeline.task import Task
 
 #: Files as pairs of a name and a hash. The folder is left out, so that it may move.
-Contents = set[tuple[str, str]]
+Contents = list[tuple[str, str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,27 +24,24 @@ class Expected:
     task: Task
     outdir: Path
     inputs: Sequence[Path]
+    #: The named inputs that hold several files. Their order counts, as for a figure's columns.
+    lists: Sequence[Sequence[Path]]
     outputs: Sequence[Path]
 
 
-def stale_outputs(jobs: Sequence[Expected]) -> list[Path]:
-    """The files of these jobs that exist, but cannot be shown to be current."""
-    check = _Check(jobs)
-    stale = []
-    for job in jobs:
-        existing = [path for path in job.outputs if path.exists()]
-        if existing and not check.current(job):
-            stale += existing
-    return stale
+class Freshness:
+    """Judges the jobs of one graph. Each is judged once."""
 
-
-class _Check:
-    def __init__(self, jobs: Sequence[Expected]) -> None:
+    def __init__(self, jobs: Iterable[Expected]) -> None:
         self._makers = {path: job for job in jobs for path in job.outputs}
         self._all_stamps = cache(stamps_by_output)
-        self.current = cache(self._current)
+        self._current_hashes = cache(self._check)
 
-    def _current(self, job: Expected) -> dict[Path, str]:
+    def is_current(self, job: Expected) -> bool:
+        """Whether the job would write what it last wrote. Its files may have been deleted since."""
+        return bool(self._current_hashes(job))
+
+    def _check(self, job: Expected) -> dict[Path, str]:
         """The hashes of a job's outputs, or nothing if they are not current."""
         stamp = read_stamp(stamp_path(job.outdir, job.task.name, job.outputs))
         if stamp.get("key") != job.task.key or len(stamp["outputs"]) != len(job.outputs):
@@ -59,7 +56,9 @@ class _Check:
         names_read = {name for name, _ in read}
         if job.task.joins_shards and names_read != {path.name for path in job.inputs}:
             return self._is_another_cut(job, stamp)
-        return read == self._contents(job.inputs)
+        if set(read) != set(self._contents(job.inputs)):
+            return False
+        return all(_same_order(self._contents(paths), read) for paths in job.lists)
 
     def _is_another_cut(self, job: Expected, stamp: Stamp) -> bool:
         """Whether the shards that the job once joined were made from what today's would read."""
@@ -68,18 +67,24 @@ class _Check:
         if not all(earlier) or not all(path in self._makers for path in job.inputs):
             return False
         sources = {source for shard in job.inputs for source in self._makers[shard].inputs}
-        today = self._contents(sources)
-        return all(_inputs_of(shard) == today for shard in filter(None, earlier))
+        today = set(self._contents(sources))
+        return all(set(_inputs_of(shard)) == today for shard in filter(None, earlier))
 
     def _contents(self, paths: Iterable[Path]) -> Contents:
-        return {(path.name, self._hash(path)) for path in paths}
+        return [(path.name, self._hash(path)) for path in paths]
 
     def _hash(self, path: Path) -> str:
         """The hash that an input should have. A stamp speaks for one that was deleted."""
         if path in self._makers:
-            return self.current(self._makers[path]).get(path, "")
+            return self._current_hashes(self._makers[path]).get(path, "")
         return file_digest(path) if path.is_file() else ""
 
 
 def _inputs_of(stamp: Stamp) -> Contents:
-    return {(Path(name).name, recorded) for name, recorded in stamp["inputs"].items()}
+    return [(Path(name).name, recorded) for name, recorded in stamp["inputs"].items()]
+
+
+def _same_order(some: Contents, among: Contents) -> bool:
+    wanted = dict.fromkeys(some)
+    found = dict.fromkeys(file for file in among if file in wanted)
+    return list(found) == list(wanted)

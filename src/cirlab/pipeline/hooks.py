@@ -1,10 +1,11 @@
-"""The parts of Snakemake that cirlab wraps. No other file depends on Snakemake's inner workings.
+"""The parts of Snakemake that cirlab wraps.
 
 Another workflow may rename our rules' files, or make their inputs. Only the finished graph shows
 a job's real files, and Snakemake has no hook there, so some of its methods are wrapped.
 """
 
 import inspect
+import sys
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any
@@ -13,7 +14,6 @@ import snakemake
 import snakemake.dag
 import snakemake.jobs
 import snakemake.workflow
-from snakemake.exceptions import WorkflowError
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.dag import Graph, is_ours
@@ -68,9 +68,12 @@ def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
             for job in graph.ours:
                 dag.reason(job).__class__ = ReasonWithoutDates
             await update_needrun(dag, *arguments, **options)
+            if left_overs := graph.left_overs_to_be_read():
+                dag.forcefiles.update(left_overs)
+                await update_needrun(dag, *arguments, **options)
             graph.prepare()
         except CirlabError as error:
-            raise WorkflowError(str(error)) from None
+            sys.exit(f"Error: {error}")
 
     return checked
 

@@ -1,4 +1,4 @@
-"""Keeps two runs from making one file at once.
+"""Keeps a run from writing a file that another run reads or writes.
 
 Snakemake's own lock does not hold between working folders, nor for runs that start together.
 """
@@ -7,15 +7,14 @@ import errno
 import fcntl
 import os
 import zlib
-from collections.abc import Iterable
 from pathlib import Path
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.stamps import recorded_name
 
 
-def claim(outdir: Path, files: Iterable[Path]) -> None:
-    """Reserve these files until this process ends. Other runs may still make others in `outdir`."""
+def claim(outdir: Path, reading: set[Path], writing: set[Path]) -> None:
+    """Reserve these files until this process ends. Other runs may use the rest of `outdir`."""
     lock = outdir / "provenance" / "lock"
     try:
         lock.parent.mkdir(parents=True, exist_ok=True)
@@ -24,15 +23,15 @@ def claim(outdir: Path, files: Iterable[Path]) -> None:
     except OSError:
         return  # the first job that writes there will say what is wrong
     # In one order, so that of two runs that start together, one goes on.
-    for name in sorted(recorded_name(outdir, file) for file in files):
-        # Each name stands for one byte of the lock file, which may lie beyond its end.
-        place = zlib.crc32(os.fsencode(name))
+    for file in sorted(reading | writing):
+        kind = fcntl.LOCK_EX if file in writing else fcntl.LOCK_SH
+        # Each file stands for one byte of the lock, which may lie beyond its end.
+        place = zlib.crc32(os.fsencode(recorded_name(outdir, file)))
         try:
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, place)
+            fcntl.lockf(descriptor, kind | fcntl.LOCK_NB, 1, place)
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EAGAIN):
                 return  # some file systems of clusters have no locks
             raise CirlabError(
-                f"another run is making {outdir / name}; "
-                "wait for it to end, or choose another outdir"
+                f"another run is using {file}; wait for it to end, or choose another outdir"
             ) from None

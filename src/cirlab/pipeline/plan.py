@@ -131,16 +131,15 @@ class Plan:
         drawn = [name for name in experiments if name != "fit" or self.study.rates_files]
         return [figure for figure, (shown, _) in figure_records().items() if shown in drawn]
 
-    def figure(self, name: str, datasets: Sequence[str]) -> Task:
-        """Draw a figure from these files. A stamp does not see their order, so the key holds it."""
+    def figure(self, name: str) -> Task:
+        """Draw one figure."""
         _, record = figure_records()[name]
-        settings = {"draw": record.function, "order": [Path(file).stem for file in datasets]}
         module = record.function.partition(":")[0]
-        return self.task(f"figures/{name}", "draw.py", settings, [module])
+        return self.task(f"figures/{name}", "draw.py", {"draw": record.function}, [module])
 
     def claims(self) -> Task:
         """Judge the claims of every experiment of `all`."""
-        return self.task("claims", "claims.py", {"study": self.config.study}, _files_of_claims())
+        return self.task("claims", "claims.py", {}, _files_of_claims())
 
     def report(self) -> Task:
         """The page on the experiments of `all`."""

@@ -12,6 +12,7 @@ from snakemake.logging import logger
 from cirlab.base.cores import allowed_cores, allowed_threads
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import write_bytes
+from cirlab.model import PARAMETERS
 from cirlab.pipeline import snapshot
 from cirlab.pipeline.config import Config
 from cirlab.pipeline.config_file import foreign_key, original, readable
@@ -20,6 +21,9 @@ from cirlab.pipeline.merging import MergedConfig, merged_config
 from cirlab.pipeline.plan import CHANGED, Plan
 from cirlab.pipeline.resources import Cores
 from cirlab.pipeline.task import Task, settings_file
+
+# These belong in a section, but a user may well write them at the top of a config.
+_MISPLACED_KEYS = ("paths", "steps", "horizon", "tolerance", *PARAMETERS)
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,7 @@ def _read_working_config(workflow: Any, home: Path) -> None:
     path = Path("config.yaml")
     if not path.is_file() or path.samefile(home / "config.yaml"):
         return
-    if key := foreign_key(path, Config.model_fields):
+    if key := foreign_key(path, [*Config.model_fields, *_MISPLACED_KEYS]):
         logger.warning(f"Not reading config.yaml, which is not cirlab's: it has the key {key!r}.")
     else:
         workflow.configfile(str(readable(path, Path()).absolute()))
