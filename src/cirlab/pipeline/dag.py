@@ -1,17 +1,12 @@
-"""Checks Snakemake's graph of jobs against the stamps, and gets ready to run it."""
+"""Checks Snakemake's graph of jobs against the stamps."""
 
-import os
-from copy import copy
 from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
 from snakemake.logging import logger
-from snakemake.utils import available_cpu_count
 
-from cirlab.base.cores import allowed_cores
 from cirlab.base.errors import CirlabError
-from cirlab.pipeline import locks, snapshot
 from cirlab.pipeline.freshness import Expected, Freshness
 from cirlab.pipeline.run import Script, runs_of
 
@@ -62,20 +57,16 @@ class Graph:
                 files += _existing(job.output)
         return files
 
-    def prepare(self) -> None:
-        """Once Snakemake has chosen the jobs to run: check that they can, and note the settings."""
-        self._require_code_is_ready()
-        workflow = self._workflow
-        if self._for_report or workflow.dryrun or workflow.executor_plugin is None:
-            return
-        to_run = list(filter(self._dag.needrun, self.ours))
-        files = [file for job in to_run for file in (*job.output, *job.log)]
-        _require_writable({Path(file).absolute().parent for file in files})
-        if workflow.execution_settings.lock:
-            self._claim([self.ours[job] for job in to_run])
-        if any(self._dag.needrun_jobs()):
-            self._save_snapshots()
-            self._keep_within_the_quota()
+    def require_code_is_ready(self) -> None:
+        """Refuse a run in which another workflow's rule would rewrite a scheme or a payoff."""
+        outputs = [file for job in self._dag.needrun_jobs() for file in job.output]
+        written = {Path(file).absolute() for file in outputs}
+        code = {file for expected in self.ours.values() for file in expected.task.code}
+        if remade := written.intersection(map(Path.absolute, code)):
+            raise CirlabError(
+                f"this run would rewrite {min(remade)}, which cirlab has already read to plan its "
+                "jobs; make that file in a run of its own first"
+            )
 
     def _is_current(self, job: Any) -> bool:
         return job in self.ours and self._freshness.is_current(self.ours[job])
@@ -120,42 +111,6 @@ class Graph:
             raise CirlabError(message)
         logger.warning(f"Warning: {message}")  # another workflow's files are still to be touched
 
-    def _require_code_is_ready(self) -> None:
-        outputs = [file for job in self._dag.needrun_jobs() for file in job.output]
-        written = {Path(file).absolute() for file in outputs}
-        code = {file for expected in self.ours.values() for file in expected.task.code}
-        if remade := written.intersection(map(Path.absolute, code)):
-            raise CirlabError(
-                f"this run would rewrite {min(remade)}, which cirlab has already read to plan its "
-                "jobs; make that file in a run of its own first"
-            )
-
-    @staticmethod
-    def _claim(jobs: list[Expected]) -> None:
-        for outdir in {job.outdir for job in jobs}:
-            there = [job for job in jobs if job.outdir == outdir]
-            locks.claim(
-                outdir,
-                reading={file for job in there for file in job.inputs},
-                writing={file for job in there for file in job.outputs},
-            )
-
-    def _save_snapshots(self) -> None:
-        snapshot.save([run.snapshot() for run in self._runs])
-        self._workflow.register_envvars(snapshot.VARIABLE)
-        if not any(run.is_imported for run in self._runs):
-            # Or else each job's Snakemake would read them again, and fail on a half-made edit.
-            self._workflow.config_settings = copy(self._workflow.config_settings)
-            self._workflow.config_settings.configfiles = []
-
-    def _keep_within_the_quota(self) -> None:
-        """`--cores all` counts the machine's cores, even in a container that may use fewer."""
-        workflow = self._workflow
-        takes_all = workflow.local_exec and workflow.cores == available_cpu_count()
-        if takes_all and allowed_cores() < workflow.cores:
-            logger.info(f"The CPU quota here allows {allowed_cores()} of {workflow.cores} cores.")
-            workflow.register_resource("_cores", allowed_cores())
-
 
 def _paths(files: list[Any]) -> list[Path]:
     return [Path(file) for file in files]
@@ -169,11 +124,3 @@ def _some(files: list[Any]) -> str:
     """The subject of a sentence on these files, with its verb."""
     first, *others = files
     return f"{first} and {len(others)} more are" if others else f"{first} is"
-
-
-def _require_writable(folders: set[Path]) -> None:
-    """Snakemake makes these folders itself, and would fail with a traceback."""
-    for wanted in sorted(folders):
-        folder = next(filter(os.path.exists, (wanted, *wanted.parents)))
-        if not os.access(folder, os.W_OK):
-            raise CirlabError(f"the folder {folder} is read-only; choose another outdir")

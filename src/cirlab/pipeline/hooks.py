@@ -17,6 +17,7 @@ import snakemake.workflow
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.dag import Graph, is_ours
+from cirlab.pipeline.preparation import prepare
 from cirlab.pipeline.run import runs_of
 
 
@@ -58,12 +59,14 @@ def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(update_needrun)
     async def checked(dag: Any, *arguments: Any, **options: Any) -> None:
+        workflow = dag.workflow
         # A job on a node runs because its run said so.
-        if not (runs_of(dag.workflow) and dag.workflow.is_main_process):
+        if not (runs_of(workflow) and workflow.is_main_process):
             await update_needrun(dag, *arguments, **options)
             return
+        for_report = hasattr(workflow, "cirlab_reporting")
         try:
-            graph = Graph(dag, for_report=hasattr(dag.workflow, "cirlab_reporting"))
+            graph = Graph(dag, for_report)
             dag.forcefiles.update(graph.stale_files())
             for job in graph.ours:
                 dag.reason(job).__class__ = ReasonWithoutDates
@@ -71,7 +74,9 @@ def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
             if left_overs := graph.left_overs_to_be_read():
                 dag.forcefiles.update(left_overs)
                 await update_needrun(dag, *arguments, **options)
-            graph.prepare()
+            graph.require_code_is_ready()
+            if workflow.executor_plugin and not (workflow.dryrun or for_report):
+                prepare(dag, graph.ours)
         except CirlabError as error:
             sys.exit(f"Error: {error}")
 

@@ -1,0 +1,65 @@
+"""What happens once Snakemake has chosen the jobs to run, and before the first one starts."""
+
+import os
+from collections.abc import Mapping
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+from snakemake.logging import logger
+from snakemake.utils import available_cpu_count
+
+from cirlab.base.cores import allowed_cores
+from cirlab.base.errors import CirlabError
+from cirlab.pipeline import locks, snapshot
+from cirlab.pipeline.freshness import Expected
+from cirlab.pipeline.run import runs_of
+
+
+def prepare(dag: Any, ours: Mapping[Any, Expected]) -> None:
+    """Check that our jobs can run, reserve their files, and save the settings for other nodes."""
+    workflow = dag.workflow
+    to_run = {job: expected for job, expected in ours.items() if dag.needrun(job)}
+    for job in to_run:
+        _require_writable([*job.output, *job.log])
+    if workflow.execution_settings.lock:
+        _claim(list(to_run.values()))
+    if any(dag.needrun_jobs()):
+        _save_snapshots(workflow)
+        _keep_within_the_quota(workflow)
+
+
+def _require_writable(files: list[str]) -> None:
+    """Snakemake makes these files' folders itself, and would fail with a traceback."""
+    for file in files:
+        folder = next(filter(os.path.exists, Path(file).absolute().parents))
+        if not os.access(folder, os.W_OK):
+            raise CirlabError(f"the folder {folder} is read-only; choose another outdir")
+
+
+def _claim(jobs: list[Expected]) -> None:
+    for outdir in {job.outdir for job in jobs}:
+        there = [job for job in jobs if job.outdir == outdir]
+        locks.claim(
+            outdir,
+            reading={file for job in there for file in job.inputs},
+            writing={file for job in there for file in job.outputs},
+        )
+
+
+def _save_snapshots(workflow: Any) -> None:
+    runs = runs_of(workflow)
+    snapshot.save([run.snapshot() for run in runs])
+    workflow.register_envvars(snapshot.VARIABLE)
+    if not any(run.is_imported for run in runs):
+        # Or else each job's Snakemake would read the config files, and fail on a half-made edit.
+        workflow.config_settings = copy(workflow.config_settings)
+        workflow.config_settings.configfiles = []
+
+
+def _keep_within_the_quota(workflow: Any) -> None:
+    """`--cores all` counts the machine's cores, even in a container that may use fewer."""
+    takes_all = workflow.local_exec and workflow.cores == available_cpu_count()
+    if takes_all and allowed_cores() < workflow.cores:
+        logger.info(f"The CPU quota here allows {allowed_cores()} of {workflow.cores} cores.")
+        workflow.register_resource("_cores", allowed_cores())
