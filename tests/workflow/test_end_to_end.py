@@ -54,6 +54,8 @@ def test_the_paper_at_a_small_scale(tmp_path):
     page = (results / "report.html").read_text("utf-8")
     assert all(row["claim"] in html.unescape(page) for row in claims)
     assert page.count("<img") == 6
+    for stage, jobs in {"simulate moments": 2, "gather": 6, "claims": 1, "figures": 6}.items():
+        assert re.search(rf"<td>{stage}</td><td>{jobs}</td><td>\d", page)
     assert page.index("This run matches the reference results.") < page.index("checkable claims")
     assert_offline(page)
 

@@ -301,6 +301,21 @@ def test_all_that_a_scheme_reads_names_its_shards(tmp_path, monkeypatch, name):
     assert folder() != before
 
 
+def test_a_scheme_that_is_moved_with_its_config_keeps_its_shards(tmp_path):
+    def shard(folder):
+        config = tiny(schemes=write_scheme(folder))
+        return plan_for(config, [folder / "study.yaml"]).shard("weak_order", "par1", 0, 1).name
+
+    assert shard(tmp_path / "here") == shard(tmp_path / "there")
+
+
+def test_an_input_that_is_dated_in_the_future_fails_no_job(tmp_path):
+    workflow = Workflow(tmp_path, tiny())
+    workflow.run(SWEEP)
+    os.utime(tmp_path / SWEEP, (4e9, 4e9))
+    assert len(workflow.rewritten_by("theta_sweep")) == 2
+
+
 def test_a_simulation_depends_on_all_that_it_imports_and_on_no_figure():
     code = {path.name for path in plan_for({}).simulation("weak_order", "par1").code}
     assert {"checks.py", "ziggurat.npy", "simulation.py", "theta_milstein.py", "simulate.py"} < code

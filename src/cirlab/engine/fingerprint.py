@@ -100,6 +100,8 @@ def _describe(
         yield f"{getattr(value, '__module__', '')}.{getattr(value, '__name__', value)}"
     elif isinstance(value, FunctionType):
         names = names_used(value.__code__)
+        if not strict:
+            names -= {"__file__"}  # so that a user's code may be moved
         inside = [value.__code__, value.__defaults__, value.__kwdefaults__]
         inside += [cell.cell_contents for cell in value.__closure__ or ()]
         inside += [value.__globals__.get(name) for name in sorted(names)]
