@@ -16,6 +16,7 @@ RELEASE = "4bb911e"
 # A target, an example, and a number of rounds. The paper must never get slower, so it has the most.
 COMMANDS = {
     "the whole paper": ("all", "", 9),
+    "its dry run": ("--dry-run", "", 15),
     "short_rate.yaml": ("compare", "short_rate", 3),
     "heston_call.yaml": ("compare", "heston_call", 3),
 }
@@ -69,7 +70,7 @@ def main() -> None:
                     times[side].append(cold_run(projects[side], target, example, folder))
             new = statistics.median(times["ours"])
             old = statistics.median(times["theirs"])
-            rows.append((title, f"{new:.1f}", f"{old:.1f}", f"{new / old:.2f}"))
+            rows.append((title, f"{new:.3g}", f"{old:.3g}", f"{new / old:.2f}"))
         require_same_numbers(root / "ours 0 0", root / "theirs 0 0")
     table(("", "seconds", f"at {RELEASE}", "ratio"), rows)
 

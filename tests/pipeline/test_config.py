@@ -1,4 +1,5 @@
 import json
+import os
 
 import jsonschema
 import pytest
@@ -120,6 +121,12 @@ def test_a_mistake_gets_one_line_that_names_the_key(text, message):
     with pytest.raises(CirlabError, match=message) as error:
         plan(text)
     assert "\n" not in str(error.value)
+
+
+def test_an_outdir_that_the_locale_cannot_spell_is_refused(monkeypatch):
+    monkeypatch.setattr(os, "fsencode", lambda name: name.encode("ascii"))
+    with pytest.raises(CirlabError, match=r"outdir: this locale cannot spell .*PYTHONUTF8"):
+        plan("outdir: résultats")
 
 
 def test_the_two_moment_experiments_share_a_simulation_while_they_agree():

@@ -1,5 +1,6 @@
 """A config, checked as a whole and resolved into models, schemes and simulations."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
@@ -216,6 +217,10 @@ def _check_model_label(label: str) -> None:
 def _check_outdir(outdir: str) -> None:
     if re.search(r"[{}]|^-", outdir) or not outdir.isprintable():
         raise CirlabError(f"{outdir!r} must not hold braces or control characters, or start with -")
+    try:
+        os.fsencode(outdir)
+    except UnicodeEncodeError:
+        raise CirlabError(f"this locale cannot spell {outdir!a}; set PYTHONUTF8=1") from None
     if Path(outdir).is_file():
         raise CirlabError(f"{outdir!r} is a file, not a folder")
     if Path(outdir).expanduser().resolve().is_relative_to(reference_folder().resolve()):
