@@ -1,7 +1,11 @@
 # Reads the config, makes the plan, and defines the names that every rule file uses.
 
+import gc
 import os
 import sys
+
+# Planning makes many objects and little garbage, so frequent collections only slow it down.
+gc.set_threshold(200_000)
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.hooks import check_every_graph
