@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from cirlab.pipeline.config import Config
-from cirlab.pipeline.merging import _with_defaults
+from cirlab.pipeline.merging import with_defaults
 
 from common import ROOT
 from harness import SWEEP, Workflow, copy_project, edit
@@ -52,7 +52,7 @@ def test_each_rule_names_the_config_keys_that_decide_it(tmp_path):
     before = workflow.settings_files("all", "compare", "regimes")
     deciding = {rule: set() for rule in before if before[rule]}
     for key, value in CHANGES.items():
-        workflow.configure(_with_defaults({key: value}, BASE))
+        workflow.configure(with_defaults({key: value}, BASE))
         after = workflow.settings_files("all", "compare", "regimes")
         for rule in deciding:
             if after[rule] != before[rule]:

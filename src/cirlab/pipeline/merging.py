@@ -29,7 +29,7 @@ def merged_config(
     defaults = yaml.safe_load(read_checked(home / "config.yaml"))
     defaults["schemes"] = _built_in_schemes(defaults["schemes"], config.get("schemes"))
     folders = [original(file).parent for file in files]
-    return MergedConfig(_with_defaults(config, defaults), [*folders, home])
+    return MergedConfig(with_defaults(config, defaults), [*folders, home])
 
 
 def _built_in_schemes(listed: dict[str, Any], given: object) -> dict[str, Any]:
@@ -50,10 +50,10 @@ def _is_another_scheme(choice: object, default: Mapping[str, Any]) -> bool:
     return any(choice.get(key) not in (None, default.get(key)) for key in ("file", "method"))
 
 
-def _with_defaults(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+def with_defaults(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
     """Mappings merge and all else replaces. The defaults' keys stay first and in their order."""
     merged = dict(defaults)
     for key, value in config.items():
         nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _with_defaults(value, merged[key]) if nested else value
+        merged[key] = with_defaults(value, merged[key]) if nested else value
     return merged
