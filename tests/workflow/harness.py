@@ -112,6 +112,11 @@ class Workflow:
     def configure(self, config):
         (self.folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
 
+    def use_snakefile(self, text):
+        """From now on, run this Snakefile of another workflow in place of ours."""
+        self.project = self.folder
+        (self.folder / "Snakefile").write_text(text)
+
     def start(self, *arguments, cores=2, **options):
         command = [*self.prefix, sys.executable, "-m", "snakemake", *arguments]
         command += ["--snakefile", self.project / "Snakefile", "--configfile", "study.yaml"]

@@ -25,8 +25,7 @@ def repository(tmp_path_factory):
 
 def importer(folder, snakefile, installed, **environment):
     workflow = Workflow(folder, project=installed, **environment)
-    workflow.project = folder
-    (folder / "Snakefile").write_text(f"""
+    workflow.use_snakefile(f"""
 module cir:
     snakefile: {snakefile}
     config: {{"study": ["par1"]}}

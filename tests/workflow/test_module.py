@@ -24,9 +24,9 @@ class Importer(Workflow):
 
     def __init__(self, folder, model, rules="", module="", **config):
         super().__init__(folder)
-        self.project, self.config = self.folder, config
+        self.config = config
         self.use(model)
-        (self.folder / "Snakefile").write_text(f"""
+        self.use_snakefile(f"""
 module cir:
     snakefile: {str(ROOT / "Snakefile")!r}
     config: config["cir"]

@@ -37,8 +37,7 @@ def test_requests_follow_the_work_and_double_on_a_retry(tmp_path):
 def after(folder, config, preamble):
     """A workflow that runs `preamble`, and then includes ours."""
     workflow = Workflow(folder, config)
-    workflow.project = folder
-    (folder / "Snakefile").write_text(f"{preamble}\ninclude: {str(ROOT / 'Snakefile')!r}\n")
+    workflow.use_snakefile(f"{preamble}\ninclude: {str(ROOT / 'Snakefile')!r}\n")
     return workflow
 
 

@@ -91,8 +91,7 @@ def test_the_manual_s_graph_is_the_one_that_snakemake_draws(tmp_path):
 )
 def test_a_snakemake_that_cannot_be_checked_is_refused(tmp_path, later_snakemake):
     workflow = Workflow(tmp_path)
-    workflow.project = tmp_path
-    (tmp_path / "Snakefile").write_text(
+    workflow.use_snakefile(
         f"from snakemake.dag import DAG\n{later_snakemake}\ninclude: {str(ROOT / 'Snakefile')!r}\n"
     )
     (line,) = workflow.run(SWEEP, succeeds=False).splitlines()

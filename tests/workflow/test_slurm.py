@@ -76,8 +76,7 @@ def test_jobs_that_wait_keep_the_settings_that_their_run_began_with(tmp_path):
     config = {"study": ["par1"], "models": {"par1": {"x0": 0.1}}, "compare": compare}
     ours = Workflow(tmp_path / "ours", config, warm=False)
     theirs = Workflow(tmp_path / "theirs", config, warm=False)
-    theirs.project = theirs.folder
-    (theirs.folder / "Snakefile").write_text(IMPORTING)
+    theirs.use_snakefile(IMPORTING)
     with_file = config | {"schemes": {"mine": {"file": "mine.py"}}}
     researcher = Workflow(tmp_path / "researcher", with_file, warm=False)
     shutil.copy(ROOT / "examples/my_scheme.py", researcher.folder / "mine.py")

@@ -1,7 +1,9 @@
 # The functions of rules/compare.smk.
 
+from cirlab.advice.design import MONTE_CARLO
+
 GOAL = plan.study.goal._asdict()
-SAMPLES_EVERY_BIAS = plan.config.compare.method == "monte_carlo"
+SAMPLES_EVERY_BIAS = plan.config.compare.method == MONTE_CARLO
 
 
 def compare_results(wildcards):

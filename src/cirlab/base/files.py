@@ -58,6 +58,11 @@ def write_bytes(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
 
 
+def named_from(folder: Path, path: Path) -> Path:
+    """`path` relative to `folder` if it lies inside, and else as it is."""
+    return path.relative_to(folder) if path.is_relative_to(folder) else path
+
+
 def digest(value: object) -> str:
     """A hash of plain data."""
     return sha256(json.dumps(value, default=repr).encode()).hexdigest()[:16]

@@ -8,7 +8,7 @@ from typing import Any
 
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.base.user_code import PACKAGE
-from cirlab.experiments.catalogue import records_by_file
+from cirlab.experiments.catalogue import experiments, records_by_file
 from cirlab.pipeline.merging import MergedConfig
 from cirlab.pipeline.records import all_experiments, figure_records
 from cirlab.pipeline.reference import reference_hashes
@@ -51,11 +51,11 @@ class Plan:
         return self.task(name, script, settings, design.source_files())
 
     def page(
-        self, name: str, experiments: Sequence[str], code: Iterable[Path] = (), **settings: Any
+        self, name: str, shown: Sequence[str], code: Iterable[Path] = (), **settings: Any
     ) -> Task:
-        """A task that fills a template, with the captions of the figures of these experiments."""
+        """A task that fills a template, with the captions of the `shown` experiments' figures."""
         captions = {}
-        for figure in self.figures(*experiments):
+        for figure in self.figures(*shown):
             _, record = figure_records()[figure]
             captions[figure] = {"title": record.heading, "caption": record.caption}
         templates = sorted((PACKAGE / "results" / "templates").iterdir())
@@ -126,9 +126,9 @@ class Plan:
         settings = {"model": self.study.models[model], "seed": self.config.seed, **section, **more}
         return self.task(name, script, settings)
 
-    def figures(self, *experiments: str) -> list[str]:
+    def figures(self, *names: str) -> list[str]:
         """The names of the figures of these experiments, and of "fit" if a model is fitted."""
-        drawn = [name for name in experiments if name != "fit" or self.study.rates_files]
+        drawn = [name for name in names if name != "fit" or self.study.rates_files]
         return [figure for figure, (shown, _) in figure_records().items() if shown in drawn]
 
     def figure(self, name: str) -> Task:
@@ -143,13 +143,12 @@ class Plan:
 
     def report(self) -> Task:
         """The page on the experiments of `all`."""
-        records = all_experiments()
-        shown = [name for name in records if records[name].in_all]
+        outside_all = all_experiments().keys() - experiments().keys()
         # None of these changes a result on the page.
-        left_out = {"outdir", "shards", "payoffs", *records.keys() - shown}
+        left_out = {"outdir", "shards", "payoffs", *outside_all}
         return self.page(
             "report",
-            ["fit", *shown],
+            ["fit", *experiments()],
             code=_files_of_claims(),
             config=self.config.model_dump(exclude_none=True, exclude=left_out, by_alias=True),
             reference=reference_hashes(),  # so that the page is made again when they change

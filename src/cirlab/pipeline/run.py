@@ -11,7 +11,7 @@ from snakemake.logging import logger
 
 from cirlab.base.cores import allowed_cores, allowed_threads
 from cirlab.base.errors import CirlabError
-from cirlab.base.files import write_bytes
+from cirlab.base.files import named_from, write_bytes
 from cirlab.model import PARAMETERS
 from cirlab.pipeline import snapshot
 from cirlab.pipeline.config import Config
@@ -152,5 +152,4 @@ def _sources(workflow: Any, home: Path) -> list[str]:
 
 
 def _shown(path: Path) -> str:
-    here = Path.cwd()
-    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+    return str(named_from(Path.cwd(), path))

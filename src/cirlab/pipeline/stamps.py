@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cirlab.base.files import digest, file_digest, write_bytes
+from cirlab.base.files import digest, file_digest, named_from, write_bytes
 
 Stamp = dict[str, Any]
 
@@ -25,7 +25,7 @@ def stamp_path(outdir: Path, name: str, outputs: Iterable[Path]) -> Path:
 
 def recorded_name(outdir: Path, file: Path) -> str:
     """How a stamp names a file."""
-    return str(file.relative_to(outdir) if file.is_relative_to(outdir) else file)
+    return str(named_from(outdir, file))
 
 
 def hashes(outdir: Path, files: Iterable[Path]) -> dict[str, str]:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from cirlab.advice.design import STANDARD, Goal, check_labels
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at, unknown
+from cirlab.base.files import named_from
 from cirlab.experiments.catalogue import Experiment
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
@@ -85,9 +86,8 @@ class Study:
 
     def find(self, name: str, will_exist: Callable[[Path], bool] = lambda path: False) -> Path:
         """The file that the config calls `name`."""
-        here = Path.cwd()
         paths = [folder / Path(name).expanduser() for folder in self._folders]
-        paths = [path.relative_to(here) if path.is_relative_to(here) else path for path in paths]
+        paths = [named_from(Path.cwd(), path) for path in paths]
         if found := [*filter(Path.is_file, paths), *filter(will_exist, paths)]:
             return found[0]
         raise CirlabError(f"there is no file {name!r} in the working folder or beside the config")
