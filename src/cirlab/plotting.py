@@ -139,7 +139,9 @@ def _model_mean(run: Mapping[Any, Any], times: Floats) -> ArrayLike:
 
 
 def _histogram(column: Column, axes: Axes, x: xr.DataArray) -> None:
-    time, values, name = x["time"].item(), x.values.ravel(), x.attrs.get("long_name")
+    time = x["time"].item()
+    values = x.values.ravel()
+    name = x.attrs.get("long_name")
     counts, edges = np.histogram(values, 60, (values.min(), np.quantile(values, 0.999)))
     axes.stairs(counts / values.size, edges, fill=True, color=COLOURS[0], alpha=0.5)
     column.key("the paths", color=COLOURS[0], linewidth=5, alpha=0.5)

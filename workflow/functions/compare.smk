@@ -5,6 +5,11 @@ from cirlab.advice.design import MONTE_CARLO
 GOAL = plan.study.goal._asdict()
 SAMPLES_EVERY_BIAS = plan.config.compare.method == MONTE_CARLO
 
+# The time to allow besides any sampling.
+COMPARE_MINUTES = 30
+# The most threads that the quadrature asks for.
+QUADRATURE_THREADS = 4
+
 
 def compare_results(wildcards):
     """The page, and all that it is made from."""
@@ -27,7 +32,7 @@ def bias_settings(wildcards):
 
 
 def bias_threads(wildcards):
-    return min(this_run.cores.per_job, 4)
+    return min(this_run.cores.per_job, QUADRATURE_THREADS)
 
 
 def bias_memory(wildcards, threads, attempt):
@@ -36,7 +41,7 @@ def bias_memory(wildcards, threads, attempt):
 
 def bias_minutes(wildcards, threads, attempt):
     steps = 0 if SAMPLES_EVERY_BIAS else work_of("compare", wildcards.model).own_schemes
-    return sizing.doubled(30 + sizing.minutes(steps, threads), attempt)
+    return sizing.doubled(COMPARE_MINUTES + sizing.minutes(steps, threads), attempt)
 
 
 # time_schemes
@@ -57,7 +62,7 @@ def confirm_settings(wildcards):
 def confirm_minutes(wildcards, threads, attempt):
     """The choice is not known yet, so this allows for the dearest."""
     steps = 0 if SAMPLES_EVERY_BIAS else work_of("compare", wildcards.model).dearest_case
-    return sizing.doubled(30 + sizing.minutes(steps, threads), attempt)
+    return sizing.doubled(COMPARE_MINUTES + sizing.minutes(steps, threads), attempt)
 
 
 # compare_page

@@ -25,7 +25,7 @@ def whole_survey():
 
 @cache
 def points_task(label, survey):
-    """One scheme at the values of δ in `survey`. A new scheme or δ changes no other task."""
+    """One scheme at the values of δ in `survey`. A new scheme changes no other's task."""
     scheme = REGIMES_SCHEMES[label]
     settings = {
         "label": label,
@@ -81,10 +81,10 @@ def points_settings(wildcards):
 def regimes_step_cost(label):
     return sizing.step_cost(
         REGIMES_SCHEMES[label],
-        model=unit_model(4),
+        model=unit_model(delta=4),  # most schemes apply there
         horizon=1,
         steps=max(STEP_COUNTS),
-        timed=this_run.asks_for_time,
+        timed=this_run.plans_for_a_cluster,
     )
 
 

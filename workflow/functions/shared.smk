@@ -96,4 +96,4 @@ def doubling(request):
 @cache
 def work_of(experiment, model):
     """The sizes of an experiment's jobs. For a cluster, a user's own schemes are timed."""
-    return sizing.Work.of(plan.design(experiment, model), timed=this_run.asks_for_time)
+    return sizing.Work.of(plan.design(experiment, model), timed=this_run.plans_for_a_cluster)

@@ -9,7 +9,8 @@ FIGURE_PNG = f"{OUT}/figures/{{figure}}.png"
 rule draw:
     """One figure of one experiment. It simulates nothing."""
     input:
-        # data/EXPERIMENT/MODEL.nc for each model in `study`. The figure `fit` reads the fits.
+        # The experiment's DATASETS: for most, data/EXPERIMENT/MODEL.nc for each model in `study`.
+        # The figure `fit` reads the fits.
         datasets=figure_datasets,
         # A JSON file, written as Snakemake starts. It names the function that draws the figure,
         # and holds nothing from the config.

@@ -19,14 +19,20 @@ def is_code(name):
     return name.endswith(kinds) and not name.startswith(f"{LIBRARY}bundle/")
 
 
+def git_hash(content):
+    """The name that git gives to a file with this content."""
+    header = f"blob {len(content)}\0".encode()
+    return hashlib.sha1(header + content).hexdigest()
+
+
 def hashes_on_disk(path, name):
     """Git's hash of the file at `path`, or of each one under it, by its name in the repository."""
-    files = {f"{name}{file.relative_to(path).as_posix()}": file for file in path.rglob("[!.]*")}
+    files = path.rglob("[!.]*") if path.is_dir() else [path]
     hashes = {}
-    for name, file in (files or {name: path}).items():
-        if is_code(name) and file.is_file():
-            content = file.read_bytes()
-            hashes[name] = hashlib.sha1(b"blob %d\0%b" % (len(content), content)).hexdigest()
+    for file in files:
+        full_name = str(PurePosixPath(name, file.relative_to(path)))
+        if is_code(full_name) and file.is_file():
+            hashes[full_name] = git_hash(file.read_bytes())
     return hashes
 
 

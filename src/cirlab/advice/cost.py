@@ -27,6 +27,9 @@ from cirlab.schemes.theta_milstein import ThetaMilstein
 
 ROUNDS = 15
 ROWS_PER_TIMING = 1024
+# Enough to size a request to a cluster, and few enough that a very slow scheme is no long wait.
+_ROUGH_ROUNDS = 3
+_ROUGH_ROWS = 64
 
 #: What each rule for the log price adds to a step, in steps of θ-Milstein.
 LOG_STEP_COST = {"left_point": 1, "central": 1, "martingale": 3}
@@ -53,9 +56,9 @@ def measure_cost(design: Comparison) -> xr.Dataset:
 
 
 def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
-    """What a step costs on this machine, in steps of θ-Milstein. A slow scheme is timed soon."""
-    rows = ROWS_PER_TIMING // 16
-    seconds = _seconds_a_step(scheme, model, dt, min(steps, rows), rows, rounds=3)
+    """What a step costs on this machine, in steps of θ-Milstein. It is timed only briefly."""
+    steps = min(steps, _ROUGH_ROWS)
+    seconds = _seconds_a_step(scheme, model, dt, steps, rows=_ROUGH_ROWS, rounds=_ROUGH_ROUNDS)
     return float(np.median(seconds) / np.median(_seconds_a_step(*_UNIT)))
 
 
@@ -90,9 +93,12 @@ def _seconds_a_step(
     rounds: int = ROUNDS,
 ) -> Floats:
     """Processor time of the kernel behind `simulate(record="final")`, normal draws included."""
-    stepper, w = PathStepper(scheme.method, scheme, model, [dt]), Increments(Normals(0, "cost"))
-    paths, last = rows // steps * LANES, np.array([steps])
-    state, kept = aligned(1, paths), aligned(1, 1, paths)
+    stepper = PathStepper(scheme.method, scheme, model, [dt])
+    w = Increments(Normals(0, "cost"))
+    paths = rows // steps * LANES
+    last = np.array([steps])
+    state = aligned(1, paths)
+    kept = aligned(1, 1, paths)
     seconds = []
     for _ in range(1 + rounds):  # the first one compiles
         state[0] = model.x0

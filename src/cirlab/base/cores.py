@@ -13,8 +13,11 @@ THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 
 def allowed_threads() -> int:
     """The threads that one process may use, if it is not given a number."""
-    limits = [limit for name in THREAD_VARIABLES if (limit := _limit_in(name))]
-    return min([allowed_cores(), *limits])
+    threads = allowed_cores()
+    for variable in THREAD_VARIABLES:
+        if limit := _limit_in(variable):
+            threads = min(threads, limit)
+    return threads
 
 
 def allowed_cores() -> int:

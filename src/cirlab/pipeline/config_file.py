@@ -16,10 +16,13 @@ from cirlab.base.files import digest, write_bytes
 
 # Characters that look like a space, or like nothing, and that YAML takes for letters.
 _FALSE_SPACE = "[\u00a0\u1680\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff]"
-# A place where YAML needs a true space: in the indentation, or after a dash or a key's colon.
-_MISPLACED = re.compile(
-    rf"(?m)(?:^ *-?|^[ -]*[\w.-]+:|^[^#\n]*?[{{,] *[\w.-]+:)(?P<character>{_FALSE_SPACE})"
+# The starts of a line after which YAML needs a true space.
+_NEEDS_A_SPACE = (
+    r"^ *-?",  # the indentation, or a list's dash
+    r"^[ -]*[\w.-]+:",  # a key
+    r"^[^#\n]*?[{,] *[\w.-]+:",  # a key inside braces
 )
+_STRAY_SPACE = re.compile(f"(?m)(?:{'|'.join(_NEEDS_A_SPACE)})(?P<character>{_FALSE_SPACE})")
 
 _COPY_HEADER = "# cirlab's copy of "
 
@@ -55,7 +58,7 @@ def _encoding(content: bytes) -> str:
 
 def _refuse_false_spaces(path: Path, text: str) -> None:
     """Text that is copied from a web page or a PDF often has them."""
-    for found in _MISPLACED.finditer(text):
+    for found in _STRAY_SPACE.finditer(text):
         place = found.start("character")
         if _is_quoted(text, place):
             continue
@@ -145,5 +148,5 @@ def _top_keys(path: Path) -> list[str]:
         if isinstance(root, yaml.MappingNode):
             return [str(key.value) for key, _ in root.value]
         if isinstance(root, yaml.SequenceNode):
-            return ["-"]
+            return ["-"]  # a list has no keys, so its dash stands for a foreign one
     return re.findall(r"(?m)^([\w.-]+) *[:=]", text)

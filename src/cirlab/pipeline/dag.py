@@ -8,7 +8,7 @@ from snakemake.logging import logger
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.freshness import Expected, Freshness
-from cirlab.pipeline.run import Script, runs_of
+from cirlab.pipeline.run import Run, Script, runs_of
 
 
 def is_ours(rule: Any) -> bool:
@@ -77,24 +77,9 @@ class Graph:
         return job not in self._dag.targetjobs and all(map(self._is_current, readers))
 
     def _expected(self, job: Any) -> Expected | None:
-        inputs = _paths(job.input)
         for run in self._runs:
-            for settings in run.tasks.keys() & inputs:
-                task = run.tasks[settings]
-                if is_ours(job.rule) and job.rule.params.script.path not in task.code:
-                    raise CirlabError(
-                        f"the rule {job.rule.name} runs {job.rule.params.script.path.name}, but "
-                        "its settings are those of another script"
-                    )
-                inputs.remove(settings)
-                lists = [files for _, files in job.input.items() if isinstance(files, list)]
-                return Expected(
-                    task=task,
-                    outdir=run.outdir,
-                    inputs=inputs,
-                    lists=[_paths(files) for files in lists if len(files) > 1],
-                    outputs=_paths(job.output),
-                )
+            for settings in run.tasks.keys() & _paths(job.input):
+                return _expected_of(job, run, settings)
         if is_ours(job.rule):
             raise CirlabError(
                 f"the rule {job.rule.name} replaces cirlab's inputs, but must keep one of them: "
@@ -110,6 +95,28 @@ class Graph:
         if all(job in self.ours for job in self._dag.jobs if job.output):
             raise CirlabError(message)
         logger.warning(f"Warning: {message}")  # another workflow's files are still to be touched
+
+
+def _expected_of(job: Any, run: Run, settings: Path) -> Expected:
+    """What is expected of a job that reads this settings file."""
+    task = run.tasks[settings]
+    if is_ours(job.rule):
+        script = job.rule.params.script.path
+        if script not in task.code:
+            raise CirlabError(
+                f"the rule {job.rule.name} runs {script.name}, but its settings are those of "
+                "another script"
+            )
+    inputs = _paths(job.input)
+    inputs.remove(settings)
+    lists = [files for _, files in job.input.items() if isinstance(files, list)]
+    return Expected(
+        task=task,
+        outdir=run.outdir,
+        inputs=inputs,
+        lists=[_paths(files) for files in lists if len(files) > 1],
+        outputs=_paths(job.output),
+    )
 
 
 def _paths(files: list[Any]) -> list[Path]:

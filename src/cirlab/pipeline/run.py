@@ -46,12 +46,13 @@ class Run:
         #: Whether another workflow gives the config, and may have rules of its own.
         self.is_imported = not workflow.modifier.is_main_snakefile() or _sets_config(workflow)
 
-        self._began = None if workflow.is_main_process else _snapshot_for(workflow)
-        self._config = self._began.config if self._began else self._read_config(home)
+        # Only a job on a node has one. The process that starts the run reads the config itself.
+        self._snapshot = None if workflow.is_main_process else _snapshot_for(workflow)
+        self._config = self._snapshot.config if self._snapshot else self._read_config(home)
         try:
             self.plan = Plan(self._config, home)
         except CirlabError as error:
-            if self._began:
+            if self._snapshot:
                 raise CirlabError(f"{error}; {CHANGED}") from None
             raise
         #: Where the results really go, since an importing workflow may change the prefix.
@@ -65,7 +66,7 @@ class Run:
         path, content = settings_file(task, self.outdir, snakemake.__version__)
         self.tasks[path] = task
         # These end the process, because Snakemake would add a traceback to any other exception.
-        if self._began and self._began.keys.get(task.name) != task.key:
+        if self._snapshot and self._snapshot.keys.get(task.name) != task.key:
             sys.exit(f"Error: {CHANGED}")
         try:
             if not path.is_file() or path.read_bytes() != content:
@@ -82,15 +83,15 @@ class Run:
     @cached_property
     def cores(self) -> Cores:
         """On a node, they are those that the run was given, however many the node has."""
-        if self._began:
-            return self._began.cores
+        if self._snapshot:
+            return self._snapshot.cores
         given = self._workflow.resource_settings.cores or 1
         if not self._workflow.local_exec:
             return Cores(total=given, per_job=given)
         return Cores(total=min(given, allowed_cores()), per_job=min(given, allowed_threads()))
 
     @property
-    def asks_for_time(self) -> bool:
+    def plans_for_a_cluster(self) -> bool:
         """Whether this process sends jobs to a cluster, or shows them in a dry run for one."""
         workflow = self._workflow
         has_job_limit = workflow.resource_settings.nodes is not None

@@ -195,7 +195,8 @@ def _split_decimal(section: object) -> str:
         return ""
     if not any(str(key).isdigit() and value in (None, "") for key, value in section.items()):
         return ""
-    return " or ".join(str(key) for key, value in section.items() if str(value).isdigit())
+    whole_numbers = [str(key) for key, value in section.items() if str(value).isdigit()]
+    return " or ".join(whole_numbers)
 
 
 def _check_choice(kind: str, chosen: Sequence[str], defined: Mapping[str, Any]) -> None:

@@ -97,7 +97,8 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
 def default_schemes() -> dict[str, Scheme]:
     """The schemes of the default config, by label."""
     labelled = {method for method, _ in LABELS.values()}
-    return {name: scheme(name) for name in [*LABELS, *(m for m in methods() if m not in labelled)]}
+    unlabelled = [method for method in methods() if method not in labelled]
+    return {name: scheme(name) for name in [*LABELS, *unlabelled]}
 
 
 def as_scheme(given: object) -> Scheme:

@@ -47,7 +47,9 @@ def verify_folder(folder: Path, reference: Path) -> Verification:
         raise CirlabError(f"there is no folder {folder}")
     if reference.is_dir() and folder.samefile(reference):
         raise CirlabError(f"{folder} is the reference itself; name the folder of a run")
-    files = [file for name in experiments() for file in sorted(folder.glob(f"data/{name}/*.nc"))]
+    files = []
+    for experiment in experiments():
+        files += sorted(folder.glob(f"data/{experiment}/*.nc"))
     if not files:
         raise CirlabError(f"{folder} holds no dataset of the paper; run the workflow first")
     return verify_files(files, folder / verdicts.FILE, reference)

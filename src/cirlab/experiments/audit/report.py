@@ -31,7 +31,10 @@ def report_page(
     `stages` holds the times and the origins of the jobs behind it. `verification` is the run's
     comparison with the reference results, which only the template reads.
     """
-    runs = [(k, model, data) for k in study if k != "fit" for model, data in study[k].items()]
+    runs = []
+    for experiment, datasets in study.items():
+        if experiment != "fit":
+            runs += [(experiment, model, data) for model, data in datasets.items()]
     checked = [(model, data) for _, model, data in runs if "disagreement" in data]
     config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return render(

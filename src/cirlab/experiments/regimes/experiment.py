@@ -13,10 +13,11 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme_settings
 from cirlab.simulation.settings import ExperimentSettings
 
-# Several times what the quadrature takes for one step size of the slowest built-in scheme.
+# In steps of θ-Milstein, several times what the quadrature takes for one step size of the slowest
+# built-in scheme.
 _STEPS_PER_QUADRATURE = 1.7e9
 # Up to this cost of a step, most of the quadrature's time goes to other things than the scheme.
-_CHEAP = 8
+_COST_OF_A_CHEAP_STEP = 8
 
 
 class Regimes(ExperimentSettings):
@@ -45,13 +46,13 @@ def scheme_at_each_delta(scheme: Scheme, survey: Survey) -> list[dict[str, Any]]
 
 
 def work(scheme: Scheme, cost: float, survey: Survey) -> float:
-    """Roughly the work of a survey in steps of θ-Milstein, if one of the scheme's has this cost."""
+    """Roughly the work of a survey in steps of θ-Milstein. `cost` is that of the scheme's step."""
     # Each count is run with its double, and each step is mirrored for the control variate.
     sampling = 4 * sum(STEP_COUNTS) * survey.paths * cost
     quadratures = len(survey.dts) + len(STEP_COUNTS)
     if scheme.uses_area:
         quadratures *= 2
-    quadrature = quadratures * _STEPS_PER_QUADRATURE * max(1, cost / _CHEAP)
+    quadrature = quadratures * _STEPS_PER_QUADRATURE * max(1, cost / _COST_OF_A_CHEAP_STEP)
     return len(survey.deltas) * (sampling + quadrature)
 
 
