@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import special
 
+from cirlab.fitting.reading.units import quantity_in
 from cirlab.model import CIR
 from cirlab.results.sheet import Sheet
 from cirlab.results.style import COLOURS, GUIDE, NOISE, Look
@@ -23,7 +24,7 @@ def fit(datasets: Mapping[str, xr.Dataset]) -> Figure:
         series.plot(data["year"].values, 100 * data["rate"].values, color=COLOURS[0], linewidth=0.8)
         series.axhline(100 * model.mu, **LONG_RUN)
         series.axhspan(*100 * model.stationary().ppf([0.05, 0.95]), color=NOISE, zorder=0)
-        name = "variance" if data.attrs["unit"] == "volatility" else "rate"
+        name = quantity_in(data.attrs["unit"])
         series.set(xlabel="year", ylabel=f"{'shifted ' * bool(data.attrs['shift'])}{name} (%)")
 
         scores = np.sort(data["normal_score"].values)

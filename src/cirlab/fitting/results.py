@@ -14,7 +14,7 @@ from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.fitting.likelihood import Fit, fit
 from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
-from cirlab.fitting.reading.units import DIVISORS
+from cirlab.fitting.reading.units import DIVISORS, quantity_in
 from cirlab.model import describe_run
 
 
@@ -49,15 +49,14 @@ class FileFit:
         """The estimates and how the file was read, for a person."""
         series, found, summary = self.series, self.fit, self.summary()
         unit = series.unit
-        quoted = unit.name + ("" if unit.per == "year" else f" a {unit.per}, compounded to a year")
         dates = "{first_date} to {last_date}".format(**summary) if summary["last_date"] else ""
-        last = "variance" if unit.name == "volatility" else "rate"
+        last = quantity_in(unit.name)
         per_year = round(1 / series.dt, 9)
         step = f"1/{per_year:g}" if per_year > 1 and per_year.is_integer() else f"{series.dt:.6g}"
         lines = [
             f"{found.observations} rates over {found.span:.4g} years, in column {series.column!r}",
             *([f"dates: {dates}"] if dates else []),
-            f"unit: {quoted}; time step: {step} year ({series.calendar})",
+            f"unit: {unit.described()}; time step: {step} year ({series.calendar})",
             "",
             "        estimate    95% interval",
             *(

@@ -30,6 +30,12 @@ class Unit:
     per: str
     per_assumed: bool
 
+    def described(self) -> str:
+        """The unit in words, with the way that it was made yearly."""
+        if self.per == "year":
+            return self.name
+        return f"{self.name} a {self.per}, compounded to a year"
+
     def yearly(self, values: pd.Series) -> pd.Series:
         """Yearly rates as fractions, or variances."""
         fractions = values / DIVISORS[self.name]
@@ -76,6 +82,11 @@ class Unit:
             return []
         side = "high" if median > high else "low"
         return [f"The median is {self.spoken(median)}, which is implausibly {side}. {advice}."]
+
+
+def quantity_in(unit: str) -> str:
+    """What the model describes for a file in this unit: a "rate" or a "variance"."""
+    return "variance" if unit == "volatility" else "rate"
 
 
 def looks_like_percent(values: ArrayLike) -> bool:
