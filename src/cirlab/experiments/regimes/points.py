@@ -26,7 +26,6 @@ from cirlab.experiments.regimes import (
     STEP_COUNTS,
     Result,
 )
-from cirlab.experiments.regimes.halvings import Halvings
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
@@ -37,6 +36,7 @@ from cirlab.quadrature.long_run import LongRun
 from cirlab.results.convergence import RESOLVED, fit_order, mean_and_covariance, noise_free_order
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import sample
+from cirlab.simulation.halvings import Halvings
 
 #: By the name of a variable: its value, or a list of its values along a step size's dimension.
 Point = dict[str, Any]
