@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from matplotlib.collections import QuadMesh
 
 import cirlab
-from cirlab.experiments.regimes import BIASES, STEP_COUNTS, Result, points
+from cirlab.experiments.regimes import BIASES, STEP_COUNTS, points
 from cirlab.experiments.regimes.dataset import DELTAS, SCHEMES, STEPS, dataset
 from cirlab.experiments.regimes.experiment import Regimes
 from cirlab.experiments.regimes.page import regimes_page
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
+from cirlab.results.status import Result
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 from common import PAR1, ROOT, SIGMAS, Binomial, default_config, log_uniform, schemes
@@ -39,8 +40,12 @@ WEAK = {
 }
 
 
-def long_run(scheme, delta, dt):
-    return points._long_run(scheme, unit_model(delta), dt)
+def long_run(scheme, delta, dt, paths=40_000, seed=1):
+    return points._long_run(scheme, unit_model(delta), dt, Survey((delta,), (dt,), paths, seed))
+
+
+def weak(scheme, delta, paths=40_000):
+    return points._weak(scheme, unit_model(delta), Survey((delta,), (1,), paths, 1))
 
 
 def strong(scheme, delta, paths=40_000, seed=1):
@@ -97,7 +102,7 @@ def test_strong_orders(label):
 
 @pytest.mark.parametrize("label", WEAK)
 def test_weak_orders(label):
-    found = {d: points._weak(cirlab.scheme(label), unit_model(d))[0].value for d in WEAK[label]}
+    found = {d: weak(cirlab.scheme(label), d)[0].value for d in WEAK[label]}
     assert found == pytest.approx(WEAK[label], abs=0.006)
 
 
@@ -118,9 +123,9 @@ def test_a_strong_order_s_standard_error_is_its_spread_over_seeds():
 
 
 def test_a_weak_order_s_error_covers_a_much_finer_one(monkeypatch):
-    rough = points._weak(cirlab.scheme("HH"), unit_model(2))[0]
+    rough = weak(cirlab.scheme("HH"), 2)[0]
     monkeypatch.setattr(points, "_WEAK_ACCURACY", (1e-11, 1e-6))
-    fine = points._weak(cirlab.scheme("HH"), unit_model(2))[0]
+    fine = weak(cirlab.scheme("HH"), 2)[0]
     assert 0 < abs(rough.value - fine.value) <= rough.error < 0.005
 
 
@@ -199,11 +204,11 @@ def test_a_failing_point_stops_nothing():
 def test_an_infinite_expectation_is_never_sound(delta, dt):
     """HM's negative tail is too heavy for E exp(−X) when δ < 2."""
     found = long_run(cirlab.scheme("HM"), delta, dt)
-    assert [each.status for each in found] == ["sound", "sound", "does not converge"]
+    assert [each.status for each in found] == ["sound", "sound", "infinite"]
 
 
 def test_a_weak_error_that_overflows_is_no_failure_of_the_scheme():
-    assert points._weak(cirlab.scheme("HM"), unit_model(0.01))[0].status == "does not converge"
+    assert weak(cirlab.scheme("HM"), 0.01)[0].status == "infinite"
 
 
 def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
@@ -221,13 +226,11 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
 
 def test_noise_is_not_taken_for_a_failure_to_converge():
     assert strong(ThetaMilstein(), 4, paths=999)[0].status == "not resolved"
-    found = [points._order(*each).status for each in ((0.5, 0.2), (0.01, 0.01), (0.04, 0.01))]
-    assert found == ["not resolved", "does not converge", "sound"]
 
 
 def test_a_weak_error_too_small_to_see_has_no_slope(monkeypatch):
     monkeypatch.setattr(points, "_WEAK_ACCURACY", (1e-6, 0))
-    order, *errors = points._weak(cirlab.scheme("moment_exact"), unit_model(2))
+    order, *errors = weak(cirlab.scheme("moment_exact"), 2)
     assert errors[0].value < -3 * errors[0].error and order.status == "not resolved"
 
 
@@ -253,6 +256,7 @@ def invented(biases, gap, cost=1, units=False):
     point = {name: [Result(bias, 0) for bias in biases] for name in BIASES}
     gaps = [Result(gap * 256 / steps, 0) for steps in STEP_COUNTS]
     point |= {"strong_gap": gaps, "weak_error": gaps, "depends_on_units": units}
+    point["inconsistency"] = ""
     return point | {"strong_order": Result(1, 0), "weak_order": Result(1, 0), "relative_cost": cost}
 
 
@@ -290,8 +294,9 @@ def test_the_figures_draw_only_sound_values_and_mark_the_rest():
         assert marks["D"] == pytest.approx([4.59, 1], abs=0.01)
     assert panels["HH_wide: mean"].patches[0].get_hatch()
 
-    *_, weak, strip = cirlab.plot(mixed()).axes
-    np.testing.assert_array_equal(weak.lines[1].get_ydata(), mixed()["weak_order"].sel(scheme="DI"))
+    *_, orders, strip = cirlab.plot(mixed()).axes
+    drawn = orders.lines[1].get_ydata()
+    np.testing.assert_array_equal(drawn, mixed()["weak_order"].sel(scheme="DI"))
     assert sum(len(line.get_xdata()) for line in strip.lines if line.get_marker() != "None") == 7
     with pytest.raises(cirlab.CirlabError, match="one at a time"):
         cirlab.plot({"a": mixed(), "b": mixed()})

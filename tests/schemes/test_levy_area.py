@@ -225,7 +225,7 @@ def test_the_foster_reference_shows_an_order_that_the_default_one_hides():
     run = {"paths": 2000, "dt": [2**-5, 2**-6, 2**-7, 2**-8], "reference_dt": 2**-13}
     sharp = cirlab.strong_order(SMOOTH, schemes, **run, reference="foster")
     np.testing.assert_allclose(sharp["order"], 1.5, atol=0.1)
-    with pytest.warns(UserWarning, match="may hide that of foster and taylor"):
+    with pytest.warns(UserWarning, match="errors of foster and taylor, .*reference to foster"):
         default = cirlab.strong_order(SMOOTH, schemes, **run)
     assert (default["order"] < 1.4).all()
     # At the longest step the reference's own error is small, so the two must agree.

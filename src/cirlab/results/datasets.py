@@ -14,6 +14,8 @@ from cirlab.base.errors import NotApplicableError
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
+from cirlab.results.slopes import BRIEFLY, WITHIN_NOISE
+from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation.design import Design, Schemes, sample, step_counts
 
@@ -65,7 +67,30 @@ def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
     }
     sizes = {"seed": design.seed, "paths": design.paths, "horizon": design.horizon}
     run = describe_run(design.model, **sizes, **settings)
-    return xr.Dataset(variables, coordinates, {"title": title, **run})
+    data = xr.Dataset(variables, coordinates, {"title": title, **run})
+    return with_inconsistencies(data, design.inconsistencies)
+
+
+def with_warning(data: xr.Dataset, sentences: str) -> xr.Dataset:
+    """`data` with these sentences, if there are any, after those in its attribute `warning`."""
+    if not sentences:
+        return data
+    return data.assign_attrs(warning=f"{data.attrs.get('warning', '')} {sentences}".strip())
+
+
+def with_inconsistencies(data: xr.Dataset, by_scheme: Sequence[str]) -> xr.Dataset:
+    """Add how each scheme departs from the model's equation, and warn of those that do."""
+    meaning = "how the scheme departs from the model's equation; empty if it does not"
+    data = data.assign(inconsistency=variable("scheme", by_scheme, meaning))
+    return with_warning(data, " ".join(inconsistent_schemes(data).values()))
+
+
+def inconsistent_schemes(data: xr.Dataset) -> dict[str, str]:
+    """By label, a sentence on each scheme that solves another equation."""
+    if "inconsistency" not in data:
+        return {}  # an older file
+    found = zip(data["scheme"].values.tolist(), data["inconsistency"].values, strict=True)
+    return {label: another_equation(label, how) for label, how in found if how}
 
 
 def computed(
@@ -79,8 +104,11 @@ def computed(
 
 
 def with_disagreement(data: xr.Dataset, *names: str) -> xr.Dataset:
-    """Add each scheme's largest distance between sample and quadrature, and warn if it is large."""
-    worst = np.zeros(data.sizes["scheme"])
+    """Add each scheme's largest distance between sample and quadrature, and warn if it is large.
+
+    The distance is NaN for a scheme that lacks one of the two.
+    """
+    worst = np.full(data.sizes["scheme"], np.nan)
     for name in names:
         gaps = np.abs(data[name] - data[f"{name}_noise_free"]) - data[f"{name}_noise_free_error"]
         rounding = 1e-13 * np.abs(data[name])
@@ -89,11 +117,12 @@ def with_disagreement(data: xr.Dataset, *names: str) -> xr.Dataset:
     meaning = "largest distance between sampled and noise-free values, in standard errors"
     data = data.assign(disagreement=variable("scheme", worst, meaning, NUMBER))
     if labels := data["scheme"].values[disagrees(data)].tolist():
-        data.attrs["warning"] = (
+        warning = (
             f"{data.attrs['title']}: simulation and quadrature disagree for {', '.join(labels)}, "
-            f"by up to {worst.max():.1f} standard errors. One of them is wrong, unless the paths "
-            "are too few to meet the scheme's rare events."
+            f"by up to {np.nanmax(worst):.1f} standard errors. One of them is wrong, unless the "
+            "paths are too few to meet the scheme's rare events."
         )
+        return with_warning(data, warning)
     return data
 
 
@@ -101,6 +130,13 @@ def disagrees(data: xr.Dataset) -> np.ndarray:
     """By scheme, whether the sample contradicts the quadrature."""
     found: np.ndarray = data["disagreement"].values > DISAGREES
     return found & (data.attrs["paths"] >= _PATHS_TO_DISAGREE)
+
+
+def order_doubt(run: xr.Dataset, name: str = "order") -> str:
+    """In a few words, why one scheme's order is not resolved."""
+    if f"{name}_status" not in run:
+        return BRIEFLY[WITHIN_NOISE]  # the only reason that older files know
+    return BRIEFLY.get(run[f"{name}_note"].item(), run[f"{name}_status"].item())
 
 
 def run(

@@ -111,7 +111,7 @@ def _from_1(data: xr.Dataset) -> xr.Dataset:
         data = data.assign(
             computed(f"{name}_noise_free", dimensions, unknown, unknown, name, units="")
         )
-        data["disagreement"] = variable("scheme", np.zeros(len(unknown)), "not measured")
+        data["disagreement"] = variable("scheme", np.full(len(unknown), np.nan), "not measured")
     return data
 
 

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95, order_with_error
+from cirlab.results.datasets import order_doubt
 from cirlab.results.style import (
     GUIDE,
     NOISE,
@@ -101,7 +102,13 @@ class Sheet:
         ]
 
     def finish(self) -> Figure:
-        """Lay out the panels, the legends and the notes, once all are drawn."""
+        """Lay out the panels, the legends and the notes, once all are drawn.
+
+        A dataset's warning is always among its notes, because a figure may travel alone.
+        """
+        for column in self.columns:
+            if warning := column.data.attrs.get("warning"):
+                column.notes.append(literal(warning))
         wide = COLUMN if len(self.columns) > 1 else LONE_COLUMN
         notes = [
             [line for note in column.notes for line in textwrap.wrap(note, int(18 * wide))]
@@ -254,7 +261,7 @@ def key_orders(column: Column) -> None:
 
 
 def order_text(run: xr.Dataset, name: str = "order") -> str:
-    """A fitted order with its standard error."""
+    """A fitted order with its standard error, or why it cannot be trusted."""
     if not run[f"{name}_resolved"]:
-        return "within noise"
+        return order_doubt(run, name)
     return order_with_error(run[name].item(), run[f"{name}_se"].item())

@@ -18,6 +18,7 @@ from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Node, Sums, TreeSum
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import scheme_from_settings, scheme_settings
 
 if TYPE_CHECKING:
@@ -141,6 +142,11 @@ class Design:
             [self.why_not(scheme, count) or "" for count in self.counts]
             for scheme in self.schemes.values()
         ]
+
+    @cached_property
+    def inconsistencies(self) -> list[str]:
+        """By scheme: how it departs from the model's equation, or "" if it does not."""
+        return [inconsistency(scheme, self.model) for scheme in self.schemes.values()]
 
     @property
     def applicable(self) -> NDArray[np.bool_]:

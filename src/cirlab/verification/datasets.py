@@ -15,6 +15,9 @@ from cirlab.verification.tolerances import Tolerances
 # These go with another variable, which is named in their place.
 _COMPANIONS = ("_se", "_resolved")
 
+# These explain other variables. Older files lack them, and on other paths noise may change them.
+_EXPLANATIONS = ("order_status", "order_note", "inconsistency")
+
 _SINCE_FORMAT_2 = re.compile("noise_free|disagreement")
 
 
@@ -57,6 +60,9 @@ def compare_dataset(file: str, run: xr.Dataset, reference: xr.Dataset, z: float)
 def _with_common_variables(pair: Pair) -> Pair:
     """Leave out what only one side can have: new variables, or those of a later format."""
     run, reference = pair.run, pair.reference
+    if not (pair.same_paths and "inconsistency" in run):
+        run = run.drop_vars(_EXPLANATIONS, errors="ignore")
+        reference = reference.drop_vars(_EXPLANATIONS, errors="ignore")
     left_out = list(pair.left_out)
     if added := [str(name) for name in run.variables if name not in reference.variables]:
         left_out.append(f"{listed(added)}, which the reference lacks")

@@ -16,6 +16,7 @@ from cirlab.base.checks import LEAST_PATHS
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.model import PARAMETERS
+from cirlab.results.status import ANOTHER_EQUATION, NOT_CONVERGING, NOT_RESOLVED
 from cirlab.schemes.registry import scheme
 
 if TYPE_CHECKING:
@@ -109,6 +110,14 @@ def quoted(value: float) -> Test:
     return f"slope within {QUOTED} of {value}", lambda slope: near(slope, value, QUOTED)
 
 
+def _sampled_slope(name: str, run: Dataset) -> Measure:
+    """A slope that cannot be trusted decides nothing, unless it shows a scheme to be wrong."""
+    status = run["order_status"].item() if "order_status" in run else NOT_RESOLVED
+    decides = run["order_resolved"] or status in (NOT_CONVERGING, ANOTHER_EQUATION)
+    measure = sampled(name, run["order"].item(), run["order_se"].item() if decides else inf, run)
+    return measure if decides or status == NOT_RESOLVED else replace(measure, doubt=status)
+
+
 def _slopes(
     experiment: str, models: str, schemes: str, test: Test, evidence: Evidence
 ) -> Iterator[Check]:
@@ -118,8 +127,7 @@ def _slopes(
             raise NotCoveredError(f"{experiment} did not use the paper's horizon")
         for name in schemes.split():
             run = paper_scheme(data, name)
-            se = run["order_se"].item() if run["order_resolved"] else inf
-            measure = sampled(f"{model} {name}:", run["order"].item(), se, data)
+            measure = _sampled_slope(f"{model} {name}:", run)
             if "order_noise_free" in run:
                 measure = noise_free(run, "order_noise_free", 0, measure)
             yield test[1](measure)

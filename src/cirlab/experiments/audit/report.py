@@ -13,6 +13,7 @@ from cirlab.base.formatting import Z95
 from cirlab.experiments.audit.evidence import Evidence
 from cirlab.experiments.audit.rules import FAMILY_ERROR
 from cirlab.experiments.audit.verdicts import CONJECTURE, Row, headline, verdict_counts
+from cirlab.results.datasets import order_doubt
 from cirlab.results.pages import Captions, refusals, render
 from cirlab.results.style import scheme_title
 
@@ -36,6 +37,7 @@ def report_page(
         if experiment != "fit":
             runs += [(experiment, model, data) for model, data in datasets.items()]
     checked = [(model, data) for _, model, data in runs if "disagreement" in data]
+    distances = [distance for _, data in checked for distance in data["disagreement"].values]
     config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return render(
         "report.html",
@@ -46,7 +48,7 @@ def report_page(
         conjecture_counts=verdict_counts(claims, CONJECTURE),
         headline=headline(claims),
         family_error=FAMILY_ERROR,
-        disagreement=max((data["disagreement"].values.max() for _, data in checked), default=0),
+        disagreement=max(filter(math.isfinite, distances), default=None),
         warnings=[f"{model}, {d.attrs['warning']}" for model, d in checked if "warning" in d.attrs],
         fits={model: _fit(data) for model, data in study.get("fit", {}).items()},
         orders=_orders(study),
@@ -102,7 +104,7 @@ def _interval(run: xr.Dataset) -> str:
     if not run["applicable"].any():
         return "not applicable"
     if not run["order_resolved"]:
-        return "errors within noise"
+        return order_doubt(run)
     order = run["order"].item()
     margin = Z95 * run["order_se"].item()
     # Rounded outwards, so that no interval looks empty.

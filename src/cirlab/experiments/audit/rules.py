@@ -27,10 +27,12 @@ class Measure:
     se: float = 0.0
     error: float = 0.0
     beside: "Measure | None" = None
+    #: Why `se` is infinite, if it is.
+    doubt: str = "lost in noise"
 
     def __str__(self) -> str:
         if math.isinf(self.se):
-            return f"{self.name} {self.value:.2g} (lost in noise)"
+            return f"{self.name} {self.value:.2g} ({self.doubt})"
         if not self.error:
             return f"{self.name} {with_error(self.value, self.se)}"
         beside = f"; {self.beside}" if self.beside else ""

@@ -3,9 +3,6 @@
 With X in units of μ and time in units of 1/α, a model is only its δ, and a step only αΔ.
 """
 
-import math
-from typing import NamedTuple
-
 #: The numbers of steps to T = 1 that the orders are fitted over.
 STEP_COUNTS = (16, 32, 64, 128, 256)
 
@@ -19,17 +16,3 @@ ORDERS = {"strong_order": "strong_order_se", "weak_order": "weak_order_error"}
 EXACT_TO = 1e-8
 #: The maps do not tell smaller biases apart, so an error below this is always small enough.
 LEAST_BIAS = 1e-4
-
-# What a result's status may be. Only the first two may be taken at face value.
-SOUND, EXACT = "sound", "exact"
-NOT_APPLICABLE, FAILED = "not applicable", "failed"
-CHANGES_SIGN, NOT_RESOLVED, NOT_CONVERGING = "changes sign", "not resolved", "does not converge"
-
-
-class Result(NamedTuple):
-    """A value with its error. `note` explains a `status` that is not sound."""
-
-    value: float = math.nan
-    error: float = math.nan
-    status: str = SOUND
-    note: str = ""

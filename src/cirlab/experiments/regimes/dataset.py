@@ -7,12 +7,21 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base import FORMAT_VERSION, __version__, checks
+from cirlab.base.arrays import Floats
 from cirlab.base.units import NUMBER
-from cirlab.experiments.regimes import BIASES, FAILED, STEP_COUNTS
+from cirlab.experiments.regimes import BIASES, STEP_COUNTS
 from cirlab.experiments.regimes.findings import findings
 from cirlab.experiments.regimes.points import Point, measure
 from cirlab.experiments.regimes.settings import Survey
-from cirlab.results.datasets import computed, estimate, scheme_variables, variable
+from cirlab.payoffs.base import needs_sampling
+from cirlab.results.datasets import (
+    estimate,
+    scheme_variables,
+    variable,
+    with_inconsistencies,
+    with_warning,
+)
+from cirlab.results.status import FAILED
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
@@ -22,14 +31,26 @@ SCHEMES += ("full_truncation", "moment_exact", "QE", "foster")
 DELTAS = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 16)
 STEPS = tuple(2.0**power for power in range(-5, 1))
 
+
+def _with_error(
+    name: str, dimensions: str, values: Floats, errors: Floats, long_name: str, units: str
+) -> dict[str, xr.Variable]:
+    """A variable that only some schemes have to sample, and its error as `name`_error."""
+    meaning = f"standard error of {name} if sampled, else its quadrature's error"
+    return {
+        name: variable(dimensions, values, long_name, units),
+        f"{name}_error": variable(dimensions, errors, meaning, units),
+    }
+
+
 # By variable: its dimension beside the scheme and δ, how its error is named, and its meaning.
 _VARIABLES = {
     **{
-        name: ("dt", computed, f"long-run {words} over the model's, minus 1")
+        name: ("dt", _with_error, f"long-run {words} over the model's, minus 1")
         for name, words in BIASES.items()
     },
-    "weak_error": ("steps", computed, "E exp(-X_N) - E exp(-X(1))"),
-    "weak_order": ("", computed, "least-squares slope of log |weak_error| on log dt"),
+    "weak_error": ("steps", _with_error, "E exp(-X_N) - E exp(-X(1))"),
+    "weak_order": ("", _with_error, "least-squares slope of log |weak_error| on log dt"),
     "strong_gap": ("steps", estimate, "E|X_N - X_2N| on one Brownian path"),
     "strong_order": ("", estimate, "least-squares slope of log strong_gap on log dt"),
 }
@@ -50,7 +71,8 @@ def regimes(
         schemes: Schemes or their names; in a list, or by label. By default, those of the workflow.
         deltas: Values of δ = 4αμ/σ².
         dt: Values of αΔ, for the long-run biases.
-        paths: The number of paths behind each strong order.
+        paths: The number of paths behind each strong order, and behind each bias of a scheme
+            that draws its own numbers.
         seed: Decides those paths.
         threads: By default, all the cores that are allowed. It changes no result.
 
@@ -106,14 +128,22 @@ def dataset(
     variables["relative_cost"] = variable(
         "scheme delta", costs, "in steps of theta-Milstein", NUMBER
     )
+    is_sampled = [needs_sampling(scheme) for scheme in schemes.values()]
+    meaning = "its biases are sampled, and their errors are standard errors"
+    variables["sampled"] = variable("scheme", is_sampled, meaning)
     data = xr.Dataset(
         variables, attrs={"title": "regimes", "seed": survey.seed, "paths": survey.paths}
     )
     data.attrs |= {"cirlab_version": __version__, "format_version": FORMAT_VERSION}
+    by_delta = np.reshape([point["inconsistency"] for point in points], shape)
+    data = with_inconsistencies(data, [_first_inconsistency(row, survey) for row in by_delta])
     data.attrs["summary"] = "\n".join(findings(data))
-    if failures := _failures(data):
-        data.attrs["warning"] = failures
-    return data
+    return with_warning(data, _failures(data))
+
+
+def _first_inconsistency(by_delta: Sequence[str], survey: Survey) -> str:
+    found = (f"at δ = {d:g}, {how}" for d, how in zip(survey.deltas, by_delta, strict=True) if how)
+    return next(found, "")
 
 
 def _failures(data: xr.Dataset) -> str:

@@ -7,7 +7,8 @@ from pydantic import Field, field_validator
 from cirlab.base.config_types import Labels, Paths, Sizes
 from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.regimes import STEP_COUNTS
-from cirlab.experiments.regimes.settings import Survey, axis, unit_model
+from cirlab.experiments.regimes.settings import Survey, axis, long_run_steps, unit_model
+from cirlab.payoffs.base import needs_sampling
 from cirlab.results.captions import FigureRecord
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme_settings
@@ -18,6 +19,8 @@ from cirlab.simulation.settings import ExperimentSettings
 _STEPS_PER_QUADRATURE = 1.7e9
 # Up to this cost of a step, most of the quadrature's time goes to other things than the scheme.
 _COST_OF_A_CHEAP_STEP = 8
+# A sample of payoffs also draws an increment and keeps each value.
+_COST_OF_RECORDING = 4
 
 
 class Regimes(ExperimentSettings):
@@ -47,6 +50,9 @@ def scheme_at_each_delta(scheme: Scheme, survey: Survey) -> list[dict[str, Any]]
 
 def work(scheme: Scheme, cost: float, survey: Survey) -> float:
     """Roughly the work of a survey in steps of θ-Milstein. `cost` is that of the scheme's step."""
+    if needs_sampling(scheme):
+        steps = sum(STEP_COUNTS) + sum(map(long_run_steps, survey.dts))
+        return len(survey.deltas) * steps * survey.paths * (cost + _COST_OF_RECORDING)
     # Each count is run with its double, and each step is mirrored for the control variate.
     sampling = 4 * sum(STEP_COUNTS) * survey.paths * cost
     quadratures = len(survey.dts) + len(STEP_COUNTS)
@@ -61,13 +67,12 @@ _ORDERS = FigureRecord(
     package=__package__,
     title="Orders against δ",
     known_by="strong_order",
-    caption="Each point is a slope over 16 to 256 steps, from X₀ = μ to T = 1/α. It is not a "
-    "limit: as the step shrinks, no strong order can stay above the bound δ/2 while δ < 2. A "
-    "strong order is the slope of the distance between a path and itself at half the step, and "
-    "has a 95% bar. A weak order is the slope of the error in E exp(−X/μ), and its bar is the "
-    "quadrature's error. Most bars are smaller than the markers. A point without a slope stands "
-    "in the rows beneath. Under a scheme that goes far below zero, that expectation may be "
-    "infinite, and the point then does not converge.",
+    caption="Each point is a slope over 16 to 256 steps, from X₀ = μ to T = 1/α. A strong order is "
+    "the slope of the distance between a path and itself at half the step. A weak order is the "
+    "slope of the error in E exp(−X/μ). A bar is a 95% interval, or the quadrature's error, and "
+    "most are smaller than the markers. A point without a slope stands in the rows beneath, and "
+    "a scheme that does not apply has no point. At much shorter steps, a strong order falls to "
+    "δ/2 or less while δ < 2.",
 )
 
 _LONG_RUN = FigureRecord(
@@ -75,8 +80,9 @@ _LONG_RUN = FigureRecord(
     package=__package__,
     title="Long-run bias",
     known_by="laplace_bias",
-    caption="A scheme's long-run value minus the model's, as a share of the model's, by "
-    "quadrature. Find your model's δ across, and your step times α upwards. Each cell shows the "
+    caption="A scheme's long-run value minus the model's, as a share of the model's. It "
+    "comes from quadrature, unless the scheme's title says that it is sampled. "
+    "Find your model's δ across, and your step times α upwards. Each cell shows the "
     "value at one pair of them. The third column shows the shape of the law, which may be wrong "
     "where the mean and the variance are exact.",
 )

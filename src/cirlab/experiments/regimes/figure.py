@@ -1,6 +1,6 @@
 """The orders against δ, and the maps of the long-run bias. Sizes are fixed, in inches."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import starmap
 from typing import Any
 
@@ -19,21 +19,21 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import Z95
 from cirlab.experiments.audit.evidence import PAPER_MODELS
-from cirlab.experiments.regimes import (
-    BIASES,
+from cirlab.experiments.regimes import BIASES, LEAST_BIAS, ORDERS, STEP_COUNTS
+from cirlab.model import CIR
+from cirlab.results.sheet import log_axis
+from cirlab.results.status import (
+    ANOTHER_EQUATION,
     CHANGES_SIGN,
     EXACT,
     FAILED,
-    LEAST_BIAS,
+    INFINITE,
     NOT_APPLICABLE,
     NOT_CONVERGING,
     NOT_RESOLVED,
-    ORDERS,
     SOUND,
-    STEP_COUNTS,
+    UNSTEADY,
 )
-from cirlab.model import CIR
-from cirlab.results.sheet import log_axis
 from cirlab.results.style import GUIDE, Look, literal, look_of, scheme_title
 
 WIDTH = 7.4
@@ -43,18 +43,33 @@ DELTA = "δ = 4αμ/σ²"
 _PAPER_POINTS = [(model.delta, model.alpha / 8) for model in starmap(CIR, PAPER_MODELS.values())]
 
 _FELLER: Look = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
-_BOUND: Look = {"color": "black", "linestyle": (0, (5, 2)), "linewidth": 1.1, "zorder": 6}
 _MARK: Look = {"color": "black", "linestyle": "none", "markerfacecolor": "none"}
 _PAPERS: Look = {**_MARK, "marker": "D", "markersize": 6, "markeredgewidth": 0.8}
 _PAPERS["path_effects"] = [withStroke(linewidth=1.8, foreground="white")]  # to show on dark cells
 _MARKS: dict[str, Look] = {
     EXACT: {**_MARK, "marker": "o", "markersize": 3},
     NOT_CONVERGING: {**_MARK, "marker": "x", "markersize": 3.2},
+    INFINITE: {**_MARK, "marker": r"$\infty$", "markersize": 6, "markeredgewidth": 0.3},
+    NOT_RESOLVED: {**_MARK, "marker": "$?$", "markersize": 4.5, "markeredgewidth": 0.3},
     FAILED: {**_MARK, "marker": "$!$", "markersize": 4.5},
 }
 _NO_VALUE = "#C8C8C8"
 _HATCHED: Look = {"fill": False, "hatch": "////", "linewidth": 0, "edgecolor": "#333333"}
 _UNITS = "depends on the units"
+
+# The rows for the points that have no slope.
+_NO_SLOPE = {
+    EXACT: "no error at all",
+    CHANGES_SIGN: "the error changes sign",
+    UNSTEADY: "the error falls unsteadily",
+    NOT_RESOLVED: "no clear slope",
+    NOT_CONVERGING: "does not converge",
+    INFINITE: "E exp(−X) is infinite",
+    ANOTHER_EQUATION: "solves another equation",
+    FAILED: "failed",
+}
+_ROW_HEIGHT = 0.15
+_MEASURED = {"strong_order": "of the paths", "weak_order": "of E exp(−X)"}
 
 # A colour for each power of ten, of either sign, with white between.
 _POWERS = 10.0 ** np.arange(round(np.log10(LEAST_BIAS)), 1)
@@ -67,50 +82,63 @@ _NORM, _COLOURS = BoundaryNorm(_BOUNDS, len(_SHADES), extend="both"), ListedColo
 def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """Strong and weak orders side by side, each above rows for the points that have no slope."""
     runs = _runs(datasets, "strong_order")
-    found = {status for run in runs for name in ORDERS for status in run[f"{name}_status"].values}
-    rows = [s for s in (EXACT, CHANGES_SIGN, NOT_RESOLVED, NOT_CONVERGING, FAILED) if s in found]
-    keys = [
-        (Line2D([], [], **_look(run)), _title(run) + f", {_UNITS}" * bool(run["depends_on_units"]))
-        for run in runs
-    ]
-    keys += [(Line2D([], [], **_BOUND), "bound δ/2"), (Line2D([], [], **_FELLER), "Feller's δ = 2")]
+    keys = [(Line2D([], [], **_look(run)), _title(run) + _caveat(run)) for run in runs]
+    keys.append((Line2D([], [], **_FELLER), "Feller's δ = 2"))
     across = max(1, int(WIDTH / (0.45 + 0.06 * max(len(text) for _, text in keys))))
-    legend, strip = 0.16 * -(-len(keys) // across) + 0.3, 0.15 * len(rows)
+    legend = 0.16 * -(-len(keys) // across) + 0.12
+    rows = {name: _rows_without_slope(runs, name) for name in ORDERS}
+    strip = 2 * _ROW_HEIGHT * max(map(len, rows.values()))
     figure = Figure((WIDTH, legend + strip + 3.55))
 
-    for left, (name, error) in zip((0.95, 4.3), ORDERS.items(), strict=True):
-        factor = Z95 if error.endswith("_se") else 1
-        axes = _panel(figure, left, legend + 0.45 + strip + 0.06, 3.0, 2.75)
-        lowest = _panel(figure, left, legend + 0.45, 3.0, strip) if rows else axes
-        for index, run in enumerate(runs):
-            deltas, orders, bars = run["delta"].values, run[name].values, factor * run[error].values
-            (line,) = axes.plot(deltas, orders, **_look(run))
-            axes.vlines(deltas, orders - bars, orders + bars, line.get_color(), linewidth=0.6)
-            # Each scheme stands a little aside, so that those at one δ do not hide each other.
-            aside = 1.2 ** ((index + 0.5) / len(runs) - 0.5)
-            for row, status in enumerate(rows):
-                at = aside * deltas[run[f"{name}_status"].values == status]
-                lowest.plot(at, np.full(len(at), row), **_look(run, linestyle="none"))
-        if name == "strong_order":
-            axes.plot(below_feller := np.geomspace(0.01, 2), below_feller / 2, **_BOUND)
-        for each in {axes, lowest}:
-            _delta_axis(each, runs[0]["delta"].values, labelled=each is lowest)
-            each.axvline(2, **_FELLER)
-            each.grid(axis="y", color="#EAEAEA", linewidth=0.6)
-        axes.set(ylim=(0, 1.05 * max(1, axes.dataLim.y1)))
-        axes.set_title(name.replace("_", " "), y=1)
-        if rows:
-            lowest.set_ylim(len(rows) - 0.4, -0.6)
-            lowest.set_yticks(range(len(rows)), rows, fontsize=6.5)
-            lowest.tick_params(axis="y", length=0, labelleft=name == "strong_order")
+    bottom = legend + 0.51 + strip
+    for left, name in zip((0.45, 4.15), ORDERS, strict=True):
+        panels = [_panel(figure, left, bottom, 3.15, 2.75)]
+        _draw_orders(panels[0], runs, name)
+        if rows[name]:
+            height = 2 * _ROW_HEIGHT * len(rows[name])
+            panels.append(_panel(figure, left, bottom - 0.06 - height, 3.15, height))
+            _draw_rows(panels[1], runs, name, rows[name])
+        for axes in panels:
+            _delta_axis(axes, runs[0]["delta"].values, labelled=axes is panels[-1])
+        panels[0].axvline(2, **_FELLER)
     top = legend / figure.get_figheight()
     figure.legend(
         *zip(*keys, strict=True), loc="upper center", bbox_to_anchor=(0.5, top), ncols=across
     )
-    note = f"These are slopes over {STEP_COUNTS[0]} to {STEP_COUNTS[-1]} steps, and not limits."
-    note += " A scheme has no point where it does not apply."
-    figure.text(0.5, 0.06 / figure.get_figheight(), note, ha="center", fontsize=7)
     return figure
+
+
+def _rows_without_slope(runs: Sequence[xr.Dataset], name: str) -> list[str]:
+    found = {status for run in runs for status in run[f"{name}_status"].values}
+    return [status for status in _NO_SLOPE if status in found]
+
+
+def _draw_orders(axes: Axes, runs: Sequence[xr.Dataset], name: str) -> None:
+    for run in runs:
+        deltas, orders = run["delta"].values, run[name].values
+        is_sampled = name == "strong_order" or run.get("sampled", False)
+        bars = (Z95 if is_sampled else 1) * run[ORDERS[name]].values
+        (line,) = axes.plot(deltas, orders, **_look(run))
+        axes.vlines(deltas, orders - bars, orders + bars, line.get_color(), linewidth=0.6)
+    axes.grid(axis="y", color="#EAEAEA", linewidth=0.6)
+    axes.set(ylim=(0, 1.05 * max(1, axes.dataLim.y1)))
+    steps = f"{STEP_COUNTS[0]} to {STEP_COUNTS[-1]} steps"
+    axes.set_title(f"{name.replace('_', ' ')} {_MEASURED[name]}, over {steps}", y=1, fontsize=8.5)
+
+
+def _draw_rows(axes: Axes, runs: Sequence[xr.Dataset], name: str, rows: Sequence[str]) -> None:
+    """For each status, its words above a line with the points that have it."""
+    for row, status in enumerate(rows):
+        axes.axhline(row, color="#EAEAEA", linewidth=0.6, zorder=0)
+        place = axes.get_yaxis_transform()
+        axes.text(0.015, row - 0.27, _NO_SLOPE[status], transform=place, fontsize=6.5)
+        marked = [run for run in runs if (run[f"{name}_status"] == status).any()]
+        for index, run in enumerate(marked):
+            # Each scheme stands a little aside, so that those at one δ do not hide each other.
+            aside = 1.2 ** ((index + 0.5) / len(marked) - 0.5)
+            at = aside * run["delta"].values[run[f"{name}_status"].values == status]
+            axes.plot(at, np.full(len(at), row), **_look(run, linestyle="none"))
+    axes.set(ylim=(len(rows) - 0.65, -0.7), yticks=[])
 
 
 def regimes_long_run(datasets: Mapping[str, xr.Dataset]) -> Figure:
@@ -123,6 +151,10 @@ def regimes_long_run(datasets: Mapping[str, xr.Dataset]) -> Figure:
             axes = _panel(figure, 0.62 + 2.26 * column, bottom, 2.14, tall)
             _map(axes, run, name)
             title = f"{_title(run)}: {words}"
+            if run.get("sampled", False):
+                title += ", sampled"
+            if _is_inconsistent(run):
+                title += f" ({ANOTHER_EQUATION})"
             # A long label is set smaller, to stay over its own panel.
             axes.set_title(title, y=1, pad=3, fontsize=min(8.5, 270 / len(title)))
             axes.tick_params(labelleft=column == 0, labelsize=7, length=2, pad=2)
@@ -136,9 +168,9 @@ def regimes_long_run(datasets: Mapping[str, xr.Dataset]) -> Figure:
     bar.set_ticks(list(_BOUNDS), labels=[f"{100 * b:+g}%".replace("-", "−") for b in _BOUNDS])
     bar.ax.set_title("long-run bias, as a share of the exact value", y=1, pad=4)
     keys: dict[str, Any] = {NOT_APPLICABLE: Patch(color=_NO_VALUE)}
-    keys |= {status: Line2D([], [], **mark) for status, mark in _MARKS.items()}
-    if not any((run[f"{name}_status"] == FAILED).any() for run in runs for name in BIASES):
-        del keys[FAILED]
+    for status, mark in _MARKS.items():
+        if any((run[f"{name}_status"] == status).any() for run in runs for name in BIASES):
+            keys["within noise" if status == NOT_RESOLVED else status] = Line2D([], [], **mark)
     keys["the paper's models"] = Line2D([], [], **_PAPERS)
     if any(run["depends_on_units"] for run in runs):
         keys[_UNITS] = Patch(**_HATCHED)
@@ -191,6 +223,17 @@ def _delta_axis(axes: Axes, deltas: Floats, labelled: bool = True) -> None:
 
 def _title(run: xr.Dataset) -> str:
     return literal(scheme_title(run))
+
+
+def _is_inconsistent(run: xr.Dataset) -> bool:
+    return "inconsistency" in run and bool(run["inconsistency"].item())
+
+
+def _caveat(run: xr.Dataset) -> str:
+    """What a legend adds to a scheme's title."""
+    if _is_inconsistent(run):
+        return f", {ANOTHER_EQUATION}"
+    return f", {_UNITS}" if run["depends_on_units"] else ""
 
 
 def _look(run: xr.Dataset, **changes: Any) -> Look:

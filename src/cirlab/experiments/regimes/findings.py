@@ -9,18 +9,26 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
+from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.formatting import listed, with_error
 from cirlab.experiments.audit.evidence import NEAR
-from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, ORDERS, SOUND
+from cirlab.experiments.regimes import BIASES, ORDERS
+from cirlab.results.datasets import inconsistent_schemes
+from cirlab.results.slopes import RESOLVED
+from cirlab.results.status import EXACT, NOT_APPLICABLE, NOT_RESOLVED, SOUND
 
 # Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
 # about 4.
 _RANGE_ENDS = (0, 1, 2, 4, math.inf)
 
+# It stands for an exact result's bias of 0, which has no logarithm.
+_NO_BIAS = 1e-300
+
 
 def findings(data: xr.Dataset) -> list[str]:
     """Paragraphs on the paper's scheme, and on the best scheme in each range of δ."""
-    return [*_on_the_papers_scheme(data), *_preferences(data)]
+    barred = [f"Never preferred: {sentence}" for sentence in inconsistent_schemes(data).values()]
+    return [*barred, *_on_the_papers_scheme(data), *_preferences(data)]
 
 
 def deltas_in_words(chosen: xr.DataArray) -> str:
@@ -76,11 +84,9 @@ def _bias_in_words(run: xr.Dataset, name: str, biased: xr.DataArray) -> str:
 
 def _preferences(data: xr.Dataset) -> Iterator[str]:
     """A scheme is judged by its worst δ in a range, and all schemes do the same work."""
-    data = data.isel(scheme=~data["depends_on_units"].values)
-    sizes = []
-    for name in BIASES:
-        status, size = data[f"{name}_status"], abs(data[name]) + data[f"{name}_error"]
-        sizes.append(size.where(status == SOUND, math.inf).where(status != EXACT, 0.0))
+    is_inconsistent = data["scheme"].isin(list(inconsistent_schemes(data)))
+    data = data.isel(scheme=~(data["depends_on_units"] | is_inconsistent).values)
+    sizes = [_largest_bias(data, name) for name in BIASES]
     biases = _at_equal_work(data, np.max(sizes, axis=0), data["dt"].values)
     sound_gaps = data["strong_gap"].where(data["strong_order_status"] == SOUND, math.inf)
     gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], 1 / data["steps"].values[::-1])
@@ -100,6 +106,16 @@ def _preferences(data: xr.Dataset) -> Iterator[str]:
     )
 
 
+def _largest_bias(data: xr.Dataset, name: str) -> xr.DataArray:
+    """How large a bias may be, given its error. It is ∞ where that is unknown."""
+    status = data[f"{name}_status"]
+    errors_allowed = xr.where(data["sampled"], RESOLVED, 1)
+    size = abs(data[name]) + errors_allowed * data[f"{name}_error"]
+    # A sampled bias that is lost in its noise is still bounded by that noise.
+    is_bounded = (status == NOT_RESOLVED) & (data.attrs["paths"] >= LEAST_PATHS)
+    return size.where((status == SOUND) | is_bounded, math.inf).where(status != EXACT, 0.0)
+
+
 def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:
     """By scheme and δ: the size at the first of `dts` times the scheme's cost. ∞ if it is unknown.
 
@@ -107,10 +123,9 @@ def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:
     """
     sizes, found = np.maximum.accumulate(sizes, axis=-1), np.zeros(sizes.shape[:2])
     for place, cost in np.ndenumerate(data["relative_cost"].values):
-        if sizes[place].any():
-            logs = np.log(np.maximum(sizes[place], 1e-300))
-            log = np.interp(math.log(cost), np.log(dts / dts[0]), logs)
-            found[place] = math.exp(log)
+        logs = np.log(np.maximum(sizes[place], _NO_BIAS))
+        log = np.interp(math.log(cost), np.log(dts / dts[0]), logs)
+        found[place] = 0.0 if log <= math.log(2 * _NO_BIAS) else math.exp(log)
     return found
 
 
@@ -119,7 +134,7 @@ def _best(labels: Floats, sizes: Floats, aim: str, measure: str) -> str:
     if not ranked:
         return f"No scheme here has sound results for {aim}."
     if exact := [str(labels[row]) for row in ranked if sizes[row] == 0]:
-        return f"Prefer {listed(exact, 'or')} for {aim} (no {measure})."
+        return f"Prefer {listed(exact, 'or')} for {aim} (exact: no {measure})."
     best, *rest = ranked
     size = f"{measure} {_percent(sizes[best])}"
     if not rest:
@@ -129,4 +144,6 @@ def _best(labels: Floats, sizes: Floats, aim: str, measure: str) -> str:
 
 
 def _percent(share: float) -> str:
+    if not 1e-8 < share < 1e4:
+        return f"{100 * share:.1e}%"
     return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"

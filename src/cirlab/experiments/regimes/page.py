@@ -6,9 +6,10 @@ from pathlib import Path
 import xarray as xr
 
 from cirlab.base.formatting import order_with_error
-from cirlab.experiments.regimes import BIASES, EXACT, NOT_APPLICABLE, ORDERS, SOUND
+from cirlab.experiments.regimes import BIASES, ORDERS
 from cirlab.experiments.regimes.findings import deltas_in_words
 from cirlab.results.pages import Captions, render
+from cirlab.results.status import EXACT, NOT_APPLICABLE, SOUND
 
 
 def regimes_page(data: xr.Dataset, images: Sequence[Path], captions: Captions) -> str:

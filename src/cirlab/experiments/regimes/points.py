@@ -9,32 +9,31 @@ from typing import Any
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.errors import CirlabError, NotApplicableError
-from cirlab.base.formatting import with_error
 from cirlab.engine.threads import in_order
-from cirlab.experiments.regimes import (
-    BIASES,
-    CHANGES_SIGN,
-    EXACT,
-    EXACT_TO,
-    FAILED,
-    LEAST_BIAS,
-    NOT_APPLICABLE,
-    NOT_CONVERGING,
-    NOT_RESOLVED,
-    STEP_COUNTS,
-    Result,
-)
+from cirlab.experiments.regimes import BIASES, EXACT_TO, LEAST_BIAS, ORDERS, STEP_COUNTS, sampled
+from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
 from cirlab.payoffs.base import needs_sampling
-from cirlab.quadrature import DIVERGES, Accuracy, Estimate, Functional, PayoffError, missing
+from cirlab.quadrature import DIVERGES, Accuracy, Estimate, Functional, PayoffError
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
-from cirlab.results.convergence import RESOLVED, fit_order, mean_and_covariance, noise_free_order
+from cirlab.results.convergence import mean_and_covariance
+from cirlab.results.slopes import noise_free_order, sampled_order
+from cirlab.results.status import (
+    ANOTHER_EQUATION,
+    EXACT,
+    FAILED,
+    INFINITE,
+    NOT_APPLICABLE,
+    NOT_CONVERGING,
+    Result,
+    numbers_of,
+)
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.consistency import inconsistency
 from cirlab.simulation.design import sample
 from cirlab.simulation.halvings import Halvings
 
@@ -51,8 +50,6 @@ _WEAK_ACCURACY = 1e-11, 1e-3
 _LONG_RUN_ACCURACIES, _FIRST_POINTS = ((EXACT_TO / 10, 1e-4), (LEAST_BIAS / 2, 1e-3)), 60_000
 # A bias with a larger share than this in its error might belong in another colour of the map.
 _ROUGHEST = 0.1
-# A slope that is not clearly above zero, and is surely below this, shows no convergence.
-_FLAT_SLOPE = 0.1
 
 
 def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> list[Point]:
@@ -65,9 +62,9 @@ def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> l
 
 def _point(scheme: Scheme, delta: float, survey: Survey) -> Point:
     model, sizes = unit_model(delta), len(STEP_COUNTS)
-    by_step = [_guarded(len(BIASES), _long_run, scheme, model, dt) for dt in survey.dts]
+    by_step = [_guarded(len(BIASES), _long_run, scheme, model, dt, survey) for dt in survey.dts]
     point: Point = dict(zip(BIASES, map(_marked_if_exact, zip(*by_step, strict=True)), strict=True))
-    point["weak_order"], *point["weak_error"] = _guarded(1 + sizes, _weak, scheme, model)
+    point["weak_order"], *point["weak_error"] = _guarded(1 + sizes, _weak, scheme, model, survey)
     point["strong_order"], *point["strong_gap"] = _guarded(
         1 + sizes, _strong, scheme, model, survey
     )
@@ -76,6 +73,12 @@ def _point(scheme: Scheme, delta: float, survey: Survey) -> Point:
     ran = [dt for dt, result in tried if result.status not in (FAILED, NOT_APPLICABLE)]
     point["depends_on_units"] = depends_on_units(scheme, model, ran)
     point["relative_cost"] = float((scheme.simplest_on(model) if ran else scheme).relative_cost)
+    point["inconsistency"] = inconsistency(scheme, model)
+    if point["inconsistency"]:
+        # Its biases are true, but the orders would be those of its way to another solution.
+        for name in ORDERS:
+            if point[name].status not in (FAILED, NOT_APPLICABLE):
+                point[name] = Result(status=ANOTHER_EQUATION, note=point["inconsistency"])
     return point
 
 
@@ -91,34 +94,31 @@ def _guarded(count: int, work: Callable[..., list[Result]], *arguments: Any) -> 
         return [Result(status=FAILED, note=f"{type(error).__name__}: {error}")] * count
 
 
-def _require_applies(scheme: Scheme, model: CIR, dts: Any, by_quadrature: bool) -> None:
+def _require_applies(scheme: Scheme, model: CIR, dts: Any) -> None:
     if reason := next(filter(None, (scheme.why_not(model, float(dt)) for dt in dts)), None):
         raise NotApplicableError(reason)
-    if by_quadrature and needs_sampling(scheme):
-        raise NotApplicableError("draws its own numbers, so it has no value without sampling")
-    if not by_quadrature and scheme.draws_its_own:
-        raise NotApplicableError("is not a function of the Brownian path")
 
 
-def _decay(x: Floats) -> Floats:
-    return np.exp(-x)
-
-
-def _unless_overflowing(work: Callable[..., Estimate], *arguments: Any) -> Estimate:
-    """A state far below zero overflows exp(−x), which is no failure of the scheme."""
+def _decay_bias(scheme: Scheme, work: Callable[[], Estimate], exact: float, unit: float) -> Result:
+    """The bias in E exp(−X). States far below zero blow that up, and no scheme fails by it."""
+    infinite = Result(status=INFINITE, note=DIVERGES)
     try:
-        return work(*arguments)
+        bias = _bias(work(), exact, unit)
     except PayoffError:
-        return missing(DIVERGES)
+        return infinite
+    reports_negatives = scheme.signed_state and scheme.lowest_report < 0
+    return infinite if bias.status == NOT_CONVERGING and reports_negatives else bias
 
 
-def _long_run(scheme: Scheme, model: CIR, dt: float) -> list[Result]:
+def _long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> list[Result]:
     """The three biases, as shares of the gamma law's values."""
-    _require_applies(scheme, model, [dt], by_quadrature=True)
+    _require_applies(scheme, model, [dt])
+    if needs_sampling(scheme):
+        return sampled.long_run(scheme, model, dt, survey)
     if scheme.has_exact_law:
         return [Result(0.0, 0.0)] * len(BIASES)
     run, variance = LongRun(model, scheme, dt), model.long_run_variance
-    laplace = math.exp(-math.log1p(variance) / variance)
+    laplace = long_run_decay(model)
 
     def limit(payoff: Callable[[Floats], Floats], exact: float) -> Estimate:
         wanted, enough = (
@@ -134,14 +134,18 @@ def _long_run(scheme: Scheme, model: CIR, dt: float) -> list[Result]:
         # About the scheme's own mean, whose error then matters only squared.
         square = limit(lambda x: (x - mean.value) ** 2, variance)
         square = square._replace(error=square.error + mean.error**2)
-    pairs = (mean, 1.0), (square, variance), (_unless_overflowing(limit, _decay, laplace), laplace)
-    return [_bias(found, exact, unit=exact) for found, exact in pairs]
+    return [
+        _bias(mean, exact=1.0, unit=1.0),
+        _bias(square, exact=variance, unit=variance),
+        _decay_bias(scheme, partial(limit, decay, laplace), exact=laplace, unit=laplace),
+    ]
 
 
-def _bias(found: Estimate, exact: float, unit: float = 1.0) -> Result:
+def _bias(found: Estimate, exact: float, unit: float) -> Result:
     bias, error = float((found.value - exact) / unit), float(found.error / unit)
     if math.isnan(bias):
-        return Result(status=NOT_CONVERGING, note=found.note)
+        status = INFINITE if found.note == DIVERGES else NOT_CONVERGING
+        return Result(status=status, note=found.note)
     if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
         return Result(bias, error, NOT_CONVERGING, found.note or "the value is still moving")
     return Result(bias, error)
@@ -158,55 +162,38 @@ def _marked_if_exact(by_step: Sequence[Result]) -> list[Result]:
     return list(by_step)
 
 
-def _weak(scheme: Scheme, model: CIR) -> list[Result]:
+def _weak(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
     """The weak order, and then the errors in E exp(−X_T) that it is fitted to."""
-    _require_applies(scheme, model, _ORDER_DTS, by_quadrature=True)
+    _require_applies(scheme, model, _ORDER_DTS)
+    if needs_sampling(scheme):
+        return sampled.weak(scheme, model, survey)
     errors = _marked_if_exact(list(map(partial(_weak_error, scheme, model), STEP_COUNTS)))
-    values, widths = np.array([each[:2] for each in errors]).T
-    clear = np.abs(values) > RESOLVED * widths
-    if lacking := [each.note for each in errors if each.status == NOT_CONVERGING]:
-        order = Result(status=NOT_CONVERGING, note=lacking[0])
+    if lacking := [each for each in errors if each.status in (INFINITE, NOT_CONVERGING)]:
+        order = lacking[0].if_sound()
     elif errors[0].status == EXACT:
         order = Result(status=EXACT, note="the error is zero, so it has no slope")
-    elif len(set(np.sign(values[clear]))) > 1:
-        order = Result(status=CHANGES_SIGN, note="the error changes sign, so it has no slope")
-    elif not clear.all():
-        order = Result(status=NOT_RESOLVED, note="the quadrature cannot tell the error from zero")
     else:
-        order = _order(*noise_free_order(_ORDER_DTS, values, widths))
+        order = noise_free_order(_ORDER_DTS, *numbers_of(errors)).if_sound()
     return [order, *errors]
 
 
 def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Result:
     if scheme.has_exact_law:
         return Result(0.0, 0.0)
-    scale, centre = map(float, model.chi2_parameters(1.0, model.x0))
-    exact = math.exp(-model.delta / 2 * math.log1p(2 * scale) - scale * centre / (1 + 2 * scale))
-    functional = Functional(_decay, Accuracy(*_WEAK_ACCURACY, exact))
-    return _bias(_unless_overflowing(Chain(model, scheme, 1.0, steps).expect, functional), exact)
+    exact = decay_at_one(model)
+    functional = Functional(decay, Accuracy(*_WEAK_ACCURACY, exact))
+    chain = Chain(model, scheme, 1.0, steps)
+    return _decay_bias(scheme, partial(chain.expect, functional), exact, unit=1.0)
 
 
 def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
     """The strong order, and then the distances E|X_n − X_2n| that it is fitted to."""
     counts = (*STEP_COUNTS, 2 * STEP_COUNTS[-1])
-    _require_applies(scheme, model, 1 / np.array(counts), by_quadrature=False)
+    _require_applies(scheme, model, 1 / np.array(counts))
+    if scheme.draws_its_own:
+        raise NotApplicableError("is not a function of the Brownian path")
     design = Halvings(model, {scheme.method: scheme}, 1.0, counts, survey.paths, survey.seed)
     sums = sample(design, threads=1, title="").total()
     (gaps,), (covariance,) = mean_and_covariance(sums["gaps"], survey.paths)
-    slope, error, resolved = fit_order(_ORDER_DTS, gaps, covariance)
-    order = Result(status=NOT_RESOLVED, note="a distance is within its noise of zero")
-    if survey.paths < LEAST_PATHS:
-        order = order._replace(note=f"it takes {LEAST_PATHS:,} paths to trust a standard error")
-    elif resolved and gaps.all():
-        order = _order(slope, error)
+    order = sampled_order(_ORDER_DTS, gaps, covariance, survey.paths).if_sound()
     return [order, *map(Result, gaps.tolist(), np.sqrt(covariance.diagonal()).tolist())]
-
-
-def _order(slope: float, error: float) -> Result:
-    if slope > RESOLVED * error:
-        return Result(float(slope), float(error))
-    note = (
-        f"the error does not clearly shrink with the step: its slope is {with_error(slope, error)}"
-    )
-    flat = slope + RESOLVED * error < _FLAT_SLOPE
-    return Result(status=NOT_CONVERGING if flat else NOT_RESOLVED, note=note)

@@ -1,5 +1,6 @@
 """What the regimes experiment is asked: the values of δ and αΔ, and the paths."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,6 +11,9 @@ from cirlab.model import CIR
 # The quadrature is tested on these values of δ. A shorter step reaches the long run too slowly.
 _RANGES = {"δ": (0.01, 1e5), "αΔ": (2.0**-9, 64.0)}
 _MOST_VALUES = 256
+
+# After so many decay times, the start's effect is far below any sample's noise.
+_SAMPLED_DECAY_TIMES = 12
 
 
 def axis(name: str, given: object) -> tuple[float, ...]:
@@ -28,6 +32,11 @@ def axis(name: str, given: object) -> tuple[float, ...]:
 def unit_model(delta: float) -> CIR:
     """The model with this δ and α = μ = X₀ = 1."""
     return CIR(1, 1, 2 / delta**0.5, 1)
+
+
+def long_run_steps(dt: float) -> int:
+    """How many steps of αΔ = `dt` a sample takes to the long run. An implicit one is slowest."""
+    return math.ceil(_SAMPLED_DECAY_TIMES / math.log1p(dt))
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
 from cirlab.base.formatting import listed
-from cirlab.base.units import OF_X
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
+from cirlab.experiments.strong_order.reference_error import (
+    reference_error,
+    slow_reference_variables,
+)
 from cirlab.experiments.strong_order.simulation import StrongOrder
 from cirlab.model import CIR
-from cirlab.results.convergence import Convergence, mean_and_covariance
-from cirlab.results.datasets import estimate, frame, run
+from cirlab.results.convergence import Convergence
+from cirlab.results.datasets import frame, run, with_warning
+from cirlab.results.status import COARSE_REFERENCE, Result
 from cirlab.simulation.design import PAPER_SEED, Schemes
 
 
@@ -59,32 +62,46 @@ def strong_order(
 
 def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     """The strong errors and their orders; for δ < 1, the reference's own error too."""
-    distances = Convergence(design, sums["distance"])
+    own_error = reference_error(design, sums["reference_gap"])
+    distances = Convergence(design, sums["distance"], reference_error=own_error.value)
     reference_dt = design.horizon / design.finest_count
-    result = frame(design, "strong error", reference=design.reference, reference_dt=reference_dt)
-    result = result.assign({**distances.variables("E|X_N - X_ref(T)|"), **distances.local_orders()})
-    finer = [label for label, scheme in design.schemes.items() if scheme.uses_area]
-    # Below δ = 2, the Lévy area cannot lift a scheme above the reference's order.
-    if finer and design.reference == "hefter_herzwurm" and design.model.delta > 2:
-        result.attrs["warning"] = (
-            f"The reference has order 1, so its own error may hide that of {listed(finer)} at "
-            "short steps. Set the reference to foster."
+    data = frame(design, "strong error", reference=design.reference, reference_dt=reference_dt)
+    data = data.assign(distances.variables("E|X_N - X_ref(T)|"))
+    data = data.assign(distances.local_orders() | distances.statuses())
+
+    orders = zip(design.schemes, distances.orders, strict=True)
+    hidden = [label for label, order in orders if order.status == COARSE_REFERENCE]
+    if design.reference_is_slow:
+        data = data.assign(slow_reference_variables(design, sums["reference_gap"]))
+    elif not hidden:
+        return data
+    return with_warning(data, _warning(design, own_error, hidden))
+
+
+def _warning(design: StrongOrder, own_error: Result, hidden: Sequence[str]) -> str:
+    """On the reference's own error, which spoils the orders of the `hidden` schemes."""
+    size = f"{own_error.value:.2g}"
+    if own_error.error:
+        size += f" ± {own_error.error:.1g}"
+    sentences = [f"The reference's own error is about {size}."]
+    if design.reference_is_slow:
+        sentences = [
+            f"δ = {design.model.delta:.3g} is below 1, so the strong reference itself converges "
+            f"slowly, at order {design.reference_order:.2g}. Its own error may be as large as "
+            f"{size}; errors near or below that say little."
+        ]
+    if hidden:
+        sentences.append(
+            f"That is not small beside the errors of {listed(hidden)}, so no order is trusted "
+            f"there. {_remedy(design)}"
         )
-    return _with_reference_error(result, design, sums) if design.reference_is_slow else result
+    return " ".join(sentences)
 
 
-def _with_reference_error(result: xr.Dataset, design: StrongOrder, sums: Sums) -> xr.Dataset:
-    """Sum the gaps between all further halvings of the step, if each is 2^(δ/2) times smaller."""
-    means, covariance = mean_and_covariance(sums["reference_gap"], design.paths)
-    gap, gap_se, order = means.item(), np.sqrt(covariance.item()), design.model.delta / 2
-    factor = 1 / (2**order - 1)
-    gap_name = "mean distance between the reference and itself at twice the step"
-    meaning = "extrapolated upper estimate of the reference's own strong error"
-    result = result.assign(estimate("reference_gap", "", gap, gap_se, gap_name, OF_X))
-    own_error = estimate("reference_error", "", factor * gap, factor * gap_se, meaning, OF_X)
-    result = result.assign(own_error)
-    return result.assign_attrs(
-        warning=f"δ = {design.model.delta:.3g} is below 1, so the strong reference itself "
-        f"converges slowly, at order {order:.2g}. Its own error may be as large as "
-        f"{factor * gap:.2g} ± {factor * gap_se:.1g}; errors near or below that say little."
-    )
+def _remedy(design: StrongOrder) -> str:
+    if design.reference == "hefter_herzwurm" and design.model.delta == 1:
+        return "Set the reference to reflected, or shorten its step."
+    # Below δ = 2, the Lévy area cannot lift a scheme above the default reference's order.
+    if design.reference == "hefter_herzwurm" and design.model.delta > 2:
+        return "Set the reference to foster, or shorten its step."
+    return "Shorten the reference's step, or leave out the schemes' shortest steps."

@@ -41,6 +41,4 @@ def strong_order(datasets: Mapping[str, xr.Dataset]) -> Figure:
         if "reference_error" in data:
             shade_noise(errors, data["dt"].values, data["reference_error"].values / 2)
             column.key_noise("reference's error")
-        if "warning" in data.attrs:
-            column.notes.append(data.attrs["warning"])
     return sheet.finish()

@@ -1,13 +1,14 @@
 """Experiment 2's simulation: distances from a reference solution on the same Brownian path."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR
@@ -17,6 +18,11 @@ from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
 from cirlab.simulation.design import Design, Sampler
 
 REFERENCES = ("hefter_herzwurm", "reflected", "foster")
+
+#: The paths of the pilot. They give the reference's own error to about a tenth.
+PILOT_PATHS = 2048
+# The pilot's step is up to this many times the reference's.
+_PILOT_SAVING = 16
 
 
 def unmet_need(reference: str, model: CIR) -> str:
@@ -67,6 +73,11 @@ class StrongOrder(Design):
         return super().steps_per_path + (5 if areas else 2) * self.finest_count
 
     @property
+    def reference_order(self) -> float:
+        """The order at which a reference other than `reflected` is taken to converge."""
+        return min(self.model.delta / 2, 1)
+
+    @property
     def reference_is_slow(self) -> bool:
         """Whether the reference converges at an order below 1/2."""
         return self.model.delta < 1
@@ -84,6 +95,7 @@ class StrongOrder(Design):
         scheme = Foster() if self.reference == "foster" else HefterHerzwurm()
         schemes = CoupledSchemes(self, with_areas=scheme.uses_area)
         stepper = self.stepper("reference", scheme, finest)
+        pilot_gap = self._pilot_gap(scheme)
         if self.reference_is_slow:
             # The reference at twice its step shows how far from converged it is.
             counts.append(finest // 2)
@@ -100,7 +112,34 @@ class StrongOrder(Design):
                 for end, distance in zip(ends, distances, strict=True):
                     np.abs(end - reference.x, out=distance.values)
                     distance.add(paths)
-            gap = {"reference_gap": distances.pop().total()[None]} if self.reference_is_slow else {}
-            return {"distance": schemes.by_scheme(distances), **gap}
+            gap = distances.pop().total()[None] if self.reference_is_slow else pilot_gap(chunk)
+            return {"distance": schemes.by_scheme(distances), "reference_gap": gap}
 
         return sums_over
+
+    @property
+    def pilot_steps(self) -> int:
+        """The steps of a short run of the reference, from which its own error is extrapolated."""
+        return 2 * max(self.finest_count // (2 * _PILOT_SAVING), max(self.counts))
+
+    def _pilot_gap(self, scheme: Scheme) -> Callable[[int], Floats]:
+        """By chunk, sums of the pilot's distance from itself at twice the step.
+
+        The first chunk holds them all, so the pilot's work does not grow with the paths.
+        """
+        from cirlab.simulation.halvings import Halvings  # it imports numba
+
+        def gap_sums(chunk: int) -> Floats:
+            if chunk or self.reference == "reflected":
+                return np.zeros((1, 2, 2))
+            pilot = Halvings(
+                model=self.model,
+                schemes={"reference": scheme},
+                horizon=self.horizon,
+                counts=(self.pilot_steps // 2, self.pilot_steps),
+                paths=PILOT_PATHS,
+                seed=self.seed,
+            )
+            return pilot.sampler()(0)["gaps"]
+
+        return gap_sums

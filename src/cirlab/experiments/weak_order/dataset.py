@@ -13,8 +13,10 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.mean import Mean
 from cirlab.quadrature import Accuracy
-from cirlab.results.convergence import Convergence, noise_free_order
+from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
+from cirlab.results.slopes import noise_free_order
+from cirlab.results.status import Result, numbers_of
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 
 
@@ -58,6 +60,7 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     controlled = Convergence(design, sums["controlled"])
     plain = Convergence(design, sums["plain"])
     variables = controlled.variables("E[X_N] - E[X(T)], with the control variate")
+    variables |= controlled.statuses()
     variables |= controlled.local_orders()
     variables |= plain.variables("E[X_N] - E[X(T)], from the plain sample mean", "_plain")
     variables |= _without_sampling(design)
@@ -78,12 +81,14 @@ def _without_sampling(design: Design) -> dict[str, xr.Variable]:
         if not needs_sampling(case.scheme):
             values[row, level], errors[row, level], _ = case.value_or_reason(Mean(), accuracy)
     values -= exact
-    orders = np.array(
-        [noise_free_order(design.dts, *pair) for pair in zip(values, errors, strict=True)]
-    )
+    orders = [
+        Result() if inconsistency else noise_free_order(design.dts, *pair).if_sound()
+        for *pair, inconsistency in zip(values, errors, design.inconsistencies, strict=True)
+    ]
+    slopes, slope_errors = numbers_of(orders)
     closed_name = "error from the scheme's mean recurrence; NaN where it has none"
     return {
         "error_closed_form": variable("scheme dt", closed - exact, closed_name, OF_X),
         **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]", OF_X),
-        **computed("order_noise_free", "scheme", orders[:, 0], orders[:, 1], "order", NUMBER),
+        **computed("order_noise_free", "scheme", slopes, slope_errors, "order", NUMBER),
     }

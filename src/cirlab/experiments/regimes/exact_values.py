@@ -1,0 +1,25 @@
+"""The test function exp(−x), and the model's own values of it, where α = μ = X₀ = 1."""
+
+import math
+
+import numpy as np
+
+from cirlab.base.arrays import Floats
+from cirlab.model import CIR
+
+
+def decay(x: Floats) -> Floats:
+    """The test function."""
+    return np.exp(-x)
+
+
+def long_run_decay(model: CIR) -> float:
+    """E exp(−X) under the gamma law."""
+    variance = model.long_run_variance
+    return math.exp(-math.log1p(variance) / variance)
+
+
+def decay_at_one(model: CIR) -> float:
+    """E exp(−X) at T = 1."""
+    scale, centre = map(float, model.chi2_parameters(1.0, model.x0))
+    return math.exp(-model.delta / 2 * math.log1p(2 * scale) - scale * centre / (1 + 2 * scale))

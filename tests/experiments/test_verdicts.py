@@ -1,0 +1,149 @@
+"""No experiment gives a confident verdict that is wrong."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import cirlab
+from cirlab.experiments.regimes.page import regimes_page
+from cirlab.results import netcdf
+
+from common import PAR1, PAR2, SIGMAS, schemes
+from slips import Balanced, OwnNoise, Slipped, Splitting
+
+pytestmark = pytest.mark.slow
+
+ANOTHER = "mine solves another equation than the model's"
+
+
+def words_on(figure):
+    return " ".join(" ".join(text.get_text().split()) for text in figure.findobj(Text))
+
+
+def test_regimes_never_prefers_a_scheme_that_forgets_ito_s_correction():
+    with pytest.warns(UserWarning, match=f"{ANOTHER}: at δ = 0.25, .*its drift is 4,"):
+        data = cirlab.regimes({"mine": Splitting(), "HH": "HH"}, deltas=0.25, dt=1, paths=2000)
+    mine, summary = data.sel(scheme="mine"), data.attrs["summary"]
+    assert mine["weak_error"].values == pytest.approx(-0.446, abs=0.002)
+    for order in "weak_order", "strong_order":
+        assert mine[f"{order}_status"] == "another equation" and mine[order].isnull()
+    assert summary.startswith(f"Never preferred: {ANOTHER}")
+    assert "Only HH has sound results for accurate paths" in summary
+    assert "mine solves another equation" in regimes_page(data, [], {})
+    for figure in "regimes_orders", "regimes_long_run":
+        assert "another equation" in words_on(cirlab.plot(data, figure))
+
+
+@pytest.mark.parametrize(
+    ("experiment", "options"),
+    [
+        (cirlab.weak_order, {"dt": [1 / 2, 1 / 4]}),
+        (cirlab.strong_order, {"dt": [1 / 2, 1 / 4], "reference_dt": 2**-9}),
+        (cirlab.moments, {"horizon": 1}),
+        (cirlab.compare, {"dt": [1 / 4]}),
+    ],
+)
+def test_every_experiment_and_its_figure_say_so(experiment, options, tmp_path):
+    chosen = {"mine": Slipped(level=1.02), "sound": Slipped()}
+    with pytest.warns(UserWarning, match=ANOTHER) as caught:
+        netcdf.write(tmp_path / "a.nc", experiment(PAR1, chosen, paths=2000, **options))
+    data = netcdf.read(tmp_path / "a.nc")
+    assert len(caught) == 1
+    assert [bool(how) for how in data["inconsistency"].values] == [True, False]
+    assert ANOTHER in words_on(cirlab.plot(data))
+    if "order" in data:
+        assert data["order_status"].values.tolist() == ["another equation", "sound"]
+        assert data["order_resolved"].values.tolist() == [False, True]
+
+
+def test_an_error_that_changes_sign_has_no_slope_and_the_legend_says_why():
+    data = cirlab.weak_order(PAR2, {"balanced": Balanced()}, paths=10**5).squeeze(
+        "scheme", drop=False
+    )
+    assert data["order_status"] == "changes sign" and not data["order_resolved"]
+    assert data["order"].isnull() and data["order_noise_free"].isnull()
+    words = words_on(cirlab.plot(data.expand_dims("scheme")))
+    assert "balanced: changes sign" in words and "within noise" not in words
+
+
+@pytest.mark.parametrize(("paths", "reason"), [(999, "too few paths"), (1000, "within noise")])
+def test_a_legend_tells_few_paths_from_noise(paths, reason):
+    data = cirlab.weak_order(PAR1, schemes("moment_exact"), paths=paths, dt=[1, 1 / 2])
+    assert f"moment_exact: {reason}" in words_on(cirlab.plot(data))
+
+
+def test_a_coarse_reference_is_warned_of_and_a_fine_one_gives_the_slope():
+    run = {"schemes": schemes("HH"), "dt": [2**-8, 2**-9, 2**-10], "paths": 10_000}
+    with pytest.warns(UserWarning, match="not small beside the errors of HH.*to reflected"):
+        coarse = cirlab.strong_order(PAR2, **run, reference_dt=2**-11)
+    assert coarse["order_status"] == "coarse reference" and not coarse["order_resolved"]
+    assert "HH: coarse reference" in words_on(cirlab.plot(coarse))
+    with warnings.catch_warnings(action="error"):
+        fine = cirlab.strong_order(PAR2, **run, reference_dt=2**-12, reference="reflected")
+    assert abs(fine["order"].item() - 0.64) < SIGMAS * fine["order_se"].item() + 0.005
+
+
+def own_error_in(data):
+    return float(data.attrs["warning"].split("own error is about ")[1].split()[0].rstrip("."))
+
+
+@pytest.mark.filterwarnings("ignore:The reference")
+@pytest.mark.parametrize(("model", "sharper"), [(PAR1, "foster"), (PAR2, "reflected")])
+def test_the_reference_s_estimated_error_is_near_its_distance_from_a_sharper_one(model, sharper):
+    run = {"paths": 4000, "dt": [2**-11, 2**-12], "reference_dt": 2**-13, "reference": sharper}
+    true = cirlab.strong_order(model, schemes("HH"), **run)["error"].values[0, -1]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cirlab.results.slopes.ABOVE_REFERENCE", math.inf)  # so that it is told
+        data = cirlab.strong_order(
+            model, schemes("HH"), dt=[1, 1 / 2], reference_dt=2**-12, paths=1000
+        )
+    assert 0.8 < own_error_in(data) / true < 1.6
+
+
+def test_the_reflected_reference_s_own_error_is_known_too():
+    """Far from zero, Foster's error is nil beside the reference's."""
+    far = cirlab.CIR(5, 0.1, math.sqrt(2), 50)
+    run = {"horizon": 1 / 4, "dt": [2**-9, 2**-10], "reference_dt": 2**-12, "paths": 2000}
+    with pytest.warns(UserWarning, match="not small beside"):
+        data = cirlab.strong_order(far, schemes("foster"), reference="reflected", **run)
+    assert own_error_in(data) == pytest.approx(data["error"].values[0, -1], rel=0.25)
+
+
+def test_an_exact_scheme_is_called_exact_though_it_does_not_apply_at_every_step():
+    summary = cirlab.regimes(["MS", "HH"], deltas=1, dt=[1 / 8, 1], paths=1000).attrs["summary"]
+    assert "Prefer MS for the long-run law (exact: no bias)." in summary
+
+
+def test_the_figure_of_orders_blames_the_test_function_and_draws_no_bound():
+    data = cirlab.regimes(["HM"], deltas=[0.25, 1], dt=1 / 8, paths=1000)
+    assert (data["weak_order_status"] == "infinite").all()
+    assert (data["laplace_bias_status"] == "infinite").all()
+    words = words_on(cirlab.plot(data))
+    assert "E exp(−X) is infinite" in words
+    assert "bound" not in words and "does not converge" not in words
+
+
+def test_a_scheme_with_its_own_numbers_gets_sampled_maps_that_agree_with_the_quadrature():
+    """`reflection` has the same law, and is a function of w."""
+    chosen = {"own": OwnNoise(), "ours": "reflection"}
+    data = cirlab.regimes(chosen, deltas=[0.5, 16], dt=[1 / 4], paths=40_000)
+    own, ours = data.sel(scheme="own"), data.sel(scheme="ours")
+    assert data["sampled"].values.tolist() == [True, False]
+    for name in "mean_bias", "variance_bias", "laplace_bias", "weak_error":
+        assert (abs(own[name] - ours[name]) < SIGMAS * own[f"{name}_error"]).all()
+    assert (own["mean_bias_error"] < 0.02).all()
+    assert own["mean_bias_status"].values.ravel().tolist() == ["sound", "not resolved"]
+    assert own["weak_order_status"].values.tolist() == ["sound", "not resolved"]
+    assert abs(own["weak_order"] - ours["weak_order"])[0] < SIGMAS * own["weak_order_error"][0]
+    assert data.attrs["summary"].count("next is own") == 2  # its noise counts against it
+    assert "own: mean, sampled" in words_on(cirlab.plot(data, "regimes_long_run"))
+
+
+def test_with_nothing_to_compare_the_disagreement_is_nan():
+    chosen = {"own": OwnNoise(), **schemes("milstein")}
+    for experiment, dt in (cirlab.weak_order, [1, 1 / 2]), (cirlab.moments, 1 / 2):
+        data = experiment(PAR1, chosen, paths=1000, horizon=1, dt=dt)
+        assert np.isnan(data["disagreement"].values).tolist() == [True, False]
