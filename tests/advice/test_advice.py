@@ -18,7 +18,8 @@ from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.figure import compare as compare_figure
 from cirlab.advice.tables import as_text, compare_page, tables
 
-from common import PAR1, PAR2, ROUGH, SIGMAS, schemes
+from common import PAR1, PAR2, SIGMAS, schemes
+from slips import OwnNoise
 
 HESTON = cirlab.CIR(1.5, 0.04, 0.8, 0.06)
 
@@ -279,11 +280,10 @@ def test_the_confirmation_can_fail():
 
 
 def test_a_scheme_that_draws_its_own_numbers_is_sampled_among_the_rest():
-    class Own(cirlab.Scheme):
-        draws_its_own, relative_cost = True, 1
-        advance = staticmethod(lambda x, w, rng: x * 2 * rng.random())
+    class Own(OwnNoise):
+        relative_cost = 1
 
-    advice = cirlab.advise(ROUGH, quantities="mean", schemes=["QE", Own()], dt=[1], paths=10**5)
+    advice = cirlab.advise(PAR1, quantities="mean", schemes=["QE", Own()], dt=[1 / 4], paths=10**5)
     assert advice.data["sampled"].values.tolist() == [False, True]
     assert (advice.scheme, advice.confirmation) == ("Own", [])
     assert advice.answer.endswith("with 95% confidence.")

@@ -11,12 +11,13 @@ import xarray as xr
 
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.cost import measure_cost
-from cirlab.advice.dataset import dataset
+from cirlab.advice.dataset import dataset, fell_back
 from cirlab.advice.design import (
     DEFAULT_QUANTITIES,
     DEFAULT_TOLERANCE,
     HALVING,
     METHODS,
+    MONTE_CARLO,
     QUADRATURE,
     STANDARD_ERRORS,
     Comparison,
@@ -35,6 +36,7 @@ from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.results.datasets import run
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
 
@@ -143,6 +145,9 @@ def advise(
     counts = default_counts(payoffs) if dt is None else step_counts(horizon, dt)
     design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
     goal.check(payoffs, model, horizon)
+    for label, how in zip(chosen, design.inconsistencies, strict=True):
+        if how:
+            warnings.warn(another_equation(label, how), stacklevel=2)
     if design.warning:
         warnings.warn(design.warning, stacklevel=2)
 
@@ -182,5 +187,7 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
             margin = 2 * noise_bound(one.paths)
         agrees = abs(bias - computed["bias"]) <= margin + computed["error"]
         found = {"sampled_bias": bias, "standard_error": se, "paths": one.paths, "agrees": agrees}
-        rows.append({"quantity": label, **computed, **found})
+        was_sampled = fell_back(advice.known.sel(scheme=choice.scheme, dt=choice.dt), label)
+        method = MONTE_CARLO if was_sampled else QUADRATURE
+        rows.append({"quantity": label, "method": method, **computed, **found})
     return rows

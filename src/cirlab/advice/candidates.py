@@ -13,6 +13,8 @@ from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
+from cirlab.results.datasets import inconsistent_schemes
+from cirlab.results.status import ANOTHER_EQUATION
 
 CONFIDENCE = 0.95
 
@@ -132,10 +134,14 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
     pairings = [data[key].values for k in goal.quantities if (key := f"{k}_pairing") in data]
     dts, costs, work = (data[name].values for name in ("dt", "cost", "work"))
 
+    inconsistent = inconsistent_schemes(data)
+
     candidates = []
     for row, level in np.argwhere(evidence.applicable).tolist():
         checks = evidence.checks(row, level)
         status, unsteady, needed = _verdict(checks, data.attrs["paths"] if noisy[row] else math.inf)
+        if labels[row] in inconsistent and status != FAILED:
+            status, unsteady, needed = ANOTHER_EQUATION, "", None
         largest = float((checks[0].size + checks[0].width).max())
         biases, errors = evidence.biases[row, level].tolist(), evidence.errors[row, level].tolist()
         candidate = Candidate(

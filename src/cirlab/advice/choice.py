@@ -17,6 +17,9 @@ from cirlab.advice.paths import Needs, simulator
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import listed
 from cirlab.model import CIR
+from cirlab.results.datasets import inconsistent_schemes
+from cirlab.results.status import ANOTHER_EQUATION
+from cirlab.schemes.base import built_in_schemes
 from cirlab.schemes.registry import as_scheme
 
 #: A law is far off at this Kolmogorov distance.
@@ -66,7 +69,9 @@ class Advice:
         """From the best: each scheme's cheapest candidate that passes, or else its least biased."""
         passing = [each for each in self.options if each.passes]
         passing.sort(key=lambda each: (each.work, _rounded_bound(each)))
-        ranked = [self.choice, *self.ties, *passing, *sorted(self.options, key=_rounded_bound)]
+        rest = sorted(self.options, key=_rounded_bound)
+        rest.sort(key=lambda each: each.status == ANOTHER_EQUATION)
+        ranked = [self.choice, *self.ties, *passing, *rest]
         best: dict[str, Candidate] = {}
         for each in filter(None, ranked):
             best.setdefault(each.scheme, each)
@@ -120,11 +125,18 @@ class Advice:
     @property
     def answer(self) -> str:
         """The advice in words."""
-        verdict = self._verdict()
-        if not (lucky := self.passed_over):
-            return verdict
-        merit = "costs less" if self.choice else "is within the tolerance"
-        return f"{verdict} {lucky} {merit}, but was passed over because {lucky.unsteady}."
+        sentences = [self._verdict()]
+        if lucky := self.passed_over:
+            merit = "costs less" if self.choice else "is within the tolerance"
+            sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
+        for sentence in inconsistent_schemes(self.known).values():
+            sentences.append(f"{sentence} So it is never chosen.")
+        if own := self._own_schemes_on_an_asset():
+            sentences.append(
+                f"The log step beside {listed(own)} is cirlab's. It takes ∫X dt from the values "
+                "at the steps' ends, so a scheme's own integral plays no part in these biases."
+            )
+        return " ".join(sentences)
 
     @property
     def next_step(self) -> str:
@@ -191,9 +203,18 @@ class Advice:
             return f"{self.known.attrs['paths']:,} paths are too few to tell what {keeps}."
         if self.undecided:
             return f"No scheme and step that was tried surely keeps {goal}."
+        if self.options and all(each.status == ANOTHER_EQUATION for each in self.options):
+            return "No scheme that was tried solves the model's equation."
         if self.options and all(each.status == FAILED for each in self.options):
             return f"No scheme and step that was tried gives a value: {self._first_failure()}."
         return f"No scheme and step that was tried {keeps}."
+
+    def _own_schemes_on_an_asset(self) -> list[str]:
+        """The labels of the user's schemes, if a quantity needs a log step."""
+        if not any(f"{label}_pairing" in self.known for label in self.goal.quantities):
+            return []
+        methods = zip(self.labels, self.known["method"].values, strict=True)
+        return [label for label, method in methods if method not in built_in_schemes()]
 
     def _goal_in_words(self) -> str:
         by_limit: dict[str, list[str]] = {}

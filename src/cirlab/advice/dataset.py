@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
@@ -17,12 +18,13 @@ from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.quadrature import Estimate, missing
-from cirlab.results.datasets import frame, variable
+from cirlab.results.datasets import frame, variable, with_warning
 
 #: Values by (scheme's row, step size's level), and then by the payoff's label.
 Cells = dict[tuple[int, int], dict[str, Estimate]]
 
 CELL = "scheme dt"
+FELL_BACK = "so it was sampled"
 
 
 class Quantity(NamedTuple):
@@ -48,6 +50,12 @@ def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
     """A dataset's quantities, by label."""
     described = json.loads(data.attrs["quantities"])
     return {label: Quantity(**facts) for label, facts in described.items()}
+
+
+def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
+    """By scheme and step size: whether the quadrature gave way to a sample for this quantity."""
+    notes = data[f"{label}_note"].values.astype(str)
+    return np.char.find(notes, FELL_BACK) >= 0
 
 
 def step_counts(data: xr.Dataset) -> list[int]:
@@ -89,9 +97,8 @@ def labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
             neighbours=list(design.neighbours.get(label, ())),
         )._asdict()
     attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
-    if design.warning:
-        attributes["warning"] = design.warning
-    return frame(design, "biases at the horizon", **attributes).assign(variables)
+    data = frame(design, "biases at the horizon", **attributes).assign(variables)
+    return with_warning(data, design.warning)
 
 
 def _variables(

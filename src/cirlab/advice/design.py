@@ -36,7 +36,7 @@ STANDARD = {p.kind: p for p in (Mean(), Variance(), BondPrice(), Law(), Negative
 
 # The variables of a comparison's dataset that belong to no payoff.
 _OWN_VARIABLES = {"scheme", "dt", "method", "options", "applicable", "reason", "style", "sampled"}
-_OWN_VARIABLES |= {"cost", "cost_se", "work"}
+_OWN_VARIABLES |= {"inconsistency", "cost", "cost_se", "work"}
 
 QUADRATURE, MONTE_CARLO = METHODS = ("quadrature", "monte_carlo")
 

@@ -92,6 +92,8 @@ class Search:
             self._fill_all(self.places, self.judged)
 
     def _can_be_chosen(self, place: Place) -> bool:
+        if self.design.inconsistencies[place[0]]:
+            return False
         verdicts = [self._status(self.cells[place], self.allowed)]
         if self.goal.steady:
             counts, (row, level) = self.design.counts, place

@@ -9,7 +9,8 @@ import numpy as np
 
 from cirlab.advice.candidates import WITHIN, Candidate
 from cirlab.advice.choice import Advice, choose
-from cirlab.advice.dataset import Quantity, quantities_of, step_counts
+from cirlab.advice.dataset import Quantity, fell_back, quantities_of, step_counts
+from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
 from cirlab.results.pages import Captions, refusals, render
@@ -64,14 +65,17 @@ def confirmation_lines(advice: Advice) -> list[str]:
     for row in advice.confirmation:
         quantity = advice.quantities[row["quantity"]]
         factor, unit = display_unit(advice, row["quantity"], quantity)
-        computed = significant(factor * row["bias"], factor * row["error"])
+        bias, error = factor * row["bias"], factor * row["error"]
+        computed = f"{significant(bias, error)}{unit} by quadrature (error {error:.1g}{unit})"
+        if row.get("method") == MONTE_CARLO:
+            computed = f"{with_error(bias, error / STANDARD_ERRORS)}{unit} as first sampled"
         found = "no finite value"
         if math.isfinite(row["sampled_bias"]):
             found = with_error(factor * row["sampled_bias"], factor * row["standard_error"]) + unit
         verdict = "they agree" if row["agrees"] else "they DISAGREE"
         lines.append(
-            f"The bias of the {quantity.title} is {computed}{unit} by quadrature (error "
-            f"{factor * row['error']:.1g}{unit}), and {found} on {row['paths']:,} paths: {verdict}."
+            f"The bias of the {quantity.title} is {computed}, "
+            f"and {found} on {row['paths']:,} paths: {verdict}."
         )
     return lines
 
@@ -103,6 +107,8 @@ def text_parts(advice: Advice) -> Iterator[str]:
     key = ["* meets the goal; ~0 within its error of zero; – does not apply; n/a no value"]
     if any(o.lucky and o.scheme in shown for o in advice.options):
         key += ["! passed over: within the tolerance, but not at a shorter step or a nearby strike"]
+    if any(fell_back(advice.data.sel(scheme=shown), k).any() for k in advice.goal.quantities):
+        key += ["± sampled, where the quadrature cannot see enough; it gives one standard error"]
     yield "\n".join([*key, *confirmation_lines(advice)])
 
 
@@ -110,7 +116,7 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
     data = advice.data
     (biases, errors), counts = quantity.bias(data), step_counts(data)
     reasons, notes = data["reason"].values, data[f"{label}_note"].values
-    noisy = data["sampled"].values
+    noisy, sampled_instead = data["sampled"].values, fell_back(data, label)
     within = [each for each in advice.options if each.status == WITHIN]
     marks = {(o.scheme, o.steps): "within" if o.passes else "unsteady" for o in within}
     doubts = {(o.scheme, o.steps): f"; passed over: {o.unsteady}" for o in within if o.lucky}
@@ -131,6 +137,9 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
                 cells.append(Cell("n/a", detail=why))
             else:
                 text = with_error(bias, error) if noisy[row] else significant(bias, error)
+                if sampled_instead[row, level]:
+                    error /= STANDARD_ERRORS  # the dataset holds a bound, as for the quadrature
+                    text = with_error(bias, error)
                 place = candidate.scheme, count
                 detail = f"± {error:.1g}{doubts.get(place, '')}"
                 cells.append(Cell(text, marks.get(place, ""), detail))

@@ -1,0 +1,58 @@
+"""The advice says what its numbers do not show."""
+
+import warnings
+
+import pytest
+
+import cirlab
+from cirlab.advice.tables import as_text, compare_page
+
+from common import PAR1
+from slips import Slipped
+
+pytestmark = pytest.mark.slow
+
+HESTON = cirlab.CIR(1.5, 0.04, 0.4, 0.04)
+CALL = cirlab.payoff("heston_call", rho=-0.7, spot=100, strike=100)
+
+
+@pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
+def test_a_scheme_that_solves_another_equation_is_never_chosen(method):
+    """Its slip is well within the tolerance, and it is the cheapest."""
+    chosen = {"mine": Slipped(level=1.0075), "ours": "milstein"}
+    request = {"quantities": "mean", "dt": [1, 1 / 2], "method": method, "paths": 10**5}
+    with pytest.warns(UserWarning, match="mine solves another equation"):
+        advice = cirlab.advise(PAR1, schemes=chosen, **request)
+    assert advice.scheme == "ours" and not advice.passed_over and not advice.undecided
+    assert "mine solves another equation" in advice.summary()["answer"]
+    assert {each.status for each in advice.options if each.scheme == "mine"} == {"another equation"}
+    (row,) = (line for line in as_text(advice).splitlines() if line.startswith("mine "))
+    assert "*" not in row
+    with warnings.catch_warnings(action="error"):
+        assert cirlab.advise(PAR1, schemes=chosen | {"mine": Slipped()}, **request).scheme == "mine"
+
+
+@pytest.mark.filterwarnings("ignore:.*another equation")
+def test_with_no_sound_scheme_there_is_no_choice():
+    advice = cirlab.advise(PAR1, schemes=[Slipped(ito=0)], quantities="mean", dt=[1])
+    assert advice.answer.startswith("No scheme that was tried solves the model's equation.")
+
+
+def test_the_advice_on_a_user_s_scheme_says_whose_log_step_it_ran_with():
+    def answer(scheme, quantity):
+        request = {"quantities": [quantity], "dt": [1 / 2], "paths": 1000}
+        return cirlab.advise(HESTON, schemes={"mine": scheme}, **request).answer
+
+    assert "The log step beside mine is cirlab's" in answer(Slipped(), CALL)
+    assert "is cirlab's" not in answer(Slipped(), "mean") + answer("QE", CALL)
+
+
+def test_a_bias_that_fell_back_to_sampling_is_shown_as_sampled():
+    rough, put = cirlab.CIR(1.5, 0.04, 0.5, 0.04), cirlab.payoff("put", strike=1e-3, within=1e-3)
+    request = {"schemes": ["alfonsi_second_order"], "dt": [1 / 12], "paths": 10**5}
+    advice = cirlab.advise(rough, quantities=put, **request)
+    for text in as_text(advice), compare_page({"model": advice}, [], {}):
+        assert "as first sampled" in text and "by quadrature" not in text
+    shown = float(as_text(advice).split(" ± ")[1].split("*")[0])
+    assert shown == pytest.approx(advice.data["put_bias_se"].item() / 4.5, rel=0.06)
+    assert "± sampled" in as_text(advice)
