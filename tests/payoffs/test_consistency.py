@@ -11,6 +11,7 @@ from cirlab.cli import main
 from cirlab.payoffs.registry import kinds
 
 from common import Binomial
+from slips import Slipped
 
 pytestmark = pytest.mark.slow
 
@@ -33,14 +34,17 @@ LEFT_POINT = cirlab.payoff("heston_call", **TERMS["heston_call"], log_step="left
 
 
 def shrinks(model, method, payoff):
-    """The slowest order here is δ/2 = 0.38, so 16 times the steps leave 35% of a bias."""
+    """The slowest order here is δ/2 = 0.38, so 16 times the steps leave 35% of a bias.
+
+    A bias that stays fails this if it is well above twice `small`, which is 0.2%.
+    """
     # A bias under this size may be changing its sign, or be too small for `law` to resolve.
-    small = payoff.scale(model, 1) * (0.02 if payoff.kind == "law" else 0.003)
+    small = payoff.scale(model, 1) * (0.02 if payoff.kind == "law" else 0.001)
     coarse, fine = (
         cirlab.expectation(model, method, payoff, steps=steps, accuracy=small)
-        for steps in (64, 1024)
+        for steps in (32, 512)
     )
-    return abs(fine.bias) <= 0.6 * abs(coarse.bias) + small
+    return abs(fine.bias) <= 0.5 * abs(coarse.bias) + small
 
 
 @pytest.mark.filterwarnings("ignore:.*did not reach")
@@ -50,12 +54,21 @@ def shrinks(model, method, payoff):
         (model, method)
         for model in (BELOW_ONE, ABOVE_ONE)
         for method in cirlab.methods()
-        if not cirlab.scheme(method).why_not(model, 1 / 64)
+        if not cirlab.scheme(method).why_not(model, 1 / 32)
     ],
 )
 def test_every_bias_tends_to_zero(model, method):
-    payoffs = [cirlab.payoff(kind, **TERMS.get(kind, {})) for kind in kinds()]
+    # A call and its put share their code, so each model takes one of the two.
+    chosen = [kind for kind in kinds() if not kind.endswith("put" if model.delta < 1 else "call")]
+    payoffs = [cirlab.payoff(kind, **TERMS.get(kind, {})) for kind in chosen]
     assert [each.kind for each in payoffs if not shrinks(model, method, each)] == []
+
+
+@pytest.mark.filterwarnings("ignore:.*another equation")
+@pytest.mark.parametrize("level", [1, 1.005, 1.0075])
+def test_a_small_bias_that_stays_is_noticed(level):
+    """By the horizon, 82% of the slip in the level has reached the mean."""
+    assert shrinks(ABOVE_ONE, Slipped(level=level), cirlab.payoff("mean")) == (level == 1)
 
 
 def test_a_bias_that_stays_is_noticed_and_warned_of():
