@@ -224,6 +224,12 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
     assert strong(Reversed(), 4, paths=2000)[0].status == "does not converge"
 
 
+@pytest.mark.slow
+def test_a_rough_quadrature_is_not_blamed_on_the_scheme():
+    mean, *_ = long_run(cirlab.scheme("full_truncation"), 0.25, 1)
+    assert mean.status == "not resolved" and abs(mean.value) < mean.error
+
+
 def test_noise_is_not_taken_for_a_failure_to_converge():
     assert strong(ThetaMilstein(), 4, paths=999)[0].status == "not resolved"
 

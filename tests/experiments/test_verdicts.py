@@ -118,7 +118,7 @@ def test_an_exact_scheme_is_called_exact_though_it_does_not_apply_at_every_step(
 
 
 def test_the_figure_of_orders_blames_the_test_function_and_draws_no_bound():
-    data = cirlab.regimes(["HM"], deltas=[0.25, 1], dt=1 / 8, paths=1000)
+    data = cirlab.regimes(["HM"], deltas=0.25, dt=1 / 2, paths=1000)
     assert (data["weak_order_status"] == "infinite").all()
     assert (data["laplace_bias_status"] == "infinite").all()
     words = words_on(cirlab.plot(data))

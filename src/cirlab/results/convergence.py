@@ -72,8 +72,9 @@ class Convergence:
         """The slopes between neighbouring step sizes."""
         dts = self.design.dts
         pairs = [slice(level, level + 2) for level in range(len(dts) - 1)]
-        by_scheme = [[self._fit(row, pair) for pair in pairs] for row in range(len(self.errors))]
-        slopes, errors = np.stack([numbers_of(fits) for fits in by_scheme], axis=1)
+        slopes, errors = np.empty((2, len(self.errors), len(pairs)))
+        for row in range(len(self.errors)):
+            slopes[row], errors[row] = numbers_of(self._fit(row, pair) for pair in pairs)
         middles = np.sqrt(dts[:-1] * dts[1:])
         long_name = "slope of the error between two neighbouring step sizes"
         middle_name = "geometric mean of two step sizes"

@@ -170,7 +170,7 @@ def regimes_long_run(datasets: Mapping[str, xr.Dataset]) -> Figure:
     keys: dict[str, Any] = {NOT_APPLICABLE: Patch(color=_NO_VALUE)}
     for status, mark in _MARKS.items():
         if any((run[f"{name}_status"] == status).any() for run in runs for name in BIASES):
-            keys["within noise" if status == NOT_RESOLVED else status] = Line2D([], [], **mark)
+            keys[status] = Line2D([], [], **mark)
     keys["the paper's models"] = Line2D([], [], **_PAPERS)
     if any(run["depends_on_units"] for run in runs):
         keys[_UNITS] = Patch(**_HATCHED)

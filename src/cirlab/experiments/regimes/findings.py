@@ -111,8 +111,9 @@ def _largest_bias(data: xr.Dataset, name: str) -> xr.DataArray:
     status = data[f"{name}_status"]
     errors_allowed = xr.where(data["sampled"], RESOLVED, 1)
     size = abs(data[name]) + errors_allowed * data[f"{name}_error"]
-    # A sampled bias that is lost in its noise is still bounded by that noise.
-    is_bounded = (status == NOT_RESOLVED) & (data.attrs["paths"] >= LEAST_PATHS)
+    # A bias that is lost in its error is still bounded by that error.
+    has_true_error = ~data["sampled"] | (data.attrs["paths"] >= LEAST_PATHS)
+    is_bounded = (status == NOT_RESOLVED) & has_true_error
     return size.where((status == SOUND) | is_bounded, math.inf).where(status != EXACT, 0.0)
 
 

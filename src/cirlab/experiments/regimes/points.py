@@ -17,7 +17,7 @@ from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
 from cirlab.payoffs.base import needs_sampling
-from cirlab.quadrature import DIVERGES, Accuracy, Estimate, Functional, PayoffError
+from cirlab.quadrature import DIVERGES, UNRESOLVED, Accuracy, Estimate, Functional, PayoffError
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
 from cirlab.results.convergence import mean_and_covariance
@@ -29,6 +29,8 @@ from cirlab.results.status import (
     INFINITE,
     NOT_APPLICABLE,
     NOT_CONVERGING,
+    NOT_RESOLVED,
+    SOUND,
     Result,
     numbers_of,
 )
@@ -50,6 +52,8 @@ _WEAK_ACCURACY = 1e-11, 1e-3
 _LONG_RUN_ACCURACIES, _FIRST_POINTS = ((EXACT_TO / 10, 1e-4), (LEAST_BIAS / 2, 1e-3)), 60_000
 # A bias with a larger share than this in its error might belong in another colour of the map.
 _ROUGHEST = 0.1
+# An error below this is the quadrature's own. A larger one shows a value that does not settle.
+_UNSETTLED = 0.01
 
 
 def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> list[Point]:
@@ -107,7 +111,7 @@ def _decay_bias(scheme: Scheme, work: Callable[[], Estimate], exact: float, unit
     except PayoffError:
         return infinite
     reports_negatives = scheme.signed_state and scheme.lowest_report < 0
-    return infinite if bias.status == NOT_CONVERGING and reports_negatives else bias
+    return infinite if bias.status != SOUND and reports_negatives else bias
 
 
 def _long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> list[Result]:
@@ -147,6 +151,8 @@ def _bias(found: Estimate, exact: float, unit: float) -> Result:
         status = INFINITE if found.note == DIVERGES else NOT_CONVERGING
         return Result(status=status, note=found.note)
     if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
+        if error < _UNSETTLED:
+            return Result(bias, error, NOT_RESOLVED, UNRESOLVED)
         return Result(bias, error, NOT_CONVERGING, found.note or "the value is still moving")
     return Result(bias, error)
 
@@ -168,7 +174,7 @@ def _weak(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
     if needs_sampling(scheme):
         return sampled.weak(scheme, model, survey)
     errors = _marked_if_exact(list(map(partial(_weak_error, scheme, model), STEP_COUNTS)))
-    if lacking := [each for each in errors if each.status in (INFINITE, NOT_CONVERGING)]:
+    if lacking := [each for each in errors if each.status not in (SOUND, EXACT)]:
         order = lacking[0].if_sound()
     elif errors[0].status == EXACT:
         order = Result(status=EXACT, note="the error is zero, so it has no slope")
