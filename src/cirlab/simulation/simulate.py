@@ -12,7 +12,8 @@ from cirlab.model import CIR, describe_run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import options_text
 from cirlab.simulation import chunks
-from cirlab.simulation.request import Request, Seed, allocate, path_count, time_grid, whole_seed
+from cirlab.simulation.request import Request, Seed, allocate, path_count, whole_seed
+from cirlab.simulation.time_grid import time_grid
 
 
 def simulate(
