@@ -165,6 +165,45 @@ def test_the_error_names_the_cause(action, cause):
         action()
 
 
+@pytest.mark.parametrize(
+    ("name", "theirs", "ours"),
+    [
+        ("CIR", "kappa", "alpha"),
+        ("CIR", "V0", "x0"),
+        ("simulate", "n_paths", "paths"),
+        ("simulate", "T", "horizon"),
+        ("simulate_short_rate", "n_paths", "paths"),
+        ("simulate_short_rate", "r0", "x0"),
+        ("simulate_heston", "n_steps", "steps"),
+        ("simulate_heston", "S0", "spot"),
+        ("increments", "num_paths", "paths"),
+        ("expectation", "maturity", "horizon"),
+        ("heston_call's terms", "K", "strike"),
+    ],
+)
+def test_another_book_s_name_is_answered_with_ours(name, theirs, ours):
+    function, valid = CASES[name]
+    others = {key: value for key, value in valid.items() if key != ours}
+    with pytest.raises(cirlab.CirlabError, match=f"'{theirs}'; cirlab calls it '{ours}'"):
+        function(**others, **{theirs: 1})
+
+
+def test_every_unknown_keyword_is_named_at_once_and_is_still_a_type_error():
+    with pytest.raises(TypeError, match=r"(?s)'alpha'.*'mu'.*'sigma'.*'x0'"):
+        cirlab.CIR(kappa=1.5, theta=0.04, xi=0.5, v0=0.04)
+    with pytest.raises(TypeError, match="simulate_heston argument 'recrod'; did you mean 'record'"):
+        cirlab.simulate_heston(**PATHS, rho=0, recrod="final")
+    with pytest.raises(TypeError, match="'price_increments'; did you mean 'increments'"):
+        cirlab.simulate_short_rate(**PATHS, price_increments=None)
+    assert list(inspect.signature(cirlab.CIR).parameters) == ["alpha", "mu", "sigma", "x0"]
+
+
+def test_a_name_of_ours_is_never_taken_for_another_book_s():
+    assert cirlab.scheme("theta_milstein", theta=1.5).theta == 1.5
+    with pytest.raises(cirlab.CirlabError, match="'theta'; choose from model"):
+        cirlab.simulate(**PATHS, theta=1)
+
+
 def test_every_exported_function_has_a_case():
     assert {n for n in cirlab.__all__ if inspect.isfunction(getattr(cirlab, n))} < set(CASES)
 

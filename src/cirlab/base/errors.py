@@ -1,8 +1,12 @@
-"""Errors that a user can act on. Commands print them without a traceback."""
+"""Errors and warnings that a user can act on. Commands print them without a traceback."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+from cirlab.base.other_names import our_name
 
 
 class CirlabError(ValueError):
@@ -48,14 +52,30 @@ class NotFiniteError(SchemeError):
     """A scheme, or a payoff of its paths, returned NaN or overflowed."""
 
 
+class KeywordError(CirlabError, TypeError):
+    """A function was given a keyword that it does not take. Python's own error is a `TypeError`."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str], likeness: float = 0.5) -> str:
     """Say that `name` is no known `kind`, and point to one with this `likeness`, from 0 to 1."""
     choices = {choice.lower(): choice for choice in valid}
+    if str(name).lower() not in choices and (ours := our_name(name, choices.values())):
+        return f"unknown {kind} {name!r}; cirlab calls it {ours!r}"
     if nearest := get_close_matches(str(name).lower(), choices, n=1, cutoff=likeness):
         return f"unknown {kind} {name!r}; did you mean {choices[nearest[0]]!r}?"
     if not choices:
         return f"unknown {kind} {name!r}; there is none to set here"
     return f"unknown {kind} {name!r}; choose from {', '.join(choices.values())}"
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however many of our functions lie in between."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and str(frame.f_globals.get("__name__")).startswith("cirlab."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 @contextmanager

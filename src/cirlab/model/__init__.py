@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cirlab.base import FORMAT_VERSION, __version__, checks
 from cirlab.base.arrays import finite_array, require_fitting_shapes
 from cirlab.base.errors import CirlabError
+from cirlab.base.keywords import known_keywords
 from cirlab.recurrence import MomentMap
 
 PARAMETERS = ("alpha", "mu", "sigma", "x0")
@@ -24,10 +25,10 @@ class CIR:
     """The Cox-Ingersoll-Ross model, dX = α(μ − X) dt + σ√X dW.
 
     Args:
-        alpha: The speed of mean reversion.
-        mu: The long-run mean.
-        sigma: The volatility.
-        x0: The start, which may be zero.
+        alpha: The speed of mean reversion, often written κ.
+        mu: The long-run mean, often written θ.
+        sigma: The volatility. In Heston's model it is that of the variance, often written ξ.
+        x0: The start, often written v₀ or r₀. It may be zero.
 
     Example:
         >>> import cirlab
@@ -164,6 +165,10 @@ class CIR:
             raise CirlabError("the density needs y > 0 and t > 0")
         scale, centre = self.chi2_parameters(times, starts)
         return (log_noncentral_chi2(ends / scale, self.delta, centre) - np.log(scale))[()]
+
+
+# The dataclass writes this method, so it can be wrapped only now.
+CIR.__init__ = known_keywords("CIR")(CIR.__init__)  # type: ignore[method-assign]
 
 
 def require_model(model: object) -> CIR:

@@ -1,7 +1,6 @@
 """A scheme's value of a payoff: by quadrature where it can be had, and else by sampling."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -12,7 +11,8 @@ import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, aligned
-from cirlab.base.errors import NotApplicableError, NotFiniteError
+from cirlab.base.errors import NotApplicableError, NotFiniteError, warn
+from cirlab.base.keywords import known_keywords
 from cirlab.engine.layout import CHUNK_BLOCK_STEPS, LANES, rows_for
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
@@ -62,6 +62,7 @@ class _Sample(Design):
     name = "expectation"
 
 
+@known_keywords("expectation")
 def expectation(
     model: CIR,
     scheme: Scheme | str,
@@ -113,7 +114,7 @@ def expectation(
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
     exact = payoff.exact(model, horizon)
     if warning := payoff.warning(case.scheme, model):
-        warnings.warn(f"{case.scheme.method}: {warning}", stacklevel=2)
+        warn(f"{case.scheme.method}: {warning}")
 
     target = Accuracy(wanted or payoff.precision * payoff.accuracy_scale(model, horizon))
     if not wanted and payoff.shape(model, horizon):
@@ -127,7 +128,7 @@ def expectation(
         note = f"the accuracy asked for is finer than {limit}"
     fell_back = method == SAMPLED and not needs_sampling(case.scheme)
     if note and (wanted or fell_back or math.isnan(found.value)):
-        warnings.warn(f"{case.scheme.method}: {note} (error {found.error:.2g})", stacklevel=2)
+        warn(f"{case.scheme.method}: {note} (error {found.error:.2g})")
     converged = not note
     if method == SAMPLED:
         note = note or f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"

@@ -3,7 +3,6 @@
 import math
 import os
 import secrets
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, warn
 from cirlab.engine.normals import seeded_bits
 from cirlab.model import CIR, require_model
 from cirlab.schemes.base import Scheme
@@ -157,7 +156,7 @@ def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
     some, typical = _first_paths(dw), grid.horizon / grid.steps
     if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
         problem = f"the {name} have variance 1, but a step's is {typical:g}"
-        warnings.warn(f"{problem}; multiply them by √Δ", stacklevel=4)
+        warn(f"{problem}; multiply them by √Δ")
 
 
 def _warn_if_correlated(dw: Floats, dz: Floats) -> None:
@@ -168,7 +167,7 @@ def _warn_if_correlated(dw: Floats, dz: Floats) -> None:
         # Two normals with this correlation agree in sign that often.
         correlation = math.sin(math.pi / 2 * agreement.mean())
         problem = f"price_increments have a correlation near {correlation:.1f} with increments"
-        warnings.warn(f"{problem}, but must be independent: rho is applied for you", stacklevel=4)
+        warn(f"{problem}, but must be independent: rho is applied for you")
 
 
 def path_count(paths: object, **arrays: Floats | None) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from cirlab.base.keywords import known_keywords
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Factor, Increments, PathStepper
 from cirlab.model import CIR, describe_run
@@ -16,6 +17,7 @@ from cirlab.simulation.request import Request, Seed, allocate, path_count, whole
 from cirlab.simulation.time_grid import time_grid
 
 
+@known_keywords("simulate")
 def simulate(
     model: CIR,
     scheme: Scheme | str,
@@ -68,6 +70,7 @@ def simulate(
     return simulated(request, "x")["x"]
 
 
+@known_keywords("simulate_short_rate", passes_on_to=Request)
 def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.Dataset:
     """Simulate a short rate, and its discount factor exp(−∫X dt) by the trapezoid rule.
 
@@ -134,6 +137,7 @@ def simulated(
     return xr.Dataset(variables, coordinates, attributes)
 
 
+@known_keywords("increments")
 def increments(
     *,
     horizon: float | None = None,

@@ -1,13 +1,13 @@
 """Paths of the asset's price, with those of its variance."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cirlab.base.errors import NotApplicableError
+from cirlab.base.errors import NotApplicableError, warn
+from cirlab.base.keywords import known_keywords
 from cirlab.base.registry import with_options
 from cirlab.engine.paths import Factor
 from cirlab.model import CIR
@@ -20,6 +20,7 @@ from cirlab.simulation.request import Request
 from cirlab.simulation.simulate import simulated
 
 
+@known_keywords("simulate_heston", passes_on_to=Request)
 def simulate_heston(
     model: CIR,
     scheme: Scheme | str,
@@ -68,7 +69,7 @@ def simulate_heston(
     if reason := asset.why_not(scheme):
         raise NotApplicableError(f"{scheme.method}: {reason}")
     if warning := asset.warning(scheme, model):
-        warnings.warn(f"{scheme.method}: {warning}", stacklevel=2)
+        warn(f"{scheme.method}: {warning}")
 
     step = LogStep(asset.rule_for(scheme, model), model, max(dts), asset.rho)
     constants = np.array([(asset.drift * dt, *step._replace(dt=dt).constants) for dt in dts])

@@ -1,0 +1,44 @@
+"""Answers a keyword that a function does not take with the one that it does."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from cirlab.base.errors import KeywordError, unknown
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Keywords that differ in meaning may be alike, so one is suggested only for what looks like a typo.
+_TYPO_LIKENESS = 0.7
+
+
+def known_keywords(
+    name: str, passes_on_to: Callable[..., Any] | None = None
+) -> Callable[[Function], Function]:
+    """Make the function that users call `name` raise `KeywordError` for an unknown keyword.
+
+    If it hands its `**options` to another, that is `passes_on_to`.
+    """
+
+    def decorate(function: Function) -> Function:
+        valid = _keywords(function) + (_keywords(passes_on_to) if passes_on_to else [])
+        known = frozenset(valid)
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            if known.issuperset(keywords):
+                return function(*arguments, **keywords)
+            strange = [word for word in keywords if word not in known]
+            faults = [unknown(f"{name} argument", word, valid, _TYPO_LIKENESS) for word in strange]
+            raise KeywordError("\n".join(faults))
+
+        return cast(Function, checked)
+
+    return decorate
+
+
+def _keywords(function: Callable[..., Any]) -> list[str]:
+    declared = inspect.signature(function).parameters.values()
+    kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return [each.name for each in declared if each.kind in kinds and each.name != "self"]
