@@ -9,19 +9,20 @@ from numpy import int32, uint32, uint64
 
 from cirlab.base.arrays import Floats, Integers
 from cirlab.base.errors import NotFiniteError
+from cirlab.engine.gathering import VARIATES
 from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
 from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for, refill
-from cirlab.engine.layout import AREA_SCALE, LANES
+from cirlab.engine.layout import AREA_SCALE, LANES, Predraws
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
 from cirlab.engine.special import LARGEST_EXPONENT, exp
 from cirlab.engine.stepper import Scheme, Stepper
 from cirlab.model import CIR
 
 # Like `advance`, these are replaced at compile time. They are the factor's step and the number of
-# its constants, whether it has a correction and uses z, and whether w and z are drawn or given.
+# its constants, whether it has a correction and uses z, and which numbers are drawn and not given.
 log_return: Any = None
 FACTOR_CONSTANTS, CORRECTED, USES_Z = 0, False, False
-DRAWS_W = DRAWS_Z = True
+DRAWS_W = DRAWS_Z = DRAWS_AREA = DRAWS_VARIATES = True
 
 
 def fourth_root(x: Any) -> Any:
@@ -80,6 +81,14 @@ def _increment(draws: bool, source: Any, at: Any, lane: int, scale: float, count
     return w
 
 
+def _take_variates(stream: Any, given: Any, step: int, first: int) -> None:
+    """Put the `given` numbers for the lanes from `first` where `refill` would draw them."""
+    work = stream[5]
+    for kind in range(given.shape[0]):
+        for lane in range(LANES):
+            work[VARIATES[kind], lane] = given[kind, step, uint64(first + lane)]
+
+
 def _correction_at(correction: Any, table: int, x: float) -> float:
     lines, _, per_root, first = correction
     place = fourth_root(x) * per_root - first
@@ -111,6 +120,7 @@ def step_paths(
     w_source: Any,
     z_source: Any,
     area_source: Any,
+    variates: Any,
     scales: Any,
     lowest: float,
     factor: Any,
@@ -134,14 +144,18 @@ def step_paths(
             table = tables[size] if CORRECTED else 0
             w_count, z_count, culprit = w_source[0][COUNTER], z_source[0][COUNTER], NO_STATE
             area_count = area_source[0][COUNTER]
-            refill(extra)
+            area_scale = AREA_SCALE * scale
+            if DRAWS_VARIATES:
+                refill(extra)
+            else:
+                _take_variates(extra, variates, step - done, first)
             for lane in range(LANES):
                 path = uint64(first + lane)
                 at, start = (step - done, path), x[path]
                 w = _increment(DRAWS_W, w_source, at, lane, scale, w_count)
                 area = 0.0
                 if AREA >= 0:
-                    area = _increment(True, area_source, at, lane, AREA_SCALE * scale, area_count)
+                    area = _increment(DRAWS_AREA, area_source, at, lane, area_scale, area_count)
                 arguments = drawn_for(extra, lane) + with_item(fixed, AREA, area)
                 x[path] = end = advance(start, w, *arguments)
                 culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
@@ -163,7 +177,7 @@ def step_paths(
                 finish_row(*w_source[:4])
             if DRAWS_Z:
                 finish_row(*z_source[:4])
-            if AREA >= 0:
+            if AREA >= 0 and DRAWS_AREA:
                 finish_row(*area_source[:4])
             if row < recorded.size and recorded[row] == step + 1:
                 if not _record(x, logs, lowest, factor_start, kept, row, first):
@@ -173,6 +187,7 @@ def step_paths(
 
 
 _NOT_GIVEN = np.zeros((0, 0))
+_NO_VARIATES = np.zeros((0, 0, 0))
 
 
 class Increments(NamedTuple):
@@ -180,6 +195,17 @@ class Increments(NamedTuple):
 
     normals: Normals
     given: Floats | None = None
+
+
+class Sources(NamedTuple):
+    """What drives paths: the increments of X and of the factor, and the scheme's `own` numbers.
+
+    Those are its Lévy areas, or an array for each of its `VARIATES`. If there are none, it draws.
+    """
+
+    w: Increments
+    z: Increments
+    own: Sequence[Floats] | Floats = ()
 
 
 class PathStepper(Stepper):
@@ -200,20 +226,43 @@ class PathStepper(Stepper):
         correction = tuple(factor.correction or _NO_CORRECTION)
         self._terms = (factor.start, factor.constants, correction)
 
+    @property
+    def predraws(self) -> Predraws | None:
+        """What the scheme takes from its generator, if that is drawn a row at a time."""
+        return self._predraws
+
+    def variates(self, normals: Normals) -> tuple[Any, ...]:
+        """The stream of those numbers that goes with `normals`."""
+        return normals.private(self, self._stream)
+
     def step_paths(
-        self, state: Floats, w: Increments, z: Increments, steps: range, at: Integers, kept: Floats
+        self,
+        state: Floats,
+        w: Increments,
+        z: Increments,
+        steps: range,
+        at: Integers,
+        kept: Floats,
+        own: Sequence[Floats] | Floats = (),
     ) -> None:
         """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
 
         After each number of steps in `at`, their values go to the next row of `kept[0]` and of
-        `kept[1]`. If there is no factor, `state` and `kept` hold only X.
+        `kept[1]`. If there is no factor, `state` and `kept` hold only X. `own` is as in `Sources`.
         """
         factor, x, logs = self.factor, state[0], state[-1]
-        areas = Increments(w.normals.areas(self)) if self.uses_area else w
-        sources = [
+        given_areas = self.uses_area and len(own) > 0
+        given_variates = not self.uses_area and len(own) > 0
+        areas = w
+        if given_areas:
+            areas = Increments(w.normals, own[0])
+        elif self.uses_area:
+            areas = Increments(w.normals.areas(self))
+        streams = [
             (*s.normals.state, _NOT_GIVEN if s.given is None else s.given) for s in (w, z, areas)
         ]
-        arguments = (self._scratch.last, x, logs, *sources, self._scales, self._lowest, self._terms)
+        noise = (*streams, own if given_variates else _NO_VARIATES)
+        arguments = (self._scratch.last, x, logs, *noise, self._scales, self._lowest, self._terms)
         failed = self._run(
             step_paths,
             w.normals,
@@ -224,6 +273,8 @@ class PathStepper(Stepper):
             USES_Z=factor.uses_z,
             DRAWS_W=w.given is None,
             DRAWS_Z=z.given is None and factor.uses_z,
+            DRAWS_AREA=not given_areas,
+            DRAWS_VARIATES=not given_variates,
         )
         if failed < 0:
             return

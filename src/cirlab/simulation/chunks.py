@@ -1,7 +1,7 @@
 """Fills one chunk of a result. A row of lanes takes all its steps before the next row starts."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
@@ -13,7 +13,7 @@ from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals
-from cirlab.engine.paths import Increments, PathStepper
+from cirlab.engine.paths import Increments, PathStepper, Sources
 from cirlab.engine.threads import in_order, stop_if_abandoned
 
 #: Paths that share one random stream and form one unit of work. It changes every result.
@@ -41,7 +41,7 @@ def for_each_chunk(
 
 def record_paths(
     stepper: PathStepper,
-    sources: Sequence[Increments],
+    sources: Sources,
     starts: Floats,
     steps: int,
     recorded: Integers,
@@ -49,16 +49,17 @@ def record_paths(
 ) -> None:
     """Write X into `out[0]`, and the stepper's factor into `out[1]`, by path and time.
 
-    The times are those after each number of steps in `recorded`. `sources` give w and z, and what
-    they are `given` is by path and step.
+    The times are those after each number of steps in `recorded`. The arrays of `sources` are by
+    path and step.
     """
-    any_given = any(source.given is not None for source in sources)
+    any_given = sources.w.given is not None or sources.z.given is not None
     length = BLOCK_STEPS if any_given or len(recorded) > BLOCK_STEPS else _STEPS_A_CALL
     # Short paths go several rows at a time, which saves calls and keeps the order of the draws.
     rows = max(1, min(length // steps, BLOCK_STEPS // len(recorded), rows_for(len(starts))))
     width, state = rows * LANES, aligned(len(out), rows_for(len(starts)) * LANES)
     kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + _PADDING)
-    blocks = aligned(2, min(steps, length), width + _PADDING) if any_given else None
+    kinds = 2 + len(sources.own)
+    blocks = aligned(kinds, min(steps, length), width + _PADDING) if any_given else None
     _fill_lanes(state[0], starts)
 
     # By span of steps: the first column of `out` that it fills, and the steps that it records.
@@ -66,10 +67,9 @@ def record_paths(
     columns = recorded.searchsorted([*(span.start for span in spans), steps], "right").tolist()
     plan = list(zip(spans, columns, np.split(recorded, columns)[1:-1], strict=False))
     for paths, (span, column, at) in product(_spans(len(starts), width), plan):
-        part, (w, z) = slice(paths.start, paths.start + width), sources
-        if blocks is not None:
-            w, z = _in_block(w, blocks[0], part, span), _in_block(z, blocks[1], part, span)
-        stepper.step_paths(state[:, part], w, z, span, at, kept)
+        part = slice(paths.start, paths.start + width)
+        w, z, own = sources if blocks is None else _in_blocks(sources, blocks, part, span)
+        stepper.step_paths(state[:, part], w, z, span, at, kept, own)
         for index in range(len(out)):
             _transpose(kept[index, : len(at)], out[index, part], column)
     # This comes last, because memory is faster to fill just after its first touch.
@@ -93,12 +93,17 @@ def _spans(count: int, length: int) -> Iterator[range]:
     return (range(first, min(first + length, count)) for first in range(0, count, length))
 
 
-def _in_block(source: Increments, block: Floats, part: slice, span: range) -> Increments:
-    """`source`, with the increments that it is given for these paths and steps put in `block`."""
-    if source.given is None:
-        return source
-    _fill_lanes(block[: len(span)], source.given[part, span.start : span.stop].T)
-    return Increments(source.normals, block)
+def _in_blocks(sources: Sources, blocks: Floats, part: slice, span: range) -> Sources:
+    """`sources`, with the numbers that they hold for these paths and steps put in `blocks`."""
+    w, z, own = sources
+    for given, block in zip([w.given, z.given, *own], blocks, strict=True):
+        if given is not None:
+            _fill_lanes(block[: len(span)], given[part, span.start : span.stop].T)
+    return Sources(
+        w=w if w.given is None else Increments(w.normals, blocks[0]),
+        z=z if z.given is None else Increments(z.normals, blocks[1]),
+        own=blocks[2:],
+    )
 
 
 def _fill_lanes(lanes: Floats, values: Floats) -> None:

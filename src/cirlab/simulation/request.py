@@ -12,18 +12,14 @@ from numpy.typing import ArrayLike
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
-from cirlab.base.errors import CirlabError, warn
-from cirlab.engine.normals import seeded_bits
+from cirlab.base.errors import CirlabError
 from cirlab.model import CIR, require_model
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
+from cirlab.simulation.given_increments import GivenIncrements, given_increments
 from cirlab.simulation.time_grid import TimeGrid, recorded_steps, time_grid
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
-
-# A correlation this many standard errors from zero is not chance. Antithetic paths count twice in
-# the sample, so the bound is generous.
-_BEYOND_CHANCE = 8
 
 
 class Request:
@@ -52,39 +48,49 @@ class Request:
         record: ArrayLike = "path",
         threads: int | None = None,
     ) -> None:
-        self.model, starts, self.stationary = _starts(require_model(model), x0)
-        self.scheme, self.threads = as_scheme(scheme), threads
+        #: `starts` has one for each path, or is None if they are not given path by path.
+        self.model, self.starts, self.stationary = _starts(require_model(model), x0)
+        #: The seed of the run whose later values are the starts, if they say so.
+        self.seed_behind_starts = _seed_behind(x0)
+        self.scheme = as_scheme(scheme)
+        self.threads = threads
+
         named = {"increments": increments, "price_increments": price_increments}
-        given = {name: _checked(name, dw) for name, dw in named.items() if dw is not None}
-        if given and steps is None and dt is None and times is None:
-            steps = next(iter(given.values())).shape[1]
-        self.grid = time_grid(horizon, steps, dt, times)
-        for name, dw in given.items():
-            _require_fit(name, dw, self.grid)
-        self.increments = [given.get(name) for name in named]
+        given = [given_increments(name, dw) for name, dw in named.items() if dw is not None]
+        self.grid = _grid(given, horizon, steps, dt, times)
         #: The numbers of steps after which values are kept, and their times.
         self.recorded, self.times = recorded_steps(record, self.grid)
-        self.paths = path_count(paths, **given, x0=starts)
-        if len(given) == 2:
-            _warn_if_correlated(*given.values())
+        arrays = {each.name: each.values for each in given}
+        self.paths = path_count(paths, **arrays, x0=self.starts)
+        #: The given increments of X and of the price, by path and step.
+        self.dw = arrays.get("increments")
+        self.dz = arrays.get("price_increments")
         for size in sorted(set(self.grid.dts), reverse=True):
             self.scheme.check(self.model, size)
-        draws = self.stationary or self.scheme.uses_area or (priced and price_increments is None)
-        self.seed = _seed(seed, self.scheme, increments, draws)
-        #: A start for each path, or None if all start from the model's.
-        self.starts = allocate(self.paths) if self.stationary else starts
 
-    def starts_in(self, chunk: int, part: slice) -> Floats:
-        """The starts of one chunk's paths. Stationary ones are drawn now, and kept in `starts`."""
-        model, count = self.model, part.stop - part.start
-        if self.starts is None:
-            return np.full(count, model.x0)
-        if self.stationary:
-            rng = np.random.Generator(seeded_bits(self.seed or 0, "stationary", chunk))
-            self.starts[part] = rng.gamma(
-                model.delta / 2, model.long_run_variance / model.mu, count
-            )
-        return self.starts[part]
+        draws = self.stationary or self.scheme.uses_area or (priced and self.dz is None)
+        #: It is None if the increments leave nothing to draw.
+        self.seed = (
+            whole_seed(seed) if self.dw is None else _seed(seed, self.scheme, given[0], draws)
+        )
+        # A price's increments from this very seed must not select themselves for the variance.
+        leads = bool(given) and (self.dw is not None or given[0].seed != self.seed)
+        #: Which of the seed's paths these are, and when they begin, if the increments say so.
+        self.path_numbers = given[0].path_numbers if leads else None
+        self.start_time = given[0].start_on(self.grid) if leads else 0.0
+
+
+def _grid(
+    given: list[GivenIncrements], horizon: Any, steps: Any, dt: Any, times: ArrayLike | None
+) -> TimeGrid:
+    """The grid from the arguments and the `given` increments, which must all fit it."""
+    if not given:
+        return time_grid(horizon, steps, dt, times)
+    labelled = next((each for each in given if each.period), given[0])
+    grid = labelled.grid_for(horizon, steps, dt, times)
+    for each in given:
+        each.require_fit(grid)
+    return grid
 
 
 def _starts(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
@@ -105,13 +111,18 @@ def _starts(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
     return model, starts.copy(), False
 
 
-def _seed(seed: Seed, scheme: Scheme, increments: Any, draws: bool) -> int | None:
-    """The integer seed, or None if the increments leave nothing to draw."""
-    if increments is None:
-        return whole_seed(seed)
+def _seed_behind(x0: Any) -> Any:
+    """Values at time 0 are only the starts of their run, and have met none of its noise."""
+    time = getattr(x0, "coords", {}).get("time")
+    has_moved = time is not None and time.dtype.kind == "f" and time.values.any()
+    return x0.attrs.get("seed") if has_moved else None
+
+
+def _seed(seed: Seed, scheme: Scheme, increments: GivenIncrements, draws: bool) -> int | None:
+    """The seed of what is drawn beside the `increments`. By default it is their own."""
     if not (scheme.draws_its_own or draws):
         return None
-    seed = getattr(increments, "attrs", {}).get("seed") if seed is None else seed
+    seed = increments.seed if seed is None else seed
     if seed is None and scheme.draws_its_own:
         raise CirlabError(
             f"{scheme.method} is not a function of the increments alone, so its paths would not "
@@ -129,45 +140,6 @@ def whole_seed(seed: Seed) -> int:
     if isinstance(seed, np.random.Generator | np.random.RandomState):
         return int.from_bytes(seed.bytes(8), "little") >> 1
     return checks.whole("seed", seed, 0, checks.MAX_SEED)
-
-
-def _checked(name: str, increments: Any) -> Floats:
-    """The increments as an array over (path, step)."""
-    if getattr(increments, "dims", None) == ("step", "path"):
-        increments = increments.T
-    dw = finite_array(name, increments)
-    if dw.ndim != 2 or not dw.size:
-        raise CirlabError(f"{name} must have the shape (path, step), not {dw.shape}")
-    return dw
-
-
-def _first_paths(dw: Floats) -> Floats:
-    """About 10,000 increments, which are enough to show a plain mistake."""
-    return dw[: 1 + 10_000 // dw.shape[1]]
-
-
-def _require_fit(name: str, dw: Floats, grid: TimeGrid) -> None:
-    """Refuse increments for another number of steps, and warn of ones that look unscaled."""
-    if dw.shape[1] != grid.steps:
-        raise CirlabError(
-            f"{name} have the shape {dw.shape}, but it must be (path, step), "
-            f"and there are {grid.steps:,} steps"
-        )
-    some, typical = _first_paths(dw), grid.horizon / grid.steps
-    if some.size >= 200 and 0.7 < np.square(some).mean() < 1.4 and not 0.4 < typical < 2.5:
-        problem = f"the {name} have variance 1, but a step's is {typical:g}"
-        warn(f"{problem}; multiply them by √Δ")
-
-
-def _warn_if_correlated(dw: Floats, dz: Floats) -> None:
-    """Increments that were correlated already would get ρ a second time."""
-    # Signs give every step the same weight, whatever its size.
-    agreement = np.sign(_first_paths(dw)) * np.sign(_first_paths(dz))
-    if abs(agreement.mean()) > _BEYOND_CHANCE / math.sqrt(agreement.size):
-        # Two normals with this correlation agree in sign that often.
-        correlation = math.sin(math.pi / 2 * agreement.mean())
-        problem = f"price_increments have a correlation near {correlation:.1f} with increments"
-        warn(f"{problem}, but must be independent: rho is applied for you")
 
 
 def path_count(paths: object, **arrays: Floats | None) -> int:

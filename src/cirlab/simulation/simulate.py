@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.normals import Normals
-from cirlab.engine.paths import Factor, Increments, PathStepper
+from cirlab.engine.paths import Factor, PathStepper
 from cirlab.model import CIR, describe_run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import options_text
 from cirlab.simulation import chunks
+from cirlab.simulation.given_increments import END_TIME, PATH_NUMBER, START_TIME
+from cirlab.simulation.noise import Noise
 from cirlab.simulation.request import Request, Seed, allocate, path_count, whole_seed
+from cirlab.simulation.reused_noise import check_independence
 from cirlab.simulation.time_grid import time_grid
 
 
@@ -40,7 +43,7 @@ def simulate(
     Args:
         model: A `CIR`.
         scheme: A scheme, or the name of a built-in one.
-        horizon: The final time, by default 1.
+        horizon: The final time. By default it is that of `increments`, or else 1.
         steps: The number of equal steps.
         dt: Their size, in place of `steps`.
         times: Rising times to step through, in place of those three. 0 is added if it is missing.
@@ -48,7 +51,8 @@ def simulate(
         seed: An integer, a NumPy `Generator` or `SeedSequence`, or None for a fresh one.
         x0: In place of the model's start: a number, one for each path, or "stationary" to draw
             them from the long-run law.
-        increments: Your own Brownian increments over (path, step), each N(0, Δ).
+        increments: Your own Brownian increments over (path, step), each N(0, Δ). A slice of the
+            paths of `cirlab.increments` gives those paths of the whole.
         record: "path" for every time, "final" for the last alone, or a rising list of times at
             which steps end.
         threads: By default, all the cores that are allowed.
@@ -105,27 +109,26 @@ def simulated(
     request: Request, name: str, factor: Factor | None = None, **facts: Any
 ) -> xr.Dataset:
     """The paths of X under this `name`, and those of `factor`. `facts` join the attributes."""
-    model, scheme, starts, grid = request.model, request.scheme, request.starts, request.grid
+    model, scheme, grid = request.model, request.scheme, request.grid
     long_names = {name: name, factor.name: factor.name} if factor else {name: "simulated value"}
     values = allocate(len(long_names), request.paths, len(request.recorded))
-    stepper, seed = PathStepper(scheme.method, scheme, model, grid.dts, factor), request.seed or 0
+    stepper = PathStepper(scheme.method, scheme, model, grid.dts, factor)
+    noise = Noise(request, stepper)
+    check_independence(request, noise)
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
-        first = request.starts_in(chunk, part)
-        # A stream of its own for z leaves X as it is without the factor.
-        own = Normals(seed, "price", chunk) if stepper.factor.uses_z else normals
-        dw, dz = (None if given is None else given[part] for given in request.increments)
-        sources = Increments(normals, dw), Increments(own, dz)
+        first = noise.starts_in(chunk, part)
+        sources = noise.sources_in(chunk, part, normals)
         chunks.record_paths(stepper, sources, first, grid.steps, request.recorded, values[:, part])
 
-    chunks.for_each_chunk(run, request.paths, seed, request.threads)
+    chunks.for_each_chunk(run, request.paths, noise.kernel_seed, request.threads)
 
     dimensions = ("path", "time")[: 1 + request.times.ndim]
     coordinates: dict[str, Any] = {"time": (dimensions[1:], request.times, {"long_name": "time"})}
     settings: dict[str, Any] = {"seed": request.seed, "paths": request.paths}
-    settings["dt"] = grid.dts[0] if grid.uneven is None else None
-    if starts is not None:
-        coordinates["x0"] = ("path", starts, {"long_name": "start"})
+    settings["dt"] = None if grid.uneven else grid.dts[0]
+    if noise.starts is not None:
+        coordinates["x0"] = ("path", noise.starts, {"long_name": "start"})
         settings["start"] = "stationary" if request.stationary else "given by path"
     attributes = describe_run(model, **{k: v for k, v in settings.items() if v is not None})
     attributes |= {"method": scheme.method, "options": options_text(scheme), **facts}
@@ -161,6 +164,8 @@ def increments(
 
     Returns:
         Increments over (path, step), each N(0, Δ), with the integer seed in `attrs["seed"]`.
+        The coordinates `path_number`, `start_time` and `time` tell `simulate` which paths and
+        steps a slice holds.
 
     Example:
         >>> import cirlab
@@ -179,5 +184,10 @@ def increments(
 
     chunks.for_each_chunk(run, paths, used, threads)
     attributes = {"long_name": "Brownian increment", "seed": used}
-    time = ("step", grid.times[1:], {"long_name": "time at the end of the step"})
-    return xr.DataArray(values, {"time": time}, ("path", "step"), name="dw", attrs=attributes)
+    numbers = np.arange(paths, dtype=np.int32 if paths < 2**31 else np.int64)
+    coordinates = {
+        END_TIME: ("step", grid.times[1:], {"long_name": "time at the end of the step"}),
+        START_TIME: ("step", grid.times[:-1], {"long_name": "time at the start of the step"}),
+        PATH_NUMBER: ("path", numbers, {"long_name": "number among the seed's paths"}),
+    }
+    return xr.DataArray(values, coordinates, ("path", "step"), name="dw", attrs=attributes)

@@ -1,5 +1,6 @@
 """The times that a simulation steps through, and those that it records."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,23 +10,54 @@ from cirlab.base import checks
 from cirlab.base.arrays import Floats, Integers, finite_array
 from cirlab.base.errors import CirlabError
 
+# Times that differ by less than this share are the same, even if one was a float32.
+_SAME_TIME = 5 * checks.SINGLE_ROUNDING
+
 
 class TimeGrid(NamedTuple):
-    """`uneven` holds all the times from 0, or is None if the steps are equal."""
+    """`listed` holds all the times from 0, if the user listed them. The steps may be `uneven`."""
 
     horizon: float
     steps: int
-    uneven: Floats | None = None
+    listed: Floats | None = None
+    uneven: bool = False
 
     @property
     def times(self) -> Floats:
         """All the times, from 0."""
-        return np.linspace(0, self.horizon, self.steps + 1) if self.uneven is None else self.uneven
+        if self.listed is not None:
+            return self.listed
+        # In this order, the fifth of 12 steps ends at the very float 5/12.
+        before_the_last = np.arange(self.steps) * self.horizon / self.steps
+        return np.append(before_the_last, self.horizon)
 
     @property
     def dts(self) -> list[float]:
         """The one step size, or that of each step."""
-        return [self.horizon / self.steps] if self.uneven is None else np.diff(self.uneven).tolist()
+        return np.diff(self.times).tolist() if self.uneven else [self.horizon / self.steps]
+
+    def up_to(self, steps: int) -> "TimeGrid":
+        """Its first so many `steps`."""
+        if not self.uneven:
+            return TimeGrid(self.horizon * (steps / self.steps), steps)
+        times = self.times[: steps + 1]
+        return TimeGrid(float(times[-1]), steps, times, uneven=True)
+
+    def ends_with(self, other: "TimeGrid") -> bool:
+        """Whether the two horizons are the same, to rounding."""
+        return math.isclose(self.horizon, other.horizon, rel_tol=_SAME_TIME)
+
+    def matches(self, other: "TimeGrid") -> bool:
+        """Whether all the times are the same, to rounding."""
+        if self.steps != other.steps or not self.ends_with(other):
+            return False
+        both_even = not (self.uneven or other.uneven)
+        return both_even or np.allclose(self.times, other.times, rtol=_SAME_TIME, atol=0)
+
+    def in_words(self) -> str:
+        """Its steps and their length in all, for a message."""
+        steps = "1 step" if self.steps == 1 else f"{self.steps:,} steps"
+        return f"{steps}{' of uneven size' * self.uneven} over a time of {self.horizon:g}"
 
 
 def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | None) -> TimeGrid:
@@ -38,7 +70,10 @@ def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | Non
     given = _rising("times", times)
     every = np.append(0.0, given[given > 0])
     grid = TimeGrid(float(every[-1]), len(every) - 1)
-    return grid if np.array_equal(every, grid.times) else grid._replace(uneven=every)
+    # NumPy's equal steps round differently from ours.
+    equal_steps = (grid.times, np.linspace(0, grid.horizon, len(every)))
+    even = any(np.array_equal(every, each) for each in equal_steps)
+    return grid._replace(listed=every, uneven=not even)
 
 
 def _rising(name: str, times: Any) -> Floats:
@@ -60,7 +95,7 @@ def recorded_steps(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
     if isinstance(record, str) or not np.iterable(record):
         raise CirlabError(f'record must be "path", "final" or a list of times, not {record!r}')
     times = _rising("the times in record", record).copy()
-    ends = np.array([0, grid.horizon]) if grid.uneven is None else grid.uneven
+    ends = grid.times if grid.uneven else np.array([0, grid.horizon])
     counts = np.linspace(0, grid.steps, len(ends))
     steps = np.round(np.interp(times, ends, counts)).astype(np.int64)
     nearest = np.interp(steps, counts, ends)

@@ -1,0 +1,231 @@
+"""A user's increments: their values, and what their coordinates say of their paths and times.
+
+xarray keeps coordinates through sums and products that change what the values mean. So where the
+coordinates and the arguments disagree about the times, the size of the values decides.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirlab.base import checks
+from cirlab.base.arrays import Floats, Integers, finite_array
+from cirlab.base.errors import CirlabError, warn
+from cirlab.simulation.time_grid import TimeGrid, time_grid
+
+#: The coordinates of `cirlab.increments`. None is an index, so arithmetic does not align on them.
+PATH_NUMBER, START_TIME, END_TIME = "path_number", "start_time", "time"
+
+# About so many values show a plain mistake, and so many tell two close step sizes apart.
+_GLANCE, _CLOSE_LOOK = 10_000, 100_000
+# Bounds on a log likelihood ratio. Chance passes a bound b less often than once in eᵇ times.
+_DECISIVE, _BEYOND_CHANCE = 10, 25
+# Quasi-random and rounded increments have a variance that is off by less than this factor.
+_NEAR_ENOUGH = 1.2
+
+
+class Period(NamedTuple):
+    """The steps that increments are for, counted from the time `start`.
+
+    It is `certain` if each step is labelled to begin where the one before it ends.
+    """
+
+    start: float
+    grid: TimeGrid
+    certain: bool = False
+
+
+@dataclass(frozen=True)
+class GivenIncrements:
+    """The argument `name`, with its `values` by path and step. The rest is None if not known."""
+
+    name: str
+    values: Floats
+    seed: Any
+    path_numbers: Integers | None
+    period: Period | None
+
+    @property
+    def steps(self) -> int:
+        """The number of steps."""
+        return self.values.shape[1]
+
+    def grid_for(self, horizon: Any, steps: Any, dt: Any, times: ArrayLike | None) -> TimeGrid:
+        """The grid that the arguments ask for. What they leave open comes from the increments."""
+        own = self.period.grid if self.period else None
+        if times is not None:
+            return time_grid(horizon, steps, dt, times)
+        if dt is not None:
+            spanned = TimeGrid(self.steps * checks.positive("a step", dt), self.steps)
+            if own and horizon is None and own.matches(spanned):
+                return time_grid(own.horizon, steps, dt, None)
+            return time_grid(horizon, steps, dt, None)
+        asked = time_grid(horizon, self.steps if steps is None else steps, None, None)
+        if own is None or own.steps != asked.steps or own.matches(asked):
+            return asked
+        other_horizon = horizon is not None and not own.ends_with(asked)
+        return asked if other_horizon or self._were_rescaled(own, asked) else own
+
+    def require_fit(self, grid: TimeGrid) -> None:
+        """Refuse increments that are for other steps, and warn of ones that look so."""
+        if self.steps != grid.steps:
+            raise CirlabError(
+                f"{self.name} have the shape {self.values.shape}, but it must be (path, step), "
+                f"and there are {grid.steps:,} steps"
+            )
+        period = self.period
+        if period and period.certain and not period.grid.matches(grid):
+            self._require_rescaled(period.grid, grid)
+        elif _misfit(first_paths(self.values), grid) and (ratio := _misfit(self.values, grid)):
+            warn(f"the {self.name} {_wrong_size(ratio, grid)}")
+
+    def start_on(self, grid: TimeGrid) -> float:
+        """When the first step begins. That is after 0 for a later slice of the steps."""
+        if self.period is None:
+            return 0.0
+        # Steps that were summed into one are labelled like a single step from their middle.
+        trusted = self.period.certain and self.steps > 1
+        return self.period.start if trusted or self.period.grid.matches(grid) else 0.0
+
+    def _require_rescaled(self, own: TimeGrid, grid: TimeGrid) -> None:
+        if self._were_rescaled(own, grid):
+            return
+        problem = (
+            f"the {self.name} are for {own.in_words()}, but the paths take {grid.in_words()}"
+            f"{', at other times' if own.ends_with(grid) else ''}. Draw them for the same times, "
+            "or leave out horizon, dt and times. If you have rescaled them, pass their .values"
+        )
+        if _evidence(self.values, own, against=grid) > _DECISIVE:
+            raise CirlabError(problem)
+        warn(problem)
+
+    def _were_rescaled(self, own: TimeGrid, grid: TimeGrid) -> bool:
+        """Whether the values are clearly for `grid`, although they are labelled for `own`."""
+        likelier = _evidence(self.values, grid, against=own) > _DECISIVE
+        return likelier and not _misfit(self.values, grid)
+
+
+def given_increments(name: str, given: Any) -> GivenIncrements:
+    """The argument `name`, checked."""
+    dimensions: Any = getattr(given, "dims", ())
+    if len(dimensions) == 2 and (dimensions[0] == "step" or dimensions[1] == "path"):
+        given = given.T
+    values = finite_array(name, given)
+    if values.ndim != 2 or not values.size:
+        raise CirlabError(f"{name} must have the shape (path, step), not {values.shape}")
+    numbers = _coordinate(given, PATH_NUMBER, axis=0, kinds="iu")
+    return GivenIncrements(
+        name=name,
+        values=values,
+        seed=getattr(given, "attrs", {}).get("seed"),
+        path_numbers=None if numbers is None or numbers.min() < 0 else numbers,
+        period=_period(given, values),
+    )
+
+
+def first_paths(dw: Floats, values: int = _GLANCE) -> Floats:
+    """As many whole paths as hold about this many `values`."""
+    return dw[: 1 + values // dw.shape[1]]
+
+
+def _coordinate(given: Any, name: str, axis: int, kinds: str) -> Any:
+    """A coordinate's values, if they lie along this `axis` and are of one of NumPy's `kinds`."""
+    if not hasattr(given, "coords") or name not in given.coords:
+        return None
+    found = given.coords.variables[name]
+    usable = found.dims == (given.dims[axis],) and found.dtype.kind in kinds
+    return found.values if usable else None
+
+
+def _period(given: Any, values: Floats) -> Period | None:
+    """The steps that the coordinates name, or else the likeliest that they could stand for."""
+    ends = _coordinate(given, END_TIME, axis=1, kinds="f")
+    if ends is None or not np.isfinite(ends).all():
+        return None
+    starts = _coordinate(given, START_TIME, axis=1, kinds="f")
+    labelled = starts is not None
+    if not labelled:
+        # Earlier releases gave only the ends.
+        starts = np.append(0.0, ends[:-1])
+    if not (ends > starts).all():
+        return None
+    if labelled and np.array_equal(starts[1:], ends[:-1]):
+        return Period(float(starts[0]), _grid(starts[0], ends), certain=True)
+
+    # Steps were left out, put in another order, or joined to those of another array.
+    in_turn = ends
+    if labelled:
+        in_turn = np.cumsum(ends - starts)
+        in_turn[-1] = _unrounded(in_turn[-1])
+    one_by_one = Period(0.0, _grid(0.0, in_turn))
+    summed = _evenly_spaced(ends)
+    if summed is None or _evidence(values, one_by_one.grid, against=summed.grid) > _DECISIVE:
+        return one_by_one
+    return summed
+
+
+def _evenly_spaced(labels: Floats) -> Period | None:
+    """Equal steps that each hold one of the `labels`, as they do after xarray's `coarsen`."""
+    if len(labels) < 2 or labels[1] <= labels[0]:
+        return None
+    size = (labels[-1] - labels[0]) / (len(labels) - 1)
+    if not np.allclose(np.diff(labels), size, rtol=1e-6, atol=0):
+        return None
+    # The small number keeps a label at the very end of a step inside that step.
+    steps_before = max(math.floor(labels[0] / size - 1e-6), 0)
+    grid = TimeGrid(_unrounded(size * len(labels)), len(labels))
+    return Period(float(steps_before * size), grid)
+
+
+def _grid(start: float, ends: Floats) -> TimeGrid:
+    """The steps to these `ends`, with their times counted from `start`."""
+    grid = time_grid(None, None, None, ends - start)
+    even = TimeGrid(_unrounded(grid.horizon) if start else grid.horizon, grid.steps)
+    return even if np.allclose(grid.times, even.times, rtol=1e-11, atol=0) else grid
+
+
+def _unrounded(time: float) -> float:
+    """The simple fraction that `time` misses only by rounding, so that `sel` finds it."""
+    simple = float(Fraction(time).limit_denominator(10**4))
+    return simple if math.isclose(simple, time, rel_tol=1e-12) else float(time)
+
+
+@np.errstate(all="ignore")  # values that overflow are evidence of nothing
+def _evidence(dw: Floats, grid: TimeGrid, against: TimeGrid) -> float:
+    """The log likelihood ratio of the steps of one grid over those of another."""
+    some = first_paths(dw, _CLOSE_LOOK)
+    squares = np.einsum("ps,ps->s", some, some)
+    sizes = np.array(grid.dts)
+    others = np.array(against.dts)
+    by_step = squares * (1 / others - 1 / sizes) + len(some) * np.log(others / sizes)
+    return float(by_step.sum() / 2)
+
+
+@np.errstate(all="ignore")
+def _misfit(dw: Floats, grid: TimeGrid) -> float | None:
+    """The variance of `dw` over that of the steps, if it is clearly not 1."""
+    scaled = dw / np.sqrt(grid.dts)
+    # Paths that are all the same are a scenario, and not a sample.
+    if (dw == (dw[0] if len(dw) > 1 else dw[0, 0])).all():
+        return None
+    ratio = float(scaled.var(ddof=1))
+    if not ratio or 1 / _NEAR_ENOUGH < ratio < _NEAR_ENOUGH:
+        return None
+    evidence = (dw.size - 1) * (ratio - 1 - math.log(ratio)) / 2
+    return ratio if evidence > _BEYOND_CHANCE else None
+
+
+def _wrong_size(ratio: float, grid: TimeGrid) -> str:
+    """What is wrong with increments that have `ratio` times their variance, and its likely cure."""
+    dt = grid.horizon / grid.steps
+    problem = f"have variance {ratio * dt:.2g}, but a step's is {dt:.3g}"
+    other_horizon = f"if they are for a horizon near {ratio * grid.horizon:.2g}, give it"
+    if math.isclose(ratio * dt, 1, rel_tol=0.3):
+        return f"{problem}; multiply them by √Δ, or {other_horizon}"
+    if math.isclose(ratio, dt, rel_tol=0.3):
+        return f"{problem}; their standard deviation must be √Δ, and not Δ"
+    return f"{problem}; scale them to a standard deviation of √Δ, or {other_horizon}"

@@ -1,0 +1,152 @@
+"""Every random number of a simulation, and which path it belongs to.
+
+A path's numbers follow from the seed and its path number. Paths that are numbered 0, 1, 2, … meet
+them as the kernel draws them. For any other selection they are gathered beforehand.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cirlab.base.arrays import Floats, Integers
+from cirlab.engine.bits import to_bits
+from cirlab.engine.gathering import VARIATES, State, gather, pick_normals, pick_variates
+from cirlab.engine.layout import AREA_SCALE, Predraws
+from cirlab.engine.normals import Normals, seeded_bits
+from cirlab.engine.paths import Increments, PathStepper, Sources
+from cirlab.engine.threads import in_order
+from cirlab.simulation.chunks import CHUNK_PATHS
+from cirlab.simulation.request import Request, allocate
+
+
+class Noise:
+    """The starts and the sources of each chunk of a request's paths."""
+
+    def __init__(self, request: Request, stepper: PathStepper) -> None:
+        self._request = request
+        self._stepper = stepper
+        numbers = request.path_numbers
+        first_number = 0 if numbers is None else int(numbers[0])
+        # A later slice of the steps must not meet the numbers that the first one met.
+        self._seed = _branch(request.seed or 0, "start time", to_bits(request.start_time))
+        #: The seed of all that is not gathered. No two slices of one array share it.
+        self.kernel_seed = _branch(self._seed, "first path", first_number)
+
+        #: By path and step, or None if the kernel draws them.
+        self.dw = request.dw
+        self.dz = request.dz
+        self._own: list[Floats] = []
+        #: A start for each path, or None if all start from the model's.
+        self.starts = allocate(request.paths) if request.stationary else request.starts
+        self._draws_starts = request.stationary
+        if numbers is not None and request.seed is not None:
+            self._gather_for(numbers)
+
+    def starts_in(self, chunk: int, part: slice) -> Floats:
+        """The starts of one chunk's paths. Stationary ones are drawn now, and kept in `starts`."""
+        count = part.stop - part.start
+        if self.starts is None:
+            return np.full(count, self._request.model.x0)
+        if self._draws_starts:
+            self.starts[part] = self._stationary(self.kernel_seed, chunk, count)
+        return self.starts[part]
+
+    def sources_in(self, chunk: int, part: slice, normals: Normals) -> Sources:
+        """What drives one chunk's paths. `normals` is its stream of the increments of X."""
+        # A stream of its own for z leaves X as it is without the factor.
+        draws_z = self._stepper.factor.uses_z and self.dz is None
+        price_normals = Normals(self.kernel_seed, "price", chunk) if draws_z else normals
+        return Sources(
+            w=Increments(normals, None if self.dw is None else self.dw[part]),
+            z=Increments(price_normals, None if self.dz is None else self.dz[part]),
+            own=[each[part] for each in self._own],
+        )
+
+    def _stationary(self, seed: int, chunk: int, count: int) -> Floats:
+        model = self._request.model
+        rng = np.random.Generator(seeded_bits(seed, "stationary", chunk))
+        return rng.gamma(model.delta / 2, model.long_run_variance / model.mu, count)
+
+    def _gather_for(self, numbers: Integers) -> None:
+        if np.array_equal(numbers, np.arange(len(numbers))):
+            return
+        selection = _Selection(numbers, self._request.threads)
+        # Rows that repeat a number, as antithetic pairs do, are new paths with noise of their own.
+        if selection.repeats:
+            return
+        stepper = self._stepper
+        scales = np.sqrt(self._request.grid.dts)
+        if self.dw is None:
+            self.dw = self._normals(selection, "simulate", scales)
+        if self.dz is None and stepper.factor.uses_z:
+            self.dz = self._normals(selection, "price", scales)
+        if stepper.uses_area:
+            self._own = [self._normals(selection, "areas", AREA_SCALE * scales)]
+        elif stepper.predraws:
+            kinds = len(VARIATES) if stepper.predraws.normal_and_exponential else 1
+            self._own = list(self._gathered(selection, stepper.predraws, pick_variates, kinds))
+        if self._draws_starts:
+            self.starts = selection.filled(self._pick_starts)
+            self._draws_starts = False
+
+    def _pick_starts(self, chunk: int, places: Integers, out: Floats) -> None:
+        out[:] = self._stationary(self._seed, chunk, places[-1] + 1)[places]
+
+    def _normals(self, selection: "_Selection", stream: str, scales: Floats) -> Floats:
+        normals: Floats = self._gathered(selection, stream, pick_normals, kinds=1)[0]
+        normals *= scales
+        return normals
+
+    def _gathered(
+        self, selection: "_Selection", stream: str | Predraws, pick: Callable[..., None], kinds: int
+    ) -> Floats:
+        """The selected paths' numbers from one `stream`, by kind, path and step."""
+
+        def fill(chunk: int, places: Integers, out: Floats) -> None:
+            fresh = partial(self._fresh, stream, chunk)
+            gather((self._seed, stream, chunk), fresh, pick, places, out)
+
+        return selection.filled(fill, kinds, self._request.grid.steps).swapaxes(1, 2)
+
+    def _fresh(self, stream: str | Predraws, chunk: int) -> State:
+        """The start of a chunk's stream: "simulate", "price", "areas", or a scheme's predraws."""
+        normals = Normals(self._seed, "price" if stream == "price" else "simulate", chunk)
+        if stream == "areas":
+            return normals.areas(self._stepper).state
+        return normals.state if isinstance(stream, str) else self._stepper.variates(normals)
+
+
+class _Selection:
+    """Path numbers, sorted into the chunks that they come from."""
+
+    def __init__(self, numbers: Integers, threads: int | None) -> None:
+        self._threads = threads
+        rising = (numbers[1:] > numbers[:-1]).all()
+        self._order = None if rising else np.argsort(numbers)
+        ordered = numbers if self._order is None else numbers[self._order]
+        self.repeats = bool((ordered[1:] == ordered[:-1]).any())
+        self._chunks, self._places = np.divmod(ordered.astype(np.int64), CHUNK_PATHS)
+        self._edges = [0, *(np.flatnonzero(np.diff(self._chunks)) + 1).tolist(), len(numbers)]
+
+    def filled(self, fill: Callable[[int, Integers, Floats], None], *shape: int) -> Floats:
+        """An array of this `shape` for each path, which is its last axis.
+
+        `fill` gets a chunk's number, the rising places of its selected paths, and room for them.
+        """
+        out = allocate(*shape, len(self._places))
+
+        def run(index: int) -> None:
+            part = slice(self._edges[index], self._edges[index + 1])
+            room = np.empty((*shape, part.stop - part.start))
+            fill(int(self._chunks[part.start]), self._places[part], room)
+            out[..., part if self._order is None else self._order[part]] = room
+
+        deque(in_order(run, range(len(self._edges) - 1), self._threads, title=""), 0)
+        return out
+
+
+def _branch(seed: int, purpose: str, place: int) -> int:
+    """`seed` itself at the place 0, and an independent seed at every other."""
+    return int(seeded_bits(seed, purpose, place).random_raw()) if place > 0 else seed

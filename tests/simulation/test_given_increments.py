@@ -1,0 +1,309 @@
+"""Increments know their paths and their times, and noise that serves twice is noticed."""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import norm, qmc
+
+import cirlab
+from cirlab.simulation import reused_noise
+
+from common import PAR1, assert_mean
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+HESTON = cirlab.CIR(1.5, 0.04, 0.5, 0.04)
+PATHS = 33_000  # they reach into a third chunk
+
+heston = partial(cirlab.simulate_heston, HESTON, "QE", rho=-0.7)
+milstein = partial(cirlab.simulate, PAR1, "milstein")
+
+# Between them, these draw every kind of number that goes beside the increments.
+RUNS = {
+    "price and starts": partial(heston, x0="stationary"),
+    "areas": partial(cirlab.simulate, PAR1, "foster"),
+    "one variate": partial(cirlab.simulate, PAR1, "exact"),
+    "three variates": partial(cirlab.simulate, HESTON, "exact"),
+}
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_batches():
+    reused_noise._recent.clear()
+
+
+def increments(**request):
+    return cirlab.increments(**{"paths": 2000, "seed": 1} | request)
+
+
+def as_released(dw):
+    """As a release without path numbers saved them."""
+    return dw.drop_vars(["path_number", "start_time"])
+
+
+def calls(data):
+    return np.maximum(data["price"].values[:, -1] - 100, 0)
+
+
+def exact_call(rho, horizon):
+    return cirlab.payoff("heston_call", rho=rho, spot=100, strike=100).exact(HESTON, horizon)
+
+
+@cache
+def seeded(name):
+    request = {"times": [0.1, 0.15, 0.4], "paths": PATHS, "seed": 1}
+    return cirlab.increments(**request), RUNS[name](**request)
+
+
+@st.composite
+def selections(draw):
+    first = draw(st.sampled_from([0, 255, 256, 16_383]) | st.integers(0, PATHS - 1))
+    count = draw(st.integers(1, 700))
+    stride = draw(st.sampled_from([1, 1, -1, 7, 300]))
+    chosen = np.arange(PATHS)[first::stride][:count]
+    return np.random.default_rng(1).permutation(chosen) if draw(st.booleans()) else chosen
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RUNS)
+@settings(max_examples=12)
+@given(chosen=selections())
+def test_any_selection_gives_those_paths_of_the_seeded_run(name, chosen):
+    dw, whole = seeded(name)
+    xr.testing.assert_equal(RUNS[name](increments=dw[chosen]), whole.isel(path=chosen))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RUNS)
+def test_slices_in_turn_of_paths_with_several_blocks_of_steps(name):
+    request = {"steps": 300, "paths": 700, "seed": 1}
+    dw, whole = cirlab.increments(**request), RUNS[name](**request, record="final")
+    for part in (slice(260, 300), slice(300, 600), slice(600, 700), slice(100, 200)):
+        found = RUNS[name](increments=dw[part], record="final")
+        xr.testing.assert_equal(found, whole.isel(path=part))
+
+
+@pytest.mark.slow
+def test_a_call_from_many_slices_is_the_model_s():
+    dw = increments(steps=16, paths=100_000)
+    batches = [heston(rho=-0.3, increments=dw[k : k + 2000]) for k in range(0, len(dw), 2000)]
+    paid = np.concatenate([calls(batch) for batch in batches])
+    np.testing.assert_array_equal(paid, calls(heston(rho=-0.3, increments=dw)))
+    assert_mean(paid, exact_call(-0.3, 1))
+
+
+@pytest.mark.slow
+def test_slices_survive_arithmetic_transposing_joining_and_saving(tmp_path):
+    dw, part = increments(steps=4, horizon=2), slice(500, 900)
+    expected = heston(increments=-dw.values, horizon=2, seed=1).isel(path=part)
+    dw.to_netcdf(tmp_path / "dw.nc")
+    forms = [
+        -dw[part],
+        (-1.0 * dw).drop_attrs()[part],
+        -dw[part].T,
+        -dw[part].swap_dims(step="time").T,
+        -xr.concat([dw[500:600], dw[600:900]], "path"),
+        -xr.load_dataarray(tmp_path / "dw.nc")[part],
+    ]
+    for form in forms:
+        xr.testing.assert_equal(heston(increments=form, seed=1), expected)
+
+
+@pytest.mark.slow
+def test_a_slice_of_the_price_s_increments_selects_the_variance_s_too():
+    dz = increments(steps=4, seed=2)
+    whole = heston(price_increments=dz, seed=1)
+    xr.testing.assert_equal(
+        heston(price_increments=dz[700:], seed=1), whole.isel(path=slice(700, None))
+    )
+
+
+@pytest.mark.slow
+def test_rows_that_repeat_a_path_have_noise_of_their_own():
+    dw = increments(steps=4)
+    pairs = xr.concat([dw, -dw], "path")
+    xr.testing.assert_equal(heston(increments=pairs), heston(increments=pairs.values, seed=1))
+    # With increments of zero, only the price's own noise tells paths apart.
+    batches = [heston(increments=0 * dw[[path] * 50]) for path in range(3)]
+    assert np.unique([batch["price"][:, -1] for batch in batches]).size == 150
+
+
+def test_the_coordinates_do_not_align_arithmetic():
+    dw, other = increments(steps=4), increments(steps=4, seed=2)
+    values = dw.values
+    np.testing.assert_array_equal(dw[:1000] + dw[1000:], values[:1000] + values[1000:])
+    np.testing.assert_array_equal(dw[:, ::2] + dw[:, 1::2], values[:, ::2] + values[:, 1::2])
+    np.testing.assert_array_equal(0.6 * dw + 0.8 * other, 0.6 * values + 0.8 * other.values)
+    assert xr.Dataset({"dw": dw, "dz": other}).sizes == dw.sizes
+
+
+@pytest.mark.slow
+def test_the_horizon_comes_from_the_increments():
+    dw = increments(horizon=3, steps=24, paths=30_000)
+    assert_mean(calls(heston(increments=dw)), exact_call(-0.7, 3))
+    dw = increments(horizon=10, steps=40, paths=10_000)
+    data = cirlab.simulate_short_rate(PAR1, "QE", increments=dw, record="final")
+    assert_mean(data["discount"], PAR1.bond_price(10))
+
+
+UNEVEN = [0.5, 0.6, 0.7, 0.8]
+
+
+@pytest.mark.parametrize(
+    ("grid", "changed", "arguments", "meant"),
+    [
+        ({"horizon": 3, "steps": 12}, lambda dw: dw, {}, {"horizon": 3}),
+        ({"horizon": 3, "steps": 12}, lambda dw: dw[:1], {"dt": 0.25}, {"horizon": 3}),
+        ({"horizon": 3, "steps": 12}, lambda dw: dw, {"steps": 12}, {"horizon": 3}),
+        ({"times": UNEVEN}, lambda dw: dw, {}, {"times": UNEVEN}),
+        ({"times": UNEVEN}, lambda dw: dw, {"horizon": 0.8}, {"times": UNEVEN}),
+        ({"times": UNEVEN}, lambda dw: dw[:, 1:], {}, {"horizon": 0.3}),
+        ({"steps": 12}, lambda dw: dw[:, :5], {}, {"horizon": 5 / 12}),
+        ({"steps": 12}, lambda dw: dw[:, 5:], {}, {"horizon": 7 / 12}),
+        ({"steps": 12}, lambda dw: dw[:, ::2], {}, {"horizon": 0.5}),
+        ({"horizon": 3, "steps": 12}, lambda dw: dw[:, ::-1], {}, {"horizon": 3}),
+        ({"steps": 12}, lambda dw: xr.concat([dw, -dw], "step"), {}, {"horizon": 2}),
+        ({"horizon": 3, "steps": 12}, lambda dw: dw.coarsen(step=2).sum(), {}, {"horizon": 3}),
+        ({"horizon": 3, "steps": 12}, lambda dw: dw[:1].coarsen(step=3).sum(), {}, {"horizon": 3}),
+        ({"steps": 12}, lambda dw: dw.coarsen(step=12).sum(), {}, {}),
+        ({"steps": 12}, lambda dw: dw[:, ::2] + dw[:, 1::2], {}, {}),
+        ({"steps": 12}, lambda dw: dw * math.sqrt(3), {"horizon": 3}, {"horizon": 3}),
+        ({"horizon": 4, "steps": 12}, lambda dw: dw / 2, {}, {}),
+        ({"horizon": 3, "steps": 12}, as_released, {}, {"horizon": 3}),
+        ({"steps": 12}, lambda dw: as_released(dw)[:, 6:], {}, {"horizon": 0.5}),
+        ({"times": UNEVEN}, as_released, {}, {"times": UNEVEN}),
+    ],
+)
+def test_the_times_are_those_that_the_increments_stand_for(grid, changed, arguments, meant):
+    dw = changed(increments(**grid))
+    expected = milstein(increments=dw.values, **meant)
+    xr.testing.assert_equal(milstein(increments=dw, **arguments), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", [2, 3, 12])
+def test_coarsened_increments_keep_the_noise_of_a_plain_array(factor):
+    dw = increments(steps=12).coarsen(step=factor).sum()
+    xr.testing.assert_equal(heston(increments=dw), heston(increments=dw.values, seed=1))
+
+
+@pytest.mark.parametrize("grid", [{"horizon": 1}, {"horizon": 3.5}, {"times": [0.1, 0.2, 0.3, 3]}])
+def test_times_that_contradict_the_increments_are_refused(grid):
+    with pytest.raises(cirlab.CirlabError, match="are for 4 steps over a time of 3, but the paths"):
+        milstein(increments=increments(horizon=3, steps=4), **grid)
+
+
+def test_with_too_few_increments_to_tell_a_contradiction_is_a_warning():
+    with pytest.warns(UserWarning, match="If you have rescaled them"):
+        milstein(increments=increments(steps=2, paths=2), horizon=1.5)
+
+
+def test_the_two_kinds_of_increments_must_agree_on_their_times():
+    dw, dz = increments(steps=4), increments(horizon=3, steps=4, seed=2)
+    with pytest.raises(cirlab.CirlabError, match="price_increments are for 4 steps over a time of"):
+        heston(increments=dw, price_increments=dz)
+
+
+@pytest.mark.parametrize(
+    ("scale", "cure"),
+    [(1 / 16, "must be √Δ, and not Δ"), (0.75**0.5 / 2, "horizon near 3"), (0.2, "scale them")],
+)
+def test_increments_of_the_wrong_size_get_a_warning_at_the_user_s_line(scale, cure):
+    with pytest.warns(UserWarning, match=cure) as caught:
+        milstein(increments=np.random.default_rng(1).normal(0, scale, (1000, 16)))
+    assert caught[0].filename == __file__
+
+
+def test_unusual_increments_of_the_right_size_get_none():
+    rng = np.random.default_rng(1)
+    unscrambled = norm.ppf(qmc.Sobol(1024, scramble=False).random(128)[1:]) / 32
+    strata = norm.ppf((np.arange(30_000)[:, None] + 0.5) / 30_000)
+    shifted = rng.normal(0.5, 0.25, (100, 16))
+    scenario = np.tile(np.linspace(0, 0.01, 50), (20, 1))
+    few = [rng.normal(0, 0.5, (1, 4)) for _ in range(30)]
+    for dw in (unscrambled, strata, shifted, scenario, *few):
+        assert np.isfinite(milstein(increments=dw)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", [lambda dw: dw, as_released])
+def test_later_steps_continue_a_run_with_new_noise(form):
+    dw = form(increments(horizon=2, steps=16, paths=10_000))
+    first = heston(rho=0, increments=dw[:, :8])
+    second = heston(rho=0, increments=dw[:, 8:], x0=first["variance"][:, -1])
+    np.testing.assert_array_equal(second["variance"], heston(increments=dw)["variance"][:, 8:])
+    growth = (first["price"][:, -1] * second["price"][:, -1]).values / 100
+    assert_mean(np.maximum(growth - 100, 0), exact_call(0, 2))
+    # The earlier steps meet the noise that they would meet alone.
+    xr.testing.assert_equal(first, heston(rho=0, increments=dw.values[:, :8], seed=1))
+
+
+@pytest.mark.parametrize("steps", [12, 300])
+def test_continuing_with_the_same_noise_gets_a_warning(steps):
+    request = {"steps": steps, "paths": 300, "seed": 1}
+    last = milstein(**request, record="final")
+    repeats = [
+        request | {"x0": last.values},
+        request | {"x0": last[:5], "paths": 5},
+        {"x0": last.values, "increments": cirlab.increments(**request)},
+    ]
+    for repeat in repeats:
+        with pytest.warns(UserWarning, match="use a new seed"):
+            milstein(**repeat)
+
+
+def test_continuing_with_a_new_seed_has_the_model_s_law():
+    run = partial(cirlab.simulate, HESTON, "QE", steps=4, paths=20_000)
+    first = run(seed=1, x0="stationary")
+    run(seed=1, x0=first[:, 0])
+    last = run(seed=2, x0=run(seed=1)[:, -1])[:, -1]
+    assert_mean((last - HESTON.mean(2)) ** 2, HESTON.variance(2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("paths", [1, 2000])
+@pytest.mark.parametrize("form", [lambda dz: dz, lambda dz: -dz.values])
+def test_the_seed_s_own_increments_are_refused_for_the_price(form, paths):
+    with pytest.raises(cirlab.CirlabError, match="draw them with another seed"):
+        heston(seed=1, price_increments=form(increments(steps=50, paths=paths)))
+
+
+@pytest.mark.slow
+def test_the_price_s_increments_against_those_that_the_seed_draws():
+    dw, dz = increments(steps=16, paths=20_000), increments(steps=16, paths=20_000, seed=2)
+    assert_mean(calls(heston(seed=1, price_increments=dz)), exact_call(-0.7, 1))
+    assert_mean(calls(heston(seed=1, price_increments=dw[10_000:])), exact_call(-0.7, 1))
+    with pytest.warns(UserWarning, match=r"correlation near -0\.6"):
+        heston(seed=1, price_increments=0.8 * dz - 0.6 * dw)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", [np.asarray, as_released])
+def test_batches_that_do_not_know_their_paths_get_a_warning(form):
+    first, second, third = (form(increments(steps=4))[k : k + 500] for k in (0, 500, 1000))
+    # Common random numbers are no fault, and nor is a seed for each batch.
+    for same in (first, -first, first + 0.1, first - 0.1, second):
+        heston(increments=same, seed=1)
+    heston(increments=third, seed=3)
+    with pytest.warns(UserWarning, match="Give each batch a seed of its own"):
+        heston(increments=third, seed=1)
+
+
+@given(st.sampled_from([1, 3, 0.3, 7.1]), st.integers(1, 400))
+def test_step_k_ends_at_k_times_the_horizon_over_the_steps(horizon, steps):
+    request = {"horizon": horizon, "steps": steps, "paths": 1, "seed": 1}
+    times = [*(k * horizon / steps for k in range(steps)), horizon]
+    assert milstein(**request)["time"].values.tolist() == times
+    assert cirlab.increments(**request)["time"].values.tolist() == times[1:]
+
+
+def test_listed_even_times_keep_their_own_digits():
+    times = np.linspace(0, 1, 13)
+    x = milstein(times=times, paths=1, seed=1)
+    assert x["time"].values.tolist() == times.tolist()
+    assert x.attrs["dt"] == 1 / 12
