@@ -186,6 +186,14 @@ class Payoff:
         """Why its bias under `scheme` will not tend to zero, if that is known."""
         return None
 
+    def odd_terms(self) -> str | None:
+        """Which of its terms is allowed but unlikely to be meant, if any."""
+        return None
+
+    def sampling_doubt(self, model: CIR, horizon: float) -> str | None:
+        """Why our sample of it and that sample's standard error would mislead, if that is known."""
+        return None
+
     def scale(self, model: CIR, horizon: float) -> float:
         """What a relative tolerance is a share of."""
         return abs(self.exact_estimate(model, horizon).value)

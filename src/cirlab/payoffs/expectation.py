@@ -95,7 +95,7 @@ def expectation(
     Returns:
         An object with `value`, `error`, `exact`, `bias`, `method`, `converged` and `note`. It
         warns if an `accuracy` that you gave was not reached, if the quadrature gave way to a
-        sample, or if there is no finite value.
+        sample, if a sample has no finite variance, or if there is no finite value.
 
     Example:
         >>> import cirlab
@@ -122,12 +122,13 @@ def expectation(
         target = target._replace(share=payoff.precision, exact=exact)
     found, method = best_value(case, payoff, target, paths, seed)
 
-    note = found.note
+    doubt = payoff.sampling_doubt(model, horizon) if method == SAMPLED else None
+    note = "; ".join(filter(None, (found.note, doubt)))
     if not note and found.error > (wanted or math.inf):
         limit = "the sample's standard error" if method == SAMPLED else "rounding allows"
         note = f"the accuracy asked for is finer than {limit}"
     fell_back = method == SAMPLED and not needs_sampling(case.scheme)
-    if note and (wanted or fell_back or math.isnan(found.value)):
+    if note and (wanted or fell_back or doubt or math.isnan(found.value)):
         warn(f"{case.scheme.method}: {note} (error {found.error:.2g})")
     converged = not note
     if method == SAMPLED:

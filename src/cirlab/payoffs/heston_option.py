@@ -12,6 +12,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Block, Case, Paths, PathTerms, option, power_sums, remembered
 from cirlab.payoffs.heston import affine, discrete
 from cirlab.payoffs.heston.base import HestonPayoff, asset_price
+from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.payoffs.heston.martingale import moments_along
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
@@ -60,6 +61,15 @@ class HestonOption(HestonPayoff):
         error = exact.error + bias.error + spot * excess.error
         note = "" if error <= accuracy.at(value) else UNRESOLVED
         return Estimate(value, error, note).not_negative()
+
+    def sampling_doubt(self, model: CIR, horizon: float) -> str | None:
+        if self.sign < 0:
+            return None
+        # Our sample averages over the price's own noise in closed form: see `sums`.
+        slope = second_moment_slope(model, horizon, self.rho, self.fixings, own_noise=False)
+        if slope < math.inf:
+            return None
+        return infinite_variance("the price" if self.fixings == 1 else "the average", horizon)
 
     def path_terms(self, case: Case) -> PathTerms:
         return _log_average_terms(case, self.step_for(case), self.fixings)

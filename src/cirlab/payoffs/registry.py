@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.errors import CirlabError, unknown, warn
 from cirlab.base.files import digest
 from cirlab.base.registry import built_in, with_options
 from cirlab.base.user_code import answer_of, load_module, require_same_values
@@ -97,7 +97,10 @@ def payoff(
         return with_options(Function, "function", options, function=kind, module=module)
     if not isinstance(kind, str) or kind not in kinds():
         raise unknown_payoff("payoff", kind, kinds())
-    return with_options(kinds()[kind], kind, options)
+    made: Payoff = with_options(kinds()[kind], kind, options)
+    if odd := made.odd_terms():
+        warn(odd)
+    return made
 
 
 def as_payoff(given: PayoffLike) -> Payoff:

@@ -20,6 +20,8 @@ MOST_FIXINGS = 4000
 _LEAST_PRICE = 1e-100
 # A smaller change in ρ than this share could come from the way that it is measured.
 _SAME_CORRELATION = 0.01
+# A larger rate is more likely a percentage than a fraction.
+_LARGEST_USUAL_RATE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,14 @@ class HestonPayoff(Payoff):
         for name, value in (("rate", self.rate), ("dividend", self.dividend)):
             if abs(value * horizon) > 100:
                 raise CirlabError(f"{name} is a fraction a year, such as 0.03, not {value:g}")
+
+    def odd_terms(self) -> str | None:
+        slips = [
+            f"{name}={value:g} means {100 * value:g}% a year; for {value:g}%, write {value / 100:g}"
+            for name, value in (("rate", self.rate), ("dividend", self.dividend))
+            if abs(value) > _LARGEST_USUAL_RATE
+        ]
+        return ". ".join(slips) or None
 
     def why_not(self, scheme: Scheme) -> str | None:
         rule = self.log_step or scheme.log_step

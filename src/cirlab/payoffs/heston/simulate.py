@@ -1,5 +1,6 @@
 """Paths of the asset's price, with those of its variance."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from cirlab.base.registry import with_options
 from cirlab.engine.paths import Factor
 from cirlab.model import CIR
 from cirlab.payoffs.heston.base import HestonPayoff, asset_price
+from cirlab.payoffs.heston.central_drift import drift_warning
+from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
 from cirlab.payoffs.heston.log_step import LogStep, mean_and_volatility
 from cirlab.payoffs.heston.martingale import correction_table
 from cirlab.quadrature import DivergesError
@@ -50,7 +53,8 @@ def simulate_heston(
 
     Returns:
         A dataset with `price`, which is not discounted, and `variance`, which equals what
-        `simulate` returns.
+        `simulate` returns. It warns if the central log step would shift the price, or if the price
+        has no finite variance.
 
     Example:
         >>> import cirlab
@@ -68,6 +72,8 @@ def simulate_heston(
     asset.check(model, request.grid.horizon)
     if reason := asset.why_not(scheme):
         raise NotApplicableError(f"{scheme.method}: {reason}")
+    if odd := asset.odd_terms():
+        warn(odd)
     if warning := asset.warning(scheme, model):
         warn(f"{scheme.method}: {warning}")
 
@@ -84,10 +90,41 @@ def simulate_heston(
                 f"{scheme.method}: the martingale rule has no correction at Δ = {step.dt:g}, "
                 f"because {error}; take shorter steps"
             ) from None
+    if step.rule == "central" and (warning := _drift_warning(request, asset.rho)):
+        warn(f"{scheme.method}: {warning}")
+    if warning := _variance_warning(request, asset.rho):
+        warn(warning)
     log_return = _left_point if step.rule == "left_point" else _central
     price = Factor("price", spot, log_return, constants, uses_z=True, correction=correction)
     facts = {"rho": asset.rho, "spot": spot, "rate": asset.rate, "dividend": asset.dividend}
     return simulated(request, "variance", price, **facts, log_step=step.rule)[["price", "variance"]]
+
+
+def _drift_warning(request: Request, rho: float) -> str | None:
+    """At the last recorded time, and at the first if the user listed some.
+
+    The shift comes early, and so counts for most beside an early price's small spread.
+    """
+    model = request.model
+    starts = request.starts
+    if starts is None:
+        starts = np.array([model.mu if request.stationary else model.x0])
+    later = request.recorded[request.recorded > 0]
+    listed = 1 < len(later) < request.grid.steps
+    for steps in later[[-1, 0] if listed else [-1]].tolist():
+        if warning := drift_warning(request.scheme, model, rho, request.grid.up_to(steps), starts):
+            return warning
+    return None
+
+
+def _variance_warning(request: Request, rho: float) -> str | None:
+    model = request.model
+    time = float(request.times.max())
+    # E exp(Bx) is finite, for a start from the long-run law, only below that law's rate.
+    limit = model.mu / model.long_run_variance if request.stationary else math.inf
+    if second_moment_slope(model, time, rho) < limit:
+        return None
+    return infinite_variance("the price", time)
 
 
 def _extremes(request: Request) -> tuple[float, float]:

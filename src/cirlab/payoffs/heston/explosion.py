@@ -1,0 +1,52 @@
+"""Whether the price's second moment is infinite, so that a sample's standard error means nothing.
+
+Given the start x, that moment is exp(A + Bx). Backwards in time, B follows the Riccati equation
+B′ = source + pull·B + σ²B²/2, whose solution can reach infinity in a finite time.
+"""
+
+import math
+
+from cirlab.model import CIR
+from cirlab.payoffs.heston.affine import period_shares
+
+
+def second_moment_slope(
+    model: CIR, horizon: float, rho: float, fixings: int = 1, own_noise: bool = True
+) -> float:
+    """B for the price's geometric average over its fixings, or infinity if the moment has exploded.
+
+    Without its `own_noise`, the average is replaced by its mean given the path of the variance.
+    """
+    sigma = model.sigma
+    length = horizon / fixings
+    scaled = 0.0  # σ²B
+    for share in period_shares(fixings)[::-1].tolist():
+        pull = 2 * share * rho * sigma - model.alpha
+        source = share * share * (2 if own_noise else 1 + rho * rho) - share
+        # In terms of y = σ²B + pull, the equation is 2y′ = y² − discriminant.
+        discriminant = pull * pull - 2 * sigma * sigma * source
+        scaled = _solved(scaled + pull, discriminant, length) - pull
+        if scaled == math.inf:
+            break
+    return scaled / sigma**2
+
+
+def _solved(start: float, discriminant: float, time: float) -> float:
+    """y at this `time`, if 2y′ = y² − `discriminant`. It is infinite from its explosion on."""
+    root = math.sqrt(abs(discriminant))
+    angle = root * time / 2
+    if discriminant < 0:
+        left = math.atan2(root, start) - angle
+        return root / math.tan(left) if left > 0 else math.inf
+    span = math.tanh(angle) / root if root else time / 2
+    if start == root:
+        return start
+    return (start - discriminant * span) / (1 - start * span) if start * span < 1 else math.inf
+
+
+def infinite_variance(subject: str, time: float) -> str:
+    """The words for a `subject` whose second moment has exploded by this `time`."""
+    return (
+        f"{subject} has no finite variance at time {time:g}, so a sampled call tends to come out "
+        "too low, and its standard error misleads; sample the put, and use put-call parity"
+    )
