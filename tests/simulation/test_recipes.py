@@ -13,7 +13,7 @@ import cirlab
 
 from common import ROOT, SIGMAS, assert_mean
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 PAGE = (ROOT / "docs/recipes.md").read_text("utf-8")
 TODAY, DAYS = ql.Settings.instance().evaluationDate, ql.Actual360()
@@ -59,6 +59,18 @@ def test_the_barrier_against_quantlib_s_finite_differences():
     assert_mean(recipe("A barrier")["continuous"], theirs.NPV())
 
 
+@pytest.mark.parametrize("rho", [-0.7, -0.3, 0.3])
+def test_antithetic_pairs_are_right_and_lower_the_error(rho):
+    names = recipe("Antithetic")
+    names["asset"]["rho"] = rho
+    calls, dw, dz = names["calls"], names["dw"], names["dz"]
+    first = calls(increments=dw, price_increments=dz)
+    second = calls(increments=-dw, price_increments=-dz)
+    assert np.corrcoef(first, second)[0, 1] < -SIGMAS / math.sqrt(first.size)
+    call = cirlab.payoff("heston_call", **names["asset"], strike=100)
+    assert_mean((first + second) / 2, call.exact(names["model"], 1))
+
+
 def test_sobol_paths_against_the_quadrature():
     names = recipe("Sobol")
     call = cirlab.payoff("heston_call", **names["asset"], strike=100)
@@ -75,3 +87,6 @@ def test_the_shifted_rate_against_its_curve_and_quantlib_s_bond_option():
     curve = ql.DiscountCurve(dates, np.exp(-names["yields"] * names["maturities"]).tolist(), DAYS)
     theirs = ql.ExtendedCoxIngersollRoss(ql.YieldTermStructureHandle(curve), 0.04, 0.3, 0.12, 0.02)
     assert_mean(names["put"], 100 * theirs.discountBondOption(ql.Option.Put, 0.92, 2, 5))
+    curve.enableExtrapolation()
+    ours = names["shift"](np.array([7, 15])) * names["rates"].bond_price([7, 15])
+    assert ours == pytest.approx([curve.discount(7.0), curve.discount(15.0)], rel=1e-12)
