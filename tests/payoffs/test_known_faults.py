@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -83,6 +83,9 @@ def test_the_shift_is_judged_at_an_early_time_that_is_listed():
 
 
 @settings(max_examples=12)
+# These need more steps too: the first for the variance of J, and the second for ∫X dt.
+@example(model=cirlab.CIR(40, 0.04, 0.01, 0.042), rho=-0.9, steps=8)
+@example(model=cirlab.CIR(15, 0.01, 0.01, 0.3), rho=-0.05, steps=8)
 @given(
     model=st.builds(
         cirlab.CIR,
