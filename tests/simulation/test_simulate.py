@@ -150,6 +150,14 @@ def test_our_increments_give_the_seeded_paths_of_a_user_s_scheme_that_draws_too(
     )
 
 
+@pytest.mark.slow
+def test_slices_do_not_share_what_a_user_s_scheme_draws():
+    """With increments of zero, only the scheme's own numbers tell paths apart."""
+    still = 0 * cirlab.increments(steps=8, paths=300, seed=1)
+    ends = [run(scheme=OwnNoise(), increments=still[k : k + 100])[:, -1] for k in (0, 100, 200)]
+    assert np.unique(ends).size == 300
+
+
 def test_own_increments_uneven_times_and_starts_against_single_steps():
     times, rng = np.array([0.1, 0.15, 1, 1.5]), np.random.default_rng(1)
     sizes, x = np.diff(times, prepend=0), rng.random(300)
