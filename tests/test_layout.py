@@ -46,6 +46,7 @@ def test_every_public_function_and_class_has_a_docstring():
     assert not missing, "\n".join(missing)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", cirlab.__all__)
 def test_an_export_names_its_arguments_and_its_example_runs(name, monkeypatch):
     monkeypatch.chdir(ROOT)

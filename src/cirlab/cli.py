@@ -14,6 +14,7 @@ import cirlab
 from cirlab.base import __version__
 from cirlab.base.checks import parse_number
 from cirlab.base.errors import CirlabError
+from cirlab.base.other_names import our_name
 
 _MODEL = {
     "alpha": "speed of mean reversion",
@@ -34,12 +35,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
             from cirlab.pipeline.launch import run
 
             run(arguments[1:])
-        options = vars(_parser(*arguments[:1]).parse_args(arguments))
-        options.pop("command")(**options)
+        options = _parsed(arguments)
+        with warnings.catch_warnings():
+            # The line of our code that raised a warning means nothing to the command's user.
+            warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+            options.pop("command")(**options)
     except CirlabError as error:
         sys.exit(f"cirlab: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _parsed(arguments: Sequence[str]) -> dict[str, Any]:
+    """The options by name. A flag such as --kappa is answered with ours."""
+    parser = _parser(*arguments[:1])
+    found, strange = parser.parse_known_args(arguments)
+    if strange:
+        problem = f"unrecognized arguments: {' '.join(strange)}"
+        for flag in (word.partition("=")[0] for word in strange if word.startswith("--")):
+            if ours := our_name(flag[2:].replace("-", "_"), vars(found)):
+                problem += f"\n{flag} is called --{ours} here"
+        parser.error(problem)
+    return vars(found)
 
 
 def _parser(chosen: str = "") -> argparse.ArgumentParser:
@@ -169,10 +186,7 @@ def _compare(**options: Any) -> None:
     request |= {"dt": given.get("steps"), "schemes": _chosen_schemes(given.get("schemes", ["all"]))}
     request["quantities"] = _chosen_payoffs(given)
     model, fit = _chosen_model(given)
-    with warnings.catch_warnings():
-        # The line of our code that raised a warning means nothing to the command's user.
-        warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
-        advice = cirlab.advise(model, **request)
+    advice = cirlab.advise(model, **request)
     if options["json"]:
         extra = {"fit": fit.summary()} if fit else {}
         sys.stdout.write(to_json({**advice.summary(), "model": vars(model), **extra}))

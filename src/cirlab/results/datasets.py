@@ -1,6 +1,5 @@
 """What the datasets share: their labels, the cross-check of samples, and a run from Python."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import NotApplicableError
+from cirlab.base.errors import NotApplicableError, warn
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
@@ -169,5 +168,5 @@ def run(
 
     result = dataset(design, sample(design, threads).total())
     for message in filter(None, [*refusals, result.attrs.get("warning")]):
-        warnings.warn(message, stacklevel=3)
+        warn(message)
     return result

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.errors import NotFiniteError
+from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
@@ -24,6 +25,7 @@ POWERS = {"first_moment": 1, "second_moment": 2}
 UNITS = {"first_moment": OF_X, "second_moment": OF_X_SQUARED}
 
 
+@known_keywords("moments")
 def moments(
     model: CIR,
     schemes: Schemes,

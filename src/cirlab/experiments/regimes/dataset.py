@@ -1,6 +1,5 @@
 """The maps and the orders as a dataset, and `regimes`, which computes them in one process."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,6 +7,8 @@ import xarray as xr
 
 from cirlab.base import FORMAT_VERSION, __version__, checks
 from cirlab.base.arrays import Floats
+from cirlab.base.errors import warn
+from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS
 from cirlab.experiments.regimes.findings import findings
@@ -56,6 +57,7 @@ _VARIABLES = {
 }
 
 
+@known_keywords("regimes")
 def regimes(
     schemes: Sequence[Scheme | str] | Mapping[str, Scheme | str] = SCHEMES,
     *,
@@ -92,7 +94,7 @@ def regimes(
     points = measure(list(chosen.values()), survey, threads)
     data = dataset(chosen, range(len(chosen)), survey, points)
     if "warning" in data.attrs:
-        warnings.warn(data.attrs["warning"], stacklevel=2)
+        warn(data.attrs["warning"])
     return data
 
 

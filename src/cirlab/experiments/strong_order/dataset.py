@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from cirlab.base.formatting import listed
+from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.strong_order.reference_error import (
@@ -19,6 +20,7 @@ from cirlab.results.status import COARSE_REFERENCE, Result
 from cirlab.simulation.design import PAPER_SEED, Schemes
 
 
+@known_keywords("strong_order")
 def strong_order(
     model: CIR,
     schemes: Schemes,

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base import checks
+from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
 from cirlab.experiments.theta_sweep import family
 from cirlab.model import CIR, describe_run
@@ -16,6 +17,7 @@ from cirlab.simulation.design import require_recordable
 PAPER_THETAS = tuple(1 + quarter / 4 for quarter in range(9))
 
 
+@known_keywords("theta_sweep")
 def theta_sweep(
     model: CIR, thetas: Sequence[float] = PAPER_THETAS, *, horizon: float = 15.0, dt: float = 1 / 8
 ) -> xr.Dataset:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
@@ -20,6 +21,7 @@ from cirlab.results.status import Result, numbers_of
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 
 
+@known_keywords("weak_order")
 def weak_order(
     model: CIR,
     schemes: Schemes,
