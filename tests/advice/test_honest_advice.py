@@ -6,6 +6,7 @@ import pytest
 
 import cirlab
 from cirlab.advice.tables import as_text, compare_page
+from cirlab.cli import main
 
 from common import PAR1
 from slips import Slipped
@@ -56,3 +57,37 @@ def test_a_bias_that_fell_back_to_sampling_is_shown_as_sampled():
     shown = float(as_text(advice).split(" ± ")[1].split("*")[0])
     assert shown == pytest.approx(advice.data["put_bias_se"].item() / 4.5, rel=0.06)
     assert "± sampled" in as_text(advice)
+
+
+@pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
+def test_a_price_with_no_finite_variance_confirms_nothing_and_points_to_the_put(method):
+    model = cirlab.CIR(0.5, 0.04, 1, 0.04)
+    request = {"horizon": 10, "dt": [1 / 4], "schemes": ["QE"], "paths": 10**4, "method": method}
+
+    def advised(kind):
+        option = cirlab.payoff(kind, rho=0.5, spot=100, strike=100, within=5)
+        return cirlab.advise(model, quantities=option, steady=False, **request)
+
+    call = advised("heston_call")
+    assert "no finite variance" in call.answer and "sample the put" in call.answer
+    assert ("cannot be trusted" in call.answer) == (method == "monte_carlo")
+    if method == "quadrature":
+        assert call.summary()["confirmation"][0]["agrees"] is None
+        assert "checks nothing" in as_text(call) and "they agree" not in as_text(call)
+        assert "Take care" not in str(advised("heston_put"))
+
+
+def test_an_expectation_names_a_scheme_that_solves_another_equation():
+    with pytest.warns(UserWarning, match="Slipped solves another equation"):
+        found = cirlab.expectation(PAR1, Slipped(ito=0), "mean", steps=4)
+    assert "another equation" in found.note
+
+
+def test_the_command_and_the_experiments_answer_other_names_with_ours(capsys):
+    with pytest.raises(SystemExit):
+        main(["compare", "--kappa", "1", "--v0=0.04", "--nonsense"])
+    said = capsys.readouterr().err.splitlines()[-2:]
+    assert said == ["--kappa is called --alpha here", "--v0 is called --x0 here"]
+    for function in cirlab.advise, cirlab.weak_order, cirlab.regimes:
+        with pytest.raises(cirlab.CirlabError, match="cirlab calls it 'paths'"):
+            function(PAR1, n_paths=10)

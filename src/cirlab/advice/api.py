@@ -1,7 +1,6 @@
 """The comparison in one process: the biases, the advice, and the simulation that confirms it."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -28,7 +27,8 @@ from cirlab.advice.design import (
 from cirlab.advice.paths import needs_of
 from cirlab.advice.search import Search
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, warn
+from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.expectation import PayoffSampler, sampled
@@ -41,6 +41,7 @@ from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
 
 
+@known_keywords("compare")
 def compare(
     model: CIR,
     schemes: Schemes,
@@ -87,6 +88,7 @@ def _unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
     return dataset(design, sums)
 
 
+@known_keywords("advise")
 def advise(
     model: CIR,
     *,
@@ -147,9 +149,9 @@ def advise(
     goal.check(payoffs, model, horizon)
     for label, how in zip(chosen, design.inconsistencies, strict=True):
         if how:
-            warnings.warn(another_equation(label, how), stacklevel=2)
+            warn(another_equation(label, how))
     if design.warning:
-        warnings.warn(design.warning, stacklevel=2)
+        warn(design.warning)
 
     costs = measure_cost(design).data_vars
     labels = [label_for(label, scheme) for label, scheme in chosen.items()]
@@ -166,7 +168,8 @@ def advise(
 def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:
     """For each quantity: the computed bias, the sampled one, and whether they agree.
 
-    There is nothing to confirm without a choice, or if the choice was itself sampled.
+    There is nothing to confirm without a choice, or if the choice was itself sampled. `agrees` is
+    None if a sample cannot tell.
     """
     choice = advice.choice
     if choice is None or advice.known["sampled"].sel(scheme=choice.scheme):
@@ -185,8 +188,10 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
         margin = STANDARD_ERRORS * max(se, least)
         if isinstance(payoff, Law):
             margin = 2 * noise_bound(one.paths)
-        agrees = abs(bias - computed["bias"]) <= margin + computed["error"]
+        agrees = bool(abs(bias - computed["bias"]) <= margin + computed["error"])
         found = {"sampled_bias": bias, "standard_error": se, "paths": one.paths, "agrees": agrees}
+        if advice.quantities[label].sampling_doubt:
+            found["agrees"] = None
         was_sampled = fell_back(advice.known.sel(scheme=choice.scheme, dt=choice.dt), label)
         method = MONTE_CARLO if was_sampled else QUADRATURE
         rows.append({"quantity": label, "method": method, **computed, **found})

@@ -129,6 +129,7 @@ class Advice:
         if lucky := self.passed_over:
             merit = "costs less" if self.choice else "is within the tolerance"
             sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
+        sentences += self._sampling_doubts()
         for sentence in inconsistent_schemes(self.known).values():
             sentences.append(f"{sentence} So it is never chosen.")
         if own := self._own_schemes_on_an_asset():
@@ -141,7 +142,7 @@ class Advice:
     @property
     def next_step(self) -> str:
         """What would settle an undecided candidate, or what to make of a failed confirmation."""
-        if doubts := [row["quantity"] for row in self.confirmation if not row["agrees"]]:
+        if doubts := [row["quantity"] for row in self.confirmation if row["agrees"] is False]:
             return f"Take care: a simulation does not confirm the bias of {listed(doubts)}."
         if not self.undecided:
             return ""
@@ -208,6 +209,14 @@ class Advice:
         if self.options and all(each.status == FAILED for each in self.options):
             return f"No scheme and step that was tried gives a value: {self._first_failure()}."
         return f"No scheme and step that was tried {keeps}."
+
+    def _sampling_doubts(self) -> list[str]:
+        """A sample that would mislead concerns the user's paths, and our own if we took any."""
+        doubts = {each.sampling_doubt for each in self.quantities.values()} - {""}
+        sentences = [f"Take care: {doubt}." for doubt in sorted(doubts)]
+        if doubts and self.known["sampled"].any():
+            sentences.append("So the sampled biases here cannot be trusted.")
+        return sentences
 
     def _own_schemes_on_an_asset(self) -> list[str]:
         """The labels of the user's schemes, if a quantity needs a log step."""

@@ -13,7 +13,7 @@ from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff, needs_sampling
-from cirlab.payoffs.expectation import sampled
+from cirlab.payoffs.expectation import FELL_BACK, sampled
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
@@ -24,7 +24,6 @@ from cirlab.results.datasets import frame, variable, with_warning
 Cells = dict[tuple[int, int], dict[str, Estimate]]
 
 CELL = "scheme dt"
-FELL_BACK = "so it was sampled"
 
 
 class Quantity(NamedTuple):
@@ -40,6 +39,8 @@ class Quantity(NamedTuple):
     units: Sequence[str] = ()
     #: The labels of the same payoff at neighbouring strikes.
     neighbours: Sequence[str] = ()
+    #: Why a sample of it would mislead, if that is known.
+    sampling_doubt: str = ""
 
     def bias(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The bias and its error, by scheme and step size."""
@@ -95,6 +96,7 @@ def labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
             sees_shape=payoff.is_price or isinstance(payoff, Law),
             units=["implied_volatility"] * isinstance(payoff, HestonCall),
             neighbours=list(design.neighbours.get(label, ())),
+            sampling_doubt=payoff.sampling_doubt(model, horizon) or "",
         )._asdict()
     attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
     data = frame(design, "biases at the horizon", **attributes).assign(variables)

@@ -18,6 +18,12 @@ from cirlab.results.pages import Captions, refusals, render
 #: How a terminal shows each mark of a cell.
 MARKS = {"chosen": "*", "within": "*", "unsteady": "!", "": " "}
 
+_CONFIRMATIONS = {
+    True: "they agree",
+    False: "they DISAGREE",
+    None: "that checks nothing, because the sample has no finite variance",
+}
+
 
 class Cell(NamedTuple):
     """`mark` is a key of `MARKS`. `detail` gives the error, or why there is no value."""
@@ -72,7 +78,7 @@ def confirmation_lines(advice: Advice) -> list[str]:
         found = "no finite value"
         if math.isfinite(row["sampled_bias"]):
             found = with_error(factor * row["sampled_bias"], factor * row["standard_error"]) + unit
-        verdict = "they agree" if row["agrees"] else "they DISAGREE"
+        verdict = _CONFIRMATIONS[row["agrees"]]
         lines.append(
             f"The bias of the {quantity.title} is {computed}, "
             f"and {found} on {row['paths']:,} paths: {verdict}."

@@ -21,6 +21,7 @@ from cirlab.payoffs.function import Function
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy, BlindError, Estimate, missing
 from cirlab.schemes.base import Scheme
+from cirlab.schemes.consistency import another_equation, inconsistency
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import Design, sample
 
@@ -28,6 +29,8 @@ from cirlab.simulation.design import Design, sample
 _LARGEST_SUM = 1e290
 
 SAMPLED = "monte_carlo"
+#: A value's note holds these words if the quadrature gave way to a sample.
+FELL_BACK = "so it was sampled"
 
 # The check of a user's function takes at most so many paths, and so many steps in all. It allows
 # enough standard errors that a whole table of candidates raises no false alarm.
@@ -95,7 +98,8 @@ def expectation(
     Returns:
         An object with `value`, `error`, `exact`, `bias`, `method`, `converged` and `note`. It
         warns if an `accuracy` that you gave was not reached, if the quadrature gave way to a
-        sample, if a sample has no finite variance, or if there is no finite value.
+        sample, if a sample has no finite variance, if there is no finite value, or if the scheme
+        solves another equation.
 
     Example:
         >>> import cirlab
@@ -113,6 +117,8 @@ def expectation(
         raise NotApplicableError(f"{case.scheme.method}: {reason}")
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
     exact = payoff.exact(model, horizon)
+    if how := inconsistency(case.scheme, model):
+        warn(another_equation(case.scheme.method, how))
     if warning := payoff.warning(case.scheme, model):
         warn(f"{case.scheme.method}: {warning}")
 
@@ -133,6 +139,8 @@ def expectation(
     converged = not note
     if method == SAMPLED:
         note = note or f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
+    if how:
+        note = "; ".join(filter(None, (note, f"the scheme solves another equation: {how}")))
     return Expectation(found.value, found.error, exact, method, converged, note)
 
 
@@ -156,7 +164,7 @@ def best_value(
         return found, "quadrature"
     except BlindError as cause:
         found = _sample(case, payoff, paths, seed, threads)
-        notes = (f"{cause}, so it was sampled on {paths:,} paths", found.note)
+        notes = (f"{cause}, {FELL_BACK} on {paths:,} paths", found.note)
         return found._replace(note="; ".join(filter(None, notes))), SAMPLED
 
 
