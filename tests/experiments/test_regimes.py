@@ -22,6 +22,7 @@ from cirlab.results.status import Result
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 from common import PAR1, ROOT, SIGMAS, Binomial, default_config, log_uniform, schemes
+from slips import OwnNoise
 
 TAYLOR = cirlab.scheme(file=ROOT / "examples/ito_taylor.py")
 
@@ -279,6 +280,15 @@ def test_a_preference_is_at_equal_work_and_never_by_luck_or_by_units():
         "For δ = 8: Prefer cheap for the long-run law (bias 3%; next is dear, 4%). "
         "Prefer dear for accurate paths (gap 0.2%; next is cheap, 0.3%)."
     )
+
+
+def test_neither_another_equation_nor_a_lucky_sample_is_preferred():
+    slipped = invented([0.001] * 3, 0.0001) | {"inconsistency": "its drift is off"}
+    noisy = invented([0] * 3, 1) | {name: [Result(0, 0.02, "not resolved")] * 3 for name in BIASES}
+    chosen = {"sound": cirlab.scheme("HM"), "slipped": cirlab.scheme("HM"), "noisy": OwnNoise()}
+    survey = Survey((8,), (1 / 4, 1 / 2, 1), 1000, 0)
+    data = dataset(chosen, range(3), survey, [invented([0.03] * 3, 0.003), slipped, noisy])
+    assert "Prefer sound for the long-run law (bias 3%; next is noisy, 6%)" in data.attrs["summary"]
 
 
 def test_a_lone_scheme_is_not_called_the_best_and_a_dear_one_takes_the_longest_step():

@@ -91,6 +91,15 @@ def test_an_unusual_but_sound_scheme_is_not_accused(scheme):
     assert not any(inconsistency(scheme, model) for model in seeded_models(MODELS // 4))
 
 
+@pytest.mark.parametrize("excess", [lambda dt: dt**0.2, lambda dt: dt > 1e-4], ids=["slow", "late"])
+def test_a_gap_that_closes_slowly_or_late_is_no_slip(excess):
+    class Closing(Slipped):
+        def constants(self, model, dt):
+            return Slipped(noise=1 + excess(dt), ito=(1 + excess(dt)) ** 2).constants(model, dt)
+
+    assert inconsistency(Closing(), PAR1) == ""
+
+
 def test_a_scheme_that_fails_is_left_to_the_experiment():
     class Raises(Slipped):
         def constants(self, model, dt):
