@@ -28,3 +28,14 @@ def assert_clean(series, dt=1 / 250):
     """The reading holds the sample's rates, oldest first, at steps of `dt`."""
     np.testing.assert_allclose(series.rates, RATES, rtol=1e-14)
     np.testing.assert_allclose(series.steps, np.full(58, dt), rtol=1e-12)
+
+
+def dated(labels, values, header="date,rate"):
+    """A line for each label and value, under the header."""
+    return [header, *(f"{label},{value}" for label, value in zip(labels, values, strict=True))]
+
+
+def assert_dates(series, days, dt):
+    """The reading is the clean one, on these days."""
+    assert series.dates.tolist() == days.tolist()
+    assert_clean(series, dt)

@@ -83,6 +83,7 @@ def _date(value: object) -> str:
     return str(value).strip()
 
 
+UnitName = Literal["percent", "fraction", "volatility", "variance", "percent-squared"]
 Date = Annotated[str, BeforeValidator(_date, json_schema_input_type=str | int)]
 Where = Annotated[
     dict[str, str],
@@ -98,11 +99,15 @@ class ReadingOptions(Section):
     column: Text | None = Field(None, description="Name or number of the file's rate column.")
     where: Where | None = Field(None, description="Keep the rows with COLUMN=VALUE.")
     sheet: Text | None = Field(None, description="Name or number of a workbook's sheet.")
-    unit: Literal["percent", "fraction", "volatility"] | None = Field(
-        None, description="Unit of the rates. A volatility in percent is fitted as a variance."
+    unit: UnitName | None = Field(
+        None,
+        description="Unit of the values. A volatility in percent is fitted as a variance, "
+        "and percent-squared is a variance of returns in percent.",
     )
     per: Literal["year", "month", "day"] | None = Field(
-        None, description="Period for which the rates are quoted. They are compounded to a year."
+        None,
+        description="Period for which the values are quoted. Rates are compounded to a year, "
+        "and variances are multiplied.",
     )
     dayfirst: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
     encoding: Text | None = Field(None, description="Encoding of a text file, such as cp932.")

@@ -17,11 +17,12 @@ from cirlab.base.errors import CirlabError, at
 from cirlab.fitting.reading import selection, wide
 from cirlab.fitting.reading.cells import read_cells
 from cirlab.fitting.reading.date_columns import find_dates
-from cirlab.fitting.reading.options import ReadingOptions, conditions, require_enough
+from cirlab.fitting.reading.doubts import doubts_about
+from cirlab.fitting.reading.options import ReadingOptions, UnitName, conditions, require_enough
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
 from cirlab.fitting.reading.steps import time_steps
 from cirlab.fitting.reading.table import Table, find_table
-from cirlab.fitting.reading.units import DIVISORS, PERIODS_A_YEAR, Unit, find_unit
+from cirlab.fitting.reading.units import DIVISORS, PERIODS_A_YEAR, Unit, find_unit, quantity_in
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,9 @@ class Series:
         return np.asarray(self.unit.yearly(self.values + self.shift))
 
     def doubts(self) -> list[str]:
-        """A warning if the level of the rates suggests another unit or period."""
+        """A warning if the heading, the level or the moves suggest another unit or period."""
         dt = self.dt if self.dates is None else time_steps(self.dates.to_numpy())[0]
-        return self.unit.doubts(self.rates, monthly=math.isclose(dt, 1 / 12, rel_tol=0.01))
+        return doubts_about(self.rates, dt, self.unit, self.table)
 
     def require_positive(self) -> None:
         """Refuse zero and negative values, and say how to go on."""
@@ -63,7 +64,7 @@ class Series:
         if not (problem := selection.not_positive(shifted, self.dates, self.table.rates)):
             return
         advice = list(filter(None, [selection.clean_range(shifted, self.dates)]))
-        if self.unit.name != "volatility":
+        if quantity_in(self.unit.name) == "rate":
             enough = self.unit.small_rate() - self.values.min()
             advice.append(
                 f"{'Or fit' if advice else 'Fit'} a shifted series with, say, --shift {enough:g} "
@@ -76,7 +77,7 @@ def read_rates(
     path: str | os.PathLike[str],
     column: str | int | None = None,
     *,
-    unit: Literal["percent", "fraction", "volatility"] | None = None,
+    unit: UnitName | None = None,
     per: Literal["year", "month", "day"] | None = None,
     start: str | int | datetime.date | None = None,
     end: str | int | datetime.date | None = None,
@@ -92,8 +93,10 @@ def read_rates(
         path: The file.
         column: The name of the rate column, or its number from 1.
         unit: What the numbers are, if the file does not show it. A "volatility" in percent,
-            such as the VIX, becomes a variance.
-        per: The period for which the rates are quoted. They are compounded to a year.
+            such as the VIX, becomes a variance. A "variance" is one of returns as fractions,
+            and "percent-squared" one of returns in percent.
+        per: The period for which the values are quoted. Rates are compounded to a year.
+            Variances are multiplied by 252 for a day, and by 12 for a month.
         start: The first year, quarter, month or day to keep, such as "2005-01".
         end: The last one to keep.
         where: The value that a column must hold, as "COLUMN=VALUE" or a mapping.
@@ -184,8 +187,8 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
     # The whole column shows the unit, as the chosen years may all be below 1%.
     every = values if len(values) == len(text) else as_numbers(text[text.str.fullmatch(NUMBER)])
     found = find_unit(text, every, table, options.unit, options.per, notes)
-    if shift and found.name == "volatility":
-        raise CirlabError("a shifted volatility has no meaning; leave out --shift")
+    if shift and quantity_in(found.name) == "variance":
+        raise CirlabError("a shifted volatility or variance has no meaning; leave out --shift")
     if shift:
         period = "" if found.per == "year" else f" a {found.per}"
         notes.append(

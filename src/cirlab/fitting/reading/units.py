@@ -10,30 +10,43 @@ from numpy.typing import ArrayLike
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.table import Table
 
-DIVISORS = {"percent": 100, "fraction": 1, "volatility": 100}
+DIVISORS = {
+    "percent": 100,
+    "fraction": 1,
+    "volatility": 100,
+    "variance": 1,
+    "percent-squared": 100**2,
+}
+#: The units of a variance. It adds up over time, where a rate compounds.
+VARIANCES = ("variance", "percent-squared")
 PERIODS_A_YEAR = {"year": 1, "month": 12, "day": 252}
 
-# A median outside these is more often a wrong unit than a true level.
-USUAL_RATES = (0.001, 0.15)
-USUAL_VOLATILITIES = (0.01, 2.0)
-# Monthly data with a lower median are often returns over a month, and not yearly rates.
-LOW_FOR_MONTHLY = 0.01
-
 _PERCENT = re.compile(r"%|per ?cent|prozent", re.IGNORECASE)
+# With the codes of the realised measures, such as rv5, medrv and rk_parzen.
+_VARIANCE_NAME = re.compile(
+    r"(?<![a-z])(?:vari[aâ]n[cz]\w*|(?:realized|realised).?var|(?:med|min)?rv|rsv|bp?v|rk)(?![a-z])"
+    r"|% ?(?:²|\^2)",
+    re.IGNORECASE,
+)
+_VARIANCE_TITLE = re.compile(r"reali[sz]ed.?(?:variance|kernel)|bipower", re.IGNORECASE)
+_VOLATILITY_NAME = re.compile(r"volatilit|(?<![a-z])(?:vix|vstoxx|vdax)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A key of `DIVISORS`, and the period for which the rate is quoted, which may be assumed."""
+    """A key of `DIVISORS`, and the period for which a value is quoted. Each may be assumed."""
 
     name: str
     per: str
+    name_assumed: bool
     per_assumed: bool
 
     def described(self) -> str:
         """The unit in words, with the way that it was made yearly."""
         if self.per == "year":
             return self.name
+        if self.name in VARIANCES:
+            return f"{self.name} a {self.per}, times {PERIODS_A_YEAR[self.per]}"
         return f"{self.name} a {self.per}, compounded to a year"
 
     def yearly(self, values: pd.Series) -> pd.Series:
@@ -42,6 +55,8 @@ class Unit:
         with np.errstate(over="ignore"):
             if self.name == "volatility":
                 fractions = fractions**2
+            elif self.name in VARIANCES:
+                fractions = PERIODS_A_YEAR[self.per] * fractions
             elif self.per != "year":
                 fractions = np.expm1(PERIODS_A_YEAR[self.per] * np.log1p(fractions))
         if not (valid := np.isfinite(fractions)).all():
@@ -55,38 +70,34 @@ class Unit:
 
     def spoken(self, yearly: float) -> str:
         """A value of the model's variable as people say it."""
-        if self.name == "volatility":
+        if quantity_in(self.name) == "variance" and yearly < 0:
+            return f"a variance of {yearly:.4g} a year"
+        if quantity_in(self.name) == "variance":
             return f"a volatility of {100 * yearly**0.5:.4g}% a year"
         return f"{100 * yearly:.4g}% a year"
-
-    def doubts(self, yearly: ArrayLike, monthly: bool) -> list[str]:
-        """A warning if the level is implausible, or suggests another period."""
-        median = float(np.median(np.asarray(yearly)))
-        if self.name == "volatility":
-            low, high = (bound**2 for bound in USUAL_VOLATILITIES)
-            advice = "--unit volatility expects percent, such as 20 for 20%"
-        else:
-            low, high = USUAL_RATES
-            if self.per != "year":
-                advice = f"Check --unit, and that the rates are quoted per {self.per}"
-            elif median > high:
-                advice = "For an index such as the VIX, give --unit volatility; else check --unit"
-            else:
-                advice = "If the rates are per day or month, give --per; else check --unit"
-            if monthly and self.per_assumed and low <= median < LOW_FOR_MONTHLY:
-                return [
-                    f"These monthly data have a median of only {self.spoken(median)}. If each is "
-                    "the return over one month, give --per month; if not, give --per year."
-                ]
-        if low <= median <= high:
-            return []
-        side = "high" if median > high else "low"
-        return [f"The median is {self.spoken(median)}, which is implausibly {side}. {advice}."]
 
 
 def quantity_in(unit: str) -> str:
     """What the model describes for a file in this unit: a "rate" or a "variance"."""
-    return "variance" if unit == "volatility" else "rate"
+    return "variance" if unit in ("volatility", *VARIANCES) else "rate"
+
+
+def names_variance(table: Table) -> bool:
+    """Whether the column's name, or a title above it, is that of a variance."""
+    return bool(_VARIANCE_NAME.search(table.name) or _VARIANCE_TITLE.search(table.headings))
+
+
+def names_volatility(table: Table) -> bool:
+    """Whether the column's name is that of a volatility, or of an index of one."""
+    return bool(_VOLATILITY_NAME.search(table.name))
+
+
+def variance_flags(per: str) -> str:
+    """A sentence, without its full stop, on how to read variances over a day or a month."""
+    return (
+        f"For a {per}'s variance, give --unit variance --per {per}, "
+        f"or --unit percent-squared --per {per} if it is in %²"
+    )
 
 
 def looks_like_percent(values: ArrayLike) -> bool:
@@ -103,27 +114,36 @@ def find_unit(
     notes: list[str],
 ) -> Unit:
     """The given unit, or the one that the cells, their values or their headings show."""
-    per, assumed = "year" if per is None else per, per is None
-    if given == "volatility" and per != "year":
+    period = per or "year"
+    if given == "volatility" and period != "year":
         raise CirlabError("a volatility is quoted per year and does not compound; leave out --per")
     signed = cells.str.endswith("%").any()
-    if signed and given == "fraction":
-        raise CirlabError("the rates carry a % sign, so their unit cannot be fraction")
-    if given or signed or looks_like_percent(values):
-        return Unit(given or "percent", per, assumed)
-    if _PERCENT.search(table.headings):
-        return Unit("percent", per, assumed)
+    if signed and given in ("fraction", *VARIANCES):
+        raise CirlabError(f"the rates carry a % sign, so their unit cannot be {given}")
+    name = given or ("percent" if signed else _shown_unit(values, table, period, notes))
+    return Unit(name, period, name_assumed=given is None, per_assumed=per is None)
+
+
+def _shown_unit(values: pd.Series, table: Table, per: str, notes: list[str]) -> str:
+    if looks_like_percent(values) or _PERCENT.search(table.headings):
+        return "percent"
     # Low rates in percent are quoted as 0.07; the same digits as a fraction come as 0.0712.
     # So does a daily rate in percent.
     precise = (values.round(2) != values).mean() > 0.5
     if per == "year" and precise and 0.005 < values.median() < 0.15:
         notes.append("The rates look like fractions (0.05 is 5%); if not, give --unit percent.")
-        return Unit("fraction", per, assumed)
+        return "fraction"
     if _PERCENT.search(table.preamble):
         notes.append("The text above the table speaks of percent; if not, give --unit fraction.")
-        return Unit("percent", per, assumed)
+        return "percent"
     example = values.iloc[values.abs().argmax()]
-    raise CirlabError(
+    problem = (
         f"every rate is below 1, so {example:g} may mean {example:g}% or "
         f"{100 * example:g}%; give --unit percent or --unit fraction (unit: in a config)"
     )
+    flags = variance_flags("month" if per == "month" else "day")
+    if names_variance(table):
+        problem = f"the heading suggests variances. {flags}. If they are rates: {problem}"
+    elif 0 < values.median() <= 0.005:
+        problem += f". {flags}"
+    raise CirlabError(problem)
