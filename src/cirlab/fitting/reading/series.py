@@ -20,7 +20,7 @@ from cirlab.fitting.reading.date_columns import find_dates
 from cirlab.fitting.reading.doubts import doubts_about
 from cirlab.fitting.reading.options import ReadingOptions, UnitName, conditions, require_enough
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
-from cirlab.fitting.reading.steps import time_steps
+from cirlab.fitting.reading.steps import CHANGING_WEEK, time_steps, week_changes
 from cirlab.fitting.reading.table import Table, find_table
 from cirlab.fitting.reading.units import DIVISORS, PERIODS_A_YEAR, Unit, find_unit, quantity_in
 
@@ -147,7 +147,9 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     else:
         places = series.table.rates.index.get_indexer(series.values.index)
         multiples, calendar = np.diff(places).astype(float), "undated"
-    if calendar != "irregular" and (long := series.values.index[1:][multiples > 1].tolist()):
+    if series.dates is not None and calendar == CHANGING_WEEK:
+        notes.append(week_changes(series.dates.to_numpy()))
+    if calendar != "irregular" and (long := series.values.index[1:][multiples >= 2].tolist()):
         notes.append(f"A long gap counts as a longer step before {rows_named(long)}.")
     return replace(series, dt=dt, steps=dt * multiples, calendar=calendar)
 

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cirlab.base.arrays import Floats
+from cirlab.fitting.reading.spelling import listed
+from cirlab.fitting.reading.weeks import Days, open_days, weekmasks
 
 Times = NDArray[np.datetime64]
 
@@ -12,6 +14,11 @@ DAYS_A_YEAR = 365.25
 
 # A gap of up to a week of working days is a holiday, and counts as one step.
 LONGEST_HOLIDAY = 5
+
+# By the number of trading days in a week: those in a year, and the calendar's name.
+_TRADING_DAYS = {5: 250, 6: 313, 7: 365}
+_WEEKS = {5: "business-daily", 6: "six-day week", 7: "daily"}
+CHANGING_WEEK = "changing week"
 
 # Typical gaps in days, the step in years, and the name.
 _CALENDARS = (
@@ -32,10 +39,7 @@ def time_steps(times: Times, dt: float | None = None) -> tuple[float, Floats, st
         return _off_calendar(exact, typical, dt)
     typical = float(np.median(gaps))
     if typical <= 3 and (gaps == 1).mean() > 0.3:
-        working = np.is_busday(days).mean() > 0.9 or (gaps == 1).mean() < 0.85
-        usual, name = (1 / 250, "business-daily") if working else (1 / 365, "daily")
-        multiples = np.busday_count(days[:-1], days[1:]) if working else gaps
-        return dt or usual, np.where(multiples > LONGEST_HOLIDAY, multiples, 1.0), name
+        return _trading_days(days, dt)
     for shortest, longest, usual, name in _CALENDARS:
         multiples = np.round(gaps / (DAYS_A_YEAR * usual))
         if shortest <= typical <= longest and multiples.all():
@@ -48,6 +52,28 @@ def times_with_gaps(gaps: NDArray[np.timedelta64]) -> Times:
     offsets = np.append(0 * gaps[0], gaps.cumsum())
     choices = [np.datetime64("2001-01-01") + start * DAY + offsets for start in range(7)]
     return max(choices, key=lambda times: np.is_busday(times.astype("datetime64[D]")).sum())
+
+
+def week_changes(times: Times) -> str:
+    """A note on when the number of trading days in a week changed, and the step with it."""
+    days = times.astype("datetime64[D]")
+    lengths = weekmasks(days).sum(axis=1)[:-1]
+    starts = np.flatnonzero(np.diff(lengths, prepend=0))
+    steps = [f"1/{_TRADING_DAYS[lengths[start]]} from {days[start]}" for start in starts]
+    return f"The number of trading days in a week changes, so the step is {listed(steps)}."
+
+
+def _trading_days(days: Days, dt: float | None) -> tuple[float, Floats, str]:
+    """Steps from one trading day to the next. A given `dt` serves for every length of week."""
+    masks = weekmasks(days)
+    counts = open_days(days, masks)
+    multiples = np.where(counts > LONGEST_HOLIDAY, counts, 1.0)
+    lengths = masks.sum(axis=1)[:-1]
+    usual = int(np.bincount(lengths).argmax())
+    if dt is not None or (lengths == usual).all():
+        return dt or 1 / _TRADING_DAYS[usual], multiples, _WEEKS[usual]
+    days_a_year = np.array([_TRADING_DAYS[length] for length in lengths])
+    return 1 / _TRADING_DAYS[usual], multiples * _TRADING_DAYS[usual] / days_a_year, CHANGING_WEEK
 
 
 def _off_calendar(gaps: Floats, typical: float, dt: float | None) -> tuple[float, Floats, str]:
