@@ -62,10 +62,12 @@ class DateColumn:
         """Whether the dates were worked out from numbers, and may be coarser than the rows."""
         return len(self.keys) > 1 or self.convert is not None
 
-    def parse(self, rows: pd.Index, dayfirst: bool | None) -> pd.Series:
+    def parse(
+        self, rows: pd.Index, dayfirst: bool | None, notes: list[str] | None = None
+    ) -> pd.Series:
         """The dates in these rows."""
         if self.convert is None:
-            return parse_dates(self.text[rows], dayfirst)
+            return parse_dates(self.text[rows], dayfirst, notes)
         if not (found := self.found[rows]).all():
             raise not_a_date(self.text, found.idxmin())
         # Rows without a rate also show what the numbers count.

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
+from cirlab.fitting.reading.centuries import with_centuries
 from cirlab.fitting.reading.spelling import as_numbers
-from cirlab.fitting.reading.steps import DAYS_A_YEAR, time_steps
+from cirlab.fitting.reading.steps import DAYS_A_YEAR, is_sorted, time_steps
 
 # Formats apply once every separator has become "-".
 _YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b", "%Y-%B-%d", "%Y-%B")
@@ -104,8 +105,11 @@ def looks_like_date(cells: pd.Series) -> pd.Series:
     return cells.map(is_date).astype(bool)
 
 
-def parse_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+def parse_dates(
+    cells: pd.Series, dayfirst: bool | None, notes: list[str] | None = None
+) -> pd.Series:
     """The dates. One format must fit every cell. Dotted dates put the day first."""
+    notes = [] if notes is None else notes
     text = cells.map(lambda cell: _rewritten(cell, (*_TO_WESTERN, *_TO_HYPHENS)))
     if _numbers_quarters(cells):
         text = text.map(lambda cell: _rewritten(cell.replace("-", "Q"), _TO_HYPHENS))
@@ -128,9 +132,27 @@ def parse_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
             f"row {unlike.idxmax()}: {cells[unlike.idxmax()]!r} may put the day or month first; "
             "give --dayfirst or --no-dayfirst (dayfirst: true or false in a config)"
         )
-    if "%y" in pattern:
-        dates = dates.where(dates.dt.year < 2050, dates - pd.DateOffset(years=100))
+    if "%y" not in pattern:
+        return dates
+    dates = with_centuries(dates, cells, notes)
+    if dayfirst is None and not is_sorted(dates) and _year_may_lead(text, dates):
+        raise CirlabError(
+            f"row {cells.index[0]}: {cells.iloc[0]!r} may put the year first, as the rows are in "
+            "order only then; write the years with four digits, or else give --dayfirst or "
+            "--no-dayfirst"
+        )
     return dates
+
+
+def _year_may_lead(text: pd.Series, dates: pd.Series) -> bool:
+    """Whether 05-01-03 as 3 January 2005 gives a calendar in order, and more even than `dates`."""
+    readings = [_read(text, pattern) for pattern in ("%y-%m-%d", "%y-%b-%d")]
+    return any(is_sorted(other) and _unevenness(other) < _unevenness(dates) for other in readings)
+
+
+def _unevenness(dates: pd.Series) -> float:
+    gaps = dates.drop_duplicates().sort_values().diff()
+    return float(gaps.max() / gaps.median())
 
 
 def not_a_date(cells: pd.Series, row: int, dayfirst: bool | None = None) -> CirlabError:

@@ -10,6 +10,7 @@ from cirlab.fitting.reading.date_columns import DateColumn, unread_dates
 from cirlab.fitting.reading.dates import COUNTED_TIME, YEAR
 from cirlab.fitting.reading.options import LEAST_RATES, period
 from cirlab.fitting.reading.spelling import MISSING, is_gap, left_out, listed, typed
+from cirlab.fitting.reading.steps import is_sorted
 from cirlab.fitting.reading.table import Table
 
 
@@ -33,7 +34,7 @@ def with_rates(
 def _second_table(table: Table, rows: pd.Index, when: DateColumn, dayfirst: bool | None) -> int:
     """The row of text after which the dates start again, or 0. A new page's header is not one."""
     with suppress(CirlabError):
-        if len(table.breaks) > 2 and _is_sorted(when.parse(rows, dayfirst)):
+        if len(table.breaks) > 2 and is_sorted(when.parse(rows, dayfirst)):
             return 0  # which spares reading the dates again for every page
     for start, stop in pairwise([*table.breaks, float("inf")]):
         before, after = rows[rows < start], rows[(start < rows) & (rows < stop)]
@@ -41,15 +42,11 @@ def _second_table(table: Table, rows: pd.Index, when: DateColumn, dayfirst: bool
             continue
         with suppress(CirlabError):  # a bad date is reported later, with its row
             first, second = when.parse(before, dayfirst), when.parse(after, dayfirst)
-            covered = _is_sorted(first) and second.between(first.min(), first.max()).mean() > 0.5
+            covered = is_sorted(first) and second.between(first.min(), first.max()).mean() > 0.5
             # If a column tells the two apart, the user can choose by it.
             if covered and not where_advice(pd.concat([first, second]), table.others):
                 return int(start)
     return 0
-
-
-def _is_sorted(dates: pd.Series) -> bool:
-    return bool(dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
 
 
 def within(dates: pd.Series, start: object, end: object, notes: list[str]) -> pd.Series:

@@ -172,7 +172,7 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
 
     text = selection.with_rates(table, when, options.dayfirst, notes)
     require_enough(len(text))
-    dates = None if when is None else when.parse(text.index, options.dayfirst)
+    dates = None if when is None else when.parse(text.index, options.dayfirst, notes)
     if when is None:
         notes.append(selection.check_undated(table.others, dt))
     elif when.derived and dt is not None and selection.too_coarse(dates, table.others):

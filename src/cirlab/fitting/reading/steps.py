@@ -1,6 +1,7 @@
 """The time steps that dates imply."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cirlab.base.arrays import Floats
@@ -45,6 +46,11 @@ def time_steps(times: Times, dt: float | None = None) -> tuple[float, Floats, st
         if shortest <= typical <= longest and multiples.all():
             return dt or usual, multiples, name
     return dt or typical / DAYS_A_YEAR, gaps / typical, "irregular"
+
+
+def is_sorted(dates: pd.Series) -> bool:
+    """Whether the dates run oldest first or newest first, with none missing."""
+    return bool(dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
 
 
 def times_with_gaps(gaps: NDArray[np.timedelta64]) -> Times:
