@@ -143,11 +143,10 @@ def test_each_era_starts_when_it_did():
     assert parse_dates(cells, None).dt.strftime("%Y-%m-%d").tolist() == expected
 
 
-RUSSIAN = "янв фев мар апр май июн июл авг сен окт ноя дек".split()  # noqa: SIM905
-GERMAN = "Jan Feb Mär Apr Mai Jun Jul Aug Sep Okt Nov Dez".split()  # noqa: SIM905
+GEORGIAN = "იან თებ მარ აპრ მაი ივნ ივლ აგვ სექ ოქტ ნოე დეკ".split()  # noqa: SIM905
 UNREADABLE = {
-    "foreign months": numbered(f"{RUSSIAN[day.month - 1]} {day.year}" for day in MONTHS),
-    "foreign parts": numbered(f"{day.year},{GERMAN[day.month - 1]}" for day in MONTHS),
+    "unknown months": numbered(f"{GEORGIAN[day.month - 1]} {day.year}" for day in MONTHS),
+    "unknown parts": numbered(f"{day.year},{GEORGIAN[day.month - 1]}" for day in MONTHS),
     "seconds": numbered(int(day.timestamp()) for day in MONTHS),
     "years and weeks": rows("{d.year},{d.week},{r}", FRIDAYS),
 }

@@ -4,8 +4,10 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ import pandas as pd
 
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.dates import DAY_ZERO
+from cirlab.fitting.reading.languages import is_month
 from cirlab.fitting.reading.options import MAX_BYTES, check_bytes, check_cells
 from cirlab.fitting.reading.spaced import is_spaced, mixes_tabs_and_spaces, split_spaced, with_tabs
 from cirlab.fitting.reading.spelling import folded, is_number, trimmed
@@ -26,9 +29,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-# All of these agree on digits and separators, so a wrong choice can only garble a word.
+# All of these agree on digits and separators, so a wrong choice can only garble words.
 _WESTERN = "cp1252"
 _CODE_PAGES = (_WESTERN, "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251")
+# Greek, Turkish, Baltic, the old Mac's and DOS's. Only a file's names of months speak for these.
+_RARE_PAGES = ("cp1253", "cp1254", "cp1257", "mac_roman", "cp850")
 _EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
 
 
@@ -160,12 +165,29 @@ def _code_page(content: bytes, words: Sequence[str]) -> str:
     if not re.search(rb"[\x80-\xff]{3}", sample) and (_WESTERN in likely or not _has_word(sample)):
         likely.insert(0, _WESTERN)
 
+    pages = [*likely, *_CODE_PAGES, "utf-8"]
+    if not any(_EAST_ASIAN_DATE.search(sample.decode(page, errors="replace")) for page in pages):
+        pages = _spelling_months(content, [*pages, *_RARE_PAGES]) or pages
+
     def evidence(name: str) -> tuple[int, bool, bool]:
         text = sample.decode(name, errors="replace")
         found = sum(folded(word) in folded(text) for word in words)
         return found, bool(_EAST_ASIAN_DATE.search(text)), text.count("\ufffd") <= len(text) / 50
 
-    return max([*likely, *_CODE_PAGES, "utf-8"], key=evidence)
+    return max(pages, key=evidence)
+
+
+def _spelling_months(content: bytes, pages: list[str]) -> list[str]:
+    """The code pages in which most of the words that are not ASCII are names of months."""
+    counts = Counter(re.findall(rb"[A-Za-z\x80-\xff]{3,}", content))
+    # A month comes again every year, and a heading does not.
+    words = {word: count for word, count in counts.items() if count > 1 and not word.isascii()}
+    scores = dict.fromkeys(pages, 0)
+    for page, (word, count) in product(scores, Counter(words).most_common(30)):
+        text = word.decode(page, errors="replace").strip()
+        scores[page] += count * (text.isalpha() and is_month(text))
+    best = max(scores.values())
+    return [page for page in scores if scores[page] == best > sum(words.values()) / 2]
 
 
 def _has_word(sample: bytes) -> bool:

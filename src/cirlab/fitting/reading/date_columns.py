@@ -111,7 +111,7 @@ def find_dates(
 def unread_dates(cells: pd.DataFrame) -> pd.Series | None:
     """In a table without readable dates, the cells of a column that seems to hold dates."""
     for name, column in cells.items():
-        if column.str.fullmatch(MONTH_NAME).mean() > 0.5:
+        if column.str.fullmatch(rf"(?:\d\d?[-./ ]+)?{MONTH_NAME}").mean() > 0.5:
             return column
         column = column[column.str.contains(r"\d")].map(plain).astype(str)
         # A year or two numbers amid other text; years alone; or a count of days or seconds.

@@ -12,23 +12,20 @@ from cirlab.fitting.reading.spelling import as_numbers
 from cirlab.fitting.reading.steps import DAYS_A_YEAR, is_sorted, time_steps
 
 # Formats apply once every separator has become "-".
-_YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b", "%Y-%B-%d", "%Y-%B")
-_NAMED = tuple(
-    pattern.replace("M", month).replace("Y", year)
-    for pattern in ("%d-M-Y", "M-%d-Y", "M-Y")
-    for month in ("%b", "%B")
-    for year in ("%Y", "%y")
-)
+_YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b")
+_NAMED = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%d-%y", "%b-%Y", "%b-%y")
 _DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
 _FORMATS = (*_YEAR_FIRST, *_DAY_FIRST, *_MONTH_FIRST, "%m-%Y", *_NAMED, "%G-W%V-%u")
 
 YEAR = r"(?:1[89]|20)\d\d"
+#: As a workbook's date cell is spelled.
+ISO_DATE = r"\d{4}-\d\d-\d\d"
 MONTH_NAME = (
     r"(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
     r"|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)\.?"
 )
 
-_TIME_OF_DAY = re.compile(
+TIME_OF_DAY = re.compile(
     r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm]|Z|UTC|[+-]\d\d(?::?\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\(\w\)$| ?星期.$| .요일$")
@@ -56,7 +53,7 @@ _ERA = re.compile(rf"^({'|'.join(_ERAS)}) ?(\d{{1,3}}|元)(?= ?年|[-./]\d\d?[-.
 Rewrites = tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...]
 
 _TO_WESTERN: Rewrites = (
-    (_TIME_OF_DAY, ""),
+    (TIME_OF_DAY, ""),
     (_WEEKDAY, ""),
     (_ERA, lambda match: str(_ERAS[match[1]] + int(match[2].replace("元", "1")))),
     # Taiwan often leaves the era out.
@@ -71,7 +68,8 @@ _TO_WESTERN: Rewrites = (
 _TO_HYPHENS: Rewrites = (
     (re.compile(r"[-,./: ]+"), "-"),
     (re.compile(r"-$"), ""),
-    (re.compile(r"(?i)\bsept\b"), "Sep"),
+    # Some styles shorten only the long names, as in Feb., March and Sept.
+    (re.compile(rf"\b{MONTH_NAME}\b"), lambda match: match[0][:3]),
     (re.compile(r"^[Qq](\d)-(\d{4})$"), r"\2Q\1"),
     (re.compile(r"^(\d{4})-?[Qq]0?([1-4])$"), lambda match: f"{match[1]}-{3 * int(match[2]) - 2}"),
     (re.compile(r"^(\d{4})-?W(\d\d?)$"), r"\1-W\2-5"),

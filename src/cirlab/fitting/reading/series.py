@@ -18,6 +18,7 @@ from cirlab.fitting.reading import selection, wide
 from cirlab.fitting.reading.cells import read_cells
 from cirlab.fitting.reading.date_columns import find_dates
 from cirlab.fitting.reading.doubts import doubts_about
+from cirlab.fitting.reading.months import in_english
 from cirlab.fitting.reading.options import ReadingOptions, UnitName, conditions, require_enough
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
 from cirlab.fitting.reading.steps import CHANGING_WEEK, time_steps, week_changes
@@ -163,6 +164,7 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
     file = checks.path("path", path)
     words = [word for word in (name, *wanted, *wanted.values()) if word]
     (cells, day_zero), titles = read_cells(file, page, options.encoding, words, notes), ""
+    cells = in_english(cells)
     if row := wide.date_row(cells, name, step_given=dt is not None):
         titles = " ".join(cells.loc[: row - 1].to_numpy().ravel())
         cells, wanted = wide.turned(cells, row, wanted, notes), {}

@@ -11,15 +11,15 @@ from cirlab.fitting.reading.options import LEAST_RATES
 from cirlab.fitting.reading.spelling import Hint, folded, is_number, left_out
 from cirlab.fitting.reading.table import rows_where
 
-# The dates must be in one of this many first rows.
-_TOP_ROWS = 30
+#: The dates must be in one of this many first rows.
+TOP_ROWS = 30
 # A bracket after a date, as in "2020 (provisional)".
 _REMARK = re.compile(r" ?[(\[][^)\]]{2,}[)\]]$")
 
 
 def date_row(cells: pd.DataFrame, column: str | None, step_given: bool) -> int | None:
     """The row that holds the dates, if the table is wide."""
-    top = cells.head(_TOP_ROWS).iterrows()
+    top = cells.head(TOP_ROWS).iterrows()
     row = next((row for row, each in top if _dates(each).nunique() >= LEAST_RATES), None)
     if row is None:
         return None

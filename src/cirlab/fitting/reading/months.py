@@ -1,0 +1,138 @@
+"""Puts the months of a table's dates into English, in which the rest of the reader knows them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cirlab.base.errors import CirlabError
+from cirlab.fitting.reading.date_columns import find_dates, mostly
+from cirlab.fitting.reading.dates import ISO_DATE, MONTH_NAME, TIME_OF_DAY, YEAR, is_date
+from cirlab.fitting.reading.languages import LANGUAGES, SHORTEST_NAME, bare, months_in
+from cirlab.fitting.reading.options import LEAST_RATES
+from cirlab.fitting.reading.wide import TOP_ROWS
+
+_ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+# Not the "de" of "3 de enero", or the "r." of "2000 r.". Only Catalan's August is as short.
+_WORD = re.compile(rf"(?i)[^\W\d_]{{{SHORTEST_NAME},}}|\bag\b")
+# Longer words for "of the" and "year".
+_FILLERS = {"del", "gada", "года", "року", "roku", "год", "godine"}
+# Enough cells to tell whether a line holds names of months.
+_SAMPLE = 200
+
+
+@dataclass(frozen=True)
+class WordedDate:
+    """A `bare` word that may be a month, and the date in English with {} in its place."""
+
+    word: str
+    template: str
+
+
+def in_english(cells: pd.DataFrame) -> pd.DataFrame:
+    """The table, with English months in each column, or row of a wide table, that has others."""
+    sample = cells.iloc[:: max(1, len(cells) // _SAMPLE)]
+    columns = dict(zip(cells.columns, sample.to_numpy().T, strict=True))
+    keys = [key for key in columns if _holds_foreign_dates(columns[key])]
+    names = [key for key in columns if _holds_foreign_names(columns[key])]
+    if names and any(mostly(sample[key], YEAR) for key in sample):
+        keys += names
+    rows = [row for row, line in cells.head(TOP_ROWS).iterrows() if _holds_foreign_dates(line)]
+    if not (keys or rows) or _is_dated_without(cells, keys):
+        return cells
+
+    english = cells.copy()
+    for key in keys:
+        english[key] = _translated(english[key])
+    for row in rows:
+        english.loc[row] = _translated(english.loc[row])
+    return english
+
+
+def _is_dated_without(cells: pd.DataFrame, keys: list[int]) -> bool:
+    """Whether other columns hold the dates. These then hold labels, such as a future's MAR94."""
+    when = find_dates(cells, several_series=False)
+    if when is None or set(when.keys) & set(keys):
+        return False
+    return bool(when.text[when.found].nunique() >= LEAST_RATES)
+
+
+def _holds_foreign_dates(line: Iterable[str]) -> bool:
+    """Whether the cells are like dates with a word in them, but not all English ones."""
+    cells = set(line)
+    worded = {cell: date for cell in cells if (date := _worded(cell)) and date.template != "{}"}
+    if all(is_date(cell) and re.fullmatch(MONTH_NAME, worded[cell].word) for cell in worded):
+        return False
+    # A workbook may have only a few among its date cells.
+    date_cells = [cell for cell in cells if re.fullmatch(ISO_DATE, cell)]
+    return len(worded) + len(date_cells) >= LEAST_RATES
+
+
+def _holds_foreign_names(line: Iterable[str]) -> bool:
+    """Whether a few lone words come again and again, as months do, and are not English ones."""
+    names = [cell for cell, count in Counter(line).items() if count > 1 and _is_lone_word(cell)]
+    return 4 <= len(names) <= 13 and not all(re.fullmatch(MONTH_NAME, name) for name in names)
+
+
+def _is_lone_word(cell: str) -> bool:
+    return (date := _worded(cell)) is not None and date.template == "{}"
+
+
+def _worded(cell: str) -> WordedDate | None:
+    """The cell as a word with a day and a year, with a year, or alone; or else None."""
+    if not _WORD.search(cell := unicodedata.normalize("NFC", cell)):
+        return None
+    cell = TIME_OF_DAY.sub("", cell)
+    words = [word for word in _WORD.findall(cell) if word.casefold() not in _FILLERS]
+    numbers = re.findall(r"[0-9]+", cell)
+    if len(words) == 2 and len(numbers) == 2 and cell.startswith(words[0]):
+        words = words[1:]  # after the day of the week
+    if len(words) != 1:
+        return None
+    word = bare(words[0])
+    match [len(number) for number in numbers]:
+        case []:
+            return WordedDate(word, "{}")
+        case [4]:
+            return WordedDate(word, f"{{}} {numbers[0]}")
+        case [1 | 2] if cell.startswith(numbers[0]):  # a day or a year
+            return WordedDate(word, f"{numbers[0]} {{}}")
+        case [2]:
+            return WordedDate(word, f"{{}} {numbers[0]}")
+        case [4, 1 | 2]:
+            return WordedDate(word, f"{int(numbers[1])} {{}} {numbers[0]}")
+        case [1 | 2, 2 | 4]:
+            return WordedDate(word, f"{numbers[0]} {{}} {numbers[1]}")
+    return None
+
+
+def _translated(line: pd.Series) -> pd.Series:
+    """The cells in English, if one language knows most of their words.
+
+    A word that it does not know stays, and is refused later as no date.
+    """
+    dates = line.map(_worded).dropna()
+    words = dates.map(lambda date: date.word)
+    readings = [words.map(months_in(language)).dropna() for language in LANGUAGES]
+    most = max(map(len, readings))
+    if most <= 0.75 * len(words):
+        return line
+    months, *rivals = (reading for reading in readings if len(reading) == most)
+    for rival in rivals:
+        if (differs := (months - rival).abs() > 0).any():
+            place = differs.idxmax()
+            first, second = (_ENGLISH[int(each[place]) - 1] for each in (months, rival))
+            raise CirlabError(
+                f"{line[place]!r} is in {first} in one language and in {second} in another, and "
+                "the other dates do not show which is meant; write the dates as 2024-01-31"
+            )
+    english = line.copy()
+    english[months.index] = [
+        date.template.format(_ENGLISH[int(month) - 1])
+        for date, month in zip(dates[months.index], months, strict=True)
+    ]
+    return english
