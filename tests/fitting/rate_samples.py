@@ -1,7 +1,9 @@
 """One series of rates, and the means to save it in many layouts."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
+from openpyxl.utils.datetime import MAC_EPOCH
 
 DAYS = pd.bdate_range("1994-01-03", periods=60).delete(10)  # with one holiday
 MONTHS = pd.date_range("1994-01-01", periods=59, freq="MS")
@@ -39,3 +41,18 @@ def assert_dates(series, days, dt):
     """The reading is the clean one, on these days."""
     assert series.dates.tolist() == days.tolist()
     assert_clean(series, dt)
+
+
+def xlsx(folder, sheets, style="General", mac=False):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    if mac:
+        book.epoch = MAC_EPOCH
+    for name, lines in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in lines:
+            sheet.append(line)
+        for cell in sheet["B"]:
+            cell.number_format = style
+    book.save(path := folder / "rates.xlsx")
+    return path

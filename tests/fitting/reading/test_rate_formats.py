@@ -5,13 +5,12 @@ import zipfile
 import openpyxl
 import pytest
 import xlwt
-from openpyxl.utils.datetime import MAC_EPOCH
 
 from cirlab.fitting.reading import options
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.reading.workbook import read_sheet
 
-from rate_samples import DAYS, RATES, assert_clean, rows, saved
+from rate_samples import DAYS, RATES, assert_clean, rows, saved, xlsx
 
 PLAIN = rows("{d:%F},{r}")
 
@@ -19,21 +18,6 @@ PLAIN = rows("{d:%F},{r}")
 def table(times=100):
     dates = DAYS.to_pydatetime()
     return [("date", "rate"), *zip(dates, (times * RATES).tolist(), strict=True)]
-
-
-def xlsx(folder, sheets, style="General", mac=False):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    if mac:
-        book.epoch = MAC_EPOCH
-    for name, lines in sheets.items():
-        sheet = book.create_sheet(name)
-        for line in lines:
-            sheet.append(line)
-        for cell in sheet["B"]:
-            cell.number_format = style
-    book.save(path := folder / "rates.xlsx")
-    return path
 
 
 def xls(folder, sheets, style="General", mac=False):
