@@ -11,6 +11,7 @@ from cirlab.fitting.reading.dates import (
     COUNTED_TIME,
     DAY_ZERO,
     DECIMAL_YEAR,
+    ISO_DATE,
     MONTH_NAME,
     SERIAL_DAY,
     YEAR,
@@ -25,7 +26,9 @@ from cirlab.fitting.reading.dates import (
 )
 from cirlab.fitting.reading.options import LEAST_RATES
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers
+from cirlab.fitting.reading.steps import is_sorted
 
+_SERIAL_DAY = re.compile(SERIAL_DAY)
 _DATE_HEADING = r"(?i)dat[aeu]|day|time|period|month|fecha|日|날짜"
 _CALENDAR_NAME = r"(?i)(?:.*[ _])?(?:date|datum|fecha|year|yr|month|day)|日付|日期|날짜"
 
@@ -83,6 +86,7 @@ def find_dates(
     from `day_zero`.
     """
     cells = cells.map(lambda cell: western_year(plain(cell)))
+    cells = cells.apply(_with_serial_days_spelled, day_zero=day_zero)
     sample = cells.iloc[:: max(1, len(cells) // _SAMPLE)]
     columns = [
         DateColumn([key], cells[key], looks_like_date(cells[key]))
@@ -125,6 +129,18 @@ def unread_dates(cells: pd.DataFrame) -> pd.Series | None:
         if named and not as_numbers(column).is_monotonic_increasing:
             return column
     return None
+
+
+def _with_serial_days_spelled(column: pd.Series, day_zero: str) -> pd.Series:
+    """A date cell that has lost its format is a number of days, in order among the other dates."""
+    days = [row for row, cell in column.items() if _SERIAL_DAY.fullmatch(cell)]
+    if not days or (is_exact := column.str.fullmatch(ISO_DATE)).sum() < 3:
+        return column
+    spelled = column.copy()
+    spelled[days] = from_serial_days(column[days], day_zero).dt.strftime("%Y-%m-%d")
+    dates = pd.to_datetime(spelled[is_exact | (spelled != column)], errors="coerce")
+    close = dates.diff().abs().max() <= pd.Timedelta(days=366)
+    return spelled if is_sorted(dates) and close else column
 
 
 def _repeats_years(column: DateColumn) -> bool:

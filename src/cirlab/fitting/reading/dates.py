@@ -10,6 +10,7 @@ from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.centuries import with_centuries
 from cirlab.fitting.reading.spelling import as_numbers
 from cirlab.fitting.reading.steps import DAYS_A_YEAR, is_sorted, time_steps
+from cirlab.fitting.reading.two_forms import merged
 
 # Formats apply once every separator has become "-".
 _YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b")
@@ -35,6 +36,10 @@ _SHAPE = re.compile(
     rf"|\d{{4}}[- ]{MONTH_NAME}|\d{{4}}[-:/ ]?[QqMW]\d\d?|[Qq]\d[- /]\d{{4}}"
     rf"|{YEAR}(?:[01]\d(?:[0-3]\d)?)?"
 )
+
+_YEAR_MONTH_DAY = r"\d{4}[-./ ]+\d\d?[-./ ]+\d\d?\.?|\d{8}"
+_MONTH_ONLY = r"\D*\d+\D*|\d{4}\D+\d\d?\D*|\d\d?\D\d{4}"
+_LONG_PERIOD = r"\d{4} ?[年년]?|.*(?:[QqW]\d|季|半期|분기).*"
 
 # The year before each era's first: Japan's since 1868, and the Republic of China's.
 _ERAS = {
@@ -106,8 +111,27 @@ def looks_like_date(cells: pd.Series) -> pd.Series:
 def parse_dates(
     cells: pd.Series, dayfirst: bool | None, notes: list[str] | None = None
 ) -> pd.Series:
-    """The dates. One format must fit every cell. Dotted dates put the day first."""
+    """The dates. One format must fit all but those like 2024-01-31. Dotted ones are day first."""
     notes = [] if notes is None else notes
+    is_exact = cells.map(lambda cell: re.fullmatch(ISO_DATE, TIME_OF_DAY.sub("", cell))).notna()
+    others = cells[~is_exact]
+    if others.empty or not is_exact.any() or others.str.fullmatch(_YEAR_MONTH_DAY).all():
+        return _in_one_form(cells, dayfirst, notes)
+
+    exact = _in_one_form(cells[is_exact], None, notes)
+    # A year or a quarter among the dates is more likely to be the label of an average.
+    if not (fine := looks_like_date(others) & ~others.str.fullmatch(_LONG_PERIOD)).all():
+        raise not_a_date(cells, fine.idxmin())
+    typed = _in_one_form(others, dayfirst, notes)
+    if others.str.fullmatch(_MONTH_ONLY).all():
+        # The text names no day, so a date cell at the month's end counts as its month.
+        exact = exact.dt.to_period("M").dt.start_time
+        if exact.duplicated().mean() > 0.5:
+            raise not_a_date(cells, others.index[0])
+    return merged(exact, typed, cells, notes)
+
+
+def _in_one_form(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Series:
     text = cells.map(lambda cell: _rewritten(cell, (*_TO_WESTERN, *_TO_HYPHENS)))
     if _numbers_quarters(cells):
         text = text.map(lambda cell: _rewritten(cell.replace("-", "Q"), _TO_HYPHENS))

@@ -19,6 +19,8 @@ _NOT_A_NAME = re.compile(
     r"(?i)\W*(?:in )?(?:%|per ?cent|prozent)?(?: ?p\.? ?a\.?| per \w+)?\W*"
     r"|\d+[-./]\d+[-./]\d+(?:[ T].*)?"
 )
+# A spreadsheet takes (2) for the number -2.
+_COLUMN_NUMBER = re.compile(r"[-(\[]?([0-9]{1,3})(?:\.0?|[)\]])?")
 # The label of a header's row that describes the series without naming them.
 _ABOUT_THE_SERIES = re.compile(
     r"(?i)(?:units?|einheit|unité|frequency|source|quelle|currency|multiplier|decimals|dimension"
@@ -37,6 +39,7 @@ def column_names(above: pd.DataFrame, keys: list[int], labelled: bool) -> tuple[
         row: {key: "" if _NOT_A_NAME.fullmatch(cells[key]) else cells[key] for key in keys}
         for row, cells in above.iterrows()
         if not (labelled and _ABOUT_THE_SERIES.fullmatch(cells.iloc[0]))
+        and not _numbers_columns(cells)
     }
     # The last row gives the names. If it has none, the row with the most different names does.
     last = above.index[-1]
@@ -45,6 +48,15 @@ def column_names(above: pd.DataFrame, keys: list[int], labelled: bool) -> tuple[
     # A column with no better name keeps what stands right above it, be that only "%".
     names = {key: rows.get(main, {}).get(key) or above.loc[last, key] for key in keys}
     return _told_apart(names, main, rows, above) if any(names.values()) else (names, [])
+
+
+def _numbers_columns(row: pd.Series) -> bool:
+    """Whether the row only counts the columns, as 1, 2, 3 or (1), (2), (3), in a yearbook's way."""
+    found = [_COLUMN_NUMBER.fullmatch(cell) for cell in row if cell]
+    numbers = [int(match[1]) for match in found if match]
+    if len(numbers) < max(len(found), 2):
+        return False
+    return numbers[0] <= 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def _told_apart(
@@ -130,7 +142,7 @@ def find_table(
     """The rates in `column`, in the rows that hold each value of `where`."""
     numeric = cells.apply(lambda values: values.str.fullmatch(NUMBER))
     keys = [key for key in cells if dates is None or key not in dates.keys]
-    is_data = _data_rows(dates, numeric[keys].any(axis=1))
+    is_data = _data_rows(cells, dates, numeric[keys].any(axis=1))
     data, above = cells[is_data], cells.loc[: is_data.idxmax() - 1]
     candidates = [key for key in keys if numeric.loc[is_data, key].any()]
     candidates = [key for key in candidates if dates is None or key not in dates.parts]
@@ -168,15 +180,20 @@ def find_table(
     return Table(data[chosen], names[chosen] or str(chosen + 1), headings, preamble, others, breaks)
 
 
-def _data_rows(dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
+def _data_rows(cells: pd.DataFrame, dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
     found = has_number if dates is None else dates.found
     if not found.any():
         raise CirlabError("found no rates; expected a table with a date and a rate in each row")
     inside = found.cummax() & found[::-1].cummax()[::-1]
     if dates is None:
-        return inside
+        first = cells.loc[inside.idxmax()]
+        # Without dates, 1 and 2 may be a step and its rate.
+        counts = _numbers_columns(first) and (first != "").sum() > 2 and inside.sum() > 1
+        return inside & ~(counts & (cells.index == first.name))
     # A mistyped date must be refused later, not pass for a title or a footnote.
-    return found | (has_number & (inside | dates.text.str.match(r"\d|$")))
+    undated = ~found & has_number & (inside | dates.text.str.match(r"\d|$"))
+    counting = [row for row in cells.index[undated] if _numbers_columns(cells.loc[row])]
+    return found | (undated & ~cells.index.isin(counting))
 
 
 def rows_where(
