@@ -82,6 +82,7 @@ def test_good_input_stays_quiet(tmp_path, heading, values, options):
     ("heading", "values", "options", "cause"),
     [
         ("rv5", DAILY, {"per": "day"}, f"^the heading suggests variances.*{FLAGS}"),
+        ("RV", 1e4 * DAILY, {"per": "day"}, f"^the heading suggests variances.*{FLAGS}"),
         ("x", DAILY, {}, f"^every rate is below 1.*{FLAGS}"),
         ("x", DAILY, {"unit": "variance", "shift": 1}, "leave out --shift"),
         ("x", [f"{value}%" for value in DAILY], {"unit": "variance"}, "cannot be variance"),

@@ -120,6 +120,11 @@ def find_unit(
     signed = cells.str.endswith("%").any()
     if signed and given in ("fraction", *VARIANCES):
         raise CirlabError(f"the rates carry a % sign, so their unit cannot be {given}")
+    if given is None and period != "year" and names_variance(table):
+        raise CirlabError(
+            f"the heading suggests variances, which do not compound. {variance_flags(period)}. "
+            "For rates, give --unit percent or --unit fraction"
+        )
     name = given or ("percent" if signed else _shown_unit(values, table, period, notes))
     return Unit(name, period, name_assumed=given is None, per_assumed=per is None)
 
@@ -141,9 +146,6 @@ def _shown_unit(values: pd.Series, table: Table, per: str, notes: list[str]) -> 
         f"every rate is below 1, so {example:g} may mean {example:g}% or "
         f"{100 * example:g}%; give --unit percent or --unit fraction (unit: in a config)"
     )
-    flags = variance_flags("month" if per == "month" else "day")
-    if names_variance(table):
-        problem = f"the heading suggests variances. {flags}. If they are rates: {problem}"
-    elif 0 < values.median() <= 0.005:
-        problem += f". {flags}"
+    if names_variance(table) or 0 < values.median() <= 0.005:
+        problem += f". {variance_flags('month' if per == 'month' else 'day')}"
     raise CirlabError(problem)
