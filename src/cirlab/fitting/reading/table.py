@@ -53,8 +53,9 @@ def column_names(above: pd.DataFrame, keys: list[int], labelled: bool) -> tuple[
 def _numbers_columns(row: pd.Series) -> bool:
     """Whether the row only counts the columns, as 1, 2, 3 or (1), (2), (3), in a yearbook's way."""
     found = [_COLUMN_NUMBER.fullmatch(cell) for cell in row if cell]
-    numbers = [int(match[1]) for match in found if match]
-    if len(numbers) < max(len(found), 2):
+    # Columns may have been moved since they were numbered, and others added at the end.
+    numbers = sorted(int(match[1]) for match in takewhile(bool, found) if match)
+    if len(numbers) < (2 if all(found) else 3):
         return False
     return numbers[0] <= 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
@@ -188,8 +189,11 @@ def _data_rows(cells: pd.DataFrame, dates: DateColumn | None, has_number: pd.Ser
     if dates is None:
         first = cells.loc[inside.idxmax()]
         # Without dates, 1 and 2 may be a step and its rate.
-        counts = _numbers_columns(first) and (first != "").sum() > 2 and inside.sum() > 1
-        return inside & ~(counts & (cells.index == first.name))
+        cells_filled = first[first != ""]
+        only_counts = len(cells_filled) > 2 and cells_filled.str.fullmatch(_COLUMN_NUMBER).all()
+        if only_counts and _numbers_columns(first) and inside.sum() > 1:
+            inside[first.name] = False
+        return inside
     # A mistyped date must be refused later, not pass for a title or a footnote.
     undated = ~found & has_number & (inside | dates.text.str.match(r"\d|$"))
     counting = [row for row in cells.index[undated] if _numbers_columns(cells.loc[row])]
