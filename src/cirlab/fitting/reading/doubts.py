@@ -70,11 +70,13 @@ def _not_rates(yearly: Floats, dt: float, unit: Unit, table: Table, flags: str) 
 
 
 def _jumps(values: Floats) -> bool:
-    """Whether large moves are the rule. Near 0, a rate makes them between its few quoted values."""
+    """Whether large moves are the rule, and not only among a few quotes such as 0.1 and 0.2."""
     if values.min() <= 0 or len(np.unique(values)) < 0.8 * len(values):
         return False
     moves = np.abs(np.diff(np.log(values)))
-    return bool(np.median(moves) > LARGE_DAILY_MOVE)
+    # Any rate moves by a large part of itself when it is near 0, so only its high days count.
+    high = values[:-1] >= np.median(values[:-1])
+    return bool(np.median(moves[high]) > LARGE_DAILY_MOVE)
 
 
 def _rate_level(median: float, unit: Unit, monthly: bool) -> str:
