@@ -60,6 +60,7 @@ LAYOUTS = {
     "Croatian": (lines(CROATIAN), "cp1250"),
     "Greek": (lines(GREEK), "cp1253"),
     "after a weekday": (lines(FRENCH, "mar. 1er {m} {d.year}"), "mac_roman"),
+    "before a weekday": (lines(GERMAN, "{d.year}. {m} 1. Montag"), "utf-8"),
     "wide": ([",".join(["pays", *labels(FRENCH)]), ",".join(["FR", *rows("{r}")])], "utf-8"),
     "long and short": (lines(NEWSPAPER), "utf-8"),
 }
@@ -78,6 +79,7 @@ def test_layouts(tmp_path, text, encoding):
             "'listopad 1990' is in Nov in one language and in Oct in another",
         ),
         (lines(FRENCH.replace("juil.", "jui")), "row 8: 'jui 1994' is not a date"),
+        ([*lines(FRENCH), "Dezember 1998,0.05"], "'Dezember 1998' does not name its month in"),
         (lines(FRENCH, "{d:%y} {m}"), "'94 Jan' looks like a date, but"),
     ],
 )

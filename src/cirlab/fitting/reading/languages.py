@@ -9,7 +9,7 @@ from itertools import product
 LANGUAGES = (
     *("en", "de", "nl", "da", "nb", "sv", "is"),
     *("fr", "es", "ca", "pt", "it", "ro"),
-    *("pl", "cs", "sk", "sl", "hr", "sr", "sr_Latn", "bg", "ru", "uk"),
+    *("pl", "cs", "sk", "sl", "hr", "bs", "sr", "sr_Latn", "bg", "ru", "uk"),
     *("fi", "et", "hu", "lv", "lt", "el", "tr"),
 )
 # Regional names, and those of spreadsheets, which Babel's main tables lack.

@@ -11,16 +11,17 @@ import pandas as pd
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.date_columns import find_dates, mostly
 from cirlab.fitting.reading.dates import ISO_DATE, MONTH_NAME, TIME_OF_DAY, YEAR, is_date
-from cirlab.fitting.reading.languages import LANGUAGES, SHORTEST_NAME, bare, months_in
+from cirlab.fitting.reading.languages import LANGUAGES, SHORTEST_NAME, bare, is_month, months_in
 from cirlab.fitting.reading.options import LEAST_RATES
+from cirlab.fitting.reading.spelling import is_number
 from cirlab.fitting.reading.wide import TOP_ROWS
 
 _ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 # Not the "de" of "3 de enero", or the "r." of "2000 r.". Only Catalan's August is as short.
 _WORD = re.compile(rf"(?i)[^\W\d_]{{{SHORTEST_NAME},}}|\bag\b")
-# Longer words for "of the" and "year".
-_FILLERS = {"del", "gada", "года", "року", "roku", "год", "godine"}
+# Longer words for "of the", "the" and "year".
+_FILLERS = {"del", "den", "gada", "года", "року", "roku", "год", "godine"}
 # Enough cells to tell whether a line holds names of months.
 _SAMPLE = 200
 
@@ -46,10 +47,11 @@ def in_english(cells: pd.DataFrame) -> pd.DataFrame:
         return cells
 
     english = cells.copy()
+    numeric = cells.map(is_number).astype(bool)
     for key in keys:
-        english[key] = _translated(english[key])
+        english[key] = _translated(english[key], has_number=numeric.any(axis=1))
     for row in rows:
-        english.loc[row] = _translated(english.loc[row])
+        english.loc[row] = _translated(english.loc[row], has_number=numeric.any(axis=0))
     return english
 
 
@@ -89,8 +91,12 @@ def _worded(cell: str) -> WordedDate | None:
     cell = TIME_OF_DAY.sub("", cell)
     words = [word for word in _WORD.findall(cell) if word.casefold() not in _FILLERS]
     numbers = re.findall(r"[0-9]+", cell)
-    if len(words) == 2 and len(numbers) == 2 and cell.startswith(words[0]):
-        words = words[1:]  # after the day of the week
+    if len(words) == 2 and len(numbers) == 2:
+        # The day of the week stands at either end.
+        if cell.startswith(words[0]) and not cell.endswith(words[1]):
+            words = words[1:]
+        elif cell[0].isdigit() and cell.endswith(words[1]):
+            words = words[:1]
     if len(words) != 1:
         return None
     word = bare(words[0])
@@ -110,10 +116,10 @@ def _worded(cell: str) -> WordedDate | None:
     return None
 
 
-def _translated(line: pd.Series) -> pd.Series:
+def _translated(line: pd.Series, has_number: pd.Series) -> pd.Series:
     """The cells in English, if one language knows most of their words.
 
-    A word that it does not know stays, and is refused later as no date.
+    A word that is no month stays. It is a title or a note, or is refused later as no date.
     """
     dates = line.map(_worded).dropna()
     words = dates.map(lambda date: date.word)
@@ -122,6 +128,13 @@ def _translated(line: pd.Series) -> pd.Series:
     if most <= 0.75 * len(words):
         return line
     months, *rivals = (reading for reading in readings if len(reading) == most)
+    # At either end of the table, these would be left out as titles or notes.
+    for place, word in words.drop(months.index).items():
+        if has_number[place] and is_month(word):
+            raise CirlabError(
+                f"{line[place]!r} does not name its month in the language of the other dates; "
+                "write the dates as 2024-01-31"
+            )
     for rival in rivals:
         if (differs := (months - rival).abs() > 0).any():
             place = differs.idxmax()
