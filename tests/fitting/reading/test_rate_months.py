@@ -36,15 +36,15 @@ def without_accents(text):
 
 def test_every_language_in_its_own_long_form_and_abbreviated():
     days = pd.date_range("1994-01-03", periods=12, freq="31D")
+    expected = 2 * [f"{day.day} {day:%b %Y}" for day in days]
     for language in LANGUAGES:
         long = [format_date(day, "long", language) for day in days]
         short = [format_date(day, "d MMM y", language) for day in days]
         shouted = [without_accents(cell.upper()).replace(".", "") for cell in short]
         # Bulgarian has numbers for short months.
         cells = long if language == "bg" else [*long, *shouted]
-        english = months.in_english(pd.DataFrame(cells))[0]
-        expected = days[english.index % 12].tolist()
-        assert pd.to_datetime(english, format="mixed").tolist() == expected, language
+        english = months._translated(pd.Series(cells), has_number=pd.Series(True, range(24)))
+        assert english.tolist() == expected[: len(cells)], language
 
 
 LAYOUTS = {
@@ -90,7 +90,7 @@ def test_a_doubtful_month_is_refused(tmp_path, text, cause):
 
 def test_english_dates_and_labels_need_no_other_language(tmp_path, monkeypatch):
     monkeypatch.setattr(months, "months_in", None)
-    text = ["Date,Name,Day,rate", *rows("{d:%d %B %Y},UST 10,{d:%A},{r}", MONTHS)]
+    text = ["Set 10", "Date,Name,Day,rate", *rows("{d:%d %B %Y},UST 10,{d:%A},{r}", MONTHS)]
     assert_dates(read_series(saved(tmp_path, text)), MONTHS, 1 / 12)
 
 

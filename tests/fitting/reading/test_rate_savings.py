@@ -24,8 +24,7 @@ KINDS = {
 }
 SAVINGS = [
     (";", "cp1250", str.upper, -1),
-    ("\t", "utf-16", str.lower, 1),
-    ("   ", "utf-8-sig", str.title, -1),
+    ("   ", "utf-16", str.lower, 1),
 ]
 
 

@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import cirlab
+from cirlab.fitting.reading.doubts import doubts_about
 from cirlab.fitting.reading.options import ReadingOptions
 from cirlab.fitting.reading.series import read_series
+from cirlab.fitting.reading.table import Table
+from cirlab.fitting.reading.units import find_unit
 from cirlab.fitting.results import fit_file
 
 from rate_samples import DAYS, MONTHS, RATES, dated, saved
@@ -20,6 +23,15 @@ FLAGS = "--unit variance --per day, or --unit percent-squared --per day"
 
 def written(folder, heading, values, days=DAYS):
     return saved(folder, dated(days.strftime("%F"), values, f"date,{heading}"))
+
+
+def doubts(heading, values, unit=None, per=None):
+    """The warnings on daily values under this heading, without the time that a file takes."""
+    numbers = pd.Series(values)
+    cells = numbers.astype(str)
+    table = Table(cells, heading, heading, preamble="", others=pd.DataFrame(), breaks=[])
+    found = find_unit(cells, numbers, table, unit, per, notes=[])
+    return doubts_about(found.yearly(numbers).to_numpy(), 1 / 250, found, table)
 
 
 def test_both_units_give_the_fit_of_the_yearly_variance(tmp_path):
@@ -52,8 +64,8 @@ def test_a_month_s_variance_is_multiplied_by_twelve(tmp_path):
         ("VIXCLS", 250 * RATES, {}, "heading suggests volatilities.*--unit volatility"),
     ],
 )
-def test_wrong_flags_bring_a_warning_with_the_right_ones(tmp_path, heading, values, options, doubt):
-    (warning,) = read_series(written(tmp_path, heading, values), **options).doubts()
+def test_wrong_flags_bring_a_warning_with_the_right_ones(heading, values, options, doubt):
+    (warning,) = doubts(heading, values, **options)
     assert re.search(doubt, warning)
 
 
@@ -75,8 +87,8 @@ def test_a_market_that_never_closes_has_more_than_252_days(tmp_path):
         ("bills (%)", np.resize([0.1, 0.15, 0.2], 59), {}),
     ],
 )
-def test_good_input_stays_quiet(tmp_path, heading, values, options):
-    assert read_series(written(tmp_path, heading, values), **options).doubts() == []
+def test_good_input_stays_quiet(heading, values, options):
+    assert doubts(heading, values, **options) == []
 
 
 @pytest.mark.parametrize(

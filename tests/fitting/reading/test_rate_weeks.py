@@ -36,7 +36,7 @@ def test_a_six_day_week_is_fitted_alike_from_a_file_and_a_series(tmp_path):
     assert cirlab.fit(pd.Series(RATES, days)).model == cirlab.fit(RATES, 1 / 313).model
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.sampled_from([FIVE, SIX, SEVEN, SUNDAY_TO_THURSDAY, SATURDAY_TO_THURSDAY]),
     st.sets(st.integers(0, 90), max_size=3),

@@ -169,7 +169,8 @@ def _in_one_form(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
 def _year_may_lead(text: pd.Series, dates: pd.Series) -> bool:
     """Whether 05-01-03 as 3 January 2005 gives a calendar in order, and more even than `dates`."""
     readings = [_read(text, pattern) for pattern in ("%y-%m-%d", "%y-%b-%d")]
-    return any(is_sorted(other) and _unevenness(other) < _unevenness(dates) for other in readings)
+    in_order = filter(is_sorted, readings)
+    return any(_unevenness(reading) < _unevenness(dates) for reading in in_order)
 
 
 def _unevenness(dates: pd.Series) -> float:

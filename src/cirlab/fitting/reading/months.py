@@ -22,8 +22,10 @@ _ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct"
 _WORD = re.compile(rf"(?i)[^\W\d_]{{{SHORTEST_NAME},}}|\bag\b")
 # Longer words for "of the", "the" and "year".
 _FILLERS = {"del", "den", "gada", "года", "року", "roku", "год", "godine"}
-# Enough cells to tell whether a line holds names of months.
-_SAMPLE = 200
+# At most this many rows are searched for names of months.
+_SAMPLE = 1200
+# So many columns of a wide table span a year, even of days.
+_WIDE_SAMPLE = 400
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,16 @@ class WordedDate:
 
 def in_english(cells: pd.DataFrame) -> pd.DataFrame:
     """The table, with English months in each column, or row of a wide table, that has others."""
-    sample = cells.iloc[:: max(1, len(cells) // _SAMPLE)]
+    # With a stride of 6 or 12, monthly data would show only the same one or two months.
+    sample = cells.iloc[:: 1 + 12 * (len(cells) // _SAMPLE)]
+    sample = sample[[any(map(is_number, row)) for row in sample.to_numpy()]]
     columns = dict(zip(cells.columns, sample.to_numpy().T, strict=True))
     keys = [key for key in columns if _holds_foreign_dates(columns[key])]
     names = [key for key in columns if _holds_foreign_names(columns[key])]
     if names and any(mostly(sample[key], YEAR) for key in sample):
         keys += names
-    rows = [row for row, line in cells.head(TOP_ROWS).iterrows() if _holds_foreign_dates(line)]
+    top = cells.iloc[:TOP_ROWS, :_WIDE_SAMPLE]
+    rows = [row for row, line in top.iterrows() if _holds_foreign_dates(line)]
     if not (keys or rows) or _is_dated_without(cells, keys):
         return cells
 
@@ -66,8 +71,10 @@ def _is_dated_without(cells: pd.DataFrame, keys: list[int]) -> bool:
 def _holds_foreign_dates(line: Iterable[str]) -> bool:
     """Whether the cells are like dates with a word in them, but not all English ones."""
     cells = set(line)
-    worded = {cell: date for cell in cells if (date := _worded(cell)) and date.template != "{}"}
-    if all(is_date(cell) and re.fullmatch(MONTH_NAME, worded[cell].word) for cell in worded):
+    found = {cell: date for cell in cells if (date := _worded(cell))}
+    worded = [cell for cell in found if found[cell].template != "{}"]
+    english = [cell for cell in worded if re.fullmatch(MONTH_NAME, found[cell].word)]
+    if english == worded and all(map(is_date, english)):
         return False
     # A workbook may have only a few among its date cells.
     date_cells = [cell for cell in cells if re.fullmatch(ISO_DATE, cell)]
@@ -123,7 +130,7 @@ def _translated(line: pd.Series, has_number: pd.Series) -> pd.Series:
     """
     dates = line.map(_worded).dropna()
     words = dates.map(lambda date: date.word)
-    readings = [words.map(months_in(language)).dropna() for language in LANGUAGES]
+    readings = [words.map(months_in(language).get).dropna() for language in LANGUAGES]
     most = max(map(len, readings))
     if most <= 0.75 * len(words):
         return line
