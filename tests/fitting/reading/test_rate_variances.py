@@ -83,7 +83,7 @@ def test_a_market_that_never_closes_has_more_than_252_days(tmp_path):
         ("variance", 252 * DAILY, {}),
         ("variance", 252 * DAILY, {"unit": "variance"}),
         ("RV", 100 * RATES**0.5, {"unit": "volatility"}),
-        ("call (%)", np.append(100 * RATES[:25], 1e3 * DAILY[25:]), {}),
+        ("call (%)", np.append(100 * RATES[:18], 1e3 * DAILY[18:] * np.resize([1, 3], 41)), {}),
         ("bills (%)", np.resize([0.1, 0.15, 0.2], 59), {}),
     ],
 )
