@@ -76,3 +76,8 @@ def test_a_few_working_weekends_or_many_holes_make_no_longer_week():
     every_day = trading(SEVEN, 50)
     holed = every_day[np.random.default_rng(3).random(len(every_day)) < 0.7]
     assert set(steps_of(made_up)) == set(steps_of(holed)) == {1 / 250}
+
+
+def test_a_few_missing_sundays_at_the_start_make_no_shorter_week():
+    days = np.delete(trading(SEVEN, 30), [6, 13, 27, 41])
+    assert set(steps_of(days)) == {1 / 365}

@@ -25,7 +25,10 @@ def weekmasks(days: Days) -> Weekmasks:
     weeks = places // 7
     traded = _traded(places)
     votes = pd.DataFrame(traded).rolling(_VOTERS, center=True, min_periods=1).mean()
-    is_open = votes.to_numpy() > 0.5
+    # The first and last weeks take the nearest full vote.
+    edge = min(_VOTERS, len(traded) - 1) // 2
+    nearest = np.clip(np.arange(len(traded)), edge, len(traded) - 1 - edge)
+    is_open = votes.to_numpy()[nearest] > 0.5
 
     counts = is_open.sum(axis=1)
     expected = traded[is_open & (counts > 5)[:, None] & ~np.isnan(traded)]
