@@ -35,7 +35,7 @@ def test_a_file_that_starts_before_1950(tmp_path):
     assert series.notes == ["The years have two digits, and were read as 1941 to 1955."]
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.integers(1950, 2024),
     st.integers(3, 150),

@@ -30,7 +30,7 @@ def test_a_row_of_column_numbers_under_the_header(tmp_path):
     assert series.column == "Call rate"
 
 
-@pytest.mark.parametrize("numbers", ["(1),(2),(3)", ",1,2", "-1,-3,-2,new"])
+@pytest.mark.parametrize("numbers", [",1,2", "(1),-3,[2],new"])
 def test_column_numbers_in_other_spellings_and_on_each_page(tmp_path, numbers):
     header, body = ["date,rate,volume", numbers], rows("{d:%F},{r},{n}")
     path = saved(tmp_path, [*header, *body[:30], *header, *body[30:]])

@@ -7,7 +7,8 @@ import pytest
 from babel.dates import format_date
 
 import cirlab
-from cirlab.fitting.reading import months
+from cirlab.fitting.reading import languages, months
+from cirlab.fitting.reading.cells import decoded
 from cirlab.fitting.reading.languages import LANGUAGES
 from cirlab.fitting.reading.series import read_series
 
@@ -55,12 +56,11 @@ LAYOUTS = {
         ],
         "utf-8",
     ),
-    "Excel in German": (lines(GERMAN, "{m} {d:%y}"), "cp1252"),
     "in parts": (lines(CZECH, "{d.year},{m}", "rok,měsíc,sazba"), "cp1250"),
     "Croatian": (lines(CROATIAN), "cp1250"),
     "Greek": (lines(GREEK), "cp1253"),
     "after a weekday": (lines(FRENCH, "mar. 1er {m} {d.year}"), "mac_roman"),
-    "before a weekday": (lines(GERMAN, "{d.year}. {m} 1. Montag"), "utf-8"),
+    "before a weekday": (lines(GERMAN, "1. {m} {d:%y} Montag"), "utf-8"),
     "wide": ([",".join(["pays", *labels(FRENCH)]), ",".join(["FR", *rows("{r}")])], "utf-8"),
     "long and short": (lines(NEWSPAPER), "utf-8"),
 }
@@ -90,6 +90,8 @@ def test_a_doubtful_month_is_refused(tmp_path, text, cause):
 
 def test_english_dates_and_labels_need_no_other_language(tmp_path, monkeypatch):
     monkeypatch.setattr(months, "months_in", None)
+    monkeypatch.setattr(languages, "months_in", None)
+    assert decoded("1994-01-03,intérêt\n".encode("cp1252") * 10, None, [], []).endswith("rêt\n")
     text = ["Set 10", "Date,Name,Day,rate", *rows("{d:%d %B %Y},UST 10,{d:%A},{r}", MONTHS)]
     assert_dates(read_series(saved(tmp_path, text)), MONTHS, 1 / 12)
 

@@ -16,7 +16,7 @@ import pandas as pd
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.dates import DAY_ZERO
 from cirlab.fitting.reading.languages import is_month
-from cirlab.fitting.reading.options import MAX_BYTES, check_bytes, check_cells
+from cirlab.fitting.reading.options import LEAST_RATES, MAX_BYTES, check_bytes, check_cells
 from cirlab.fitting.reading.spaced import is_spaced, mixes_tabs_and_spaces, split_spaced, with_tabs
 from cirlab.fitting.reading.spelling import folded, is_number, trimmed
 from cirlab.fitting.reading.workbook import XLS, XLSX, read_sheet
@@ -34,6 +34,7 @@ _WESTERN = "cp1252"
 _CODE_PAGES = (_WESTERN, "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251")
 # Greek, Turkish, Baltic, the old Mac's and DOS's. Only a file's names of months speak for these.
 _RARE_PAGES = ("cp1253", "cp1254", "cp1257", "mac_roman", "cp850")
+_NUMERIC_DATE = re.compile(rb"\b(?:\d{4}-\d\d|\d\d?[./]\d\d?[./]\d\d)")
 _EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
 
 
@@ -166,7 +167,8 @@ def _code_page(content: bytes, words: Sequence[str]) -> str:
         likely.insert(0, _WESTERN)
 
     pages = [*likely, *_CODE_PAGES, "utf-8"]
-    if not any(_EAST_ASIAN_DATE.search(sample.decode(page, errors="replace")) for page in pages):
+    east_asian = any(_EAST_ASIAN_DATE.search(sample.decode(page, "replace")) for page in pages)
+    if not east_asian and len(_NUMERIC_DATE.findall(content)) < LEAST_RATES:
         pages = _spelling_months(content, [*pages, *_RARE_PAGES]) or pages
 
     def evidence(name: str) -> tuple[int, bool, bool]:
