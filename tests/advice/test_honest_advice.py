@@ -78,9 +78,7 @@ def test_a_price_with_no_finite_variance_confirms_nothing_and_points_to_the_put(
 
 
 def test_an_expectation_names_a_scheme_that_solves_another_equation():
-    with pytest.warns(UserWarning, match="Slipped solves another equation"):
-        found = cirlab.expectation(PAR1, Slipped(ito=0), "mean", steps=4)
-    assert "another equation" in found.note
+    assert "another equation" in cirlab.expectation(PAR1, Slipped(ito=0), "mean", steps=4).note
 
 
 def test_the_command_and_the_experiments_answer_other_names_with_ours(capsys):

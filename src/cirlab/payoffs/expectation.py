@@ -21,7 +21,7 @@ from cirlab.payoffs.function import Function
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy, BlindError, Estimate, missing
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.consistency import another_equation, inconsistency
+from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import Design, sample
 
@@ -98,8 +98,8 @@ def expectation(
     Returns:
         An object with `value`, `error`, `exact`, `bias`, `method`, `converged` and `note`. It
         warns if an `accuracy` that you gave was not reached, if the quadrature gave way to a
-        sample, if a sample has no finite variance, if there is no finite value, or if the scheme
-        solves another equation.
+        sample, if a sample has no finite variance, or if there is no finite value. `note` also
+        says if the scheme solves another equation.
 
     Example:
         >>> import cirlab
@@ -117,8 +117,6 @@ def expectation(
         raise NotApplicableError(f"{case.scheme.method}: {reason}")
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
     exact = payoff.exact(model, horizon)
-    if how := inconsistency(case.scheme, model):
-        warn(another_equation(case.scheme.method, how))
     if warning := payoff.warning(case.scheme, model):
         warn(f"{case.scheme.method}: {warning}")
 
@@ -139,7 +137,7 @@ def expectation(
     converged = not note
     if method == SAMPLED:
         note = note or f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
-    if how:
+    if how := inconsistency(case.scheme, model):
         note = "; ".join(filter(None, (note, f"the scheme solves another equation: {how}")))
     return Expectation(found.value, found.error, exact, method, converged, note)
 

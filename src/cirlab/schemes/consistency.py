@@ -91,7 +91,8 @@ def measured_inconsistency(scheme: Scheme, model: CIR) -> str:
         if gap := _lasting([moves.variance for moves in by_step]):
             return f"{place}, its variance is {gap.found / gap.exact:.4g} times σ²xΔ"
         if gap := _lasting([moves.drift for moves in by_step]):
-            return f"{place}, its drift is {gap.found:.4g}, and α(μ − x) is {gap.exact:.4g}"
+            drift = gap.found if abs(gap.found) > gap.margin else 0
+            return f"{place}, its drift is {drift:.4g}, and α(μ − x) is {gap.exact:.4g}"
         if by_step and by_step[-1].opposes_w and not scheme.draws_its_own:
             return f"{place}, its noise has the opposite sign to the increment w"
     return ""
