@@ -69,10 +69,11 @@ def test_an_error_that_changes_sign_has_no_slope_and_the_legend_says_why():
     assert "balanced: changes sign" in words and "within noise" not in words
 
 
-@pytest.mark.parametrize(("paths", "reason"), [(999, "too few paths"), (1000, "within noise")])
-def test_a_legend_tells_few_paths_from_noise(paths, reason):
-    data = cirlab.weak_order(PAR1, schemes("moment_exact"), paths=paths, dt=[1, 1 / 2])
-    assert f"moment_exact: {reason}" in words_on(cirlab.plot(data))
+@pytest.mark.filterwarnings("ignore:MS needs")
+def test_a_legend_tells_a_lone_step_size_from_noise():
+    data = cirlab.weak_order(PAR1, schemes("moment_exact", "MS"), paths=1000, horizon=4, dt=[4, 1])
+    words = words_on(cirlab.plot(data))
+    assert "moment_exact: within noise" in words and "MS: one step size" in words
 
 
 def test_a_coarse_reference_is_warned_of_and_a_fine_one_gives_the_slope():

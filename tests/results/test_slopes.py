@@ -15,7 +15,7 @@ def both_kinds(errors, share=1e-4):
     errors = np.array(errors, float)
     widths = share * np.abs(errors)
     return (
-        sampled_order(DTS, errors, np.diag(widths**2), paths=1000),
+        sampled_order(DTS, errors, np.diag(widths**2)),
         noise_free_order(DTS, errors, widths),
     )
 
@@ -47,11 +47,11 @@ def test_both_kinds_of_error_get_the_same_verdict(errors, share, status):
 
 
 def test_a_sign_that_is_only_noise_is_no_change_of_sign():
-    found = sampled_order(DTS, np.array([16, 8, 4, 2, -1.0]), np.eye(5), paths=1000)
+    found = sampled_order(DTS, np.array([16, 8, 4, 2, -1.0]), np.eye(5))
     assert found.status == "not resolved"
 
 
 @pytest.mark.parametrize(("ratio", "status"), [(5.9, "coarse reference"), (6.1, "sound")])
 def test_the_least_error_must_be_far_above_the_reference_s(ratio, status):
-    found = sampled_order(DTS, DTS, np.zeros((5, 5)), 1000, reference_error=DTS[-1] / ratio)
+    found = sampled_order(DTS, DTS, np.zeros((5, 5)), reference_error=DTS[-1] / ratio)
     assert found.status == status

@@ -96,6 +96,5 @@ class Convergence:
             dts=self.design.dts[levels],
             errors=self.errors[row, levels],
             covariance=self.covariance[row, levels, levels],
-            paths=self.design.paths,
             reference_error=self.reference_error,
         )

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.formatting import with_error
 from cirlab.results.status import (
     CHANGES_SIGN,
@@ -27,11 +26,10 @@ RESOLVED = 3.0
 ABOVE_REFERENCE = 6
 
 WITHIN_NOISE = "an error is too near zero to be measured"
-FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
 _FEW_STEPS = "a slope needs two step sizes"
 
 #: These notes share one status, so a legend gives them in these words.
-BRIEFLY = {WITHIN_NOISE: "within noise", FEW_PATHS: "too few paths", _FEW_STEPS: "one step size"}
+BRIEFLY = {WITHIN_NOISE: "within noise", _FEW_STEPS: "one step size"}
 
 # At a smaller slope, 16 times the steps take off under 6% of the error.
 _LEAST_SLOPE = 0.02
@@ -40,7 +38,7 @@ _FLAT_SLOPE = 0.1
 
 
 def sampled_order(
-    dts: Floats, errors: Floats, covariance: Floats, paths: int, reference_error: float = 0.0
+    dts: Floats, errors: Floats, covariance: Floats, reference_error: float = 0.0
 ) -> Result:
     """The slope of sampled errors. They share paths, so its error comes from their covariance."""
     ran = np.isfinite(errors)
@@ -51,8 +49,6 @@ def sampled_order(
         gradient = weights / errors
         slope = _slope(weights, errors)
         slope_error = math.sqrt(max((np.outer(gradient, gradient) * covariance).sum(), 0))
-    if paths < LEAST_PATHS:
-        return Result(slope, slope_error, NOT_RESOLVED, FEW_PATHS)
     widths = np.sqrt(covariance.diagonal())
     return _judged(Result(slope, slope_error), errors, widths, reference_error)
 

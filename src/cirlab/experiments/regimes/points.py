@@ -21,7 +21,7 @@ from cirlab.quadrature import DIVERGES, UNRESOLVED, Accuracy, Estimate, Function
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
 from cirlab.results.convergence import mean_and_covariance
-from cirlab.results.slopes import noise_free_order, sampled_order
+from cirlab.results.slopes import noise_free_order
 from cirlab.results.status import (
     ANOTHER_EQUATION,
     EXACT,
@@ -201,5 +201,5 @@ def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
     design = Halvings(model, {scheme.method: scheme}, 1.0, counts, survey.paths, survey.seed)
     sums = sample(design, threads=1, title="").total()
     (gaps,), (covariance,) = mean_and_covariance(sums["gaps"], survey.paths)
-    order = sampled_order(_ORDER_DTS, gaps, covariance, survey.paths).if_sound()
+    order = sampled.order(gaps, covariance, survey.paths)
     return [order, *map(Result, gaps.tolist(), np.sqrt(covariance.diagonal()).tolist())]

@@ -1,10 +1,11 @@
-"""The biases of a scheme that draws its own numbers, which the quadrature cannot follow."""
+"""What is sampled: orders, and the biases of a scheme that draws its own numbers."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
@@ -16,10 +17,13 @@ from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.registry import as_payoff
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature import Estimate
-from cirlab.results.slopes import FEW_PATHS, RESOLVED, sampled_order
+from cirlab.results.slopes import RESOLVED, sampled_order
 from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design, sample
+
+# Rare paths carry much of the error when δ is small, and a small sample misses them.
+_FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
 
 
 class _Sample(Design):
@@ -48,8 +52,14 @@ def weak(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
         return [lacking[0], *errors]
     values, standard_errors = numbers_of(errors)
     covariance = np.diag(standard_errors**2)  # each number of steps has paths of its own
-    order = sampled_order(1 / np.array(STEP_COUNTS), values, covariance, survey.paths)
-    return [order.if_sound(), *errors]
+    return [order(values, covariance, survey.paths), *errors]
+
+
+def order(errors: Floats, covariance: Floats, paths: int) -> Result:
+    """The slope of sampled errors over `STEP_COUNTS`, if it is sound."""
+    if paths < LEAST_PATHS:
+        return Result(status=NOT_RESOLVED, note=_FEW_PATHS)
+    return sampled_order(1 / np.array(STEP_COUNTS), errors, covariance).if_sound()
 
 
 def _values(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Estimate]:
@@ -75,7 +85,7 @@ def _bias(found: Estimate, exact: float, unit: float, paths: int) -> Result:
         return Result(status=INFINITE, note=found.note)
     bias = Result(float((found.value - exact) / unit), float(found.error / unit))
     if paths < LEAST_PATHS:
-        return bias._replace(status=NOT_RESOLVED, note=FEW_PATHS)
+        return bias._replace(status=NOT_RESOLVED, note=_FEW_PATHS)
     if abs(bias.value) <= RESOLVED * bias.error:
         return bias._replace(status=NOT_RESOLVED, note="the sampled bias is within its noise")
     return bias
