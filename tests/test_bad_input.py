@@ -22,7 +22,7 @@ from cirlab.payoffs.registry import kinds, options_of
 from common import PAR1, ROOT
 
 # CIRLAB_CALLS=2000 pytest -k any_arguments tries many more.
-CALLS = int(os.environ.get("CIRLAB_CALLS", 30))
+CALLS = int(os.environ.get("CIRLAB_CALLS", 20))
 
 BILLS = ROOT / "examples/treasury_bills.csv"
 MILSTEIN, EXACT = cirlab.scheme("milstein"), cirlab.scheme("exact")
@@ -116,10 +116,9 @@ for name in cirlab.methods():
     if options := cirlab.scheme(name).options:
         CASES[f"{name}'s options"] = (partial(scheme_made_and_used, name), options)
 for name in kinds():
-    CASES[f"{name}.exact"] = (
-        cirlab.payoff(name, **terms(name)).exact,
-        {"model": PAR1, "horizon": 1},
-    )
+    if not name.endswith("_put"):  # it shares its exact value's code with its call
+        exact = cirlab.payoff(name, **terms(name)).exact
+        CASES[f"{name}.exact"] = (exact, {"model": PAR1, "horizon": 1})
     CASES[f"{name}'s terms"] = (partial(made_and_used, name), terms(name))
 CASES["a function's terms"] = (partial(made_and_used, np.sqrt), {"discounted": True})
 

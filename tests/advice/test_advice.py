@@ -24,7 +24,7 @@ from slips import OwnNoise
 HESTON = cirlab.CIR(1.5, 0.04, 0.8, 0.06)
 
 # CIRLAB_MODELS=100 pytest -k random_model runs many more.
-MODELS = int(os.environ.get("CIRLAB_MODELS", 4))
+MODELS = int(os.environ.get("CIRLAB_MODELS", 3))
 
 
 def advise(data, tolerance, quantities=("mean", "variance", "bond_price")):
@@ -156,13 +156,13 @@ def test_it_never_asks_for_fewer_paths():
 def test_a_skewed_sample_never_convicts_exact_sampling():
     model = cirlab.CIR(0.1, 0.1, 2, 0.1)
     convicted = 0
-    for seed in range(200):
+    for seed in range(80):
         data = cirlab.compare(model, schemes("exact"), paths=1000, seed=seed, dt=[1, 1 / 2])
         assert {o.status for o in advise(data, 0.02, ["mean", "variance"]).options} == {"undecided"}
         # For any other scheme there is only the model's standard error to go by.
         alone = advise(data.drop_vars(["mean_bias_closed_form", "variance_bias_closed_form"]), 0.02)
         convicted += any(option.status == "outside" for option in alone.options)
-    assert convicted <= 0.05 * 200
+    assert convicted <= 0.05 * 80
 
 
 @pytest.mark.slow

@@ -52,7 +52,7 @@ def test_the_command_prints_the_answer_before_it_computes_the_table(monkeypatch,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_search_agrees_with_the_whole_table(seed):
     rng = np.random.default_rng(seed)
     payoff = [

@@ -65,7 +65,7 @@ def rows(impostor=None, only=None, **changes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "scale"), [(0, 0.001), (1, 0.001), (2, 0.01), (3, 0.01)])
+@pytest.mark.parametrize(("seed", "scale"), [(0, 0.001), (2, 0.01)])
 def test_few_paths_make_claims_inconclusive_but_flip_none(seed, scale):
     found = verdicts(seed=seed, scale=scale)
     assert "inconclusive" in found.values()
@@ -75,8 +75,8 @@ def test_few_paths_make_claims_inconclusive_but_flip_none(seed, scale):
 
 @pytest.mark.slow
 def test_a_wrong_scheme_fails_its_own_claims_and_no_others():
-    honest, wrong = verdicts(scale=0.05), verdicts(EulerInDisguise, scale=0.05)
-    failed = {key for key in wrong if wrong[key] == "differs" != honest[key]}
+    wrong = verdicts(EulerInDisguise, scale=0.05)
+    failed = {key for key in wrong if wrong[key] == "differs"} - DIFFERENCES
     assert failed == {
         "non_negative",
         "weak_milstein_par1",

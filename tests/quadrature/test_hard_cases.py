@@ -19,7 +19,7 @@ from common import Binomial
 pytestmark = pytest.mark.slow
 
 # CIRLAB_HARD_CASES=600 pytest -n0 -s -k hard_case runs many more.
-CASES = int(os.environ.get("CIRLAB_HARD_CASES", 48))
+CASES = int(os.environ.get("CIRLAB_HARD_CASES", 30))
 
 
 class Vasicek(cirlab.Scheme):

@@ -41,7 +41,7 @@ def seeded_models(count):
 @pytest.mark.parametrize("name", SLIPS)
 def test_a_planted_slip_is_caught(name):
     scheme, words = SLIPS[name]
-    for model in PAR1, ROUGH:
+    for model in [PAR1] if scheme.draws_its_own else [PAR1, ROUGH]:
         assert re.search(words, inconsistency(scheme, model))
 
 

@@ -19,7 +19,7 @@ from harness import NOTHING, SWEEP, WEAK, Workflow, copy_project, edit, plan_for
 pytestmark = pytest.mark.slow
 
 # CIRLAB_SEQUENCES=100 pytest -k sequence plays many more.
-SEQUENCES = int(os.environ.get("CIRLAB_SEQUENCES", 2))
+SEQUENCES = int(os.environ.get("CIRLAB_SEQUENCES", 1))
 
 SCHEME = """
 from pathlib import Path

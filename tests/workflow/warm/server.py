@@ -3,6 +3,7 @@
 Imports are most of a small job's time, so this halves that of the workflow's tests.
 """
 
+import gc
 import io
 import marshal
 import os
@@ -15,9 +16,9 @@ import traceback
 from importlib import import_module
 
 LIBRARIES = (
-    "jinja2 matplotlib.backends.backend_pdf matplotlib.figure netCDF4 numba pydantic "
-    "scipy.optimize scipy.stats smart_open snakemake.api snakemake.cli snakemake.report "
-    "snakemake.workflow xarray yte"
+    "fontTools.subset jinja2 matplotlib.backends.backend_pdf matplotlib.figure netCDF4 numba "
+    "pydantic scipy.optimize scipy.stats smart_open snakemake.api snakemake.cli "
+    "snakemake.report snakemake.workflow xarray yte"
 )
 
 
@@ -47,9 +48,13 @@ def serve(listener):
     for name in LIBRARIES.split():
         import_module(name)
     sys.modules["numba"].njit(lambda x: x)(1)
+    # Reading a font's layout tables takes a third of a figure's time, and no PDF uses them.
+    sys.modules["fontTools.subset"].Options._drop_tables_default += ["GPOS", "GSUB", "MATH"]
     figure = sys.modules["matplotlib.figure"].Figure()
     figure.text(0, 0, "$x$")
     figure.savefig(io.BytesIO(), format="pdf")
+    figure.savefig(io.BytesIO(), format="png")
+    gc.freeze()  # so that no job's collector copies the libraries' pages
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
 
     # Our standard input closes when the tests end.
