@@ -60,6 +60,23 @@ def test_fit_for_scripts(capsys):
     assert found["alpha"] == pytest.approx(0.03972 / 2, rel=1e-3)
 
 
+def test_an_interval_with_no_upper_end_is_readable_and_is_strict_json(capsys):
+    main(["fit", BILLS])
+    assert " 0 to ∞\n" in capsys.readouterr().out
+    main(["fit", BILLS, "--json"])
+    found = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert found["intervals"]["mu"] == [0, None]
+
+
+@pytest.mark.slow
+def test_fit_imports_neither_numba_nor_scipy_stats():
+    command = [sys.executable, "-X", "importtime", "-m", "cirlab", "fit", BILLS]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split()[-1] for line in done.stderr.splitlines()}
+    assert "cirlab.fitting.inversion" in imported
+    assert not {"numba", "scipy.stats"} & imported
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -43,18 +43,18 @@ CALLS = {
 
 @pytest.mark.parametrize(("rates", "dt", "step"), CALLS.values(), ids=CALLS)
 def test_order_and_steps(rates, dt, step):
-    values, steps, remarks = observations(rates, dt, None)
-    np.testing.assert_array_equal(values, RATES)
-    np.testing.assert_allclose(steps, np.full(58, step), rtol=1e-12)
-    assert remarks == []
+    found = observations(rates, dt, None)
+    np.testing.assert_array_equal(found.rates, RATES)
+    np.testing.assert_allclose(found.steps, np.full(58, step), rtol=1e-12)
+    assert found.remarks == []
 
 
 def test_a_closed_week_counts_the_local_working_days():
     days = pd.bdate_range("1994-01-05", periods=64).delete(range(8, 13))
     expected = np.where(np.arange(58) == 7, 6, 1) / 250
     in_tokyo = pd.Series(RATES, days.tz_localize("Asia/Tokyo"))
-    np.testing.assert_allclose(observations(in_tokyo, None, None)[1], expected)
-    np.testing.assert_allclose(observations(RATES, np.diff(days), None)[1], expected)
+    np.testing.assert_allclose(observations(in_tokyo, None, None).steps, expected)
+    np.testing.assert_allclose(observations(RATES, np.diff(days), None).steps, expected)
 
 
 def test_the_fit_itself_is_the_same():
@@ -65,16 +65,16 @@ def test_the_fit_itself_is_the_same():
 @given(st.permutations(range(59)), st.sets(st.integers(1, 57), max_size=10))
 def test_any_order_and_any_missing_months(order, missing):
     rates = MONTHLY.mask(np.isin(range(59), list(missing)))
-    values, steps, remarks = observations(rates.iloc[order], None, None)
+    found = observations(rates.iloc[order], None, None)
     kept = np.delete(np.arange(59), list(missing))
-    np.testing.assert_array_equal(values, RATES[kept])
-    np.testing.assert_allclose(steps, np.diff(kept) / 12)
-    assert any(f"Left out {len(missing)} of" in remark for remark in remarks) == bool(missing)
+    np.testing.assert_array_equal(found.rates, RATES[kept])
+    np.testing.assert_allclose(found.steps, np.diff(kept) / 12)
+    assert any(f"Left out {len(missing)} of" in remark for remark in found.remarks) == bool(missing)
 
 
 def test_given_steps_follow_the_rates_when_they_are_reversed():
     steps = np.linspace(0.1, 0.2, 58)
-    np.testing.assert_array_equal(observations(DAILY[::-1], steps, None)[1], steps[::-1])
+    np.testing.assert_array_equal(observations(DAILY[::-1], steps, None).steps, steps[::-1])
 
 
 @pytest.mark.parametrize(
@@ -86,9 +86,9 @@ def test_given_steps_follow_the_rates_when_they_are_reversed():
     ],
 )
 def test_one_dt_is_every_step_and_doubts_are_voiced(index, remark):
-    values, steps, remarks = observations(pd.Series(RATES, index), 1 / 12, None)
-    assert (values == RATES).all() and (steps == 1 / 12).all()
-    assert remark in remarks[0]
+    found = observations(pd.Series(RATES, index), 1 / 12, None)
+    assert (found.rates == RATES).all() and (found.steps == 1 / 12).all()
+    assert remark in found.remarks[0]
 
 
 def test_a_dated_series_in_percent_is_converted_aloud():
@@ -100,17 +100,17 @@ def test_a_dated_series_in_percent_is_converted_aloud():
 
 def test_an_array_in_percent_is_only_flagged_and_the_unit_settles_it():
     with pytest.warns(UserWarning, match='unit="percent"'):
-        np.testing.assert_array_equal(observations(100 * RATES, 1, None)[0], 100 * RATES)
+        np.testing.assert_array_equal(observations(100 * RATES, 1, None).rates, 100 * RATES)
     for unit, expected in (("percent", RATES), ("fraction", 100 * RATES)):
-        values, _, remarks = observations(100 * DAILY, None, unit)
-        np.testing.assert_allclose(values, expected)
-        assert remarks == []
+        found = observations(100 * DAILY, None, unit)
+        np.testing.assert_allclose(found.rates, expected)
+        assert found.remarks == []
 
 
 def test_a_few_large_rates_are_flagged_but_not_converted():
-    values, _, remarks = observations(17 * DAILY, None, None)
-    np.testing.assert_array_equal(values, 17 * RATES)
-    assert "look like percent" in remarks[0]
+    found = observations(17 * DAILY, None, None)
+    np.testing.assert_array_equal(found.rates, 17 * RATES)
+    assert "look like percent" in found.remarks[0]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Exact maximum likelihood for a series of rates, and the reasons to doubt a fit."""
+"""Exact maximum likelihood for a series of rates."""
 
 import math
 from collections.abc import Callable
@@ -8,14 +8,14 @@ from itertools import combinations
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
-from cirlab.base.formatting import Z95
-from cirlab.fitting.observations import observations
+from cirlab.fitting.cautions import cautions, shows_dependence
+from cirlab.fitting.intervals import intervals
+from cirlab.fitting.observations import Observations, observations
 from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
 
@@ -28,11 +28,6 @@ _NO_MEMORY = (
     "use more rates, or rates observed more often"
 )
 
-FEW_RATES = 50
-
-#: The chance that independent values pass for a series with memory.
-DEPENDENCE_LEVEL = 0.01
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -41,7 +36,8 @@ class Fit:
     Attributes:
         model: The fitted model. It starts from the last rate.
         log_likelihood: The log-likelihood at the maximum, given the first rate.
-        intervals: 95% Wald intervals, made on the log scale, for alpha, mu, sigma and delta.
+        intervals: The 95% intervals of alpha, mu, sigma and delta. One may start at 0, and its
+            upper end may be `math.inf`.
         observations: The number of rates.
         span: The years from the first rate to the last.
         warnings: Reasons to doubt the fit, as sentences.
@@ -51,7 +47,7 @@ class Fit:
         >>> found = cirlab.fit(cirlab.read_rates("examples/treasury_bills.csv"))
         >>> low, high = found.intervals["sigma"]
         >>> found.observations, round(low, 3), round(high, 3)
-        (203, 0.06, 0.074)
+        (203, 0.061, 0.074)
     """
 
     model: CIR
@@ -94,7 +90,36 @@ def fit(
         >>> round(model.alpha, 4), round(model.mu, 4), round(model.sigma, 4)
         (0.0397, 0.0398, 0.0667)
     """
-    series, steps, remarks = observations(rates, dt, unit)
+    return fit_observations(observations(rates, dt, unit))
+
+
+def fit_observations(observed: Observations) -> Fit:
+    """`fit`, for a series that is already checked and in order."""
+    best = maximum(observed.rates, observed.steps)
+    span = float(observed.steps.sum())
+    found = intervals(observed.rates, observed.steps, best.model, best.covariance)
+    doubts = cautions(best.model, found, observed.rates, span)
+    return Fit(
+        model=best.model,
+        log_likelihood=best.log_likelihood,
+        intervals=found,
+        observations=len(observed.rates),
+        span=span,
+        warnings=(*observed.remarks, *doubts),
+    )
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The top of the likelihood. `covariance` is that of (log α, log αμ, log σ)."""
+
+    model: CIR
+    log_likelihood: float
+    covariance: Floats
+
+
+def maximum(series: Floats, steps: Floats) -> Maximum:
+    """The likeliest model. It raises a `CirlabError` if there is none."""
     span = float(steps.sum())
 
     def loss(alpha: float, inflow: float, sigma: float) -> float:
@@ -110,19 +135,13 @@ def fit(
     gradient, information = _derivatives(lambda point: loss(*np.exp(point)), centre)
     if not (np.isfinite(information).all() and np.linalg.eigvalsh(information).min() > 0):
         raise CirlabError(_NO_REVERSION if math.exp(centre[0]) * span < 10 else _NO_MEMORY)
-    covariance = np.linalg.inv(information)
+    covariance = np.asarray(np.linalg.inv(information), float)
     # The top is so flat that comparing values finds five digits; a Newton step finds the rest.
     if np.abs(polish := covariance @ gradient).max() < 1e-2:
         centre -= polish
     alpha, inflow, sigma = np.exp(centre).tolist()
     model = CIR(alpha, inflow / alpha, sigma, series[-1])
-
-    # Each logarithm is linear in (log α, log αμ, log σ).
-    gradients = {"alpha": (1, 0, 0), "mu": (-1, 1, 0), "sigma": (0, 0, 1), "delta": (0, 1, -2)}
-    errors = {name: math.sqrt(g @ covariance @ g) for name, g in gradients.items()}
-    intervals = {name: _interval(getattr(model, name), error) for name, error in errors.items()}
-    warnings = (*remarks, *cautions(model, errors, series, span))
-    return Fit(model, -loss(alpha, inflow, sigma), intervals, len(series), span, warnings)
+    return Maximum(model, -loss(alpha, inflow, sigma), covariance)
 
 
 def _maximise(
@@ -192,44 +211,3 @@ def _derivatives(function: Callable[[Floats], float], centre: Floats) -> tuple[F
         result[i, j] = result[j, i] = mixed / 4
     slopes = [function(centre + move) - function(centre - move) for move in moves]
     return np.array(slopes) / (2 * size), result
-
-
-def _interval(value: float, log_error: float) -> tuple[float, float]:
-    # Beyond this width an interval says "anything", and would overflow.
-    width = min(Z95 * log_error, 200)
-    return value * math.exp(-width), value * math.exp(width)
-
-
-def shows_dependence(rates: Floats) -> bool:
-    """Whether a one-sided test finds that neighbouring rates are correlated.
-
-    It uses ranks, so its level holds however skewed the rates are.
-    """
-    ranks = pd.Series(rates).rank().to_numpy() - (len(rates) + 1) / 2
-    correlation = (ranks[1:] * ranks[:-1]).sum() / (ranks**2).sum()
-    # For independent values, its mean is −1/n and its variance just under 1/n.
-    score = (correlation + 1 / len(rates)) * math.sqrt(len(rates))
-    return bool(special.ndtr(-score) < DEPENDENCE_LEVEL)
-
-
-def cautions(model: CIR, errors: dict[str, float], rates: Floats, span: float) -> list[str]:
-    """The warnings on a fit. `errors` holds the standard errors of the parameters' logarithms."""
-    bias = 4 / span  # to leading order in the step; docs/fitting.md says how it was checked
-    remarks = {
-        f"Only {len(rates)} rates: the fit means little, and its intervals are rough.": (
-            len(rates) < FEW_RATES
-        ),
-        f"A test at the {DEPENDENCE_LEVEL:.0%} level finds no serial dependence: the rates may be "
-        "independent, and then α and σ mean nothing. Use more rates, or rates observed more "
-        "often.": not shows_dependence(rates),
-        "No mean reversion can be seen for certain: α is within two standard errors of 0, "
-        "and the intervals of α and μ are only a guide.": Z95 * errors["alpha"] > 1,
-        f"α is weakly identified and biased upwards in short samples: over {span:.3g} years, by "
-        f"roughly {bias:.2g}, against an estimate of {model.alpha:.2g}.": bias > 0.1 * model.alpha,
-        "μ is poorly determined: its interval spans more than a factor of 4.": (
-            Z95 * errors["mu"] > math.log(2)
-        ),
-        f"δ = {model.delta:.3g} is below 2, so Feller's condition fails and the rate can touch "
-        f"zero.{' Below 1, θ-Milstein does not apply.' * (model.delta < 1)}": model.delta < 2,
-    }
-    return [remark for remark, applies in remarks.items() if applies]

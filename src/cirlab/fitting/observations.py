@@ -1,10 +1,12 @@
 """The arguments of `fit`, as positive rates in order of time and the steps between them."""
 
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
@@ -16,8 +18,35 @@ from cirlab.fitting.reading.steps import Times, time_steps, times_with_gaps
 from cirlab.fitting.reading.units import DIVISORS, looks_like_percent
 
 
-def observations(rates: Any, dt: Any, unit: str | None) -> tuple[Floats, Floats, list[str]]:
-    """Fractions, oldest first; the years between them; and warnings on how they were read."""
+@dataclass(frozen=True)
+class Observations:
+    """A series that is ready to fit.
+
+    Attributes:
+        rates: Positive fractions, oldest first.
+        steps: The years between them.
+        places: The date of each rate, or else the number of its row.
+        remarks: Warnings on how they were read.
+    """
+
+    rates: Floats
+    steps: Floats
+    places: NDArray[Any]
+    remarks: list[str]
+
+    def place(self, index: int) -> str:
+        """Where the user finds the rate with this index."""
+        place = self.places[index]
+        if not isinstance(place, np.datetime64):
+            return f"row {place}"
+        # The time of day matters only if another rate has the same date.
+        day = place.astype("datetime64[D]")
+        near = self.places[max(index - 1, 0) : index + 2].astype("datetime64[D]")
+        return _day(place if (near == day).sum() > 1 else day)
+
+
+def observations(rates: Any, dt: Any, unit: str | None) -> Observations:
+    """Check the arguments of `fit`, and put the rates in order."""
     remarks: list[str] = []
     if isinstance(rates, pd.DataFrame) and rates.shape[1] == 1:
         rates = rates.iloc[:, 0]
@@ -32,16 +61,29 @@ def observations(rates: Any, dt: Any, unit: str | None) -> tuple[Floats, Floats,
         require_enough(len(values))
         _require_positive(values, times)
         order = _order(times)
-        usual, multiples, _ = time_steps(times[order])
-        values, steps = values[order], usual * multiples
+        values, times = values[order], times[order]
+        usual, multiples, _ = time_steps(times)
+        steps = usual * multiples
     else:
         _require_positive(values, times)
         steps = _given_steps(dt, gaps, len(values) - 1)
         if times is not None:
-            values, steps = _oldest_first(values, steps, times, remarks)
+            values, steps, times = _oldest_first(values, steps, times, remarks)
     if np.ptp(values) == 0:
         raise CirlabError("the rate never changes, so there is nothing to fit")
-    return _fractions(values, unit, times is not None, remarks), steps, remarks
+    return Observations(
+        rates=_fractions(values, unit, times is not None, remarks),
+        steps=steps,
+        places=_rows(rates, len(values)) if times is None else times,
+        remarks=remarks,
+    )
+
+
+def _rows(rates: Any, count: int) -> NDArray[Any]:
+    """The rows of the file, if `read_rates` has kept them, and else a count from 1."""
+    if isinstance(rates, pd.Series) and rates.index.name == "row":
+        return np.asarray(rates.index)
+    return np.arange(1, count + 1)
 
 
 def _floats(rates: Any) -> Floats:
@@ -131,7 +173,7 @@ def _given_steps(dt: Any, gaps: Any, count: int) -> Floats:
 
 def _oldest_first(
     values: Floats, steps: Floats, times: Times, remarks: list[str]
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Times]:
     """Order by date, with steps that the caller gave."""
     if (times[1:] <= times[:-1]).all() and times[0] != times[-1]:
         values, steps, times = values[::-1], steps[::-1], times[::-1]
@@ -144,7 +186,7 @@ def _oldest_first(
         remarks.append("Some rates share a date. If they are several series, fit one at a time.")
     elif not np.ptp(steps) and np.ptp(time_steps(times)[1]):
         remarks.append("One dt ignores the uneven gaps in the dates; leave dt out to use them.")
-    return values, steps
+    return values, steps, times
 
 
 def _order(times: Times) -> Any:

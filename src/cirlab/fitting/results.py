@@ -1,6 +1,7 @@
 """The fit of a file, as text, as plain data and as a dataset."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from scipy import special
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import at
 from cirlab.base.units import NUMBER, OF_X, YEARS
-from cirlab.fitting.likelihood import Fit, fit
+from cirlab.fitting.likelihood import Fit, fit_observations
+from cirlab.fitting.observations import observations
 from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
 from cirlab.fitting.reading.units import DIVISORS, quantity_in
@@ -26,13 +28,21 @@ class FileFit:
     fit: Fit
 
     def summary(self) -> dict[str, Any]:
-        """The estimates and how the file was read, as plain data. Missing dates are empty."""
+        """The estimates and how the file was read, as plain data.
+
+        Missing dates are empty. An interval with no upper end has None, as JSON has no infinity.
+        """
         series = self.series
         ends = ["", ""] if series.dates is None else series.dates.iloc[[0, -1]].dt.date
+        intervals = {
+            name: (low, None if high == math.inf else high)
+            for name, (low, high) in self.fit.intervals.items()
+        }
         return {
             **asdict(self.fit.model),
             "delta": self.fit.delta,
             **{name: value for name, value in asdict(self.fit).items() if name != "model"},
+            "intervals": intervals,
             "column": series.column,
             "unit": series.unit.name,
             "per": series.unit.per,
@@ -60,7 +70,7 @@ class FileFit:
             "",
             "        estimate    95% interval",
             *(
-                f"{name:8}{getattr(found.model, name):<12.6g}{low:.4g} to {high:.4g}"
+                f"{name:8}{getattr(found.model, name):<12.6g}{low:.4g} to {_upper_end(high)}"
                 for name, (low, high) in found.intervals.items()
             ),
             f"{'x0':8}{found.model.x0:<12.6g}the last {last}: {summary['last_value']}",
@@ -80,7 +90,8 @@ class FileFit:
 
         summary, model = self.summary(), self.fit.model
         rates, steps = self.series.rates, self.series.steps
-        intervals = summary.pop("intervals")
+        del summary["intervals"]
+        intervals = self.fit.intervals
         lower, upper = zip(*intervals.values(), strict=True)
         scale, centre = model.chi2_parameters(steps, rates[:-1])
         law = ncx2(model.delta, centre, scale=scale)
@@ -113,10 +124,16 @@ class FileFit:
         return np.asarray(dates.dt.year + days / DAYS_A_YEAR)
 
 
+def _upper_end(value: float) -> str:
+    return "∞" if value == math.inf else f"{value:.4g}"
+
+
 def fit_file(path: Path, **options: Any) -> FileFit:
     """Read and fit a file. The options are the fields of `ReadingOptions`, and None means unset."""
     with at(f"{path}"):
         series = read_series(path, **options)
-        found = fit(series.rates, series.steps, unit="fraction")
+        observed = observations(series.rates, series.steps, unit="fraction")
+        places = series.values.index if series.dates is None else series.dates
+        found = fit_observations(replace(observed, places=places.to_numpy()))
     warnings = (*series.doubts(), *found.warnings)
     return FileFit(series, replace(found, warnings=warnings))

@@ -1,0 +1,114 @@
+"""How often the intervals cover, and how often misfit is reported, on exact series.
+
+CIRLAB_SERIES sets the number of series, and adds the further samples. docs/fitting.md has the
+figures that `-s` prints.
+"""
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import cirlab
+
+ON_REQUEST = "CIRLAB_SERIES" in os.environ
+SERIES = int(os.environ.get("CIRLAB_SERIES", 10))
+
+# A share may be this many binomial standard errors from its nominal value.
+TOLERANCE = 4
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Series that start at μ. Of their regular dates, a random share `kept` is observed."""
+
+    alpha: float
+    years: float
+    per_year: int
+    sigma: float = 0.15
+    mu: float = 0.06
+    kept: float = 1
+
+    @property
+    def model(self):
+        return cirlab.CIR(self.alpha, self.mu, self.sigma, self.mu)
+
+    def draw(self, count):
+        """The rates, by series and date, and the steps."""
+        dt = 1 / self.per_year
+        paths = cirlab.simulate(self.model, "exact", horizon=self.years, dt=dt, paths=count, seed=1)
+        observed = np.random.default_rng(1).random(paths.shape[1]) < self.kept
+        return paths.values[:, observed], dt * np.diff(np.flatnonzero(observed))
+
+    def draw_rounded(self, count):
+        """Rounded to a basis point. `fit` refuses a zero, so series with one are replaced."""
+        rates, steps = self.draw(count * (8 if self.model.delta < 2 else 2))
+        rounded = rates.round(4)
+        positive = rounded.min(axis=1) > 0
+        assert positive.sum() >= count
+        print(f"\n{1 - positive.mean():.1%} of the series round to zero somewhere", end="")
+        return rounded[positive][:count], steps
+
+
+MAIN = {
+    "main_0.1_10": Sample(0.1, 10, 12),
+    "main_0.1_30": Sample(0.1, 30, 12),
+    "main_0.43_10": Sample(0.43, 10, 12),
+    "main_0.43_30": Sample(0.43, 30, 12),
+    "main_daily": Sample(0.43, 5, 250),
+}
+FURTHER = {
+    "further_delta_0.5": Sample(0.43, 10, 12, sigma=0.45),
+    "further_delta_0.5_slow": Sample(0.1, 30, 12, sigma=0.22),
+    "further_delta_1": Sample(0.43, 30, 12, sigma=0.32),
+    "further_delta_5": Sample(0.1, 10, 12, sigma=0.07),
+    "further_delta_50": Sample(0.1, 10, 12, sigma=0.022),
+    "further_quarterly": Sample(0.1, 50, 4, sigma=0.07),
+    "further_few": Sample(0.43, 5, 4),
+    "further_uneven": Sample(0.43, 20, 52, kept=0.1),
+    "further_yearly": Sample(1.5, 100, 1),
+    "further_long": Sample(2, 100, 12),
+}
+LOW_RATES = {
+    "low_third_unchanged": Sample(0.43, 5, 250, sigma=0.025, mu=0.005),
+    "low_most_unchanged": Sample(0.43, 5, 250, sigma=0.01, mu=0.005),
+    "low_nearly_all_unchanged": Sample(0.43, 5, 250, sigma=0.002, mu=0.005),
+    "low_monthly": Sample(0.43, 10, 12, sigma=0.01, mu=0.002),
+}
+
+
+def over(samples):
+    return pytest.mark.parametrize("sample", samples.values(), ids=samples)
+
+
+def allowance(share, count):
+    return TOLERANCE * math.sqrt(share * (1 - share) / count)
+
+
+@pytest.mark.slow
+@over(MAIN | FURTHER if ON_REQUEST else MAIN)
+def test_the_intervals_cover_the_truth(sample):
+    rates, steps = sample.draw(SERIES)
+    fits = []
+    for series in rates:
+        with suppress(cirlab.CirlabError):
+            fits.append(cirlab.fit(series, steps, unit="fraction"))
+    covered = {}
+    for name in fits[0].intervals:
+        truth = getattr(sample.model, name)
+        lower, upper = np.transpose([found.intervals[name] for found in fits])
+        covered[name] = np.sum((lower <= truth) & (truth <= upper))
+
+    print(f"\n{sample}, δ = {sample.model.delta:.2f}: {SERIES - len(fits)} of {SERIES} refused")
+    for name, count in covered.items():
+        share = count / len(fits)
+        error = math.sqrt(share * (1 - share) / len(fits))
+        print(f"  {name}: {share:.1%} ± {error:.1%} of the fitted, {count / SERIES:.1%} of all")
+    # The method is approximate, so 90% to 98% passes however many series there are.
+    least = min(0.90, 0.95 - allowance(0.95, len(fits)))
+    most = max(0.98, 0.95 + allowance(0.95, len(fits)))
+    assert min(covered.values()) / len(fits) >= least
+    assert max(covered["alpha"], covered["sigma"]) / len(fits) <= most
