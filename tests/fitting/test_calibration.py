@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 
 import cirlab
+from cirlab.fitting.misfit import misfit_warnings
+from cirlab.fitting.observations import observations
 
 ON_REQUEST = "CIRLAB_SERIES" in os.environ
 SERIES = int(os.environ.get("CIRLAB_SERIES", 10))
@@ -112,3 +114,26 @@ def test_the_intervals_cover_the_truth(sample):
     most = max(0.98, 0.95 + allowance(0.95, len(fits)))
     assert min(covered.values()) / len(fits) >= least
     assert max(covered["alpha"], covered["sigma"]) / len(fits) <= most
+
+
+@over(MAIN | LOW_RATES if ON_REQUEST else {"daily": MAIN["main_daily"], **LOW_RATES})
+def test_misfit_is_reported_for_a_slip_and_seldom_otherwise(sample):
+    count = max(SERIES, 40)
+    rates, steps = sample.draw_rounded(count)
+    generator = np.random.default_rng(1)
+    alarms = coarse = named = 0
+    for series in rates:
+        said = misfit_warnings(observations(series, steps, "fraction"))
+        # That rounding has spoilt σ is true of these series, and is no claim of misfit.
+        on_rounding = sum(warning.startswith("The rates are rounded") for warning in said)
+        coarse += on_rounding
+        alarms += len(said) > on_rounding
+
+        index = generator.integers(len(series))
+        series[index] *= generator.choice([10, 0.1])
+        said = misfit_warnings(observations(series, steps, "fraction"))
+        named += f"row {index + 1} (" in " ".join(said)
+
+    print(f"\n{sample}: of {count}, {alarms} false alarms, {named} slips named, {coarse} coarse")
+    assert alarms / count <= max(0.02, 0.006 + allowance(0.006, count))
+    assert named / count >= min(0.95, 0.98 - allowance(0.98, count))

@@ -15,6 +15,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.cautions import cautions, shows_dependence
 from cirlab.fitting.intervals import intervals
+from cirlab.fitting.misfit import misfit_warnings
 from cirlab.fitting.observations import Observations, observations
 from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
@@ -95,7 +96,14 @@ def fit(
 
 def fit_observations(observed: Observations) -> Fit:
     """`fit`, for a series that is already checked and in order."""
-    best = maximum(observed.rates, observed.steps)
+    misfits = misfit_warnings(observed)
+    try:
+        best = maximum(observed.rates, observed.steps)
+    except CirlabError as refusal:
+        if not misfits:
+            raise
+        # One slip in the data may be the whole cause.
+        raise CirlabError(" ".join([f"{refusal}.", *misfits])) from None
     span = float(observed.steps.sum())
     found = intervals(observed.rates, observed.steps, best.model, best.covariance)
     doubts = cautions(best.model, found, observed.rates, span)
@@ -105,7 +113,7 @@ def fit_observations(observed: Observations) -> Fit:
         intervals=found,
         observations=len(observed.rates),
         span=span,
-        warnings=(*observed.remarks, *doubts),
+        warnings=(*observed.remarks, *misfits, *doubts),
     )
 
 

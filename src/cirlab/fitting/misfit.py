@@ -1,0 +1,146 @@
+"""The warnings that a series is not one that the model would give."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from cirlab.base.arrays import Floats
+from cirlab.base.formatting import Z95, listed
+from cirlab.fitting.observations import Observations
+from cirlab.fitting.residuals import Mask, Residuals, residuals
+from cirlab.fitting.rounding import BASIS_POINT, expected_changes, rounding_share, tick_size
+
+#: The chance that the model's own moves pass for correlated.
+CORRELATION_LEVEL = 0.002
+
+#: A weaker correlation changes the variance over many steps by less than a third.
+LEAST_CORRELATION = 0.15
+
+#: The outliers that are named.
+MOST_NAMED = 5
+
+_MISFIT = "The model does not describe this series"
+
+
+def misfit_warnings(observed: Observations) -> list[str]:
+    """What the residuals say against the data, or against the model."""
+    rates = observed.rates
+    steps = observed.steps
+    tick = tick_size(rates)
+    changed = np.diff(rates) != 0
+    stale = _is_stale(rates, steps, tick)
+    # Beside steps in which nothing happens, every change would be an outlier.
+    found = residuals(rates, steps, tick, usable=changed if stale else np.ones_like(changed))
+    warnings = [_outlier_warning(observed, found)] if found and found.outliers else []
+    if stale:
+        return [*warnings, _stale_warning(observed, changed)]
+    if found is None:
+        return warnings
+
+    correlated = _correlation_warning(found, rates, steps, tick)
+    if not correlated and changed.mean() < 0.5:
+        correlated = _correlation_over_longer_steps(rates, steps, tick, changed)
+    if warning := correlated or _rounding_warning(rates, steps, tick, changed):
+        warnings.append(warning)
+    return warnings
+
+
+def _is_stale(rates: Floats, steps: Floats, tick: float) -> bool:
+    """Whether the rate changes less than half as often as a rounded diffusion would."""
+    changes = int(np.count_nonzero(np.diff(rates)))
+    if 2 * changes >= len(steps):
+        return False
+    # A larger tick may be the size of a central bank's decisions.
+    return 2 * changes < expected_changes(rates, steps, min(tick, BASIS_POINT))
+
+
+def _stale_warning(observed: Observations, changed: Mask) -> str:
+    largest = int(np.abs(np.diff(observed.rates)).argmax()) + 1
+    return (
+        f"{_MISFIT}: the rate is unchanged in {(~changed).sum()} of its {len(changed)} steps, as a "
+        "policy rate or a coarsely rounded one is. Its largest change is at "
+        f"{_described(observed, largest, lasting=True)}. Use a market rate, or dates further apart."
+    )
+
+
+def _rounding_warning(rates: Floats, steps: Floats, tick: float, changed: Mask) -> str:
+    """A warning if rounding raises σ by over 5%, and out of its interval."""
+    sigma = math.sqrt(np.mean(np.diff(rates) ** 2 / (rates[:-1] * steps)))
+    excess = rounding_share(rates, steps, tick, sigma) / 2
+    half_width = Z95 / math.sqrt(2 * len(steps))
+    # Such rounding hides over a quarter of the moves. If few are hidden, the tick is no real one.
+    if excess <= max(half_width, 0.05) or changed.mean() > 0.9:
+        return ""
+    return (
+        f"The rates are rounded to {tick:.2g}, which is coarse beside their moves. That makes α "
+        "and σ too high, by more than σ's interval allows. Use more decimals, or dates further "
+        "apart."
+    )
+
+
+def _outlier_warning(observed: Observations, found: Residuals) -> str:
+    count = len(found.outliers)
+    worst = found.outliers[:MOST_NAMED]
+    named = listed([_described(observed, each.index, each.lasting) for each in worst])
+    if count == 1:
+        opening = f"One rate is an outlier: {named}. Without it,"
+    else:
+        which = f", and the {MOST_NAMED} worst are" if count > MOST_NAMED else ":"
+        opening = f"{count} rates are outliers{which} {named}. Without them,"
+    last = len(observed.rates) - 1
+    start = ""
+    if any(outlier.index == last for outlier in found.outliers):
+        start = f" The last rate ({observed.place(last)}) is an outlier, and it is the model's X₀."
+    return (
+        f"{opening} σ would be about {found.sigma:.2g}.{start} Look for a slip or a change of "
+        "unit. If the data are right, they have larger moves than the model allows, and the "
+        "intervals are too narrow."
+    )
+
+
+def _described(observed: Observations, index: int, lasting: bool) -> str:
+    rates = observed.rates
+    if lasting:
+        how = f"a jump from {rates[index - 1]:.4g} to {rates[index]:.4g}"
+    elif index == 0:
+        how = f"{rates[0]:.4g} before {rates[1]:.4g}"
+    elif index == len(rates) - 1:
+        how = f"{rates[-1]:.4g} after {rates[-2]:.4g}"
+    else:
+        how = f"{rates[index]:.4g} between {rates[index - 1]:.4g} and {rates[index + 1]:.4g}"
+    return f"{observed.place(index)} ({how})"
+
+
+def _correlation_warning(found: Residuals, rates: Floats, steps: Floats, tick: float) -> str:
+    """A warning if each residual foretells the next."""
+    moves = found.standardised
+    products = moves[1:] * moves[:-1]
+    correlation = products.sum() / (moves**2).sum()
+    # This standard error holds even if the volatility changes.
+    error = math.sqrt((products**2).sum()) / (moves**2).sum()
+    limit = max(-special.ndtri(CORRELATION_LEVEL / 2) * error, LEAST_CORRELATION)
+    aside = "outliers aside, " if found.outliers else ""
+    measured = f"{_MISFIT}: {aside}its successive moves have a correlation of {correlation:.2f}"
+    if correlation > limit:
+        return (
+            f"{measured}. Averages, interpolated values, smooth curves and rates that adjust "
+            "slowly are like that, and their σ is too low for long horizons."
+        )
+    # The next move undoes an error of rounding, which is no fault of the model.
+    from_rounding = -rounding_share(rates, steps, tick, found.sigma) / 2
+    if correlation < from_rounding - limit:
+        return (
+            f"{measured}. Noise in the measurements does that, and so does a mix of two series. "
+            "It makes α and σ too high."
+        )
+    return ""
+
+
+def _correlation_over_longer_steps(rates: Floats, steps: Floats, tick: float, changed: Mask) -> str:
+    """The same, for dates far enough apart that rounding cannot hide a smooth curve."""
+    starts = np.arange(0, len(steps), math.ceil(4 / changed.mean()))
+    rates = np.append(rates[starts], rates[-1])
+    steps = np.add.reduceat(steps, starts)
+    found = residuals(rates, steps, tick, usable=np.ones(len(steps), bool))
+    return _correlation_warning(found, rates, steps, tick) if found else ""
