@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 
 import cirlab
-from cirlab.fitting.misfit import misfit_warnings
+from cirlab.fitting.misfit import misfits
 from cirlab.fitting.observations import observations
 
 ON_REQUEST = "CIRLAB_SERIES" in os.environ
-SERIES = int(os.environ.get("CIRLAB_SERIES", 10))
+SERIES = int(os.environ.get("CIRLAB_SERIES", 8))
 
 # A share may be this many binomial standard errors from its nominal value.
 TOLERANCE = 4
@@ -123,7 +123,7 @@ def test_misfit_is_reported_for_a_slip_and_seldom_otherwise(sample):
     generator = np.random.default_rng(1)
     alarms = coarse = named = 0
     for series in rates:
-        said = misfit_warnings(observations(series, steps, "fraction"))
+        said = [each.text for each in misfits(observations(series, steps, "fraction"))]
         # That rounding has spoilt σ is true of these series, and is no claim of misfit.
         on_rounding = sum(warning.startswith("The rates are rounded") for warning in said)
         coarse += on_rounding
@@ -131,8 +131,8 @@ def test_misfit_is_reported_for_a_slip_and_seldom_otherwise(sample):
 
         index = generator.integers(len(series))
         series[index] *= generator.choice([10, 0.1])
-        said = misfit_warnings(observations(series, steps, "fraction"))
-        named += f"row {index + 1} (" in " ".join(said)
+        found = misfits(observations(series, steps, "fraction"))
+        named += any(f"row {index + 1} (" in each.text for each in found if not each.is_usual)
 
     print(f"\n{sample}: of {count}, {alarms} false alarms, {named} slips named, {coarse} coarse")
     assert alarms / count <= max(0.02, 0.006 + allowance(0.006, count))

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import cirlab
-from cirlab.fitting.misfit import misfit_warnings
+from cirlab.fitting.misfit import misfits
 from cirlab.fitting.observations import observations
 from cirlab.fitting.residuals import residuals
 from cirlab.fitting.results import fit_file
 from cirlab.fitting.rounding import expected_changes, tick_size
 
+from common import ROOT
 from rate_samples import saved
 
 MODEL = cirlab.CIR(0.7, 0.046, 0.05, 0.046)
@@ -27,7 +28,7 @@ def rates():
 
 
 def said(rates, dt=None):
-    return " ".join(misfit_warnings(observations(rates, dt, "fraction")))
+    return " ".join(each.text for each in misfits(observations(rates, dt, "fraction")))
 
 
 def sigma_in(text):
@@ -45,6 +46,24 @@ def test_one_slip_is_named_alone_and_sigma_is_given_without_it(rates, index, fac
     assert sigma_in(text) == pytest.approx(MODEL.sigma, rel=three_errors)
     assert ("X₀" in text) == (index == 240)
     assert "does not describe" not in text
+
+
+def test_the_example_s_turmoil_is_a_note_and_a_slip_in_it_is_a_warning():
+    bills = cirlab.read_rates(ROOT / "examples/treasury_bills.csv")
+    found = cirlab.fit(bills)
+    assert "1980-04-01" in found.notes[0] and "smoother than the model" in found.notes[1]
+    assert not any("outlier" in each or "correlation" in each for each in found.warnings)
+    for date, factor in ("2003-07-01", 3), ("1975-01-01", 10):
+        found = misfits(observations(bills.where(bills.index != date, factor * bills), None, None))
+        assert f"{date} (" in found[0].text and not found[0].is_usual
+
+
+def test_a_refusal_of_variances_that_were_read_as_rates_names_the_flags(tmp_path):
+    days = pd.bdate_range("2020-01-01", periods=300)
+    values = np.random.default_rng(0).lognormal(0, 0.6, 300) * np.tile([1, 2], 150)
+    rows = [f"{day.date()},{value:.5f}" for day, value in zip(days, values, strict=True)]
+    with pytest.raises(cirlab.CirlabError, match=r"unrelated.*--unit variance"):
+        fit_file(saved(tmp_path, ["date,value", *rows]))
 
 
 def test_many_slips_do_not_hide_each_other(rates):
@@ -122,7 +141,7 @@ def policy_rate():
 
 
 def test_a_policy_rate_is_not_described_and_its_decisions_are_no_outliers():
-    (warning,) = misfit_warnings(observations(policy_rate(), 1 / 250, None))
+    (warning,) = (each.text for each in misfits(observations(policy_rate(), 1 / 250, None)))
     assert "does not describe this series: the rate is unchanged in 975 of its 999" in warning
 
 
@@ -149,7 +168,7 @@ WAVE = np.sin(np.arange(2400) / 200)
     ids=["exact", "rounded", "mostly unchanged"],
 )
 def test_a_smooth_curve_is_not_described(curve):
-    assert "smooth curves" in said(curve, 1 / 250)
+    assert "does not describe" in said(curve, 1 / 250) and "Smooth curves" in said(curve, 1 / 250)
 
 
 def test_interpolated_rates_are_not_described(rates):
@@ -176,7 +195,7 @@ def test_monthly_averages_are_flagged_and_lower_sigma_by_18_percent():
     found = cirlab.fit(daily.reshape(-1, 21).mean(axis=1), 1 / 12)
     three_errors = 3 * np.sqrt(1.125 / (2 * 12 * years))  # 1.125 allows for the correlation of ¼
     assert found.model.sigma / 0.05 == pytest.approx(np.sqrt(2 / 3), rel=three_errors)
-    assert any("Averages" in warning for warning in found.warnings)
+    assert any("Averages" in note for note in found.notes)
 
 
 def test_coarse_rounding_is_reported_where_it_spoils_sigma():

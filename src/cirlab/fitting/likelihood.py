@@ -15,7 +15,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.cautions import cautions, shows_dependence
 from cirlab.fitting.intervals import intervals
-from cirlab.fitting.misfit import misfit_warnings
+from cirlab.fitting.misfit import misfits
 from cirlab.fitting.observations import Observations, observations
 from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
@@ -42,6 +42,7 @@ class Fit:
         observations: The number of rates.
         span: The years from the first rate to the last.
         warnings: Reasons to doubt the fit, as sentences.
+        notes: Ways in which the series departs from the model, as most market rates do.
 
     Example:
         >>> import cirlab
@@ -57,6 +58,7 @@ class Fit:
     observations: int
     span: float
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def delta(self) -> float:
@@ -96,14 +98,15 @@ def fit(
 
 def fit_observations(observed: Observations) -> Fit:
     """`fit`, for a series that is already checked and in order."""
-    misfits = misfit_warnings(observed)
+    findings = misfits(observed)
+    serious = [finding.text for finding in findings if not finding.is_usual]
     try:
         best = maximum(observed.rates, observed.steps)
     except CirlabError as refusal:
-        if not misfits:
+        if not serious:
             raise
         # One slip in the data may be the whole cause.
-        raise CirlabError(" ".join([f"{refusal}.", *misfits])) from None
+        raise CirlabError(" ".join([f"{refusal}.", *serious])) from None
     span = float(observed.steps.sum())
     found = intervals(observed.rates, observed.steps, best.model, best.covariance)
     doubts = cautions(best.model, found, observed.rates, span)
@@ -113,7 +116,8 @@ def fit_observations(observed: Observations) -> Fit:
         intervals=found,
         observations=len(observed.rates),
         span=span,
-        warnings=(*observed.remarks, *misfits, *doubts),
+        warnings=(*observed.remarks, *serious, *doubts),
+        notes=tuple(finding.text for finding in findings if finding.is_usual),
     )
 
 

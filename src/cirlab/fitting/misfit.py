@@ -1,6 +1,7 @@
-"""The warnings that a series is not one that the model would give."""
+"""The signs that a series is not one that the model would give."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -8,7 +9,7 @@ from scipy import special
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95, listed
 from cirlab.fitting.observations import Observations
-from cirlab.fitting.residuals import Mask, Residuals, residuals
+from cirlab.fitting.residuals import Mask, Outlier, Residuals, residuals
 from cirlab.fitting.rounding import BASIS_POINT, expected_changes, rounding_share, tick_size
 
 #: The chance that the model's own moves pass for correlated.
@@ -20,10 +21,23 @@ LEAST_CORRELATION = 0.15
 #: The outliers that are named.
 MOST_NAMED = 5
 
+# Sound market rates reach these. Beyond one of them, the data or the fit are in doubt.
+_USUAL_SCORE = 10
+_USUAL_RATIO_TO_NEIGHBOURS = 2
+_USUAL_CORRELATION = 0.5
+
 _MISFIT = "The model does not describe this series"
 
 
-def misfit_warnings(observed: Observations) -> list[str]:
+@dataclass(frozen=True)
+class Misfit:
+    """One finding. It `is_usual` if most market rates show as much, and is then only a note."""
+
+    text: str
+    is_usual: bool = False
+
+
+def misfits(observed: Observations) -> list[Misfit]:
     """What the residuals say against the data, or against the model."""
     rates = observed.rates
     steps = observed.steps
@@ -32,18 +46,17 @@ def misfit_warnings(observed: Observations) -> list[str]:
     stale = _is_stale(rates, steps, tick)
     # Beside steps in which nothing happens, every change would be an outlier.
     found = residuals(rates, steps, tick, usable=changed if stale else np.ones_like(changed))
-    warnings = [_outlier_warning(observed, found)] if found and found.outliers else []
+    outliers = [_outliers(observed, found)] if found and found.outliers else []
     if stale:
-        return [*warnings, _stale_warning(observed, changed)]
+        return [*outliers, Misfit(_stale_warning(observed, changed))]
     if found is None:
-        return warnings
+        return outliers
 
-    correlated = _correlation_warning(found, rates, steps, tick)
+    correlated = _correlation(found, rates, steps, tick)
     if not correlated and changed.mean() < 0.5:
         correlated = _correlation_over_longer_steps(rates, steps, tick, changed)
-    if warning := correlated or _rounding_warning(rates, steps, tick, changed):
-        warnings.append(warning)
-    return warnings
+    other = correlated or _rounding(rates, steps, tick, changed)
+    return [*outliers, other] if other else outliers
 
 
 def _is_stale(rates: Floats, steps: Floats, tick: float) -> bool:
@@ -64,22 +77,22 @@ def _stale_warning(observed: Observations, changed: Mask) -> str:
     )
 
 
-def _rounding_warning(rates: Floats, steps: Floats, tick: float, changed: Mask) -> str:
+def _rounding(rates: Floats, steps: Floats, tick: float, changed: Mask) -> Misfit | None:
     """A warning if rounding raises σ by over 5%, and out of its interval."""
     sigma = math.sqrt(np.mean(np.diff(rates) ** 2 / (rates[:-1] * steps)))
     excess = rounding_share(rates, steps, tick, sigma) / 2
     half_width = Z95 / math.sqrt(2 * len(steps))
     # Such rounding hides over a quarter of the moves. If few are hidden, the tick is no real one.
     if excess <= max(half_width, 0.05) or changed.mean() > 0.9:
-        return ""
-    return (
+        return None
+    return Misfit(
         f"The rates are rounded to {tick:.2g}, which is coarse beside their moves. That makes α "
         "and σ too high, by more than σ's interval allows. Use more decimals, or dates further "
         "apart."
     )
 
 
-def _outlier_warning(observed: Observations, found: Residuals) -> str:
+def _outliers(observed: Observations, found: Residuals) -> Misfit:
     count = len(found.outliers)
     worst = found.outliers[:MOST_NAMED]
     named = listed([_described(observed, each.index, each.lasting) for each in worst])
@@ -92,11 +105,24 @@ def _outlier_warning(observed: Observations, found: Residuals) -> str:
     start = ""
     if any(outlier.index == last for outlier in found.outliers):
         start = f" The last rate ({observed.place(last)}) is an outlier, and it is the model's X₀."
-    return (
-        f"{opening} σ would be about {found.sigma:.2g}.{start} Look for a slip or a change of "
-        "unit. If the data are right, they have larger moves than the model allows, and the "
-        "intervals are too narrow."
-    )
+    effect = f"{opening} σ would be about {found.sigma:.2g}.{start}"
+    consequence = "larger moves than the model allows, and the intervals are too narrow."
+    if not start and all(_is_usual(observed.rates, outlier) for outlier in found.outliers):
+        return Misfit(f"{effect} Like most market rates, these have {consequence}", is_usual=True)
+    advice = "Look for a slip or a change of unit."
+    return Misfit(f"{effect} {advice} If the data are right, they have {consequence}")
+
+
+def _is_usual(rates: Floats, outlier: Outlier) -> bool:
+    """Whether it is more like a market's large move than a slip."""
+    if outlier.score > _USUAL_SCORE:
+        return False
+    if outlier.lasting:
+        return True
+    index = outlier.index
+    neighbours = rates[[near for near in (index - 1, index + 1) if 0 <= near < len(rates)]]
+    log_ratio = math.log(rates[index]) - np.log(neighbours).mean()
+    return bool(abs(log_ratio) < math.log(_USUAL_RATIO_TO_NEIGHBOURS))
 
 
 def _described(observed: Observations, index: int, lasting: bool) -> str:
@@ -112,8 +138,8 @@ def _described(observed: Observations, index: int, lasting: bool) -> str:
     return f"{observed.place(index)} ({how})"
 
 
-def _correlation_warning(found: Residuals, rates: Floats, steps: Floats, tick: float) -> str:
-    """A warning if each residual foretells the next."""
+def _correlation(found: Residuals, rates: Floats, steps: Floats, tick: float) -> Misfit | None:
+    """A finding if each residual foretells the next."""
     moves = found.standardised
     products = moves[1:] * moves[:-1]
     correlation = products.sum() / (moves**2).sum()
@@ -121,26 +147,34 @@ def _correlation_warning(found: Residuals, rates: Floats, steps: Floats, tick: f
     error = math.sqrt((products**2).sum()) / (moves**2).sum()
     limit = max(-special.ndtri(CORRELATION_LEVEL / 2) * error, LEAST_CORRELATION)
     aside = "outliers aside, " if found.outliers else ""
-    measured = f"{_MISFIT}: {aside}its successive moves have a correlation of {correlation:.2f}"
+    measured = f"{aside}its successive moves have a correlation of {correlation:.2f}"
+    if correlation > max(limit, _USUAL_CORRELATION):
+        return Misfit(
+            f"{_MISFIT}: {measured}. Smooth curves and interpolated values are like that, and "
+            "their σ is too low for long horizons."
+        )
     if correlation > limit:
-        return (
-            f"{measured}. Averages, interpolated values, smooth curves and rates that adjust "
-            "slowly are like that, and their σ is too low for long horizons."
+        return Misfit(
+            f"The series is smoother than the model: {measured}. Averages and rates that adjust "
+            "slowly are like that, and their σ is too low for long horizons.",
+            is_usual=True,
         )
     # The next move undoes an error of rounding, which is no fault of the model.
     from_rounding = -rounding_share(rates, steps, tick, found.sigma) / 2
     if correlation < from_rounding - limit:
-        return (
-            f"{measured}. Noise in the measurements does that, and so does a mix of two series. "
-            "It makes α and σ too high."
+        return Misfit(
+            f"{_MISFIT}: {measured}. Noise in the measurements does that, and so does a mix of "
+            "two series. It makes α and σ too high."
         )
-    return ""
+    return None
 
 
-def _correlation_over_longer_steps(rates: Floats, steps: Floats, tick: float, changed: Mask) -> str:
+def _correlation_over_longer_steps(
+    rates: Floats, steps: Floats, tick: float, changed: Mask
+) -> Misfit | None:
     """The same, for dates far enough apart that rounding cannot hide a smooth curve."""
     starts = np.arange(0, len(steps), math.ceil(4 / changed.mean()))
     rates = np.append(rates[starts], rates[-1])
     steps = np.add.reduceat(steps, starts)
     found = residuals(rates, steps, tick, usable=np.ones(len(steps), bool))
-    return _correlation_warning(found, rates, steps, tick) if found else ""
+    return _correlation(found, rates, steps, tick) if found else None

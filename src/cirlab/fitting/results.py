@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import at
+from cirlab.base.errors import CirlabError, at
 from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.fitting.likelihood import Fit, fit_observations
 from cirlab.fitting.observations import observations
@@ -49,7 +49,7 @@ class FileFit:
             "dt": series.dt,
             "calendar": series.calendar,
             "shift": series.shift / DIVISORS[series.unit.name],
-            "notes": series.notes,
+            "notes": [*series.notes, *self.fit.notes],
             **dict(zip(("first_date", "last_date"), map(str, ends), strict=True)),
             "last_value": series.unit.spoken(self.fit.model.x0)
             + " after the shift" * bool(series.shift),
@@ -60,11 +60,12 @@ class FileFit:
         series, found, summary = self.series, self.fit, self.summary()
         unit = series.unit
         dates = "{first_date} to {last_date}".format(**summary) if summary["last_date"] else ""
-        last = quantity_in(unit.name)
+        quantity = quantity_in(unit.name)
         per_year = round(1 / series.dt, 9)
         step = f"1/{per_year:g}" if per_year > 1 and per_year.is_integer() else f"{series.dt:.6g}"
+        count = f"{found.observations} {quantity}s"
         lines = [
-            f"{found.observations} rates over {found.span:.4g} years, in column {series.column!r}",
+            f"{count} over {found.span:.4g} years, in column {series.column!r}",
             *([f"dates: {dates}"] if dates else []),
             f"unit: {unit.described()}; time step: {step} year ({series.calendar})",
             "",
@@ -73,10 +74,10 @@ class FileFit:
                 f"{name:8}{getattr(found.model, name):<12.6g}{low:.4g} to {_upper_end(high)}"
                 for name, (low, high) in found.intervals.items()
             ),
-            f"{'x0':8}{found.model.x0:<12.6g}the last {last}: {summary['last_value']}",
+            f"{'x0':8}{found.model.x0:<12.6g}the last {quantity}: {summary['last_value']}",
             f"log-likelihood {found.log_likelihood:.3f}",
             "",
-            *(f"Note: {note}" for note in series.notes),
+            *(f"Note: {note}" for note in summary["notes"]),
             *(f"Warning: {warning}" for warning in found.warnings),
         ]
         return "\n".join(lines).rstrip()
@@ -134,6 +135,13 @@ def fit_file(path: Path, **options: Any) -> FileFit:
         series = read_series(path, **options)
         observed = observations(series.rates, series.steps, unit="fraction")
         places = series.values.index if series.dates is None else series.dates
-        found = fit_observations(replace(observed, places=places.to_numpy()))
+        try:
+            found = fit_observations(replace(observed, places=places.to_numpy()))
+        except CirlabError as refusal:
+            if not series.doubts():
+                raise
+            # A wrong unit may be the whole cause.
+            sentences = [f"{str(refusal).rstrip('.')}.", *series.doubts()]
+            raise CirlabError(" ".join(sentences)) from None
     warnings = (*series.doubts(), *found.warnings)
     return FileFit(series, replace(found, warnings=warnings))
