@@ -48,5 +48,7 @@ def test_a_results_folder_in_format_1(tmp_path):
         new = xr.load_dataset(path)
         assert set(old.variables) <= set(new.variables)
         assert set(old.attrs) <= set(new.attrs)
+        # Costs were timed, and a fit's intervals covered too seldom.
         if "cost" not in old:
-            xr.testing.assert_allclose(new[list(old.variables)], old, rtol=1e-5, atol=1e-12)
+            same = old.drop_vars(["lower", "upper"], errors="ignore")
+            xr.testing.assert_allclose(new[list(same.variables)], same, rtol=1e-5, atol=1e-12)

@@ -72,7 +72,7 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     data = data.assign(distances.local_orders() | distances.statuses())
 
     orders = zip(design.schemes, distances.orders, strict=True)
-    hidden = [label for label, order in orders if order.status == COARSE_REFERENCE]
+    hidden = [str(label) for label, order in orders if order.status == COARSE_REFERENCE]
     if design.reference_is_slow:
         data = data.assign(slow_reference_variables(design, sums["reference_gap"]))
     elif not hidden:
