@@ -8,6 +8,14 @@ import cirlab
 from cirlab.cli import main
 
 from common import ROOT
+from harness import Workflow
+
+
+def run_in(folder, command, **options):
+    environment = Workflow(folder).environment  # with it, Snakemake starts warm
+    options |= {"cwd": folder, "env": environment, "capture_output": True, "text": True}
+    return subprocess.run(command, **options)
+
 
 BILLS = str(ROOT / "examples/treasury_bills.csv")
 
@@ -104,7 +112,7 @@ def test_fit_errors_are_one_line(arguments, cause):
 def test_run_reads_the_folder_s_config_and_explains_a_bad_one(tmp_path, content, message):
     (tmp_path / "config.yaml").write_bytes(content)
     command = [sys.executable, "-m", "cirlab", "run", "--dry-run"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    done = run_in(tmp_path, command)
     assert done.returncode == 1
     assert message in done.stderr
     assert "Traceback" not in done.stderr
@@ -114,7 +122,7 @@ def test_run_reads_the_folder_s_config_and_explains_a_bad_one(tmp_path, content,
 def test_run_takes_a_config_of_only_comments_for_the_defaults(tmp_path):
     (tmp_path / "config.yaml").write_text("# outdir: elsewhere\n")
     command = [sys.executable, "-m", "cirlab", "run", "theta_sweep", "--dry-run"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = run_in(tmp_path, command, check=True)
     assert "results/data/theta_sweep/par2.nc" in done.stdout
 
 
@@ -125,7 +133,7 @@ def test_run_reads_the_config_of_another_directory(tmp_path, option):
     (tmp_path / "other/config.yaml").write_text("outdir: elsewhere")
     (tmp_path / "config.yaml").write_text("outdir: here")
     command = [sys.executable, "-m", "cirlab", "run", "theta_sweep", "--dry-run", *option]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = run_in(tmp_path, command, check=True)
     assert "elsewhere/data/theta_sweep/par1.nc" in done.stdout + done.stderr
 
 

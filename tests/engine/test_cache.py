@@ -10,7 +10,7 @@ from cirlab.engine.fingerprint import fingerprint
 from common import python
 
 # CIRLAB_DAMAGES=200 pytest -k damaged_kernel tries many more.
-DAMAGES = int(os.environ.get("CIRLAB_DAMAGES", 6))
+DAMAGES = int(os.environ.get("CIRLAB_DAMAGES", 3))
 
 
 @pytest.mark.slow

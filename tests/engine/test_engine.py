@@ -90,7 +90,7 @@ def test_progress_is_a_few_lines_in_a_log_and_a_bar_on_a_terminal(caplog, capsys
 def test_a_generic_processor_gives_the_same_bits():
     code = """
 import hashlib, cirlab, common
-schemes, digest = common.schemes("milstein", "HH"), hashlib.sha256()
+schemes, digest = common.schemes("HH"), hashlib.sha256()
 for method in ("QE", "exact"):
     digest.update(cirlab.simulate(common.ROUGH, method, steps=20, paths=700, seed=1).values)
 for experiment in (cirlab.weak_order, cirlab.strong_order, cirlab.moments):

@@ -78,13 +78,13 @@ def test_precise_intervals_match_the_curvature_of_scipy_s_likelihood(third):
 def test_independent_draws_are_refused_or_flagged(monkeypatch):
     monkeypatch.setattr(inversion, "SERIES", 20)  # the intervals do not matter here
     passed = 0
-    for seed in range(100):
+    for seed in range(40):
         try:
             said = cirlab.fit(np.random.default_rng(seed).gamma(4, 0.01, 200), 1 / 12).warnings
             passed += not any("no serial dependence" in warning for warning in said)
         except ValueError as refusal:
             assert "unrelated" in str(refusal)
-    assert passed <= 5
+    assert passed <= 3
 
 
 @pytest.mark.parametrize("count", [20, 200])

@@ -27,7 +27,7 @@ heston = partial(cirlab.simulate_heston, **ASSET)
 RUNS = {"x": cirlab.simulate, "variance": heston, "rate": cirlab.simulate_short_rate}
 
 # Each scheme compiles four loops. CIRLAB_ALL_SCHEMES=1 pytest -k expectation_s tries them all.
-METHODS = ["full_truncation", "moment_exact", "quadratic_exponential", "exact", "foster"]
+METHODS = ["full_truncation", "quadratic_exponential", "exact", "foster"]
 METHODS = list(cirlab.methods()) if os.environ.get("CIRLAB_ALL_SCHEMES") else METHODS
 PAIRS = [
     (model, method)

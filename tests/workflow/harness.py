@@ -80,14 +80,14 @@ def wait_for(condition, seconds=120):
 
 
 @cache
-def warm_server():
+def warm_server(*prefix):
     """The address of a process that has the libraries loaded, and forks for each job."""
     folder = tempfile.TemporaryDirectory()
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
         listener.bind(address := f"{folder.name}/socket")
         listener.listen()
         server = subprocess.Popen(
-            [sys.executable, WARM / "server.py", str(listener.fileno())],
+            [*prefix, sys.executable, WARM / "server.py", str(listener.fileno())],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE"},
@@ -97,7 +97,7 @@ def warm_server():
 
 
 class Workflow:
-    """With `warm=False` every process starts afresh, as it must for signals, limits and Slurm."""
+    """With `warm=False` every process starts afresh, as it must for signals and limits."""
 
     def __init__(self, folder, config=None, project=ROOT, warm=True, **environment):
         self.folder, self.project = Path(folder), project
@@ -108,6 +108,12 @@ class Workflow:
         self.prefix = []
         self.folder.mkdir(exist_ok=True)
         self.configure(config or {})
+
+    def move_inside(self, prefix):
+        """From now on, start every process by this `prefix`, as a private Slurm needs."""
+        self.prefix = prefix
+        if "CIRLAB_WARM_SOCKET" in self.environment:
+            self.environment["CIRLAB_WARM_SOCKET"] = warm_server(*prefix)
 
     def configure(self, config):
         (self.folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")

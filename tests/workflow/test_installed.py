@@ -66,7 +66,11 @@ def test_it_runs_in_an_empty_folder_with_no_home(tmp_path, source):
         call(cirlab, "init", **options)
         config = yaml.safe_load((folder / "config.yaml").read_text()) | {"outdir": "out"}
         (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    small = [f"{key}={value}" for key, value in tiny().items()]
+    study = tiny()
+    # With no cache, each of these would compile the quadrature again. The exact law needs none.
+    for experiment in ("mean_reversion", "second_moment"):
+        study["experiments"][experiment] = {"schemes": ["exact"]}
+    small = [f"{key}={value}" for key, value in study.items()]
     # The wheel's run has every kind of job, so the other need only show that it can start one.
     target, made = ("all", "out/report.html") if source is wheel else (SWEEP, SWEEP)
     output = call(

@@ -39,7 +39,7 @@ def test_a_sharded_run_with_a_cancelled_job_equals_a_local_one(tmp_path):
     local.run(WEAK)
 
     with local_slurm() as inside:
-        cluster.prefix = inside
+        cluster.move_inside(inside)
         process = cluster.start(WEAK, *ON_SLURM, cores=None)
         try:
             # A shard's log appears once it is computing.
@@ -74,11 +74,11 @@ use rule * from cir
 def test_jobs_that_wait_keep_the_settings_that_their_run_began_with(tmp_path):
     compare = {"schemes": "milstein", "steps": 1, "quantities": "mean"}
     config = {"study": ["par1"], "models": {"par1": {"x0": 0.1}}, "compare": compare}
-    ours = Workflow(tmp_path / "ours", config, warm=False)
-    theirs = Workflow(tmp_path / "theirs", config, warm=False)
+    ours = Workflow(tmp_path / "ours", config)
+    theirs = Workflow(tmp_path / "theirs", config)
     theirs.use_snakefile(IMPORTING)
     with_file = config | {"schemes": {"mine": {"file": "mine.py"}}}
-    researcher = Workflow(tmp_path / "researcher", with_file, warm=False)
+    researcher = Workflow(tmp_path / "researcher", with_file)
     shutil.copy(ROOT / "examples/my_scheme.py", researcher.folder / "mine.py")
 
     with local_slurm() as inside:
@@ -94,7 +94,7 @@ def test_jobs_that_wait_keep_the_settings_that_their_run_began_with(tmp_path):
         set_partition("State=DOWN")
         processes = []
         for workflow in (ours, theirs, researcher):
-            workflow.prefix = inside
+            workflow.move_inside(inside)
             processes.append(workflow.start(BIASES, *ON_SLURM, "--retries", "0", cores=1))
         try:
             wait_for(lambda: len(waiting()) == 3)
@@ -112,7 +112,7 @@ def test_jobs_that_wait_keep_the_settings_that_their_run_began_with(tmp_path):
         # The node has two cores, and the job was given one.
         stamp = workflow.folder / "results/provenance/compare/par1.json"
         assert json.loads(stamp.read_bytes())["threads"] == 1
-    theirs.prefix = []
+    theirs.move_inside([])
     assert "compare_dataset" in theirs.planned(BIASES)
 
     (log,) = researcher.files(".snakemake/slurm_logs/**/*.log")

@@ -54,6 +54,7 @@ def serve(listener):
     figure.text(0, 0, "$x$")
     figure.savefig(io.BytesIO(), format="pdf")
     figure.savefig(io.BytesIO(), format="png")
+    sys.modules["snakemake.cli"].get_argument_parser()  # it loads the plugins
     gc.freeze()  # so that no job's collector copies the libraries' pages
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
 
