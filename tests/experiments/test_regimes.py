@@ -288,7 +288,19 @@ def test_neither_another_equation_nor_a_lucky_sample_is_preferred():
     chosen = {"sound": cirlab.scheme("HM"), "slipped": cirlab.scheme("HM"), "noisy": OwnNoise()}
     survey = Survey((8,), (1 / 4, 1 / 2, 1), 1000, 0)
     data = dataset(chosen, range(3), survey, [invented([0.03] * 3, 0.003), slipped, noisy])
-    assert "Prefer sound for the long-run law (bias 3%; next is noisy, 6%)" in data.attrs["summary"]
+    assert "Prefer sound for the long-run law (bias 3%; next is noisy, at most 6%," in data.summary
+
+
+@pytest.mark.slow
+def test_a_scheme_whose_weak_error_stays_is_not_preferred():
+    class Stuck(cirlab.Scheme):
+        @staticmethod
+        def advance(x, w, alpha, mu, sigma, dt):
+            return max(x + alpha * (mu - x) * dt + sigma * math.sqrt(x) * w, 0.0) if x > 0 else 0.0
+
+    data = cirlab.regimes({"mine": Stuck(), "QE": "QE"}, deltas=0.25, dt=1, paths=2000)
+    assert data.summary.startswith("Not preferred at δ = 0.25: The weak error of mine does not")
+    assert "Only QE has sound results for accurate paths" in data.summary
 
 
 def test_a_lone_scheme_is_not_called_the_best_and_a_dear_one_takes_the_longest_step():

@@ -15,7 +15,7 @@ from cirlab.experiments.audit.evidence import NEAR
 from cirlab.experiments.regimes import BIASES, ORDERS
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.slopes import RESOLVED
-from cirlab.results.status import EXACT, NOT_APPLICABLE, NOT_RESOLVED, SOUND
+from cirlab.results.status import EXACT, NOT_APPLICABLE, NOT_CONVERGING, NOT_RESOLVED, SOUND
 
 # Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
 # about 4.
@@ -28,6 +28,7 @@ _NO_BIAS = 1e-300
 def findings(data: xr.Dataset) -> list[str]:
     """Paragraphs on the paper's scheme, and on the best scheme in each range of δ."""
     barred = [f"Never preferred: {sentence}" for sentence in inconsistent_schemes(data).values()]
+    barred += _without_a_limit(data)
     return [*barred, *_on_the_papers_scheme(data), *_preferences(data)]
 
 
@@ -36,6 +37,14 @@ def deltas_in_words(chosen: xr.DataArray) -> str:
     pairs = zip(chosen.values, chosen["delta"].values, strict=True)
     runs = [[d for _, d in run] for kept, run in groupby(pairs, lambda pair: pair[0]) if kept]
     return "δ = " + listed([f"{r[0]:g}" + f" to {r[-1]:g}" * (len(r) > 1) for r in runs])
+
+
+def _without_a_limit(data: xr.Dataset) -> Iterator[str]:
+    """These pass the check on one short step, which misses a slip near zero or a very small one."""
+    stays = data["weak_order_status"] == NOT_CONVERGING
+    for label in data["scheme"].values[stays.any("delta")]:
+        where = deltas_in_words(stays.sel(scheme=label))
+        yield f"Not preferred at {where}: The weak error of {label} does not shrink with the step."
 
 
 def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[str]:
@@ -91,11 +100,15 @@ def _preferences(data: xr.Dataset) -> Iterator[str]:
     sound_gaps = data["strong_gap"].where(data["strong_order_status"] == SOUND, math.inf)
     gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], 1 / data["steps"].values[::-1])
 
-    deltas, labels = data["delta"], data["scheme"].values
+    stays = (data["weak_order_status"] == NOT_CONVERGING).values
+    biases[stays] = gaps[stays] = math.inf
+
+    deltas, labels, is_sampled = data["delta"], data["scheme"].values, data["sampled"].values
     for low, high in pairwise(_RANGE_ENDS):
         if (inside := (low <= deltas) & (deltas < high)).any():
-            law = _best(labels, biases[:, inside].max(axis=1), "the long-run law", "bias")
-            path = _best(labels, gaps[:, inside].max(axis=1), "accurate paths", "gap")
+            worst_biases, worst_gaps = biases[:, inside].max(axis=1), gaps[:, inside].max(axis=1)
+            law = _best(labels, worst_biases, is_sampled, "the long-run law", "bias")
+            path = _best(labels, worst_gaps, is_sampled, "accurate paths", "gap")
             yield f"For {deltas_in_words(inside)}: {law} {path}"
     yield (
         "How these are compared: Each scheme does as much work as θ = 1 does at "
@@ -130,17 +143,22 @@ def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:
     return found
 
 
-def _best(labels: Floats, sizes: Floats, aim: str, measure: str) -> str:
+def _best(labels: Floats, sizes: Floats, is_sampled: Floats, aim: str, measure: str) -> str:
+    def size_of(row: int) -> str:
+        if is_sampled[row]:
+            return f"at most {_percent(sizes[row])}, which includes its sample's noise"
+        return _percent(sizes[row])
+
     ranked = [row for row in np.argsort(sizes, kind="stable") if math.isfinite(sizes[row])]
     if not ranked:
         return f"No scheme here has sound results for {aim}."
     if exact := [str(labels[row]) for row in ranked if sizes[row] == 0]:
         return f"Prefer {listed(exact, 'or')} for {aim} (exact: no {measure})."
     best, *rest = ranked
-    size = f"{measure} {_percent(sizes[best])}"
+    size = f"{measure} {size_of(best)}"
     if not rest:
         return f"Only {labels[best]} has sound results for {aim} ({size})."
-    runner_up = f"next is {labels[rest[0]]}, {_percent(sizes[rest[0]])}"
+    runner_up = f"next is {labels[rest[0]]}, {size_of(rest[0])}"
     return f"Prefer {labels[best]} for {aim} ({size}; {runner_up})."
 
 
