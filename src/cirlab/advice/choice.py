@@ -13,7 +13,7 @@ import xarray as xr
 from cirlab.advice.candidates import CONFIDENCE, FAILED, SAME_COST, UNDECIDED, Candidate, judged
 from cirlab.advice.dataset import Quantity, quantities_of, step_counts
 from cirlab.advice.design import Goal
-from cirlab.advice.paths import Needs, simulator
+from cirlab.advice.paths import Needs, simulator, without_settled_warnings
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import listed
 from cirlab.model import CIR
@@ -171,7 +171,8 @@ class Advice:
             raise CirlabError(
                 f"{min(fixed)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
             )
-        paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised, **options)
+        with without_settled_warnings(self.needs):
+            paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised, **options)
         return paths
 
     def summary(self) -> dict[str, Any]:

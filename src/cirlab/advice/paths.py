@@ -1,6 +1,8 @@
 """Which function simulates the paths that a piece of advice is about."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -9,6 +11,7 @@ from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.heston_option import HestonOption
 from cirlab.schemes.base import Scheme
 
 #: By a quantity's label: the payoff if it is on Heston's asset, or else whether it is discounted.
@@ -46,3 +49,14 @@ def simulator(needs: Needs, quantity: str | None, scheme: Scheme, model: CIR) ->
                     f"pass one of them as quantity: {', '.join(assets)}"
                 )
     return partial(simulate_heston, **shared)
+
+
+@contextmanager
+def without_settled_warnings(needs: Needs) -> Iterator[None]:
+    """Silence what `simulate_heston` says only because it knows neither the payoff nor its bias."""
+    has_call = any(isinstance(each, HestonOption) and each.sign > 0 for each in needs.values())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the central log step shifts")
+        if not has_call:
+            warnings.filterwarnings("ignore", "the price has no finite variance")
+        yield
