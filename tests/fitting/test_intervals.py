@@ -214,6 +214,13 @@ def test_the_warnings_follow_the_intervals(alpha, mu, expected):
     assert all(part in warning for part, warning in zip(expected, said, strict=True))
 
 
+def test_a_precise_alpha_from_a_far_start_is_not_called_weak():
+    rates = cirlab.simulate(
+        cirlab.CIR(1, 0.02, 0.01, 0.15), "exact", horizon=10, steps=120, paths=1, seed=1
+    )
+    assert not any("weakly" in each for each in cirlab.fit(rates.values[0], 1 / 12).warnings)
+
+
 def test_a_fit_is_repeatable_and_its_open_ends_survive_a_file(tmp_path):
     result = fit_file(BILLS)
     assert result.fit == cirlab.fit(cirlab.read_rates(BILLS))

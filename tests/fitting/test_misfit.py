@@ -105,6 +105,14 @@ def test_a_change_of_unit_is_named_first(rates, factor):
     assert "change of unit" in text
 
 
+def test_a_factor_of_ten_midway_is_a_warning_even_in_a_restless_series():
+    paths = series(cirlab.CIR(0.43, 0.06, 0.15, 0.057), 20, 1 / 12, paths=30)
+    paths[:, 120:] /= 10
+    found = [misfits(observations(rates, 1 / 12, "fraction")) for rates in paths]
+    warned = [each for each in found if each and "change of unit" in each[0].text]
+    assert len(warned) >= 24  # near zero, the model itself allows such a move
+
+
 def test_a_file_s_slip_is_named_by_its_date_or_its_row_in_the_file(rates, tmp_path):
     rates[120] *= 10
     values = [f"{100 * rate:.2f}" for rate in rates]

@@ -31,6 +31,8 @@ def cautions(model: CIR, intervals: dict[str, Interval], rates: Floats, span: fl
     """The warnings on a fit with these `intervals`."""
     bias = alpha_bias(span)
     least_alpha, most_alpha = intervals["alpha"]
+    # A start far from μ fixes α much better than the span would, and takes away its bias too.
+    alpha_width = most_alpha - least_alpha
     least_mu, most_mu = intervals["mu"]
     unbounded_mu = "has no upper end" if most_mu == math.inf else "reaches 0"
     mu_width = "spans more than a factor of 4" if least_mu and most_mu < math.inf else unbounded_mu
@@ -46,7 +48,7 @@ def cautions(model: CIR, intervals: dict[str, Interval], rates: Floats, span: fl
         "Use rates observed more often.": most_alpha == math.inf,
         f"α is weakly identified and biased upwards in short samples: over {span:.3g} years, by "
         f"roughly {bias:.2g}, against an estimate of {model.alpha:.2g}. Its interval allows for "
-        "that.": bias > 0.1 * model.alpha,
+        "that.": 0.1 * model.alpha < bias < 2 * alpha_width,
         f"μ is poorly determined: its interval {mu_width}.": most_mu > 4 * least_mu,
         f"δ = {model.delta:.3g} is below 2, so Feller's condition fails and the rate can touch "
         f"zero.{' Below 1, θ-Milstein does not apply.' * (model.delta < 1)}": model.delta < 2,

@@ -24,6 +24,7 @@ MOST_NAMED = 5
 # Sound market rates reach these. Beyond one of them, the data or the fit are in doubt.
 _USUAL_SCORE = 10
 _USUAL_RATIO_TO_NEIGHBOURS = 2
+_USUAL_JUMP_FACTOR = 4
 _USUAL_CORRELATION = 0.5
 
 _MISFIT = "The model does not describe this series"
@@ -117,9 +118,11 @@ def _is_usual(rates: Floats, outlier: Outlier) -> bool:
     """Whether it is more like a market's large move than a slip."""
     if outlier.score > _USUAL_SCORE:
         return False
-    if outlier.lasting:
-        return True
     index = outlier.index
+    if outlier.lasting:
+        low, high = np.sort(rates[index - 1 : index + 1])
+        # A rate that is already far below its usual level may well fall by any factor.
+        return bool(high < _USUAL_JUMP_FACTOR * low or high < np.median(rates) / 3)
     neighbours = rates[[near for near in (index - 1, index + 1) if 0 <= near < len(rates)]]
     log_ratio = math.log(rates[index]) - np.log(neighbours).mean()
     return bool(abs(log_ratio) < math.log(_USUAL_RATIO_TO_NEIGHBOURS))
