@@ -52,7 +52,9 @@ def measure_cost(design: Comparison) -> xr.Dataset:
     variables["work"] = variable(
         "scheme dt", work, "cost of a path, in steps of θ-Milstein", NUMBER
     )
-    return frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]].assign(variables)
+    labels = frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]]
+    labels.attrs.pop("warning", None)  # it is about the biases, whose own dataset gives it
+    return labels.assign(variables)
 
 
 def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:

@@ -148,7 +148,7 @@ def _long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> list[Res
 def _bias(found: Estimate, exact: float, unit: float) -> Result:
     bias, error = float((found.value - exact) / unit), float(found.error / unit)
     if math.isnan(bias):
-        status = INFINITE if found.note == DIVERGES else NOT_CONVERGING
+        status = INFINITE if found.note == DIVERGES else NOT_RESOLVED
         return Result(status=status, note=found.note)
     if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
         if error < _UNSETTLED:
