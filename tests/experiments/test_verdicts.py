@@ -87,6 +87,14 @@ def test_a_coarse_reference_is_warned_of_and_a_fine_one_gives_the_slope():
     assert abs(fine["order"].item() - 0.64) < SIGMAS * fine["order_se"].item() + 0.005
 
 
+def test_the_reference_s_own_method_needs_a_wider_margin():
+    """Both errors are about four times the reference's."""
+    run = {"dt": [2**-4, 2**-5], "reference_dt": 2**-9, "paths": 4000}
+    with pytest.warns(UserWarning, match="errors of HH, so"):
+        data = cirlab.strong_order(PAR2, schemes("HH", "E0"), **run)
+    assert data["order_status"].values.tolist() == ["coarse reference", "sound"]
+
+
 def own_error_in(data):
     return float(data.attrs["warning"].split("own error is about ")[1].split()[0].rstrip("."))
 

@@ -210,9 +210,9 @@ def test_a_percentage_for_a_rate_gets_a_warning(terms, words):
 
 @pytest.mark.slow
 def test_the_advice_s_paths_warn_at_the_user_s_line_and_know_other_names():
-    put = option("heston_put", rho=0.5)
+    call = option("heston_call", rho=0.5)
     request = {"schemes": ["exact"], "dt": [0.25], "tolerance": 0.1, "steady": False, "paths": 1000}
-    advice = cirlab.advise(WILD, horizon=2, quantities=[put], **request)
+    advice = cirlab.advise(WILD, horizon=2, quantities=[call], **request)
     with pytest.warns(UserWarning, match="no finite variance") as caught:
         advice.simulate(paths=1)
     assert caught[0].filename == __file__

@@ -51,7 +51,7 @@ def test_a_sign_that_is_only_noise_is_no_change_of_sign():
     assert found.status == "not resolved"
 
 
-@pytest.mark.parametrize(("ratio", "status"), [(5.9, "coarse reference"), (6.1, "sound")])
+@pytest.mark.parametrize(("ratio", "status"), [(2.9, "coarse reference"), (3.1, "sound")])
 def test_the_least_error_must_be_far_above_the_reference_s(ratio, status):
     found = sampled_order(DTS, DTS, np.zeros((5, 5)), reference_error=DTS[-1] / ratio)
     assert found.status == status

@@ -1,6 +1,7 @@
 """Errors against the step size, with their fitted and local orders."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -31,12 +32,14 @@ def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:
 class Convergence:
     """The errors of each scheme, and their covariance between step sizes, from Gram matrices.
 
-    `reference_error` is that of the solution which the errors are measured from.
+    `reference_errors` say, by scheme, how much error the solution that it is measured from adds.
     """
 
-    def __init__(self, design: Design, products: Floats, reference_error: float = 0.0) -> None:
+    def __init__(
+        self, design: Design, products: Floats, reference_errors: Sequence[float] = ()
+    ) -> None:
         self.design = design
-        self.reference_error = reference_error
+        self.reference_errors = reference_errors or [0.0] * len(design.schemes)
         errors, covariance = mean_and_covariance(products, design.paths)
         self.errors = np.where(design.applicable, errors, np.nan)
         # Where the control variate removes all noise, rounding is the uncertainty that is left.
@@ -96,5 +99,5 @@ class Convergence:
             dts=self.design.dts[levels],
             errors=self.errors[row, levels],
             covariance=self.covariance[row, levels, levels],
-            reference_error=self.reference_error,
+            reference_error=self.reference_errors[row],
         )

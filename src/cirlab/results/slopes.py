@@ -23,7 +23,7 @@ from cirlab.results.status import (
 RESOLVED = 3.0
 
 #: Each error must be this many times the reference's own. The slope is then right to about 0.1.
-ABOVE_REFERENCE = 6
+ABOVE_REFERENCE = 3
 
 WITHIN_NOISE = "an error is too near zero to be measured"
 _FEW_STEPS = "a slope needs two step sizes"
@@ -92,8 +92,7 @@ def _judged(fit: Result, errors: Floats, widths: Floats, reference_error: float)
     if not is_clear.all():
         return marked(NOT_RESOLVED, WITHIN_NOISE)
     if sizes.min() < ABOVE_REFERENCE * reference_error:
-        note = f"an error is less than {ABOVE_REFERENCE} times the reference's own"
-        return marked(COARSE_REFERENCE, note)
+        return marked(COARSE_REFERENCE, "the reference's own error is not small beside an error")
 
     margin = RESOLVED * fit.error
     if fit.value - margin <= _LEAST_SLOPE:

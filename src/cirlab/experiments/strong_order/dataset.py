@@ -65,7 +65,10 @@ def strong_order(
 def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     """The strong errors and their orders; for δ < 1, the reference's own error too."""
     own_error = reference_error(design, sums["reference_gap"])
-    distances = Convergence(design, sums["distance"], reference_error=own_error.value)
+    # A scheme errs in the same direction as its own finer self, which bends its slope more.
+    weights = [2 if each.method == design.reference else 1 for each in design.schemes.values()]
+    added_errors = [weight * own_error.value for weight in weights]
+    distances = Convergence(design, sums["distance"], reference_errors=added_errors)
     reference_dt = design.horizon / design.finest_count
     data = frame(design, "strong error", reference=design.reference, reference_dt=reference_dt)
     data = data.assign(distances.variables("E|X_N - X_ref(T)|"))
