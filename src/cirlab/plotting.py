@@ -1,6 +1,5 @@
 """The workflow's figure for any of our results."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from cirlab.advice.choice import Advice
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, warn
 from cirlab.base.registry import resolve
 from cirlab.model import CIR
 from cirlab.pipeline.records import figure_records
@@ -73,7 +72,7 @@ def plot(result: Any, figure: str | None = None) -> Figure:
             raise CirlabError(f"cannot plot this: {problem}; pass a whole result") from error
         problem = missing_letters(text.get_text() for text in drawn.findobj(Text))
     if problem:
-        warnings.warn(problem, stacklevel=2)
+        warn(problem)
     drawn.set_dpi(150)
     return drawn
 

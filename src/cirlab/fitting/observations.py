@@ -1,6 +1,5 @@
 """The arguments of `fit`, as positive rates in order of time and the steps between them."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, warn
 from cirlab.fitting.reading.dates import looks_like_date, parse_dates
 from cirlab.fitting.reading.options import require_enough
 from cirlab.fitting.reading.selection import not_positive
@@ -222,7 +221,7 @@ def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]
             done = 'They were divided by 100; give unit="fraction" to fit them as they are.'
         remarks.append(f"The rates reach {values.max():.4g}, so they look like percent. {done}")
         if mostly:
-            warnings.warn(remarks[-1], stacklevel=4)
+            warn(remarks[-1])
     return values / DIVISORS[unit or "fraction"]
 
 

@@ -135,13 +135,14 @@ def fit_file(path: Path, **options: Any) -> FileFit:
         series = read_series(path, **options)
         observed = observations(series.rates, series.steps, unit="fraction")
         places = series.values.index if series.dates is None else series.dates
+        doubts = series.doubts()
         try:
             found = fit_observations(replace(observed, places=places.to_numpy()))
         except CirlabError as refusal:
-            if not series.doubts():
+            if not doubts:
                 raise
             # A wrong unit may be the whole cause.
-            sentences = [f"{str(refusal).rstrip('.')}.", *series.doubts()]
+            sentences = [f"{str(refusal).rstrip('.')}.", *doubts]
             raise CirlabError(" ".join(sentences)) from None
-    warnings = (*series.doubts(), *found.warnings)
+    warnings = (*doubts, *found.warnings)
     return FileFit(series, replace(found, warnings=warnings))

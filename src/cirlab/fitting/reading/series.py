@@ -3,7 +3,6 @@
 import datetime
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -13,7 +12,7 @@ import pandas as pd
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError, at
+from cirlab.base.errors import CirlabError, at, warn
 from cirlab.fitting.reading import selection, wide
 from cirlab.fitting.reading.cells import read_cells
 from cirlab.fitting.reading.date_columns import find_dates
@@ -125,7 +124,7 @@ def read_rates(
             series.require_positive()  # a square would hide the sign
         rates = pd.Series(series.rates, series.values.index, name=series.column)
     for doubt in series.doubts():
-        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+        warn(f"{path}: {doubt}")
     if series.dates is None:
         rates.index.name = "row"
     else:
