@@ -143,7 +143,8 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
         if labels[row] in inconsistent and status != FAILED:
             status, unsteady, needed = ANOTHER_EQUATION, "", None
         largest = float((checks[0].size + checks[0].width).max())
-        biases, errors = evidence.biases[row, level].tolist(), evidence.errors[row, level].tolist()
+        biases = evidence.biases[row, level].tolist()
+        errors = evidence.errors[row, level].tolist()
         candidate = Candidate(
             scheme=labels[row],
             dt=float(dts[level]),

@@ -260,8 +260,17 @@ def choose(
     lucky = (each for each in cheaper if each.lucky)
     passed_over = min(lucky, key=lambda each: (each.work, _rounded_bound(each)), default=None)
     unsure = (c for c in cheaper if c.paths_needed or (c.status == UNDECIDED and not c.unsteady))
-    choice, ties, undecided = next(iter(leaders), None), leaders[1:], next(unsure, None)
-    return Advice(goal, data, labels, z, choice, ties, passed_over, undecided, confirmation)
+    return Advice(
+        goal=goal,
+        known=data,
+        labels=labels,
+        standard_errors=z,
+        choice=leaders[0] if leaders else None,
+        ties=leaders[1:],
+        passed_over=passed_over,
+        undecided=next(unsure, None),
+        confirmation=confirmation,
+    )
 
 
 def to_json(value: object) -> str:

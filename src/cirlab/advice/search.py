@@ -92,12 +92,14 @@ class Search:
             self._fill_all(self.places, self.judged)
 
     def _can_be_chosen(self, place: Place) -> bool:
-        if self.design.inconsistencies[place[0]]:
+        row, level = place
+        if self.design.inconsistencies[row]:
             return False
         verdicts = [self._status(self.cells[place], self.allowed)]
         if self.goal.steady:
-            counts, (row, level) = self.design.counts, place
-            shorter = [p for p in self.places if p[0] == row and counts[p[1]] > counts[level]]
+            counts = self.design.counts
+            levels = [its_level for its_row, its_level in self.places if its_row == row]
+            shorter = [(row, other) for other in levels if counts[other] > counts[level]]
             for verdict in self._each(shorter, self._verdict):
                 if verdict in (OUTSIDE, FAILED):
                     return False

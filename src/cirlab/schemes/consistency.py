@@ -33,6 +33,10 @@ _ROUNDING = 100 * math.ulp(1.0)
 # A gap stays if it keeps this share of its size when the step is 16 times shorter.
 _STAYS = 0.75
 
+# A smooth step's correlation with w tends to 1. That of three-point noise is 0.87.
+_FOLLOWS_W = 0.95
+_OPPOSES_W = -0.5
+
 
 @dataclass(frozen=True)
 class _Gap:
@@ -62,11 +66,11 @@ class _Moves:
 
     @property
     def follows_w(self) -> bool:
-        return abs(self.correlation_with_w) > 0.95
+        return abs(self.correlation_with_w) > _FOLLOWS_W
 
     @property
     def opposes_w(self) -> bool:
-        return self.correlation_with_w < -0.5
+        return self.correlation_with_w < _OPPOSES_W
 
 
 def inconsistency(scheme: Scheme, model: CIR) -> str:

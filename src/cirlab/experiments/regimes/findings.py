@@ -28,18 +28,22 @@ _NO_BIAS = 1e-300
 def findings(data: xr.Dataset) -> list[str]:
     """Paragraphs on the paper's scheme, and on the best scheme in each range of δ."""
     barred = [f"Never preferred: {sentence}" for sentence in inconsistent_schemes(data).values()]
-    barred += _without_a_limit(data)
+    barred += _with_lasting_errors(data)
     return [*barred, *_on_the_papers_scheme(data), *_preferences(data)]
 
 
 def deltas_in_words(chosen: xr.DataArray) -> str:
     """The values of δ at which `chosen` is true, with neighbours joined into ranges."""
-    pairs = zip(chosen.values, chosen["delta"].values, strict=True)
-    runs = [[d for _, d in run] for kept, run in groupby(pairs, lambda pair: pair[0]) if kept]
-    return "δ = " + listed([f"{r[0]:g}" + f" to {r[-1]:g}" * (len(r) > 1) for r in runs])
+    deltas = chosen["delta"].values
+    ranges = []
+    for is_chosen, places in groupby(range(len(deltas)), key=chosen.values.__getitem__):
+        if is_chosen:
+            first, *rest = deltas[list(places)]
+            ranges.append(f"{first:g} to {rest[-1]:g}" if rest else f"{first:g}")
+    return f"δ = {listed(ranges)}"
 
 
-def _without_a_limit(data: xr.Dataset) -> Iterator[str]:
+def _with_lasting_errors(data: xr.Dataset) -> Iterator[str]:
     """These pass the check on one short step, which misses a slip near zero or a very small one."""
     stays = data["weak_order_status"] == NOT_CONVERGING
     for label in data["scheme"].values[stays.any("delta")]:

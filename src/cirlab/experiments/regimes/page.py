@@ -30,8 +30,13 @@ def _table(data: xr.Dataset, name: str, error: str) -> dict[str, list[str]]:
             return order_with_error(value, width)
         return "–" if status == NOT_APPLICABLE else status
 
-    columns = (data[key].values for key in ("scheme", name, error, f"{name}_status"))
-    return {str(label): list(map(cell, *rows)) for label, *rows in zip(*columns, strict=True)}
+    values = data[name].values
+    widths = data[error].values
+    statuses = data[f"{name}_status"].values
+    table = {}
+    for row, label in enumerate(data["scheme"].values):
+        table[str(label)] = list(map(cell, values[row], widths[row], statuses[row]))
+    return table
 
 
 def _marked(data: xr.Dataset) -> Iterator[tuple[str, ...]]:

@@ -59,9 +59,12 @@ _UNSETTLED = 0.01
 def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> list[Point]:
     """A point for each scheme in turn, at each δ."""
     pairs = list(product(schemes, survey.deltas))
-    return list(
-        in_order(lambda i: _point(*pairs[i], survey), range(len(pairs)), threads, "regimes")
-    )
+
+    def point_at(place: int) -> Point:
+        scheme, delta = pairs[place]
+        return _point(scheme, delta, survey)
+
+    return list(in_order(point_at, range(len(pairs)), threads, "regimes"))
 
 
 def _point(scheme: Scheme, delta: float, survey: Survey) -> Point:

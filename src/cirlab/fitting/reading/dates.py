@@ -143,8 +143,9 @@ def _in_one_form(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
     readings = {p: _read(text, p) for p, score in scores.items() if score == max(scores.values())}
     complete = {pattern: dates for pattern, dates in readings.items() if dates.notna().all()}
     if not complete:
-        row = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().idxmax()
-        raise not_a_date(cells, row, dayfirst)
+        best = min(readings.values(), key=lambda dates: dates.isna().sum())
+        first_unread = best.isna().idxmax()
+        raise not_a_date(cells, first_unread, dayfirst)
 
     pattern, dates = next(iter(complete.items()))
     rivals = [complete[other] for other in _MONTH_FIRST if other in complete]
