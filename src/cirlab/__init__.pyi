@@ -13,7 +13,6 @@ from .fitting.likelihood import Fit as Fit
 from .fitting.likelihood import fit as fit
 from .fitting.reading.series import read_rates as read_rates
 from .model import CIR as CIR
-from .payoffs.expectation import expectation as expectation
 from .payoffs.heston.simulate import simulate_heston as simulate_heston
 from .payoffs.registry import payoff as payoff
 from .plotting import plot as plot
@@ -23,5 +22,6 @@ from .schemes.registry import scheme as scheme
 from .simulation.simulate import increments as increments
 from .simulation.simulate import simulate as simulate
 from .simulation.simulate import simulate_short_rate as simulate_short_rate
+from .valuation.expectation import expectation as expectation
 
 __version__: str

@@ -7,10 +7,10 @@ from scipy import special
 
 import cirlab
 from cirlab.payoffs.base import Case
-from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.payoffs.heston import discrete
 from cirlab.quadrature import Accuracy
 from cirlab.simulation.design import Design, sample
+from cirlab.valuation.expectation import PayoffSampler, sampled
 
 from common import SIGMAS, assert_mean
 

@@ -13,9 +13,9 @@ from scipy import integrate, special
 
 import cirlab
 from cirlab.payoffs.base import Case
-from cirlab.payoffs.expectation import _sample
 from cirlab.payoffs.heston import affine, weighted_steps
 from cirlab.payoffs.heston.squared_returns import SquaredReturns
+from cirlab.valuation.expectation import _sample
 
 from common import SIGMAS, log_uniform
 

@@ -31,7 +31,6 @@ from cirlab.base.errors import CirlabError, warn
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
-from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.results.datasets import run
@@ -39,6 +38,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
+from cirlab.valuation.expectation import PayoffSampler, sampled
 
 
 @known_keywords("compare")

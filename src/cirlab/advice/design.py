@@ -16,7 +16,6 @@ from cirlab.base.user_code import defining_files
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
 from cirlab.payoffs.bond_price import BondPrice
-from cirlab.payoffs.expectation import PayoffSampler
 from cirlab.payoffs.heston.base import MOST_FIXINGS, HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law
@@ -25,6 +24,7 @@ from cirlab.payoffs.negative_fraction import NegativeFraction
 from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.simulation.design import Design, Sampler
+from cirlab.valuation.expectation import PayoffSampler
 
 #: The default numbers of steps, if no payoff has fixings.
 HALVING = tuple(2**power for power in range(9))

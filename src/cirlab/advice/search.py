@@ -15,11 +15,11 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.threads import in_order
 from cirlab.payoffs.base import Case, needs_sampling
-from cirlab.payoffs.expectation import SAMPLED, best_value
 from cirlab.payoffs.function import Function
 from cirlab.quadrature import Accuracy, Estimate, missing
 from cirlab.schemes.base import is_built_in
 from cirlab.simulation.design import sample
+from cirlab.valuation.expectation import SAMPLED, best_value
 
 #: A scheme's row and a step size's level.
 Place = tuple[int, int]

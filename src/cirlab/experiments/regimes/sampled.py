@@ -12,7 +12,6 @@ from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_ru
 from cirlab.experiments.regimes.settings import Survey, long_run_steps
 from cirlab.model import CIR
 from cirlab.payoffs.base import Case, Payoff
-from cirlab.payoffs.expectation import PayoffSampler, sampled
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.registry import as_payoff
 from cirlab.payoffs.variance import Variance
@@ -21,6 +20,7 @@ from cirlab.results.slopes import RESOLVED, sampled_order
 from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design, sample
+from cirlab.valuation.expectation import PayoffSampler, sampled
 
 # Rare paths carry much of the error when δ is small, and a small sample misses them.
 _FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
