@@ -6,11 +6,12 @@ import QuantLib as ql
 from scipy import special
 
 import cirlab
-from cirlab.payoffs.base import Case
 from cirlab.payoffs.heston import discrete
 from cirlab.quadrature import Accuracy
+from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, sample
 from cirlab.valuation.expectation import PayoffSampler, sampled
+from cirlab.valuation.noise_free import noise_free_value
 
 from common import SIGMAS, assert_mean
 
@@ -235,9 +236,9 @@ def test_strikes_share_one_transform(monkeypatch):
     )
     case = Case(MILD, cirlab.scheme(QE), 2.0, 3)
     options = [option(rho=-0.7, strike=120), option("heston_put", rho=-0.7), option(rho=0.2)]
-    together = [case.value(each, Accuracy(1e-3)) for each in options]
+    together = [noise_free_value(case, each, Accuracy(1e-3)) for each in options]
     assert len(passes) == 2  # one for each correlation
     for each, found in zip(options, together, strict=True):
         alone = cirlab.expectation(MILD, QE, each, horizon=2, steps=3, accuracy=1e-4)
         assert abs(found.value - alone.value) <= found.error + alone.error < 2e-3
-    assert case.value(options[0], Accuracy(1e-5)).error < 1e-5
+    assert noise_free_value(case, options[0], Accuracy(1e-5)).error < 1e-5

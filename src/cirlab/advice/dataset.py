@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
-from cirlab.payoffs.base import Payoff, needs_sampling
+from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.quadrature import Estimate, missing
 from cirlab.results.datasets import frame, variable, with_warning
 from cirlab.valuation.expectation import FELL_BACK, sampled
+from cirlab.valuation.noise_free import needs_sampling
 
 #: Values by (scheme's row, step size's level), and then by the payoff's label.
 Cells = dict[tuple[int, int], dict[str, Estimate]]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 from cirlab.base.errors import CirlabError, at
 from cirlab.base.user_code import defining_files
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Payoff
+from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.bond_price import BondPrice
 from cirlab.payoffs.heston.base import MOST_FIXINGS, HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
@@ -23,6 +23,7 @@ from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.negative_fraction import NegativeFraction
 from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
+from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, Sampler
 from cirlab.valuation.expectation import PayoffSampler
 

@@ -14,12 +14,13 @@ from cirlab.advice.design import QUADRATURE, STANDARD_ERRORS, Comparison, Goal
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.threads import in_order
-from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.function import Function
 from cirlab.quadrature import Accuracy, Estimate, missing
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import is_built_in
 from cirlab.simulation.design import sample
 from cirlab.valuation.expectation import SAMPLED, best_value
+from cirlab.valuation.noise_free import needs_sampling, value_or_reason, why_no_value
 
 #: A scheme's row and a step size's level.
 Place = tuple[int, int]
@@ -140,8 +141,8 @@ class Search:
 
     def _value(self, case: Case, label: str, accuracy: Accuracy) -> Estimate:
         payoff, design = self.design.all_payoffs[label], self.design
-        if label not in self.judged or case.why_not(payoff):
-            return case.value_or_reason(payoff, accuracy)
+        if label not in self.judged or why_no_value(case, payoff):
+            return value_or_reason(case, payoff, accuracy)
         try:
             found, method = best_value(case, payoff, accuracy, design.paths, design.seed, threads=1)
         except NotFiniteError as error:

@@ -2,103 +2,23 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
-from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError, NotFiniteError
+from cirlab.base.errors import CirlabError
+from cirlab.base.options import option
 from cirlab.model import CIR, require_model
-from cirlab.quadrature import MOST_STEPS, Accuracy, DivergesError, Estimate, Shape, missing
+from cirlab.quadrature import Accuracy, Estimate, Shape
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
-
-if TYPE_CHECKING:
-    from cirlab.quadrature.chain import Chain
-
-Answer = TypeVar("Answer")
-
-
-class Block(NamedTuple):
-    """The `steps` that paths have just taken, with their increments `w`, by step and path.
-
-    `states`, and the `values` that they report, have one more row, for where the block began.
-    """
-
-    steps: range
-    w: Floats
-    states: Floats
-    values: Floats
-
+from cirlab.simulation.block import Block
 
 #: From the sums by (term, path) before a block, which start as 0, to those after it.
 PathTerms = Callable[[Floats, Block], Floats]
-
-
-@dataclass(frozen=True)
-class Case:
-    """A scheme on a model, in `steps` steps to `horizon`."""
-
-    model: CIR
-    scheme: Scheme
-    horizon: float
-    steps: int
-
-    @cached_property
-    def chain(self) -> "Chain":
-        """The scheme as a Markov chain, which all the payoffs of this case share."""
-        from cirlab.quadrature.chain import Chain
-
-        return Chain(self.model, self.scheme, self.horizon, self.steps)
-
-    def value(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
-        """A payoff's value without sampling: by the known law for exact steps, else quadrature."""
-        try:
-            if self.scheme.has_exact_law:
-                return payoff.with_exact_steps(self)
-            return payoff.by_quadrature(self, accuracy)
-        except DivergesError as error:
-            return Estimate(math.nan, math.inf, str(error))
-
-    def why_not(self, payoff: "Payoff") -> str | None:
-        """Why the payoff has no value here, if that is known before any work."""
-        if self.steps > MOST_STEPS:
-            return f"quadrature takes at most {MOST_STEPS:,} steps"
-        return payoff.why_not(self.scheme)
-
-    def value_or_reason(self, payoff: "Payoff", accuracy: Accuracy) -> Estimate:
-        """`value` for one cell of a table, where a failure is a note and stops nothing."""
-        if reason := self.why_not(payoff):
-            return missing(reason)
-        try:
-            return self.value(payoff, accuracy)
-        except NotFiniteError as error:
-            return missing(str(error))
-
-
-def remembered(function: Callable[..., Answer]) -> Callable[..., Answer]:
-    """Keep a costly function's answers on its first argument, until that is told to `forget`."""
-
-    @wraps(function)
-    def recalled(owner: object, *arguments: Any) -> Answer:
-        answers = vars(owner).setdefault("_answers", {})
-        if (key := (function, arguments)) not in answers:
-            answers[key] = function(owner, *arguments)
-        return cast(Answer, answers[key])
-
-    return recalled
-
-
-def forget(owner: object) -> None:
-    """Drop the answers that are `remembered` on `owner`."""
-    vars(owner).pop("_answers", None)
-
-
-def needs_sampling(scheme: Scheme) -> bool:
-    """Whether a scheme draws numbers of its own, from a law that we do not know."""
-    return scheme.draws_its_own and not scheme.has_exact_law
 
 
 class Paths(NamedTuple):
@@ -107,11 +27,6 @@ class Paths(NamedTuple):
     final: Floats
     area: Floats
     terms: Floats
-
-
-def option(meaning: str, default: Any = MISSING, check: Callable[..., float] | None = None) -> Any:
-    """A payoff's option. `cirlab compare` offers it as a flag, with `meaning` as its help."""
-    return field(default=default, metadata={"help": meaning, "check": check})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,9 +10,10 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
+from cirlab.base.options import option
+from cirlab.base.remembered import forget, remembered
 from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
-from cirlab.payoffs.base import forget, option, remembered
 from cirlab.payoffs.terminal import LEAST_X, Terminal, band, finite_range, height_of, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature import Estimate, Shape

@@ -8,14 +8,18 @@ from typing import ClassVar
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.options import option
+from cirlab.base.remembered import remembered
 from cirlab.model import CIR
-from cirlab.payoffs.base import Block, Case, Paths, PathTerms, option, power_sums, remembered
+from cirlab.payoffs.base import Paths, PathTerms, power_sums
 from cirlab.payoffs.heston import affine, discrete
 from cirlab.payoffs.heston.base import HestonPayoff, asset_price
 from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.payoffs.heston.martingale import moments_along
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
+from cirlab.quadrature.case import Case
+from cirlab.simulation.block import Block
 
 # People price strikes this share apart even at a short expiry, when the price moves much less.
 _USUAL_SPACING = 0.05

@@ -8,8 +8,9 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.base.units import NUMBER
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Paths, Payoff, sample_mean
+from cirlab.payoffs.base import Paths, Payoff, sample_mean
 from cirlab.quadrature import Accuracy, Estimate
+from cirlab.quadrature.case import Case
 
 BINS = 256
 

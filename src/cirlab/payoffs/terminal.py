@@ -9,10 +9,11 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
-from cirlab.payoffs.base import Case, Paths, Payoff, power_sums, sample_mean
+from cirlab.payoffs.base import Paths, Payoff, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature import Accuracy, Estimate, Functional, Shape, missing
 from cirlab.quadrature.adaptive import integrate
+from cirlab.quadrature.case import Case
 
 # √X has Gaussian tails, so this many of its standard deviations leave out 10⁻³³.
 _REACH = 12

@@ -5,9 +5,10 @@ import math
 from cirlab.base.arrays import Floats
 from cirlab.base.units import OF_X_SQUARED
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Paths, Payoff, closed_form, power_sums, sample_mean
+from cirlab.payoffs.base import Paths, Payoff, closed_form, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
 from cirlab.quadrature import Accuracy, Estimate, Functional
+from cirlab.quadrature.case import Case
 
 
 class Variance(Payoff):

@@ -16,14 +16,17 @@ from cirlab.base.keywords import known_keywords
 from cirlab.engine.layout import CHUNK_BLOCK_STEPS, LANES, rows_for
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
-from cirlab.payoffs.base import Block, Case, Paths, PathTerms, Payoff, needs_sampling
+from cirlab.payoffs.base import Paths, PathTerms, Payoff
 from cirlab.payoffs.function import Function
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy, BlindError, Estimate, missing
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import as_scheme
+from cirlab.simulation.block import Block
 from cirlab.simulation.design import Design, sample
+from cirlab.valuation.noise_free import needs_sampling, noise_free_value
 
 # A larger sum could overflow when the chunks are added up.
 _LARGEST_SUM = 1e290
@@ -154,7 +157,7 @@ def best_value(
     if needs_sampling(case.scheme):
         return _sample(case, payoff, paths, seed, threads), SAMPLED
     try:
-        found = case.value(payoff, accuracy)
+        found = noise_free_value(case, payoff, accuracy)
         if case.scheme.has_exact_law:
             return found, "exact law"
         if isinstance(payoff, Function):

@@ -11,13 +11,13 @@ from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.moments.simulation import Moments
 from cirlab.model import CIR
-from cirlab.payoffs.base import needs_sampling
 from cirlab.quadrature import MOST_STEPS, Accuracy, Functional
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
 from cirlab.results.convergence import standard_error
 from cirlab.results.datasets import computed, estimate, frame, run, variable, with_disagreement
 from cirlab.simulation.design import PAPER_SEED, Schemes
+from cirlab.valuation.noise_free import needs_sampling
 
 BY_TIME = "scheme time"
 

@@ -14,7 +14,6 @@ from cirlab.experiments.regimes import BIASES, STEP_COUNTS
 from cirlab.experiments.regimes.findings import findings
 from cirlab.experiments.regimes.points import Point, measure
 from cirlab.experiments.regimes.settings import Survey
-from cirlab.payoffs.base import needs_sampling
 from cirlab.results.datasets import (
     estimate,
     scheme_variables,
@@ -26,6 +25,7 @@ from cirlab.results.status import FAILED
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
+from cirlab.valuation.noise_free import needs_sampling
 
 SCHEMES: tuple[str, ...] = ("milstein", "HM", "DI", "E0", "HH", "MS")
 SCHEMES += ("full_truncation", "moment_exact", "QE", "foster")

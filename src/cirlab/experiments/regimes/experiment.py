@@ -8,11 +8,11 @@ from cirlab.base.config_types import Labels, Paths, Sizes
 from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.settings import Survey, axis, long_run_steps, unit_model
-from cirlab.payoffs.base import needs_sampling
 from cirlab.results.captions import FigureRecord
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import scheme_settings
 from cirlab.simulation.settings import ExperimentSettings
+from cirlab.valuation.noise_free import needs_sampling
 
 # In steps of θ-Milstein, several times what the quadrature takes for one step size of the slowest
 # built-in scheme.

@@ -16,7 +16,6 @@ from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_ru
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
-from cirlab.payoffs.base import needs_sampling
 from cirlab.quadrature import DIVERGES, UNRESOLVED, Accuracy, Estimate, Functional, PayoffError
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
@@ -38,6 +37,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.simulation.design import sample
 from cirlab.simulation.halvings import Halvings
+from cirlab.valuation.noise_free import needs_sampling
 
 #: By the name of a variable: its value, or a list of its values along a step size's dimension.
 Point = dict[str, Any]

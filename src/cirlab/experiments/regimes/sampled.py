@@ -11,11 +11,12 @@ from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
 from cirlab.experiments.regimes.settings import Survey, long_run_steps
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Payoff
+from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.registry import as_payoff
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature import Estimate
+from cirlab.quadrature.case import Case
 from cirlab.results.slopes import RESOLVED, sampled_order
 from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme

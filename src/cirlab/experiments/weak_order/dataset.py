@@ -11,14 +11,15 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, needs_sampling
 from cirlab.payoffs.mean import Mean
 from cirlab.quadrature import Accuracy
+from cirlab.quadrature.case import Case
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
 from cirlab.results.slopes import noise_free_order
 from cirlab.results.status import Result, numbers_of
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
+from cirlab.valuation.noise_free import needs_sampling, value_or_reason
 
 
 @known_keywords("weak_order")
@@ -81,7 +82,7 @@ def _without_sampling(design: Design) -> dict[str, xr.Variable]:
         if moments := case.scheme.moment_map(model, design.horizon / case.steps):
             closed[row, level] = moments.final_mean(model.x0, case.steps)
         if not needs_sampling(case.scheme):
-            values[row, level], errors[row, level], _ = case.value_or_reason(Mean(), accuracy)
+            values[row, level], errors[row, level], _ = value_or_reason(case, Mean(), accuracy)
     values -= exact
     orders = [
         Result() if inconsistency else noise_free_order(design.dts, *pair).if_sound()

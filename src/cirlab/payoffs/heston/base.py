@@ -7,10 +7,12 @@ from typing import Any
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.options import option
 from cirlab.model import CIR
-from cirlab.payoffs.base import Case, Payoff, option, sample_mean
+from cirlab.payoffs.base import Payoff, sample_mean
 from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.quadrature import Estimate
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme, is_built_in
 
 #: The work grows with the fixings. This is enough for ten years of daily ones.

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.payoffs.base import Block, Case, remembered
+from cirlab.base.remembered import remembered
 from cirlab.payoffs.heston.affine import exact_correction
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.quadrature import Accuracy, Functional
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
+from cirlab.simulation.block import Block
 
 if TYPE_CHECKING:
     from cirlab.engine.paths import Correction

@@ -1,0 +1,17 @@
+"""A stretch of simulated paths, as a payoff that depends on the path sees it."""
+
+from typing import NamedTuple
+
+from cirlab.base.arrays import Floats
+
+
+class Block(NamedTuple):
+    """The `steps` that paths have just taken, with their increments `w`, by step and path.
+
+    `states`, and the `values` that they report, have one more row, for where the block began.
+    """
+
+    steps: range
+    w: Floats
+    states: Floats
+    values: Floats
