@@ -13,7 +13,8 @@ from cirlab.base.remembered import remembered
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
 from cirlab.payoffs.heston import affine, discrete
-from cirlab.payoffs.heston.base import HestonPayoff, asset_price
+from cirlab.payoffs.heston.asset import asset_price
+from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
 from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.payoffs.heston.martingale import moments_along

@@ -1,4 +1,4 @@
-"""What every payoff on the asset shares: its terms, and the rule that steps its log price."""
+"""What every payoff on Heston's asset shares."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,102 +6,33 @@ from typing import Any
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.options import option
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff, sample_mean
-from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
+from cirlab.payoffs.heston.asset import Asset
 from cirlab.quadrature import Estimate
 from cirlab.quadrature.case import Case
-from cirlab.schemes.base import Scheme, is_built_in
 
 #: The work grows with the fixings. This is enough for ten years of daily ones.
 MOST_FIXINGS = 4000
 
-# The product and the ratio of two prices must not overflow.
-_LEAST_PRICE = 1e-100
-# A smaller change in ρ than this share could come from the way that it is measured.
-_SAME_CORRELATION = 0.01
-# A larger rate is more likely a percentage than a fraction.
-_LARGEST_USUAL_RATE = 0.5
-
 
 @dataclass(frozen=True, kw_only=True)
-class HestonPayoff(Payoff):
-    """A payoff on an asset whose variance is X, and whose price drifts at `rate` − `dividend`."""
-
-    rho: float = option("the correlation between the asset and its variance")
-    rate: float = option("the interest rate, as a fraction (default 0)", 0.0)
-    dividend: float = option("the dividend yield, as a fraction (default 0)", 0.0)
-    log_step: str | None = option(f"{', '.join(RULES)} (default: each scheme's usual one)", None)
+class HestonPayoff(Asset, Payoff):
+    """A payoff on Heston's asset. The asset's terms are among its options."""
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        if abs(self.rho) > 1:
-            raise CirlabError(f"rho is a correlation, so it must lie in [−1, 1], not {self.rho:g}")
-        if self.log_step is not None:
-            checks.one_of("log_step", self.log_step, RULES)
+        Payoff.__post_init__(self)
+        Asset.__post_init__(self)
 
-    @property
-    def drift(self) -> float:
-        """The rate at which the price's mean grows."""
-        return self.rate - self.dividend
+    def check(self, model: CIR | None, horizon: float) -> None:
+        self.check_rates(horizon)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
         return sample_mean(self.exact_estimate(case.model, case.horizon).value, means, paths)
-
-    def check(self, model: CIR | None, horizon: float) -> None:
-        for name, value in (("rate", self.rate), ("dividend", self.dividend)):
-            if abs(value * horizon) > 100:
-                raise CirlabError(f"{name} is a fraction a year, such as 0.03, not {value:g}")
-
-    def odd_terms(self) -> str | None:
-        slips = [
-            f"{name}={value:g} means {100 * value:g}% a year; for {value:g}%, write {value / 100:g}"
-            for name, value in (("rate", self.rate), ("dividend", self.dividend))
-            if abs(value) > _LARGEST_USUAL_RATE
-        ]
-        return ". ".join(slips) or None
-
-    def why_not(self, scheme: Scheme) -> str | None:
-        rule = self.log_step or scheme.log_step
-        if rule not in RULES:
-            return unknown("log_step", rule, RULES)
-        if scheme.has_exact_law and rule == "left_point":
-            return "left_point needs the Brownian increment, and exact draws do not follow it"
-        if scheme.draws_its_own and not scheme.has_exact_law and rule == "martingale":
-            return "the martingale rule needs a step that is a function of its increment"
-        return None
-
-    def warning(self, scheme: Scheme, model: CIR) -> str | None:
-        usual = not self.log_step and is_built_in(scheme)
-        if usual or not self.rho or self.rule_for(scheme, model) != "left_point":
-            return None
-        if abs((share := share_of_w(scheme, model)) - 1) > _SAME_CORRELATION:
-            return (
-                f"its noise does not follow w, so the left_point log step turns ρ into {share:.2f}ρ"
-                ' and the bias does not tend to zero; use the log step "central"'
-            )
-        return None
-
-    def rule_for(self, scheme: Scheme, model: CIR) -> str:
-        """The log step that goes with `scheme`."""
-        return self.log_step or scheme.simplest_on(model).log_step
-
-    def step_for(self, case: Case) -> LogStep:
-        """That log step, at the case's step size."""
-        rule = self.rule_for(case.scheme, case.model)
-        return LogStep(rule, case.model, case.horizon / case.steps, self.rho)
 
 
 def fixings_option() -> Any:
     """The option of a payoff that depends on the path."""
     check = partial(checks.whole, least=1, most=MOST_FIXINGS)
     return option("how many evenly spaced dates an average or a swap reads", check=check)
-
-
-def asset_price(name: str, value: object) -> float:
-    """`value` as a spot or a strike."""
-    if not _LEAST_PRICE <= (price := checks.positive(name, value)) <= 1 / _LEAST_PRICE:
-        raise CirlabError(f"{name} is too far from 1 to compute with: {price:g}")
-    return price

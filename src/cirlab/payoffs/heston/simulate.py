@@ -12,7 +12,7 @@ from cirlab.base.keywords import known_keywords
 from cirlab.base.registry import with_options
 from cirlab.engine.paths import Factor
 from cirlab.model import CIR
-from cirlab.payoffs.heston.base import HestonPayoff, asset_price
+from cirlab.payoffs.heston.asset import Asset, asset_price
 from cirlab.payoffs.heston.central_drift import drift_warning
 from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
 from cirlab.payoffs.heston.log_step import LogStep, mean_and_volatility
@@ -66,10 +66,10 @@ def simulate_heston(
         ((1000, 2), 'central')
     """
     terms = {"rho": rho, "rate": rate, "dividend": dividend, "log_step": log_step}
-    asset, spot = with_options(HestonPayoff, "simulate_heston", terms), asset_price("spot", spot)
+    asset, spot = with_options(Asset, "simulate_heston", terms), asset_price("spot", spot)
     request = Request(model, scheme, True, price_increments, **options)
     model, scheme, dts = request.model, request.scheme, request.grid.dts
-    asset.check(model, request.grid.horizon)
+    asset.check_rates(request.grid.horizon)
     if reason := asset.why_not(scheme):
         raise NotApplicableError(f"{scheme.method}: {reason}")
     if odd := asset.odd_terms():
