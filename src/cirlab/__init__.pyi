@@ -12,8 +12,8 @@ from .experiments.weak_order.dataset import weak_order as weak_order
 from .fitting.likelihood import Fit as Fit
 from .fitting.likelihood import fit as fit
 from .fitting.reading.series import read_rates as read_rates
+from .heston.simulate import simulate_heston as simulate_heston
 from .model import CIR as CIR
-from .payoffs.heston.simulate import simulate_heston as simulate_heston
 from .payoffs.registry import payoff as payoff
 from .plotting import plot as plot
 from .schemes.base import Scheme as Scheme

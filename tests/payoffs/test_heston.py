@@ -6,7 +6,7 @@ import QuantLib as ql
 from scipy import special
 
 import cirlab
-from cirlab.payoffs.heston import discrete
+from cirlab.heston import discrete
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, sample

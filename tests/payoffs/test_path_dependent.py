@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import cirlab
-from cirlab.payoffs.heston import affine, weighted_steps
-from cirlab.payoffs.heston.squared_returns import SquaredReturns
+from cirlab.heston import affine, weighted_steps
+from cirlab.heston.squared_returns import SquaredReturns
 from cirlab.quadrature.case import Case
 from cirlab.valuation.expectation import _sample
 

@@ -30,7 +30,7 @@ def needs_of(payoffs: Mapping[str, Payoff]) -> Needs:
 
 def simulator(needs: Needs, quantity: str | None, scheme: Scheme, model: CIR) -> partial[Any]:
     """The function that serves one `quantity`, or by default all, with its terms filled in."""
-    from cirlab.payoffs.heston.simulate import simulate_heston
+    from cirlab.heston.simulate import simulate_heston
     from cirlab.simulation.simulate import simulate, simulate_short_rate
 
     if quantity is not None:

@@ -10,14 +10,14 @@ import numpy as np
 from cirlab.base.arrays import Floats
 from cirlab.base.options import option
 from cirlab.base.remembered import remembered
+from cirlab.heston import affine, discrete
+from cirlab.heston.asset import asset_price
+from cirlab.heston.explosion import infinite_variance, second_moment_slope
+from cirlab.heston.log_step import LogStep
+from cirlab.heston.martingale import moments_along
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
-from cirlab.payoffs.heston import affine, discrete
-from cirlab.payoffs.heston.asset import asset_price
 from cirlab.payoffs.heston.base import HestonPayoff
-from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
-from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.payoffs.heston.martingale import moments_along
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block

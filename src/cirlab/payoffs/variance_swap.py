@@ -14,12 +14,12 @@ import scipy
 
 from cirlab.base.arrays import Floats
 from cirlab.base.units import OF_X
+from cirlab.heston.affine import exact_moments
+from cirlab.heston.martingale import moments_along
+from cirlab.heston.squared_returns import SquaredReturns
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
-from cirlab.payoffs.heston.affine import exact_moments
 from cirlab.payoffs.heston.base import HestonPayoff, fixings_option
-from cirlab.payoffs.heston.martingale import moments_along
-from cirlab.payoffs.heston.squared_returns import SquaredReturns
 from cirlab.quadrature import Accuracy, Estimate, Functional
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block

@@ -7,9 +7,9 @@ from typing import Any
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.options import option
+from cirlab.heston.asset import Asset
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff, sample_mean
-from cirlab.payoffs.heston.asset import Asset
 from cirlab.quadrature import Estimate
 from cirlab.quadrature.case import Case
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.remembered import remembered
-from cirlab.payoffs.heston.affine import exact_correction
-from cirlab.payoffs.heston.log_step import LogStep
+from cirlab.heston.affine import exact_correction
+from cirlab.heston.log_step import LogStep
 from cirlab.quadrature import Accuracy, Functional
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.heston.log_step import LogStep
 from cirlab.model import CIR
-from cirlab.payoffs.heston.log_step import LogStep
 from cirlab.quadrature import DivergesError, Estimate
 from cirlab.quadrature.adaptive import integrate
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import cirlab
-from cirlab.payoffs.heston.central_drift import drift_warning
-from cirlab.payoffs.heston.explosion import second_moment_slope
+from cirlab.heston.central_drift import drift_warning
+from cirlab.heston.explosion import second_moment_slope
 from cirlab.simulation.time_grid import TimeGrid
 
 from common import SIGMAS, assert_mean, log_uniform

@@ -6,8 +6,8 @@ B′ = source + pull·B + σ²B²/2, whose solution can reach infinity in a fini
 
 import math
 
+from cirlab.heston.affine import period_shares
 from cirlab.model import CIR
-from cirlab.payoffs.heston.affine import period_shares
 
 
 def second_moment_slope(

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from cirlab.base.arrays import Floats
-from cirlab.payoffs.heston.affine import period_shares
-from cirlab.payoffs.heston.log_step import LogStep
+from cirlab.heston.affine import period_shares
+from cirlab.heston.log_step import LogStep
 from cirlab.quadrature import Accuracy, Functional
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.heston.affine import total_variance
 from cirlab.model import CIR
-from cirlab.payoffs.heston.affine import total_variance
 from cirlab.recurrence import MomentMap
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.time_grid import TimeGrid

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cirlab
-from cirlab.payoffs.heston import martingale
-from cirlab.payoffs.heston.log_step import RULES, LogStep
+from cirlab.heston import martingale
+from cirlab.heston.log_step import RULES, LogStep
 
 from common import SIGMAS, Binomial, assert_mean
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.options import option
+from cirlab.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.model import CIR
-from cirlab.payoffs.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme, is_built_in
 

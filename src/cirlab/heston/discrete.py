@@ -12,9 +12,9 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from cirlab.base.remembered import remembered
-from cirlab.payoffs.heston.affine import lewis_factor, model_transform, total_variance
-from cirlab.payoffs.heston.log_step import LogStep
-from cirlab.payoffs.heston.weighted_steps import WeightedSteps, chebyshev_points
+from cirlab.heston.affine import lewis_factor, model_transform, total_variance
+from cirlab.heston.log_step import LogStep
+from cirlab.heston.weighted_steps import WeightedSteps, chebyshev_points
 from cirlab.quadrature import Accuracy, DivergesError, Estimate, TooLargeError
 from cirlab.quadrature.case import Case
 

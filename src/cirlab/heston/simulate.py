@@ -11,12 +11,12 @@ from cirlab.base.errors import NotApplicableError, warn
 from cirlab.base.keywords import known_keywords
 from cirlab.base.registry import with_options
 from cirlab.engine.paths import Factor
+from cirlab.heston.asset import Asset, asset_price
+from cirlab.heston.central_drift import drift_warning
+from cirlab.heston.explosion import infinite_variance, second_moment_slope
+from cirlab.heston.log_step import LogStep, mean_and_volatility
+from cirlab.heston.martingale import correction_table
 from cirlab.model import CIR
-from cirlab.payoffs.heston.asset import Asset, asset_price
-from cirlab.payoffs.heston.central_drift import drift_warning
-from cirlab.payoffs.heston.explosion import infinite_variance, second_moment_slope
-from cirlab.payoffs.heston.log_step import LogStep, mean_and_volatility
-from cirlab.payoffs.heston.martingale import correction_table
 from cirlab.quadrature import DivergesError
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.request import Request
