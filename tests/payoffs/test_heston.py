@@ -10,8 +10,8 @@ from cirlab.heston import discrete
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, sample
-from cirlab.valuation.expectation import PayoffSampler, sampled
 from cirlab.valuation.noise_free import noise_free_value
+from cirlab.valuation.sampling import PayoffSampler, sampled
 
 from common import SIGMAS, assert_mean
 

@@ -15,7 +15,7 @@ import cirlab
 from cirlab.heston import affine, weighted_steps
 from cirlab.heston.squared_returns import SquaredReturns
 from cirlab.quadrature.case import Case
-from cirlab.valuation.expectation import _sample
+from cirlab.valuation.sampling import sample_value
 
 from common import SIGMAS, log_uniform
 
@@ -165,7 +165,7 @@ def test_the_sampler_agrees_across_its_blocks_of_steps(method, rule):
     case = Case(model, cirlab.scheme(method), 5.0, 15)
     for payoff, accuracy in ((asian(**terms), 0.01), (swap(**terms), 1e-5)):
         found = cirlab.expectation(model, method, payoff, horizon=5, steps=15, accuracy=accuracy)
-        sampled = _sample(case, payoff, 200_000, seed=1, threads=None)
+        sampled = sample_value(case, payoff, 200_000, seed=1, threads=None)
         assert abs(sampled.value - found.value) < SIGMAS * sampled.error + found.error
 
 

@@ -38,7 +38,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
-from cirlab.valuation.expectation import PayoffSampler, sampled
+from cirlab.valuation.sampling import PayoffSampler, sampled
 
 
 @known_keywords("compare")

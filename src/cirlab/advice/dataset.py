@@ -18,8 +18,9 @@ from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.quadrature import Estimate, missing
 from cirlab.results.datasets import frame, variable, with_warning
-from cirlab.valuation.expectation import FELL_BACK, sampled
+from cirlab.valuation.best_value import FELL_BACK
 from cirlab.valuation.noise_free import needs_sampling
+from cirlab.valuation.sampling import sampled
 
 #: Values by (scheme's row, step size's level), and then by the payoff's label.
 Cells = dict[tuple[int, int], dict[str, Estimate]]

@@ -25,7 +25,7 @@ from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, Sampler
-from cirlab.valuation.expectation import PayoffSampler
+from cirlab.valuation.sampling import PayoffSampler
 
 #: The default numbers of steps, if no payoff has fixings.
 HALVING = tuple(2**power for power in range(9))

@@ -19,7 +19,7 @@ from cirlab.quadrature import Accuracy, Estimate, missing
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import is_built_in
 from cirlab.simulation.design import sample
-from cirlab.valuation.expectation import SAMPLED, best_value
+from cirlab.valuation.best_value import SAMPLED, best_value
 from cirlab.valuation.noise_free import needs_sampling, value_or_reason, why_no_value
 
 #: A scheme's row and a step size's level.

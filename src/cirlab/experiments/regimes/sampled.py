@@ -21,7 +21,7 @@ from cirlab.results.slopes import RESOLVED, sampled_order
 from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design, sample
-from cirlab.valuation.expectation import PayoffSampler, sampled
+from cirlab.valuation.sampling import PayoffSampler, sampled
 
 # Rare paths carry much of the error when δ is small, and a small sample misses them.
 _FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
