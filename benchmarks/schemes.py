@@ -39,7 +39,7 @@ def vector_loops(scheme: cirlab.Scheme) -> str:
     x, (w, recorded) = np.full(LANES, model.x0), np.zeros((2, 1, LANES))
     if not scheme.uses_area:
         stepper.draw_and_step(x, normals, w, 1, 0)
-    stepper.step_and_record(x, w, recorded, normals)
+    stepper.step_and_record(x, w, recorded, normals, areas=w)
     for design in (
         WeakOrder(model, {"": scheme}, 1, (2, 4), 2, 1),
         Moments(model, {"": scheme}, 1, (2,), 2, 1),

@@ -32,9 +32,11 @@ def documented_methods():
     """Those that a subclass may override in silence, since help() shows the base's text."""
     from cirlab.payoffs.terminal import Terminal
     from cirlab.simulation.design import Design
+    from cirlab.simulation.driver import Observer
     from cirlab.simulation.settings import StepSettings
 
-    return {name for base in (cirlab.Scheme, Design, Terminal, StepSettings) for name in dir(base)}
+    bases = (cirlab.Scheme, Design, Observer, Terminal, StepSettings)
+    return {name for base in bases for name in dir(base)}
 
 
 def test_every_public_function_and_class_has_a_docstring():

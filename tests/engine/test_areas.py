@@ -10,7 +10,7 @@ from cirlab.engine.coupling import CoupledIncrements
 from cirlab.engine.layout import LANES
 from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.schemes.foster import Foster
-from cirlab.simulation.coupled_paths import CoupledSchemes
+from cirlab.simulation.design import sample
 
 from common import PAR1, assert_mean
 
@@ -47,8 +47,7 @@ def test_an_experiment_s_areas_are_normal_and_independent_of_the_increments(monk
     seen, coarsen = {2: [], 3: [], 6: [], 12: []}, CoupledIncrements.coarsen
     monkeypatch.setattr(CoupledIncrements, "coarsen", lambda c: (coarsen(c), gather(c, seen)))
     design = WeakOrder(PAR1, {"foster": Foster()}, 2.0, tuple(seen), 10**5, 1)
-    for chunk in range(design.chunks):
-        list(CoupledSchemes(design).rows(chunk, design.counts))
+    sample(design, threads=1)
     for count, blocks in seen.items():
         dt, (w, areas) = 2 / count, np.concatenate(blocks, axis=2)
         z, h = w / math.sqrt(dt), areas / math.sqrt(dt / 12)

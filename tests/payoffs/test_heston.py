@@ -11,7 +11,7 @@ from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, sample
 from cirlab.valuation.noise_free import noise_free_value
-from cirlab.valuation.sampling import PayoffSampler, sampled
+from cirlab.valuation.sampling import payoff_sampler, sampled
 
 from common import SIGMAS, assert_mean
 
@@ -138,7 +138,7 @@ def by_black_s_formula(method, payoff, steps):
 
     scheme = cirlab.scheme(method)
     design = Trial(MILD, {"": scheme}, 2.0, (steps,), 100_000, 1)
-    sums = sample(design, sampler=PayoffSampler(design, {"": payoff})).total()[""][0, 0]
+    sums = sample(design, sampler=payoff_sampler(design, {"": payoff})).total()[""][0, 0]
     return sampled(payoff, Case(MILD, scheme, 2.0, steps), sums, design.paths)
 
 

@@ -38,7 +38,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
 from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
-from cirlab.valuation.sampling import PayoffSampler, sampled
+from cirlab.valuation.sampling import payoff_sampler, sampled
 
 
 @known_keywords("compare")
@@ -177,7 +177,7 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
     schemes = {choice.scheme: design.schemes[choice.scheme]}
     one = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
     payoffs = {label: design.all_payoffs[label] for label in advice.goal.quantities}
-    sums = sample(one, threads, title="confirmation", sampler=PayoffSampler(one, payoffs)).total()
+    sums = sample(one, threads, title="confirmation", sampler=payoff_sampler(one, payoffs)).total()
 
     rows = []
     for label, payoff in payoffs.items():

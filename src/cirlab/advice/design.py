@@ -25,7 +25,7 @@ from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, Sampler
-from cirlab.valuation.sampling import PayoffSampler
+from cirlab.valuation.sampling import payoff_sampler
 
 #: The default numbers of steps, if no payoff has fixings.
 HALVING = tuple(2**power for power in range(9))
@@ -104,7 +104,7 @@ class Comparison(Design):
     def sampler(self, strict: bool = False) -> Sampler:
         for payoff in self.payoffs.values():
             payoff.check(self.model, self.horizon)
-        return PayoffSampler(self, self.all_payoffs, strict)
+        return payoff_sampler(self, self.all_payoffs, strict)
 
     def settings(self) -> dict[str, Any]:
         payoffs = {label: payoff_settings(payoff) for label, payoff in self.payoffs.items()}

@@ -67,29 +67,43 @@ def level_counts(counts: Iterable[int]) -> list[int]:
 
 
 class CoupledIncrements:
-    """Level `r` has `counts[r]` steps; this block's lie in the rows `spans[r]` of `increments`.
+    """The increments of `width` Brownian paths over one block of steps, at several step sizes.
 
-    If `with_areas` is set, their Lévy areas lie in the same rows of `areas`.
+    Level `r` has `counts[r]` steps, and level 0 is the finest. This block's increments of that
+    level lie in the rows `spans[r]` of `increments`. If `with_areas` is set, their Lévy areas lie
+    in the same rows of `areas`. Only a single level can be wider than `LANES`.
     """
 
-    def __init__(self, counts: Iterable[int], with_areas: bool = False) -> None:
+    def __init__(
+        self,
+        counts: Iterable[int],
+        with_areas: bool = False,
+        width: int = LANES,
+        block_steps: int = BLOCK_STEPS,
+    ) -> None:
         self.counts = level_counts(counts)
+        if len(self.counts) > 1 and width != LANES:
+            raise ValueError("increments are coarsened one row of lanes at a time")
+        self.with_areas = with_areas
+        self.block_steps = block_steps
+        #: The steps of the finest level before this block.
+        self.done = 0
+
         finest = self.counts[0]
-        rows = [-(-min(BLOCK_STEPS, finest) * count // finest) for count in self.counts]
+        longest_block = min(block_steps, finest)
+        rows = [math.ceil(longest_block * count / finest) for count in self.counts]
         starts = np.cumsum([0, *rows[:-1]])
         self.spans = np.column_stack([starts, starts]).astype(np.int64)
-        self.increments, self.with_areas = aligned(sum(rows), LANES), with_areas
-        self.areas = aligned(sum(rows), LANES) if with_areas else self.increments
+        self.increments = aligned(sum(rows), width)
+        self.areas = aligned(sum(rows), width) if with_areas else self.increments
 
-        links = [(0, 1)]
-        for level, count in enumerate(self.counts[1:], 1):
-            parent = max(finer for finer in range(level) if self.counts[finer] % count == 0)
-            links.append((parent, self.counts[parent] // count))
-        self._links = np.array(links, np.int64)
-        self._partial = aligned(len(self.counts), LANES)
-        self._pending = np.zeros(len(self.counts), np.int64)
-        self._area_state = aligned(len(self.counts), 2, LANES), self._pending.copy()
-        self.done = 0
+        # A long step may begin in one block and end in a later one. These hold its parts so far.
+        levels = len(self.counts)
+        self._links = _links(self.counts)
+        self._partial = aligned(levels, LANES)
+        self._pending = np.zeros(levels, np.int64)
+        self._area_carry = aligned(levels, 2, LANES)
+        self._area_pending = np.zeros(levels, np.int64)
 
     def levels(self, counts: Iterable[int]) -> Integers:
         """The level that has each of these step counts."""
@@ -97,17 +111,31 @@ class CoupledIncrements:
 
     def blocks(self) -> Iterator[Floats]:
         """Yield each block of the finest level. Fill it, then call `coarsen`."""
-        for done in range(0, self.counts[0], BLOCK_STEPS):
+        finest = self.counts[0]
+        for done in range(0, finest, self.block_steps):
             self.done = done
-            self.spans[0, 1] = min(BLOCK_STEPS, self.counts[0] - self.done)
-            yield self.increments[: self.spans[0, 1]]
+            steps = min(self.block_steps, finest - done)
+            self.spans[0, 1] = steps
+            yield self.increments[:steps]
 
     def coarsen(self) -> None:
         """Join the block's finest increments and areas into those of every other level."""
+        if len(self.counts) == 1:
+            return
         coarsen(self.increments, self.spans, self._links, self._partial, self._pending)
         if self.with_areas:
-            join_areas(self.increments, self.areas, self.spans, self._links, *self._area_state)
+            so_far = (self._area_carry, self._area_pending)
+            join_areas(self.increments, self.areas, self.spans, self._links, *so_far)
 
     def steps_before(self, level: int) -> int:
         """How many steps a level took before this block."""
         return self.done * self.counts[level] // self.counts[0]
+
+
+def _links(counts: list[int]) -> Integers:
+    """By level: the coarsest finer level that it can be summed from, and how many steps of it."""
+    links = [(0, 1)]
+    for level, count in enumerate(counts[1:], 1):
+        parent = max(finer for finer in range(level) if counts[finer] % count == 0)
+        links.append((parent, counts[parent] // count))
+    return np.array(links, np.int64)

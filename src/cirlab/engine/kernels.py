@@ -83,27 +83,41 @@ def step_levels(
     spans: Any,
     levels: Any,
 ) -> int:
-    """Step one row of paths at every step size, and build its control variate.
+    """Step one row of paths at every step size.
 
-    The control gains the odd part of the step and a multiple of w² − Δ. Both have mean zero.
+    If `control` has rows, each step also adds two terms of mean zero to that control variate: the
+    odd part of the step, and a multiple of w² − Δ. That takes a second step, with mirrored noise.
+    Both loops are in one kernel, so that a scheme is compiled once for the two order experiments.
     """
     use_wide_vectors()
     for index in range(x.shape[0]):
         fixed = row_as_tuple(constants, index, CONSTANTS)
-        decay, curvature, dt = row_as_tuple(weights, index, 3)
         first = spans[levels[index], 0]
         for row in range(first, spans[levels[index], 1]):
             failed = False
             refill(extra)
-            for lane in range(LANES):
-                start, dw, area = x[index, lane], w[row, lane], areas[row, lane]
-                drawn = drawn_for(extra, lane)
-                end = advance(start, dw, *(drawn + with_item(fixed, AREA, area)))
-                mirrored = advance(start, -dw, *(drawn + with_item(fixed, AREA, -area)))
-                noise = 0.5 * (end - mirrored) + curvature * (dw * dw - dt)
-                control[index, lane] = decay * control[index, lane] + noise
-                before[lane], x[index, lane] = start, end
-                failed |= not abs(end) < math.inf
+            if control.shape[0] == 0:
+                for lane in range(LANES):
+                    start = x[index, lane]
+                    arguments = drawn_for(extra, lane) + with_item(fixed, AREA, areas[row, lane])
+                    end = advance(start, w[row, lane], *arguments)
+                    before[lane] = start
+                    x[index, lane] = end
+                    failed |= not abs(end) < math.inf
+            else:
+                decay, curvature, dt = row_as_tuple(weights, index, 3)
+                for lane in range(LANES):
+                    start = x[index, lane]
+                    dw = w[row, lane]
+                    area = areas[row, lane]
+                    drawn = drawn_for(extra, lane)
+                    end = advance(start, dw, *(drawn + with_item(fixed, AREA, area)))
+                    mirrored = advance(start, -dw, *(drawn + with_item(fixed, AREA, -area)))
+                    noise = 0.5 * (end - mirrored) + curvature * (dw * dw - dt)
+                    control[index, lane] = decay * control[index, lane] + noise
+                    before[lane] = start
+                    x[index, lane] = end
+                    failed |= not abs(end) < math.inf
             if failed:
                 return row - first
     return -1

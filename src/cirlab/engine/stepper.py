@@ -5,7 +5,7 @@ import re
 import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, cast
+from typing import Any, ClassVar, NamedTuple, Protocol, cast
 
 import numpy as np
 from numba import typeof, types
@@ -42,6 +42,20 @@ class Scheme(Protocol):
 
     def predraws(self, model: CIR, dt: float) -> Predraws | None:
         """What the step takes from its own generator, if that can be drawn ahead."""
+
+
+class Control(NamedTuple):
+    """A control variate's `values` by step size and lane, for `step_levels` to add to.
+
+    `weights` has a row for each step size: the variate's decay in one step, its factor on w² − Δ,
+    and Δ.
+    """
+
+    values: Floats
+    weights: Floats
+
+
+NO_CONTROL = Control(values=np.empty((0, LANES)), weights=np.empty((0, 3)))
 
 
 class _Scratch(threading.local):
@@ -85,25 +99,34 @@ class Stepper:
     def step_levels(
         self,
         x: Floats,
-        control: Floats,
-        weights: Floats,
         coupled: CoupledIncrements,
         levels: Integers,
         randomness: Randomness,
+        control: Control = NO_CONTROL,
     ) -> None:
         """Move one row of paths through a block of coupled increments, at every step size."""
-        arguments = (x, control, weights, coupled.increments, coupled.areas, coupled.spans, levels)
-        if (failed := self._run(kernels.step_levels, randomness, arguments)) >= 0:
-            index = int(np.argmin(np.isfinite(x).all(axis=1)))
-            self._require_finite(x, coupled.steps_before(levels[index]), failed, index)
+        noise = (coupled.increments, coupled.areas, coupled.spans, levels)
+        arguments = (x, control.values, control.weights, *noise)
+        failed = self._run(kernels.step_levels, randomness, arguments)
+        if failed >= 0:
+            finite_by_size = np.isfinite(x).all(axis=1)
+            size = int(np.argmin(finite_by_size))
+            self._require_finite(x, coupled.steps_before(levels[size]), failed, size)
 
     def step_and_sum(
-        self, x: Floats, w: Floats, centres: Floats, totals: Floats, normals: Normals, done: int
+        self,
+        x: Floats,
+        w: Floats,
+        areas: Floats,
+        centres: Floats,
+        totals: Floats,
+        normals: Normals,
+        done: int,
     ) -> None:
         """Move paths by the increments `w`, and sum their moments after each step."""
-        areas = self._areas(w, normals)
         arguments = (x, w, areas, self._lowest, centres, self._scratch.lanes, totals)
-        self._require_finite(x, done, self._run(kernels.step_and_sum, normals, arguments))
+        failed = self._run(kernels.step_and_sum, normals, arguments)
+        self._require_finite(x, done, failed)
 
     def step_and_record(
         self,
@@ -116,9 +139,10 @@ class Stepper:
     ) -> None:
         """Move paths by the increments `w`, and keep each step's states in `recorded`.
 
-        Lévy areas that are needed and not given are drawn.
+        Lévy areas that are needed and not given are drawn from `randomness`, a NumPy generator.
         """
-        areas = self._areas(w, randomness) if areas is None else areas
+        if areas is None:
+            areas = self._drawn_areas(w, randomness)
         failed = self._run(kernels.step_and_record, randomness, (x, w, areas, recorded))
         self._require_finite(x, done, failed)
 
@@ -128,15 +152,12 @@ class Stepper:
         signature = types.float64(types.float64, types.float64, types.CPointer(types.float64))
         return self._compile(kernels.step_once, signature).address, self._constants[0]
 
-    def _areas(self, w: Floats, randomness: Any) -> Floats:
+    def _drawn_areas(self, w: Floats, rng: Any) -> Floats:
         """A Lévy area for each increment. A kernel that reads none is given `w` in their place."""
         if not self.uses_area:
             return w
         scale = AREA_SCALE * math.sqrt(self.dts[0])
-        if not isinstance(randomness, Normals):
-            return cast(Floats, randomness.normal(0, scale, w.shape))
-        randomness.areas(self).fill(areas := aligned(*w.shape), scale)
-        return areas
+        return cast(Floats, rng.normal(0, scale, w.shape))
 
     def _run(
         self,

@@ -20,6 +20,11 @@ class Case:
     horizon: float
     steps: int
 
+    @property
+    def dt(self) -> float:
+        """The step size."""
+        return self.horizon / self.steps
+
     @cached_property
     def chain(self) -> "Chain":
         """The scheme as a Markov chain, which all the payoffs of this case share."""

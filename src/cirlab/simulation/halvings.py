@@ -3,8 +3,10 @@
 import numpy as np
 
 from cirlab.engine.tree_sum import Sums
-from cirlab.simulation.coupled_paths import CoupledSchemes, Gram
 from cirlab.simulation.design import Design, Sampler
+from cirlab.simulation.driver import Driver, Observer
+from cirlab.simulation.gram import Gram
+from cirlab.simulation.scheme_paths import SchemePaths, runs_of
 
 
 class Halvings(Design):
@@ -13,13 +15,19 @@ class Halvings(Design):
     name = "regimes"
 
     def sampler(self) -> Sampler:
-        schemes = CoupledSchemes(self)
+        driver = Driver(self, runs_of(self), self.counts)
+        return lambda chunk: driver.sums_over(chunk, GapObserver(self))
 
-        def sums_over(chunk: int) -> Sums:
-            gaps = Gram(len(self.counts) - 1)
-            for paths, (ends,), _ in schemes.rows(chunk, self.counts):
-                np.abs(np.diff(ends, axis=0), out=gaps.values)
-                gaps.add(paths)
-            return {"gaps": gaps.total()[None]}
 
-        return sums_over
+class GapObserver(Observer):
+    """Sums the distance at the horizon between each step size and the next."""
+
+    def __init__(self, design: Halvings) -> None:
+        self._gaps = Gram(len(design.counts) - 1)
+
+    def observe(self, paths: SchemePaths) -> None:
+        np.abs(np.diff(paths.values, axis=0), out=self._gaps.values)
+        self._gaps.add(paths.count)
+
+    def sums(self) -> Sums:
+        return {"gaps": self._gaps.total()[np.newaxis]}

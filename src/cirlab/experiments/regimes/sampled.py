@@ -21,7 +21,7 @@ from cirlab.results.slopes import RESOLVED, sampled_order
 from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design, sample
-from cirlab.valuation.sampling import PayoffSampler, sampled
+from cirlab.valuation.sampling import payoff_sampler, sampled
 
 # Rare paths carry much of the error when δ is small, and a small sample misses them.
 _FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
@@ -74,7 +74,7 @@ def _values(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Estim
         seed=survey.seed,
     )
     labelled = {str(place): payoff for place, payoff in enumerate(payoffs)}
-    sampler = PayoffSampler(design, labelled, strict=True)
+    sampler = payoff_sampler(design, labelled, strict=True)
     sums = sample(design, threads=1, title="", sampler=sampler).total()
     return [
         sampled(payoff, case, sums[label][0, 0], survey.paths) for label, payoff in labelled.items()

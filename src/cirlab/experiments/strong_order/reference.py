@@ -3,13 +3,14 @@
 import math
 from typing import Any
 
-from cirlab.base.arrays import Floats, aligned
+from cirlab.base.arrays import aligned
 from cirlab.engine.compiler import kernel
-from cirlab.engine.coupling import BLOCK_STEPS, CoupledIncrements
+from cirlab.engine.coupling import BLOCK_STEPS
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.stepper import Stepper
+from cirlab.simulation.brownian import BrownianPaths
 from cirlab.simulation.design import Design
 
 
@@ -25,7 +26,8 @@ def reflect(x: Any, w: Any, pairs: Any, half_sigma: float, decay: float) -> None
     for row in range(w.shape[0]):
         for lane in range(LANES):
             move = half_sigma * w[row, lane]
-            first, second = pairs[row, 0, lane], pairs[row, 1, lane]
+            first = pairs[row, 0, lane]
+            second = pairs[row, 1, lane]
             minimum = 0.5 * (move - math.sqrt(move * move + first * first + second * second))
             x[lane] = decay * max(x[lane] + move, move - minimum)
     for lane in range(LANES):
@@ -33,31 +35,60 @@ def reflect(x: Any, w: Any, pairs: Any, half_sigma: float, decay: float) -> None
 
 
 class Reference:
-    """The reference on one chunk: the steps of `stepper`, or the `reflected` ones, in `x`."""
+    """The reference on one chunk, a row of lanes at a time. `x` holds its present values.
+
+    It takes the steps of `stepper`. If `reflected`, it takes those of `reflect` instead.
+    """
 
     def __init__(self, design: Design, chunk: int, stepper: Stepper, reflected: bool) -> None:
-        self.x = aligned(1, LANES)
-        self._stepper, self._steps = stepper, design.finest_count
+        self.x = aligned(LANES)
+        self._stepper = stepper
+        self._steps = design.finest_count
         # A stream of its own leaves the Brownian path as it is under the other reference.
         self._minima = Normals(design.seed, "bridge minimum", chunk) if reflected else None
-        self._pairs, self._states = aligned(BLOCK_STEPS, 2, LANES), aligned(BLOCK_STEPS, LANES)
+        self._pairs = aligned(BLOCK_STEPS, 2, LANES)
+        self._states = aligned(BLOCK_STEPS, LANES)
 
-    def advance(self, normals: Normals, coupled: CoupledIncrements, w: Floats) -> None:
-        """Move a row of paths through one block, and leave the block's increments in `w`."""
-        model, (dt,) = self._stepper.model, self._stepper.dts
-        if coupled.done == 0:
-            self.x.fill(model.x0)
+    def draw_and_step(self, brownian: BrownianPaths) -> None:
+        """Move through one block, and leave the block's increments in `brownian.w`."""
+        if brownian.steps.start == 0:
+            self.x.fill(self._stepper.model.x0)
         if self._minima:
-            normals.fill(w, math.sqrt(dt))
-            self._minima.fill(self._pairs[: len(w)], model.sigma / 2 * math.sqrt(dt))
-            reflect(self.x[0], w, self._pairs, model.sigma / 2, math.exp(-model.alpha * dt / 2))
-        elif coupled.with_areas:
-            # The longer steps' areas are joined from every one of the reference's increments.
-            normals.fill(w, math.sqrt(dt))
-            self._stepper.step_and_record(
-                self.x[0], w, self._states, normals, coupled.done, coupled.areas
-            )
+            self._reflect(brownian, self._minima)
+        elif brownian.coupled.with_areas:
+            self._step_with_areas(brownian)
         else:
-            substeps = self._steps // coupled.counts[0]
-            w[:], done = 0, coupled.done * substeps
-            self._stepper.draw_and_step(self.x[0], normals, w, substeps, done)
+            self._step_while_drawing(brownian)
+
+    def _reflect(self, brownian: BrownianPaths, minima: Normals) -> None:
+        model = self._stepper.model
+        (dt,) = self._stepper.dts
+        half_sigma = model.sigma / 2
+        decay = math.exp(-model.alpha * dt / 2)
+        brownian.draw()
+        minima.fill(self._pairs[: len(brownian.w)], half_sigma * math.sqrt(dt))
+        reflect(self.x, brownian.w, self._pairs, half_sigma, decay)
+
+    def _step_with_areas(self, brownian: BrownianPaths) -> None:
+        """The longer steps' areas are joined from the reference's, so every increment is kept."""
+        brownian.draw()
+        self._stepper.step_and_record(
+            x=self.x,
+            w=brownian.w,
+            recorded=self._states,
+            randomness=brownian.normals,
+            done=brownian.steps.start,
+            areas=brownian.areas,
+        )
+
+    def _step_while_drawing(self, brownian: BrownianPaths) -> None:
+        """The fastest way. It keeps only the sum of its increments over each step of `brownian`."""
+        substeps = self._steps // brownian.coupled.counts[0]
+        brownian.w[:] = 0
+        self._stepper.draw_and_step(
+            x=self.x,
+            normals=brownian.normals,
+            sums=brownian.w,
+            substeps=substeps,
+            done=brownian.steps.start * substeps,
+        )

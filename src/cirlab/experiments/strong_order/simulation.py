@@ -1,9 +1,9 @@
 """Experiment 2's simulation: distances from a reference solution on the same Brownian path."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.foster import Foster
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
 from cirlab.simulation.design import Design, Sampler
+
+if TYPE_CHECKING:
+    from cirlab.simulation.driver import Driver
 
 REFERENCES = ("hefter_herzwurm", "reflected", "foster")
 
@@ -73,6 +76,11 @@ class StrongOrder(Design):
         return super().steps_per_path + (5 if areas else 2) * self.finest_count
 
     @property
+    def reference_scheme(self) -> Scheme:
+        """The scheme whose steps make a reference other than `reflected`."""
+        return Foster() if self.reference == "foster" else HefterHerzwurm()
+
+    @property
     def reference_order(self) -> float:
         """The order at which a reference other than `reflected` is taken to converge."""
         return min(self.model.delta / 2, 1)
@@ -88,32 +96,20 @@ class StrongOrder(Design):
         return super().why_not(scheme, count)
 
     def sampler(self) -> Sampler:
-        from cirlab.experiments.strong_order.reference import Reference  # these import numba
-        from cirlab.simulation.coupled_paths import CoupledSchemes, SchemeLevels
+        # These import numba, which the workflow's plan must not.
+        from cirlab.experiments.strong_order.observer import DistanceObserver
+        from cirlab.experiments.strong_order.reference import Reference
 
-        counts, finest = list(self.counts), self.finest_count
-        scheme = Foster() if self.reference == "foster" else HefterHerzwurm()
-        schemes = CoupledSchemes(self, with_areas=scheme.uses_area)
-        stepper = self.stepper("reference", scheme, finest)
-        pilot_gap = self._pilot_gap(scheme)
-        if self.reference_is_slow:
-            # The reference at twice its step shows how far from converged it is.
-            counts.append(finest // 2)
-            schemes.runs.append(SchemeLevels(self, "reference", HefterHerzwurm(), counts[-1:]))
-        if reflected := self.reference == "reflected":
-            counts.append(finest)
-        elif schemes.with_areas:
-            # Through the first of these, increments are summed in the same order as without areas.
-            counts += [math.lcm(*counts), finest]
+        stepper = self.stepper("reference", self.reference_scheme, self.finest_count)
+        driver = self._driver()
+        reflected = self.reference == "reflected"
 
         def sums_over(chunk: int) -> Sums:
-            reference, distances = Reference(self, chunk, stepper, reflected), schemes.grams()
-            for paths, ends, _ in schemes.rows(chunk, counts, reference.advance):
-                for end, distance in zip(ends, distances, strict=True):
-                    np.abs(end - reference.x, out=distance.values)
-                    distance.add(paths)
-            gap = distances.pop().total()[None] if self.reference_is_slow else pilot_gap(chunk)
-            return {"distance": schemes.by_scheme(distances), "reference_gap": gap}
+            reference = Reference(self, chunk, stepper, reflected)
+            sums = driver.sums_over(chunk, DistanceObserver(self, driver.runs, reference))
+            if not self.reference_is_slow:
+                sums["reference_gap"] = self._pilot_gap(chunk)
+            return sums
 
         return sums_over
 
@@ -122,24 +118,42 @@ class StrongOrder(Design):
         """The steps of a short run of the reference, from which its own error is extrapolated."""
         return 2 * max(self.finest_count // (2 * _PILOT_SAVING), max(self.counts))
 
-    def _pilot_gap(self, scheme: Scheme) -> Callable[[int], Floats]:
-        """By chunk, sums of the pilot's distance from itself at twice the step.
+    def _driver(self) -> "Driver":
+        """The driver of the schemes. It sees the reference's own steps only if it must."""
+        from cirlab.simulation.driver import Driver, any_uses_area
+        from cirlab.simulation.scheme_paths import Run, runs_of
+
+        runs = runs_of(self)
+        counts = list(self.counts)
+        with_areas = self.reference_scheme.uses_area or any_uses_area(runs)
+        if self.reference_is_slow:
+            # The reference at twice its step shows how far from converged it is.
+            half = self.finest_count // 2
+            runs.append(Run(self.stepper("reference", self.reference_scheme, half), [half]))
+            counts.append(half)
+        if self.reference == "reflected":
+            counts.append(self.finest_count)
+        elif with_areas:
+            # Through the first of these, increments are summed in the same order as without areas.
+            counts += [math.lcm(*counts), self.finest_count]
+        return Driver(self, runs, counts, with_areas=with_areas)
+
+    def _pilot_gap(self, chunk: int) -> Floats:
+        """A chunk's sums of the pilot's distance from itself at twice the step.
 
         The first chunk holds them all, so the pilot's work does not grow with the paths.
         """
-        from cirlab.simulation.halvings import Halvings  # it imports numba
+        from cirlab.simulation.halvings import Halvings
 
-        def gap_sums(chunk: int) -> Floats:
-            if chunk or self.reference == "reflected":
-                return np.zeros((1, 2, 2))
-            pilot = Halvings(
-                model=self.model,
-                schemes={"reference": scheme},
-                horizon=self.horizon,
-                counts=(self.pilot_steps // 2, self.pilot_steps),
-                paths=PILOT_PATHS,
-                seed=self.seed,
-            )
-            return pilot.sampler()(0)["gaps"]
-
-        return gap_sums
+        if chunk > 0 or self.reference == "reflected":
+            return np.zeros((1, 2, 2))
+        pilot = Halvings(
+            model=self.model,
+            schemes={"reference": self.reference_scheme},
+            horizon=self.horizon,
+            counts=(self.pilot_steps // 2, self.pilot_steps),
+            paths=PILOT_PATHS,
+            seed=self.seed,
+        )
+        sums_over = pilot.sampler()
+        return sums_over(0)["gaps"]

@@ -2,10 +2,7 @@
 
 import math
 
-import numpy as np
-
 from cirlab.base import checks
-from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.design import Design, Sampler
 
 
@@ -20,18 +17,11 @@ class WeakOrder(Design):
         return math.lcm(*self.counts)
 
     def sampler(self) -> Sampler:
-        from cirlab.simulation.coupled_paths import CoupledSchemes  # it imports numba
+        # These import numba, which the workflow's plan must not.
+        from cirlab.experiments.weak_order.observer import ErrorObserver, control_weights
+        from cirlab.simulation.driver import Driver
+        from cirlab.simulation.scheme_paths import runs_of
 
-        schemes, exact = CoupledSchemes(self), self.model.mean(self.horizon)
-
-        def sums_over(chunk: int) -> Sums:
-            plain, controlled = schemes.grams(), schemes.grams()
-            for paths, ends, controls in schemes.rows(chunk, self.counts):
-                for run, end in enumerate(ends):
-                    errors = np.subtract(end, exact, out=plain[run].values)
-                    np.subtract(errors, controls[run], out=controlled[run].values)
-                    plain[run].add(paths)
-                    controlled[run].add(paths)
-            return {"plain": schemes.by_scheme(plain), "controlled": schemes.by_scheme(controlled)}
-
-        return sums_over
+        driver = Driver(self, runs_of(self), self.counts)
+        weights = {run: control_weights(run.stepper, self.horizon) for run in driver.runs}
+        return lambda chunk: driver.sums_over(chunk, ErrorObserver(self, weights))

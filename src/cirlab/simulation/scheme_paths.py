@@ -1,0 +1,108 @@
+"""One scheme's paths on the Brownian paths of a chunk, and the ways to step them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cirlab.base.arrays import Floats, aligned
+from cirlab.engine.stepper import NO_CONTROL, Control, Stepper
+from cirlab.simulation.block import Block
+from cirlab.simulation.brownian import BrownianPaths
+from cirlab.simulation.design import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One scheme, compiled for its numbers of steps in `counts`. All the chunks share it.
+
+    `row` is the scheme's place in the design, or None if it is not one of the design's.
+    """
+
+    stepper: Stepper
+    counts: Sequence[int]
+    row: int | None = None
+
+
+def runs_of(design: Design, only_count: int | None = None) -> list[Run]:
+    """Each scheme of `design` at the numbers of steps where it applies, or at `only_count`."""
+    runs = []
+    for row, (label, scheme) in enumerate(design.schemes.items()):
+        applicable = np.compress(design.applicable[row], design.counts).tolist()
+        counts = [count for count in applicable if only_count in (None, count)]
+        if counts:
+            runs.append(Run(design.stepper(label, scheme, *counts), counts, row))
+    return runs
+
+
+class SchemePaths:
+    """A run's states on the present batch of Brownian paths.
+
+    Each of the three `step` methods takes them through the present block of steps. `step` is for
+    a row of lanes. The other two are for a whole chunk at one step size.
+    """
+
+    def __init__(self, run: Run, brownian: BrownianPaths) -> None:
+        self.run = run
+        self.brownian = brownian
+        #: How many of the lanes are paths of the batch.
+        self.count = 0
+        self._x = aligned(len(run.counts), brownian.width)
+        self._levels = brownian.coupled.levels(run.counts)
+
+    @property
+    def values(self) -> Floats:
+        """The values that the scheme reports now, by step size and lane."""
+        return self.run.stepper.report(self._x)
+
+    def start(self, count: int) -> None:
+        """Begin a batch of `count` paths at the model's start."""
+        self.count = count
+        self._x[:] = self.run.stepper.model.x0
+
+    def step(self, control: Control = NO_CONTROL) -> None:
+        """Step at every step size. A `control` variate is built too, at about twice the work."""
+        self.run.stepper.step_levels(
+            x=self._x,
+            coupled=self.brownian.coupled,
+            levels=self._levels,
+            randomness=self.brownian.normals,
+            control=control,
+        )
+
+    def step_and_sum(self, centres: Floats, totals: Floats) -> None:
+        """Step, and write the sums of powers about `centres` into `totals`.
+
+        Both arrays have a row for each step from time 0 to the horizon.
+        """
+        done = self.brownian.steps.start
+        self.run.stepper.step_and_sum(
+            x=self._x[0, : self.count],
+            w=self.brownian.w,
+            areas=self.brownian.areas,
+            centres=centres[done:],
+            totals=totals[done:],
+            normals=self.brownian.normals,
+            done=done,
+        )
+
+    def step_and_record(self, buffer: Floats) -> Block:
+        """Step, and return every state on the way. They stay in `buffer` until it is used again."""
+        steps = self.brownian.steps
+        x = self._x[0, : self.count]
+        states = buffer[: len(steps) + 1, : self.count]
+        states[0] = x
+        self.run.stepper.step_and_record(
+            x=x,
+            w=self.brownian.w,
+            recorded=buffer[1:],
+            randomness=self.brownian.normals,
+            done=steps.start,
+            areas=self.brownian.areas,
+        )
+        return Block(
+            steps=steps,
+            w=self.brownian.w[:, : self.count],
+            states=states,
+            values=self.run.stepper.report(states),
+        )
