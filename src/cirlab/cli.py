@@ -5,8 +5,7 @@ import io
 import json
 import sys
 import warnings
-from collections.abc import Sequence
-from dataclasses import MISSING, fields
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -14,6 +13,7 @@ import cirlab
 from cirlab.base import __version__
 from cirlab.base.checks import parse_number
 from cirlab.base.errors import CirlabError
+from cirlab.base.options import Option, declared_options
 from cirlab.base.other_names import our_name
 
 _MODEL = {
@@ -123,18 +123,32 @@ def add_reading_flags(parser: Any) -> None:
     """Add a flag for each of the options that say how to read a file of rates."""
     from cirlab.fitting.reading.options import ReadingOptions
 
-    for name, field in ReadingOptions.model_fields.items():
-        kind = get_args(field.annotation)[0]
-        details: dict[str, Any] = {"dest": name, "help": field.description}
-        if name == "where":
-            details["action"] = "append"
-        elif kind is bool:
-            details["action"] = argparse.BooleanOptionalAction
-        elif get_origin(kind) is Literal:
-            details["choices"] = get_args(kind)
-        elif float in get_args(kind):
-            details["type"] = parse_number
-        parser.add_argument(f"--{field.alias or name}", **details)
+    _add_flags(parser, declared_options(ReadingOptions))
+
+
+def _add_flags(parser: Any, options: Mapping[str, Option]) -> None:
+    for name, option in options.items():
+        parser.add_argument(option.flag, dest=name, **_flag_details(option))
+
+
+def _flag_details(option: Option) -> dict[str, Any]:
+    """How argparse reads an option's flag. One that is not given is None."""
+    details: dict[str, Any] = {"help": option.meaning}
+    # Of `float | None` and the like, this is the first type.
+    kind, *_ = get_args(option.type) or [option.type]
+    if option.name == "where":
+        details["action"] = "append"
+    elif option.name == "strike":
+        details |= {"type": parse_number, "nargs": "+", "help": f"{option.meaning}, or several"}
+    elif kind is bool and option.default is None:
+        details["action"] = argparse.BooleanOptionalAction
+    elif kind is bool:
+        details |= {"action": "store_const", "const": True}
+    elif get_origin(kind) is Literal:
+        details["choices"] = get_args(kind)
+    elif kind in (float, int) or float in get_args(kind):
+        details["type"] = parse_number
+    return details
 
 
 def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
@@ -146,21 +160,15 @@ def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
         model(f"--{name}", type=parse_number, help=meaning)
     model("--fit", type=Path, metavar="FILE", help="fit the model to these rates")
 
-    goal = parser.add_argument_group("the goal").add_argument
+    goal_group = parser.add_argument_group("the goal")
+    goal = goal_group.add_argument
     goal("--horizon", type=parse_number, help="final time or expiry (default 1)")
     payoffs = f"{', '.join(kinds())}, or a Python file that defines payoff(x)"
     payoffs += f" (default: {' '.join(DEFAULT_QUANTITIES)})"
     goal("--payoff", "--quantities", nargs="+", action="extend", metavar="KIND", help=payoffs)
     share = f"the largest bias allowed, as a share of the exact value (default {DEFAULT_TOLERANCE})"
     goal("--tolerance", type=parse_number, help=share)
-    for name, field in every_option().items():
-        flag, meaning = f"--{name.replace('_', '-')}", field.metadata.get("help", "")
-        if field.type is bool:
-            goal(flag, action="store_const", const=True, help=meaning)
-        elif name == "strike":
-            goal(flag, type=parse_number, nargs="+", help=f"{meaning}, or several")
-        else:
-            goal(flag, type=parse_number, help=meaning)
+    _add_flags(goal_group, every_option())
     steady = "a choice must also pass at every shorter step, and at nearby strikes (the default)"
     goal("--steady", action=argparse.BooleanOptionalAction, help=steady)
 
@@ -201,7 +209,7 @@ def _chosen_model(given: dict[str, Any]) -> tuple[Any, Any]:
     """The model, and the fit that gave it if there was one."""
     from cirlab.fitting.reading.options import ReadingOptions
 
-    flags = {name: field.alias or name for name, field in ReadingOptions.model_fields.items()}
+    flags = {name: option.flag for name, option in declared_options(ReadingOptions).items()}
     reading = {k: given[k] for k in flags if k in given and (k, given[k]) != ("shift", 0)}
     if "fit" in given:
         from cirlab.fitting.results import fit_file
@@ -212,7 +220,7 @@ def _chosen_model(given: dict[str, Any]) -> tuple[Any, Any]:
         return fit.fit.model, fit
     if reading:
         hint = "; for step sizes, use --steps" if "dt" in reading else ""
-        raise CirlabError(f"--{flags[next(iter(reading))]} has a meaning only beside --fit{hint}")
+        raise CirlabError(f"{flags[next(iter(reading))]} has a meaning only beside --fit{hint}")
     if missing := [f"--{name}" for name in _MODEL if name not in given]:
         raise CirlabError(f"give {', '.join(missing)}, or a file of rates with --fit")
     return cirlab.CIR(*(given[name] for name in _MODEL)), None
@@ -227,8 +235,9 @@ def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
     unused = [name for name in every_option() if name in given]
     for name in given.get("payoff", DEFAULT_QUANTITIES):
         declared = options_of(None if name.endswith(".py") else name)
-        if lacking := [k for k, f in declared.items() if f.default is MISSING and k not in given]:
-            raise CirlabError(f"{name} needs --{', --'.join(lacking).replace('_', '-')}")
+        required = [option for option in declared.values() if option.required]
+        if lacking := [option.flag for option in required if option.name not in given]:
+            raise CirlabError(f"{name} needs {', '.join(lacking)}")
         own = {option: given[option] for option in declared if option in given}
         unused = [option for option in unused if option not in own]
         if name.endswith(".py"):
@@ -296,8 +305,8 @@ def _schemes(files: list[Path]) -> None:
     for kinds in (methods(), *map(load_file, files)):
         for name, kind in kinds.items():
             options = [
-                option.name + ("" if option.default is MISSING else f" = {option.default}")
-                for option in fields(kind)
+                option.name if option.required else f"{option.name} = {option.default}"
+                for option in declared_options(kind).values()
             ]
             print(name + (f"  ({', '.join(options)})" if options else ""))
             for fact in ("needs", "weak_order", "strong_order", "log_step", "source"):

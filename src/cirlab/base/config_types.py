@@ -3,10 +3,11 @@
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
+from cirlab.base.options import declared_options
 
 
 def number(check: Any, **bounds: int) -> BeforeValidator:
@@ -64,3 +65,14 @@ class Section(BaseModel):
             if strange := [key for key in data if key not in known]:
                 raise CirlabError(unknown("key", strange[0], known))
         return data
+
+
+def section_of(kind: type) -> Any:
+    """A section of the config whose keys are the options of the dataclass `kind`."""
+    keys: dict[str, Any] = {}
+    for name, option in declared_options(kind).items():
+        keys[name] = (
+            option.type,
+            Field(option.default, alias=option.key, description=option.meaning),
+        )
+    return create_model(kind.__name__, __base__=Section, **keys)

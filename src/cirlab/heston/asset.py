@@ -1,10 +1,11 @@
 """An asset whose variance is the CIR process: its terms, and the rule that steps its log price."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.base.options import option
+from cirlab.base.options import check_options, option
 from cirlab.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.model import CIR
 from cirlab.quadrature.case import Case
@@ -18,20 +19,26 @@ _SAME_CORRELATION = 0.01
 _LARGEST_USUAL_RATE = 0.5
 
 
+def _correlation(name: str, rho: float) -> None:
+    if abs(rho) > 1:
+        raise CirlabError(f"{name} is a correlation, so it must lie in [−1, 1], not {rho:g}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Asset:
     """An asset whose variance is X, and whose price drifts at `rate` − `dividend`."""
 
-    rho: float = option("the correlation between the asset and its variance")
+    rho: float = option("the correlation between the asset and its variance", check=_correlation)
     rate: float = option("the interest rate, as a fraction (default 0)", 0.0)
     dividend: float = option("the dividend yield, as a fraction (default 0)", 0.0)
-    log_step: str | None = option(f"{', '.join(RULES)} (default: each scheme's usual one)", None)
+    log_step: str | None = option(
+        f"{', '.join(RULES)} (default: each scheme's usual one)",
+        None,
+        check=partial(checks.one_of, valid=RULES),
+    )
 
     def __post_init__(self) -> None:
-        if abs(self.rho) > 1:
-            raise CirlabError(f"rho is a correlation, so it must lie in [−1, 1], not {self.rho:g}")
-        if self.log_step is not None:
-            checks.one_of("log_step", self.log_step, RULES)
+        check_options(self)
 
     @property
     def drift(self) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.errors import NotApplicableError, warn
 from cirlab.base.keywords import known_keywords
-from cirlab.base.registry import with_options
+from cirlab.base.options import with_options
 from cirlab.engine.paths import Factor
 from cirlab.heston.asset import Asset, asset_price
 from cirlab.heston.central_drift import drift_warning

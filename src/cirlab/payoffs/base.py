@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
-from cirlab.base.options import option
+from cirlab.base.options import check_options, option
 from cirlab.model import CIR, require_model
 from cirlab.quadrature import Accuracy, Estimate, Shape
 from cirlab.quadrature.case import Case
@@ -49,12 +49,10 @@ class Payoff:
     #: It reads the path at this many evenly spaced times. A kind may make it an option.
     fixings = 1
 
-    within: float | None = option("an absolute tolerance for the bias", None, checks.positive)
+    within: float | None = option("an absolute tolerance for the bias", None, check=checks.positive)
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            if each.metadata.get("check") and (value := getattr(self, each.name)) is not None:
-                each.metadata["check"](each.name, value)
+        check_options(self)
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         """The value under the model itself, with its error."""

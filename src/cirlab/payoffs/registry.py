@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import Field, fields
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown, warn
 from cirlab.base.files import digest
-from cirlab.base.registry import built_in, with_options
+from cirlab.base.options import Option, declared_options, with_options
+from cirlab.base.registry import built_in
 from cirlab.base.user_code import answer_of, load_module, require_same_values
 from cirlab.engine.fingerprint import values_behind
 from cirlab.payoffs.base import Payoff
@@ -50,17 +50,20 @@ def unknown_payoff(what: str, name: object, valid: Iterable[str]) -> CirlabError
     return CirlabError(unknown(what, name, valid, _TYPO_LIKENESS))
 
 
-def options_of(kind: str | None) -> dict[str, Field[Any]]:
+def options_of(kind: str | None) -> dict[str, Option]:
     """The options of a built-in kind. None stands for a user's function."""
     if kind is not None and kind not in kinds():
         raise unknown_payoff("payoff", kind, kinds())
-    declared = fields(Function if kind is None else kinds()[kind])
-    return {field.name: field for field in declared if field.name not in ("function", "module")}
+    declared = declared_options(Function if kind is None else kinds()[kind])
+    return {name: each for name, each in declared.items() if name not in ("function", "module")}
 
 
-def every_option() -> dict[str, Field[Any]]:
+def every_option() -> dict[str, Option]:
     """The options of all kinds together."""
-    return {name: field for kind in (*kinds(), None) for name, field in options_of(kind).items()}
+    together: dict[str, Option] = {}
+    for kind in (*kinds(), None):
+        together |= options_of(kind)
+    return together
 
 
 def payoff(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from cirlab.base import checks
-from cirlab.base.config_types import Labels, Positive, Section, Text, number
+from cirlab.base.config_types import Labels, Positive, Section, Text, number, section_of
 from cirlab.base.errors import CirlabError
 from cirlab.experiments.catalogue import experiments
 from cirlab.fitting.reading.options import ReadingOptions
@@ -17,7 +17,10 @@ MAX_SCHEMES = 128
 MAX_MODELS = 256
 
 
-class Model(ReadingOptions):
+ReadingKeys: Any = section_of(ReadingOptions)
+
+
+class Model(ReadingKeys):
     """Either the four parameters, or a file of rates to fit them to."""
 
     alpha: Positive | None = Field(None, description="Speed of mean reversion.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import sqrt
 
 from cirlab.base import checks
+from cirlab.base.options import check_options, option
 from cirlab.model import CIR
 from cirlab.recurrence import MomentMap
 from cirlab.schemes.base import Scheme
@@ -20,10 +21,10 @@ class AlfonsiExplicit(Scheme):
     weak_order = "1"
     strong_order = "at least logarithmic"
 
-    lam: float = 0.0
+    lam: float = option("λ, the weight on w² − Δ", 0.0, check=checks.non_negative)
 
     def __post_init__(self) -> None:
-        checks.non_negative("lam", self.lam)
+        check_options(self)
 
     def why_not(self, model: CIR, dt: float) -> str | None:
         if 0 <= model.c < self.lam:

@@ -4,10 +4,15 @@ from dataclasses import dataclass
 from math import sqrt
 
 from cirlab.base import checks
+from cirlab.base.options import check_options, option
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
 
 FLOORS = ("standard", "wide")
+
+
+def _known_floor(name: str, value: object) -> None:
+    checks.one_of(name, value, FLOORS)
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,10 @@ class HefterHerzwurm(Scheme):
     source = "Hefter and Herzwurm (2018)"
     strong_order = "min(1, δ)/2"
 
-    floor: str = "standard"
+    floor: str = option("how low x may be under the root", "standard", check=_known_floor)
 
     def __post_init__(self) -> None:
-        checks.one_of("floor", self.floor, FLOORS)
+        check_options(self)
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
         least_root = model.sigma * sqrt(dt) / 2

@@ -10,7 +10,8 @@ from typing import Any
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, SchemeError, at
 from cirlab.base.files import digest
-from cirlab.base.registry import defined_in, with_options
+from cirlab.base.options import with_options
+from cirlab.base.registry import defined_in
 from cirlab.base.user_code import answer_of, load_module, loaded_from, require_same_values
 from cirlab.engine.fingerprint import values_behind
 from cirlab.model import CIR

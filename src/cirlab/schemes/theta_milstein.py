@@ -5,10 +5,17 @@ from math import sqrt
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError
+from cirlab.base.options import check_options, option
 from cirlab.model import CIR
 from cirlab.recurrence import MomentMap
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.conditions import low_volatility
+
+
+def _at_least_one(name: str, value: object) -> None:
+    theta = checks.finite(name, value)
+    if theta < 1:
+        raise CirlabError(f"theta_milstein needs {name} ≥ 1, not {theta:g}")
 
 
 @dataclass(frozen=True)
@@ -25,11 +32,10 @@ class ThetaMilstein(Scheme):
     weak_order = "1"
     strong_order = "at least logarithmic"
 
-    theta: float = 1.0
+    theta: float = option("the weight on the implicit drift", 1.0, check=_at_least_one)
 
     def __post_init__(self) -> None:
-        if (theta := checks.finite("theta", self.theta)) < 1:
-            raise CirlabError(f"theta_milstein needs theta ≥ 1, not {theta:g}")
+        check_options(self)
 
     def why_not(self, model: CIR, dt: float) -> str | None:
         return low_volatility(model)

@@ -16,10 +16,11 @@ from hypothesis import strategies as st
 
 import cirlab
 from cirlab.cli import add_reading_flags
-from cirlab.fitting.reading.options import ReadingOptions, period
+from cirlab.fitting.reading.options import period
 from cirlab.fitting.reading.selection import clean_range
 from cirlab.fitting.reading.series import read_rates, read_series
 from cirlab.fitting.results import fit_file
+from cirlab.pipeline.config import ReadingKeys
 
 from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
@@ -229,14 +230,14 @@ def test_refusals_name_the_cause(tmp_path, lines, command, cause):
 
 
 def test_every_option_is_a_described_config_key():
-    assert set(options("")) == set(ReadingOptions.model_fields)
-    assert all(field.description for field in ReadingOptions.model_fields.values())
+    assert set(options("")) == set(ReadingKeys.model_fields)
+    assert all(field.description for field in ReadingKeys.model_fields.values())
 
 
 @pytest.mark.parametrize("where", ["{Rate Type: SOFR}", "Rate Type=SOFR", "[Rate Type = sofr]"])
 def test_config_keys_survive_json_and_reach_the_fit(tmp_path, where):
     keys = yaml.safe_load(f"{{column: 3, from: 1994-01-01, to: 1998, per: year, where: {where}}}")
-    dump = ReadingOptions(**keys).model_dump(exclude_none=True)
+    dump = ReadingKeys(**keys).model_dump(exclude_none=True)
     path = saved(tmp_path, [*TWO_SERIES, "1993-12-01,SOFR,9,1", "1999-01-01,SOFR,9,1"])
     result = fit_file(path, **json.loads(json.dumps(dump)))
     assert_clean_fit(result)
@@ -250,7 +251,7 @@ def test_config_keys_survive_json_and_reach_the_fit(tmp_path, where):
 )
 def test_bad_config_keys(text, cause):
     with pytest.raises(ValueError, match=cause):
-        ReadingOptions(**yaml.safe_load(text))
+        ReadingKeys(**yaml.safe_load(text))
 
 
 def test_the_options_are_light_to_import():

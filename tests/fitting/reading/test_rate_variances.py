@@ -8,11 +8,11 @@ import pytest
 
 import cirlab
 from cirlab.fitting.reading.doubts import doubts_about
-from cirlab.fitting.reading.options import ReadingOptions
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.reading.table import Table
 from cirlab.fitting.reading.units import find_unit
 from cirlab.fitting.results import fit_file
+from cirlab.pipeline.config import ReadingKeys
 
 from rate_samples import DAYS, MONTHS, RATES, dated, saved
 
@@ -37,7 +37,7 @@ def doubts(heading, values, unit=None, per=None):
 def test_both_units_give_the_fit_of_the_yearly_variance(tmp_path):
     expected = cirlab.fit(252 * DAILY, 1 / 250).model
     for unit, values in (("variance", DAILY), ("percent-squared", 1e4 * DAILY)):
-        keys = ReadingOptions(unit=unit, per="day").model_dump()
+        keys = ReadingKeys(unit=unit, per="day").model_dump()
         result = fit_file(written(tmp_path, "rv5", values), **keys)
         assert vars(result.fit.model) == pytest.approx(vars(expected), rel=1e-5)
         assert result.series.doubts() == []

@@ -5,12 +5,15 @@ import datetime
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from typing import Annotated, Literal, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
-from cirlab.base.config_types import Number, Positive, Section, Text
+from cirlab.base import checks
+from cirlab.base.config_types import Number, Positive, Text
 from cirlab.base.errors import CirlabError
+from cirlab.base.options import check_options, option
 
 LEAST_RATES = 10
 MAX_BYTES = 20 * 10**6
@@ -84,6 +87,7 @@ def _date(value: object) -> str:
 
 
 UnitName = Literal["percent", "fraction", "volatility", "variance", "percent-squared"]
+PeriodName = Literal["year", "month", "day"]
 Date = Annotated[str, BeforeValidator(_date, json_schema_input_type=str | int)]
 Where = Annotated[
     dict[str, str],
@@ -91,25 +95,46 @@ Where = Annotated[
 ]
 
 
-class ReadingOptions(Section):
+def _known_unit(name: str, value: object) -> None:
+    checks.one_of(name, value, get_args(UnitName))
+
+
+def _known_period(name: str, value: object) -> None:
+    checks.one_of("period", value, get_args(PeriodName))
+
+
+def _true_or_false(name: str, value: object) -> None:
+    import numpy as np  # only now, so that the command's help stays quick
+
+    if not isinstance(value, int | np.bool_ | np.integer):
+        raise CirlabError(f"{name} must be True or False, not {value!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions:
     """How to read a file of rates. Each is a key beside `fit:`, and a flag of `cirlab fit`."""
 
-    start: Date | None = Field(None, alias="from", description="First date, such as 2005-07.")
-    end: Date | None = Field(None, alias="to", description="Last date, such as 2014 or 2014Q4.")
-    column: Text | None = Field(None, description="Name or number of the file's rate column.")
-    where: Where | None = Field(None, description="Keep the rows with COLUMN=VALUE.")
-    sheet: Text | None = Field(None, description="Name or number of a workbook's sheet.")
-    unit: UnitName | None = Field(
-        None,
-        description="Unit of the values. A volatility in percent is fitted as a variance, "
+    start: Date | None = option("First date, such as 2005-07.", None, key="from")
+    end: Date | None = option("Last date, such as 2014 or 2014Q4.", None, key="to")
+    column: Text | None = option("Name or number of the file's rate column.", None)
+    where: Where | None = option("Keep the rows with COLUMN=VALUE.", None)
+    sheet: Text | None = option("Name or number of a workbook's sheet.", None)
+    unit: UnitName | None = option(
+        "Unit of the values. A volatility in percent is fitted as a variance, "
         "and percent-squared is a variance of returns in percent.",
-    )
-    per: Literal["year", "month", "day"] | None = Field(
         None,
-        description="Period for which the values are quoted. Rates are compounded to a year, "
-        "and variances are multiplied.",
+        check=_known_unit,
     )
-    dayfirst: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
-    encoding: Text | None = Field(None, description="Encoding of a text file, such as cp932.")
-    dt: Positive | None = Field(None, description="Years between rates, such as 1/250.")
-    shift: Number | None = Field(None, description="Added to every rate, in the file's unit.")
+    per: PeriodName | None = option(
+        "Period for which the values are quoted. Rates are compounded to a year, "
+        "and variances are multiplied.",
+        None,
+        check=_known_period,
+    )
+    dayfirst: bool | None = option("Whether 01/02/2024 is 1 February.", None, check=_true_or_false)
+    encoding: Text | None = option("Encoding of a text file, such as cp932.", None)
+    dt: Positive | None = option("Years between rates, such as 1/250.", None)
+    shift: Number | None = option("Added to every rate, in the file's unit.", None)
+
+    def __post_init__(self) -> None:
+        check_options(self)

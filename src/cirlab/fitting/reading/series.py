@@ -22,7 +22,7 @@ from cirlab.fitting.reading.options import ReadingOptions, UnitName, conditions,
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
 from cirlab.fitting.reading.steps import CHANGING_WEEK, time_steps, week_changes
 from cirlab.fitting.reading.table import Table, find_table
-from cirlab.fitting.reading.units import DIVISORS, PERIODS_A_YEAR, Unit, find_unit, quantity_in
+from cirlab.fitting.reading.units import DIVISORS, Unit, find_unit, quantity_in
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def read_rates(
     given: dict[str, Any] = {"column": column, "unit": unit, "per": per, "start": start, "end": end}
     given |= {"where": where, "sheet": sheet, "dayfirst": dayfirst, "encoding": encoding}
     with at(f"{path}"), taking_notes() as notes:
-        series = _read(path, ReadingOptions.model_construct(**given, shift=shift), notes)
+        series = _read(path, ReadingOptions(**given, shift=shift), notes)
         if series.unit.name == "volatility":
             series.require_positive()  # a square would hide the sign
         rates = pd.Series(series.rates, series.values.index, name=series.column)
@@ -135,7 +135,7 @@ def read_rates(
 
 def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     """Positive rates and their steps, ready to fit. It takes the fields of `ReadingOptions`."""
-    options = ReadingOptions.model_construct(**given)
+    options = ReadingOptions(**given)
     dt = None if options.dt is None else checks.positive("dt", options.dt)
     with taking_notes() as notes:
         series = _read(path, options, notes)
@@ -156,7 +156,6 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
 
 def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
     """The series that `options` choose. Given a `dt`, the rows need not have dates."""
-    _check(options)
     dt, start, end, wanted = options.dt, options.start, options.end, conditions(options.where)
     shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
     name, page = (None if v is None else str(v) for v in (options.column, options.sheet))
@@ -199,16 +198,6 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
             "Its σ is not that of the rate itself."
         )
     return Series(values, dates, table, found, shift, notes)
-
-
-def _check(options: ReadingOptions) -> None:
-    """Options from Python have not been through the checks of a config."""
-    if options.unit is not None:
-        checks.one_of("unit", options.unit, DIVISORS)
-    if options.per is not None:
-        checks.one_of("period", options.per, PERIODS_A_YEAR)
-    if not isinstance(options.dayfirst, int | np.bool_ | np.integer | None):
-        raise CirlabError(f"dayfirst must be True or False, not {options.dayfirst!r}")
 
 
 def _numbers(cells: pd.Series) -> pd.Series:

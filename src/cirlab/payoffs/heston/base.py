@@ -21,10 +21,6 @@ MOST_FIXINGS = 4000
 class HestonPayoff(Asset, Payoff):
     """A payoff on Heston's asset. The asset's terms are among its options."""
 
-    def __post_init__(self) -> None:
-        Payoff.__post_init__(self)
-        Asset.__post_init__(self)
-
     def check(self, model: CIR | None, horizon: float) -> None:
         self.check_rates(horizon)
 
