@@ -9,7 +9,7 @@ from cirlab.engine.layout import LANES
 from cirlab.engine.normals import seeded_bits
 from cirlab.simulation.design import Design
 from cirlab.simulation.driver import Driver, Observer
-from cirlab.simulation.scheme_paths import runs_of
+from cirlab.simulation.scheme_paths import scheme_runs
 
 from common import PAR1
 
@@ -47,7 +47,7 @@ class Ends(Observer):
 
 def ends_of(scheme, counts, paths):
     design = Trial(PAR1, {"scheme": scheme}, horizon=2.0, counts=counts, paths=paths, seed=1)
-    driver = Driver(design, runs_of(design), counts)
+    driver = Driver(design, scheme_runs(design), counts)
     return driver.sums_over(0, Ends())["ends"]
 
 

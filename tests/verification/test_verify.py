@@ -19,7 +19,7 @@ from common import REFERENCE, ROOT
 WEAK, SWEEP = "data/weak_order/par1.nc", "data/theta_sweep/par2.nc"
 
 
-class Run:
+class SchemeRun:
     def __init__(self, folder):
         self.folder = folder
         shutil.copytree(REFERENCE, folder, ignore=shutil.ignore_patterns("figures"))
@@ -42,7 +42,7 @@ class Run:
 
 @pytest.fixture
 def run(tmp_path):
-    return Run(tmp_path / "results")
+    return SchemeRun(tmp_path / "results")
 
 
 def command(capsys, *arguments):
@@ -235,7 +235,7 @@ def test_a_missing_or_damaged_file_is_an_error(run, capsys, file, damage):
 @pytest.mark.slow
 @pytest.mark.parametrize("lost", [".", WEAK, "data/theta_sweep", "claims.csv"])
 def test_an_incomplete_reference_verifies_nothing(run, tmp_path, capsys, monkeypatch, lost):
-    broken = Run(tmp_path / "reference").folder
+    broken = SchemeRun(tmp_path / "reference").folder
     (broken / lost).resolve().rename(tmp_path / "elsewhere")
     monkeypatch.setattr(reference, "reference_folder", lambda: broken)
     status, text = command(capsys, run.folder)

@@ -20,7 +20,7 @@ def whole_survey():
         paths = plan.study.scaled_paths("regimes", section.paths)
     except CirlabError as error:
         sys.exit(f"Config error: {error}")
-    return Survey(tuple(section.deltas), tuple(section.steps), paths, plan.config.seed)
+    return Survey(tuple(section.deltas), tuple(section.dts), paths, plan.config.seed)
 
 
 @cache

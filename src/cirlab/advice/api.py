@@ -24,7 +24,7 @@ from cirlab.advice.design import (
     check_labels,
     default_counts,
 )
-from cirlab.advice.paths import needs_of
+from cirlab.advice.paths import underlyings_of
 from cirlab.advice.search import Search
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, warn
@@ -162,7 +162,9 @@ def advise(
         data, complete = dataset(design, sample(design, threads).total()), None
     advice = choose(data.assign(costs), goal, labels=labels)
     confirmation = confirm(design, advice, threads)
-    return replace(advice, confirmation=confirmation, complete=complete, needs=needs_of(payoffs))
+    return replace(
+        advice, confirmation=confirmation, complete=complete, underlyings=underlyings_of(payoffs)
+    )
 
 
 def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:

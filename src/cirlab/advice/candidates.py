@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from cirlab.advice.dataset import Quantity, quantities_of, step_counts
+from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
@@ -106,7 +106,7 @@ class _Evidence:
                 limits.append((other, goal.nearby_allowance(label, scale, other.scale)))
 
         self.goal, self.titles = goal, [quantity.title for quantity, _ in limits]
-        self.counts, self.applicable = step_counts(data), data["applicable"].values
+        self.counts, self.applicable = counts_of(data), data["applicable"].values
         intervals = int(self.applicable[data["sampled"].values].sum()) * len(limits)
         self.risk = (1 - CONFIDENCE) / max(intervals, 1)
         self.biases, self.errors = np.stack([each.bias(data) for each, _ in limits], -1)

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from cirlab.advice.candidates import CONFIDENCE, FAILED, SAME_COST, UNDECIDED, Candidate, judged
-from cirlab.advice.dataset import Quantity, quantities_of, step_counts
+from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
-from cirlab.advice.paths import Needs, simulator, without_settled_warnings
+from cirlab.advice.paths import Underlyings, simulator, without_settled_warnings
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import listed
 from cirlab.model import CIR
@@ -48,7 +48,7 @@ class Advice:
     undecided: Candidate | None
     confirmation: Sequence[Mapping[str, Any]] = ()
     complete: Callable[[], xr.Dataset] | None = field(default=None, repr=False)
-    needs: Needs = field(default_factory=dict, repr=False)
+    underlyings: Underlyings = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy holds every bias, since what would compute them may not be picklable."""
@@ -104,7 +104,7 @@ class Advice:
     def table(self) -> pd.DataFrame:
         """Biases, with a row for each quantity and scheme, and a column for each step count."""
         schemes = pd.Index(self.data["scheme"].values, name="scheme")
-        steps = pd.Index(step_counts(self.data), name="steps")
+        steps = pd.Index(counts_of(self.data), name="steps")
         best_first = [each.scheme for each in self.best_by_scheme]
         tables = {
             label: pd.DataFrame(quantity.bias(self.data)[0], schemes, steps).loc[best_first]
@@ -165,13 +165,13 @@ class Advice:
         if not self.choice:
             raise CirlabError(f"there is no choice to simulate. {self}")
         model, scheme = CIR.from_attributes(self.known.attrs), as_scheme(self.choice.scheme)
-        run = simulator(self.needs, quantity, scheme, model)
+        run = simulator(self.underlyings, quantity, scheme, model)
         advised = {"horizon": self.known.attrs["horizon"], "steps": self.choice.steps}
         if fixed := options.keys() & {"model", "scheme", "dt", "times", *advised, *run.keywords}:
             raise CirlabError(
                 f"{min(fixed)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
             )
-        with without_settled_warnings(self.needs):
+        with without_settled_warnings(self.underlyings):
             paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised, **options)
         return paths
 

@@ -61,7 +61,7 @@ def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
     return np.char.find(notes, FELL_BACK) >= 0
 
 
-def step_counts(data: xr.Dataset) -> list[int]:
+def counts_of(data: xr.Dataset) -> list[int]:
     """The number of steps at each step size."""
     return [int(count) for count in np.round(data.attrs["horizon"] / data["dt"].values)]
 

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cirlab.advice.choice import Advice, choose
-from cirlab.advice.dataset import step_counts
+from cirlab.advice.dataset import counts_of
 from cirlab.advice.design import Goal
 from cirlab.advice.tables import display_unit
 from cirlab.base.formatting import Z95
@@ -30,7 +30,7 @@ def compare(datasets: Mapping[str, xr.Dataset]) -> Figure:
     for column in sheet.columns:
         data, label, ringed = column.data, "cost of a path, in steps of θ-Milstein", "the choice"
         if "work" not in data:
-            steps = xr.DataArray(step_counts(data), dims="dt").where(data["applicable"])
+            steps = xr.DataArray(counts_of(data), dims="dt").where(data["applicable"])
             data, label = data.assign(work=steps.T, cost=steps.T), "steps"
             ringed = "fewest steps that pass"
         advice = choose(data, Goal(**json.loads(data.attrs.get("goal", "{}"))))

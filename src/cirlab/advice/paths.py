@@ -15,12 +15,12 @@ from cirlab.payoffs.heston_option import HestonOption
 from cirlab.schemes.base import Scheme
 
 #: By a quantity's label: the payoff if it is on Heston's asset, or else whether it is discounted.
-Needs = Mapping[str, HestonPayoff | bool]
+Underlyings = Mapping[str, HestonPayoff | bool]
 
 _TERMS = ("rho", "spot", "rate", "dividend")
 
 
-def needs_of(payoffs: Mapping[str, Payoff]) -> Needs:
+def underlyings_of(payoffs: Mapping[str, Payoff]) -> Underlyings:
     """What these payoffs need of a path. Unlike a user's function, it can be pickled."""
     return {
         label: payoff if isinstance(payoff, HestonPayoff) else getattr(payoff, "discounted", False)
@@ -28,16 +28,18 @@ def needs_of(payoffs: Mapping[str, Payoff]) -> Needs:
     }
 
 
-def simulator(needs: Needs, quantity: str | None, scheme: Scheme, model: CIR) -> partial[Any]:
+def simulator(
+    underlyings: Underlyings, quantity: str | None, scheme: Scheme, model: CIR
+) -> partial[Any]:
     """The function that serves one `quantity`, or by default all, with its terms filled in."""
     from cirlab.heston.simulate import simulate_heston
     from cirlab.simulation.simulate import simulate, simulate_short_rate
 
     if quantity is not None:
-        needs = {quantity: needs[checks.one_of("quantity", quantity, needs)]}
-    assets = {label: each for label, each in needs.items() if isinstance(each, HestonPayoff)}
+        underlyings = {quantity: underlyings[checks.one_of("quantity", quantity, underlyings)]}
+    assets = {label: each for label, each in underlyings.items() if isinstance(each, HestonPayoff)}
     if not assets:
-        return partial(simulate_short_rate if any(needs.values()) else simulate)
+        return partial(simulate_short_rate if any(underlyings.values()) else simulate)
     shared: dict[str, Any] = {}
     for asset in assets.values():
         # A variance swap has no spot.
@@ -52,9 +54,11 @@ def simulator(needs: Needs, quantity: str | None, scheme: Scheme, model: CIR) ->
 
 
 @contextmanager
-def without_settled_warnings(needs: Needs) -> Iterator[None]:
+def without_settled_warnings(underlyings: Underlyings) -> Iterator[None]:
     """Silence what `simulate_heston` says only because it knows neither the payoff nor its bias."""
-    has_call = any(isinstance(each, HestonOption) and each.sign > 0 for each in needs.values())
+    has_call = any(
+        isinstance(each, HestonOption) and each.sign > 0 for each in underlyings.values()
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*the central log step shifts")
         if not has_call:

@@ -24,7 +24,7 @@ from cirlab.valuation.noise_free import needs_sampling, value_or_reason, why_no_
 
 #: A scheme's row and a step size's level.
 Place = tuple[int, int]
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 # A rough value aims at this share of the tolerance, or of a larger bias. It settles a verdict only
 # if it would still do so with an error this many times as large.
@@ -172,5 +172,5 @@ class Search:
         found = sampled_cells(few, sample(few, self.threads).total())
         return {(rows[row], level): values for (row, level), values in found.items()}
 
-    def _each(self, places: Sequence[Place], work: Callable[[Place], Result]) -> Iterator[Result]:
+    def _each(self, places: Sequence[Place], work: Callable[[Place], Answer]) -> Iterator[Answer]:
         return in_order(lambda i: work(places[i]), range(len(places)), self.threads, "quadrature")

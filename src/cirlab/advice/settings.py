@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr
 
 from cirlab.advice.design import default_counts
-from cirlab.base.config_types import Labels, Paths, Positive, Sizes, keyword_or_list
+from cirlab.base.config_types import Labels, PathCount, Positive, Sizes, keyword_or_list
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.results.captions import FigureRecord
@@ -21,12 +21,15 @@ class Compare(StepSettings):
     quantities: Labels = Field(description="Labels from `payoffs`, or kinds with no options.")
     steady: bool = Field(description="A choice must pass at shorter steps and nearby strikes too.")
     method: Literal["quadrature", "monte_carlo"] = Field(description="How the biases are found.")
-    paths: Paths = Field(description="Paths to confirm the choice or sample all, before `scale`.")
+    paths: PathCount = Field(
+        description="Paths to confirm the choice or sample all, before `scale`."
+    )
     schemes: Annotated[Labels | None, keyword_or_list("all", str)] = Field(
         description="Labels from `schemes`, or `all`."
     )
-    steps: Annotated[Sizes | None, keyword_or_list("halving", float | str)] = Field(  # type: ignore[assignment]
-        description="Step sizes, or `halving`: 1, 2, 4, ..., 256 steps, or multiples of fixings."
+    dts: Annotated[Sizes | None, keyword_or_list("halving", float | str)] = Field(  # type: ignore[assignment]
+        alias="steps",
+        description="Step sizes, or `halving`: 1, 2, 4, ..., 256 steps, or multiples of fixings.",
     )
 
     _payoffs: Mapping[str, Payoff] = PrivateAttr(default_factory=dict)
@@ -35,8 +38,8 @@ class Compare(StepSettings):
         """These settings for `payoffs`, with `halving` written out as the steps that suit them."""
         settings = self.model_copy()
         settings._payoffs = payoffs
-        if self.steps is None:
-            settings.steps = [self.horizon / count for count in default_counts(payoffs)]
+        if self.dts is None:
+            settings.dts = [self.horizon / count for count in default_counts(payoffs)]
         return settings
 
     def options(self, model: CIR | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cirlab.advice.candidates import WITHIN, Candidate
 from cirlab.advice.choice import Advice, choose
-from cirlab.advice.dataset import Quantity, fell_back, quantities_of, step_counts
+from cirlab.advice.dataset import Quantity, counts_of, fell_back, quantities_of
 from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
@@ -120,7 +120,7 @@ def text_parts(advice: Advice) -> Iterator[str]:
 
 def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> Table:
     data = advice.data
-    (biases, errors), counts = quantity.bias(data), step_counts(data)
+    (biases, errors), counts = quantity.bias(data), counts_of(data)
     reasons, notes = data["reason"].values, data[f"{label}_note"].values
     noisy, sampled_instead = data["sampled"].values, fell_back(data, label)
     within = [each for each in advice.options if each.status == WITHIN]

@@ -39,7 +39,7 @@ def keyword_or_list(keyword: str, item: Any) -> BeforeValidator:
 Text = Annotated[str, BeforeValidator(_text)]
 Number = Annotated[float, number(checks.finite)]
 Positive = Annotated[float, number(checks.positive)]
-Paths = Annotated[int, number(checks.whole, least=2, most=checks.MAX_PATHS)]
+PathCount = Annotated[int, number(checks.whole, least=2, most=checks.MAX_PATHS)]
 Labels = Annotated[
     list[Text],
     Field(min_length=1),

@@ -12,14 +12,18 @@ from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 
 #: Takes an option's name and its value, and raises if the value is not allowed.
-Check = Callable[[str, Any], object]
+OptionCheck = Callable[[str, Any], object]
 
 # Every whole number up to this size is a float too.
 _LARGEST_WHOLE = 2**53
 
 
 def option(
-    meaning: str, default: Any = MISSING, *, check: Check | None = None, key: str | None = None
+    meaning: str,
+    default: Any = MISSING,
+    *,
+    check: OptionCheck | None = None,
+    key: str | None = None,
 ) -> Any:
     """A dataclass field that a user may set. `meaning` is the help of its flag or config key.
 
@@ -36,7 +40,7 @@ class Option:
     type: Any
     default: Any
     meaning: str = ""
-    check: Check | None = None
+    check: OptionCheck | None = None
     key: str | None = None
 
     @property

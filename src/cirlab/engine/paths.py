@@ -197,7 +197,7 @@ class Increments(NamedTuple):
     given: Floats | None = None
 
 
-class Sources(NamedTuple):
+class NoiseSources(NamedTuple):
     """What drives paths: the increments of X and of the factor, and the scheme's `own` numbers.
 
     Those are its Lévy areas, or an array for each of its `VARIATES`. If there are none, it draws.
@@ -248,7 +248,7 @@ class PathStepper(Stepper):
         """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
 
         After each number of steps in `at`, their values go to the next row of `kept[0]` and of
-        `kept[1]`. If there is no factor, `state` and `kept` hold only X. `own` is as in `Sources`.
+        `kept[1]`. If there is no factor, `state` and `kept` hold only X. `own` is as in `NoiseSources`.
         """
         factor, x, logs = self.factor, state[0], state[-1]
         given_areas = self.uses_area and len(own) > 0

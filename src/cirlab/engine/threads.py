@@ -12,7 +12,7 @@ from typing import TypeVar
 from cirlab.base import checks
 from cirlab.base.cores import allowed_threads
 
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 QUIET_SECONDS = 2.0
 LOG_LINES = 5
@@ -37,14 +37,14 @@ def _thread_count(threads: int | None) -> int:
 
 
 def in_order(
-    work: Callable[[int], Result], chunks: range, threads: int | None, title: str
-) -> Iterator[Result]:
+    work: Callable[[int], Answer], chunks: range, threads: int | None, title: str
+) -> Iterator[Answer]:
     """The result of `work` for each chunk in turn. A `title` shows the progress under that name."""
     results = _on_threads(work, chunks, _thread_count(threads))
     return _tracked(results, len(chunks), title) if title else results
 
 
-def _on_threads(work: Callable[[int], Result], chunks: range, threads: int) -> Iterator[Result]:
+def _on_threads(work: Callable[[int], Answer], chunks: range, threads: int) -> Iterator[Answer]:
     """The calling thread is one of the `threads`, so nothing wakes up only to collect a result."""
     if threads == 1 or len(chunks) <= 1:
         yield from map(work, chunks)
@@ -53,8 +53,8 @@ def _on_threads(work: Callable[[int], Result], chunks: range, threads: int) -> I
     pool = ThreadPoolExecutor(
         threads - 1, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
     )
-    futures: dict[int, Future[Result]] = {}
-    ours: dict[int, Result] = {}
+    futures: dict[int, Future[Answer]] = {}
+    ours: dict[int, Answer] = {}
     try:
         for chunk in chunks:
             # A short queue keeps memory flat in the number of chunks.
@@ -72,7 +72,7 @@ def _on_threads(work: Callable[[int], Result], chunks: range, threads: int) -> I
         pool.shutdown(cancel_futures=True)
 
 
-def _tracked(items: Iterable[Result], total: int, title: str) -> Iterator[Result]:
+def _tracked(items: Iterable[Answer], total: int, title: str) -> Iterator[Answer]:
     """Pass on `total` items, with a bar on a terminal and a few plain lines in the log."""
     if sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from cirlab.quadrature.transition import Banded, Transition
 
 #: From a transition to the log step's mean and variance at its points.
-Moments = Callable[["Transition"], tuple[Floats, Floats]]
+StepMoments = Callable[["Transition"], tuple[Floats, Floats]]
 
 # The degrees in k that are tried.
 _DEGREES = (8, 12, 18, 28, 42, 64)
@@ -40,7 +40,7 @@ class WeightedSteps:
     def __init__(self, chain: "Chain", step: LogStep, fixings: int) -> None:
         self._chain, self._fixings = chain, fixings
         # Each band of frequencies goes back to the first grid, and to its finer rule.
-        self._moments: Moments = lru_cache(3)(step.corrected)
+        self._moments: StepMoments = lru_cache(3)(step.corrected)
         self._interpolated = lru_cache(2)(partial(_Interpolated, self._moments))
         # The top and the degree of the interpolation, or None to build every matrix.
         self._line: tuple[complex, int] | None = None
@@ -111,7 +111,7 @@ class _Interpolated:
     """The step's matrix for any k near the line from 0 to `top`, from `degree` + 1 on that line."""
 
     def __init__(
-        self, moments: Moments, transition: "Transition", top: complex, degree: int
+        self, moments: StepMoments, transition: "Transition", top: complex, degree: int
     ) -> None:
         places = chebyshev_points(degree)
         matrices = [_matrix(moments, transition, top * (place + 1) / 2) for place in places]
@@ -126,11 +126,11 @@ class _Interpolated:
         return lambda period: self._like.blended(self._values, shares[period])
 
 
-def _matrix(moments: Moments, transition: "Transition", k: Any) -> "Banded":
+def _matrix(moments: StepMoments, transition: "Transition", k: Any) -> "Banded":
     return transition.matrix(transition.rule.weight * _weight(moments, transition, k))
 
 
-def _weight(moments: Moments, transition: "Transition", k: complex) -> Any:
+def _weight(moments: StepMoments, transition: "Transition", k: complex) -> Any:
     """exp(k·mean + k²·variance/2) at each point."""
     (mean, variance), square = moments(transition), k * k / 2
     size = np.exp(k.real * mean + square.real * variance)

@@ -122,7 +122,7 @@ class Plan:
         if design := self.study.designs.get((experiment, model)):
             digest = self.simulation(experiment, model).key
             return self.design_task(name, script, design, model, digest=digest, **more)
-        section = self.study.sections[experiment].model_dump()
+        section = self.study.sections[experiment].model_dump(by_alias=True)
         settings = {"model": self.study.models[model], "seed": self.config.seed, **section, **more}
         return self.task(name, script, settings)
 

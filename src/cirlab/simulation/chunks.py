@@ -13,7 +13,7 @@ from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals
-from cirlab.engine.paths import Increments, PathStepper, Sources
+from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.engine.threads import in_order, stop_if_abandoned
 
 #: Paths that share one random stream and form one unit of work. It changes every result.
@@ -41,7 +41,7 @@ def for_each_chunk(
 
 def record_paths(
     stepper: PathStepper,
-    sources: Sources,
+    sources: NoiseSources,
     starts: Floats,
     steps: int,
     recorded: Integers,
@@ -93,13 +93,13 @@ def _spans(count: int, length: int) -> Iterator[range]:
     return (range(first, min(first + length, count)) for first in range(0, count, length))
 
 
-def _in_blocks(sources: Sources, blocks: Floats, part: slice, span: range) -> Sources:
+def _in_blocks(sources: NoiseSources, blocks: Floats, part: slice, span: range) -> NoiseSources:
     """`sources`, with the numbers that they hold for these paths and steps put in `blocks`."""
     w, z, own = sources
     for given, block in zip([w.given, z.given, *own], blocks, strict=True):
         if given is not None:
             _fill_lanes(block[: len(span)], given[part, span.start : span.stop].T)
-    return Sources(
+    return NoiseSources(
         w=w if w.given is None else Increments(w.normals, blocks[0]),
         z=z if z.given is None else Increments(z.normals, blocks[1]),
         own=blocks[2:],

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.brownian import BrownianPaths
 from cirlab.simulation.design import Design
-from cirlab.simulation.scheme_paths import Run, SchemePaths
+from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun
 
 
 class Observer:
@@ -40,7 +40,7 @@ class Driver:
     """Steps `runs` on common Brownian paths. It keeps no state, so threads may share it."""
 
     design: Design
-    runs: Sequence[Run]
+    runs: Sequence[SchemeRun]
     #: The numbers of steps at which the Brownian path is seen. They include those of every run.
     counts: Sequence[int]
     #: Draw Lévy areas even if no run takes them.
@@ -74,6 +74,6 @@ class Driver:
         return observer.sums()
 
 
-def any_uses_area(runs: Sequence[Run]) -> bool:
+def any_uses_area(runs: Sequence[SchemeRun]) -> bool:
     """Whether one of these runs takes Lévy areas."""
     return any(run.stepper.uses_area for run in runs)

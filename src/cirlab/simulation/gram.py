@@ -11,7 +11,7 @@ from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
 from cirlab.simulation.design import Design
-from cirlab.simulation.scheme_paths import Run
+from cirlab.simulation.scheme_paths import SchemeRun
 
 PARTIAL_SUMS = 32
 
@@ -52,7 +52,7 @@ class Gram:
         return lower + np.tril(lower, -1).T
 
 
-def by_scheme(design: Design, grams: Mapping[Run, Gram]) -> Floats:
+def by_scheme(design: Design, grams: Mapping[SchemeRun, Gram]) -> Floats:
     """The totals of `grams` in one array, with zeros where a scheme does not apply."""
     size = len(design.counts) + 1
     products = np.zeros((len(design.schemes), size, size))

@@ -6,7 +6,7 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.design import Design, Sampler
 from cirlab.simulation.driver import Driver, Observer
 from cirlab.simulation.gram import Gram
-from cirlab.simulation.scheme_paths import SchemePaths, runs_of
+from cirlab.simulation.scheme_paths import SchemePaths, scheme_runs
 
 
 class Halvings(Design):
@@ -15,7 +15,7 @@ class Halvings(Design):
     name = "regimes"
 
     def sampler(self) -> Sampler:
-        driver = Driver(self, runs_of(self), self.counts)
+        driver = Driver(self, scheme_runs(self), self.counts)
         return lambda chunk: driver.sums_over(chunk, GapObserver(self))
 
 

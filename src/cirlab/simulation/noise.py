@@ -15,7 +15,7 @@ from cirlab.engine.bits import to_bits
 from cirlab.engine.gathering import VARIATES, State, gather, pick_normals, pick_variates
 from cirlab.engine.layout import AREA_SCALE, Predraws
 from cirlab.engine.normals import Normals, seeded_bits
-from cirlab.engine.paths import Increments, PathStepper, Sources
+from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.engine.threads import in_order
 from cirlab.simulation.chunks import CHUNK_PATHS
 from cirlab.simulation.request import Request, allocate
@@ -53,12 +53,12 @@ class Noise:
             self.starts[part] = self._stationary(self.kernel_seed, chunk, count)
         return self.starts[part]
 
-    def sources_in(self, chunk: int, part: slice, normals: Normals) -> Sources:
+    def sources_in(self, chunk: int, part: slice, normals: Normals) -> NoiseSources:
         """What drives one chunk's paths. `normals` is its stream of the increments of X."""
         # A stream of its own for z leaves X as it is without the factor.
         draws_z = self._stepper.factor.uses_z and self.dz is None
         price_normals = Normals(self.kernel_seed, "price", chunk) if draws_z else normals
-        return Sources(
+        return NoiseSources(
             w=Increments(normals, None if self.dw is None else self.dw[part]),
             z=Increments(price_normals, None if self.dz is None else self.dz[part]),
             own=[each[part] for each in self._own],

@@ -13,7 +13,7 @@ from cirlab.simulation.design import Design
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SchemeRun:
     """One scheme, compiled for its numbers of steps in `counts`. All the chunks share it.
 
     `row` is the scheme's place in the design, or None if it is not one of the design's.
@@ -24,14 +24,14 @@ class Run:
     row: int | None = None
 
 
-def runs_of(design: Design, only_count: int | None = None) -> list[Run]:
+def scheme_runs(design: Design, only_count: int | None = None) -> list[SchemeRun]:
     """Each scheme of `design` at the numbers of steps where it applies, or at `only_count`."""
     runs = []
     for row, (label, scheme) in enumerate(design.schemes.items()):
         applicable = np.compress(design.applicable[row], design.counts).tolist()
         counts = [count for count in applicable if only_count in (None, count)]
         if counts:
-            runs.append(Run(design.stepper(label, scheme, *counts), counts, row))
+            runs.append(SchemeRun(design.stepper(label, scheme, *counts), counts, row))
     return runs
 
 
@@ -42,7 +42,7 @@ class SchemePaths:
     a row of lanes. The other two are for a whole chunk at one step size.
     """
 
-    def __init__(self, run: Run, brownian: BrownianPaths) -> None:
+    def __init__(self, run: SchemeRun, brownian: BrownianPaths) -> None:
         self.run = run
         self.brownian = brownian
         #: How many of the lanes are paths of the batch.

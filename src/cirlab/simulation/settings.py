@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from cirlab.base.config_types import Labels, Paths, Positive, Section, Sizes
+from cirlab.base.config_types import Labels, PathCount, Positive, Section, Sizes
 from cirlab.model import CIR
 from cirlab.simulation.design import step_counts
 
@@ -21,11 +21,11 @@ class StepSettings(ExperimentSettings):
     """An experiment that steps to a horizon."""
 
     horizon: Positive = Field(description="The final time.")
-    steps: Sizes = Field(description="Step sizes, each dividing the horizon.")
+    dts: Sizes = Field(alias="steps", description="Step sizes, each dividing the horizon.")
 
     def counts(self) -> tuple[int, ...]:
         """The step sizes as numbers of steps."""
-        return step_counts(self.horizon, self.steps)
+        return step_counts(self.horizon, self.dts)
 
     def options(self, model: CIR | None) -> dict[str, Any]:
         """The experiment's own arguments of its `Design`, for one model."""
@@ -36,4 +36,4 @@ class SimulationSettings(StepSettings):
     """A Monte Carlo experiment. Those that run over time take one step size."""
 
     schemes: Labels = Field(description="Labels from `schemes`.")
-    paths: Paths = Field(description="Number of paths, before `scale`.")
+    paths: PathCount = Field(description="Number of paths, before `scale`.")

@@ -13,7 +13,7 @@ from cirlab.payoffs.base import Paths, PathTerms, Payoff
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design
 from cirlab.simulation.driver import Driver, Observer
-from cirlab.simulation.scheme_paths import Run, SchemePaths, runs_of
+from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun, scheme_runs
 
 # A larger sum could overflow when the chunks are added up.
 _LARGEST_SUM = 1e290
@@ -39,7 +39,7 @@ class PayoffLevel:
         self.design = design
         self.payoffs = payoffs
         self.strict = strict
-        runs = runs_of(design, only_count=steps)
+        runs = scheme_runs(design, only_count=steps)
         self.valuations = {run: self._valuation(run, steps) for run in runs}
         self._driver = Driver(design, runs, counts=[steps], whole_chunk=True, stream=(steps,))
 
@@ -49,7 +49,7 @@ class PayoffLevel:
         with np.errstate(all="ignore"):  # an overflow shows in the sums
             return self._driver.sums_over(chunk, observer)
 
-    def _valuation(self, run: Run, steps: int) -> _Valuation:
+    def _valuation(self, run: SchemeRun, steps: int) -> _Valuation:
         scheme = self.design.schemes[run.stepper.label]
         case = Case(self.design.model, scheme, self.design.horizon, steps)
         terms = {}
@@ -69,11 +69,11 @@ class PayoffObserver(Observer):
 
     def __init__(self, level: PayoffLevel, paths: int) -> None:
         self._level = level
-        self._failed: set[Run] = set()
+        self._failed: set[SchemeRun] = set()
         self._buffer = aligned(CHUNK_BLOCK_STEPS + 1, rows_for(paths) * LANES)
         # By run and path: the sum of the values after each step, and the sums of the path terms.
         self._value_sums = {run: aligned(paths) for run in level.valuations}
-        self._term_sums: dict[Run, dict[PathTerms | None, Floats]] = {}
+        self._term_sums: dict[SchemeRun, dict[PathTerms | None, Floats]] = {}
         for run, valuation in level.valuations.items():
             # Payoffs with the same terms, such as two strikes, share their sums.
             self._term_sums[run] = dict.fromkeys(valuation.terms.values(), np.zeros(1))

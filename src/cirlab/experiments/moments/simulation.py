@@ -30,8 +30,8 @@ class Moments(Design):
         # These import numba, which the workflow's plan must not.
         from cirlab.experiments.moments.observer import PowerObserver
         from cirlab.simulation.driver import Driver
-        from cirlab.simulation.scheme_paths import runs_of
+        from cirlab.simulation.scheme_paths import scheme_runs
 
-        driver = Driver(self, runs_of(self), self.counts, whole_chunk=True)
+        driver = Driver(self, scheme_runs(self), self.counts, whole_chunk=True)
         means = self.model.mean(self.times[1:])
         return lambda chunk: driver.sums_over(chunk, PowerObserver(len(self.schemes), means))

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from cirlab.base.config_types import Labels, Paths, Sizes
+from cirlab.base.config_types import Labels, PathCount, Sizes
 from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.settings import Survey, axis, long_run_steps, unit_model
@@ -28,17 +28,19 @@ class Regimes(ExperimentSettings):
 
     schemes: Labels = Field(description="Labels from `schemes`.")
     deltas: Sizes = Field(description="Values of delta = 4 alpha mu / sigma^2.")
-    steps: Sizes = Field(description="Values of alpha times the step size, for the long-run maps.")
-    paths: Paths = Field(description="Paths for each strong order, before `scale`.")
+    dts: Sizes = Field(
+        alias="steps", description="Values of alpha times the step size, for the long-run maps."
+    )
+    paths: PathCount = Field(description="Paths for each strong order, before `scale`.")
 
     @field_validator("deltas")
     @classmethod
     def _deltas(cls, values: list[float]) -> list[float]:
         return list(axis("δ", values))
 
-    @field_validator("steps")
+    @field_validator("dts")
     @classmethod
-    def _steps(cls, values: list[float]) -> list[float]:
+    def _dts(cls, values: list[float]) -> list[float]:
         return list(axis("αΔ", values))
 
 

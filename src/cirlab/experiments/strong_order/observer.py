@@ -10,7 +10,7 @@ from cirlab.simulation.brownian import BrownianPaths
 from cirlab.simulation.design import Design
 from cirlab.simulation.driver import Observer
 from cirlab.simulation.gram import Gram, by_scheme
-from cirlab.simulation.scheme_paths import Run, SchemePaths
+from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun
 
 
 class DistanceObserver(Observer):
@@ -20,7 +20,7 @@ class DistanceObserver(Observer):
     apart, as `reference_gap`.
     """
 
-    def __init__(self, design: Design, runs: Sequence[Run], reference: Reference) -> None:
+    def __init__(self, design: Design, runs: Sequence[SchemeRun], reference: Reference) -> None:
         self._design = design
         self._reference = reference
         self._distances = {run: Gram(len(run.counts)) for run in runs}

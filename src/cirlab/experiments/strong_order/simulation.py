@@ -121,15 +121,15 @@ class StrongOrder(Design):
     def _driver(self) -> "Driver":
         """The driver of the schemes. It sees the reference's own steps only if it must."""
         from cirlab.simulation.driver import Driver, any_uses_area
-        from cirlab.simulation.scheme_paths import Run, runs_of
+        from cirlab.simulation.scheme_paths import SchemeRun, scheme_runs
 
-        runs = runs_of(self)
+        runs = scheme_runs(self)
         counts = list(self.counts)
         with_areas = self.reference_scheme.uses_area or any_uses_area(runs)
         if self.reference_is_slow:
             # The reference at twice its step shows how far from converged it is.
             half = self.finest_count // 2
-            runs.append(Run(self.stepper("reference", self.reference_scheme, half), [half]))
+            runs.append(SchemeRun(self.stepper("reference", self.reference_scheme, half), [half]))
             counts.append(half)
         if self.reference == "reflected":
             counts.append(self.finest_count)

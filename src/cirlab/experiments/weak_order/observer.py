@@ -12,13 +12,13 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.design import Design
 from cirlab.simulation.driver import Observer
 from cirlab.simulation.gram import Gram, by_scheme
-from cirlab.simulation.scheme_paths import Run, SchemePaths
+from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun
 
 
 class ErrorObserver(Observer):
     """Sums X at the horizon less the exact mean. `weights` holds each run's `control_weights`."""
 
-    def __init__(self, design: Design, weights: Mapping[Run, Floats]) -> None:
+    def __init__(self, design: Design, weights: Mapping[SchemeRun, Floats]) -> None:
         self._design = design
         self._exact_mean = design.model.mean(design.horizon)
         self._plain = {run: Gram(len(run.counts)) for run in weights}

@@ -20,8 +20,8 @@ class WeakOrder(Design):
         # These import numba, which the workflow's plan must not.
         from cirlab.experiments.weak_order.observer import ErrorObserver, control_weights
         from cirlab.simulation.driver import Driver
-        from cirlab.simulation.scheme_paths import runs_of
+        from cirlab.simulation.scheme_paths import scheme_runs
 
-        driver = Driver(self, runs_of(self), self.counts)
+        driver = Driver(self, scheme_runs(self), self.counts)
         weights = {run: control_weights(run.stepper, self.horizon) for run in driver.runs}
         return lambda chunk: driver.sums_over(chunk, ErrorObserver(self, weights))
