@@ -19,7 +19,7 @@ from cirlab.base.errors import NotFiniteError
 from cirlab.base.units import NUMBER, SECONDS
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
-from cirlab.engine.paths import Increments, PathStepper
+from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
 from cirlab.schemes.base import Scheme, is_built_in
@@ -105,6 +105,6 @@ def _seconds_a_step(
     for _ in range(1 + rounds):  # the first one compiles
         state[0] = model.x0
         started = time.thread_time()
-        stepper.step_paths(state, w, w, range(steps), last, kept)
+        stepper.step_paths(state, NoiseSources(w, w), range(steps), last, kept)
         seconds.append((time.thread_time() - started) / paths / steps)
     return np.array(seconds[1:])

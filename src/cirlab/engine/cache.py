@@ -34,7 +34,8 @@ class CheckedCache(FunctionCache):
             content = self._path.read_bytes()
         except OSError:
             return None
-        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        checksum = content[:_CHECKSUM_BYTES]
+        code = content[_CHECKSUM_BYTES:]
         if checksum != self._checksum(code):
             return None
         rtsys.initialize(context)  # the allocator, which cached code may call

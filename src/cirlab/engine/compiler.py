@@ -77,7 +77,9 @@ def compiled(loop: Callable[..., Any], signature: Any, **bound: object) -> Any:
             key = fingerprint(_engine_fingerprint(loop, signature), *bound.items())
             cached = use_disk_cache
         except OpaqueError:
-            key, cached = uuid.uuid4().hex, False
+            # Code that cannot be hashed is compiled afresh each time.
+            key = uuid.uuid4().hex
+            cached = False
         if key not in loaded:
             function = _copy(loop, {**loop.__globals__, **bound})
             loaded[key] = _build(_jitted(function, key), signature, cached)
@@ -86,6 +88,7 @@ def compiled(loop: Callable[..., Any], signature: Any, **bound: object) -> Any:
 
 @cache
 def _engine_fingerprint(loop: Callable[..., Any], signature: Any) -> str:
+    """A hash of all that decides a loop's machine code, but for the scheme that is bound to it."""
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     # With the processor in the name, unlike nodes never write to one cache file.
     target = cpu_target.target_context.codegen().magic_tuple()
@@ -97,8 +100,10 @@ def _engine_fingerprint(loop: Callable[..., Any], signature: Any) -> str:
 
 
 def _build(function: FunctionType, signature: Any, cached: bool) -> Any:
+    """Compile `function` for this one `signature`, or load it from the disk if it is `cached`."""
+    for_python = isinstance(signature, tuple)
     try:
-        if for_python := isinstance(signature, tuple):
+        if for_python:
             built = numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function)
         else:
             built = CFunc(
@@ -122,6 +127,7 @@ def _build(function: FunctionType, signature: Any, cached: bool) -> Any:
 
 
 def _copy(function: Any, scope: dict[str, Any], cells: Any = None) -> FunctionType:
+    """`function` with `scope` as its globals, and with other closure `cells` if those are given."""
     cells = cells or function.__closure__
     copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
     copy.__kwdefaults__ = function.__kwdefaults__
@@ -129,6 +135,7 @@ def _copy(function: Any, scope: dict[str, Any], cells: Any = None) -> FunctionTy
 
 
 def _inline(function: FunctionType, counted: bool) -> Any:
+    """`function` as a helper that is inlined. If `counted`, it keeps reference counts."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=counted, **_OPTIONS)(function)
 
 
@@ -143,6 +150,7 @@ def _jitted(function: FunctionType, key: str) -> FunctionType:
     names = names_used(function.__code__)
 
     def convert(value: Any) -> object:
+        """`value` in the form that compiled code can use."""
         if from_library(value):
             return value
         if isinstance(value, FunctionType) and value.__module__ == bits.__name__:
@@ -157,8 +165,10 @@ def _jitted(function: FunctionType, key: str) -> FunctionType:
             return _recompiled(value, f"{key}_{len(scope)}")
         if isinstance(value, ModuleType):
             module = ModuleType(value.__name__)
-            members = (name for name in sorted(names) if vars(value).get(name, value) is not value)
-            vars(module).update({name: convert(vars(value)[name]) for name in members})
+            for name in sorted(names & vars(value).keys()):
+                member = vars(value)[name]
+                if member is not value:  # a module may hold itself
+                    vars(module)[name] = convert(member)
             return module
         if isinstance(value, tuple):
             items = [convert(item) for item in value]
@@ -169,7 +179,8 @@ def _jitted(function: FunctionType, key: str) -> FunctionType:
     scope: dict[str, Any] = {"__name__": __name__}
     for name in sorted(names & function.__globals__.keys()):
         scope[name] = convert(function.__globals__[name])
-    cells = tuple(CellType(convert(cell.cell_contents)) for cell in function.__closure__ or ())
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    cells = tuple(CellType(convert(value)) for value in enclosed)
     copy = _copy(function, scope, cells)
     copy.__qualname__ = f"{function.__name__}_{key}"
     return copy
@@ -183,14 +194,16 @@ def _recompiled(helper: Any, key: str) -> Any:
     # The copy exists before its globals do, so that it can be one of them.
     function = _copy(helper.py_func, {"__name__": __name__})
     function.__qualname__ = f"{function.__name__}_{key}"
-    _being_copied[helper] = fresh = numba.njit(**options | {"_nrt": True})(function)
+    jit = numba.njit(**options | {"_nrt": True})
+    fresh = jit(function)
+    _being_copied[helper] = fresh
     try:
         complete = _jitted(helper.py_func, key)
     finally:
         del _being_copied[helper]
     function.__globals__.update(complete.__globals__)
     if complete.__closure__:
-        fresh = numba.njit(**options | {"_nrt": True})(complete)
+        fresh = jit(complete)
     if signatures:
         for signature in signatures:
             fresh.compile(signature)

@@ -17,10 +17,15 @@ BLOCK_STEPS = 256
 
 @kernel
 def coarsen(increments: Any, spans: Any, links: Any, partial: Any, pending: Any) -> None:
-    """Add up each level's increments from its parent's, carrying the rest to the next block."""
+    """Sum each level's increments from those of its parent, `ratio` of them at a time.
+
+    A sum that this block leaves unfinished stays in `partial`, and `pending` counts its parts.
+    """
     use_wide_vectors()
     for level in range(1, spans.shape[0]):
-        parent, ratio, stop = links[level, 0], links[level, 1], spans[level, 0]
+        parent = links[level, 0]
+        ratio = links[level, 1]
+        stop = spans[level, 0]
         for row in range(spans[parent, 0], spans[parent, 1]):
             for lane in range(LANES):
                 partial[level, lane] += increments[row, lane]
@@ -45,10 +50,13 @@ def join_areas(
     """
     use_wide_vectors()
     for level in range(1, spans.shape[0]):
-        parent, ratio, stop = links[level, 0], links[level, 1], spans[level, 0]
+        parent = links[level, 0]
+        ratio = links[level, 1]
+        stop = spans[level, 0]
         for row in range(spans[parent, 0], spans[parent, 1]):
             for lane in range(LANES):
-                before, w = carry[level, 0, lane], increments[row, lane]
+                before = carry[level, 0, lane]
+                w = increments[row, lane]
                 carry[level, 0, lane] = before + w
                 carry[level, 1, lane] += before + 0.5 * w + areas[row, lane]
             pending[level] += 1

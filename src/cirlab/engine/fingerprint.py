@@ -68,13 +68,21 @@ def jit_settings(function: Any) -> tuple[list[Any] | None, dict[str, Any]]:
 
 
 def _hash(values: tuple[object, ...], strict: bool) -> str:
-    parts = (part for value in values for part in _describe(value, frozenset(), [], strict))
-    return sha256("\0".join(parts).encode(errors="backslashreplace")).hexdigest()[:24]
+    parts: list[str] = []
+    for value in values:
+        parts += _describe(value, names=frozenset(), parents=[], strict=strict)
+    text = "\0".join(parts)
+    return sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
 def _describe(
     value: Any, names: frozenset[str], parents: list[object], strict: bool
 ) -> Iterator[str]:
+    """Pieces of text that change whenever `value`, or anything inside it, changes.
+
+    Of a module, only the members in `names` count: those that the enclosing function mentions.
+    `parents` are the values that this one lies inside. If `strict`, an opaque value is an error.
+    """
     for depth, parent in enumerate(parents):
         if value is parent:  # a function that calls itself, or one of its callers
             yield f"again {depth}"
@@ -116,6 +124,7 @@ def _describe(
 
 
 def _known_by_name(value: Any, strict: bool) -> bool:
+    """Whether the name of `value` stands for it in a hash, so that its code need not be read."""
     if from_library(value) or isinstance(value, BuiltinFunctionType | np.ufunc):
         return True
     # The engine's intrinsics are covered by the hash of their file.
@@ -135,8 +144,9 @@ def unseeded_call(function: Any, visited: set[object] | None = None) -> str | No
     if not isinstance(function, FunctionType) or from_library(function) or function in visited:
         return None
     visited.add(function)
-    cells = (cell.cell_contents for cell in function.__closure__ or ())
-    scope = {**function.__globals__, **dict(zip(function.__code__.co_freevars, cells, strict=True))}
+    scope = dict(function.__globals__)
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        scope[name] = cell.cell_contents
     for name, value in _references(function.__code__, scope):
         if _is_global_generator(value):
             return name
@@ -147,14 +157,18 @@ def unseeded_call(function: Any, visited: set[object] | None = None) -> str | No
 
 def _references(code: CodeType, scope: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """What the code's dotted names stand for. The bytecode tells `np.random` from `rng.random`."""
-    name, value = "", None
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
-            name, value = step.argval, scope.get(step.argval)
-        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
-            name, value = f"{name}.{step.argval}", getattr(value, step.argval, None)
-        elif step.opname != "EXTENDED_ARG":
-            name, value = "", None
+    name = ""
+    value = None
+    for instruction in dis.get_instructions(code):
+        operation = instruction.opname
+        if operation in ("LOAD_GLOBAL", "LOAD_DEREF"):
+            name = instruction.argval
+            value = scope.get(name)
+        elif operation in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
+            name += f".{instruction.argval}"
+            value = getattr(value, instruction.argval, None)
+        elif operation != "EXTENDED_ARG":
+            value = None  # any other instruction ends a dotted name
         if callable(value):
             yield name, value
     for constant in code.co_consts:
@@ -163,6 +177,9 @@ def _references(code: CodeType, scope: dict[str, Any]) -> Iterator[tuple[str, An
 
 
 def _is_global_generator(value: Any) -> bool:
+    """Whether `value` is a function of `random` or of `numpy.random`."""
     owner = getattr(value, "__self__", None)
+    if isinstance(owner, random.Random):
+        return True
     homes = (type(owner).__module__, str(getattr(value, "__module__", "")))
-    return isinstance(owner, random.Random) or any(h.startswith("numpy.random") for h in homes)
+    return any(home.startswith("numpy.random") for home in homes)

@@ -48,19 +48,22 @@ def gather(
     key = (name, out.shape[1])
     with _lock:
         row, state = _bookmarks.pop(key, (0, ()))
-    if not state or row > places[0] // LANES:
+    first_row = places[0] // LANES
+    if not state or row > first_row:
         row = 0
         state = fresh()
 
     # The next slice may begin in the last row of this one.
     last_row = int(places[-1]) // LANES
     pick(*state, row, last_row, places, out)
-    copy = deepcopy(state, {id(state[_TABLE]): state[_TABLE]})
+    table = state[_TABLE]
+    bookmark = deepcopy(state, memo={id(table): table})  # the memo keeps the table uncopied
     pick(*state, last_row, last_row + 1, places, out)
     with _lock:
-        _bookmarks[key] = (last_row, copy)
+        _bookmarks[key] = (last_row, bookmark)
         if len(_bookmarks) > _MOST_BOOKMARKS:
-            del _bookmarks[next(iter(_bookmarks))]
+            oldest = next(iter(_bookmarks))
+            del _bookmarks[oldest]
 
 
 def _first_in_row(places: Any, row: int, start: int) -> int:
@@ -71,6 +74,7 @@ def _first_in_row(places: Any, row: int, start: int) -> int:
 
 
 def _copy_lanes(lanes: Any, places: Any, first: int, stop: int, out: Any) -> None:
+    """Copy into `out` the lanes of the paths from `first` up to `stop` among the `places`."""
     for path in range(uint64(first), uint64(stop)):
         out[path] = lanes[uint64(places[path]) % uint64(LANES)]
 

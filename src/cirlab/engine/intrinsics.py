@@ -96,7 +96,8 @@ def row_as_tuple(typing_context: Any, table: Any, row: Any, length: Any) -> Any:
             data = context.make_array(table)(context, builder, data).data
         index = ir.IntType(64)
         first = builder.gep(data, [builder.mul(arguments[1], index(count))])
-        values = [builder.load(builder.gep(first, [index(k)])) for k in range(count)]
+        addresses = [builder.gep(first, [index(k)]) for k in range(count)]
+        values = [builder.load(address) for address in addresses]
         return context.make_tuple(builder, result, values)
 
     return result(table, types.int64, length), generate
@@ -123,37 +124,47 @@ def transpose_tile(
     """Copy the 8 × 8 values at (row, column) of `source` to (column, row + shift) of `target`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        index, vector = ir.IntType(64), ir.VectorType(ir.DoubleType(), 8)
+        source_value, first_row, first_column, target_value, offset = arguments
+        source_array = context.make_array(source)(context, builder, source_value)
+        target_array = context.make_array(target)(context, builder, target_value)
 
-        def eight_rows(kind: Any, value: Any, first: Any, start: Any) -> list[Any]:
-            table = context.make_array(kind)(context, builder, value)
-            width = builder.extract_value(table.shape, 1)
-            places = (
-                builder.add(builder.mul(builder.add(first, index(k)), width), start)
-                for k in range(8)
-            )
-            return [
-                builder.bitcast(builder.gep(table.data, [at]), vector.as_pointer()) for at in places
-            ]
-
-        rows = [builder.load(at, align=8) for at in eight_rows(source, *arguments[:3])]
+        loads = _tile_addresses(builder, source_array, first_row, first_column)
+        rows = [builder.load(address, align=8) for address in loads]
         # Interleaving each row with the one four below it, three times over, transposes them.
-        halves = [
-            ir.VectorType(ir.IntType(32), 8)([k // 2 + 8 * (k % 2) + h for k in range(8)])
-            for h in (0, 4)
-        ]
         for _ in range(3):
-            rows = [
-                builder.shuffle_vector(rows[k], rows[k + 4], h) for k in range(4) for h in halves
-            ]
-        start = builder.add(arguments[1], arguments[4])
-        for values, at in zip(
-            rows, eight_rows(target, arguments[3], arguments[2], start), strict=True
-        ):
-            builder.store(values, at, align=8)
+            rows = _interleaved(builder, rows)
+        shifted_row = builder.add(first_row, offset)
+        stores = _tile_addresses(builder, target_array, first_column, shifted_row)
+        for values, address in zip(rows, stores, strict=True):
+            builder.store(values, address, align=8)
         return context.get_dummy_value()
 
     return types.void(source, types.int64, types.int64, target, types.int64), generate
+
+
+def _tile_addresses(builder: Any, array: Any, row: Any, column: Any) -> list[Any]:
+    """Where each of the 8 rows of the tile at (row, column) starts, as a vector of 8 values."""
+    vector = ir.VectorType(ir.DoubleType(), 8)
+    width = builder.extract_value(array.shape, 1)
+    addresses = []
+    for k in range(8):
+        its_row = builder.add(row, ir.IntType(64)(k))
+        place = builder.add(builder.mul(its_row, width), column)
+        address = builder.gep(array.data, [place])
+        addresses.append(builder.bitcast(address, vector.as_pointer()))
+    return addresses
+
+
+def _interleaved(builder: Any, rows: list[Any]) -> list[Any]:
+    """8 new rows: for each of the upper 4, its values in turn with those of the row 4 below."""
+    order = ir.VectorType(ir.IntType(32), 8)
+    first_halves = order([0, 8, 1, 9, 2, 10, 3, 11])
+    second_halves = order([4, 12, 5, 13, 6, 14, 7, 15])
+    mixed = []
+    for upper, lower in zip(rows[:4], rows[4:], strict=True):
+        mixed.append(builder.shuffle_vector(upper, lower, first_halves))
+        mixed.append(builder.shuffle_vector(upper, lower, second_halves))
+    return mixed
 
 
 @intrinsic

@@ -18,11 +18,12 @@ from cirlab.engine.normals import COUNTER, draw_lane, finish_row
 #: The bits of −0.0 are the least integer, so they can stand for "no state has failed".
 NO_STATE = -(2**63)
 
-# These are replaced for each scheme at compile time: its step, how many constants that takes, and
-# the place among them of the Lévy area, or −1. The two functions below are replaced too, if its own
-# numbers are drawn by the row.
+# These three are replaced for each scheme at compile time. They are its step, how many constants
+# that takes, and the place among them of the Lévy area, or −1. The two functions below are replaced
+# too, if the scheme's own numbers are drawn by the row.
 advance: Any = None
-CONSTANTS, AREA = 0, -1
+CONSTANTS = 0
+AREA = -1
 
 
 def refill(extra: Any) -> None:
@@ -55,11 +56,14 @@ def draw_and_step(
     arguments = row_as_tuple(constants, 0, CONSTANTS)
     for row in range(sums.shape[0]):
         for step in range(row * substeps, (row + 1) * substeps):
-            counter, culprit = words[COUNTER], NO_STATE
+            counter = words[COUNTER]
+            culprit = NO_STATE
             refill(extra)
             for lane in range(LANES):
-                start, w = x[lane], scale * ready[lane]
-                x[lane] = end = advance(start, w, *(drawn_for(extra, lane) + arguments))
+                start = x[lane]
+                w = scale * ready[lane]
+                end = advance(start, w, *(drawn_for(extra, lane) + arguments))
+                x[lane] = end
                 # Stores bound this loop, so only a failing state is kept, and in a register.
                 culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
                 sums[row, lane] += w
@@ -171,7 +175,8 @@ def sum_lanes(lanes: Any, totals: Any, row: int) -> None:
     # The sizes are read from the arrays: known ones would be unrolled, and slow to compile.
     quarter = uint64(lanes.size // totals.shape[1] // 4)
     for column in range(totals.shape[1]):
-        first, total = uint64(column * LANES), 0.0
+        first = uint64(column * LANES)
+        total = 0.0
         for at in range(first, first + quarter):
             half = at + quarter + quarter
             total += (lanes[at] + lanes[at + quarter]) + (lanes[half] + lanes[half + quarter])

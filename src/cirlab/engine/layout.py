@@ -1,5 +1,6 @@
 """What decides which random number meets which path. A change here changes every result."""
 
+import math
 from typing import NamedTuple
 
 #: Paths that move together through a kernel's inner loop; their state stays in the L1 cache.
@@ -17,7 +18,7 @@ MOMENT_SUMS = 5
 
 def rows_for(paths: int) -> int:
     """How many rows of `LANES` hold this many paths."""
-    return -(-paths // LANES)
+    return math.ceil(paths / LANES)
 
 
 class Predraws(NamedTuple):

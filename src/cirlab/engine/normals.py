@@ -19,7 +19,8 @@ from cirlab.engine.layout import LANES
 from cirlab.engine.special import nearest_log
 from cirlab.engine.ziggurat import CUMULATIVE, EDGE, GUIDE, HEIGHT, SLOTS, WIDTH, tables
 
-# A stream's words: a, b and c for every lane, a spare generator for the rare draws, one counter.
+# A stream's `words` hold the generators' a, b and c for every lane. Then come a spare generator for
+# the rare draws, and the counter that the lanes share.
 SPARE = 3 * LANES
 COUNTER = SPARE + 4
 
@@ -30,7 +31,9 @@ Made = TypeVar("Made")
 
 def sfc64(words: Any, at: int, stride: int, counter: Any) -> Any:
     """Advance the generator whose three words start at `at`, and return its 64 bits."""
-    a, b, c = words[at], words[at + stride], words[at + 2 * stride]
+    a = words[at]
+    b = words[at + stride]
+    c = words[at + 2 * stride]
     bits = a + b + counter
     words[at] = b ^ (b >> uint64(11))
     words[at + stride] = c + (c << uint64(3))
@@ -69,14 +72,17 @@ def rare_magnitude(words: Any, table: Any) -> float:
         piece += 1
     edge = table[EDGE, piece]
     while True:
-        u, v = spare_uniform(words), spare_uniform(words)
-        if piece == 0:
+        u = spare_uniform(words)
+        v = spare_uniform(words)
+        if piece == 0:  # the tail, by Marsaglia's method
             beyond = -nearest_log(u) / edge
             if beyond * beyond < -2 * math.log(v):
                 return edge + beyond
         else:
-            x, floor = edge + u * (table[EDGE, piece - 1] - edge), table[HEIGHT, piece - 1]
-            if floor + v * (table[HEIGHT, piece] - floor) < math.exp(-0.5 * x * x):
+            x = edge + u * (table[EDGE, piece - 1] - edge)
+            floor = table[HEIGHT, piece - 1]
+            height = floor + v * (table[HEIGHT, piece] - floor)
+            if height < math.exp(-0.5 * x * x):
                 return x
 
 
@@ -119,8 +125,11 @@ class Normals:
         self._private: dict[object, Any] = {}
         words = aligned(COUNTER + 1, dtype=np.uint64)
         words[:] = seeded_bits(seed, purpose, *place).random_raw(words.size)
-        self.state = (words, aligned(LANES), np.zeros(LANES, np.uint8), tables()[0])
-        self.fill(np.empty(LANES))
+        ready = aligned(LANES)
+        rare = np.zeros(LANES, np.uint8)
+        table, _ = tables()
+        self.state = (words, ready, rare, table)
+        self.fill(np.empty(LANES))  # this draws the first row into `ready`
 
     def fill(self, out: Floats, scale: float = 1.0) -> None:
         """Fill a contiguous array of whole rows with N(0, scale²)."""

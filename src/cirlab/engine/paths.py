@@ -15,13 +15,15 @@ from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for,
 from cirlab.engine.layout import AREA_SCALE, LANES, Predraws
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
 from cirlab.engine.special import LARGEST_EXPONENT, exp
-from cirlab.engine.stepper import Scheme, Stepper
+from cirlab.engine.stepper import SchemeLike, Stepper
+from cirlab.engine.variates import WORK
 from cirlab.model import CIR
 
-# Like `advance`, these are replaced at compile time. They are the factor's step and the number of
-# its constants, whether it has a correction and uses z, and which numbers are drawn and not given.
+# Like `advance`, these are replaced at compile time. They are the factor's step, the number of its
+# constants, and whether it has a correction and uses z. The last four say which numbers are drawn.
 log_return: Any = None
-FACTOR_CONSTANTS, CORRECTED, USES_Z = 0, False, False
+FACTOR_CONSTANTS = 0
+CORRECTED = USES_Z = False
 DRAWS_W = DRAWS_Z = DRAWS_AREA = DRAWS_VARIATES = True
 
 
@@ -46,7 +48,8 @@ class Correction(NamedTuple):
         """The first table's values, as the kernel finds them. Outside its cells they are NaN."""
         place = fourth_root(x) * self.per_root - self.first
         inside = (place >= 0) & (place < self.lines.shape[1])
-        line = self.lines[0].take(np.where(inside, place, 0).astype(np.intp), axis=0)
+        cell = np.where(inside, place, 0).astype(np.intp)
+        line = self.lines[0].take(cell, axis=0)
         return np.where(inside, line[..., 0] + line[..., 1] * x, math.nan)
 
 
@@ -83,13 +86,14 @@ def _increment(draws: bool, source: Any, at: Any, lane: int, scale: float, count
 
 def _take_variates(stream: Any, given: Any, step: int, first: int) -> None:
     """Put the `given` numbers for the lanes from `first` where `refill` would draw them."""
-    work = stream[5]
+    work = stream[WORK]
     for kind in range(given.shape[0]):
         for lane in range(LANES):
             work[VARIATES[kind], lane] = given[kind, step, uint64(first + lane)]
 
 
 def _correction_at(correction: Any, table: int, x: float) -> float:
+    """`Correction.at`, for one state and one of the tables."""
     lines, _, per_root, first = correction
     place = fourth_root(x) * per_root - first
     inside = (place >= 0) & (place < lines.shape[1])
@@ -105,7 +109,8 @@ def _record(x: Any, logs: Any, lowest: float, start: float, kept: Any, row: int,
         kept[0, row, path] = max(x[path], lowest)
     if kept.shape[0] > 1:
         for path in range(uint64(at), uint64(at + LANES)):
-            kept[1, row, path] = value = start * exp(logs[path])
+            value = start * exp(logs[path])
+            kept[1, row, path] = value
             finite &= (-math.inf < logs[path] <= LARGEST_EXPONENT) & (value < math.inf)
     return finite
 
@@ -130,19 +135,24 @@ def step_paths(
 ) -> int:
     """Take a row of lanes through all the `steps`, and then the next row.
 
-    `last` is room for the state and the increment that each lane's latest step began with.
+    `last` is room for the state and the increment that each lane's latest step began with. It is
+    one long function because its form decides whether the loops over lanes vectorise.
     """
     use_wide_vectors()
-    (done, stop), (factor_start, factor_constants, correction) = steps, factor
+    done, stop = steps
+    factor_start, factor_constants, correction = factor
     _, tables, _, _ = correction
     for first in range(0, x.size, LANES):
         row = 0
         for step in range(done, stop):
             size = min(step, scales.size - 1)
-            fixed, scale = row_as_tuple(constants, size, CONSTANTS), scales[size]
+            fixed = row_as_tuple(constants, size, CONSTANTS)
+            scale = scales[size]
             terms = row_as_tuple(factor_constants, size, FACTOR_CONSTANTS)
             table = tables[size] if CORRECTED else 0
-            w_count, z_count, culprit = w_source[0][COUNTER], z_source[0][COUNTER], NO_STATE
+            culprit = NO_STATE
+            w_count = w_source[0][COUNTER]
+            z_count = z_source[0][COUNTER]
             area_count = area_source[0][COUNTER]
             area_scale = AREA_SCALE * scale
             if DRAWS_VARIATES:
@@ -151,20 +161,25 @@ def step_paths(
                 _take_variates(extra, variates, step - done, first)
             for lane in range(LANES):
                 path = uint64(first + lane)
-                at, start = (step - done, path), x[path]
+                at = (step - done, path)
+                start = x[path]
                 w = _increment(DRAWS_W, w_source, at, lane, scale, w_count)
                 area = 0.0
                 if AREA >= 0:
                     area = _increment(DRAWS_AREA, area_source, at, lane, area_scale, area_count)
                 arguments = drawn_for(extra, lane) + with_item(fixed, AREA, area)
-                x[path] = end = advance(start, w, *arguments)
+                end = advance(start, w, *arguments)
+                x[path] = end
                 culprit = max(culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0))
                 if FACTOR_CONSTANTS:
-                    last[0, lane], last[1, lane] = start, w
+                    last[0, lane] = start
+                    last[1, lane] = w
             # The factor is measurably faster in a loop of its own.
             for lane in range(LANES if FACTOR_CONSTANTS else 0):
                 path = uint64(first + lane)
-                at, start, w = (step - done, path), last[0, lane], last[1, lane]
+                at = (step - done, path)
+                start = last[0, lane]
+                w = last[1, lane]
                 z = _increment(DRAWS_Z, z_source, at, lane, scale, z_count) if USES_Z else 0.0
                 change = log_return(max(start, lowest), w, max(x[path], lowest), z, *terms)
                 if CORRECTED:
@@ -196,6 +211,11 @@ class Increments(NamedTuple):
     normals: Normals
     given: Floats | None = None
 
+    def for_kernel(self) -> tuple[Any, ...]:
+        """The stream's arrays and then the given values, as `_increment` takes them."""
+        given = _NOT_GIVEN if self.given is None else self.given
+        return (*self.normals.state, given)
+
 
 class NoiseSources(NamedTuple):
     """What drives paths: the increments of X and of the factor, and the scheme's `own` numbers.
@@ -214,13 +234,14 @@ class PathStepper(Stepper):
     def __init__(
         self,
         label: str,
-        scheme: Scheme,
+        scheme: SchemeLike,
         model: CIR,
         dts: Sequence[float],
         factor: Factor | None = None,
     ) -> None:
         super().__init__(label, scheme, model, dts)
-        self.factor = factor = factor or _NO_FACTOR
+        factor = factor or _NO_FACTOR
+        self.factor = factor
         self._scales = np.sqrt(self.dts)
         # numba is slow to find the type of a named tuple, and would do so on every call.
         correction = tuple(factor.correction or _NO_CORRECTION)
@@ -236,37 +257,43 @@ class PathStepper(Stepper):
         return normals.private(self, self._stream)
 
     def step_paths(
-        self,
-        state: Floats,
-        w: Increments,
-        z: Increments,
-        steps: range,
-        at: Integers,
-        kept: Floats,
-        own: Sequence[Floats] | Floats = (),
+        self, state: Floats, noise: NoiseSources, steps: range, recorded: Integers, kept: Floats
     ) -> None:
         """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
 
-        After each number of steps in `at`, their values go to the next row of `kept[0]` and of
-        `kept[1]`. If there is no factor, `state` and `kept` hold only X. `own` is as in `NoiseSources`.
+        After each number of steps in `recorded`, their values go to the next row of `kept[0]` and
+        of `kept[1]`. If there is no factor, `state` and `kept` hold only X.
         """
-        factor, x, logs = self.factor, state[0], state[-1]
+        w, z, own = noise
+        factor = self.factor
+        x = state[0]
+        logs = state[-1]
         given_areas = self.uses_area and len(own) > 0
         given_variates = not self.uses_area and len(own) > 0
-        areas = w
+        areas = w  # a stand-in, which a scheme without areas never reads
         if given_areas:
             areas = Increments(w.normals, own[0])
         elif self.uses_area:
             areas = Increments(w.normals.areas(self))
-        streams = [
-            (*s.normals.state, _NOT_GIVEN if s.given is None else s.given) for s in (w, z, areas)
-        ]
-        noise = (*streams, own if given_variates else _NO_VARIATES)
-        arguments = (self._scratch.last, x, logs, *noise, self._scales, self._lowest, self._terms)
+        arguments = (
+            self._scratch.last,
+            x,
+            logs,
+            w.for_kernel(),
+            z.for_kernel(),
+            areas.for_kernel(),
+            own if given_variates else _NO_VARIATES,
+            self._scales,
+            self._lowest,
+            self._terms,
+            (steps.start, steps.stop),
+            recorded,
+            kept,
+        )
         failed = self._run(
             step_paths,
             w.normals,
-            (*arguments, (steps.start, steps.stop), at, kept),
+            arguments,
             log_return=factor.log_return,
             FACTOR_CONSTANTS=factor.constants.shape[1],
             CORRECTED=factor.correction is not None,
@@ -285,4 +312,4 @@ class PathStepper(Stepper):
                 f"scheme {self.label!r}: the {factor.name} has no value by step {failed + 1}, "
                 f"because {cause}"
             )
-        self._require_finite(x, 0, failed, min(failed, len(self.dts) - 1))
+        self._require_finite(x, done=0, failed=failed, size=min(failed, len(self.dts) - 1))

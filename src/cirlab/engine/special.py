@@ -6,7 +6,8 @@ The C library's do neither. These use only +, −, × and ÷, and have no branch
 from cirlab.engine.bits import from_bits, multiply_add, to_bits
 
 # ln 2 in two parts. The first has few bits, so a whole multiple of it is exact.
-LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+LN2_HIGH = 0.6931471803691238
+LN2_LOW = 1.9082149292705877e-10
 
 #: `exp` is right up to here.
 LARGEST_EXPONENT = 709.0
@@ -23,7 +24,7 @@ def _split(x: float) -> tuple[float, float]:
 
 
 def _atanh_excess(s: float) -> float:
-    """2·atanh(s) − 2s, by its series, for |s| < 0.2. Pairing the terms shortens the wait."""
+    """2·atanh(s) − 2s for |s| < 0.2, by its series. Terms in pairs can be found in parallel."""
     t = s * s
     t2 = t * t
     t4 = t2 * t2
@@ -35,7 +36,8 @@ def _atanh_excess(s: float) -> float:
 def nearest_log(x: float) -> float:
     """ln x for 0 < x ≤ 1, carried in two floats so that it nearly always rounds correctly."""
     exponent, m = _split(x)
-    above, below = m - 1, m + 1
+    above = m - 1
+    below = m + 1
     s = above / below
     lost_below = (2 - below) + above
     s_low = (multiply_add(-s, below, above) - s * lost_below) / below
@@ -102,7 +104,7 @@ _BELOW = (
 
 
 def _polynomial(c: tuple[float, ...], t: float) -> float:
-    """Twelve coefficients, paired to shorten the wait."""
+    """The polynomial with the twelve coefficients `c`. Terms in pairs can be found in parallel."""
     t2 = t * t
     t4 = t2 * t2
     low = (c[0] + c[1] * t) + t2 * (c[2] + c[3] * t)
@@ -127,5 +129,6 @@ def log_over_tail(part: float, whole: float, z: float) -> float:
     """
     bounded = max(z, -1.0)
     t = bounded + 1
-    above, below = part * (1 + t * _polynomial(_BELOW, t)), whole * _polynomial(_ABOVE, t)
+    above = part * (1 + t * _polynomial(_BELOW, t))
+    below = whole * _polynomial(_ABOVE, t)
     return log_ratio(above, below) + 0.5 * bounded * bounded

@@ -24,7 +24,7 @@ from cirlab.model import CIR
 Randomness = Normals | np.random.Generator | None
 
 
-class Scheme(Protocol):
+class SchemeLike(Protocol):
     """What the engine needs of a `cirlab.Scheme`, besides `advance`. It may not import it."""
 
     draws_its_own: ClassVar[bool]
@@ -37,7 +37,7 @@ class Scheme(Protocol):
     def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
         """The constants that `advance` takes after the state and the increment."""
 
-    def simplest_on(self, model: CIR) -> "Scheme":
+    def simplest_on(self, model: CIR) -> "SchemeLike":
         """The cheapest scheme that takes the same steps on this model."""
 
     def predraws(self, model: CIR, dt: float) -> Predraws | None:
@@ -59,21 +59,27 @@ NO_CONTROL = Control(values=np.empty((0, LANES)), weights=np.empty((0, 3)))
 
 
 class _Scratch(threading.local):
+    """The kernels' working arrays. Each thread has its own."""
+
     def __init__(self) -> None:
-        self.before, self.last = aligned(LANES), aligned(2, LANES)
+        self.before = aligned(LANES)
+        self.last = aligned(2, LANES)
         self.lanes = aligned(MOMENT_SUMS * LANES)
 
 
 class Stepper:
-    """Runs the kernels of the same names for one scheme. It is safe to share between threads.
+    """One scheme's compiled loops. Each method runs the kernel of its name. Threads may share it.
 
     `dts` are the levels for `step_levels`, and one step size for the others. `done` is the number
     of steps taken before a call.
     """
 
-    def __init__(self, label: str, scheme: Scheme, model: CIR, dts: Sequence[float]) -> None:
+    def __init__(self, label: str, scheme: SchemeLike, model: CIR, dts: Sequence[float]) -> None:
         scheme = scheme.simplest_on(model)
-        self.label, self.scheme, self.model, self.dts = label, scheme, model, list(dts)
+        self.label = label
+        self.scheme = scheme
+        self.model = model
+        self.dts = list(dts)
         # From the class, so that it works without @staticmethod too.
         self.advance: Callable[..., float] = cast(Any, type(scheme)).advance
         by_size = {dt: scheme.arguments(model, dt) for dt in dict.fromkeys(self.dts)}
@@ -94,7 +100,8 @@ class Stepper:
     ) -> None:
         """Move one row of paths, drawing their increments on the way."""
         arguments = (*normals.state, x, sums, substeps, math.sqrt(self.dts[0]))
-        self._require_finite(x, done, self._run(kernels.draw_and_step, normals, arguments))
+        failed = self._run(kernels.draw_and_step, normals, arguments)
+        self._require_finite(x, done, failed)
 
     def step_levels(
         self,
@@ -166,22 +173,32 @@ class Stepper:
         rest: tuple[Any, ...],
         **bound: Any,
     ) -> int:
+        """Run `kernel` on the arguments that all kernels take, and then on the `rest`.
+
+        It is compiled on first use, with `bound` in place of its globals of the same names.
+        """
         stop_if_abandoned()
-        extra: tuple[Any, ...] = ()
-        by_row = isinstance(randomness, Normals) and self._predraws is not None
-        if self.scheme.draws_its_own:
-            ours = isinstance(randomness, Normals) and randomness.private(self, self._stream)
-            extra = ours or (randomness,)
+        extra = self._own_randomness(randomness) if self.scheme.draws_its_own else ()
         arguments = (self._constants, extra, self._scratch.before, *rest)
-        if (key := (kernel, by_row, *bound.values())) not in self._kernels:
+        by_row = isinstance(randomness, Normals) and self._predraws is not None
+        key = (kernel, by_row, *bound.values())
+        if key not in self._kernels:
             hooks = {"refill": variates.refill, "drawn_for": variates.drawn_for} if by_row else {}
             signature = tuple(map(typeof, arguments))
             self._kernels[key] = self._compile(kernel, signature, **bound, **hooks)
         return self._kernels[key](*arguments)
 
+    def _own_randomness(self, randomness: Randomness) -> tuple[Any, ...]:
+        """What a scheme draws from: its private stream beside ours, or else a user's generator."""
+        if isinstance(randomness, Normals):
+            return randomness.private(self, self._stream)
+        return (randomness,)
+
     def _stream(self, seed: int, purpose: str, place: tuple[int, ...]) -> tuple[Any, ...]:
+        """A new private stream: one that draws a row at a time if the scheme allows it."""
         if self._predraws is None:
-            return (np.random.Generator(seeded_bits(seed, purpose, *place)),)
+            bits = seeded_bits(seed, purpose, *place)
+            return (np.random.Generator(bits),)
         return variates.variate_stream(self._predraws, seed, purpose, place)
 
     def _compile(self, kernel: Callable[..., Any], signature: Any, **bound: object) -> Any:
@@ -195,7 +212,7 @@ class Stepper:
             ) from None
 
     def _require_finite(self, x: Floats, done: int, failed: int, size: int = 0) -> None:
-        """Explain a kernel's failure, if it returned the step of `dts[size]` that `failed`."""
+        """Raise if a kernel returned a step that `failed`, and not −1. Its size was `dts[size]`."""
         if failed >= 0:
             path = int(np.argmin(np.isfinite(x)))
             dt = self.dts[size]
@@ -207,13 +224,15 @@ class Stepper:
 
 def _first_cause(error: Exception) -> str:
     """The line of numba's long message that says what is wrong, and where."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))  # without the codes for colours
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     causes = [line for line in lines if not line.startswith("Failed in ")]
-    cause = " ".join(causes[:2] if causes[0].endswith(":") else causes[:1])
+    lines_needed = 2 if causes[0].endswith(":") else 1
+    cause = " ".join(causes[:lines_needed])
     place = re.search(r'File "(.+?)", line (\d+)', text)
     if cause.startswith("NameError") or not place:
         return cause
-    if place[1].endswith(("engine/kernels.py", "engine/paths.py")):
+    file, line = place.groups()
+    if file.endswith(("engine/kernels.py", "engine/paths.py")):
         return f"{cause} (advance must take floats and return one float)"
-    return f"{cause} ({place[1]}, line {place[2]})"
+    return f"{cause} ({file}, line {line})"

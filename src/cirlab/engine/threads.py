@@ -25,7 +25,8 @@ _worker = threading.local()
 
 def stop_if_abandoned() -> None:
     """End a worker's chunk early if nobody waits for it, as after Ctrl-C or another's error."""
-    if (abandoned := getattr(_worker, "abandoned", None)) and abandoned.is_set():
+    abandoned = getattr(_worker, "abandoned", None)
+    if abandoned and abandoned.is_set():
         raise CancelledError
 
 
@@ -44,12 +45,22 @@ def in_order(
     return _tracked(results, len(chunks), title) if title else results
 
 
+def run_all(work: Callable[[int], None], chunks: range, threads: int | None, title: str) -> None:
+    """`in_order`, for work that returns nothing."""
+    for _ in in_order(work, chunks, threads, title):
+        pass
+
+
 def _on_threads(work: Callable[[int], Answer], chunks: range, threads: int) -> Iterator[Answer]:
-    """The calling thread is one of the `threads`, so nothing wakes up only to collect a result."""
+    """The results of `work` in the order of `chunks`.
+
+    The calling thread is one of the `threads`, so nothing wakes up only to collect a result.
+    """
     if threads == 1 or len(chunks) <= 1:
         yield from map(work, chunks)
         return
-    abandoned, waiting = threading.Event(), iter(chunks)
+    abandoned = threading.Event()
+    unqueued = iter(chunks)
     pool = ThreadPoolExecutor(
         threads - 1, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
     )
@@ -58,18 +69,28 @@ def _on_threads(work: Callable[[int], Answer], chunks: range, threads: int) -> I
     try:
         for chunk in chunks:
             # A short queue keeps memory flat in the number of chunks.
-            for later in islice(waiting, 4 * threads - len(futures) - len(ours)):
+            room = 4 * threads - len(futures) - len(ours)
+            for later in islice(unqueued, room):
                 futures[later] = pool.submit(work, later)
+            # Until this chunk is done, the calling thread works on those that no other has begun.
             while chunk in futures and not futures[chunk].done():
-                unstarted = next((key for key, future in futures.items() if future.cancel()), None)
+                unstarted = _take_back(futures)
                 if unstarted is None:
                     break
-                del futures[unstarted]
                 ours[unstarted] = work(unstarted)
             yield ours.pop(chunk) if chunk in ours else futures.pop(chunk).result()
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _take_back(futures: dict[int, Future[Answer]]) -> int | None:
+    """Cancel and remove the first chunk that no thread has begun, and return its number."""
+    for chunk, future in futures.items():
+        if future.cancel():
+            del futures[chunk]
+            return chunk
+    return None
 
 
 def _tracked(items: Iterable[Answer], total: int, title: str) -> Iterator[Answer]:
@@ -81,7 +102,9 @@ def _tracked(items: Iterable[Answer], total: int, title: str) -> Iterator[Answer
         items = tqdm(items, title, total, leave=False, delay=QUIET_SECONDS, bar_format=layout)
     started = time.monotonic()
     for done, item in enumerate(items, 1):
-        if done * LOG_LINES // total > (done - 1) * LOG_LINES // total:
+        lines_due = done * LOG_LINES // total
+        lines_written = (done - 1) * LOG_LINES // total
+        if lines_due > lines_written:
             elapsed = time.monotonic() - started
             left = elapsed * (total - done) / done
             share = 100 * done / total

@@ -16,8 +16,11 @@ from cirlab.engine.layout import LANES, Predraws
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row, open_unit, sfc64
 from cirlab.engine.special import exp, log
 
-# The rows of a stream's work array. The last holds its settings, and the next spare to use.
+#: The place of the work array in a stream's state.
+WORK = 5
+# The rows of the work array, and the columns of its last row.
 GAMMA, SPARE, NORMAL, EXPONENTIAL, SLACK, SETTINGS = range(6)
+CENTRE, SPREAD, TESTED, POWER, DRAWS_MORE, NEXT_SPARE = range(6)
 
 # For a larger shape, the test would reject less often than rounding would spoil it.
 _ALWAYS_ACCEPTED = 1e8
@@ -27,15 +30,27 @@ def variate_stream(
     wanted: Predraws, seed: int, purpose: str, place: tuple[int, ...]
 ) -> tuple[Any, ...]:
     """The state that `refill` takes: a stream of normals, generators of bits, and room to work."""
-    normals, uniforms = (Normals(seed, f"{purpose} {kind}", *place) for kind in ("normal", "bits"))
-    shape, work = wanted.gamma_shape, aligned(SETTINGS + 1, LANES)
-    # Below 1, a draw of the next shape up is scaled down by a power of a uniform.
-    centre = shape + (shape < 1) - 1 / 3
-    power = 0 if shape >= 1 else 1 / shape if shape else math.inf
-    tested = centre < _ALWAYS_ACCEPTED
-    settings = (centre, 1 / math.sqrt(9 * centre), tested, power, wanted.normal_and_exponential)
-    work[SETTINGS, :6] = (*settings, LANES)
-    return (*normals.state, uniforms.state[0], work, np.zeros(LANES, np.uint8))
+    normals = Normals(seed, f"{purpose} normal", *place)
+    uniform_words, *_ = Normals(seed, f"{purpose} bits", *place).state
+    shape = wanted.gamma_shape
+    if shape >= 1:
+        centre = shape - 1 / 3
+        power = 0.0
+    else:
+        # A draw of the next shape up is scaled down by this power of a uniform.
+        centre = shape + 1 - 1 / 3
+        power = 1 / shape if shape else math.inf
+
+    work = aligned(SETTINGS + 1, LANES)
+    settings = work[SETTINGS]
+    settings[CENTRE] = centre
+    settings[SPREAD] = 1 / math.sqrt(9 * centre)
+    settings[TESTED] = centre < _ALWAYS_ACCEPTED
+    settings[POWER] = power
+    settings[DRAWS_MORE] = wanted.normal_and_exponential
+    settings[NEXT_SPARE] = LANES  # none is drawn yet
+    rejected = np.zeros(LANES, np.uint8)
+    return (*normals.state, uniform_words, work, rejected)
 
 
 def _candidates(
@@ -43,16 +58,20 @@ def _candidates(
 ) -> None:
     """A row of gamma draws, with −1 for those that were rejected."""
     use_wide_vectors()
-    centre, spread = work[SETTINGS, 0], work[SETTINGS, 1]
-    tested, power = work[SETTINGS, 2], work[SETTINGS, 3]
-    counter, bits_counter = words[COUNTER], bits[COUNTER]
+    centre = work[SETTINGS, CENTRE]
+    spread = work[SETTINGS, SPREAD]
+    tested = work[SETTINGS, TESTED]
+    power = work[SETTINGS, POWER]
+    counter = words[COUNTER]
+    bits_counter = bits[COUNTER]
     for lane in range(LANES):
         z = ready[lane]
         root = 1 + spread * z
         cube = root * root * root
         exponential = -log(open_unit(sfc64(bits, lane, LANES, bits_counter)) - 1)
         needed = -0.5 * z * z - centre * (1 - cube + log(max(cube, 1e-300)))
-        # What an accepted exponential has to spare is exponential again, and serves below.
+        # The draw is accepted if the exponential exceeds what is needed. That excess is exponential
+        # again, so it can stand for the uniform that scales a draw down.
         work[SLACK, lane] = exponential - tested * needed
         out[lane] = centre * cube if work[SLACK, lane] > 0 else -1.0
         draw_lane(words, ready, rare, table, lane, counter)
@@ -67,11 +86,12 @@ def _candidates(
 def _draw_row(
     words: Any, ready: Any, rare: Any, table: Any, bits: Any, work: Any, rejected: Any
 ) -> None:
+    """Fill the work array's row of gammas, and its normals and exponentials if they are wanted."""
     use_wide_vectors()
     _candidates(words, ready, rare, table, bits, work, work[GAMMA])
     for lane in range(LANES):
         rejected[lane] = work[GAMMA, lane] < 0
-    spare = int(work[SETTINGS, 5])
+    spare = int(work[SETTINGS, NEXT_SPARE])
     for start in range(0, rejected.size, 64):
         mask = nonzero_mask(rejected, start)
         while mask:
@@ -82,10 +102,11 @@ def _draw_row(
                 work[GAMMA, start + lowest_bit(mask)] = work[SPARE, spare]
                 mask &= mask - uint64(1)
             spare += 1
-    work[SETTINGS, 5] = spare
+    work[SETTINGS, NEXT_SPARE] = spare
 
-    if work[SETTINGS, 4]:
-        counter, bits_counter = words[COUNTER], bits[COUNTER]
+    if work[SETTINGS, DRAWS_MORE]:
+        counter = words[COUNTER]
+        bits_counter = bits[COUNTER]
         for lane in range(LANES):
             work[NORMAL, lane] = ready[lane]
             work[EXPONENTIAL, lane] = -log(open_unit(sfc64(bits, lane, LANES, bits_counter)) - 1)
@@ -101,5 +122,5 @@ def refill(stream: Any) -> None:
 
 def drawn_for(stream: Any, lane: int) -> tuple[Drawn]:
     """One lane's numbers, as the `rng` argument of a step."""
-    work = stream[5]
+    work = stream[WORK]
     return (Drawn(work[GAMMA, lane], work[NORMAL, lane], work[EXPONENTIAL, lane]),)

@@ -30,7 +30,10 @@ def _area_beyond(x: float) -> float:
 
 
 def _next_edge(start: float, floor: float) -> float | None:
-    """The widest layer of one slot's area that rests on `floor`, by Newton's method."""
+    """The width of a layer with one slot's area that rests on `floor`, or None if none fits.
+
+    Newton's method finds it from `start`.
+    """
     x = start
     for _ in range(100):
         height = _density(x)
@@ -46,14 +49,18 @@ def _next_edge(start: float, floor: float) -> float | None:
 
 def derive() -> Floats:
     """The edges, their heights, and the cumulative share of the pieces that the layers leave."""
-    edges = [_next_edge(4.0, 0.0) or 0.0]
-    while edges[-1]:
-        edges.append(_next_edge(edges[-1], _density(edges[-1])) or 0.0)
+    edges = []
+    edge = _next_edge(start=4.0, floor=0.0)
+    while edge is not None:
+        edges.append(edge)
+        edge = _next_edge(start=edge, floor=_density(edge))
+    edges.append(0.0)
 
-    areas = [_area_beyond(edges[0])] + [
-        _area_beyond(inner) - _area_beyond(outer) - (outer - inner) * _density(outer)
-        for outer, inner in pairwise(edges)
-    ]
+    areas = [_area_beyond(edges[0])]
+    for outer, inner in pairwise(edges):
+        under_density = _area_beyond(inner) - _area_beyond(outer)
+        under_layer = (outer - inner) * _density(outer)
+        areas.append(under_density - under_layer)
     cumulative = np.cumsum(areas)
     return np.array([edges, [_density(x) for x in edges], cumulative / cumulative[-1]])
 

@@ -1,1 +1,1 @@
-"""Paths of one scheme, and the Brownian increments behind them."""
+"""Sampling: the paths of one scheme for `simulate`, and several schemes on common paths."""

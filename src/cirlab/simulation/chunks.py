@@ -1,9 +1,9 @@
 """Fills one chunk of a result. A row of lanes takes all its steps before the next row starts."""
 
-from collections import deque
+import math
 from collections.abc import Callable, Iterator
-from itertools import product
-from typing import Any
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -14,7 +14,7 @@ from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Increments, NoiseSources, PathStepper
-from cirlab.engine.threads import in_order, stop_if_abandoned
+from cirlab.engine.threads import run_all, stop_if_abandoned
 
 #: Paths that share one random stream and form one unit of work. It changes every result.
 CHUNK_PATHS = 16384
@@ -32,11 +32,20 @@ def for_each_chunk(
     """Call `work` with each chunk's number, its paths, and its stream of normals."""
 
     def run(chunk: int) -> None:
-        part = slice(chunk * CHUNK_PATHS, min(paths, (chunk + 1) * CHUNK_PATHS))
+        first = chunk * CHUNK_PATHS
+        part = slice(first, min(first + CHUNK_PATHS, paths))
         work(chunk, part, Normals(seed, "simulate", chunk))
 
-    chunks = range(-(-paths // CHUNK_PATHS))
-    deque(in_order(run, chunks, threads, "simulate"), 0)
+    chunks = range(math.ceil(paths / CHUNK_PATHS))
+    run_all(run, chunks, threads, title="simulate")
+
+
+class _Block(NamedTuple):
+    """A run of `steps`. It records after the numbers of steps in `recorded`, from `column` on."""
+
+    steps: range
+    recorded: Integers
+    column: int
 
 
 def record_paths(
@@ -52,40 +61,56 @@ def record_paths(
     The times are those after each number of steps in `recorded`. The arrays of `sources` are by
     path and step.
     """
+    paths = len(starts)
     any_given = sources.w.given is not None or sources.z.given is not None
-    length = BLOCK_STEPS if any_given or len(recorded) > BLOCK_STEPS else _STEPS_A_CALL
+    block_steps = BLOCK_STEPS if any_given or len(recorded) > BLOCK_STEPS else _STEPS_A_CALL
     # Short paths go several rows at a time, which saves calls and keeps the order of the draws.
-    rows = max(1, min(length // steps, BLOCK_STEPS // len(recorded), rows_for(len(starts))))
-    width, state = rows * LANES, aligned(len(out), rows_for(len(starts)) * LANES)
-    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + _PADDING)
-    kinds = 2 + len(sources.own)
-    blocks = aligned(kinds, min(steps, length), width + _PADDING) if any_given else None
-    _fill_lanes(state[0], starts)
+    rows = min(block_steps // steps, BLOCK_STEPS // len(recorded), rows_for(paths))
+    width = max(rows, 1) * LANES
 
-    # By span of steps: the first column of `out` that it fills, and the steps that it records.
-    spans = list(_spans(steps, length))
-    columns = recorded.searchsorted([*(span.start for span in spans), steps], "right").tolist()
-    plan = list(zip(spans, columns, np.split(recorded, columns)[1:-1], strict=False))
-    for paths, (span, column, at) in product(_spans(len(starts), width), plan):
-        part = slice(paths.start, paths.start + width)
-        w, z, own = sources if blocks is None else _in_blocks(sources, blocks, part, span)
-        stepper.step_paths(state[:, part], w, z, span, at, kept, own)
+    state = aligned(len(out), rows_for(paths) * LANES)
+    _fill_lanes(state[0], starts)
+    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + _PADDING)
+    buffers = None
+    if any_given:
+        kinds = 2 + len(sources.own)  # w and z come first
+        buffers = aligned(kinds, min(steps, block_steps), width + _PADDING)
+
+    blocks = _blocks(steps, block_steps, recorded)
+    for first, block in product(range(0, paths, width), blocks):
+        part = slice(first, first + width)
+        noise = sources if buffers is None else _in_buffers(sources, buffers, part, block.steps)
+        stepper.step_paths(state[:, part], noise, block.steps, block.recorded, kept)
         for index in range(len(out)):
-            _transpose(kept[index, : len(at)], out[index, part], column)
+            _transpose(kept[index, : len(block.recorded)], out[index, part], block.column)
     # This comes last, because memory is faster to fill just after its first touch.
     if recorded[0] == 0:
-        out[0, :, 0], out[1:, :, 0] = starts, stepper.factor.start
+        out[0, :, 0] = starts
+        out[1:, :, 0] = stepper.factor.start
 
 
 def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
     """Write the increments that the same stream would give a scheme into `out`."""
-    steps = out.shape[1]
-    scales, block = np.broadcast_to(np.sqrt(dts), steps), aligned(min(steps, BLOCK_STEPS), LANES)
-    for paths, span in product(_spans(len(out), LANES), _spans(steps, BLOCK_STEPS)):
+    paths, steps = out.shape
+    deviations = np.broadcast_to(np.sqrt(dts), steps)
+    buffer = aligned(min(steps, BLOCK_STEPS), LANES)
+    for row, span in product(_spans(paths, LANES), _spans(steps, BLOCK_STEPS)):
         stop_if_abandoned()
-        normals.fill(drawn := block[: len(span)])
-        drawn *= scales[span.start : span.stop, None]
-        _transpose(drawn, out[paths.start : paths.stop], span.start)
+        drawn = buffer[: len(span)]
+        normals.fill(drawn)
+        drawn *= deviations[span.start : span.stop, np.newaxis]
+        _transpose(drawn, out[row.start : row.stop], span.start)
+
+
+def _blocks(steps: int, block_steps: int, recorded: Integers) -> list[_Block]:
+    """All the `steps` in blocks, each with those of `recorded` that end within it."""
+    spans = list(_spans(steps, block_steps))
+    edges = [0, *(span.stop for span in spans)]
+    columns = recorded.searchsorted(edges, side="right").tolist()
+    blocks = []
+    for span, (first, stop) in zip(spans, pairwise(columns), strict=True):
+        blocks.append(_Block(span, recorded[first:stop], column=first))
+    return blocks
 
 
 def _spans(count: int, length: int) -> Iterator[range]:
@@ -93,32 +118,43 @@ def _spans(count: int, length: int) -> Iterator[range]:
     return (range(first, min(first + length, count)) for first in range(0, count, length))
 
 
-def _in_blocks(sources: NoiseSources, blocks: Floats, part: slice, span: range) -> NoiseSources:
-    """`sources`, with the numbers that they hold for these paths and steps put in `blocks`."""
+def _in_buffers(sources: NoiseSources, buffers: Floats, part: slice, steps: range) -> NoiseSources:
+    """`sources`, with their given numbers for these paths and steps copied into `buffers`.
+
+    The kernel reads them there by step and lane.
+    """
     w, z, own = sources
-    for given, block in zip([w.given, z.given, *own], blocks, strict=True):
+    for given, buffer in zip([w.given, z.given, *own], buffers, strict=True):
         if given is not None:
-            _fill_lanes(block[: len(span)], given[part, span.start : span.stop].T)
+            by_path = given[part, steps.start : steps.stop]
+            _fill_lanes(buffer[: len(steps)], by_path.T)
     return NoiseSources(
-        w=w if w.given is None else Increments(w.normals, blocks[0]),
-        z=z if z.given is None else Increments(z.normals, blocks[1]),
-        own=blocks[2:],
+        w=w if w.given is None else Increments(w.normals, buffers[0]),
+        z=z if z.given is None else Increments(z.normals, buffers[1]),
+        own=buffers[2:],
     )
 
 
 def _fill_lanes(lanes: Floats, values: Floats) -> None:
-    """The spare lanes repeat the last path, so that they cannot fail where no path does."""
+    """Copy `values` into `lanes`, whose last axis may be longer.
+
+    The spare lanes repeat the last path, so that they cannot fail where no path does.
+    """
     paths = values.shape[-1]
-    lanes[..., :paths], lanes[..., paths:] = values, values[..., -1:]
+    lanes[..., :paths] = values
+    lanes[..., paths:] = values[..., -1:]
 
 
 @kernel
 def _transpose(block: Any, out: Any, first: int) -> None:
+    """Copy `block`, by step and lane, into the columns of `out` from `first`, by path and step."""
     use_wide_vectors()
-    paths, steps = out.shape[0] // 8 * 8, block.shape[0] // 8 * 8
-    for path in range(0, paths, 8):
-        for step in range(0, steps, 8):
+    # Whole tiles of 8 × 8 go through vector registers, and the rest goes value by value.
+    tiled_paths = out.shape[0] // 8 * 8
+    tiled_steps = block.shape[0] // 8 * 8
+    for path in range(0, tiled_paths, 8):
+        for step in range(0, tiled_steps, 8):
             transpose_tile(block, step, path, out, first)
     for step in range(block.shape[0]):
-        for path in range(paths if step < steps else 0, out.shape[0]):
+        for path in range(tiled_paths if step < tiled_steps else 0, out.shape[0]):
             out[uint64(path), uint64(first + step)] = block[step, uint64(path)]

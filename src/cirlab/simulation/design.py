@@ -60,8 +60,10 @@ class Design:
     styles: Sequence[int] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "paths", checks.whole("paths", self.paths, 2, checks.MAX_PATHS))
-        object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, checks.MAX_SEED))
+        paths = checks.whole("paths", self.paths, least=2, most=checks.MAX_PATHS)
+        seed = checks.whole("seed", self.seed, least=0, most=checks.MAX_SEED)
+        object.__setattr__(self, "paths", paths)  # the class is frozen
+        object.__setattr__(self, "seed", seed)
         if not isinstance(self.schemes, Mapping) or not self.schemes:
             raise CirlabError("schemes must map at least one label to a scheme")
         require_step_sizes(self.counts, *self.step_sizes)
@@ -90,15 +92,24 @@ class Design:
 
     def settings(self) -> dict[str, Any]:
         """All but the model, which may be yet to be fitted, as plain data for a job."""
-        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "model"}
-        schemes = {k: scheme_settings(s, self.model, self.dts) for k, s in self.schemes.items()}
-        return plain | {"schemes": schemes}
+        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        del settings["model"]
+        settings["schemes"] = {
+            label: scheme_settings(scheme, self.model, self.dts)
+            for label, scheme in self.schemes.items()
+        }
+        return settings
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
         """The design that gave these `settings`."""
-        schemes = {k: scheme_from_settings(k, each) for k, each in settings["schemes"].items()}
-        return cls(model, **{**settings, "schemes": schemes, "counts": tuple(settings["counts"])})
+        arguments = dict(settings)
+        arguments["counts"] = tuple(settings["counts"])
+        arguments["schemes"] = {
+            label: scheme_from_settings(label, plain)
+            for label, plain in settings["schemes"].items()
+        }
+        return cls(model, **arguments)
 
     def source_files(self) -> list[Path]:
         """The files that `from_settings` loads by name, which no import statement leads to."""
@@ -129,7 +140,7 @@ class Design:
     @property
     def chunks(self) -> int:
         """How many chunks the paths are cut into."""
-        return -(-self.paths // self.chunk_paths)
+        return math.ceil(self.paths / self.chunk_paths)
 
     def chunk_size(self, chunk: int) -> int:
         """The number of paths in one chunk. Only the last may be short."""
@@ -156,8 +167,10 @@ class Design:
     def why_not(self, scheme: Scheme, count: int) -> str | None:
         """Why `scheme` is left out at this number of steps, if it is."""
         dt = self.horizon / count
+        # An explicit drift multiplies a large value by |1 − αΔ| at each step.
         growth = max(self.model.alpha * dt - 1, 1)
-        if scheme.explodes_at_long_steps and count * math.log(growth) > math.log(_EXPLOSION):
+        grows_too_far = count * math.log(growth) > math.log(_EXPLOSION)
+        if scheme.explodes_at_long_steps and grows_too_far:
             return f"explodes, because Δ = {dt:.6g} is above 2/α = {2 / self.model.alpha:.6g}"
         return scheme.why_not(self.model, dt)
 
@@ -195,8 +208,13 @@ def sample(
     title: str | None = None,
     sampler: Sampler | None = None,
 ) -> TreeSum:
-    """The sums over the paths of one shard of `design`; by default all, by its own sampler."""
-    chunks = range(design.chunks * shard // shards, design.chunks * (shard + 1) // shards)
+    """The sums over the paths of `design`, or over one `shard` of them.
+
+    A `sampler` replaces the design's own. The progress is shown under `title`, unless that is "".
+    """
+    first_chunk = design.chunks * shard // shards
+    stop_chunk = design.chunks * (shard + 1) // shards
+    chunks = range(first_chunk, stop_chunk)
     title = design.name if title is None else title
     results = in_order(sampler or design.sampler(), chunks, threads, title)
     tree = TreeSum()
@@ -208,6 +226,8 @@ def sample(
 
 def _require_finite(design: Design, sums: Sums) -> None:
     for name, values in sums.items():
-        if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
+        by_scheme = values.reshape(len(values), -1)
+        finite = np.isfinite(by_scheme).all(axis=1)
+        if not finite.all():
             label = list(design.schemes)[np.argmin(finite)]
             raise SchemeError(f"scheme {label!r}: the statistics of its paths overflow ({name})")

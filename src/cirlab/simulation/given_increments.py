@@ -18,12 +18,17 @@ from cirlab.base.errors import CirlabError, warn
 from cirlab.simulation.time_grid import TimeGrid, time_grid
 
 #: The coordinates of `cirlab.increments`. None is an index, so arithmetic does not align on them.
-PATH_NUMBER, START_TIME, END_TIME = "path_number", "start_time", "time"
+PATH_NUMBER = "path_number"
+START_TIME = "start_time"
+END_TIME = "time"
 
-# About so many values show a plain mistake, and so many tell two close step sizes apart.
-_GLANCE, _CLOSE_LOOK = 10_000, 100_000
+# About so many values show a plain mistake in their size.
+_FEW_VALUES = 10_000
+# About so many tell two close step sizes apart.
+_MANY_VALUES = 100_000
 # Bounds on a log likelihood ratio. Chance passes a bound b less often than once in eᵇ times.
-_DECISIVE, _BEYOND_CHANCE = 10, 25
+_DECISIVE = 10
+_BEYOND_CHANCE = 25
 # Quasi-random and rounded increments have a variance that is off by less than this factor.
 _NEAR_ENOUGH = 1.2
 
@@ -62,9 +67,9 @@ class GivenIncrements:
         if dt is not None:
             spanned = TimeGrid(self.steps * checks.positive("a step", dt), self.steps)
             if own and horizon is None and own.matches(spanned):
-                return time_grid(own.horizon, steps, dt, None)
-            return time_grid(horizon, steps, dt, None)
-        asked = time_grid(horizon, self.steps if steps is None else steps, None, None)
+                return time_grid(own.horizon, steps, dt, times=None)
+            return time_grid(horizon, steps, dt, times=None)
+        asked = time_grid(horizon, self.steps if steps is None else steps, dt=None, times=None)
         if own is None or own.steps != asked.steps or own.matches(asked):
             return asked
         other_horizon = horizon is not None and not own.ends_with(asked)
@@ -80,7 +85,11 @@ class GivenIncrements:
         period = self.period
         if period and period.certain and not period.grid.matches(grid):
             self._require_rescaled(period.grid, grid)
-        elif _misfit(first_paths(self.values), grid) and (ratio := _misfit(self.values, grid)):
+            return
+        # Reading all the values takes time, so the first paths must look wrong first.
+        if not _misfit(first_paths(self.values), grid):
+            return
+        if ratio := _misfit(self.values, grid):
             warn(f"the {self.name} {_wrong_size(ratio, grid)}")
 
     def start_on(self, grid: TimeGrid) -> float:
@@ -92,11 +101,13 @@ class GivenIncrements:
         return self.period.start if trusted or self.period.grid.matches(grid) else 0.0
 
     def _require_rescaled(self, own: TimeGrid, grid: TimeGrid) -> None:
+        """Refuse values that are for their `own` steps and not for `grid`. If unsure, warn."""
         if self._were_rescaled(own, grid):
             return
+        other_times = ", at other times" if own.ends_with(grid) else ""
         problem = (
             f"the {self.name} are for {own.in_words()}, but the paths take {grid.in_words()}"
-            f"{', at other times' if own.ends_with(grid) else ''}. Draw them for the same times, "
+            f"{other_times}. Draw them for the same times, "
             "or leave out horizon, dt and times. If you have rescaled them, pass their .values"
         )
         if _evidence(self.values, own, against=grid) > _DECISIVE:
@@ -127,7 +138,7 @@ def given_increments(name: str, given: Any) -> GivenIncrements:
     )
 
 
-def first_paths(dw: Floats, values: int = _GLANCE) -> Floats:
+def first_paths(dw: Floats, values: int = _FEW_VALUES) -> Floats:
     """As many whole paths as hold about this many `values`."""
     return dw[: 1 + values // dw.shape[1]]
 
@@ -136,9 +147,9 @@ def _coordinate(given: Any, name: str, axis: int, kinds: str) -> Any:
     """A coordinate's values, if they lie along this `axis` and are of one of NumPy's `kinds`."""
     if not hasattr(given, "coords") or name not in given.coords:
         return None
-    found = given.coords.variables[name]
-    usable = found.dims == (given.dims[axis],) and found.dtype.kind in kinds
-    return found.values if usable else None
+    coordinate = given.coords.variables[name]
+    usable = coordinate.dims == (given.dims[axis],) and coordinate.dtype.kind in kinds
+    return coordinate.values if usable else None
 
 
 def _period(given: Any, values: Floats) -> Period | None:
@@ -154,7 +165,8 @@ def _period(given: Any, values: Floats) -> Period | None:
     if not (ends > starts).all():
         return None
     if labelled and np.array_equal(starts[1:], ends[:-1]):
-        return Period(float(starts[0]), _grid(starts[0], ends), certain=True)
+        grid = _grid(starts[0], ends)
+        return Period(float(starts[0]), grid, certain=True)
 
     # Steps were left out, put in another order, or joined to those of another array.
     in_turn = ends
@@ -172,18 +184,18 @@ def _evenly_spaced(labels: Floats) -> Period | None:
     """Equal steps that each hold one of the `labels`, as they do after xarray's `coarsen`."""
     if len(labels) < 2 or labels[1] <= labels[0]:
         return None
-    size = (labels[-1] - labels[0]) / (len(labels) - 1)
-    if not np.allclose(np.diff(labels), size, rtol=1e-6, atol=0):
+    dt = (labels[-1] - labels[0]) / (len(labels) - 1)
+    if not np.allclose(np.diff(labels), dt, rtol=1e-6, atol=0):
         return None
     # The small number keeps a label at the very end of a step inside that step.
-    steps_before = max(math.floor(labels[0] / size - 1e-6), 0)
-    grid = TimeGrid(_unrounded(size * len(labels)), len(labels))
-    return Period(float(steps_before * size), grid)
+    steps_before = max(math.floor(labels[0] / dt - 1e-6), 0)
+    grid = TimeGrid(_unrounded(dt * len(labels)), len(labels))
+    return Period(float(steps_before * dt), grid)
 
 
 def _grid(start: float, ends: Floats) -> TimeGrid:
     """The steps to these `ends`, with their times counted from `start`."""
-    grid = time_grid(None, None, None, ends - start)
+    grid = time_grid(horizon=None, steps=None, dt=None, times=ends - start)
     even = TimeGrid(_unrounded(grid.horizon) if start else grid.horizon, grid.steps)
     return even if np.allclose(grid.times, even.times, rtol=1e-11, atol=0) else grid
 
@@ -197,11 +209,11 @@ def _unrounded(time: float) -> float:
 @np.errstate(all="ignore")  # values that overflow are evidence of nothing
 def _evidence(dw: Floats, grid: TimeGrid, against: TimeGrid) -> float:
     """The log likelihood ratio of the steps of one grid over those of another."""
-    some = first_paths(dw, _CLOSE_LOOK)
+    some = first_paths(dw, _MANY_VALUES)
     squares = np.einsum("ps,ps->s", some, some)
-    sizes = np.array(grid.dts)
-    others = np.array(against.dts)
-    by_step = squares * (1 / others - 1 / sizes) + len(some) * np.log(others / sizes)
+    dts = np.array(grid.dts)
+    other_dts = np.array(against.dts)
+    by_step = squares * (1 / other_dts - 1 / dts) + len(some) * np.log(other_dts / dts)
     return float(by_step.sum() / 2)
 
 
@@ -210,7 +222,8 @@ def _misfit(dw: Floats, grid: TimeGrid) -> float | None:
     """The variance of `dw` over that of the steps, if it is clearly not 1."""
     scaled = dw / np.sqrt(grid.dts)
     # Paths that are all the same are a scenario, and not a sample.
-    if (dw == (dw[0] if len(dw) > 1 else dw[0, 0])).all():
+    first = dw[0] if len(dw) > 1 else dw[0, 0]
+    if (dw == first).all():
         return None
     ratio = float(scaled.var(ddof=1))
     if not ratio or 1 / _NEAR_ENOUGH < ratio < _NEAR_ENOUGH:

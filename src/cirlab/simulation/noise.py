@@ -4,7 +4,6 @@ A path's numbers follow from the seed and its path number. Paths that are number
 them as the kernel draws them. For any other selection they are gathered beforehand.
 """
 
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -16,7 +15,7 @@ from cirlab.engine.gathering import VARIATES, State, gather, pick_normals, pick_
 from cirlab.engine.layout import AREA_SCALE, Predraws
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.paths import Increments, NoiseSources, PathStepper
-from cirlab.engine.threads import in_order
+from cirlab.engine.threads import run_all
 from cirlab.simulation.chunks import CHUNK_PATHS
 from cirlab.simulation.request import Request, allocate
 
@@ -65,11 +64,13 @@ class Noise:
         )
 
     def _stationary(self, seed: int, chunk: int, count: int) -> Floats:
+        """The first `count` starts of a chunk, drawn from the long-run gamma law."""
         model = self._request.model
         rng = np.random.Generator(seeded_bits(seed, "stationary", chunk))
         return rng.gamma(model.delta / 2, model.long_run_variance / model.mu, count)
 
     def _gather_for(self, numbers: Integers) -> None:
+        """Draw beforehand what the paths with these `numbers` would meet in the seed's streams."""
         if np.array_equal(numbers, np.arange(len(numbers))):
             return
         selection = _Selection(numbers, self._request.threads)
@@ -92,7 +93,8 @@ class Noise:
             self._draws_starts = False
 
     def _pick_starts(self, chunk: int, places: Integers, out: Floats) -> None:
-        out[:] = self._stationary(self._seed, chunk, places[-1] + 1)[places]
+        up_to_the_last = self._stationary(self._seed, chunk, count=places[-1] + 1)
+        out[:] = up_to_the_last[places]
 
     def _normals(self, selection: "_Selection", stream: str, scales: Floats) -> Floats:
         normals: Floats = self._gathered(selection, stream, pick_normals, kinds=1)[0]
@@ -106,9 +108,11 @@ class Noise:
 
         def fill(chunk: int, places: Integers, out: Floats) -> None:
             fresh = partial(self._fresh, stream, chunk)
-            gather((self._seed, stream, chunk), fresh, pick, places, out)
+            name = (self._seed, stream, chunk)
+            gather(name, fresh, pick, places, out)
 
-        return selection.filled(fill, kinds, self._request.grid.steps).swapaxes(1, 2)
+        by_step_and_path = selection.filled(fill, kinds, self._request.grid.steps)
+        return by_step_and_path.swapaxes(1, 2)
 
     def _fresh(self, stream: str | Predraws, chunk: int) -> State:
         """The start of a chunk's stream: "simulate", "price", "areas", or a scheme's predraws."""
@@ -128,7 +132,9 @@ class _Selection:
         ordered = numbers if self._order is None else numbers[self._order]
         self.repeats = bool((ordered[1:] == ordered[:-1]).any())
         self._chunks, self._places = np.divmod(ordered.astype(np.int64), CHUNK_PATHS)
-        self._edges = [0, *(np.flatnonzero(np.diff(self._chunks)) + 1).tolist(), len(numbers)]
+        # The ordered paths from one edge up to the next come from one chunk.
+        new_chunks = np.flatnonzero(np.diff(self._chunks)) + 1
+        self._edges = [0, *new_chunks.tolist(), len(numbers)]
 
     def filled(self, fill: Callable[[int, Integers, Floats], None], *shape: int) -> Floats:
         """An array of this `shape` for each path, which is its last axis.
@@ -140,10 +146,12 @@ class _Selection:
         def run(index: int) -> None:
             part = slice(self._edges[index], self._edges[index + 1])
             room = np.empty((*shape, part.stop - part.start))
-            fill(int(self._chunks[part.start]), self._places[part], room)
-            out[..., part if self._order is None else self._order[part]] = room
+            chunk = int(self._chunks[part.start])
+            fill(chunk, self._places[part], room)
+            as_given = part if self._order is None else self._order[part]
+            out[..., as_given] = room
 
-        deque(in_order(run, range(len(self._edges) - 1), self._threads, title=""), 0)
+        run_all(run, range(len(self._edges) - 1), self._threads, title="")
         return out
 
 

@@ -5,7 +5,7 @@ import os
 import secrets
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,8 +48,12 @@ class Request:
         record: ArrayLike = "path",
         threads: int | None = None,
     ) -> None:
-        #: `starts` has one for each path, or is None if they are not given path by path.
-        self.model, self.starts, self.stationary = _starts(require_model(model), x0)
+        start = _start(require_model(model), x0)
+        self.model = start.model
+        #: A start for each path, or None if they are not given path by path.
+        self.starts = start.by_path
+        #: Whether the starts are to be drawn from the long-run law.
+        self.stationary = start.stationary
         #: The seed of the run whose later values are the starts, if they say so.
         self.seed_behind_starts = _seed_behind(x0)
         self.scheme = as_scheme(scheme)
@@ -65,19 +69,26 @@ class Request:
         #: The given increments of X and of the price, by path and step.
         self.dw = arrays.get("increments")
         self.dz = arrays.get("price_increments")
-        for size in sorted(set(self.grid.dts), reverse=True):
-            self.scheme.check(self.model, size)
+        longest_first = sorted(set(self.grid.dts), reverse=True)
+        for each_dt in longest_first:
+            self.scheme.check(self.model, each_dt)
 
-        draws = self.stationary or self.scheme.uses_area or (priced and self.dz is None)
+        draws_price = priced and self.dz is None
+        draws_more = self.stationary or self.scheme.uses_area or draws_price
         #: It is None if the increments leave nothing to draw.
-        self.seed = (
-            whole_seed(seed) if self.dw is None else _seed(seed, self.scheme, given[0], draws)
-        )
-        # A price's increments from this very seed must not select themselves for the variance.
-        leads = bool(given) and (self.dw is not None or given[0].seed != self.seed)
+        self.seed: int | None = None
+        if self.dw is None:
+            self.seed = whole_seed(seed)
+        elif draws_more or self.scheme.draws_its_own:
+            self.seed = _seed_beside(given[0], seed, self.scheme)
+
         #: Which of the seed's paths these are, and when they begin, if the increments say so.
-        self.path_numbers = given[0].path_numbers if leads else None
-        self.start_time = given[0].start_on(self.grid) if leads else 0.0
+        self.path_numbers = None
+        self.start_time = 0.0
+        # A price's increments from this very seed must not select themselves for the variance.
+        if given and (self.dw is not None or given[0].seed != self.seed):
+            self.path_numbers = given[0].path_numbers
+            self.start_time = given[0].start_on(self.grid)
 
 
 def _grid(
@@ -86,42 +97,52 @@ def _grid(
     """The grid from the arguments and the `given` increments, which must all fit it."""
     if not given:
         return time_grid(horizon, steps, dt, times)
-    labelled = next((each for each in given if each.period), given[0])
-    grid = labelled.grid_for(horizon, steps, dt, times)
+    with_times = [each for each in given if each.period]
+    leader = with_times[0] if with_times else given[0]
+    grid = leader.grid_for(horizon, steps, dt, times)
     for each in given:
         each.require_fit(grid)
     return grid
 
 
-def _starts(model: CIR, x0: Any) -> tuple[CIR, Floats | None, bool]:
-    """The model, a start for each path if they were given, and whether to draw them."""
+class _Start(NamedTuple):
+    """Paths start at the model's x0, unless starts are given `by_path` or are `stationary`."""
+
+    model: CIR
+    by_path: Floats | None = None
+    stationary: bool = False
+
+
+def _start(model: CIR, x0: Any) -> _Start:
+    """The argument `x0`, checked. A single number replaces the model's."""
     if x0 is None:
-        return model, None, False
+        return _Start(model)
     if isinstance(x0, str):
         if x0 != "stationary":
             raise CirlabError(f'x0 must be numbers or "stationary", not {x0!r}')
-        return model, None, True
+        return _Start(model, stationary=True)
     starts = finite_array("x0", x0, least=0)
     if starts.ndim == 0:
-        return replace(model, x0=starts.item()), None, False
+        return _Start(replace(model, x0=starts.item()))
     if starts.ndim > 1 or not starts.size:
         raise CirlabError(
             f"x0 must hold one start for each path, not have the shape {starts.shape}"
         )
-    return model, starts.copy(), False
+    return _Start(model, by_path=starts.copy())
 
 
 def _seed_behind(x0: Any) -> Any:
-    """Values at time 0 are only the starts of their run, and have met none of its noise."""
+    """The seed of the run that gave `x0`, if its labels show that it is a later value of that run.
+
+    Values at time 0 are only the starts of their run, and have met none of its noise.
+    """
     time = getattr(x0, "coords", {}).get("time")
     has_moved = time is not None and time.dtype.kind == "f" and time.values.any()
     return x0.attrs.get("seed") if has_moved else None
 
 
-def _seed(seed: Seed, scheme: Scheme, increments: GivenIncrements, draws: bool) -> int | None:
+def _seed_beside(increments: GivenIncrements, seed: Seed, scheme: Scheme) -> int:
     """The seed of what is drawn beside the `increments`. By default it is their own."""
-    if not (scheme.draws_its_own or draws):
-        return None
     seed = increments.seed if seed is None else seed
     if seed is None and scheme.draws_its_own:
         raise CirlabError(
@@ -135,6 +156,7 @@ def whole_seed(seed: Seed) -> int:
     """The integer that decides a run. A generator is advanced by one draw to get it."""
     if seed is None:
         return secrets.randbits(63)
+    # A seed has 63 bits, so one of the 64 is shifted out.
     if isinstance(seed, np.random.SeedSequence):
         return int(seed.generate_state(1, np.uint64)[0]) >> 1
     if isinstance(seed, np.random.Generator | np.random.RandomState):
@@ -157,14 +179,20 @@ def path_count(paths: object, **arrays: Floats | None) -> int:
 
 def allocate(*shape: int) -> Floats:
     """An output array, unless it would not fit in memory."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    container_limit = Path("/sys/fs/cgroup/memory.max")
-    if container_limit.exists() and (limit := container_limit.read_text().strip()).isdigit():
-        memory = min(memory, int(limit))
-    if (size := 8 * math.prod(shape)) > 0.8 * memory:
+    size = 8 * math.prod(shape)
+    memory = _memory_bytes()
+    if size > 0.8 * memory:
         raise CirlabError(
             f"the output would take {size / 1e9:,.1f} GB, and memory is "
             f"{memory / 1e9:,.1f} GB; use record='final' or a list of times, fewer paths, "
             "or cirlab.moments"
         )
     return np.empty(shape)
+
+
+def _memory_bytes() -> int:
+    """The machine's memory, or a container's limit if that is lower."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limit_file = Path("/sys/fs/cgroup/memory.max")
+    limit = limit_file.read_text().strip() if limit_file.exists() else ""
+    return min(memory, int(limit)) if limit.isdigit() else memory

@@ -57,8 +57,8 @@ def _check_price_increments(request: Request, dz: Floats, noise: Noise) -> None:
     if noise.dw is None:
         dz = dz[:LANES, :_STEPS_COMPARED]
         dw = np.empty(dz.shape)
-        sizes = request.grid.dts[:_STEPS_COMPARED]
-        chunks.draw_increments(_first_stream(noise), sizes, dw)
+        dts = request.grid.dts[:_STEPS_COMPARED]
+        chunks.draw_increments(_first_stream(noise), dts, dw)
     else:
         dz = first_paths(dz)
         dw = first_paths(noise.dw)
@@ -126,9 +126,12 @@ def _is_third_batch(request: Request, noise: Noise) -> bool:
     earlier = [batch.increments for batch in list(_recent) if batch.noise == key]
     if not all(abs(_correlation(head, other)) < _UNRELATED for other in earlier):
         return False
-    if len(earlier) < 2 and np.ptp(head):
+    if len(earlier) >= 2:
+        return True
+    # Values that are all the same have no correlation with any others.
+    if np.ptp(head):
         _recent.append(_Batch(key, head))
-    return len(earlier) >= 2
+    return False
 
 
 def _first_stream(noise: Noise) -> Normals:
@@ -137,7 +140,7 @@ def _first_stream(noise: Noise) -> Normals:
 
 @np.errstate(all="ignore")
 def _correlation(first: Floats, second: Floats) -> float:
-    """Over as many values as both have. It is NaN if those of either are all the same."""
+    """The correlation over as many values as both have. It is NaN if either is constant."""
     count = min(len(first), len(second))
     if not (np.ptp(first[:count]) and np.ptp(second[:count])):
         return math.nan

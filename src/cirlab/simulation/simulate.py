@@ -68,9 +68,20 @@ def simulate(
         >>> x.shape, x["time"].values.tolist()
         ((1000, 4), [0.0, 0.1, 0.25, 1.0])
     """
-    grid: dict[str, Any] = {"horizon": horizon, "steps": steps, "dt": dt, "times": times}
-    noise: dict[str, Any] = {"paths": paths, "seed": seed, "x0": x0, "increments": increments}
-    request = Request(model, scheme, **grid, **noise, record=record, threads=threads)
+    request = Request(
+        model,
+        scheme,
+        horizon=horizon,
+        steps=steps,
+        dt=dt,
+        times=times,
+        paths=paths,
+        seed=seed,
+        x0=x0,
+        increments=increments,
+        record=record,
+        threads=threads,
+    )
     return simulated(request, "x")["x"]
 
 
@@ -97,47 +108,67 @@ def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.
         (array([0.86, 0.72]), array([0.86, 0.72]))
     """
     request = Request(model, scheme, **options)
-    half_steps = np.array(request.grid.dts)[:, None] / 2
-    return simulated(request, "rate", Factor("discount", 1.0, _log_discount, half_steps))
+    half_dts = np.array(request.grid.dts)[:, np.newaxis] / 2
+    discount = Factor("discount", start=1.0, log_return=_log_discount, constants=half_dts)
+    return simulated(request, "rate", discount)
 
 
-def _log_discount(x: float, w: float, y: float, z: float, half_step: float) -> float:
-    return -half_step * (x + y)
+def _log_discount(x: float, w: float, y: float, z: float, half_dt: float) -> float:
+    """The trapezoid rule for −∫X dt over one step, from `x` to `y`."""
+    return -half_dt * (x + y)
 
 
 def simulated(
     request: Request, name: str, factor: Factor | None = None, **facts: Any
 ) -> xr.Dataset:
     """The paths of X under this `name`, and those of `factor`. `facts` join the attributes."""
-    model, scheme, grid = request.model, request.scheme, request.grid
     long_names = {name: name, factor.name: factor.name} if factor else {name: "simulated value"}
     values = allocate(len(long_names), request.paths, len(request.recorded))
-    stepper = PathStepper(scheme.method, scheme, model, grid.dts, factor)
+    scheme = request.scheme
+    stepper = PathStepper(scheme.method, scheme, request.model, request.grid.dts, factor)
     noise = Noise(request, stepper)
     check_independence(request, noise)
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
-        first = noise.starts_in(chunk, part)
-        sources = noise.sources_in(chunk, part, normals)
-        chunks.record_paths(stepper, sources, first, grid.steps, request.recorded, values[:, part])
+        chunks.record_paths(
+            stepper=stepper,
+            starts=noise.starts_in(chunk, part),
+            sources=noise.sources_in(chunk, part, normals),
+            steps=request.grid.steps,
+            recorded=request.recorded,
+            out=values[:, part],
+        )
 
     chunks.for_each_chunk(run, request.paths, noise.kernel_seed, request.threads)
 
-    dimensions = ("path", "time")[: 1 + request.times.ndim]
-    coordinates: dict[str, Any] = {"time": (dimensions[1:], request.times, {"long_name": "time"})}
-    settings: dict[str, Any] = {"seed": request.seed, "paths": request.paths}
-    settings["dt"] = None if grid.uneven else grid.dts[0]
+    # With record="final", the one time is no dimension.
+    over_time = ("time",) if request.times.ndim else ()
+    if not over_time:
+        values = values[..., 0]
+    coordinates: dict[str, Any] = {"time": (over_time, request.times, {"long_name": "time"})}
     if noise.starts is not None:
         coordinates["x0"] = ("path", noise.starts, {"long_name": "start"})
-        settings["start"] = "stationary" if request.stationary else "given by path"
-    attributes = describe_run(model, **{k: v for k, v in settings.items() if v is not None})
-    attributes |= {"method": scheme.method, "options": options_text(scheme), **facts}
-    shaped = values if request.times.ndim else values[..., 0]
-    variables = {
-        key: (dimensions, each, {"long_name": long_name, **attributes})
-        for (key, long_name), each in zip(long_names.items(), shaped, strict=True)
-    }
+    attributes = _attributes(request) | facts
+    variables = {}
+    for (key, long_name), paths in zip(long_names.items(), values, strict=True):
+        variables[key] = (("path", *over_time), paths, {"long_name": long_name, **attributes})
     return xr.Dataset(variables, coordinates, attributes)
+
+
+def _attributes(request: Request) -> dict[str, Any]:
+    """What a result says of the run that made it."""
+    settings: dict[str, Any] = {}
+    if request.seed is not None:
+        settings["seed"] = request.seed
+    settings["paths"] = request.paths
+    if not request.grid.uneven:
+        settings["dt"] = request.grid.dts[0]
+    if request.stationary:
+        settings["start"] = "stationary"
+    elif request.starts is not None:
+        settings["start"] = "given by path"
+    scheme = {"method": request.scheme.method, "options": options_text(request.scheme)}
+    return describe_run(request.model, **settings) | scheme
 
 
 @known_keywords("increments")
@@ -175,15 +206,16 @@ def increments(
         >>> antithetic.shape
         (100, 9)
     """
-    grid, used = time_grid(horizon, steps, dt, times), whole_seed(seed)
+    grid = time_grid(horizon, steps, dt, times)
+    used_seed = whole_seed(seed)
     paths = path_count(paths)
     values = allocate(paths, grid.steps)
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
         chunks.draw_increments(normals, grid.dts, values[part])
 
-    chunks.for_each_chunk(run, paths, used, threads)
-    attributes = {"long_name": "Brownian increment", "seed": used}
+    chunks.for_each_chunk(run, paths, used_seed, threads)
+    attributes = {"long_name": "Brownian increment", "seed": used_seed}
     numbers = np.arange(paths, dtype=np.int32 if paths < 2**31 else np.int64)
     coordinates = {
         END_TIME: ("step", grid.times[1:], {"long_name": "time at the end of the step"}),

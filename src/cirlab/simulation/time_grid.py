@@ -57,7 +57,9 @@ class TimeGrid(NamedTuple):
     def in_words(self) -> str:
         """Its steps and their length in all, for a message."""
         steps = "1 step" if self.steps == 1 else f"{self.steps:,} steps"
-        return f"{steps}{' of uneven size' * self.uneven} over a time of {self.horizon:g}"
+        if self.uneven:
+            steps += " of uneven size"
+        return f"{steps} over a time of {self.horizon:g}"
 
 
 def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | None) -> TimeGrid:
@@ -77,10 +79,12 @@ def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | Non
 
 
 def _rising(name: str, times: Any) -> Floats:
+    """`times` as an array, if they are one rising list that goes beyond 0."""
     given = np.atleast_1d(finite_array(name, times, least=0))
     if given.ndim != 1 or not given.any():
         raise CirlabError(f"{name} must be one list, with at least one time after 0")
-    if (falls := np.flatnonzero(np.diff(given) <= 0)).size:
+    falls = np.flatnonzero(np.diff(given) <= 0)
+    if falls.size:
         earlier, later = given[falls[0] : falls[0] + 2]
         raise CirlabError(f"{name} must rise, but {earlier:g} is followed by {later:g}")
     return given
@@ -95,14 +99,24 @@ def recorded_steps(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
     if isinstance(record, str) or not np.iterable(record):
         raise CirlabError(f'record must be "path", "final" or a list of times, not {record!r}')
     times = _rising("the times in record", record).copy()
-    ends = grid.times if grid.uneven else np.array([0, grid.horizon])
-    counts = np.linspace(0, grid.steps, len(ends))
-    steps = np.round(np.interp(times, ends, counts)).astype(np.int64)
-    nearest = np.interp(steps, counts, ends)
-    if (missed := np.flatnonzero(np.abs(nearest - times) > checks.SINGLE_ROUNDING * nearest)).size:
-        time, instead = times[missed[0]], nearest[missed[0]]
+    return _steps_ending_at(times, grid), times
+
+
+def _steps_ending_at(times: Floats, grid: TimeGrid) -> Integers:
+    """The number of steps to each of the recorded `times`. Each must be the end of its own step."""
+    # On an even grid, the two ends are enough to interpolate between times and steps.
+    known_times = grid.times if grid.uneven else np.array([0, grid.horizon])
+    known_steps = np.linspace(0, grid.steps, len(known_times))
+    steps = np.round(np.interp(times, known_times, known_steps)).astype(np.int64)
+    nearest = np.interp(steps, known_steps, known_times)
+
+    missed = np.abs(nearest - times) > checks.SINGLE_ROUNDING * nearest
+    if missed.any():
+        time = times[missed][0]
+        instead = nearest[missed][0]
         fault = "is after the horizon" if time > grid.horizon else "falls inside a step"
         raise CirlabError(f"record: the time {time:.9g} {fault}; the nearest is {instead:.9g}")
-    if (same := np.flatnonzero(np.diff(steps) == 0)).size:
-        raise CirlabError(f"record names the time {nearest[same[0]]:g} twice")
-    return steps, times
+    repeats = np.flatnonzero(np.diff(steps) == 0)
+    if repeats.size:
+        raise CirlabError(f"record names the time {nearest[repeats[0]]:g} twice")
+    return steps
