@@ -1,7 +1,6 @@
 """Adaptive quadrature of a function on arrays, which finds kinks and jumps by itself."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,29 +28,42 @@ class Integral(NamedTuple):
 
 def lobatto(function: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floats:
     """The integral over each panel, by one rule."""
-    halves = (highs - lows)[:, None] / 2
-    points = lows[:, None] + halves * (_POINTS + 1)
-    sums: Floats = (function(points.ravel()).reshape(points.shape) * halves * _WEIGHTS).sum(1)
-    return sums
+    half_widths = (highs - lows)[:, None] / 2
+    points = lows[:, None] + half_widths * (_POINTS + 1)
+    scaled_values = function(points.ravel()).reshape(points.shape) * half_widths
+    integrals: Floats = (scaled_values * _WEIGHTS).sum(axis=1)
+    return integrals
 
 
 def integrate(function: Callable[[Floats], Floats], edges: Floats, precision: float) -> Integral:
     """Halve the panels between `edges` until the error is a share `precision` of ∫|function|."""
-    rule = partial(lobatto, function)
-    lows, highs = edges[:-1], edges[1:]
-    wholes, value, error, size, found = rule(lows, highs), 0.0, 0.0, 0.0, [edges]
-    for left in reversed(range(_MOST_HALVINGS)):
+    # Sums over the panels that are finished. `size` is their part of ∫|function|.
+    value = error = size = 0.0
+    all_edges = [edges]
+    lows = edges[:-1]
+    highs = edges[1:]
+    wholes = lobatto(function, lows, highs)
+    for halvings_left in reversed(range(_MOST_HALVINGS)):
         middles = (lows + highs) / 2
-        first, second = rule(lows, middles), rule(middles, highs)
-        sizes, misses = np.abs(first) + np.abs(second), np.abs(first + second - wholes)
-        again = misses > precision * (size + sizes.sum()) / 16
-        again &= left > 0 and 2 * again.sum() < _MOST_PANELS
-        value += (first + second)[~again].sum()
-        error += 4 * misses[~again].sum()
-        size += sizes[~again].sum()
-        if not again.any():
+        lefts = lobatto(function, lows, middles)
+        rights = lobatto(function, middles, highs)
+        sizes = np.abs(lefts) + np.abs(rights)
+        misses = np.abs(lefts + rights - wholes)
+        to_halve = misses > precision * (size + sizes.sum()) / 16
+        if halvings_left == 0 or 2 * to_halve.sum() >= _MOST_PANELS:
+            to_halve[:] = False
+
+        finished = ~to_halve
+        value += (lefts + rights)[finished].sum()
+        error += 4 * misses[finished].sum()
+        size += sizes[finished].sum()
+        if finished.all():
             break
-        found.append(middles[again])
-        lows, highs = np.append(lows[again], found[-1]), np.append(found[-1], highs[again])
-        wholes = np.append(first[again], second[again])
-    return Integral(float(value), float(error + 1e-15 * size), np.sort(np.concatenate(found)))
+
+        cuts = middles[to_halve]
+        all_edges.append(cuts)
+        lows = np.append(lows[to_halve], cuts)
+        highs = np.append(cuts, highs[to_halve])
+        wholes = np.append(lefts[to_halve], rights[to_halve])
+    rounding = 1e-15 * size
+    return Integral(float(value), float(error + rounding), np.sort(np.concatenate(all_edges)))

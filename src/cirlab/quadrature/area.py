@@ -19,7 +19,10 @@ _LEAST_SHARE = 1 / 30
 
 
 class _Value(NamedTuple):
-    """A functional's value at the `end`. Its error must hold for all the `judged` values."""
+    """A functional's value at the `end`, under one rule over the area.
+
+    Its error must hold for all the `judged` values: the last one, or the one after every step.
+    """
 
     end: Any
     judged: Any
@@ -27,7 +30,10 @@ class _Value(NamedTuple):
 
 
 class AreaLevels:
-    """Functionals under finer and finer rules over the area. `on` makes a step for each."""
+    """Functionals under finer and finer rules over the area, which are numbered by level.
+
+    `on` makes a transition from a grid, a number of panels and a level.
+    """
 
     def __init__(
         self,
@@ -35,57 +41,73 @@ class AreaLevels:
         on: Callable[[Grid, int, int], Transition],
         steps: int,
     ) -> None:
-        self._functionals, self._on, self._steps = functionals, on, steps
+        self._functionals = functionals
+        self._on = on
+        self._steps = steps
         self._known: dict[tuple[Grid, int], list[_Value]] = {}
 
     @np.errstate(all="ignore")  # an overflow is reported as a divergence
     def refine(
-        self, found: Sequence[Estimate] | None, transition: Transition
+        self, estimates: Sequence[Estimate] | None, transition: Transition
     ) -> tuple[list[Estimate], Transition]:
-        """Take more points until the values settle, and add that error to those `found`.
+        """Take more points until the values settle, and add that error to the grid's `estimates`.
 
-        Before a grid is refined, nothing is `found` yet, and only the transition is of use.
+        Before a grid is refined there are no `estimates`, and only the transition is of use.
         """
         while True:
             level = transition.area_level
-            *coarser, values = (self._values(transition, level - back) for back in (2, 1, 0))
-            found = found or [Estimate(each.end, 0.0) for each in values]
-            gaps = list(map(_gap, *coarser, values))
-            # More points are no use once the grid's error is the larger one.
-            unsettled = [
-                gap > max(each.accuracy.at(old.value), old.error)
-                for gap, each, old in zip(gaps, self._functionals, found, strict=True)
-            ]
+            coarsest = self._values(transition, level - 2)
+            coarser = self._values(transition, level - 1)
+            values = self._values(transition, level)
+            if not estimates:
+                estimates = [Estimate(value.end, error=0.0) for value in values]
+            errors = list(map(_area_error, coarsest, coarser, values))
+            unsettled = list(map(_is_unsettled, self._functionals, estimates, errors))
             has_room = level + 1 < len(AREA_POINTS) and 2 * len(transition.rows) <= MOST_POINTS
             if not (any(unsettled) and has_room):
-                return list(map(_with_gap, found, values, gaps, unsettled)), transition
+                return list(map(_with_area_error, estimates, values, errors, unsettled)), transition
             transition = self._on(transition.grid, transition.panels, level + 1)
 
-    def _values(self, step: Transition, level: int) -> list[_Value]:
-        """On the grid of `step`, at this level."""
-        if (key := (step.grid, level)) not in self._known:
-            if level != step.area_level:
-                step = self._on(step.grid, step.panels, level)
-            self._known[key] = [_value(step, each, self._steps) for each in self._functionals]
+    def _values(self, transition: Transition, level: int) -> list[_Value]:
+        """Each functional's value on the grid of `transition`, at this level."""
+        key = (transition.grid, level)
+        if key not in self._known:
+            if level != transition.area_level:
+                transition = self._on(transition.grid, transition.panels, level)
+            self._known[key] = [
+                _value(transition, functional, self._steps) for functional in self._functionals
+            ]
         return self._known[key]
 
 
-def _value(step: Transition, functional: Functional, steps: int) -> _Value:
-    found = Evaluation(step, functional, steps)
-    every = at_every_step(step, [functional], steps) if functional.every_step else found.value
-    return _Value(found.value, every, found.never_negative)
+def _value(transition: Transition, functional: Functional, steps: int) -> _Value:
+    evaluation = Evaluation(transition, functional, steps)
+    if functional.every_step:
+        judged = at_every_step(transition, [functional], steps)
+    else:
+        judged = evaluation.value
+    return _Value(evaluation.value, judged, evaluation.never_negative)
 
 
-def _gap(first: _Value, second: _Value, third: _Value) -> float:
-    """The error of the values at the third of three levels."""
-    changes = np.maximum(
-        np.abs(third.judged - second.judged), _LEAST_SHARE * np.abs(second.judged - first.judged)
-    )
+def _area_error(coarsest: _Value, coarser: _Value, finest: _Value) -> float:
+    """The error at the finest of three levels in a row."""
+    last_change = np.abs(finest.judged - coarser.judged)
+    change_before = np.abs(coarser.judged - coarsest.judged)
+    changes = np.maximum(last_change, _LEAST_SHARE * change_before)
     return _CAUTION * float(changes.max())
 
 
-def _with_gap(old: Estimate, last: _Value, gap: float, unsettled: bool) -> Estimate:
-    if not math.isfinite(old.error + gap):
+def _is_unsettled(functional: Functional, on_grid: Estimate, area_error: float) -> bool:
+    """Whether the area needs more points. They are no use once the grid's error is the larger."""
+    return area_error > max(functional.accuracy.at(on_grid.value), on_grid.error)
+
+
+def _with_area_error(
+    on_grid: Estimate, finest: _Value, area_error: float, unsettled: bool
+) -> Estimate:
+    """The value at the finest level, with the errors of both the grid and the area."""
+    error = on_grid.error + area_error
+    if not math.isfinite(error):
         return Estimate(math.nan, math.inf, DIVERGES)
-    found = Estimate(last.end, old.error + gap, UNRESOLVED if unsettled else old.note)
-    return found.not_negative() if last.never_negative else found
+    estimate = Estimate(finest.end, error, UNRESOLVED if unsettled else on_grid.note)
+    return estimate.not_negative() if finest.never_negative else estimate

@@ -22,7 +22,7 @@ from cirlab.quadrature import (
 )
 from cirlab.quadrature.area import AreaLevels
 from cirlab.quadrature.atoms import fit_for_atoms
-from cirlab.quadrature.evaluation import NEGLIGIBLE, Evaluation, at_every_step
+from cirlab.quadrature.evaluation import NEGLIGIBLE, Edge, Evaluation, Trial, at_every_step
 from cirlab.quadrature.grid import Grid, to_root
 from cirlab.quadrature.increment_rule import (
     AREA_POINTS,
@@ -44,8 +44,10 @@ _FIRST_CELLS = 40
 
 # A payoff that is flat on the grid may not be flat beyond it, so no more mass than this may leave.
 _ESCAPED = 1e-7
-# Of the error allowed, each edge may use the first share, and the cells left uncut the second.
-_EDGE_SHARE, _UNCUT_SHARE = 1 / 8, 0.3
+# Each edge may use this share of the error allowed.
+_EDGE_SHARE = 1 / 8
+# The cells that are left uncut may together use this share of it.
+_UNCUT_SHARE = 0.3
 # An expectation diverges if this share of it still lies outside the widest grid.
 _DIVERGENT_SHARE = 0.01
 # More rounding than this share of a payoff's size comes from a pole, and is not excused.
@@ -60,7 +62,10 @@ class Chain:
     def __init__(self, model: CIR, scheme: Scheme, horizon: float, steps: int) -> None:
         if steps > MOST_STEPS:
             raise CirlabError(f"quadrature takes at most {MOST_STEPS:,} steps, not {steps:,}")
-        self.model, self.scheme, self.horizon, self.steps = model, scheme, horizon, steps
+        self.model = model
+        self.scheme = scheme
+        self.horizon = horizon
+        self.steps = steps
         self.dt = horizon / steps
         self.stepper = Stepper(scheme.method, scheme, model, [self.dt])
 
@@ -76,19 +81,27 @@ class Chain:
 
     def first_grid(self, kinks: Iterable[float] = ()) -> Grid:
         """The band that the model's law visits. √X has Gaussian tails about its mean."""
-        model = self.model
-        roots = math.sqrt(model.x0), math.sqrt(model.mean(self.horizon))
+        roots = (math.sqrt(self.model.x0), math.sqrt(self.model.mean(self.horizon)))
         # A band of almost no width would leave the nodes apart only by rounding.
         margin = max((REACH + 0.5) * self.spread, 1e-9 * max(roots))
-        low, high = max(min(roots) - margin, 0), max(roots) + margin
+        low = max(min(roots) - margin, 0)
+        high = max(roots) + margin
         nodes = np.linspace(low, high, _FIRST_CELLS + 1)
         if low == 0:
-            # Schemes differ most within a step's noise of zero.
-            halvings = np.clip(math.ceil(math.log2(2 * nodes[1] / self.noise)), 0, 6)
-            nodes = np.union1d(nodes, np.ldexp(nodes[1], -np.arange(halvings + 1)))
-            if self.scheme.signed_state:
-                nodes = np.union1d(nodes, -nodes[nodes <= max(1.5 * REACH * self.noise, nodes[1])])
-        return Grid(nodes, to_root(np.array(list(kinks), float)).tolist())
+            nodes = self._with_nodes_near_zero(nodes)
+        return Grid(nodes, kinks=to_root(np.array(list(kinks), float)).tolist())
+
+    def _with_nodes_near_zero(self, nodes: Floats) -> Floats:
+        """`nodes` that start at zero, with more beside it, and below it if the state has a sign."""
+        # Schemes differ most within a step's noise of zero.
+        first_width = nodes[1]
+        halvings = np.clip(math.ceil(math.log2(2 * first_width / self.noise)), 0, 6)
+        halved_widths = np.ldexp(first_width, -np.arange(halvings + 1))
+        nodes = np.union1d(nodes, halved_widths)
+        if self.scheme.signed_state:
+            depth = max(1.5 * REACH * self.noise, nodes[1])
+            nodes = np.union1d(nodes, -nodes[nodes <= depth])
+        return nodes
 
     def on(
         self,
@@ -100,7 +113,7 @@ class Chain:
         """One step on this grid, from its nodes or from other `states`."""
         stop_if_abandoned()
         starts = grid.states if states is None else states
-        return Transition(self.stepper, grid, starts, panels, area_level)
+        return Transition(self.stepper, grid, states=starts, panels=panels, area_level=area_level)
 
     @cached_property
     def first(self) -> Transition:
@@ -109,27 +122,37 @@ class Chain:
 
     def expect(self, functional: Functional) -> Estimate:
         """One functional, from a first grid that suits the shape of its payoff."""
-        if not (shape := functional.shape):
-            return self.solve([functional])[0][0]
+        shape = functional.shape
+        if not shape:
+            return self._solve_one(functional, self.first)
         first = self.on(self.first_grid(shape.kinks)) if shape.kinks else self.first
-        starts = fit_for_atoms(first, self.on, self.steps, shape) if self.steps > 1 else [first]
-        found, *others = (self.solve([functional], start)[0][0] for start in starts)
+        if self.steps > 1:
+            starts = fit_for_atoms(first, on=self.on, steps=self.steps, shape=shape)
+        else:
+            starts = [first]
+        estimate, *checks = [self._solve_one(functional, start) for start in starts]
         # An atom meets the error of a single cell, whose estimate may be small by chance. Two grids
         # may err to the same side, so their difference is doubled.
-        for other in others:
-            if (gap := 2 * abs(other.value - found.value)) > found.error:
-                enough = gap <= functional.accuracy.at(found.value)
-                return Estimate(found.value, gap, found.note if enough else UNRESOLVED)
-        return found
+        for check in checks:
+            gap = 2 * abs(check.value - estimate.value)
+            if gap > estimate.error:
+                accurate = gap <= functional.accuracy.at(estimate.value)
+                return Estimate(estimate.value, gap, estimate.note if accurate else UNRESOLVED)
+        return estimate
+
+    def _solve_one(self, functional: Functional, start: Transition) -> Estimate:
+        (estimate,), _ = self.solve([functional], start)
+        return estimate
 
     def curves(
         self, functionals: Sequence[Functional], transition: Transition | None = None
     ) -> tuple[Floats, list[Estimate]]:
         """Unweighted functionals at each step from 0, with an error that holds for all steps."""
-        every = [functional._replace(every_step=True) for functional in functionals]
-        estimates, transition = self.solve(every, transition)
+        for_all_steps = [functional._replace(every_step=True) for functional in functionals]
+        estimates, transition = self.solve(for_all_steps, transition)
         values = at_every_step(transition, functionals, self.steps)
-        values[[math.isnan(estimate.value) for estimate in estimates]] = math.nan
+        has_no_value = [math.isnan(estimate.value) for estimate in estimates]
+        values[has_no_value] = math.nan
         return values, estimates
 
     def solve(
@@ -146,113 +169,156 @@ class Chain:
         if not self.stepper.uses_area:
             return self._refine_grid(functionals, start, most_points)
         # The grid and the rule over the area may each use half of the error allowed.
-        halved = [each._replace(accuracy=each.accuracy.halved()) for each in functionals]
+        halved = [
+            functional._replace(accuracy=functional.accuracy.halved()) for functional in functionals
+        ]
         levels = AreaLevels(halved, self.on, self.steps)
         # Too few points in the area would give the solution false kinks, for the grid to chase.
-        start = levels.refine(None, start)[1]
-        most_points = min(most_points * AREA_POINTS[start.area_level], MOST_POINTS)
-        return levels.refine(*self._refine_grid(halved, start, most_points))
+        _, start = levels.refine(estimates=None, transition=start)
+        most_with_area = min(most_points * AREA_POINTS[start.area_level], MOST_POINTS)
+        estimates, refined = self._refine_grid(halved, start, most_with_area)
+        return levels.refine(estimates, refined)
 
     def _refine_grid(
         self, functionals: Sequence[Functional], transition: Transition, most_points: int
     ) -> tuple[list[Estimate], Transition]:
+        """Split and widen the grid, round by round. Returns what the best round found."""
         widenings = 0
-        best: tuple[float, list[Evaluation]] | None = None
-        history: list[list[tuple[complex, float]]] = [[] for _ in functionals]
+        best: list[Evaluation] = []
+        best_shortfall = math.inf
+        histories: list[list[Trial]] = [[] for _ in functionals]
         with np.errstate(all="ignore"):  # an overflow is reported as a divergence
             for _ in range(MOST_ROUNDS):
-                found = [Evaluation(transition, each, self.steps) for each in functionals]
-                for evaluation, coarser in zip(found, history, strict=True):
-                    evaluation.calibrate(coarser)
-                    coarser.append((evaluation.value, evaluation.cells.sum()))
-                shortfall = max(map(_shortfall, found))
-                if best is None or shortfall <= best[0]:
-                    best = shortfall, found
-                if shortfall <= 1 or not all(math.isfinite(each.error) for each in found):
+                latest = [
+                    Evaluation(transition, functional, self.steps) for functional in functionals
+                ]
+                for evaluation, history in zip(latest, histories, strict=True):
+                    evaluation.calibrate(history)
+                    history.append(Trial(evaluation.value, bound=evaluation.cells.sum()))
+                shortfall = max(map(_shortfall, latest))
+                if not best or shortfall <= best_shortfall:
+                    best = latest
+                    best_shortfall = shortfall
+                all_finite = all(math.isfinite(evaluation.error) for evaluation in latest)
+                if shortfall <= 1 or not all_finite:
                     break
-                grid = transition.grid.split(_parts(found))
-                if widenings < MOST_WIDENINGS and (ends := _wider(found)):
-                    grid, widenings = grid.widened(*ends), widenings + 1
-                work = self.steps * len(transition.plain.values)
-                grown = len(transition.grid.nodes) < len(grid.nodes) <= MOST_NODES
-                if not grown or work > _MOST_WORK or 2 * len(transition.rows) > most_points:
+
+                grid = transition.grid.split(_parts(latest))
+                wider_ends = _wider_ends(latest) if widenings < MOST_WIDENINGS else None
+                if wider_ends:
+                    grid = grid.widened(*wider_ends)
+                    widenings += 1
+                if not self._may_move_to(grid, transition, most_points):
                     break
                 try:
                     transition = self.on(grid, transition.panels, transition.area_level)
                 except TooLargeError:
                     break
-        assert best is not None
-        estimates = [self._estimate(*pair) for pair in zip(best[1], found, strict=True)]
-        return estimates, best[1][0].transition
+        return list(map(self._estimate, best, latest)), best[0].transition
+
+    def _may_move_to(self, grid: Grid, current: Transition, most_points: int) -> bool:
+        """Whether `grid` has more nodes than the current one, and another round is affordable."""
+        work = self.steps * len(current.plain.values)
+        return (
+            len(current.grid.nodes) < len(grid.nodes) <= MOST_NODES
+            and work <= _MOST_WORK
+            and 2 * len(current.rows) <= most_points
+        )
 
     def _estimate(self, best: Evaluation, last: Evaluation) -> Estimate:
-        """The last grid is the widest, and may show trouble that the best one hides."""
+        """The best grid's estimate. The last grid is the widest, and may show trouble it hides."""
         if last.lost.sum() > _FAILING_MASS:
             states = last.transition.states
             # Interpolation puts mass on the node at zero, though no path need land just there.
             only_at_zero = last.lost[states != 0].sum() <= _FAILING_MASS
-            raise (BlindError if only_at_zero else NotFiniteError)(
+            error_class = BlindError if only_at_zero else NotFiniteError
+            raise error_class(
                 f"scheme {self.scheme.method!r} returned a value that is not finite "
                 f"(Δ = {self.dt:g}) from the state x = {states[last.lost.argmax()]:.3g}"
             )
-        enough = _shortfall(best) <= 1
-        if not enough and _diverges(last):
+        accurate = _shortfall(best) <= 1
+        if not accurate and _diverges(last):
             return Estimate(math.nan, math.inf, DIVERGES)
-        found = Estimate(best.value, best.error, "" if enough else UNRESOLVED)
-        return found.not_negative() if best.never_negative else found
+        estimate = Estimate(best.value, best.error, "" if accurate else UNRESOLVED)
+        return estimate.not_negative() if best.never_negative else estimate
 
 
-def _allowed(found: Evaluation) -> float:
-    """No grid can do better than rounding, so that much is always allowed."""
-    rounding, shape = found.rounding, found.functional.shape
-    if shape:
-        rounding = min(rounding, _MOST_ROUNDING * (found.magnitude + shape.height))
-    return max(found.functional.accuracy.at(found.value), 2 * rounding, 1e-300)
+def _allowed(evaluation: Evaluation) -> float:
+    """The error that is allowed. No grid can do better than rounding, so that much always is."""
+    functional = evaluation.functional
+    rounding = evaluation.rounding
+    if functional.shape:
+        payoff_size = evaluation.magnitude + functional.shape.height
+        rounding = min(rounding, _MOST_ROUNDING * payoff_size)
+    return max(functional.accuracy.at(evaluation.value), 2 * rounding, 1e-300)
 
 
-def _leaks(found: Evaluation, side: int) -> bool:
-    edge = found.edges[side]
-    return edge.error > _EDGE_SHARE * _allowed(found) or edge.escaped > _ESCAPED
+def _leaks(edge: Edge, allowed: float) -> bool:
+    """Whether so much leaves the grid at this edge that it should be widened."""
+    return edge.error > _EDGE_SHARE * allowed or edge.escaped > _ESCAPED
 
 
-def _shortfall(found: Evaluation) -> float:
-    """How many times too large the error is. At 1 or less, the grid is good enough."""
-    ratio = max(found.error / _allowed(found), max(e.escaped for e in found.edges) / _ESCAPED)
-    return ratio if math.isfinite(found.error) else math.inf
+def _shortfall(evaluation: Evaluation) -> float:
+    """How many times too large the error or the escaped mass is. At 1 or less, the grid will do."""
+    error_ratio = evaluation.error / _allowed(evaluation)
+    escape_ratio = max(edge.escaped for edge in evaluation.edges) / _ESCAPED
+    return max(error_ratio, escape_ratio) if math.isfinite(evaluation.error) else math.inf
 
 
-def _diverges(found: Evaluation) -> bool:
-    outside = sum(edge.error for edge in found.edges) + found.tails
-    small = outside <= max(_DIVERGENT_SHARE * found.magnitude, _allowed(found))
-    return not small or any(edge.escaped > 1 for edge in found.edges)
+def _diverges(evaluation: Evaluation) -> bool:
+    """Whether too much of the expectation lies beyond the grid and the rule for it to be finite."""
+    outside = sum(edge.error for edge in evaluation.edges) + evaluation.tails
+    is_small = outside <= max(_DIVERGENT_SHARE * evaluation.magnitude, _allowed(evaluation))
+    return not is_small or any(edge.escaped > 1 for edge in evaluation.edges)
 
 
-def _parts(found: Sequence[Evaluation]) -> Integers:
+def _parts(evaluations: Sequence[Evaluation]) -> Integers:
     """Into how many parts to cut each cell."""
-    errors: Floats = np.sum([each.trust * each.cells / _allowed(each) for each in found], axis=0)
+    # By cell: its share of the error allowed, summed over the functionals.
+    shares = [
+        evaluation.trust * evaluation.cells / _allowed(evaluation) for evaluation in evaluations
+    ]
+    errors: Floats = np.sum(shares, axis=0)
     rising = np.sort(errors)
     # The cells that together stay well inside the allowance are left alone.
-    kept = rising[np.cumsum(rising) <= _UNCUT_SHARE].max(initial=0)
+    largest_uncut = rising[np.cumsum(rising) <= _UNCUT_SHARE].max(initial=0)
     # So are those with under a ten-thousandth of the worst cell's error.
-    cut = errors > max(kept, 1e-4 * rising[-1])
+    to_cut = errors > max(largest_uncut, 1e-4 * rising[-1])
     # Where the solution is smooth, halving a cell gains a factor of 64.
-    parts = np.where(errors * cut.sum() > 32, 4, 2)
-    grid = found[0].transition.grid
-    nodes = grid.nodes
+    parts = np.where(errors * to_cut.sum() > 32, 4, 2)
+
+    grid = evaluations[0].transition.grid
     # In a narrower cell than this, new nodes would be apart only by rounding.
-    cut &= np.diff(nodes) > 1e-11 * np.abs(nodes[1:]) + 1e-14 * grid.span
-    if len(nodes) + (parts - 1)[cut].sum() > MOST_NODES / 2:
+    least_widths = 1e-11 * np.abs(grid.nodes[1:]) + 1e-14 * grid.span
+    to_cut &= np.diff(grid.nodes) > least_widths
+    added_nodes = (parts - 1)[to_cut].sum()
+    if len(grid.nodes) + added_nodes > MOST_NODES / 2:
         parts[:] = 2
-    return np.where(cut, parts, 1)
+    return np.where(to_cut, parts, 1)
 
 
-def _wider(found: Sequence[Evaluation]) -> tuple[float, float] | None:
+def _wider_ends(evaluations: Sequence[Evaluation]) -> tuple[float, float] | None:
     """New ends for the grid, if too much leaves it."""
-    grid = found[0].transition.grid
-    low, high, half = float(grid.nodes[0]), float(grid.nodes[-1]), grid.span / 2
-    if below := [each.edges[0].furthest for each in found if _leaks(each, 0)]:
+    # How far the mass goes, for each functional that leaks at that end.
+    below = []
+    above = []
+    for evaluation in evaluations:
+        allowed = _allowed(evaluation)
+        if _leaks(evaluation.edges.lower, allowed):
+            below.append(evaluation.edges.lower.furthest)
+        if _leaks(evaluation.edges.upper, allowed):
+            above.append(evaluation.edges.upper.furthest)
+    if not below and not above:
+        return None
+
+    grid = evaluations[0].transition.grid
+    margin = grid.span / 2
+    low = float(grid.nodes[0])
+    high = float(grid.nodes[-1])
+    if below:
+        lowest = min(below)
         # A scheme need not be defined below zero, so the grid goes there only if the scheme does.
-        low = 1.6 * min(below) if min(below) < 0 else max(min(below) - half, 0)
-    if above := [each.edges[1].furthest for each in found if _leaks(each, 1)]:
-        high = max(above) + half
-    return (low, high) if below or above else None
+        low = 1.6 * lowest if lowest < 0 else max(lowest - margin, 0)
+    if above:
+        high = max(above) + margin
+    return low, high

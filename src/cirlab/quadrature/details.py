@@ -9,7 +9,8 @@ from cirlab.quadrature.adaptive import integrate, lobatto
 
 # Lengths are shares of the whole range, given as a number of halvings. The search looks at every
 # panel of the `_FINEST` length, and returns none longer than the `_COARSEST`.
-_COARSEST, _FINEST = 6, 14
+_COARSEST = 6
+_FINEST = 14
 # A panel shorter than this has closed in on a kink or a jump.
 _BREAK = 17
 # The two sides of a break are at least this share apart, which leaves room for nodes between them.
@@ -24,10 +25,11 @@ def details_of(
     """Edges that crowd around every detail, and a row with the two sides of each kink or jump."""
     compressed = _compressed(function, low, high)
     edges = integrate(compressed, _scan(compressed, low, high), _PRECISION).edges
-    breaks, unit = _breaks(edges), (high - low) / 2**_BREAK
-    # Shorter panels served only to locate the breaks.
-    coarser = low + unit * np.unique(np.round((edges - low) / unit))
-    return np.union1d(coarser, breaks), breaks
+    breaks = _breaks(edges)
+    # Shorter panels than this served only to locate the breaks.
+    shortest = (high - low) / 2**_BREAK
+    rounded_edges = low + shortest * np.unique(np.round((edges - low) / shortest))
+    return np.union1d(rounded_edges, breaks), breaks
 
 
 def _compressed(
@@ -38,7 +40,11 @@ def _compressed(
     Both shrink huge values, such as those beside a pole, which would hide every other detail.
     """
     sizes = np.abs(function(np.linspace(low, high, 1001)[1:]))
-    small, large = np.quantile(sizes[sizes > 0], [0.25, 1]) if (sizes > 0).any() else (1, 1)
+    positive = sizes[sizes > 0]
+    if positive.size:
+        small, large = np.quantile(positive, [0.25, 1])
+    else:
+        small = large = 1
 
     def compressed(points: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -56,25 +62,42 @@ def _scan(function: Callable[[Floats], Floats], low: float, high: float) -> Floa
     """
     edges = np.linspace(low, high, 2**_FINEST + 1)
     sums = lobatto(function, edges[:-1], edges[1:])
-    allowed, halved = _PRECISION * np.abs(sums).sum(), np.zeros(len(sums), bool)
-    middles = []
+    allowed = _PRECISION * np.abs(sums).sum()
+    halved = np.zeros(len(sums), bool)
+    kept_middles = []
+    # Each round joins the panels in pairs. A pair stays halved if either of its halves does.
     for _ in range(_FINEST - _COARSEST):
-        centres, edges, sums = edges[1::2], edges[::2], sums[::2] + sums[1::2]
+        middles = edges[1::2]
+        edges = edges[::2]
+        sums = sums[::2] + sums[1::2]
         misses = np.abs(lobatto(function, edges[:-1], edges[1:]) - sums)
         halved = halved[::2] | halved[1::2] | (misses > allowed)
-        middles.append(centres[halved])
-    return np.sort(np.concatenate([edges, *middles]))
+        kept_middles.append(middles[halved])
+    return np.sort(np.concatenate([edges, *kept_middles]))
 
 
 def _breaks(edges: Floats) -> Floats:
-    """A break lies in a run of short panels that has longer ones on both sides."""
-    least = _SIDES * (span := edges[-1] - edges[0])
-    depths = np.round(np.log2(span / np.maximum(np.diff(edges), least)))
+    """A row for each kink or jump, with a point on either side of it.
+
+    A break lies in a run of equally short panels that has longer ones on both sides.
+    """
+    span = edges[-1] - edges[0]
+    least_width = _SIDES * span
+    widths = np.maximum(np.diff(edges), least_width)
+    depths = np.round(np.log2(span / widths))  # how often each panel was halved
+
     changes = np.flatnonzero(np.diff(depths)) + 1
-    first, after = changes[:-1], changes[1:]
-    deepest = depths[first] > np.maximum(depths[first - 1], depths[after]).clip(_BREAK - 1)
-    lows, highs = edges[first[deepest]], edges[after[deepest]]
-    reach = np.maximum(highs - lows, least)
-    lows, highs = lows - reach, highs + reach
-    apart = lows > np.maximum.accumulate(np.append(0, highs))[:-1] + least
+    run_starts = changes[:-1]
+    run_stops = changes[1:]
+    neighbour_depths = np.maximum(depths[run_starts - 1], depths[run_stops])
+    holds_break = depths[run_starts] > neighbour_depths.clip(min=_BREAK - 1)
+    run_lows = edges[run_starts[holds_break]]
+    run_highs = edges[run_stops[holds_break]]
+
+    margins = np.maximum(run_highs - run_lows, least_width)
+    lows = run_lows - margins
+    highs = run_highs + margins
+    # A break is left out if it touches an earlier one.
+    highest_before = np.maximum.accumulate(np.append(0, highs))[:-1]
+    apart = lows > highest_before + least_width
     return np.column_stack([lows, highs])[apart]

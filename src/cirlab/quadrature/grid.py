@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,13 @@ def to_root(x: Floats | float) -> Floats:
     return np.asarray(np.copysign(np.sqrt(np.abs(x)), x))
 
 
+class Stencils(NamedTuple):
+    """By cell: `weights` for a run of neighbouring nodes, which starts at the node in `firsts`."""
+
+    firsts: Integers
+    weights: Floats
+
+
 class Grid:
     """Nodes, and the `kinks` that no interpolation may straddle. Zero is always one of those.
 
@@ -31,16 +39,17 @@ class Grid:
 
     def __init__(self, nodes: Floats, kinks: Iterable[float] = ()) -> None:
         self.kinks = np.unique([0.0, *kinks])
-        inside = self.kinks[(self.kinks > nodes[0]) & (self.kinks < nodes[-1])]
-        ends = pairwise([nodes[0], *inside, nodes[-1]])
-        pieces = [_balanced(_between(nodes, low, high)) for low, high in ends]
+        inner_kinks = self.kinks[(self.kinks > nodes[0]) & (self.kinks < nodes[-1])]
+        piece_ends = pairwise([nodes[0], *inner_kinks, nodes[-1]])
+        pieces = [_balanced(_between(nodes, low, high)) for low, high in piece_ends]
         self.nodes: Floats = np.concatenate([piece[:-1] for piece in pieces] + [nodes[-1:]])
         self.span = float(nodes[-1] - nodes[0])
+        #: The nodes as values of x.
         self.states: Floats = self.nodes * np.abs(self.nodes)
         # By cell: the first and the last node of its smooth piece.
-        sizes = [len(piece) - 1 for piece in pieces]
-        self._last = np.repeat(np.cumsum(sizes), sizes)
-        self._first = self._last - np.repeat(sizes, sizes)
+        cell_counts = [len(piece) - 1 for piece in pieces]
+        self._last = np.repeat(np.cumsum(cell_counts), cell_counts)
+        self._first = self._last - np.repeat(cell_counts, cell_counts)
 
     def split(self, parts: Integers | int) -> "Grid":
         """Cut each cell into this many equal parts."""
@@ -53,39 +62,56 @@ class Grid:
         return Grid(np.unique(np.concatenate([below, self.nodes, above])), self.kinks)
 
     def outline(self) -> tuple[Floats, Floats]:
-        """The kinks and the nodes as states, with one for each jump instead of its whole gap."""
-        close = np.diff(self.kinks) < ONE_JUMP * self.span
-        in_gap = np.concatenate([[False], close, [False]])[np.searchsorted(self.kinks, self.nodes)]
-        kinks = self.kinks[np.append(True, ~close)]
-        return kinks * np.abs(kinks), self.states[~in_gap]
+        """The kinks and the nodes as values of x, with each jump shrunk to its lower side.
+
+        A jump is a pair of very close kinks. Its upper side and the nodes inside it are left out.
+        """
+        is_jump = np.diff(self.kinks) < ONE_JUMP * self.span
+        # The stretches before the first kink and after the last are not jumps.
+        stretch_is_jump = np.concatenate([[False], is_jump, [False]])
+        node_in_jump = stretch_is_jump[np.searchsorted(self.kinks, self.nodes)]
+        kinks = self.kinks[np.append(True, ~is_jump)]
+        return kinks * np.abs(kinks), self.states[~node_in_jump]
 
     @cached_property
-    def stencils(self) -> tuple[Integers, Floats]:
-        """By cell: the first node of its interpolation, and the barycentric weights."""
-        firsts = self._window(1 - STENCIL // 2, STENCIL)
-        return firsts, _barycentric(self.nodes[firsts[:, None] + np.arange(STENCIL)])
+    def stencils(self) -> Stencils:
+        """By cell: the nodes of its interpolation, with their barycentric weights."""
+        firsts = self._window(shift=1 - STENCIL // 2, size=STENCIL)
+        return Stencils(firsts, _barycentric(self._runs(firsts, STENCIL)))
 
     @cached_property
-    def error_rules(self) -> tuple[Integers, Floats]:
-        """By cell, two first nodes and sets of weights that estimate the interpolation's error.
+    def error_rules(self) -> Stencils:
+        """By cell, two stencils that estimate the interpolation's error.
 
         Each gives the polynomial's next term at the middle of the cell, using one more node to the
         left or to the right.
         """
         widths = np.diff(self.nodes)[:, None]
         middles = self.nodes[:-1, None] + widths / 2
-        used = self.nodes[self.stencils[0][:, None] + np.arange(STENCIL)]
-        factor = _SAFETY * np.prod((middles - used) / widths, axis=1)
-        firsts = np.stack([self._window(shift - STENCIL // 2, STENCIL + 1) for shift in (0, 1)], 1)
-        offsets = self.nodes[firsts[..., None] + np.arange(STENCIL + 1)] - middles[..., None]
-        return firsts, factor[:, None, None] * _barycentric(offsets / widths[..., None])
+        # The next term is a divided difference, times the product of the distances to the nodes.
+        used_nodes = self._runs(self.stencils.firsts, STENCIL)
+        factor = _SAFETY * np.prod((middles - used_nodes) / widths, axis=1)
+
+        to_the_left = self._window(shift=-(STENCIL // 2), size=STENCIL + 1)
+        to_the_right = self._window(shift=1 - STENCIL // 2, size=STENCIL + 1)
+        firsts = np.stack([to_the_left, to_the_right], axis=1)
+        offsets = self._runs(firsts, STENCIL + 1) - middles[..., None]
+        difference_weights = _barycentric(offsets / widths[..., None])
+        return Stencils(firsts, factor[:, None, None] * difference_weights)
 
     def _window(self, shift: int, size: int) -> Integers:
+        """By cell: the first of `size` nodes, `shift` from the cell, but kept within its piece."""
         firsts: Integers = np.arange(len(self.nodes) - 1) + shift
         return np.clip(firsts, self._first, self._last - size + 1)
 
+    def _runs(self, firsts: Integers, size: int) -> Floats:
+        """The `size` nodes from each of `firsts` onwards, along a new last axis."""
+        return self.nodes[firsts[..., None] + np.arange(size)]
+
 
 def _barycentric(points: Floats) -> Floats:
+    """1/∏(point − other point), for each point along the last axis."""
+    # The identity turns a point's gap to itself into a factor of 1.
     gaps = points[..., :, None] - points[..., None, :] + np.eye(points.shape[-1])
     weights: Floats = 1 / np.prod(gaps, axis=-1)
     return weights
@@ -102,17 +128,26 @@ def _between(nodes: Floats, low: float, high: float) -> Floats:
 
 
 def _split(nodes: Floats, parts: Integers | int) -> Floats:
+    """The nodes after each cell is cut into its number of equal `parts`."""
     counts = np.broadcast_to(parts, len(nodes) - 1)
-    cells = np.repeat(np.arange(len(counts)), counts)
-    places = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]
-    return np.append(nodes[cells] + np.diff(nodes)[cells] * places / counts[cells], nodes[-1])
+    # By new cell: the old cell that holds it, and its place within that one.
+    parents = np.repeat(np.arange(len(counts)), counts)
+    first_parts = np.cumsum(counts) - counts
+    places = np.arange(len(parents)) - first_parts[parents]
+    offsets = np.diff(nodes)[parents] * places / counts[parents]
+    return np.append(nodes[parents] + offsets, nodes[-1])
 
 
 def _balanced(nodes: Floats) -> Floats:
+    """Halve cells until they outnumber a stencil, and none is much over twice a neighbour."""
     while True:
         widths = np.diff(nodes)
-        neighbour = np.minimum(np.append(widths[1:], np.inf), np.append(np.inf, widths[:-1]))
-        too_wide = (widths > 2.1 * neighbour) | (len(widths) <= STENCIL)
-        if not too_wide.any():
+        next_widths = np.append(widths[1:], np.inf)
+        previous_widths = np.append(np.inf, widths[:-1])
+        too_wide = widths > 2.1 * np.minimum(next_widths, previous_widths)
+        if len(widths) <= STENCIL:
+            nodes = _split(nodes, parts=2)
+        elif too_wide.any():
+            nodes = _split(nodes, parts=np.where(too_wide, 2, 1))
+        else:
             return nodes
-        nodes = _split(nodes, 1 + too_wide)

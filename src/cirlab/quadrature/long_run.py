@@ -27,14 +27,16 @@ class LongRun:
     @np.errstate(all="ignore")  # an overflow shows in the error
     def limit(self, functional: Functional, most_points: int = MOST_POINTS) -> Estimate:
         """The value at the end. What it moved in the last quarter counts as error."""
-        if not (chain := self._chain):
+        chain = self._chain
+        if chain is None:
             return missing(f"reaching the long run would take over {_MOST_STEPS_TO_SETTLE:,} steps")
-        (found,), transition = chain.solve([functional], None, most_points)
-        if not math.isfinite(found.value):
-            return missing(found.note)
-        # An odd distance, so that a scheme that alternates between two values shows it.
-        before = chain.steps - (chain.steps // 4 | 1)
-        earlier = transition.plain.row_times(transition.start(), before)[0]
-        values = functional.payoff(chain.stepper.report(transition.states))
-        error = found.error + abs(found.value - (earlier * values).sum())
-        return found._replace(error=error) if math.isfinite(error) else missing(DIVERGES)
+        (estimate,), transition = chain.solve([functional], most_points=most_points)
+        if not math.isfinite(estimate.value):
+            return missing(estimate.note)
+        # An odd number, so that a scheme that alternates between two values shows it.
+        last_quarter = (chain.steps // 4) | 1
+        earlier_mass = transition.mass_after(chain.steps - last_quarter)
+        payoffs = functional.payoff(chain.stepper.report(transition.states))
+        earlier_value = (earlier_mass * payoffs).sum()
+        error = estimate.error + abs(estimate.value - earlier_value)
+        return estimate._replace(error=error) if math.isfinite(error) else missing(DIVERGES)

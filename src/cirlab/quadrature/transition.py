@@ -34,13 +34,16 @@ class Banded(NamedTuple):
     def summed(
         cls, starts: Integers, columns: Integers, shares: Floats, weights: Numbers
     ) -> "Banded":
-        """Each point adds its weight times its `shares` to its row, from its column onwards."""
+        """Each point adds its weight times its `shares` to its row, from its column onwards.
+
+        The points of row i are `starts[i]` to `starts[i + 1]`.
+        """
         firsts = np.minimum.reduceat(columns, starts[:-1])
-        lengths = np.maximum.reduceat(columns, starts[:-1]) + shares.shape[1] - firsts
-        offsets = np.append(0, np.cumsum(lengths))
-        matrix = cls(firsts, offsets, np.zeros(offsets[-1], weights.dtype))
-        _scatter(*matrix, starts, columns, shares, weights)
-        return matrix
+        stops = np.maximum.reduceat(columns, starts[:-1]) + shares.shape[1]
+        offsets = np.append(0, np.cumsum(stops - firsts))
+        values = np.zeros(offsets[-1], weights.dtype)
+        _scatter(firsts, offsets, values, starts, columns, shares, weights)
+        return cls(firsts, offsets, values)
 
     def blended(self, values: Numbers, shares: Numbers) -> "Banded":
         """A matrix of this layout, with the sum of the rows of `values` times their `shares`."""
@@ -50,16 +53,18 @@ class Banded(NamedTuple):
 
     def row_times(self, vector: Numbers, steps: int = 1, done: int = 0) -> tuple[Numbers, Numbers]:
         """vector · matrix^steps, and the sum of |vector| over the steps before the last."""
-        state, visits = np.empty((2, len(vector)), self.values.dtype), np.zeros(len(vector))
-        state[0] = vector
-        _row_times(*self, state, steps, visits)
-        return state[steps % 2], visits
+        # The steps read from and write to these two rows in turn.
+        buffers = np.empty((2, len(vector)), self.values.dtype)
+        buffers[0] = vector
+        visits = np.zeros(len(vector))
+        _row_times(self.firsts, self.offsets, self.values, buffers, steps, visits)
+        return buffers[steps % 2], visits
 
     def times_column(self, vector: Numbers, steps: int, done: int = 0) -> Numbers:
         """matrix^k · vector, in a row for each k from 0 to `steps`."""
         history = np.empty((steps + 1, len(vector)), self.values.dtype)
         history[0] = vector
-        _times_column(*self, history)
+        _times_column(self.firsts, self.offsets, self.values, history)
         return history
 
 
@@ -67,15 +72,18 @@ class Banded(NamedTuple):
 def _scatter(
     firsts: Any, offsets: Any, values: Any, starts: Any, columns: Any, shares: Any, weights: Any
 ) -> None:
+    """The loop of `Banded.summed`, which adds into `values`."""
     for row in range(firsts.size):
         for point in range(starts[row], starts[row + 1]):
-            at, weight = offsets[row] + columns[point] - firsts[row], weights[point]
+            at = offsets[row] + columns[point] - firsts[row]
+            weight = weights[point]
             for index in range(shares.shape[1]):
                 values[uint64(at + index)] += weight * shares[point, index]
 
 
 @kernel
 def _blend(values: Any, shares: Any, out: Any) -> None:
+    """The loop of `Banded.blended`, which adds into `out`."""
     use_wide_vectors()
     for row in range(shares.size):
         share = shares[row]
@@ -84,14 +92,20 @@ def _blend(values: Any, shares: Any, out: Any) -> None:
 
 
 @kernel
-def _row_times(firsts: Any, offsets: Any, values: Any, state: Any, steps: int, visits: Any) -> None:
+def _row_times(
+    firsts: Any, offsets: Any, values: Any, buffers: Any, steps: int, visits: Any
+) -> None:
+    """The loop of `Banded.row_times`. It starts from `buffers[0]`, and adds into `visits`."""
     use_wide_vectors()
     for step in range(steps):
-        old, new = state[step % 2], state[1 - step % 2]
+        old = buffers[step % 2]
+        new = buffers[1 - step % 2]
         for row in range(new.size):
             new[row] = 0
         for row in range(old.size):
-            mass, at, first = old[row], uint64(offsets[row]), uint64(firsts[row])
+            mass = old[row]
+            at = uint64(offsets[row])
+            first = uint64(firsts[row])
             size = abs(mass.real) + abs(mass.imag)
             # Skipping these also keeps out subnormal numbers, which are slow.
             if size < 1e-250:
@@ -103,23 +117,27 @@ def _row_times(firsts: Any, offsets: Any, values: Any, state: Any, steps: int, v
 
 @kernel
 def _times_column(firsts: Any, offsets: Any, values: Any, history: Any) -> None:
+    """The loop of `Banded.times_column`. Each row of `history` is made from the one before."""
     for step in range(history.shape[0] - 1):
         old = history[step]
         for row in range(old.size):
-            at, column, end = offsets[row], firsts[row], offsets[row + 1]
+            at = offsets[row]
+            column = firsts[row]
+            end = offsets[row + 1]
             # Two sums, so that each addition need not wait for the last.
-            even = odd = old[0] * 0
+            even = odd = old[0] * 0  # a zero that is real or complex, as the values are
             while at + 1 < end:
                 even += values[uint64(at)] * old[uint64(column)]
                 odd += values[uint64(at + 1)] * old[uint64(column + 1)]
-                at, column = at + 2, column + 2
+                at += 2
+                column += 2
             if at < end:
                 even += values[at] * old[column]
             history[step + 1, row] = even + odd
 
 
 class Transition:
-    """Its `states` are the given ones, usually the grid's nodes, and then X₀.
+    """One step from each of its `states`: the given ones, usually the grid's nodes, and then X₀.
 
     A next state outside the grid is moved to the nearer edge, and counted as `escaping`. One that
     is not finite is dropped, and counted as `lost`.
@@ -128,22 +146,32 @@ class Transition:
     def __init__(
         self, stepper: Stepper, grid: Grid, states: Floats, panels: int, area_level: int
     ) -> None:
-        self.stepper, self.grid, self.panels, self.area_level = stepper, grid, panels, area_level
+        self.stepper = stepper
+        self.grid = grid
+        self.panels = panels
+        self.area_level = area_level
         self.states = np.append(states, stepper.model.x0)
-        self.rule = rule = increment_rule(stepper, self.states, grid, panels, area_level)
+        rule = increment_rule(stepper, self.states, grid, panels=panels, area_level=area_level)
+        self.rule = rule
         #: The state that each point starts from.
         self.rows = np.repeat(np.arange(len(self.states)), np.diff(rule.starts))
 
-        broken = np.flatnonzero(~np.isfinite(rule.y))
-        self.lost = np.bincount(self.rows[broken], rule.weight[broken], len(self.states))
-        rule.weight[broken], rule.y[broken] = 0, grid.states[rule.cell[broken]]
+        not_finite = np.flatnonzero(~np.isfinite(rule.y))
+        #: By state, the chance of a next state that is not finite.
+        self.lost = np.bincount(
+            self.rows[not_finite], weights=rule.weight[not_finite], minlength=len(self.states)
+        )
+        rule.weight[not_finite] = 0
+        rule.y[not_finite] = grid.states[rule.cell[not_finite]]
 
+        #: Each point's next state, on the grid's scale.
         self.roots = to_root(rule.y)
-        self._columns = grid.stencils[0][rule.cell]
-        self._shares, self._inside = np.empty((len(rule.y), STENCIL)), np.empty((len(rule.y), 1))
-        _lagrange(grid.nodes, *grid.stencils, self.roots, rule.cell, self._shares, self._inside)
-        below, above = self.roots < grid.nodes[0], self.roots > grid.nodes[-1]
-        self.escaping = np.flatnonzero(below), np.flatnonzero(above)
+        self._columns = grid.stencils.firsts[rule.cell]
+        self._shares, self._inside = _interpolation_shares(grid, self.roots, rule.cell)
+        below = np.flatnonzero(self.roots < grid.nodes[0])
+        above = np.flatnonzero(self.roots > grid.nodes[-1])
+        #: The points that leave the grid at its lower end, and those that leave at its upper end.
+        self.escaping = (below, above)
 
     @cached_property
     def plain(self) -> Banded:
@@ -152,15 +180,29 @@ class Transition:
 
     def matrix(self, weights: Numbers) -> Banded:
         """Row i gives the expectation from state i of a function that is known on the nodes."""
-        return Banded.summed(self.rule.starts, self._columns, self._shares, weights)
+        return Banded.summed(
+            self.rule.starts, columns=self._columns, shares=self._shares, weights=weights
+        )
 
     def landing(self, sizes: Floats) -> Banded:
         """Row i gives the weight that lands in each cell. On a node it counts for nothing."""
-        return Banded.summed(self.rule.starts, self.rule.cell, self._inside, sizes)
+        return Banded.summed(
+            self.rule.starts, columns=self.rule.cell, shares=self._inside, weights=sizes
+        )
 
     def start(self) -> Floats:
         """All the mass on X₀."""
         return np.append(np.zeros(len(self.grid.nodes)), 1.0)
+
+    def mass_after(self, steps: int) -> Floats:
+        """By state, the mass after this many unweighted steps from X₀."""
+        mass, _ = self.plain.row_times(self.start(), steps)
+        return mass
+
+    def visits(self, steps: int) -> Floats:
+        """By state, how many of these steps a path from X₀ is expected to take from there."""
+        _, visits = self.plain.row_times(self.start(), steps)
+        return visits
 
     def by_row(self, values: Floats) -> Floats:
         """For each state, the sum of `values` over its points."""
@@ -170,20 +212,37 @@ class Transition:
 
 def interpolate(grid: Grid, values: Floats, roots: Floats) -> tuple[Integers, Floats]:
     """For `roots` inside the grid: their cells, and the interpolation of the nodes' `values`."""
-    cells = np.searchsorted(grid.nodes, roots, "right") - 1
-    shares, inside = np.empty((len(roots), STENCIL)), np.empty((len(roots), 1))
-    _lagrange(grid.nodes, *grid.stencils, roots, cells, shares, inside)
-    return cells, (shares * values[grid.stencils[0][cells, None] + np.arange(STENCIL)]).sum(axis=1)
+    cells = np.searchsorted(grid.nodes, roots, side="right") - 1
+    shares, _ = _interpolation_shares(grid, roots, cells)
+    used_nodes = grid.stencils.firsts[cells, None] + np.arange(STENCIL)
+    return cells, (shares * values[used_nodes]).sum(axis=1)
+
+
+def _interpolation_shares(grid: Grid, roots: Floats, cells: Integers) -> tuple[Floats, Floats]:
+    """For each of `roots`: the share of each node in its cell's stencil, and how far inside it is.
+
+    The second is 0 on a node, and 1 over most of the cell.
+    """
+    shares = np.empty((len(roots), STENCIL))
+    inside = np.empty((len(roots), 1))
+    stencils = grid.stencils
+    _lagrange(grid.nodes, stencils.firsts, stencils.weights, roots, cells, shares, inside)
+    return shares, inside
 
 
 @kernel
 def _lagrange(
     nodes: Any, firsts: Any, barycentric: Any, roots: Any, cells: Any, shares: Any, inside: Any
 ) -> None:
+    """The loop of `_interpolation_shares`, which fills `shares` and `inside`."""
     for point in range(roots.size):
         cell = cells[point]
-        low, high, first = nodes[cell], nodes[cell + 1], firsts[cell]
-        root, product = min(max(roots[point], low), high), 1.0
+        low = nodes[cell]
+        high = nodes[cell + 1]
+        first = firsts[cell]
+        root = min(max(roots[point], low), high)
+        # A node's share has a factor for each other node: first those before it, then those after.
+        product = 1.0
         for index in range(STENCIL):
             shares[point, index] = barycentric[cell, index] * product
             product *= root - nodes[first + index]
