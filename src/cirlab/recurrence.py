@@ -19,16 +19,22 @@ class MomentMap(NamedTuple):
     @classmethod
     def of_square(cls, slope: float, shift: float, noise: float, added: float) -> "MomentMap":
         """For (√(slope·x + shift) + √noise·Z)² + added, with Z standard normal."""
-        return cls(slope, shift + noise + added, 4 * noise * slope, noise * (4 * shift + 2 * noise))
+        return cls(
+            slope=slope,
+            intercept=shift + noise + added,
+            variance_slope=4 * noise * slope,
+            variance_intercept=noise * (4 * shift + 2 * noise),
+        )
 
     def then(self, later: "MomentMap") -> "MomentMap":
         """This step followed by `later`, whose noise is independent of it."""
-        square = later.slope**2
+        # The later step keeps this share of the variance, and adds its own.
+        kept = later.slope**2
         return MomentMap(
-            later.slope * self.slope,
-            later.mean(self.intercept),
-            square * self.variance_slope + later.variance_slope * self.slope,
-            square * self.variance_intercept + later.variance(self.intercept),
+            slope=later.slope * self.slope,
+            intercept=later.mean(self.intercept),
+            variance_slope=kept * self.variance_slope + later.variance_slope * self.slope,
+            variance_intercept=kept * self.variance_intercept + later.variance(self.intercept),
         )
 
     def mean(self, x: float) -> float:
@@ -41,9 +47,11 @@ class MomentMap(NamedTuple):
 
     def curves(self, x0: float, steps: int) -> tuple[Floats, Floats]:
         """The first and second moments at steps 0 to `steps`."""
-        means, variances = [x0], [0.0]
+        means = [x0]
+        variances = [0.0]
         for _ in range(steps):
-            variances.append(self.slope * self.slope * variances[-1] + self.variance(means[-1]))
+            kept_variance = self.slope * self.slope * variances[-1]
+            variances.append(kept_variance + self.variance(means[-1]))
             means.append(self.mean(means[-1]))
         return np.array(means), np.square(means) + variances
 
@@ -59,4 +67,5 @@ class MomentMap(NamedTuple):
         if abs(self.slope) >= 1:
             return math.nan, math.nan
         mean = self.intercept / (1 - self.slope)
-        return mean, mean**2 + self.variance(mean) / (1 - self.slope**2)
+        variance = self.variance(mean) / (1 - self.slope**2)
+        return mean, mean**2 + variance

@@ -17,7 +17,8 @@ from cirlab.recurrence import MomentMap
 PARAMETERS = ("alpha", "mu", "sigma", "x0")
 
 # Wide enough for any use, and narrow enough that fourth moments neither overflow nor vanish.
-SMALLEST_PARAMETER, LARGEST_PARAMETER = 1e-30, 1e30
+SMALLEST_PARAMETER = 1e-30
+LARGEST_PARAMETER = 1e30
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,16 @@ class CIR:
 
     def moment_map(self, t: float) -> MomentMap:
         """The exact mean and variance after a time `t`, as functions of the start."""
-        decay, psi = math.exp(-self.alpha * t), self.psi(t)
-        inflow, spread = self.alpha * self.mu * psi, self.sigma**2 * psi
-        return MomentMap(decay, inflow, spread * decay, spread * inflow / 2)
+        decay = math.exp(-self.alpha * t)
+        psi = self.psi(t)
+        inflow = self.alpha * self.mu * psi
+        spread = self.sigma**2 * psi
+        return MomentMap(
+            slope=decay,
+            intercept=inflow,
+            variance_slope=spread * decay,
+            variance_intercept=spread * inflow / 2,
+        )
 
     def mean(self, t: ArrayLike) -> Any:
         """E X(t), at one time or an array of times."""
@@ -127,12 +135,14 @@ class CIR:
     def bond_exponents(self, t: float) -> tuple[float, float]:
         """ln A and B in the price A·exp(−Bx), in a form that neither cancels nor overflows."""
         gamma = math.hypot(self.alpha, math.sqrt(2) * self.sigma)
-        total = gamma + self.alpha
+        gamma_plus_alpha = gamma + self.alpha
         half_span = -math.expm1(-gamma * t) / (2 * gamma)
-        u = 2 * self.sigma**2 / total * half_span
-        stretch = -math.log1p(-u) / u if u else 1.0
-        level = 4 * self.alpha * self.mu / total * (stretch * half_span - t / 2)
-        return level, 2 * half_span / (1 - u)
+        # The textbook's denominator, (γ + α)(e^(γt) − 1) + 2γ, is 2γe^(γt)(1 − u).
+        u = 2 * self.sigma**2 / gamma_plus_alpha * half_span
+        log_ratio = -math.log1p(-u) / u if u else 1.0
+        level = 4 * self.alpha * self.mu / gamma_plus_alpha * (log_ratio * half_span - t / 2)
+        slope = 2 * half_span / (1 - u)
+        return level, slope
 
     def transition(self, t: float, x: float | None = None) -> Any:
         """The law of X(t) from `x` (default X₀), as a frozen SciPy noncentral χ²."""
@@ -146,7 +156,8 @@ class CIR:
     def chi2_parameters(self, t: ArrayLike, x: ArrayLike) -> tuple[Any, Any]:
         """The scale and the noncentrality of the transition from `x` over a time `t`."""
         scale = self.sigma**2 * _at_times(t, self.psi) / 4
-        return scale, x * _at_times(t, lambda time: math.exp(-self.alpha * time)) / scale
+        decay = _at_times(t, lambda time: math.exp(-self.alpha * time))
+        return scale, x * decay / scale
 
     def stationary(self) -> Any:
         """The long-run law, as a frozen SciPy gamma."""
@@ -158,13 +169,15 @@ class CIR:
         """Log-density of X(t) at `y` > 0 from `x` (default X₀); finite where SciPy's is not."""
         from cirlab.model.density import log_noncentral_chi2
 
-        ends, times = finite_array("y", y, least=0), finite_array("t", t, least=0)
+        ends = finite_array("y", y, least=0)
+        times = finite_array("t", t, least=0)
         starts = finite_array("x", self.x0 if x is None else x, least=0)
         require_fitting_shapes(y=ends, t=times, x=starts)
         if not (ends.all() and times.all()):
             raise CirlabError("the density needs y > 0 and t > 0")
         scale, centre = self.chi2_parameters(times, starts)
-        return (log_noncentral_chi2(ends / scale, self.delta, centre) - np.log(scale))[()]
+        log_densities = log_noncentral_chi2(ends / scale, self.delta, centre) - np.log(scale)
+        return log_densities[()]  # a number, if the arguments were numbers
 
 
 # The dataclass writes this method, so it can be wrapped only now.
@@ -180,9 +193,11 @@ def require_model(model: object) -> CIR:
 
 
 def _at_times(t: ArrayLike, formula: Callable[[float], float]) -> Any:
+    """`formula` at each time: a number for a number, and an array for an array."""
     # One time after another, because NumPy's vector exp rounds differently between processors.
     times = finite_array("t", t, least=0)
-    return np.reshape([formula(time) for time in times.ravel().tolist()], times.shape)[()]
+    values = [formula(time) for time in times.ravel().tolist()]
+    return np.reshape(values, times.shape)[()]
 
 
 def describe_run(model: CIR, **settings: Any) -> dict[str, Any]:

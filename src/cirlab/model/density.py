@@ -3,6 +3,8 @@
 At huge degrees of freedom or noncentrality its series fail, and the saddlepoint takes over.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 from numpy.polynomial.polynomial import polyval
@@ -12,6 +14,7 @@ from cirlab.base.arrays import Floats
 #: From this size on, the approximations here are good to about ten digits.
 HUGE = 1e6
 
+# ⅓ − e/4 + e²/5 − …, in powers of −e.
 _SERIES = 1 / np.arange(3, 20)
 
 # Debye's polynomials u_k(p)/p^k, in powers of p².
@@ -22,38 +25,62 @@ _DEBYE = (
 )
 
 
-def _at_saddle(y: Floats, degrees: Floats, centre: Floats) -> tuple[Floats, ...]:
-    """The tilt t that moves the mean to `y`, t − 1, and two remainders of ln t's series."""
+class _Saddle(NamedTuple):
+    """The `tilt` t that moves the law's mean to a given value, and its `excess` e = t − 1.
+
+    The other two are remainders of the series of ln t = e − e²·`second` = e − e²/2 + e³·`third`.
+    """
+
+    tilt: Floats
+    excess: Floats
+    second: Floats
+    third: Floats
+
+
+def _saddle(y: Floats, degrees: Floats, centre: Floats) -> _Saddle:
+    """The saddlepoint at `y`, for these `degrees` of freedom and the noncentrality `centre`."""
     radius = np.hypot(degrees, 2 * np.sqrt(centre) * np.sqrt(y))
     tilt = 2 * y / (degrees + radius)
     excess = 2 * ((y - centre) - degrees) / (degrees + 2 * centre + radius)
-    near = np.abs(excess) < 0.1
-    far = np.where(near, 1.0, excess)
-    # (e − ln(1 + e))/e² = ½ − e/3 + …, which cancels for a small e unless it is summed.
-    direct = (far - np.log(np.where(near, 2.0, tilt))) / far / far
-    third = np.where(near, polyval(-np.where(near, excess, 0), _SERIES), (0.5 - direct) / far)
-    return tilt, excess, np.where(near, 0.5 - excess * third, direct), third
+
+    # The closed forms cancel for a small excess, so there the series is summed instead. Each way is
+    # given harmless values where the other is used.
+    small = np.abs(excess) < 0.1
+    large_excess = np.where(small, 1.0, excess)
+    log_tilt = np.log(np.where(small, 2.0, tilt))
+    closed_second = (large_excess - log_tilt) / large_excess / large_excess
+    summed_third = polyval(-np.where(small, excess, 0), _SERIES)
+    third = np.where(small, summed_third, (0.5 - closed_second) / large_excess)
+    second = np.where(small, 0.5 - excess * third, closed_second)
+    return _Saddle(tilt=tilt, excess=excess, second=second, third=third)
 
 
 def normal_score(y: Floats, degrees: Floats, centre: Floats) -> Floats:
-    """The standard normal value with the same probability as `y` > 0: Barndorff-Nielsen's r*."""
-    _, excess, second, third = _at_saddle(y, degrees, centre)
-    size = centre + degrees * second
-    slope = (centre + degrees * third) / size
-    bend = np.maximum(excess * slope, -1 + 1e-16)
-    ratio = np.divide(np.log1p(bend), bend, out=np.ones_like(bend), where=bend != 0)
-    score: Floats = excess * np.sqrt(size) + ratio * slope / (2 * np.sqrt(size))
+    """The standard normal value with the same probability as `y` > 0: Barndorff-Nielsen's r*.
+
+    That is r + ln(u/r)/r, where r is the signed root of the deviance, and u is Wald's statistic.
+    """
+    saddle = _saddle(y, degrees, centre)
+    # r² = excess²·size, and (u/r)² = 1 + bend. In these terms nothing is 0/0 at the mean.
+    size = centre + degrees * saddle.second
+    slope = (centre + degrees * saddle.third) / size
+    bend = np.maximum(saddle.excess * slope, -1 + 1e-16)
+    log_ratio = np.divide(np.log1p(bend), bend, out=np.ones_like(bend), where=bend != 0)
+    score: Floats = saddle.excess * np.sqrt(size) + log_ratio * slope / (2 * np.sqrt(size))
     return score
 
 
 def _saddlepoint_log_density(y: Floats, degrees: Floats | float, centre: Floats) -> Floats:
     """The saddlepoint density with its first correction."""
-    tilt, excess, second, _ = _at_saddle(y, np.asarray(degrees), centre)
-    k2, k3, k4 = (c * (degrees + n * centre * tilt) for n, c in ((2, 2), (3, 8), (4, 48)))
+    saddle = _saddle(y, np.asarray(degrees), centre)
+    # The tilted law's n-th cumulant is kn·tiltⁿ.
+    k2 = 2 * (degrees + 2 * centre * saddle.tilt)
+    k3 = 8 * (degrees + 3 * centre * saddle.tilt)
+    k4 = 48 * (degrees + 4 * centre * saddle.tilt)
     correction = (k4 / k2 / 8 - 5 * (k3 / k2) ** 2 / 24) / k2
-    spread = np.log(tilt) + np.log(2 * np.pi * k2) / 2
-    exponent = excess * (excess * (centre + degrees * second)) / 2
-    result: Floats = np.log1p(correction) - spread - exponent
+    log_normaliser = np.log(saddle.tilt) + np.log(2 * np.pi * k2) / 2
+    exponent = saddle.excess * (saddle.excess * (centre + degrees * saddle.second)) / 2
+    result: Floats = np.log1p(correction) - log_normaliser - exponent
     return result
 
 
@@ -91,11 +118,18 @@ def _log_scaled_bessel(order: float, z: Floats) -> Floats:
     scaled = scipy.special.ive(order, z)
     usable = scaled > 1e-280
     result = np.log(scaled, where=usable, out=np.empty(z.shape))
+    result[~usable] = _debye_log_scaled_bessel(abs(order), z[~usable])
+    return result
 
-    z, order = z[~usable], abs(order)
+
+def _debye_log_scaled_bessel(order: float, z: Floats) -> Floats:
+    """log(e^(−z) I(order, z)) by Debye's expansion, for a large `order` or a large `z`."""
     radius = np.hypot(order, z)
-    series = sum(polyval((order / radius) ** 2, u) / radius**k for k, u in enumerate(_DEBYE, 1))
-    result[~usable] = (
+    p_squared = (order / radius) ** 2
+    series = sum(
+        polyval(p_squared, polynomial) / radius**k for k, polynomial in enumerate(_DEBYE, start=1)
+    )
+    result: Floats = (
         order**2 / (radius + z)
         - order * np.arcsinh(order / z)
         - np.log(2 * np.pi * radius) / 2

@@ -42,48 +42,59 @@ class NoncentralChi2(type(stats.ncx2)):  # type: ignore[misc]
     def _rvs(self, df: Floats, nc: Floats, size: Any = None, random_state: Any = None) -> Any:
         if np.max(nc) < HUGE or np.min(df) > 1:
             return super()._rvs(df, nc, size, random_state)
-        # NumPy would draw a Poisson count here, which can overflow.
-        left = nc - 2 * random_state.standard_exponential(size)
-        first, second = (random_state.standard_normal(size) for _ in range(2))
-        jump = (first + np.sqrt(np.abs(left))) ** 2 + second**2
-        return random_state.chisquare(df, size) + np.where(left > 0, jump, 0)
+        # NumPy would draw a Poisson count here, which can overflow. So only the time of its first
+        # event is drawn. That event adds two degrees of freedom, which take the rest of `nc`.
+        remaining_nc = nc - 2 * random_state.standard_exponential(size)
+        first_normal = random_state.standard_normal(size)
+        second_normal = random_state.standard_normal(size)
+        added = (first_normal + np.sqrt(np.abs(remaining_nc))) ** 2 + second_normal**2
+        return random_state.chisquare(df, size) + np.where(remaining_nc > 0, added, 0)
 
     def _chance(self, x: Floats, df: Floats, nc: Floats, upper: bool) -> Floats:
+        """The chance of a value above `x` if `upper`, and else of one at or below it."""
         x, df, nc = np.broadcast_arrays(x, df, nc)
-        huge, result = df + nc > HUGE, np.empty(x.shape)
+        result = np.empty(x.shape)
+        huge = df + nc > HUGE
         scores = normal_score(x[huge], df[huge], nc[huge])
         result[huge] = special.ndtr(-scores if upper else scores)
         # Far below the law, the chance underflows, and SciPy's series may overflow on the way.
-        nothing = ~huge & (np.sqrt(nc) - np.sqrt(x) > 39)
-        result[nothing] = float(upper)
-        rest = ~huge & ~nothing
-        result[rest] = super()._cdf(x[rest], df[rest], nc[rest])
+        far_below = ~huge & (np.sqrt(nc) - np.sqrt(x) > 39)
+        result[far_below] = 1.0 if upper else 0.0
+        usual = ~huge & ~far_below
+        result[usual] = super()._cdf(x[usual], df[usual], nc[usual])
         if upper:
-            small = rest & (result > 0.5)
-            result[rest] = 1 - result[rest]
-            result[small] = super()._sf(x[small], df[small], nc[small])
+            # Above the median, 1 − cdf would lose the digits of a small chance.
+            above_median = usual & (result > 0.5)
+            result[usual] = 1 - result[usual]
+            result[above_median] = super()._sf(x[above_median], df[above_median], nc[above_median])
         return result
 
     def _quantile(self, q: Floats, df: Floats, nc: Floats, upper: bool) -> Floats:
+        """The inverse of `_chance`: SciPy's where it works, and else by bisection."""
         q, df, nc = np.broadcast_arrays(q, df, nc)
-        usual, result = df + nc <= HUGE, np.full(q.shape, np.nan)
+        result = np.full(q.shape, np.nan)
+        usual = df + nc <= HUGE
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # its failures are mended below
             inverse = super()._isf if upper else super()._ppf
             result[usual] = inverse(q[usual], df[usual], nc[usual])
-        if (failed := ~np.isfinite(result)).any():
-            result[failed] = self._bisect(q[failed], df[failed], nc[failed], upper)
+        failed = ~np.isfinite(result)
+        if failed.any():
+            result[failed] = self._bisect(q[failed], df[failed], nc[failed], upper=upper)
         return result
 
     def _bisect(self, q: Floats, df: Floats, nc: Floats, upper: bool) -> Floats:
-        root = np.sqrt(df + nc)
-        low, high = np.maximum(np.maximum(root - 40, 0) ** 2, _TINY), (root + 40) ** 2
+        """The inverse of `_chance`, by bisection. A quantile that would underflow is 0."""
+        root_of_mean = np.sqrt(df + nc)
+        low = np.maximum(np.maximum(root_of_mean - 40, 0) ** 2, _TINY)
+        high = (root_of_mean + 40) ** 2
         # On the logarithm, since a tiny δ spreads the quantiles over hundreds of decades.
         for _ in range(66):
             middle = np.sqrt(low) * np.sqrt(high)
-            chance = self._chance(middle, df, nc, upper)
-            below = chance > q if upper else chance < q
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
+            chance = self._chance(middle, df, nc, upper=upper)
+            too_low = chance > q if upper else chance < q
+            low = np.where(too_low, middle, low)
+            high = np.where(too_low, high, middle)
         return np.where(low > _TINY, high, 0.0)
 
 
