@@ -45,7 +45,7 @@ CALLS = {
 def test_order_and_steps(rates, dt, step):
     found = observations(rates, dt, None)
     np.testing.assert_array_equal(found.rates, RATES)
-    np.testing.assert_allclose(found.steps, np.full(58, step), rtol=1e-12)
+    np.testing.assert_allclose(found.dts, np.full(58, step), rtol=1e-12)
     assert found.remarks == []
 
 
@@ -53,8 +53,8 @@ def test_a_closed_week_counts_the_local_working_days():
     days = pd.bdate_range("1994-01-05", periods=64).delete(range(8, 13))
     expected = np.where(np.arange(58) == 7, 6, 1) / 250
     in_tokyo = pd.Series(RATES, days.tz_localize("Asia/Tokyo"))
-    np.testing.assert_allclose(observations(in_tokyo, None, None).steps, expected)
-    np.testing.assert_allclose(observations(RATES, np.diff(days), None).steps, expected)
+    np.testing.assert_allclose(observations(in_tokyo, None, None).dts, expected)
+    np.testing.assert_allclose(observations(RATES, np.diff(days), None).dts, expected)
 
 
 def test_the_fit_itself_is_the_same():
@@ -68,13 +68,13 @@ def test_any_order_and_any_missing_months(order, missing):
     found = observations(rates.iloc[order], None, None)
     kept = np.delete(np.arange(59), list(missing))
     np.testing.assert_array_equal(found.rates, RATES[kept])
-    np.testing.assert_allclose(found.steps, np.diff(kept) / 12)
+    np.testing.assert_allclose(found.dts, np.diff(kept) / 12)
     assert any(f"Left out {len(missing)} of" in remark for remark in found.remarks) == bool(missing)
 
 
 def test_given_steps_follow_the_rates_when_they_are_reversed():
     steps = np.linspace(0.1, 0.2, 58)
-    np.testing.assert_array_equal(observations(DAILY[::-1], steps, None).steps, steps[::-1])
+    np.testing.assert_array_equal(observations(DAILY[::-1], steps, None).dts, steps[::-1])
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_given_steps_follow_the_rates_when_they_are_reversed():
 )
 def test_one_dt_is_every_step_and_doubts_are_voiced(index, remark):
     found = observations(pd.Series(RATES, index), 1 / 12, None)
-    assert (found.rates == RATES).all() and (found.steps == 1 / 12).all()
+    assert (found.rates == RATES).all() and (found.dts == 1 / 12).all()
     assert remark in found.remarks[0]
 
 

@@ -165,13 +165,13 @@ def test_thinning_keeps_the_span_and_a_long_gap():
 
 def test_sigma_s_interval_is_the_chi_squared_one_if_alpha_is_known():
     covariance = np.diag([1, 1, 1 / 24])
-    found = _sigma_interval(np.ones(12), PAR1, covariance, alpha=(PAR1.alpha, PAR1.alpha))
+    found = _sigma_interval(np.ones(12), PAR1, covariance, alpha_interval=(PAR1.alpha, PAR1.alpha))
     assert found == pytest.approx(PAR1.sigma * np.sqrt(12 / stats.chi2(10).ppf([0.975, 0.025])))
 
 
 def test_sigma_s_interval_keeps_the_variance_of_the_moves_if_only_alpha_is_unknown():
     covariance = np.array([[4.0, 0, 2], [0, 1, 0], [2, 0, 1]])
-    sigmas = _sigma_interval(np.ones(12), PAR1, covariance, alpha=(0.05, 2))
+    sigmas = _sigma_interval(np.ones(12), PAR1, covariance, alpha_interval=(0.05, 2))
     for alpha, sigma in zip((0.05, 2), sigmas, strict=True):
         model = cirlab.CIR(alpha, PAR1.mu, sigma, PAR1.mu)
         assert model.variance(1) == pytest.approx(PAR1.transition(1, PAR1.mu).var())
@@ -180,7 +180,7 @@ def test_sigma_s_interval_keeps_the_variance_of_the_moves_if_only_alpha_is_unkno
 def test_sigma_s_interval_is_centred_on_alpha_less_its_bias():
     unbiased = PAR1.alpha - 4 / 12
     covariance = np.diag([1, 1, 1 / 24])
-    lower, _ = _sigma_interval(np.ones(12), PAR1, covariance, alpha=(unbiased, 2))
+    lower, _ = _sigma_interval(np.ones(12), PAR1, covariance, alpha_interval=(unbiased, 2))
     centre = lower / math.sqrt(12 / stats.chi2(10).ppf(0.975))
     model = cirlab.CIR(unbiased, PAR1.mu, centre, PAR1.mu)
     assert model.variance(1) == pytest.approx(PAR1.transition(1, PAR1.mu).var())

@@ -29,28 +29,56 @@ def shows_dependence(rates: Floats) -> bool:
 
 def cautions(model: CIR, intervals: dict[str, Interval], rates: Floats, span: float) -> list[str]:
     """The warnings on a fit with these `intervals`."""
-    bias = alpha_bias(span)
     least_alpha, most_alpha = intervals["alpha"]
+    least_mu, most_mu = intervals["mu"]
+    warnings = []
+    if len(rates) < FEW_RATES:
+        warnings.append(
+            f"Only {len(rates)} rates: the fit means little, and its intervals are rough."
+        )
+    if not shows_dependence(rates):
+        warnings.append(
+            f"A test at the {DEPENDENCE_LEVEL:.0%} level finds no serial dependence: the rates may "
+            "be independent, and then α and σ mean nothing. Use more rates, or rates observed more "
+            "often."
+        )
+    if least_alpha == 0:
+        warnings.append("No mean reversion can be seen for certain: α's interval reaches 0.")
+    if most_alpha == math.inf:
+        warnings.append(
+            "The intervals of α and σ have no upper end: the rate may forget its past within one "
+            "step. Use rates observed more often."
+        )
+
+    bias = alpha_bias(span)
     # A start far from μ fixes α much better than the span would, and takes away its bias too.
     alpha_width = most_alpha - least_alpha
-    least_mu, most_mu = intervals["mu"]
-    unbounded_mu = "has no upper end" if most_mu == math.inf else "reaches 0"
-    mu_width = "spans more than a factor of 4" if least_mu and most_mu < math.inf else unbounded_mu
-    remarks = {
-        f"Only {len(rates)} rates: the fit means little, and its intervals are rough.": (
-            len(rates) < FEW_RATES
-        ),
-        f"A test at the {DEPENDENCE_LEVEL:.0%} level finds no serial dependence: the rates may be "
-        "independent, and then α and σ mean nothing. Use more rates, or rates observed more "
-        "often.": not shows_dependence(rates),
-        "No mean reversion can be seen for certain: α's interval reaches 0.": least_alpha == 0,
-        "The intervals of α and σ have no upper end: the rate may forget its past within one step. "
-        "Use rates observed more often.": most_alpha == math.inf,
-        f"α is weakly identified and biased upwards in short samples: over {span:.3g} years, by "
-        f"roughly {bias:.2g}, against an estimate of {model.alpha:.2g}. Its interval allows for "
-        "that.": 0.1 * model.alpha < bias < 2 * alpha_width,
-        f"μ is poorly determined: its interval {mu_width}.": most_mu > 4 * least_mu,
-        f"δ = {model.delta:.3g} is below 2, so Feller's condition fails and the rate can touch "
-        f"zero.{' Below 1, θ-Milstein does not apply.' * (model.delta < 1)}": model.delta < 2,
-    }
-    return [remark for remark, applies in remarks.items() if applies]
+    if 0.1 * model.alpha < bias < 2 * alpha_width:
+        warnings.append(
+            f"α is weakly identified and biased upwards in short samples: over {span:.3g} years, "
+            f"by roughly {bias:.2g}, against an estimate of {model.alpha:.2g}. Its interval allows "
+            "for that."
+        )
+    if most_mu > 4 * least_mu:
+        warnings.append(f"μ is poorly determined: its interval {_how_wide(least_mu, most_mu)}.")
+    if model.delta < 2:
+        warnings.append(_feller_warning(model.delta))
+    return warnings
+
+
+def _how_wide(least: float, most: float) -> str:
+    """In words, for an interval whose upper end is over 4 times its lower one."""
+    if most == math.inf:
+        return "has no upper end"
+    if least == 0:
+        return "reaches 0"
+    return "spans more than a factor of 4"
+
+
+def _feller_warning(delta: float) -> str:
+    warning = (
+        f"δ = {delta:.3g} is below 2, so Feller's condition fails and the rate can touch zero."
+    )
+    if delta < 1:
+        warning += " Below 1, θ-Milstein does not apply."
+    return warning

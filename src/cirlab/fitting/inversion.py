@@ -50,6 +50,7 @@ class Estimates:
     def of(cls, line: Regression, alpha: Floats | float, inflow: Floats | float) -> "Estimates":
         """From a regression that guessed this `alpha` and this `inflow`."""
         # The variance is measured against the weights, and so it moves with the line.
+        # `by_inflow` and `by_speed` say how fast.
         by_inflow = -line.variance * line.weight / (2 * line.count)
         by_speed = -2 * by_inflow * line.centre
         correction = by_speed * (line.speed - alpha) + by_inflow * (line.inflow - inflow)
@@ -84,7 +85,8 @@ class Constraint:
             "mu": [-values, one, zero],
             "delta": [zero, one, -values / 4],
         }
-        return cls(np.stack(factors[name], axis=-1), values if name == "alpha" else zero)
+        total = values if name == "alpha" else zero
+        return cls(np.stack(factors[name], axis=-1), total)
 
     def statistic(self, estimates: Estimates) -> Floats:
         """The t statistic. It is positive if the data favour a higher value."""
@@ -101,6 +103,7 @@ class Constraint:
         return result
 
     def _loadings(self, estimates: Estimates) -> Floats:
+        """How the error of the constraint's sum depends on the three normals."""
         result: Floats = np.einsum("...i,...ij->...j", self.factors, estimates.loadings)
         return result
 
@@ -113,28 +116,28 @@ class Models:
     inflow: Floats
     variance: Floats
 
-    def simulate(self, start: float, steps: Floats) -> Floats:
+    def simulate(self, start: float, dts: Floats) -> Floats:
         """Exact series, by time, node and series."""
         generator = np.random.default_rng(SEED)
         delta = 4 * self.inflow / self.variance
-        rates = np.full((len(steps) + 1, len(self.alpha), SERIES), start)
-        for index, step in enumerate(steps):
-            scale = self.variance * psi(self.alpha, step) / 4
-            centre = rates[index] * (np.exp(-self.alpha * step) / scale)
-            rates[index + 1] = scale * generator.noncentral_chisquare(delta, centre)
+        rates = np.full((len(dts) + 1, len(self.alpha), SERIES), start)
+        for index, dt in enumerate(dts):
+            scale = self.variance * psi(self.alpha, dt) / 4
+            noncentrality = rates[index] * (np.exp(-self.alpha * dt) / scale)
+            rates[index + 1] = scale * generator.noncentral_chisquare(delta, noncentrality)
         return rates
 
 
 class Inversion:
     """The tests of one series, whose maximum-likelihood fit is `model`."""
 
-    def __init__(self, rates: Floats, steps: Floats, model: CIR) -> None:
+    def __init__(self, rates: Floats, dts: Floats, model: CIR) -> None:
         inflow = model.alpha * model.mu
-        line = regress(rates[:-1], rates[1:], steps, model.alpha, inflow)
+        line = regress(rates[:-1], rates[1:], dts, model.alpha, inflow)
         self._model = model
         self._start = float(rates[0])
-        self._steps = thinned(steps, model.alpha)
-        self._speeds = Speeds(steps, model.alpha)
+        self._dts = thinned(dts, model.alpha)
+        self._speeds = Speeds(dts, model.alpha)
         # The regression gives the errors. Its estimates only stand in for the likelihood's in the
         # simulated series, which are too many to fit exactly.
         self._estimates = Estimates(
@@ -148,14 +151,15 @@ class Inversion:
         `log_error`, the standard error of the estimate's logarithm, only spaces the values tried.
         """
         values = _candidates(getattr(self._model, name), log_error)
+        # A constraint on α is one on the regression's speed.
         tested = values * self._speeds.factor(values) if name == "alpha" else values
         observed = Constraint.on(name, tested).statistic(self._estimates)
 
         # Nodes are evenly spaced in the statistic, which need not be monotone.
         changes = np.abs(np.diff(observed.clip(-_REACH, _REACH)))
         distance = np.append(0, changes.cumsum())
-        marks = distance[-1] * np.linspace(1e-3, 1 - 1e-3, NODES)
-        nodes = np.searchsorted(distance, marks)
+        node_distances = distance[-1] * np.linspace(1e-3, 1 - 1e-3, NODES)
+        nodes = np.searchsorted(distance, node_distances)
         models = self._nearest_models(name, values[nodes], tested[nodes])
         low, high = self._critical_values(name, values[nodes], models)
 
@@ -164,23 +168,32 @@ class Inversion:
         return accepted_range(values, np.minimum(above_low, below_high))
 
     def _nearest_models(self, name: str, values: Floats, tested: Floats) -> Models:
-        """For each value, the model that has it and is otherwise closest to the data."""
-        speed, inflow, variance = Constraint.on(name, tested).impose(self._estimates).T
-        alpha = values if name == "alpha" else self._speeds.alpha(speed)
+        """For each value, the model that has it and is otherwise closest to the data.
+
+        `tested` are the `values` for `Constraint.on`: each α is turned into a speed.
+        """
+        nearest = Constraint.on(name, tested).impose(self._estimates)
+        line_speed, line_inflow, line_variance = nearest.T
+        alpha = values if name == "alpha" else self._speeds.alpha(line_speed)
         factor = self._speeds.factor(alpha)
         # Far from the estimate, the linear constraint may ask for a negative variance.
-        variance = np.maximum(variance, self._model.sigma**2 / 4) / factor
-        inflows = {"alpha": inflow / factor, "mu": alpha * values, "delta": values * variance / 4}
-        inflow = np.maximum(inflows[name], LEAST_DELTA * variance / 4)
+        variance = np.maximum(line_variance, self._model.sigma**2 / 4) / factor
+        if name == "alpha":
+            inflow = line_inflow / factor
+        elif name == "mu":
+            inflow = alpha * values
+        else:
+            inflow = values * variance / 4
+        inflow = np.maximum(inflow, LEAST_DELTA * variance / 4)
         return Models(alpha[:, None], inflow[:, None], variance[:, None])
 
     def _critical_values(self, name: str, values: Floats, models: Models) -> Floats:
         """The low and the high critical value of each node, from series of its own model."""
-        rates = models.simulate(self._start, self._steps)
-        steps = self._steps[:, None, None]
-        line = regress(rates[:-1], rates[1:], steps, models.alpha, models.inflow)
+        rates = models.simulate(self._start, self._dts)
+        dts = self._dts[:, None, None]
+        line = regress(rates[:-1], rates[1:], dts, models.alpha, models.inflow)
         estimates = Estimates.of(line, models.alpha, models.inflow)
-        # No model has a δ below `LEAST_DELTA`.
+        # A model's δ is at least `LEAST_DELTA`, so it may be above the value that was asked for.
         truths = 4 * models.inflow / models.variance if name == "delta" else values[:, None]
         statistics = Constraint.on(name, truths).statistic(estimates)
         by_node = map(critical_values, statistics, line.speed)
@@ -199,26 +212,27 @@ def critical_values(statistics: Floats, speeds: Floats) -> tuple[float, float]:
         return -high, -low
     fitted = statistics[speeds > 0]
     low = min(float(np.quantile(statistics, LEVEL / 2)), -1.0)
-    spent = min(float((fitted < low).mean()), LEVEL / 2)
-    high = float(np.quantile(fitted, 1 - LEVEL + spent))
+    low_tail = min(float((fitted < low).mean()), LEVEL / 2)
+    high = float(np.quantile(fitted, 1 - LEVEL + low_tail))
     return low, max(high, 1.0)
 
 
-def thinned(steps: Floats, alpha: float) -> Floats:
+def thinned(dts: Floats, alpha: float) -> Floats:
     """Fewer steps over the same span, since the span is what shapes a statistic's law.
 
     Steps longer than 1/α would lose information, so a fast rate gets more of them.
     """
-    count = int(np.clip(alpha * steps.sum(), FEWEST_STEPS, MOST_STEPS))
-    starts = np.linspace(0, len(steps), min(len(steps), count), endpoint=False)
-    return np.add.reduceat(steps, starts.astype(int))
+    count = int(np.clip(alpha * dts.sum(), FEWEST_STEPS, MOST_STEPS))
+    starts = np.linspace(0, len(dts), min(len(dts), count), endpoint=False)
+    return np.add.reduceat(dts, starts.astype(int))
 
 
 def _candidates(estimate: float, log_error: float) -> Floats:
     """Rising values. The middle one is the estimate, and near it they lie closest together."""
     unit = min(log_error, 1)
     reach = math.asinh(math.log(_FAR) / unit)
-    result: Floats = estimate * np.exp(unit * np.sinh(np.linspace(-reach, reach, 201)))
+    log_ratios = unit * np.sinh(np.linspace(-reach, reach, 201))
+    result: Floats = estimate * np.exp(log_ratios)
     return result
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,19 +101,19 @@ def fit_observations(observed: Observations) -> Fit:
     findings = misfits(observed)
     serious = [finding.text for finding in findings if not finding.is_usual]
     try:
-        best = maximum(observed.rates, observed.steps)
+        best = maximum(observed.rates, observed.dts)
     except CirlabError as refusal:
         if not serious:
             raise
         # One slip in the data may be the whole cause.
         raise CirlabError(" ".join([f"{refusal}.", *serious])) from None
-    span = float(observed.steps.sum())
-    found = intervals(observed.rates, observed.steps, best.model, best.covariance)
-    doubts = cautions(best.model, found, observed.rates, span)
+    span = float(observed.dts.sum())
+    fit_intervals = intervals(observed.rates, observed.dts, best.model, best.covariance)
+    doubts = cautions(best.model, fit_intervals, observed.rates, span)
     return Fit(
         model=best.model,
         log_likelihood=best.log_likelihood,
-        intervals=found,
+        intervals=fit_intervals,
         observations=len(observed.rates),
         span=span,
         warnings=(*observed.remarks, *serious, *doubts),
@@ -130,96 +130,129 @@ class Maximum:
     covariance: Floats
 
 
-def maximum(series: Floats, steps: Floats) -> Maximum:
+class _Parameters(NamedTuple):
+    """α, the inflow αμ, and σ. Unlike in a `CIR`, α may be 0 or negative."""
+
+    alpha: float
+    inflow: float
+    sigma: float
+
+
+def maximum(rates: Floats, dts: Floats) -> Maximum:
     """The likeliest model. It raises a `CirlabError` if there is none."""
-    span = float(steps.sum())
+    span = float(dts.sum())
 
     def loss(alpha: float, inflow: float, sigma: float) -> float:
         """Minus the log-likelihood. It extends to α ≤ 0, which is how a trend shows itself."""
         with np.errstate(all="ignore"):
-            scale = sigma**2 * steps * special.exprel(-alpha * steps) / 4
-            centre = series[:-1] * np.exp(-alpha * steps) / scale
-            density = log_noncentral_chi2(series[1:] / scale, 4 * inflow / sigma**2, centre)
-            total = float((np.log(scale) - density).sum())
+            scale = sigma**2 * dts * special.exprel(-alpha * dts) / 4
+            noncentrality = rates[:-1] * np.exp(-alpha * dts) / scale
+            delta = 4 * inflow / sigma**2
+            log_density = log_noncentral_chi2(rates[1:] / scale, delta, noncentrality)
+            total = float((np.log(scale) - log_density).sum())
         return total if math.isfinite(total) else math.inf
 
-    centre = np.log(_maximise(loss, series, steps))
-    gradient, information = _derivatives(lambda point: loss(*np.exp(point)), centre)
-    if not (np.isfinite(information).all() and np.linalg.eigvalsh(information).min() > 0):
-        raise CirlabError(_NO_REVERSION if math.exp(centre[0]) * span < 10 else _NO_MEMORY)
+    def loss_at_logs(logs: Floats) -> float:
+        return loss(*np.exp(logs))
+
+    best_logs = np.log(_minimise(loss, rates, dts))
+    gradient, information = _derivatives(loss_at_logs, best_logs)
+    is_peak = np.isfinite(information).all() and np.linalg.eigvalsh(information).min() > 0
+    if not is_peak:
+        alpha = math.exp(best_logs[0])
+        raise CirlabError(_NO_REVERSION if alpha * span < 10 else _NO_MEMORY)
     covariance = np.asarray(np.linalg.inv(information), float)
     # The top is so flat that comparing values finds five digits; a Newton step finds the rest.
-    if np.abs(polish := covariance @ gradient).max() < 1e-2:
-        centre -= polish
-    alpha, inflow, sigma = np.exp(centre).tolist()
-    model = CIR(alpha, inflow / alpha, sigma, series[-1])
+    newton_step = covariance @ gradient
+    if np.abs(newton_step).max() < 1e-2:
+        best_logs -= newton_step
+    alpha, inflow, sigma = np.exp(best_logs).tolist()
+    model = CIR(alpha=alpha, mu=inflow / alpha, sigma=sigma, x0=rates[-1])
     return Maximum(model, -loss(alpha, inflow, sigma), covariance)
 
 
-def _maximise(
-    loss: Callable[[float, float, float], float], series: Floats, steps: Floats
-) -> tuple[float, float, float]:
-    """α, αμ and σ, from a start given by least squares on the Euler step."""
-    span, weights = steps.sum(), 1 / np.sqrt(series[:-1] * steps)
-    regressors = np.column_stack([-series[:-1] * steps, steps]) * weights[:, None]
-    moves = np.diff(series) * weights
-    (alpha, inflow), *_ = np.linalg.lstsq(regressors, moves)
-    sigma = (moves - regressors @ (alpha, inflow)).std()
-    if sigma < 1e-7 * np.abs(moves).max():
-        raise CirlabError(f"the series has no noise, and {_NO_REVERSION}")
+def _minimise(
+    loss: Callable[[float, float, float], float], rates: Floats, dts: Floats
+) -> _Parameters:
+    """The parameters with the least `loss`, by a simplex search from the Euler estimates."""
+    span = dts.sum()
+    euler = _euler_estimates(rates, dts)
+    start_alpha = max(euler.alpha, 1 / span)
+    alpha_unit = math.sqrt(2 * start_alpha / span)
 
-    # In these units, each coordinate's standard error is of order 1.
-    alpha = max(alpha, 1 / span)
-    unit = math.sqrt(2 * alpha / span)
-
-    def parameters(point: Floats) -> tuple[float, float, float]:
-        speed = alpha + unit * point[0]
-        level = alpha * series.mean() * np.exp(unit / alpha * point[1])
-        return float(speed), float(level), float(sigma * np.exp(point[2] / math.sqrt(len(steps))))
+    def parameters(point: Floats) -> _Parameters:
+        """The origin is the start, and each coordinate's standard error is of order 1."""
+        alpha = start_alpha + alpha_unit * point[0]
+        inflow = start_alpha * rates.mean() * np.exp(alpha_unit / start_alpha * point[1])
+        sigma = euler.sigma * np.exp(point[2] / math.sqrt(len(dts)))
+        return _Parameters(float(alpha), float(inflow), float(sigma))
 
     def stop_without_memory(intermediate_result: optimize.OptimizeResult) -> None:
         # Out here the likelihood is all but flat, and the search would only wander.
-        if parameters(intermediate_result.x)[0] * steps.min() > 12:
+        if parameters(intermediate_result.x).alpha * dts.min() > 12:
             raise StopIteration
 
     # The simplex needs no gradient, so it also copes with the flat edges where a trend leads.
     options = {"initial_simplex": np.eye(4, 3), "xatol": 1e-4, "fatol": 1e-8, "maxfev": 3000}
     with np.errstate(all="ignore"):
-        found = optimize.minimize(
+        search = optimize.minimize(
             lambda point: loss(*parameters(point)),
             np.zeros(3),
             method="Nelder-Mead",
             options=options,
             callback=stop_without_memory,
         )
-    speed, level, noise = parameters(found.x)
-    no_speed, no_level = speed * span < 1e-3, level * span < 1e-3 * series.min()
-    failed = no_speed or no_level or not found.success
-    if speed * steps.min() > 5 or (failed and not shows_dependence(series)):
+    best = parameters(search.x)
+    _require_a_model(best, rates, dts, converged=search.success)
+    return best
+
+
+def _euler_estimates(rates: Floats, dts: Floats) -> _Parameters:
+    """By weighted least squares on the Euler step. A series with no noise is refused."""
+    weights = 1 / np.sqrt(rates[:-1] * dts)
+    regressors = np.column_stack([-rates[:-1] * dts, dts]) * weights[:, None]
+    moves = np.diff(rates) * weights
+    alpha, inflow = np.linalg.lstsq(regressors, moves)[0]
+    sigma = (moves - regressors @ (alpha, inflow)).std()
+    if sigma < 1e-7 * np.abs(moves).max():
+        raise CirlabError(f"the series has no noise, and {_NO_REVERSION}")
+    return _Parameters(alpha, inflow, sigma)
+
+
+def _require_a_model(best: _Parameters, rates: Floats, dts: Floats, converged: bool) -> None:
+    """Refuse a search that ended where α is 0 or huge, or μ is 0, or that did not converge."""
+    span = dts.sum()
+    no_alpha = best.alpha * span < 1e-3
+    no_inflow = best.inflow * span < 1e-3 * rates.min()
+    forgets_in_one_step = best.alpha * dts.min() > 5
+    failed = no_alpha or no_inflow or not converged
+    if forgets_in_one_step or (failed and not shows_dependence(rates)):
         raise CirlabError(_NO_MEMORY)
-    if no_speed:
+    if no_alpha:
         raise CirlabError(_NO_REVERSION)
-    if no_level:
+    if no_inflow:
         raise CirlabError(
-            f"the best μ is 0, with α ≈ {speed:.2g}, but the model needs a positive μ: no mean "
-            "reversion can be seen except towards zero; try a longer series"
+            f"the best μ is 0, with α ≈ {best.alpha:.2g}, but the model needs a positive μ: no "
+            "mean reversion can be seen except towards zero; try a longer series"
         )
-    if not found.success:
+    if not converged:
         raise CirlabError("the likelihood has no clear maximum; the data may not suit the model")
-    return speed, level, noise
 
 
 def _derivatives(function: Callable[[Floats], float], centre: Floats) -> tuple[Floats, Floats]:
     """The gradient and the Hessian, by central differences."""
-    size, moves = 1e-3, 1e-3 * np.eye(len(centre))
-    middle = function(centre)
+    spacing = 1e-3
+    shifts = spacing * np.eye(len(centre))
+    at_centre = function(centre)
 
-    def curvature(move: Floats) -> float:
-        return (function(centre + move) - 2 * middle + function(centre - move)) / size**2
+    def curvature(shift: Floats) -> float:
+        return (function(centre + shift) - 2 * at_centre + function(centre - shift)) / spacing**2
 
-    result = np.diag([curvature(move) for move in moves])
+    hessian = np.diag([curvature(shift) for shift in shifts])
     for i, j in combinations(range(len(centre)), 2):
-        mixed = curvature(moves[i] + moves[j]) - curvature(moves[i] - moves[j])
-        result[i, j] = result[j, i] = mixed / 4
-    slopes = [function(centre + move) - function(centre - move) for move in moves]
-    return np.array(slopes) / (2 * size), result
+        along_sum = curvature(shifts[i] + shifts[j])
+        along_difference = curvature(shifts[i] - shifts[j])
+        hessian[i, j] = hessian[j, i] = (along_sum - along_difference) / 4
+    rises = [function(centre + shift) - function(centre - shift) for shift in shifts]
+    gradient = np.array(rises) / (2 * spacing)
+    return gradient, hessian

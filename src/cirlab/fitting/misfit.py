@@ -41,32 +41,38 @@ class Misfit:
 def misfits(observed: Observations) -> list[Misfit]:
     """What the residuals say against the data, or against the model."""
     rates = observed.rates
-    steps = observed.steps
+    dts = observed.dts
     tick = tick_size(rates)
     changed = np.diff(rates) != 0
-    stale = _is_stale(rates, steps, tick)
+    stale = _is_stale(rates, dts, tick)
     # Beside steps in which nothing happens, every change would be an outlier.
-    found = residuals(rates, steps, tick, usable=changed if stale else np.ones_like(changed))
-    outliers = [_outliers(observed, found)] if found and found.outliers else []
+    usable = changed if stale else np.ones_like(changed)
+    trimmed = residuals(rates, dts, tick, usable)
+    findings = []
+    if trimmed is not None and trimmed.outliers:
+        findings.append(_outliers(observed, trimmed))
     if stale:
-        return [*outliers, Misfit(_stale_warning(observed, changed))]
-    if found is None:
-        return outliers
+        return [*findings, Misfit(_stale_warning(observed, changed))]
+    if trimmed is None:
+        return findings
 
-    correlated = _correlation(found, rates, steps, tick)
+    correlated = _correlation(trimmed, rates, dts, tick)
     if not correlated and changed.mean() < 0.5:
-        correlated = _correlation_over_longer_steps(rates, steps, tick, changed)
-    other = correlated or _rounding(rates, steps, tick, changed)
-    return [*outliers, other] if other else outliers
+        correlated = _correlation_over_longer_steps(rates, dts, tick, changed)
+    if correlated:
+        findings.append(correlated)
+    elif coarsely_rounded := _rounding(rates, dts, tick, changed):
+        findings.append(coarsely_rounded)
+    return findings
 
 
-def _is_stale(rates: Floats, steps: Floats, tick: float) -> bool:
+def _is_stale(rates: Floats, dts: Floats, tick: float) -> bool:
     """Whether the rate changes less than half as often as a rounded diffusion would."""
     changes = int(np.count_nonzero(np.diff(rates)))
-    if 2 * changes >= len(steps):
+    if 2 * changes >= len(dts):
         return False
     # A larger tick may be the size of a central bank's decisions.
-    return 2 * changes < expected_changes(rates, steps, min(tick, BASIS_POINT))
+    return 2 * changes < expected_changes(rates, dts, min(tick, BASIS_POINT))
 
 
 def _stale_warning(observed: Observations, changed: Mask) -> str:
@@ -78,11 +84,11 @@ def _stale_warning(observed: Observations, changed: Mask) -> str:
     )
 
 
-def _rounding(rates: Floats, steps: Floats, tick: float, changed: Mask) -> Misfit | None:
+def _rounding(rates: Floats, dts: Floats, tick: float, changed: Mask) -> Misfit | None:
     """A warning if rounding raises σ by over 5%, and out of its interval."""
-    sigma = math.sqrt(np.mean(np.diff(rates) ** 2 / (rates[:-1] * steps)))
-    excess = rounding_share(rates, steps, tick, sigma) / 2
-    half_width = Z95 / math.sqrt(2 * len(steps))
+    sigma = math.sqrt(np.mean(np.diff(rates) ** 2 / (rates[:-1] * dts)))
+    excess = rounding_share(rates, dts, tick, sigma) / 2
+    half_width = Z95 / math.sqrt(2 * len(dts))
     # Such rounding hides over a quarter of the moves. If few are hidden, the tick is no real one.
     if excess <= max(half_width, 0.05) or changed.mean() > 0.9:
         return None
@@ -93,22 +99,26 @@ def _rounding(rates: Floats, steps: Floats, tick: float, changed: Mask) -> Misfi
     )
 
 
-def _outliers(observed: Observations, found: Residuals) -> Misfit:
-    count = len(found.outliers)
-    worst = found.outliers[:MOST_NAMED]
-    named = listed([_described(observed, each.index, each.lasting) for each in worst])
+def _outliers(observed: Observations, trimmed: Residuals) -> Misfit:
+    """The finding on the outliers. It is only a note if all are usual, and none is X₀."""
+    count = len(trimmed.outliers)
+    worst = trimmed.outliers[:MOST_NAMED]
+    named = listed([_described(observed, outlier.index, outlier.lasting) for outlier in worst])
     if count == 1:
         opening = f"One rate is an outlier: {named}. Without it,"
     else:
         which = f", and the {MOST_NAMED} worst are" if count > MOST_NAMED else ":"
         opening = f"{count} rates are outliers{which} {named}. Without them,"
+    effect = f"{opening} σ would be about {trimmed.sigma:.2g}."
+
     last = len(observed.rates) - 1
-    start = ""
-    if any(outlier.index == last for outlier in found.outliers):
-        start = f" The last rate ({observed.place(last)}) is an outlier, and it is the model's X₀."
-    effect = f"{opening} σ would be about {found.sigma:.2g}.{start}"
+    last_is_outlier = any(outlier.index == last for outlier in trimmed.outliers)
     consequence = "larger moves than the model allows, and the intervals are too narrow."
-    if not start and all(_is_usual(observed.rates, outlier) for outlier in found.outliers):
+    if last_is_outlier:
+        effect += (
+            f" The last rate ({observed.place(last)}) is an outlier, and it is the model's X₀."
+        )
+    elif all(_is_usual(observed.rates, outlier) for outlier in trimmed.outliers):
         return Misfit(f"{effect} Like most market rates, these have {consequence}", is_usual=True)
     advice = "Look for a slip or a change of unit."
     return Misfit(f"{effect} {advice} If the data are right, they have {consequence}")
@@ -123,12 +133,13 @@ def _is_usual(rates: Floats, outlier: Outlier) -> bool:
         low, high = np.sort(rates[index - 1 : index + 1])
         # A rate that is already far below its usual level may well fall by any factor.
         return bool(high < _USUAL_JUMP_FACTOR * low or high < np.median(rates) / 3)
-    neighbours = rates[[near for near in (index - 1, index + 1) if 0 <= near < len(rates)]]
-    log_ratio = math.log(rates[index]) - np.log(neighbours).mean()
+    neighbours = [near for near in (index - 1, index + 1) if 0 <= near < len(rates)]
+    log_ratio = math.log(rates[index]) - np.log(rates[neighbours]).mean()
     return bool(abs(log_ratio) < math.log(_USUAL_RATIO_TO_NEIGHBOURS))
 
 
 def _described(observed: Observations, index: int, lasting: bool) -> str:
+    """A rate's date or row, and its value beside its neighbours'. A `lasting` one is a jump."""
     rates = observed.rates
     if lasting:
         how = f"a jump from {rates[index - 1]:.4g} to {rates[index]:.4g}"
@@ -141,15 +152,15 @@ def _described(observed: Observations, index: int, lasting: bool) -> str:
     return f"{observed.place(index)} ({how})"
 
 
-def _correlation(found: Residuals, rates: Floats, steps: Floats, tick: float) -> Misfit | None:
+def _correlation(trimmed: Residuals, rates: Floats, dts: Floats, tick: float) -> Misfit | None:
     """A finding if each residual foretells the next."""
-    moves = found.standardised
+    moves = trimmed.standardised
     products = moves[1:] * moves[:-1]
     correlation = products.sum() / (moves**2).sum()
     # This standard error holds even if the volatility changes.
     error = math.sqrt((products**2).sum()) / (moves**2).sum()
     limit = max(-special.ndtri(CORRELATION_LEVEL / 2) * error, LEAST_CORRELATION)
-    aside = "outliers aside, " if found.outliers else ""
+    aside = "outliers aside, " if trimmed.outliers else ""
     measured = f"{aside}its successive moves have a correlation of {correlation:.2f}"
     if correlation > max(limit, _USUAL_CORRELATION):
         return Misfit(
@@ -163,7 +174,7 @@ def _correlation(found: Residuals, rates: Floats, steps: Floats, tick: float) ->
             is_usual=True,
         )
     # The next move undoes an error of rounding, which is no fault of the model.
-    from_rounding = -rounding_share(rates, steps, tick, found.sigma) / 2
+    from_rounding = -rounding_share(rates, dts, tick, trimmed.sigma) / 2
     if correlation < from_rounding - limit:
         return Misfit(
             f"{_MISFIT}: {measured}. Noise in the measurements does that, and so does a mix of "
@@ -173,11 +184,15 @@ def _correlation(found: Residuals, rates: Floats, steps: Floats, tick: float) ->
 
 
 def _correlation_over_longer_steps(
-    rates: Floats, steps: Floats, tick: float, changed: Mask
+    rates: Floats, dts: Floats, tick: float, changed: Mask
 ) -> Misfit | None:
-    """The same, for dates far enough apart that rounding cannot hide a smooth curve."""
-    starts = np.arange(0, len(steps), math.ceil(4 / changed.mean()))
-    rates = np.append(rates[starts], rates[-1])
-    steps = np.add.reduceat(steps, starts)
-    found = residuals(rates, steps, tick, usable=np.ones(len(steps), bool))
-    return _correlation(found, rates, steps, tick) if found else None
+    """`_correlation`, for dates far enough apart that rounding cannot hide a smooth curve."""
+    # A longer step holds about four changes of the rate.
+    stride = math.ceil(4 / changed.mean())
+    starts = np.arange(0, len(dts), stride)
+    sparse_rates = np.append(rates[starts], rates[-1])
+    long_dts = np.add.reduceat(dts, starts)
+    trimmed = residuals(sparse_rates, long_dts, tick, usable=np.ones(len(long_dts), bool))
+    if trimmed is None:
+        return None
+    return _correlation(trimmed, sparse_rates, long_dts, tick)

@@ -23,13 +23,13 @@ class Observations:
 
     Attributes:
         rates: Positive fractions, oldest first.
-        steps: The years between them.
+        dts: The years between them.
         places: The date of each rate, or else the number of its row.
         remarks: Warnings on how they were read.
     """
 
     rates: Floats
-    steps: Floats
+    dts: Floats
     places: NDArray[Any]
     remarks: list[str]
 
@@ -54,25 +54,22 @@ def observations(rates: Any, dt: Any, unit: str | None) -> Observations:
     times = _index_times(rates, dt, remarks)
     gaps = _as_timedeltas(dt)
     if times is not None and (dt is None or _repeats_index(gaps, times)):
-        if missing := np.isnan(values).sum():
-            remarks.append(f"Left out {missing} of the {len(values)} dates for want of a rate.")
-        values, times = values[~np.isnan(values)], times[~np.isnan(values)]
+        values, times = _without_missing(values, times, remarks)
         require_enough(len(values))
         _require_positive(values, times)
-        order = _order(times)
-        values, times = values[order], times[order]
-        usual, multiples, _ = time_steps(times)
-        steps = usual * multiples
+        values, times = _sorted_by_date(values, times)
+        dts = _calendar_steps(times)
     else:
         _require_positive(values, times)
-        steps = _given_steps(dt, gaps, len(values) - 1)
+        dts = _given_steps(dt, gaps, len(values) - 1)
         if times is not None:
-            values, steps, times = _oldest_first(values, steps, times, remarks)
+            values, dts, times = _oldest_first(values, dts, times)
+            remarks += _doubts_on_dates(dts, times)
     if np.ptp(values) == 0:
         raise CirlabError("the rate never changes, so there is nothing to fit")
     return Observations(
-        rates=_fractions(values, unit, times is not None, remarks),
-        steps=steps,
+        rates=_fractions(values, unit, dated=times is not None, remarks=remarks),
+        dts=dts,
         places=_rows(rates, len(values)) if times is None else times,
         remarks=remarks,
     )
@@ -86,6 +83,7 @@ def _rows(rates: Any, count: int) -> NDArray[Any]:
 
 
 def _floats(rates: Any) -> Floats:
+    """The rates as one row of floats, with NaN for a missing or masked one."""
     try:
         if isinstance(rates, pd.Series):
             rates = rates.to_numpy(dtype=float, na_value=np.nan)
@@ -108,20 +106,27 @@ def _index_times(rates: Any, dt: Any, remarks: list[str]) -> Times | None:
         # Each keeps its own clock time, as the offsets may differ between summer and winter.
         index = pd.DatetimeIndex([pd.Timestamp(time).tz_localize(None) for time in index])
     elif index.inferred_type == "string":
-        text = pd.Series(index, index=range(1, len(index) + 1)).fillna("").str.strip()
-        if looks_like_date(text).mean() > 0.5:
-            try:
-                index = pd.DatetimeIndex(parse_dates(text, None))
-            except CirlabError:
-                problem = "not one clear form of date; convert it with pandas.to_datetime"
-                if dt is None:
-                    raise CirlabError(f"the index is text in {problem}") from None
-                remarks.append(f"The rates are taken as oldest first. The index is {problem}.")
+        index = _dates_in_text(index, dt, remarks)
     if not isinstance(index, pd.DatetimeIndex):
         return None
     if index.hasnans:
         raise CirlabError(f"rates.index[{index.isna().argmax()}] is not a date; leave it out")
     return index.tz_localize(None).to_numpy()
+
+
+def _dates_in_text(index: pd.Index, dt: Any, remarks: list[str]) -> pd.Index:
+    """An index of text as dates, or else as it is. Without `dt`, unclear dates are refused."""
+    text = pd.Series(index, index=range(1, len(index) + 1)).fillna("").str.strip()
+    if looks_like_date(text).mean() <= 0.5:
+        return index
+    try:
+        return pd.DatetimeIndex(parse_dates(text, None))
+    except CirlabError:
+        problem = "not one clear form of date; convert it with pandas.to_datetime"
+        if dt is None:
+            raise CirlabError(f"the index is text in {problem}") from None
+        remarks.append(f"The rates are taken as oldest first. The index is {problem}.")
+        return index
 
 
 def _as_timedeltas(dt: Any) -> Any:
@@ -135,22 +140,39 @@ def _as_timedeltas(dt: Any) -> Any:
     if given.dtype in ("timedelta64[M]", "timedelta64[Y]"):
         given = given.astype("timedelta64[s]")  # pandas has no months or years
     gaps = pd.to_timedelta(given.ravel()).to_numpy()
+    if given.ndim != 1:
+        return gaps.reshape(given.shape)
     # The diff() of pandas starts with NaT.
-    return gaps.reshape(given.shape) if given.ndim != 1 else gaps[int(np.isnat(gaps[0])) :]
+    return gaps[1:] if np.isnat(gaps[0]) else gaps
 
 
 def _repeats_index(gaps: Any, times: Times) -> bool:
     """Whether the timedeltas are the index's own gaps, or its usual gap."""
-    own = np.abs(np.diff(times))
-    if gaps is None or gaps.shape not in ((), own.shape):
+    index_gaps = np.abs(np.diff(times))
+    if gaps is None or gaps.shape not in ((), index_gaps.shape):
         return False
     # A change to summer time makes a gap an hour off.
-    slack = np.minimum(own / 20, np.timedelta64(3600, "s"))
-    agree = np.abs(np.abs(gaps) - own) <= slack
+    slack = np.minimum(index_gaps / 20, np.timedelta64(3600, "s"))
+    agree = np.abs(np.abs(gaps) - index_gaps) <= slack
     return bool(agree.all() if gaps.ndim else agree.mean() > 0.5)
 
 
+def _without_missing(values: Floats, times: Times, remarks: list[str]) -> tuple[Floats, Times]:
+    """Leave out the dates that have no rate, with a remark."""
+    missing = np.isnan(values)
+    if missing.any():
+        remarks.append(f"Left out {missing.sum()} of the {len(values)} dates for want of a rate.")
+    return values[~missing], times[~missing]
+
+
+def _calendar_steps(times: Times) -> Floats:
+    """The years between these dates, on the calendar that they follow."""
+    usual_dt, multiples, _ = time_steps(times)
+    return usual_dt * multiples
+
+
 def _given_steps(dt: Any, gaps: Any, count: int) -> Floats:
+    """The `count` steps in years, from the caller's `dt`. `gaps` is `_as_timedeltas(dt)`."""
     if dt is None:
         raise CirlabError("the rates have no date index, so give dt, the years between them")
     if np.asarray(dt).dtype.kind == "M":
@@ -159,46 +181,56 @@ def _given_steps(dt: Any, gaps: Any, count: int) -> Floats:
         given = np.asarray(dt if gaps is None else gaps / np.timedelta64(1, "D"), float)
     except (TypeError, ValueError, OverflowError):
         raise CirlabError(f"dt must be years or timedeltas, not {dt!r}") from None
-    steps = finite_array("dt", given)
-    if steps.shape not in ((), (count,)) or (steps <= 0).any():
+    dts = finite_array("dt", given)
+    if dts.shape not in ((), (count,)) or (dts <= 0).any():
         raise CirlabError(
             f"dt must be one positive time, or {count} of them, for rates that are oldest first"
         )
     if gaps is None:
-        return np.broadcast_to(steps, count)
-    usual, multiples, _ = time_steps(times_with_gaps(np.broadcast_to(gaps, count)))
-    return usual * multiples
+        return np.broadcast_to(dts, count)
+    return _calendar_steps(times_with_gaps(np.broadcast_to(gaps, count)))
 
 
-def _oldest_first(
-    values: Floats, steps: Floats, times: Times, remarks: list[str]
-) -> tuple[Floats, Floats, Times]:
+def _oldest_first(values: Floats, dts: Floats, times: Times) -> tuple[Floats, Floats, Times]:
     """Order by date, with steps that the caller gave."""
-    if (times[1:] <= times[:-1]).all() and times[0] != times[-1]:
-        values, steps, times = values[::-1], steps[::-1], times[::-1]
-    elif (times[1:] < times[:-1]).any():
-        if np.ptp(steps):
+    never_rise = (times[1:] <= times[:-1]).all()
+    if never_rise and times[0] != times[-1]:
+        return values[::-1], dts[::-1], times[::-1]
+    if (times[1:] < times[:-1]).any():
+        # Uneven steps cannot follow their rates through a sort.
+        if np.ptp(dts) != 0:
             raise CirlabError("the dates are out of order; leave dt out, or sort the rates first")
-        order = _order(times)
-        values, times = values[order], times[order]
+        values, times = _sorted_by_date(values, times)
+    return values, dts, times
+
+
+def _doubts_on_dates(dts: Floats, times: Times) -> list[str]:
+    """A remark if the dates, which are in order, do not suit the steps that the caller gave."""
     if (times[1:] == times[:-1]).any():
-        remarks.append("Some rates share a date. If they are several series, fit one at a time.")
-    elif not np.ptp(steps) and np.ptp(time_steps(times)[1]):
-        remarks.append("One dt ignores the uneven gaps in the dates; leave dt out to use them.")
-    return values, steps, times
+        return ["Some rates share a date. If they are several series, fit one at a time."]
+    if np.ptp(dts) == 0:
+        _, multiples, _ = time_steps(times)
+        if np.ptp(multiples) != 0:
+            return ["One dt ignores the uneven gaps in the dates; leave dt out to use them."]
+    return []
 
 
-def _order(times: Times) -> Any:
+def _sorted_by_date(values: Floats, times: Times) -> tuple[Floats, Times]:
+    """Oldest first. A date that has several rates is refused."""
     order = np.argsort(times)
-    if (repeated := times[order][1:][np.diff(times[order]) == 0 * np.timedelta64(1, "D")]).size:
-        raise CirlabError(f"several rates have the date {_day(repeated[0])}; keep one for each")
-    return order
+    sorted_times = times[order]
+    is_repeat = sorted_times[1:] == sorted_times[:-1]
+    if is_repeat.any():
+        repeated = sorted_times[is_repeat.argmax()]
+        raise CirlabError(f"several rates have the date {_day(repeated)}; keep one for each")
+    return values[order], sorted_times
 
 
 def _require_positive(values: Floats, times: Times | None) -> None:
     rates = pd.Series(values, range(1, len(values) + 1))
     dates = None if times is None else pd.Series(times, rates.index)
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if not finite.all():
         first = finite.argmin()
         place = f"row {first + 1}" if times is None else _day(times[first])
         raise CirlabError(f"rates[{first}] ({place}) is {values[first]:g}; leave it out")
@@ -210,20 +242,24 @@ def _require_positive(values: Floats, times: Times | None) -> None:
 
 
 def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]) -> Floats:
+    """The rates as fractions. With no `unit`, any that look like percent bring a remark."""
     if unit is not None:
         checks.one_of("unit", unit, ("percent", "fraction"))
-    if unit is None and looks_like_percent(values):
+    elif looks_like_percent(values):
+        mostly_percent = looks_like_percent(np.median(values))
         # A bare array may be a simulated path of any size, so only market data are converted.
-        mostly = looks_like_percent(np.median(values))
-        unit = "percent" if dated and mostly else "fraction"
-        done = 'They were fitted as they are; give unit="percent" or unit="fraction".'
-        if unit == "percent":
-            done = 'They were divided by 100; give unit="fraction" to fit them as they are.'
-        remarks.append(f"The rates reach {values.max():.4g}, so they look like percent. {done}")
-        if mostly:
-            warn(remarks[-1])
+        if dated and mostly_percent:
+            unit = "percent"
+            outcome = 'They were divided by 100; give unit="fraction" to fit them as they are.'
+        else:
+            outcome = 'They were fitted as they are; give unit="percent" or unit="fraction".'
+        remark = f"The rates reach {values.max():.4g}, so they look like percent. {outcome}"
+        remarks.append(remark)
+        if mostly_percent:
+            warn(remark)
     return values / DIVISORS[unit or "fraction"]
 
 
 def _day(time: np.datetime64) -> str:
+    """The date, with the time of day unless that is midnight."""
     return str(pd.Timestamp(time)).removesuffix(" 00:00:00")

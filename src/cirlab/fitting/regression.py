@@ -18,9 +18,9 @@ LEAST_DELTA = 0.1
 FORGOTTEN = 20
 
 
-def psi(alpha: Floats | float, steps: Floats) -> Floats:
+def psi(alpha: Floats | float, dts: Floats) -> Floats:
     """(1 − e^(−αΔ))/α for each step Δ, also where α is 0 or negative."""
-    result: Floats = steps * special.exprel(-alpha * steps)
+    result: Floats = dts * special.exprel(-alpha * dts)
     return result
 
 
@@ -55,19 +55,19 @@ class Regression:
 
 
 def move_weights(
-    before: Floats, steps: Floats, alpha: Floats | float, inflow: Floats | float
+    before: Floats, dts: Floats, alpha: Floats | float, inflow: Floats | float
 ) -> Floats:
     """σ² over the variance of each move divided by ψ."""
-    lengths = psi(alpha, steps)
-    return 1 / (before * (np.exp(-alpha * steps) / lengths) + inflow / 2)
+    psis = psi(alpha, dts)
+    return 1 / (before * (np.exp(-alpha * dts) / psis) + inflow / 2)
 
 
 def regress(
-    before: Floats, after: Floats, steps: Floats, alpha: Floats | float, inflow: Floats | float
+    before: Floats, after: Floats, dts: Floats, alpha: Floats | float, inflow: Floats | float
 ) -> Regression:
     """Regress along the first axis, with the guesses `alpha` for α and `inflow` for αμ."""
-    weights = move_weights(before, steps, alpha, inflow)
-    drifts = (after - before) / psi(alpha, steps)
+    weights = move_weights(before, dts, alpha, inflow)
+    drifts = (after - before) / psi(alpha, dts)
     weight = weights.sum(axis=0)
     centre = _dot(weights, before) / weight
     height = _dot(weights, drifts) / weight
@@ -89,6 +89,7 @@ def regress(
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
+    """The sum of products along the first axis."""
     result: Floats = np.einsum("i...,i...->...", first, second)
     return result
 
@@ -96,11 +97,11 @@ def _dot(first: Floats, second: Floats) -> Floats:
 class Speeds:
     """Translates between α and the `speed` of a regression that guessed `guess` for α."""
 
-    def __init__(self, steps: Floats, guess: float) -> None:
+    def __init__(self, dts: Floats, guess: float) -> None:
         # Steps within 1% of each other share their mean, so a million uneven ones cost little.
-        _, groups = np.unique(np.round(100 * np.log(steps)), return_inverse=True)
+        _, groups = np.unique(np.round(100 * np.log(dts)), return_inverse=True)
         self._counts = np.bincount(groups)
-        self._steps = np.bincount(groups, steps) / self._counts
+        self._dts = np.bincount(groups, dts) / self._counts
         self._guessed = self._total_psi(guess)
 
     def factor(self, alphas: Floats) -> Floats:
@@ -109,9 +110,9 @@ class Speeds:
 
     def alpha(self, speeds: Floats) -> Floats:
         """The α of each speed, kept between 0 and the α that forgets everything in one step."""
-        shortest, longest = self._steps[[0, -1]]
+        shortest, longest = self._dts[[0, -1]]
         alphas = np.append(0, np.geomspace(1e-3 / longest, FORGOTTEN / shortest, 100))
         return np.interp(speeds, alphas * self.factor(alphas), alphas)
 
     def _total_psi(self, alpha: float) -> float:
-        return float((self._counts * psi(alpha, self._steps)).sum())
+        return float((self._counts * psi(alpha, self._dts)).sum())

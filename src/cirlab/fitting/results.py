@@ -17,7 +17,7 @@ from cirlab.fitting.observations import observations
 from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
 from cirlab.fitting.reading.units import DIVISORS, quantity_in
-from cirlab.model import describe_run
+from cirlab.model import CIR, describe_run
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,23 @@ class FileFit:
         Missing dates are empty. An interval with no upper end has None, as JSON has no infinity.
         """
         series = self.series
-        ends = ["", ""] if series.dates is None else series.dates.iloc[[0, -1]].dt.date
+        fit_fields = asdict(self.fit)
+        model_fields = fit_fields.pop("model")
+        first_date = last_date = ""
+        if series.dates is not None:
+            first_date = str(series.dates.iloc[0].date())
+            last_date = str(series.dates.iloc[-1].date())
+        last_value = series.unit.spoken(self.fit.model.x0)
+        if series.shift:
+            last_value += " after the shift"
         intervals = {
             name: (low, None if high == math.inf else high)
             for name, (low, high) in self.fit.intervals.items()
         }
         return {
-            **asdict(self.fit.model),
+            **model_fields,
             "delta": self.fit.delta,
-            **{name: value for name, value in asdict(self.fit).items() if name != "model"},
+            **fit_fields,
             "intervals": intervals,
             "column": series.column,
             "unit": series.unit.name,
@@ -50,56 +58,48 @@ class FileFit:
             "calendar": series.calendar,
             "shift": series.shift / DIVISORS[series.unit.name],
             "notes": [*series.notes, *self.fit.notes],
-            **dict(zip(("first_date", "last_date"), map(str, ends), strict=True)),
-            "last_value": series.unit.spoken(self.fit.model.x0)
-            + " after the shift" * bool(series.shift),
+            "first_date": first_date,
+            "last_date": last_date,
+            "last_value": last_value,
         }
 
     def text(self) -> str:
         """The estimates and how the file was read, for a person."""
-        series, found, summary = self.series, self.fit, self.summary()
-        unit = series.unit
-        dates = "{first_date} to {last_date}".format(**summary) if summary["last_date"] else ""
-        quantity = quantity_in(unit.name)
-        per_year = round(1 / series.dt, 9)
-        step = f"1/{per_year:g}" if per_year > 1 and per_year.is_integer() else f"{series.dt:.6g}"
-        count = f"{found.observations} {quantity}s"
-        lines = [
-            f"{count} over {found.span:.4g} years, in column {series.column!r}",
-            *([f"dates: {dates}"] if dates else []),
-            f"unit: {unit.described()}; time step: {step} year ({series.calendar})",
-            "",
-            "        estimate    95% interval",
-            *(
-                f"{name:8}{getattr(found.model, name):<12.6g}{low:.4g} to {_upper_end(high)}"
-                for name, (low, high) in found.intervals.items()
-            ),
-            f"{'x0':8}{found.model.x0:<12.6g}the last {quantity}: {summary['last_value']}",
-            f"log-likelihood {found.log_likelihood:.3f}",
-            "",
-            *(f"Note: {note}" for note in summary["notes"]),
-            *(f"Warning: {warning}" for warning in found.warnings),
-        ]
+        series = self.series
+        model = self.fit.model
+        summary = self.summary()
+        quantity = quantity_in(series.unit.name)
+        count = f"{self.fit.observations} {quantity}s"
+        lines = [f"{count} over {self.fit.span:.4g} years, in column {series.column!r}"]
+        if summary["last_date"]:
+            lines.append(f"dates: {summary['first_date']} to {summary['last_date']}")
+        time_step = f"{_step_text(series.dt)} year ({series.calendar})"
+        lines.append(f"unit: {series.unit.described()}; time step: {time_step}")
+
+        lines += ["", "        estimate    95% interval"]
+        for name, (low, high) in self.fit.intervals.items():
+            lines.append(f"{name:8}{getattr(model, name):<12.6g}{low:.4g} to {_upper_end(high)}")
+        lines.append(f"{'x0':8}{model.x0:<12.6g}the last {quantity}: {summary['last_value']}")
+        lines += [f"log-likelihood {self.fit.log_likelihood:.3f}", ""]
+
+        lines += [f"Note: {note}" for note in summary["notes"]]
+        lines += [f"Warning: {warning}" for warning in self.fit.warnings]
         return "\n".join(lines).rstrip()
 
     def dataset(self) -> Any:
         """The estimates, the series, and each transition's place in its fitted law."""
         import xarray as xr  # `cirlab fit` need not wait for these
 
-        from cirlab.model.noncentral_chi2 import ncx2
         from cirlab.results.datasets import variable
 
-        summary, model = self.summary(), self.fit.model
-        rates, steps = self.series.rates, self.series.steps
+        summary = self.summary()
         del summary["intervals"]
+        model = self.fit.model
+        rates = self.series.rates
+        dts = self.series.steps
         intervals = self.fit.intervals
         lower, upper = zip(*intervals.values(), strict=True)
-        scale, centre = model.chi2_parameters(steps, rates[:-1])
-        law = ncx2(model.delta, centre, scale=scale)
-        below, above = law.cdf(rates[1:]), law.sf(rates[1:])
-        # A move too large for the model to give it any probability is drawn at ±37.
-        distance = -special.ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))
-        score = np.copysign(distance, below - above)
+        probabilities, scores = _probabilities_and_scores(model, rates, dts)
         variables = {
             "parameter": variable("parameter", list(intervals), "parameter"),
             "estimate": variable("parameter", [summary[name] for name in intervals], "estimate"),
@@ -107,22 +107,48 @@ class FileFit:
             "upper": variable("parameter", list(upper), "upper end of the 95% interval"),
             "year": variable("year", self._years(), "time of the observation, in years", YEARS),
             "rate": variable("year", rates, "rate as a fraction, after any shift", OF_X),
-            "step": variable("transition", steps, "time to the next rate, in years", YEARS),
+            "step": variable("transition", dts, "time to the next rate, in years", YEARS),
             "probability": variable(
-                "transition", below, "fitted chance of a lower next rate", NUMBER
+                "transition", probabilities, "fitted chance of a lower next rate", NUMBER
             ),
-            "normal_score": variable("transition", score, "normal quantile of probability", NUMBER),
+            "normal_score": variable(
+                "transition", scores, "normal quantile of probability", NUMBER
+            ),
         }
         summary |= {name: json.dumps(summary[name]) for name in ("warnings", "notes")}
         attributes = {"title": "maximum-likelihood fit", **summary, **describe_run(model)}
         return xr.Dataset(variables, attrs=attributes)
 
     def _years(self) -> Floats:
-        dates, dt = self.series.dates, self.series.dt
+        """The time of each rate: its calendar year, or without dates the years since the first."""
+        dates = self.series.dates
+        dt = self.series.dt
         if dates is None:
             return dt * np.append(0, np.round(self.series.steps / dt).cumsum())
         days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / DAY
         return np.asarray(dates.dt.year + days / DAYS_A_YEAR)
+
+
+def _probabilities_and_scores(model: CIR, rates: Floats, dts: Floats) -> tuple[Floats, Floats]:
+    """For each transition, the model's chance of a lower next rate, and its normal quantile."""
+    from cirlab.model.noncentral_chi2 import ncx2  # `cirlab fit` need not wait for it
+
+    scale, noncentrality = model.chi2_parameters(dts, rates[:-1])
+    law = ncx2(model.delta, noncentrality, scale=scale)
+    below = law.cdf(rates[1:])
+    above = law.sf(rates[1:])
+    # A move too large for the model to give it any probability is drawn at ±37.
+    smaller_tail = np.maximum(np.minimum(below, above), np.finfo(float).tiny)
+    distance = -special.ndtri(smaller_tail)
+    return below, np.copysign(distance, below - above)
+
+
+def _step_text(dt: float) -> str:
+    """As "1/12" if a year has a whole number of steps, and else as a decimal."""
+    per_year = round(1 / dt, 9)
+    if per_year > 1 and per_year.is_integer():
+        return f"1/{per_year:g}"
+    return f"{dt:.6g}"
 
 
 def _upper_end(value: float) -> str:
@@ -137,12 +163,12 @@ def fit_file(path: Path, **options: Any) -> FileFit:
         places = series.values.index if series.dates is None else series.dates
         doubts = series.doubts()
         try:
-            found = fit_observations(replace(observed, places=places.to_numpy()))
+            fit = fit_observations(replace(observed, places=places.to_numpy()))
         except CirlabError as refusal:
             if not doubts:
                 raise
             # A wrong unit may be the whole cause.
             sentences = [f"{str(refusal).rstrip('.')}.", *doubts]
             raise CirlabError(" ".join(sentences)) from None
-    warnings = (*doubts, *found.warnings)
-    return FileFit(series, replace(found, warnings=warnings))
+    warnings = (*doubts, *fit.warnings)
+    return FileFit(series, replace(fit, warnings=warnings))
