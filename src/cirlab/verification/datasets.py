@@ -48,7 +48,7 @@ def compare_dataset(file: str, run: xr.Dataset, reference: xr.Dataset, z: float)
     tolerances = Tolerances(pair, z)
     names = [str(name) for name in pair.reference.variables if name != "scheme"]
     variables = [_compare_variable(name, pair.run, tolerances) for name in names]
-    if differing := [each for each in variables if each.differing]:
+    if differing := [variable for variable in variables if variable.differing]:
         return Finding(file, Status.DIFFERS, _differences(differing) + _left_out(pair))
 
     if tolerances.too_few_paths:
@@ -59,7 +59,8 @@ def compare_dataset(file: str, run: xr.Dataset, reference: xr.Dataset, z: float)
 
 def _with_common_variables(pair: Pair) -> Pair:
     """Leave out what only one side can have: new variables, or those of a later format."""
-    run, reference = pair.run, pair.reference
+    run = pair.run
+    reference = pair.reference
     if not (pair.same_paths and "inconsistency" in run):
         run = run.drop_vars(_EXPLANATIONS, errors="ignore")
         reference = reference.drop_vars(_EXPLANATIONS, errors="ignore")
@@ -77,6 +78,7 @@ def _with_common_variables(pair: Pair) -> Pair:
 
 
 def _broken_layout(pair: Pair) -> str:
+    """The first variable that the run lacks or holds in another shape or type, if there is one."""
     for name, theirs in pair.reference.variables.items():
         if name not in pair.run.variables:
             return f"the variable {name} is missing"
@@ -93,6 +95,7 @@ def _is_text(values: xr.Variable) -> bool:
 
 
 def _compare_variable(name: str, run: xr.Dataset, tolerances: Tolerances) -> _Variable:
+    """Count the values that are compared, skipped and too far off, and describe the worst."""
     ours = run.variables[name].values
     expected = tolerances.expected(name).values
     if tolerances.same_paths and ours.tobytes() == expected.tobytes():
@@ -109,7 +112,7 @@ def _compare_variable(name: str, run: xr.Dataset, tolerances: Tolerances) -> _Va
     differs = (gaps > allowed) | np.isinf(gaps)
     compared = ours.size - skipped.sum()
     if not differs.any():
-        return _Variable(name, compared, skipped.sum())
+        return _Variable(name, compared=compared, skipped=skipped.sum())
 
     with np.errstate(all="ignore"):
         excess = np.where(np.isinf(gaps), np.inf, gaps / allowed)
@@ -135,16 +138,19 @@ def _gaps(ours: np.ndarray, expected: np.ndarray) -> np.ndarray:
     equal = (ours == expected) | (np.isnan(ours) & np.isnan(expected))
     with np.errstate(invalid="ignore"):
         distances = np.abs(ours - expected)
-    return np.where(equal, 0.0, np.where(np.isnan(distances), np.inf, distances))
+    distances = np.where(np.isnan(distances), np.inf, distances)
+    return np.where(equal, 0.0, distances)
 
 
 def _place(values: xr.DataArray, place: tuple[np.intp, ...]) -> str:
+    """Such as " at scheme = DI, dt = 0.25". It is empty for a variable with no dimensions."""
     cell = values[place]
     labels = [f"{dimension} = {_shown(cell[dimension].values)}" for dimension in values.dims]
     return f" at {', '.join(labels)}" if labels else ""
 
 
 def _shown(value: np.ndarray) -> str:
+    """One value, as a message gives it."""
     plain = np.asarray(value).item()
     if isinstance(plain, float):
         return "NaN" if np.isnan(plain) else f"{plain:.7g}"
@@ -152,24 +158,28 @@ def _shown(value: np.ndarray) -> str:
 
 
 def _differences(differing: list[_Variable]) -> str:
-    furthest = max(differing, key=lambda each: each.excess)
-    count = sum(each.differing for each in differing)
+    """The detail of a dataset that differs: its worst value, and how many differ."""
+    furthest = max(differing, key=lambda variable: variable.excess)
+    count = sum(variable.differing for variable in differing)
     if count == 1:
         return furthest.worst
-    names = listed([each.name for each in differing])
+    names = listed([variable.name for variable in differing])
     return f"{furthest.worst}. That is the worst of {count:,} values, in {names}"
 
 
 def _agreement(variables: list[_Variable], tolerances: Tolerances) -> str:
-    count = sum(each.compared for each in variables)
+    """The detail of a dataset that matches: how many values were compared, and how closely."""
+    count = sum(variable.compared for variable in variables)
     if tolerances.same_paths or tolerances.too_few_paths:
         return f"{count:,} values, to rounding or to their error estimates"
     text = f"{count:,} values, allowing for the noise of other paths"
-    if skipped := [each for each in variables if each.skipped]:
-        names = listed([each.name for each in skipped if not each.name.endswith(_COMPANIONS)])
-        text += f". Left out as mere noise: {sum(each.skipped for each in skipped):,} in {names}"
+    if noisy := [variable for variable in variables if variable.skipped]:
+        skipped = sum(variable.skipped for variable in noisy)
+        names = [variable.name for variable in noisy if not variable.name.endswith(_COMPANIONS)]
+        text += f". Left out as mere noise: {skipped:,} in {listed(names)}"
     return text
 
 
 def _left_out(pair: Pair) -> str:
+    """A sentence to append to a detail, if anything was not compared."""
     return f". Not compared: {'; '.join(pair.left_out)}" if pair.left_out else ""

@@ -36,14 +36,14 @@ class Verification:
     @property
     def status(self) -> Status:
         """A run matches only if every one of its files does."""
-        found = {finding.status for finding in self.findings}
-        if Status.DIFFERS in found:
+        statuses = {finding.status for finding in self.findings}
+        if Status.DIFFERS in statuses:
             return Status.DIFFERS
-        if Status.UNREADABLE in found:
+        if Status.UNREADABLE in statuses:
             return Status.UNREADABLE
-        if found <= {Status.NOT_COMPARED}:
+        if statuses <= {Status.NOT_COMPARED}:
             return Status.NOT_COMPARED
-        return Status.MATCHES if found == {Status.MATCHES} else Status.IN_PART
+        return Status.MATCHES if statuses == {Status.MATCHES} else Status.IN_PART
 
     @property
     def exit_status(self) -> int:
@@ -67,13 +67,16 @@ class Verification:
                 files = self._share(Status.DIFFERS)
                 return f"This run differs from the reference results, in {files}."
             case Status.UNREADABLE:
-                first = next(each for each in self.findings if each.status == Status.UNREADABLE)
-                return f"This run cannot be verified, because {first.file} is missing or damaged."
+                file = self._files_with(Status.UNREADABLE)[0]
+                return f"This run cannot be verified, because {file} is missing or damaged."
         return "Nothing in this run can be compared with the reference results."
 
+    def _files_with(self, status: Status) -> list[str]:
+        return [finding.file for finding in self.findings if finding.status == status]
+
     def _share(self, status: Status) -> str:
-        count = sum(finding.status == status for finding in self.findings)
-        return f"{count} of {len(self.findings)} files"
+        """How many files have this status, such as "9 of 11 files"."""
+        return f"{len(self._files_with(status))} of {len(self.findings)} files"
 
     def __str__(self) -> str:
         return "\n".join([*map(str, self.findings), "", self.conclusion])

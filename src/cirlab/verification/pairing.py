@@ -15,6 +15,9 @@ from cirlab.model import PARAMETERS
 # With another value of one of these attributes, a dataset measures something else.
 _SETTINGS = (*PARAMETERS, "horizon", "reference", "reference_dt")
 
+#: What each row of a dataset stands for, by its label: a method with its options, or a θ.
+Rows = dict[Hashable, str]
+
 
 @dataclass
 class Pair:
@@ -30,7 +33,8 @@ class Pair:
     @property
     def same_paths(self) -> bool:
         """Whether both were made from the same random numbers, or from none."""
-        ours, theirs = self.run.attrs, self.reference.attrs
+        ours = self.run.attrs
+        theirs = self.reference.attrs
         if ours["paths"] != theirs["paths"]:
             return False
         return bool(ours["paths"] == 0 or ours["seed"] == theirs["seed"])
@@ -44,7 +48,8 @@ def same_model(one: xr.Dataset, other: xr.Dataset) -> bool:
 def other_settings(run: xr.Dataset, reference: xr.Dataset) -> str:
     """Why no value of `run` can be compared, or "" if its settings are the reference's."""
     for name in _SETTINGS:
-        ours, theirs = run.attrs.get(name), reference.attrs.get(name)
+        ours = run.attrs.get(name)
+        theirs = reference.attrs.get(name)
         if ours != theirs:
             kind = "another model" if name in PARAMETERS else "other settings"
             return f"{kind}: {name} is {ours}, and the reference has {theirs}"
@@ -56,17 +61,34 @@ def other_settings(run: xr.Dataset, reference: xr.Dataset) -> str:
 def paired(run: xr.Dataset, reference: xr.Dataset) -> Pair:
     """The schemes, or the values of θ, that both datasets have."""
     dimension = "scheme" if "scheme" in reference.dims else "theta"
-    ours, theirs = _rows(run, dimension), _rows(reference, dimension)
+    ours = _rows(run, dimension)
+    theirs = _rows(reference, dimension)
     if list(ours.items()) == list(theirs.items()):
         return Pair(run, reference)
 
+    partners = _partners(ours, theirs)
+    return Pair(
+        run=run.sel({dimension: list(partners.values())}),
+        reference=reference.sel({dimension: list(partners)}),
+        left_out=_without_partner(ours, theirs, partners, dimension),
+    )
+
+
+def _partners(ours: Rows, theirs: Rows) -> dict[Hashable, Hashable]:
+    """By the reference's label, the label of the run's row that stands for the same thing."""
     # Equal labels are paired first, so that a duplicate of a scheme cannot take their place.
     partners = {label: label for label in theirs if ours.get(label) == theirs[label]}
     for label, identity in theirs.items():
         free = [own for own in ours if ours[own] == identity and own not in partners.values()]
         if label not in partners and free:
             partners[label] = free[0]
+    return partners
 
+
+def _without_partner(
+    ours: Rows, theirs: Rows, partners: dict[Hashable, Hashable], dimension: str
+) -> list[str]:
+    """Phrases that name the rows of either side that have no partner, and say why."""
     left_out = []
     unpaired = [label for label in ours if label not in partners.values()]
     for label in unpaired:
@@ -76,16 +98,10 @@ def paired(run: xr.Dataset, reference: xr.Dataset) -> Pair:
         left_out.append(f"{_named(dimension, added)}, which the reference lacks")
     if lacking := [label for label in theirs if label not in partners and label not in unpaired]:
         left_out.append(f"{_named(dimension, lacking)}, which this run lacks")
-
-    return Pair(
-        run=run.sel({dimension: list(partners.values())}),
-        reference=reference.sel({dimension: list(partners)}),
-        left_out=left_out,
-    )
+    return left_out
 
 
-def _rows(data: xr.Dataset, dimension: str) -> dict[Hashable, str]:
-    """What each row stands for, by its label."""
+def _rows(data: xr.Dataset, dimension: str) -> Rows:
     labels = data[dimension].values.tolist()
     if dimension == "theta":
         return {theta: repr(theta) for theta in labels}
@@ -94,5 +110,6 @@ def _rows(data: xr.Dataset, dimension: str) -> dict[Hashable, str]:
 
 
 def _named(dimension: str, labels: list[Hashable]) -> str:
+    """These rows, as a message lists them."""
     names = listed([str(label) for label in labels])
     return f"θ = {names}" if dimension == "theta" else names

@@ -69,17 +69,18 @@ def verify_files(files: Iterable[Path], claims: Path, reference: Path) -> Verifi
 
 
 def verify_study(study: Evidence, claims: Path, reference: Path) -> Verification:
-    """The same for datasets that are loaded already, by experiment and then by model."""
+    """`verify_files` for datasets that are loaded already, by experiment and then by model."""
     run = {}
     for experiment in experiments():
         for model, data in study.get(experiment, {}).items():
             run[Name(experiment, model)] = data
-    return _verify(run, {}, claims, reference)
+    return _verify(run, unreadable={}, claims=claims, reference=reference)
 
 
 def _verify(
     run: Datasets, unreadable: Mapping[Name, Finding], claims: Path, reference: Path
 ) -> Verification:
+    """A finding on each dataset of either side, by experiment and model, and one on `claims`."""
     try:
         expected = _read_reference(reference)
     except CirlabError as error:
@@ -93,8 +94,10 @@ def _verify(
     for name, data in run.items():
         findings[name] = _compare(name, data, expected.datasets, z)
     for name in expected.datasets:
-        if name not in findings and (absent := _absence(name, run, expected.datasets)):
-            findings[name] = absent
+        if name in findings:
+            continue
+        if absence := _absence(name, run, expected.datasets):
+            findings[name] = absence
 
     order = list(experiments())
     names = sorted(findings, key=lambda name: (order.index(name.experiment), name.model))
@@ -103,15 +106,15 @@ def _verify(
 
 
 def _read_reference(folder: Path) -> _Reference:
-    found = verdicts.read_verdicts(folder / verdicts.FILE)
+    reference_verdicts = verdicts.read_verdicts(folder / verdicts.FILE)
     datasets = {}
     for experiment, record in experiments().items():
         # An experiment that a user has added has no reference.
-        if any(claim.id in found for claim in record.claims):
+        if any(claim.id in reference_verdicts for claim in record.claims):
             for model in PAPER_MODELS:
                 name = Name(experiment, model)
                 datasets[name] = _read_dataset(folder / name.file)
-    return _Reference(datasets, found)
+    return _Reference(datasets, reference_verdicts)
 
 
 def _read_dataset(path: Path) -> xr.Dataset:
@@ -156,6 +159,7 @@ def _same_experiment(data: xr.Dataset, reference: xr.Dataset) -> bool:
 
 
 def _compare(name: Name, data: xr.Dataset, references: Datasets, z: float) -> Finding:
+    """The finding on one dataset of the run, against its counterpart if it has one."""
     reference = _counterpart(name, data, references)
     if reference is None:
         return Finding(name.file, Status.NOT_COMPARED, "the reference has no such dataset")
@@ -175,8 +179,9 @@ def _absence(name: Name, run: Datasets, references: Datasets) -> Finding | None:
 
 
 def _compare_claims(path: Path, run: Datasets, expected: _Reference) -> Finding:
+    """The finding on the claims.csv at `path`. Only claims that have a basis are compared."""
     try:
-        found = verdicts.read_verdicts(path)
+        run_verdicts = verdicts.read_verdicts(path)
     except CirlabError as error:
         return Finding(verdicts.FILE, Status.UNREADABLE, str(error))
 
@@ -184,7 +189,7 @@ def _compare_claims(path: Path, run: Datasets, expected: _Reference) -> Finding:
     for experiment, record in experiments().items():
         if basis := _basis(experiment, run, expected.datasets):
             bases |= {claim.id: basis for claim in record.claims if claim.id in expected.verdicts}
-    return verdicts.compare_verdicts(found, expected.verdicts, bases)
+    return verdicts.compare_verdicts(run_verdicts, expected.verdicts, bases)
 
 
 def _basis(experiment: str, run: Datasets, references: Datasets) -> verdicts.Basis | None:
@@ -194,13 +199,14 @@ def _basis(experiment: str, run: Datasets, references: Datasets) -> verdicts.Bas
     """
     pairs = []
     for name, data in run.items():
-        if name.experiment == experiment:
-            reference = _counterpart(name, data, references)
-            if reference is None or not _same_experiment(data, reference):
-                return None
-            if other_settings(data, reference):
-                return None
-            pairs.append(paired(data, reference))
+        if name.experiment != experiment:
+            continue
+        reference = _counterpart(name, data, references)
+        if reference is None or not _same_experiment(data, reference):
+            return None
+        if other_settings(data, reference):
+            return None
+        pairs.append(paired(data, reference))
     if not pairs:
         return None
     models = {CIR.from_attributes(pair.reference.attrs) for pair in pairs}

@@ -40,7 +40,8 @@ def bonferroni_z(references: Iterable[xr.Dataset]) -> float:
     """How many standard errors allow for all the sampled values of these datasets together."""
     count = 0
     for data in references:
-        count += sum(data[name].size for name in data if _error_name(data, str(name)))
+        sampled = [name for name in data if _error_name(data, str(name))]
+        count += sum(data[name].size for name in sampled)
     return -NormalDist().inv_cdf(FALSE_ALARM / (2 * max(count, 1)))
 
 
@@ -99,6 +100,7 @@ class Tolerances:
         return describes_noise or bool(_error_name(self._reference, name))
 
     def _rounding(self, name: str) -> xr.Variable:
+        """The tolerance for rounding: absolute for values in units of X or X², else relative."""
         values = self.expected(name).astype(float).fillna(0)
         units = self._reference[name].attrs.get("units", "")
         if power := {OF_X: 1, OF_X_SQUARED: 2}.get(units):
@@ -118,12 +120,12 @@ class Tolerances:
 
     def _moved_by_its_parts(self) -> xr.Variable:
         """How far `disagreement` may move, since the noise-free values that it is made of may."""
-        names = ("error", "first_moment", "second_moment")
-        (name,) = (each for each in names if each in self._reference)
+        candidates = ("error", "first_moment", "second_moment")
+        (name,) = (candidate for candidate in candidates if candidate in self._reference)
         parts = (name, f"{name}_noise_free", f"{name}_noise_free_error")
-        moved = sum(abs(self._run.variables[part] - self.expected(part)) for part in parts)
+        gaps = [abs(self._run.variables[part] - self.expected(part)) for part in parts]
         se = self.expected(f"{name}_se")
-        scores = (moved / se.where(se > 0)).fillna(0)
+        scores = (sum(gaps) / se.where(se > 0)).fillna(0)
         return scores.max(_within_a_scheme(scores))
 
     def _noise(self, name: str) -> xr.Variable:
@@ -145,7 +147,11 @@ class Tolerances:
         return noise.where(self._slope_is_clear(name)) if "order" in name else noise
 
     def _standard_error_factor(self, name: str) -> float | xr.Variable:
-        """The wide factor, but the narrow one for a scheme whose median is outside that."""
+        """By what factor a standard error may differ from the expected one.
+
+        It is `_ONE_ERROR_FACTOR`. But if a scheme's median ratio is beyond `_MEDIAN_ERROR_FACTOR`,
+        the scheme gets that narrow factor, so that it is found to differ.
+        """
         if "order" in name:  # a scheme has too few slopes for a median
             return _ONE_ERROR_FACTOR
         expected = self.expected(name)
@@ -155,13 +161,16 @@ class Tolerances:
         return medians.copy(data=np.where(is_typical, _ONE_ERROR_FACTOR, _MEDIAN_ERROR_FACTOR))
 
     def _error_of_difference(self, name: str) -> xr.Variable:
+        """The standard error of the run's value less the reference's."""
         # A sample that missed the rare large values understates its error, so the reference's
         # error, scaled, is a floor under it. A faulty run may overstate it, so there is a cap too.
-        error = _error_name(self._reference, name)
-        ours = self._larger(error).clip(max=_MOST_WIDENING * self.expected(error))
-        return (ours**2 + self._reference.variables[error] ** 2) ** 0.5
+        se_name = _error_name(self._reference, name)
+        ours = self._larger(se_name).clip(max=_MOST_WIDENING * self.expected(se_name))
+        theirs = self._reference.variables[se_name]
+        return (ours**2 + theirs**2) ** 0.5
 
     def _slope_is_clear(self, name: str) -> xr.Variable:
+        """By scheme, whether all the errors behind the slope `name` are far above their noise."""
         error = "error_plain" if "plain" in name else "error"
         is_clear = abs(self.expected(error)) > _CLEAR * self._error_of_difference(error)
         return is_clear.all("dt")

@@ -34,8 +34,10 @@ def read_verdicts(path: Path) -> Verdicts:
     except Exception as error:  # a damaged file can fail in the decoder, the parser or a row
         raise CirlabError(f"cannot read {path} ({error}); delete it and run again") from None
     verdicts = {row.id: row.verdict for row in rows}
-    is_whole = all(row.verdict in VERDICTS and None not in row for row in rows)
-    if not (rows and is_whole and len(verdicts) == len(rows)):
+    # A row that was cut short has None in its last fields.
+    rows_are_whole = all(row.verdict in VERDICTS and None not in row for row in rows)
+    repeats_a_claim = len(verdicts) < len(rows)
+    if not rows or not rows_are_whole or repeats_a_claim:
         raise CirlabError(f"{path} is truncated or damaged; delete it and run again")
     return verdicts
 
@@ -45,7 +47,10 @@ def compare_verdicts(run: Verdicts, reference: Verdicts, bases: Mapping[str, Bas
     if lacking := [claim for claim in reference if claim not in run]:
         return Finding(FILE, Status.UNREADABLE, f"it lacks {lacking[0]}; delete it and run again")
 
-    agreeing, inconclusive, left_out, differences = [], [], [], []
+    agreeing = []
+    inconclusive = []
+    left_out = []
+    differences = []
     for claim, ours in run.items():
         basis = bases.get(claim)
         if basis is None or (ours == NOT_APPLICABLE and not basis.is_whole):
