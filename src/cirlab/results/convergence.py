@@ -23,7 +23,9 @@ def standard_error(mean: Floats, mean_square: Floats, paths: int) -> Floats:
 def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:
     """From Gram matrices whose last row holds the plain sums: means, and their covariance."""
     means = products[:, -1, :-1] / paths
-    covariance = (products[:, :-1, :-1] / paths - means[:, :, None] * means[:, None]) / (paths - 1)
+    mean_products = products[:, :-1, :-1] / paths
+    covariance = (mean_products - means[:, :, None] * means[:, None]) / (paths - 1)
+    # As in `standard_error`, a variance can round to just below zero.
     diagonal = np.arange(means.shape[1])
     covariance[:, diagonal, diagonal] = np.maximum(covariance[:, diagonal, diagonal], 0)
     return means, covariance
@@ -43,22 +45,37 @@ class Convergence:
         errors, covariance = mean_and_covariance(products, design.paths)
         self.errors = np.where(design.applicable, errors, np.nan)
         # Where the control variate removes all noise, rounding is the uncertainty that is left.
-        rounding = np.array(design.counts) * math.ulp(1.0) * max(design.model.x0, design.model.mu)
+        size_of_x = max(design.model.x0, design.model.mu)
+        rounding = np.array(design.counts) * math.ulp(1.0) * size_of_x
         self.covariance = covariance + np.diag(rounding**2)
         #: By scheme: the slope over all its step sizes.
         self.orders = [self._order(row) for row in range(len(design.schemes))]
 
     def variables(self, long_name: str, suffix: str = "") -> dict[str, xr.Variable]:
         """`error`, `order` and `order_resolved`, with `suffix` in their names."""
-        spread = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
-        spread = np.where(self.design.applicable, spread, np.nan)
+        standard_errors = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
+        standard_errors = np.where(self.design.applicable, standard_errors, np.nan)
         slopes, slope_errors = numbers_of(self.orders)
         resolved = [order.status == SOUND for order in self.orders]
         order_name = f"least-squares slope of log |error{suffix}| on log dt"
         resolved_name = f"order{suffix} can be trusted"
         return {
-            **estimate(f"error{suffix}", "scheme dt", self.errors, spread, long_name, OF_X),
-            **estimate(f"order{suffix}", "scheme", slopes, slope_errors, order_name, NUMBER),
+            **estimate(
+                f"error{suffix}",
+                "scheme dt",
+                values=self.errors,
+                errors=standard_errors,
+                long_name=long_name,
+                units=OF_X,
+            ),
+            **estimate(
+                f"order{suffix}",
+                "scheme",
+                values=slopes,
+                errors=slope_errors,
+                long_name=order_name,
+                units=NUMBER,
+            ),
             f"order{suffix}_resolved": variable("scheme", resolved, resolved_name),
         }
 
@@ -75,18 +92,28 @@ class Convergence:
         """The slopes between neighbouring step sizes."""
         dts = self.design.dts
         pairs = [slice(level, level + 2) for level in range(len(dts) - 1)]
-        slopes, errors = np.empty((2, len(self.errors), len(pairs)))
+        slopes = np.empty((len(self.errors), len(pairs)))
+        slope_errors = np.empty_like(slopes)
         for row in range(len(self.errors)):
-            slopes[row], errors[row] = numbers_of(self._fit(row, pair) for pair in pairs)
+            fits = [self._fit(row, pair) for pair in pairs]
+            slopes[row], slope_errors[row] = numbers_of(fits)
         middles = np.sqrt(dts[:-1] * dts[1:])
         long_name = "slope of the error between two neighbouring step sizes"
         middle_name = "geometric mean of two step sizes"
         return {
             "dt_between": variable("dt_between", middles, middle_name, YEARS),
-            **estimate("local_order", "scheme dt_between", slopes, errors, long_name, NUMBER),
+            **estimate(
+                "local_order",
+                "scheme dt_between",
+                values=slopes,
+                errors=slope_errors,
+                long_name=long_name,
+                units=NUMBER,
+            ),
         }
 
     def _order(self, row: int) -> Result:
+        """One scheme's slope over all step sizes, with a status that says if it can be trusted."""
         if not self.design.applicable[row].any():
             return Result(status=NOT_APPLICABLE, note=self.design.reasons[row][-1])
         fit = self._fit(row, slice(None))
@@ -95,6 +122,7 @@ class Convergence:
         return fit
 
     def _fit(self, row: int, levels: slice) -> Result:
+        """One scheme's slope over the step sizes `levels`."""
         return sampled_order(
             dts=self.design.dts[levels],
             errors=self.errors[row, levels],

@@ -46,9 +46,11 @@ def estimate(
 
 def scheme_variables(schemes: Schemes, styles: Sequence[int]) -> dict[str, xr.Variable]:
     """What names each scheme, and picks its look."""
+    methods = [scheme.method for scheme in schemes.values()]
+    options = [options_text(scheme) for scheme in schemes.values()]
     return {
-        "method": variable("scheme", [each.method for each in schemes.values()], "method"),
-        "options": variable("scheme", [*map(options_text, schemes.values())], "options, as JSON"),
+        "method": variable("scheme", methods, "method"),
+        "options": variable("scheme", options, "options, as JSON"),
         "style": variable("scheme", list(styles), "number of its colour and marker"),
     }
 
@@ -59,14 +61,15 @@ def frame(design: Design, title: str, **settings: Any) -> xr.Dataset:
         "scheme": variable("scheme", list(design.schemes), "scheme label"),
         "dt": variable("dt", design.dts, "step size", YEARS),
     }
+    styles = design.styles or range(len(design.schemes))
     variables = {
-        **scheme_variables(design.schemes, design.styles or range(len(design.schemes))),
+        **scheme_variables(design.schemes, styles),
         "applicable": variable("scheme dt", design.applicable, "within the scheme's conditions"),
         "reason": variable("scheme dt", design.reasons, "why the scheme does not apply"),
     }
     sizes = {"seed": design.seed, "paths": design.paths, "horizon": design.horizon}
-    run = describe_run(design.model, **sizes, **settings)
-    data = xr.Dataset(variables, coordinates, {"title": title, **run})
+    attributes = {"title": title, **describe_run(design.model, **sizes, **settings)}
+    data = xr.Dataset(variables, coordinates, attributes)
     return with_inconsistencies(data, design.inconsistencies)
 
 
@@ -74,7 +77,8 @@ def with_warning(data: xr.Dataset, sentences: str) -> xr.Dataset:
     """`data` with these sentences, if there are any, after those in its attribute `warning`."""
     if not sentences:
         return data
-    return data.assign_attrs(warning=f"{data.attrs.get('warning', '')} {sentences}".strip())
+    earlier = data.attrs.get("warning", "")
+    return data.assign_attrs(warning=f"{earlier} {sentences}".strip())
 
 
 def with_inconsistencies(data: xr.Dataset, by_scheme: Sequence[str]) -> xr.Dataset:
@@ -88,8 +92,12 @@ def inconsistent_schemes(data: xr.Dataset) -> dict[str, str]:
     """By label, a sentence on each scheme that solves another equation."""
     if "inconsistency" not in data:
         return {}  # an older file
-    found = zip(data["scheme"].values.tolist(), data["inconsistency"].values, strict=True)
-    return {label: another_equation(label, how) for label, how in found if how}
+    labels = data["scheme"].values.tolist()
+    return {
+        label: another_equation(label, inconsistency)
+        for label, inconsistency in zip(labels, data["inconsistency"].values, strict=True)
+        if inconsistency
+    }
 
 
 def computed(
@@ -127,15 +135,17 @@ def with_disagreement(data: xr.Dataset, *names: str) -> xr.Dataset:
 
 def disagrees(data: xr.Dataset) -> np.ndarray:
     """By scheme, whether the sample contradicts the quadrature."""
-    found: np.ndarray = data["disagreement"].values > DISAGREES
-    return found & (data.attrs["paths"] >= _PATHS_TO_DISAGREE)
+    is_far: np.ndarray = data["disagreement"].values > DISAGREES
+    return is_far & (data.attrs["paths"] >= _PATHS_TO_DISAGREE)
 
 
 def order_doubt(run: xr.Dataset, name: str = "order") -> str:
     """In a few words, why one scheme's order is not resolved."""
     if f"{name}_status" not in run:
         return BRIEFLY[WITHIN_NOISE]  # the only reason that older files know
-    return BRIEFLY.get(run[f"{name}_note"].item(), run[f"{name}_status"].item())
+    note = run[f"{name}_note"].item()
+    status = run[f"{name}_status"].item()
+    return BRIEFLY.get(note, status)
 
 
 def run(
@@ -157,16 +167,26 @@ def run(
     if isinstance(schemes, Mapping):
         schemes = {label: as_scheme(scheme) for label, scheme in schemes.items()}
     design = kind(require_model(model), schemes, horizon, step_counts(horizon, dt), **settings)
-    refusals = [
-        f"{label} {next(filter(None, reasons))}"
-        for label, reasons in zip(schemes, design.reasons, strict=True)
-        if any(reasons)
-    ]
+    refusals = _first_refusals(design)
     if not design.applicable.any():
-        next(iter(schemes.values())).check(model, design.dts[0])
+        # A scheme's own refusal is the better one, since it names the methods that do apply.
+        first_scheme = next(iter(schemes.values()))
+        first_scheme.check(model, design.dts[0])
         raise NotApplicableError("; ".join(refusals))
 
-    result = dataset(design, sample(design, threads).total())
-    for message in filter(None, [*refusals, result.attrs.get("warning")]):
-        warn(message)
+    sums = sample(design, threads).total()
+    result = dataset(design, sums)
+    for refusal in refusals:
+        warn(refusal)
+    if warning := result.attrs.get("warning"):
+        warn(warning)
     return result
+
+
+def _first_refusals(design: Design) -> list[str]:
+    """For each scheme that does not apply at some step size, its label and its first reason."""
+    refusals = []
+    for label, reason_by_dt in zip(design.schemes, design.reasons, strict=True):
+        if reasons := [reason for reason in reason_by_dt if reason]:
+            refusals.append(f"{label} {reasons[0]}")
+    return refusals

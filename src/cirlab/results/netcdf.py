@@ -48,14 +48,15 @@ def read_as_stored(path: Path) -> xr.Dataset:
     """Load a dataset in its own format. Its seed and its number of paths become integers again."""
     try:
         dataset = xr.load_dataset(path, engine="netcdf4")
-        counts = {name: int(dataset.attrs[name]) for name in {"seed", "paths"} & set(dataset.attrs)}
+        names = [name for name in ("seed", "paths") if name in dataset.attrs]
+        integers = {name: int(dataset.attrs[name]) for name in names}
     except Exception as error:  # a damaged file can fail in any part of the library
         raise CirlabError(f"cannot read {path} ({error}); delete it and run again") from None
-    return dataset.assign_attrs(counts)
+    return dataset.assign_attrs(integers)
 
 
 def read_by_model(paths: Iterable[Path]) -> dict[str, xr.Dataset]:
-    """A later file of the same model adds its variables to the first."""
+    """By model, which is a file's stem. A later file of a model adds its variables to the first."""
     datasets: dict[str, xr.Dataset] = {}
     for path in paths:
         dataset = read(path)
@@ -71,7 +72,8 @@ def read_study(
     """By experiment, then by model. The `needed` experiments must be among them."""
     study: dict[str, dict[str, xr.Dataset]] = {}
     for path in paths:
-        study.setdefault(path.parent.name, {})[path.stem] = read(path)
+        by_model = study.setdefault(path.parent.name, {})
+        by_model[path.stem] = read(path)
     if missing := [name for name in needed if name not in study]:
         raise CirlabError(f"no dataset lies in a folder called {missing[0]}; keep that name")
     return study
@@ -103,26 +105,44 @@ def _from_1(data: xr.Dataset) -> xr.Dataset:
     if "mean_bias" in data:
         return _comparison_from_1(data)
 
-    names = [name for name in ("first_moment", "second_moment") if name in data]
-    names += [f"{name}_limit" for name in names]
-    for name in ["error", "order"] if "error_plain" in data else names:
+    if "error_plain" in data:
+        names = ["error", "order"]
+    else:
+        moments = [name for name in ("first_moment", "second_moment") if name in data]
+        names = moments + [f"{moment}_limit" for moment in moments]
+    for name in names:
         unknown = np.full(data[name].shape, np.nan)
         dimensions = " ".join(map(str, data[name].dims))
         data = data.assign(
-            computed(f"{name}_noise_free", dimensions, unknown, unknown, name, units="")
+            computed(
+                f"{name}_noise_free",
+                dimensions,
+                values=unknown,
+                errors=unknown,
+                long_name=name,
+                units="",
+            )
         )
         data["disagreement"] = variable("scheme", np.full(len(unknown), np.nan), "not measured")
     return data
 
 
 def _comparison_from_1(data: xr.Dataset) -> xr.Dataset:
+    """Add what a comparison has gained since format 1, whose five quantities were all sampled."""
     quantities: dict[str, dict[str, object]] = {}
-    for name in ("mean", "variance", "bond_price"):
-        title, scale = name.replace("_", " "), data[f"exact_{name}"].item()
-        quantities[name] = {"variable": f"{name}_bias", "title": title, "scale": scale}
+    for label in ("mean", "variance", "bond_price"):
+        quantities[label] = {
+            "variable": f"{label}_bias",
+            "title": label.replace("_", " "),
+            "scale": data[f"exact_{label}"].item(),
+        }
     for label, name in (("law", "law_distance"), ("negative_fraction", "negative_fraction")):
-        shape = label == "law"
-        quantities[label] = {"variable": name, "title": label, "scale": 1, "sees_shape": shape}
+        quantities[label] = {
+            "variable": name,
+            "title": label,
+            "scale": 1,
+            "sees_shape": label == "law",
+        }
         data = data.assign({f"exact_{label}": variable("", 0.0, f"exact {label}")})
     notes = np.full(data["applicable"].shape, "")
     data = data.assign(sampled=variable("scheme", np.ones(len(notes), bool), "it was sampled"))

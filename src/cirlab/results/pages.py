@@ -1,9 +1,9 @@
 """What the pages share: templates that escape all text, and embedded figures."""
 
 import base64
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,6 +11,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from cirlab.base import __version__
 
 Captions = Mapping[str, Mapping[str, str]]
+
+
+class _Refusal(NamedTuple):
+    """Where and why a scheme did not run. `step_sizes` is a list in words, or "all"."""
+
+    model: str
+    step_sizes: str
+    reason: str
 
 
 def render(template: str, images: Iterable[Path], captions: Captions, **values: Any) -> str:
@@ -28,26 +36,40 @@ def render(template: str, images: Iterable[Path], captions: Captions, **values: 
 
 def refusals(datasets: Mapping[str, xr.Dataset]) -> list[dict[str, str]]:
     """For each model and reason, the schemes that did not run and at which steps."""
-    groups: dict[tuple[str, str, str], list[str]] = {}
+    labels_by_refusal: dict[_Refusal, list[str]] = {}
     for model, data in datasets.items():
         labels = data["scheme"].values if "scheme" in data else ["θ-Milstein"]
         dts = data["dt"].values.reshape(-1)
-        for label, reasons in zip(
-            labels, data["reason"].values.reshape(len(labels), -1), strict=True
-        ):
-            if refused := [(dt, reason) for dt, reason in zip(dts, reasons, strict=True) if reason]:
-                some = ", ".join(f"{dt:g}" for dt, _ in refused)
-                steps = "all" if len(refused) == len(dts) else some
-                groups.setdefault((model, steps, refused[-1][1]), []).append(str(label))
+        reasons_by_scheme = data["reason"].values.reshape(len(labels), -1)
+        for label, reasons in zip(labels, reasons_by_scheme, strict=True):
+            if refusal := _refusal(model, dts, reasons):
+                labels_by_refusal.setdefault(refusal, []).append(str(label))
     return [
-        {"model": model, "schemes": ", ".join(labels), "steps": steps, "reason": reason}
-        for (model, steps, reason), labels in groups.items()
+        {
+            "model": refusal.model,
+            "schemes": ", ".join(labels),
+            "steps": refusal.step_sizes,
+            "reason": refusal.reason,
+        }
+        for refusal, labels in labels_by_refusal.items()
     ]
 
 
+def _refusal(model: str, dts: Iterable[float], reasons: Collection[str]) -> _Refusal | None:
+    """One scheme's refusal, with its last reason. It is None if the scheme ran at every step."""
+    refused_dts = [dt for dt, reason in zip(dts, reasons, strict=True) if reason]
+    if not refused_dts:
+        return None
+    if len(refused_dts) == len(reasons):
+        step_sizes = "all"
+    else:
+        step_sizes = ", ".join(f"{dt:g}" for dt in refused_dts)
+    given_reasons = [reason for reason in reasons if reason]
+    return _Refusal(model, step_sizes, given_reasons[-1])
+
+
 def _embedded(path: Path) -> dict[str, Any]:
+    """A PNG file's content in base 64, and its width on the page."""
     content = path.read_bytes()
-    return {
-        "width": int.from_bytes(content[16:20]) * 5 // 8,  # from the PNG header
-        "data": base64.b64encode(content).decode(),
-    }
+    pixels = int.from_bytes(content[16:20])  # the width in the PNG header
+    return {"width": pixels * 5 // 8, "data": base64.b64encode(content).decode()}

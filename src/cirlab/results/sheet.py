@@ -33,13 +33,25 @@ from cirlab.results.style import (
     scheme_title,
 )
 
-COLUMN, LONE_COLUMN = 3.7, 5.6
-LEFT, RIGHT = 0.76, 0.12
-TOP, GAP, UNDER = 0.56, 0.52, 0.5
-LEGEND_LINE, NOTE_LINE = 0.152, 0.125
+# The width of one of several columns, and of a column that stands alone.
+COLUMN = 3.7
+LONE_COLUMN = 5.6
 
+# The space beside a column's panels, and above, between and under them.
+LEFT = 0.76
+RIGHT = 0.12
+TOP = 0.56
+GAP = 0.52
+UNDER = 0.5
+
+# The height of a line of text.
+LEGEND_LINE = 0.152
+NOTE_LINE = 0.125
+
+_NOTE_LETTERS_PER_INCH = 18
 
 STEP = r"step size $\Delta$"
+#: By slope, the text and the dashes of its guide line.
 GUIDES = {0.5: ("slope ½", (0, (1, 1.5))), 1.0: ("slope 1", (0, (5, 2)))}
 
 
@@ -66,7 +78,8 @@ class Column:
         """The values of a variable that should set an axis: all but those of the conjecture."""
         rows = [not is_conjecture(run) for run in self._by_scheme]
         values: Floats = self.data[name].values
-        return values[rows] if np.isfinite(values[rows]).any() else values
+        without_conjecture = values[rows]
+        return without_conjecture if np.isfinite(without_conjecture).any() else values
 
     def key(self, text: str, **line: Any) -> None:
         """Add a line to the legend."""
@@ -74,7 +87,9 @@ class Column:
 
     def key_scheme(self, run: xr.Dataset, detail: str = "") -> None:
         """Add a scheme to the legend."""
-        self.key(": ".join(filter(None, [literal(scheme_title(run)), detail])), **look_of(run))
+        title = literal(scheme_title(run))
+        parts = [part for part in (title, detail) if part]
+        self.key(": ".join(parts), **look_of(run))
 
     def key_noise(self, text: str = "noise floor") -> None:
         """Add the shaded area to the legend."""
@@ -82,20 +97,34 @@ class Column:
 
     def note_refusals(self) -> None:
         """Add a note on the schemes that did not run, and why."""
-        groups: dict[str, list[str]] = {}
+        labels_by_refusal: dict[tuple[str, str], list[str]] = {}
         reasons = self.data["reason"].values.reshape(self.data.sizes["scheme"], -1)
         for label, row in zip(self.data["scheme"].values, reasons, strict=True):
             if refusals := [reason for reason in row if reason]:
                 scope = "Not applicable" if len(refusals) == len(row) else "Some steps left out"
-                groups.setdefault(f"{scope}: {{}} ({refusals[-1]}).", []).append(literal(label))
-        self.notes += [text.replace("{}", ", ".join(who), 1) for text, who in groups.items()]
+                labels_by_refusal.setdefault((scope, refusals[-1]), []).append(literal(label))
+        for (scope, reason), labels in labels_by_refusal.items():
+            self.notes.append(f"{scope}: {', '.join(labels)} ({reason}).")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The sizes that all columns share, in inches. The footer holds the legend and the notes."""
+
+    width: float
+    height: float
+    column_width: float
+    footer_height: float
+    legend_height: float
+    keys_per_line: int
 
 
 class Sheet:
     """A figure with a column for each dataset. `heights` are its panels', in inches."""
 
     def __init__(self, datasets: Mapping[str, xr.Dataset], heights: Sequence[float]) -> None:
-        self.figure, self._heights = Figure(), heights
+        self.figure = Figure()
+        self._heights = heights
         self.columns = [
             Column(model, data, [self.figure.add_axes((0, 0, 1, 1)) for _ in heights])
             for model, data in datasets.items()
@@ -109,44 +138,87 @@ class Sheet:
         for column in self.columns:
             if warning := column.data.attrs.get("warning"):
                 column.notes.append(literal(warning))
-        wide = COLUMN if len(self.columns) > 1 else LONE_COLUMN
-        notes = [
-            [line for note in column.notes for line in textwrap.wrap(note, int(18 * wide))]
-            for column in self.columns
-        ]
-        widest = max((len(text) for c in self.columns for _, text in c.legend), default=0)
-        across = max(1, int(wide / (0.3 + 0.059 * widest)))
-        legend = LEGEND_LINE * max(math.ceil(len(c.legend) / across) for c in self.columns) + 0.1
-        below = legend + NOTE_LINE * max(map(len, notes)) + 0.05
-        width = wide * len(self.columns)
-        height = TOP + sum(self._heights) + GAP * (len(self._heights) - 1) + UNDER + below
-        self.figure.set_size_inches(width, height)
-
-        for index, (column, lines) in enumerate(zip(self.columns, notes, strict=True)):
-            left, top = index * wide, height - TOP
-            for axes, tall in zip(column.axes, self._heights, strict=True):
-                box = np.array([left + LEFT, top - tall, wide - LEFT - RIGHT, tall])
-                axes.set_position(tuple(box / [width, height, width, height]))
-                axes.yaxis.set_label_coords(-0.52 / box[2], 0.5)
-                axes.xaxis.set_label_coords(0.5, -0.25 / tall)
-                top -= tall + GAP
-            centre = (left + (wide + 0.2) / 2) / width
-            self.figure.text(centre, 1 - 0.06 / height, _heading(column), ha="center", va="top")
-            if column.legend:
-                handles, labels = zip(*column.legend, strict=True)
-                anchor = (centre, (below + 0.05) / height)
-                self.figure.legend(
-                    handles, labels, loc="upper center", bbox_to_anchor=anchor, ncols=across
-                )
-            corner = ((left + 0.2) / width, (below - legend) / height)
-            self.figure.text(*corner, "\n".join(lines), va="top", fontsize=6.8)
+        layout = self._layout()
+        self.figure.set_size_inches(layout.width, layout.height)
+        for index, column in enumerate(self.columns):
+            left = index * layout.column_width
+            self._place_panels(column, left, layout)
+            self._write_texts(column, left, layout)
         return self.figure
+
+    def _layout(self) -> _Layout:
+        """Sizes that leave room for the longest legend and the longest notes."""
+        column_width = COLUMN if len(self.columns) > 1 else LONE_COLUMN
+        key_texts = [text for column in self.columns for _, text in column.legend]
+        most_letters = max(map(len, key_texts), default=0)
+        key_width = 0.3 + 0.059 * most_letters
+        keys_per_line = max(1, int(column_width / key_width))
+        most_keys = max(len(column.legend) for column in self.columns)
+        legend_height = LEGEND_LINE * math.ceil(most_keys / keys_per_line) + 0.1
+
+        most_note_lines = max(len(_note_lines(column, column_width)) for column in self.columns)
+        footer_height = legend_height + NOTE_LINE * most_note_lines + 0.05
+        gaps = GAP * (len(self._heights) - 1)
+        return _Layout(
+            width=column_width * len(self.columns),
+            height=TOP + sum(self._heights) + gaps + UNDER + footer_height,
+            column_width=column_width,
+            footer_height=footer_height,
+            legend_height=legend_height,
+            keys_per_line=keys_per_line,
+        )
+
+    def _place_panels(self, column: Column, left: float, layout: _Layout) -> None:
+        """Stack the panels of a column that starts `left` inches from the figure's edge."""
+        panel_width = layout.column_width - LEFT - RIGHT
+        figure_size = [layout.width, layout.height, layout.width, layout.height]
+        top = layout.height - TOP
+        for axes, panel_height in zip(column.axes, self._heights, strict=True):
+            box = np.array([left + LEFT, top - panel_height, panel_width, panel_height])
+            axes.set_position(tuple(box / figure_size))
+            axes.yaxis.set_label_coords(-0.52 / panel_width, 0.5)
+            axes.xaxis.set_label_coords(0.5, -0.25 / panel_height)
+            top -= panel_height + GAP
+
+    def _write_texts(self, column: Column, left: float, layout: _Layout) -> None:
+        """Write a column's heading, legend and notes. Their places are shares of the figure."""
+        centre = (left + (layout.column_width + 0.2) / 2) / layout.width
+        heading_top = 1 - 0.06 / layout.height
+        self.figure.text(centre, heading_top, _heading(column), ha="center", va="top")
+        if column.legend:
+            handles, labels = zip(*column.legend, strict=True)
+            legend_top = (layout.footer_height + 0.05) / layout.height
+            self.figure.legend(
+                handles,
+                labels,
+                loc="upper center",
+                bbox_to_anchor=(centre, legend_top),
+                ncols=layout.keys_per_line,
+            )
+        notes_left = (left + 0.2) / layout.width
+        notes_top = (layout.footer_height - layout.legend_height) / layout.height
+        notes = "\n".join(_note_lines(column, layout.column_width))
+        self.figure.text(notes_left, notes_top, notes, va="top", fontsize=6.8)
+
+
+def _note_lines(column: Column, column_width: float) -> list[str]:
+    """The column's notes, wrapped to its width."""
+    letters = int(_NOTE_LETTERS_PER_INCH * column_width)
+    return [line for note in column.notes for line in textwrap.wrap(note, letters)]
+
+
+def _heading(column: Column) -> str:
+    attrs = column.data.attrs
+    names = {"α": "alpha", "μ": "mu", "σ": "sigma", "X₀": "x0"}
+    values = ", ".join(f"{symbol} = {attrs[name]:.3g}" for symbol, name in names.items())
+    return f"{literal(column.model)}  (δ = {attrs['delta']:.3g})\n{values}".strip()
 
 
 def render(figure: Figure, kind: str) -> bytes:
     """The figure as the bytes of a PDF or PNG file, with no date in them."""
     content = io.BytesIO()
-    figure.savefig(content, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    figure.savefig(content, format=kind, metadata=metadata)
     return content.getvalue()
 
 
@@ -166,15 +238,22 @@ def _superscript(power: float) -> str:
 def log_limits(axes: Axes, values: Floats, least: float = 0) -> None:
     """Fit the vertical axis to `values`, with room for at least two powers of ten."""
     shown = values[np.isfinite(values) & (values > 0)]
-    low, high = (max(shown.min() / 2, least), shown.max() * 2) if shown.size else (0.1, 10)
+    if shown.size == 0:
+        axes.set_ylim(0.1, 10)
+        return
+    low = max(shown.min() / 2, least)
+    high = shown.max() * 2
     axes.set_ylim(min(low, high / 100), high)
 
 
 def linear_limits(axes: Axes, *values: ArrayLike) -> None:
     """Fit the vertical axis to `values`, with a small margin."""
-    shown = np.concatenate([np.ravel(each) for each in values])
+    shown = np.concatenate([np.ravel(array) for array in values])
     shown = shown[np.isfinite(shown)]
-    if shown.size and (margin := 0.06 * np.ptp(shown)):
+    if shown.size == 0:
+        return
+    margin = 0.06 * np.ptp(shown)
+    if margin > 0:
         axes.set_ylim(shown.min() - margin, shown.max() + margin)
 
 
@@ -183,19 +262,25 @@ def noise_free_curve(run: xr.Dataset, name: str, target: float | None = None) ->
 
     With a `target`, it is the distance from that, where the quadrature's error leaves it clear.
     """
-    values, errors = run[f"{name}_noise_free"].values, run[f"{name}_noise_free_error"].values
+    values = run[f"{name}_noise_free"].values
+    errors = run[f"{name}_noise_free_error"].values
     if np.isnan(values).all():
-        values, errors = run[f"{name}_closed_form"].values, np.zeros(1)
+        values = run[f"{name}_closed_form"].values
+        errors = np.zeros(1)
     if target is None:
         return np.asarray(values)
-    return np.where(np.abs(values - target) > errors, np.abs(values - target), np.nan)
+    distances = np.abs(values - target)
+    return np.where(distances > errors, distances, np.nan)
 
 
 def curve(axes: Axes, x: Floats, y: Floats, se: Floats, run: xr.Dataset, every: int = 1) -> None:
-    """A scheme's line with 95% bars. Where only some points are marked, schemes take turns."""
-    marked = slice(int(run["style"]) * every // 7 % every, None, every)
+    """A scheme's line, with a marker and a 95% bar at one point in `every`."""
+    # Schemes start a seventh of that interval apart, so that their markers do not hide each other.
+    first_marked = int(run["style"]) * every // 7 % every
+    marked = slice(first_marked, None, every)
     (line,) = axes.plot(x, y, markevery=marked, **look_of(run))
-    low, high = (y + sign * Z95 * se for sign in (-1, 1))
+    low = y - Z95 * se
+    high = y + Z95 * se
     if axes.get_yscale() == "log":
         # A bar that reaches zero has no lower end on this axis; the shaded noise says so.
         low = np.where(low > 0, low, y)
@@ -214,38 +299,38 @@ def shade_noise(axes: Axes, x: Floats, se: Floats) -> None:
     axes.fill_between(x, 1e-300, 2 * se, color=NOISE, linewidth=0, zorder=0)
 
 
-def _heading(column: Column) -> str:
-    attrs = column.data.attrs
-    names = {"α": "alpha", "μ": "mu", "σ": "sigma", "X₀": "x0"}
-    values = ", ".join(f"{symbol} = {attrs[name]:.3g}" for symbol, name in names.items())
-    return f"{literal(column.model)}  (δ = {attrs['delta']:.3g})\n{values}".strip()
-
-
 def draw_errors(column: Column, axes: Axes, name: str, label: str) -> None:
     """Draw the size of the variable `name` for each scheme, on logarithmic axes."""
-    dts, sizes = column.data["dt"].values, np.abs(column.in_scale(name))
-    log_axis(axes, "x", 2)
+    dts = column.data["dt"].values
+    sizes = np.abs(column.in_scale(name))
+    log_axis(axes, "x", base=2)
     log_axis(axes, "y")
     # An error that is only rounding would squeeze every other line into a corner.
     least = np.nanmax(sizes, initial=0) * 1e-9
-    log_limits(axes, sizes[sizes > least] / [[3], [1]])
+    shown = sizes[sizes > least]
+    # The axis reaches further down, to leave room under the smallest error.
+    log_limits(axes, np.append(shown / 3, shown))
     axes.set(xlabel=STEP, ylabel=label, xlim=(dts[-1] / 1.3, dts[0] * 1.3))
     for run in column.runs():
         curve(axes, dts, np.abs(run[name].values), run[f"{name}_se"].values, run)
         if "error_noise_free" in run:
-            axes.plot(dts, noise_free_curve(run, "error", 0), **noise_free_look(run))
+            axes.plot(dts, noise_free_curve(run, "error", target=0), **noise_free_look(run))
 
 
 def draw_guides(column: Column, axes: Axes) -> None:
-    """Slope ½ runs above the data, and slope 1 below it."""
-    dts, sizes = column.data["dt"].values, np.abs(column.in_scale("error"))
+    """Draw a guide line of slope ½ above the errors, and one of slope 1 below them."""
+    dts = column.data["dt"].values
+    sizes = np.abs(column.in_scale("error"))
     bottom, top = axes.get_ylim()
     for slope, (_, dashes) in GUIDES.items():
-        heights = (sizes / dts**slope)[sizes > bottom]
-        if heights.size:
-            line = (1.6 * heights.max() if slope < 1 else heights.min() / 2) * dts**slope
-            axes.plot(dts, line, color=GUIDE, linestyle=dashes, linewidth=0.8)
-            top = max(top, 1.3 * line.max())
+        # The line c·Δ^slope that passes through each visible error has this c.
+        constants = (sizes / dts**slope)[sizes > bottom]
+        if constants.size == 0:
+            continue
+        constant = 1.6 * constants.max() if slope < 1 else constants.min() / 2
+        line = constant * dts**slope
+        axes.plot(dts, line, color=GUIDE, linestyle=dashes, linewidth=0.8)
+        top = max(top, 1.3 * line.max())
     axes.set_ylim(bottom, top)
 
 

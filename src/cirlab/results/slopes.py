@@ -42,13 +42,16 @@ def sampled_order(
 ) -> Result:
     """The slope of sampled errors. They share paths, so its error comes from their covariance."""
     ran = np.isfinite(errors)
-    dts, errors, covariance = dts[ran], errors[ran], covariance[np.ix_(ran, ran)]
+    dts = dts[ran]
+    errors = errors[ran]
+    covariance = covariance[np.ix_(ran, ran)]
     slope = slope_error = math.nan
     if len(errors) > 1 and errors.all():
         weights = _weights(dts)
         gradient = weights / errors
         slope = _slope(weights, errors)
-        slope_error = math.sqrt(max((np.outer(gradient, gradient) * covariance).sum(), 0))
+        variance = (np.outer(gradient, gradient) * covariance).sum()
+        slope_error = math.sqrt(max(variance, 0))
     widths = np.sqrt(covariance.diagonal())
     return _judged(Result(slope, slope_error), errors, widths, reference_error)
 
@@ -56,7 +59,9 @@ def sampled_order(
 def noise_free_order(dts: Floats, errors: Floats, widths: Floats) -> Result:
     """The slope of errors by quadrature, each of which may be off by its width."""
     ran = np.isfinite(errors)
-    dts, errors, widths = dts[ran], errors[ran], widths[ran]
+    dts = dts[ran]
+    errors = errors[ran]
+    widths = widths[ran]
     slope = slope_error = math.nan
     if len(errors) > 1 and (np.abs(errors) > widths).all():
         weights = _weights(dts)
@@ -74,11 +79,15 @@ def _weights(dts: Floats) -> Floats:
 
 
 def _slope(weights: Floats, errors: Floats) -> float:
-    return float((weights * [math.log(abs(error)) for error in errors]).sum())
+    log_errors = [math.log(abs(error)) for error in errors]
+    return float((weights * log_errors).sum())
 
 
 def _judged(fit: Result, errors: Floats, widths: Floats, reference_error: float) -> Result:
-    """`fit` with its status. Through a change of sign there is no slope at all."""
+    """`fit` with its status. Through a change of sign there is no slope at all.
+
+    `widths` say how far each of the `errors` may be off.
+    """
 
     def marked(status: str, note: str = "") -> Result:
         return fit._replace(status=status, note=note)
@@ -98,7 +107,8 @@ def _judged(fit: Result, errors: Floats, widths: Floats, reference_error: float)
     if fit.value - margin <= _LEAST_SLOPE:
         slope = with_error(fit.value, fit.error)
         note = f"the error does not clearly shrink with the step: its slope is {slope}"
-        return marked(NOT_CONVERGING if fit.value + margin < _FLAT_SLOPE else NOT_RESOLVED, note)
+        is_flat = fit.value + margin < _FLAT_SLOPE
+        return marked(NOT_CONVERGING if is_flat else NOT_RESOLVED, note)
     if (np.diff(sizes) > RESOLVED * (widths[1:] + widths[:-1])).any():
         return marked(UNSTEADY, "the error grows between two of the step sizes")
     return marked(SOUND)

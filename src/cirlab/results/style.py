@@ -79,17 +79,21 @@ def missing_letters(texts: Iterable[str]) -> str:
     drawable = {"\n"}
     for file in files:
         drawable.update(map(chr, get_font(file).get_charmap()))
-    letters = [each for each in dict.fromkeys("".join(texts)) if each not in drawable]
-    if not letters:
+    letters = dict.fromkeys("".join(texts))  # each once, in order
+    missing = [letter for letter in letters if letter not in drawable]
+    if not missing:
         return ""
-    return f"the figures' font has no {', '.join(letters)}, so a box is drawn; change that label"
+    return f"the figures' font has no {', '.join(missing)}, so a box is drawn; change that label"
 
 
 def look(style: int) -> Look:
-    """Once the colours repeat, markers turn hollow."""
-    hollow = {"markerfacecolor": "white"} if style // len(COLOURS) % 2 else {}
-    colour = _OWN_COLOURS.get(style, COLOURS[style % len(COLOURS)])
-    return {"color": colour, "marker": MARKERS[style % len(MARKERS)], **hollow}
+    """The colour and the marker with this number. Each second round of colours is hollow."""
+    colour_round, colour_index = divmod(style, len(COLOURS))
+    colour = _OWN_COLOURS.get(style, COLOURS[colour_index])
+    filled: Look = {"color": colour, "marker": MARKERS[style % len(MARKERS)]}
+    if colour_round % 2 == 1:
+        return filled | {"markerfacecolor": "white"}
+    return filled
 
 
 def look_of(run: xr.Dataset) -> Look:
@@ -105,7 +109,8 @@ def look_of(run: xr.Dataset) -> Look:
 
 def noise_free_look(run: xr.Dataset | None = None) -> Look:
     """The broad pale line of a curve that has no noise: a scheme's, or the legend's."""
-    colour, faint = (GUIDE, False) if run is None else (look_of(run)["color"], is_conjecture(run))
+    colour = GUIDE if run is None else look_of(run)["color"]
+    faint = run is not None and is_conjecture(run)
     return {"color": colour, "linewidth": 3.2, "alpha": 0.08 if faint else 0.25, "zorder": 1.5}
 
 
@@ -132,4 +137,5 @@ def is_the_papers(run: xr.Dataset) -> bool:
 
 def is_conjecture(run: xr.Dataset) -> bool:
     """Whether it is HH_wide, which is drawn lightly and does not set the axes."""
-    return bool(run["method"].item() == "hefter_herzwurm" and "wide" in run["options"].item())
+    method = run["method"].item()
+    return bool(method == "hefter_herzwurm" and "wide" in run["options"].item())
