@@ -21,7 +21,7 @@ from cirlab.fitting.reading.spaced import is_spaced, mixes_tabs_and_spaces, spli
 from cirlab.fitting.reading.spelling import folded, is_number, trimmed
 from cirlab.fitting.reading.workbook import XLS, XLSX, read_sheet
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -36,6 +36,7 @@ _CODE_PAGES = (_WESTERN, "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250
 _RARE_PAGES = ("cp1253", "cp1254", "cp1257", "mac_roman", "cp850")
 _NUMERIC_DATE = re.compile(rb"\b(?:\d{4}-\d\d|\d\d?[./]\d\d?[./]\d\d)")
 _EAST_ASIAN_DATE = re.compile(r"\d ?[年년] ?\d\d? ?[月월]|\d{4} ?[年년]")
+_CELL_OF_FIGURES = re.compile(r"(?:^|[\t;|,])[\s\"']*[\d.+-]")
 
 
 def read_cells(
@@ -46,7 +47,8 @@ def read_cells(
     With it comes the day from which the file counts days. `words` are names that the user
     expects in the file.
     """
-    content, day_zero = _bytes(path), DAY_ZERO
+    content = _bytes(path)
+    day_zero = DAY_ZERO
     if content.startswith((XLSX, XLS)):
         if encoding is not None:
             raise CirlabError("a workbook states its own encoding; leave out --encoding")
@@ -57,7 +59,7 @@ def read_cells(
     else:
         cells = _split(decoded(content, encoding, words, notes), words)
     # As one array, since pandas would work through a wide table a column at a time.
-    text = np.vectorize(trimmed, [object])(cells.to_numpy(object, na_value=""))
+    text = np.vectorize(trimmed, otypes=[object])(cells.to_numpy(object, na_value=""))
     cells = pd.DataFrame(text, dtype=object)
     cells.index += 1
     filled = cells != ""
@@ -79,12 +81,14 @@ def _bytes(path: Path) -> bytes:
 
 
 def _padded(rows: list[list[str]]) -> pd.DataFrame:
+    """The rows as a table, with empty cells at the end of the short ones."""
     width = max(map(len, rows), default=0)
     check_cells(width * len(rows))
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
 
 def _split(text: str, words: Sequence[str]) -> pd.DataFrame:
+    """The cells of a text file, with a row for each line."""
     text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise CirlabError("this is not a text file")
@@ -116,67 +120,102 @@ def _split(text: str, words: Sequence[str]) -> pd.DataFrame:
 
 def _separator(lines: list[str]) -> str:
     """The first candidate that most data rows hold. A comma comes last, as it may be decimal."""
-    rows = [line for line in lines if re.search(r"(?:^|[\t;|,])[\s\"']*[\d.+-]", line)] or lines
+    rows = [line for line in lines if _CELL_OF_FIGURES.search(line)] or lines
     for separator in "\t;|":
         if sum(separator in row for row in rows) > len(rows) / 2:
-            return " " if separator == "\t" and mixes_tabs_and_spaces(rows[:1000]) else separator
-    # A lone column of decimal commas, as its header shows by holding no comma.
+            if separator == "\t" and mixes_tabs_and_spaces(rows[:1000]):
+                return " "
+            return separator
+    # Under a header with no comma, the commas in a lone column of numbers are decimal.
     lone_header = "," not in lines[0] and not is_number(lines[0])
     if lone_header and all(map(is_number, lines[1:])):
-        return "\t"
-    # The head is enough to tell, and a long preamble fits in it.
+        return "\t"  # which splits nothing
+    # The first lines are enough to tell, even after a long preamble.
     return " " if is_spaced(lines[:1000]) else ","
 
 
 def decoded(content: bytes, encoding: str | None, words: Sequence[str], notes: list[str]) -> str:
     """The text. `words` are names that the user expects in it, which settle a doubtful case."""
     if encoding is not None:
-        try:
-            return content.decode(encoding)
-        except UnicodeError:
-            raise CirlabError(f"the file is not in {encoding}; leave out --encoding") from None
-        except (LookupError, TypeError, ValueError):
-            raise CirlabError(f"unknown encoding {encoding!r}; give one such as cp932") from None
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content.count(0) > len(content) / 4:
-        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+        return _decoded_as(content, encoding)
+    unicode_encoding = _unicode_encoding(content)
     with suppress(UnicodeDecodeError):
-        return content.decode(encoding)
-    if not encoding.startswith("utf-8"):
-        raise CirlabError(f"the file starts as {encoding} but is damaged")
+        return content.decode(unicode_encoding)
+    if not unicode_encoding.startswith("utf-8"):
+        raise CirlabError(f"the file starts as {unicode_encoding} but is damaged")
     content = content.removeprefix(codecs.BOM_UTF8)
-    encoding = _code_page(content, words)
+    page = _code_page(content, words)
     notes.append(
-        f"The file is not valid UTF-8, and was read as {encoding}; "
+        f"The file is not valid UTF-8, and was read as {page}; "
         "if a name looks wrong, give --encoding."
     )
-    return content.decode(encoding, errors="replace")
+    return content.decode(page, errors="replace")
+
+
+def _decoded_as(content: bytes, encoding: str) -> str:
+    """The text in the encoding that the user gave."""
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        raise CirlabError(f"the file is not in {encoding}; leave out --encoding") from None
+    except (LookupError, TypeError, ValueError):
+        raise CirlabError(f"unknown encoding {encoding!r}; give one such as cp932") from None
+
+
+def _unicode_encoding(content: bytes) -> str:
+    """The encoding that a byte order mark or many zero bytes show, and else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if content.count(0) <= len(content) / 4:
+        return "utf-8"
+    # In UTF-16, the high byte of an ASCII character is zero.
+    zeros_first = content[::2].count(0)
+    zeros_second = content[1::2].count(0)
+    return "utf-16-le" if zeros_second > zeros_first else "utf-16-be"
 
 
 def _code_page(content: bytes, words: Sequence[str]) -> str:
-    from charset_normalizer import from_bytes
-
-    # The detector judges language, and a table is nearly all digits. So it gets only the words,
-    # repeated, as it distrusts a short text.
-    cells = dict.fromkeys(re.findall(rb'[^\r\n\t,;"]+', content))
-    sample = b" ".join([cell for cell in cells if not cell.isascii()][:200]) + b" "
-    matches = from_bytes(sample * (1 + 200 // len(sample)), cp_isolation=list(_CODE_PAGES))
-    likely = [name for match in matches for name in match.could_be_from_charset]
-    # Western text has lone accents and signs, which another code page could join to a digit.
-    if not re.search(rb"[\x80-\xff]{3}", sample) and (_WESTERN in likely or not _has_word(sample)):
-        likely.insert(0, _WESTERN)
-
-    pages = [*likely, *_CODE_PAGES, "utf-8"]
+    """The likeliest encoding of a file that is not valid UTF-8."""
+    sample = _non_ascii_sample(content)
+    pages = [*_detected_pages(sample), *_CODE_PAGES, "utf-8"]
     east_asian = any(_EAST_ASIAN_DATE.search(sample.decode(page, "replace")) for page in pages)
     if not east_asian and len(_NUMERIC_DATE.findall(content)) < LEAST_RATES:
+        # The dates may name their months.
         pages = _spelling_months(content, [*pages, *_RARE_PAGES]) or pages
 
-    def evidence(name: str) -> tuple[int, bool, bool]:
-        text = sample.decode(name, errors="replace")
-        found = sum(folded(word) in folded(text) for word in words)
-        return found, bool(_EAST_ASIAN_DATE.search(text)), text.count("\ufffd") <= len(text) / 50
+    def evidence(page: str) -> tuple[int, bool, bool]:
+        """What speaks for the page, with the weightiest first."""
+        text = sample.decode(page, errors="replace")
+        words_present = sum(folded(word) in folded(text) for word in words)
+        has_east_asian_date = bool(_EAST_ASIAN_DATE.search(text))
+        few_errors = text.count("\ufffd") <= len(text) / 50
+        return words_present, has_east_asian_date, few_errors
 
+    # Of pages with equal evidence, the first wins.
     return max(pages, key=evidence)
+
+
+def _non_ascii_sample(content: bytes) -> bytes:
+    """The first different cells that are not ASCII. Only they tell code pages apart."""
+    cells = dict.fromkeys(re.findall(rb'[^\r\n\t,;"]+', content))
+    non_ascii = [cell for cell in cells if not cell.isascii()]
+    return b" ".join(non_ascii[:200]) + b" "
+
+
+def _detected_pages(sample: bytes) -> list[str]:
+    """The code pages in which the sample reads like a language, with the likeliest first."""
+    from charset_normalizer import from_bytes
+
+    # The detector distrusts a short text.
+    repeated = sample * (1 + 200 // len(sample))
+    matches = from_bytes(repeated, cp_isolation=list(_CODE_PAGES))
+    pages = [page for match in matches for page in match.could_be_from_charset]
+    # Western text has lone accents and signs, which another code page could join to a digit.
+    lone_accents = not re.search(rb"[\x80-\xff]{3}", sample)
+    if lone_accents and (_WESTERN in pages or not _has_word(sample)):
+        pages.insert(0, _WESTERN)
+    return pages
 
 
 def _spelling_months(content: bytes, pages: list[str]) -> list[str]:
@@ -187,9 +226,12 @@ def _spelling_months(content: bytes, pages: list[str]) -> list[str]:
     scores = dict.fromkeys(pages, 0)
     for page, (word, count) in product(scores, Counter(words).most_common(30)):
         text = word.decode(page, errors="replace").strip()
-        scores[page] += count * (text.isalpha() and is_month(text))
+        if text.isalpha() and is_month(text):
+            scores[page] += count
     best = max(scores.values())
-    return [page for page in scores if scores[page] == best > sum(words.values()) / 2]
+    if best <= sum(words.values()) / 2:
+        return []
+    return [page for page, score in scores.items() if score == best]
 
 
 def _has_word(sample: bytes) -> bool:

@@ -15,7 +15,8 @@ from cirlab.fitting.reading.two_forms import merged
 # Formats apply once every separator has become "-".
 _YEAR_FIRST = ("%Y-%m-%d", "%Y-%m", "%Y-%b-%d", "%Y-%b")
 _NAMED = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%d-%y", "%b-%Y", "%b-%y")
-_DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
+_DAY_FIRST = ("%d-%m-%Y", "%d-%m-%y")
+_MONTH_FIRST = ("%m-%d-%Y", "%m-%d-%y")
 _FORMATS = (*_YEAR_FIRST, *_DAY_FIRST, *_MONTH_FIRST, "%m-%Y", *_NAMED, "%G-W%V-%u")
 
 YEAR = r"(?:1[89]|20)\d\d"
@@ -57,6 +58,7 @@ _ERA = re.compile(rf"^({'|'.join(_ERAS)}) ?(\d{{1,3}}|元)(?= ?年|[-./]\d\d?[-.
 
 Rewrites = tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...]
 
+# These drop the time and the weekday, and turn eras and East Asian dates into Western ones.
 _TO_WESTERN: Rewrites = (
     (TIME_OF_DAY, ""),
     (_WEEKDAY, ""),
@@ -70,6 +72,8 @@ _TO_WESTERN: Rewrites = (
     (re.compile(rf"^(\d\d?)({MONTH_NAME})(\d{{4}}|\d\d)$"), r"\1-\2-\3"),
     (re.compile(rf"^({YEAR})({MONTH_NAME})$"), r"\1-\2"),
 )
+# These bring a Western date into one of the `_FORMATS`. A quarter or a year becomes its first
+# month, and a week its Friday.
 _TO_HYPHENS: Rewrites = (
     (re.compile(r"[-,./: ]+"), "-"),
     (re.compile(r"-$"), ""),
@@ -85,8 +89,10 @@ _TO_HYPHENS: Rewrites = (
 
 DECIMAL_YEAR = rf"{YEAR}(?:[.,]\d+)?"
 SERIAL_DAY = r"[1-5]\d{4}"
-#: Where Excel's count of days starts. A workbook may choose the second, as older Macs did.
-DAY_ZERO, DAY_ZERO_1904 = "1899-12-30", "1904-01-01"
+#: Where Excel's count of days starts.
+DAY_ZERO = "1899-12-30"
+#: A workbook may choose this start instead, as older Macs did.
+DAY_ZERO_1904 = "1904-01-01"
 #: A year, or days or seconds from some origin.
 COUNTED_TIME = rf"{YEAR}|{SERIAL_DAY}|\d{{9,13}}"
 _FLOAT = re.compile(r"\d+[.,]0+|\d(?:[.,]\d+)?[eE]\+?0*\d")
@@ -99,7 +105,9 @@ def is_date(cell: str) -> bool:
 
 def western_year(cell: str) -> str:
     """1994 for 平成6年 or 1994年. Any other cell comes back as it is."""
-    year = _rewritten(cell, _TO_WESTERN) if cell.endswith(("年", "년")) else ""
+    if not cell.endswith(("年", "년")):
+        return cell
+    year = _rewritten(cell, _TO_WESTERN)
     return year if re.fullmatch(YEAR, year) else cell
 
 
@@ -113,15 +121,17 @@ def parse_dates(
 ) -> pd.Series:
     """The dates. One format must fit all but those like 2024-01-31. Dotted ones are day first."""
     notes = [] if notes is None else notes
-    is_exact = cells.map(lambda cell: re.fullmatch(ISO_DATE, TIME_OF_DAY.sub("", cell))).notna()
-    others = cells[~is_exact]
-    if others.empty or not is_exact.any() or others.str.fullmatch(_YEAR_MONTH_DAY).all():
+    is_iso = cells.map(_is_iso).astype(bool)
+    others = cells[~is_iso]
+    if others.empty or not is_iso.any() or others.str.fullmatch(_YEAR_MONTH_DAY).all():
         return _in_one_form(cells, dayfirst, notes)
 
-    exact = _in_one_form(cells[is_exact], None, notes)
+    # A workbook's date cells, which are exact, stand among dates that were typed as text.
+    exact = _in_one_form(cells[is_iso], dayfirst=None, notes=notes)
     # A year or a quarter among the dates is more likely to be the label of an average.
-    if not (fine := looks_like_date(others) & ~others.str.fullmatch(_LONG_PERIOD)).all():
-        raise not_a_date(cells, fine.idxmin())
+    is_day_or_month = looks_like_date(others) & ~others.str.fullmatch(_LONG_PERIOD)
+    if not is_day_or_month.all():
+        raise not_a_date(cells, is_day_or_month.idxmin())
     typed = _in_one_form(others, dayfirst, notes)
     if others.str.fullmatch(_MONTH_ONLY).all():
         # The text names no day, so a date cell at the month's end counts as its month.
@@ -131,30 +141,25 @@ def parse_dates(
     return merged(exact, typed, cells, notes)
 
 
+def _is_iso(cell: str) -> bool:
+    """Whether the cell is like 2024-01-31, with or without a time of day."""
+    return re.fullmatch(ISO_DATE, TIME_OF_DAY.sub("", cell)) is not None
+
+
 def _in_one_form(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Series:
-    text = cells.map(lambda cell: _rewritten(cell, (*_TO_WESTERN, *_TO_HYPHENS)))
-    if _numbers_quarters(cells):
-        text = text.map(lambda cell: _rewritten(cell.replace("-", "Q"), _TO_HYPHENS))
-    ruled_out = () if dayfirst is None else _MONTH_FIRST if dayfirst else _DAY_FIRST
-    formats = [pattern for pattern in _FORMATS if pattern not in ruled_out]
-    # A spread of rows rules out most formats cheaply.
-    sample = text.iloc[:: max(1, len(text) // 40)].to_numpy()
-    scores = {pattern: _read(sample, pattern).notna().sum() for pattern in formats}
-    readings = {p: _read(text, p) for p, score in scores.items() if score == max(scores.values())}
+    """The dates in the first format that fits every cell. An order that is in doubt is refused."""
+    text = _with_hyphens(cells)
+    readings = _best_readings(text, dayfirst)
     complete = {pattern: dates for pattern, dates in readings.items() if dates.notna().all()}
     if not complete:
-        best = min(readings.values(), key=lambda dates: dates.isna().sum())
-        first_unread = best.isna().idxmax()
-        raise not_a_date(cells, first_unread, dayfirst)
+        unread = [dates.isna() for dates in readings.values()]
+        fewest_unread = min(unread, key=pd.Series.sum)
+        raise not_a_date(cells, fewest_unread.idxmax(), dayfirst)
 
     pattern, dates = next(iter(complete.items()))
-    rivals = [complete[other] for other in _MONTH_FIRST if other in complete]
-    dotted = cells.str.contains(r"^\d+\. ?\d+\.").all()
-    if pattern in _DAY_FIRST and rivals and not dotted and (unlike := dates != rivals[0]).any():
-        raise CirlabError(
-            f"row {unlike.idxmax()}: {cells[unlike.idxmax()]!r} may put the day or month first; "
-            "give --dayfirst or --no-dayfirst (dayfirst: true or false in a config)"
-        )
+    month_first = [complete[other] for other in _MONTH_FIRST if other in complete]
+    if pattern in _DAY_FIRST and month_first:
+        _require_day_first(cells, day_first=dates, month_first=month_first[0])
     if "%y" not in pattern:
         return dates
     dates = with_centuries(dates, cells, notes)
@@ -167,6 +172,40 @@ def _in_one_form(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
     return dates
 
 
+def _with_hyphens(cells: pd.Series) -> pd.Series:
+    """The cells as the `_FORMATS` expect them."""
+    rewrites = (*_TO_WESTERN, *_TO_HYPHENS)
+    text = cells.map(lambda cell: _rewritten(cell, rewrites))
+    if _numbers_quarters(cells):
+        return text.map(lambda cell: _rewritten(cell.replace("-", "Q"), _TO_HYPHENS))
+    return text
+
+
+def _best_readings(text: pd.Series, dayfirst: bool | None) -> dict[str, pd.Series]:
+    """The dates in each of the formats that fit the most rows of a sample."""
+    formats = list(_FORMATS)
+    if dayfirst is not None:
+        ruled_out = _MONTH_FIRST if dayfirst else _DAY_FIRST
+        formats = [pattern for pattern in formats if pattern not in ruled_out]
+    # A spread of rows rules out most formats cheaply.
+    sample = text.iloc[:: max(1, len(text) // 40)].to_numpy()
+    scores = {pattern: _read(sample, pattern).notna().sum() for pattern in formats}
+    best = max(scores.values())
+    return {pattern: _read(text, pattern) for pattern in formats if scores[pattern] == best}
+
+
+def _require_day_first(cells: pd.Series, day_first: pd.Series, month_first: pd.Series) -> None:
+    """Refuse cells whose two readings differ, unless dots show that the day comes first."""
+    dotted = cells.str.contains(r"^\d+\. ?\d+\.").all()
+    differs = day_first != month_first
+    if differs.any() and not dotted:
+        row = differs.idxmax()
+        raise CirlabError(
+            f"row {row}: {cells[row]!r} may put the day or month first; "
+            "give --dayfirst or --no-dayfirst (dayfirst: true or false in a config)"
+        )
+
+
 def _year_may_lead(text: pd.Series, dates: pd.Series) -> bool:
     """Whether 05-01-03 as 3 January 2005 gives a calendar in order, and more even than `dates`."""
     readings = [_read(text, pattern) for pattern in ("%y-%m-%d", "%y-%b-%d")]
@@ -175,13 +214,16 @@ def _year_may_lead(text: pd.Series, dates: pd.Series) -> bool:
 
 
 def _unevenness(dates: pd.Series) -> float:
+    """The longest gap between the dates, as a multiple of the median gap."""
     gaps = dates.drop_duplicates().sort_values().diff()
     return float(gaps.max() / gaps.median())
 
 
 def not_a_date(cells: pd.Series, row: int, dayfirst: bool | None = None) -> CirlabError:
     """The error for a cell that should hold a date."""
-    order = "" if dayfirst is None else f", with the {'day' if dayfirst else 'month'} first"
+    order = ""
+    if dayfirst is not None:
+        order = ", with the day first" if dayfirst else ", with the month first"
     return CirlabError(
         f"row {row}: {cells[row]!r} is not a date in the form of the others{order}; "
         "dates such as 2024-01-31 are always understood"
@@ -189,8 +231,9 @@ def not_a_date(cells: pd.Series, row: int, dayfirst: bool | None = None) -> Cirl
 
 
 def _numbers_quarters(cells: pd.Series) -> bool:
-    """1990:1 to 1990:4, year after year, are quarters and not the first four months."""
-    return bool(cells.str.fullmatch(r"\d{4}[-/: ][1-4]").all() and cells.str[-1].nunique() == 4)
+    """Whether the cells run from 1990:1 to 1990:4, year after year, and so are not months."""
+    one_to_four = cells.str.fullmatch(r"\d{4}[-/: ][1-4]").all()
+    return bool(one_to_four and cells.str[-1].nunique() == 4)
 
 
 def _rewritten(cell: str, rewrites: Rewrites) -> str:
@@ -201,6 +244,7 @@ def _rewritten(cell: str, rewrites: Rewrites) -> str:
 
 
 def _read(text: object, pattern: str) -> pd.Series:
+    """The dates in this format, with NaT for each cell that it does not fit."""
     return pd.to_datetime(text, format=pattern, errors="coerce")
 
 
@@ -212,7 +256,7 @@ def plain(cell: str) -> str:
 def follows_calendar(dates: pd.Series) -> bool:
     """Whether the days skip weekends, or move by weeks or months, as no other count does."""
     days = np.unique(dates)
-    return len(days) > 2 and time_steps(days)[2] not in ("daily", "irregular")
+    return len(days) > 2 and time_steps(days).calendar not in ("daily", "irregular")
 
 
 def from_serial_days(cells: pd.Series, day_zero: str) -> pd.Series:
@@ -230,21 +274,32 @@ def from_decimal_years(cells: pd.Series) -> pd.Series:
     fractions = as_numbers(cells) - years
     # Half a unit in the last place, or a whole one where digits were cut off, covers rounding.
     rounding = max(10.0 ** -digits.str.len().max(), 1e-6)
-    for middle in (0, 0.5):
-        months = 12 * fractions - middle
-        if (months - months.round()).abs().max() <= min(12 * rounding, 0.1):
-            return _month_starts(years, months.round())
-    starts = _month_starts(years, 0 * years)
-    for middle in (0, 0.5):
-        days = fractions * (365 + starts.dt.is_leap_year) - middle
-        if (days - days.round()).abs().max() <= min(366 * rounding, 0.2):
-            return starts + pd.to_timedelta(days.round(), unit="D")
+    months_gone = _whole_periods(12 * fractions, tolerance=min(12 * rounding, 0.1))
+    if months_gone is not None:
+        return _month_starts(years, months_gone)
+
+    year_starts = _month_starts(years, months_gone=0)
+    year_lengths = 365 + year_starts.dt.is_leap_year
+    days_gone = _whole_periods(fractions * year_lengths, tolerance=min(366 * rounding, 0.2))
+    if days_gone is not None:
+        return year_starts + pd.to_timedelta(days_gone, unit="D")
+
     elapsed = years - years.min() + fractions
-    even = pd.Series(np.linspace(elapsed.iloc[0], elapsed.iloc[-1], len(cells)), cells.index)
+    even = np.linspace(elapsed.iloc[0], elapsed.iloc[-1], len(cells))
     if (elapsed - even).abs().max() <= rounding:
-        elapsed = even
+        elapsed = pd.Series(even, cells.index)
     # Years of one length keep even steps even.
-    return starts.min() + pd.to_timedelta((86400 * DAYS_A_YEAR * elapsed).round(), unit="s")
+    seconds = (86400 * DAYS_A_YEAR * elapsed).round()
+    return year_starts.min() + pd.to_timedelta(seconds, unit="s")
+
+
+def _whole_periods(periods: pd.Series, tolerance: float) -> pd.Series | None:
+    """The whole periods gone by, if all times are at a period's start, or all at its middle."""
+    for offset in (0, 0.5):
+        starts = periods - offset
+        if (starts - starts.round()).abs().max() <= tolerance:
+            return starts.round()
+    return None
 
 
 def _numbered_months(digits: pd.Series) -> pd.Series | None:
@@ -255,15 +310,17 @@ def _numbered_months(digits: pd.Series) -> pd.Series | None:
     if {"1", "2", "11"} <= used <= set(map(str, range(1, 13))):
         # Held as a number, 2005.10 has become 2005.1; only its place tells it from January.
         months = digits.astype(int)
-        autumn = months.shift(1).isin((9, 11)) | months.shift(-1).isin((9, 11))
-        return months.mask(months.eq(1) & autumn, 10)
-    # As a number, October is .1 too.
+        in_autumn = months.shift(1).isin((9, 11)) | months.shift(-1).isin((9, 11))
+        return months.mask(months.eq(1) & in_autumn, 10)
+    # The months run from .01 to .12, where October may have lost its zero.
     padded = digits.str.ljust(2, "0")
     if len(used) > 1 and set(padded) <= {f"{month:02}" for month in range(1, 13)}:
         return padded.astype(int)
     return None
 
 
-def _month_starts(years: pd.Series, months: pd.Series) -> pd.Series:
-    count = (12 * (years - 1970) + months).to_numpy(dtype=np.int64)
-    return pd.Series(count.astype("datetime64[M]").astype("datetime64[s]"), years.index)
+def _month_starts(years: pd.Series, months_gone: pd.Series | int) -> pd.Series:
+    """The first day of a month in each year. `months_gone` is 0 for January."""
+    since_1970 = (12 * (years - 1970) + months_gone).to_numpy(dtype=np.int64)
+    starts = since_1970.astype("datetime64[M]").astype("datetime64[s]")
+    return pd.Series(starts, years.index)

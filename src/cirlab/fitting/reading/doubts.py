@@ -46,9 +46,10 @@ def doubts_about(yearly: Floats, dt: float, unit: Unit, table: Table) -> list[st
 
 
 def _not_rates(yearly: Floats, dt: float, unit: Unit, table: Table, flags: str) -> str:
-    """A warning if what was read as rates has the heading or the moves of something else."""
-    plausible = np.median(yearly) >= USUAL_RATES[0]
-    as_written = unit.name == "fraction" and unit.per == "year"
+    """A warning if what was read as rates has the heading or the moves of something else.
+
+    `flags` is the sentence on how to read variances.
+    """
     insisted = unit.per == "year" and not (unit.name_assumed or unit.per_assumed)
     if insisted:
         return ""
@@ -60,11 +61,14 @@ def _not_rates(yearly: Floats, dt: float, unit: Unit, table: Table, flags: str) 
             f"For a yearly volatility in percent, give --unit volatility. {otherwise}"
         )
     # A year's variance is read rightly as a fraction.
+    as_written = unit.name == "fraction" and unit.per == "year"
+    plausible = np.median(yearly) >= USUAL_RATES[0]
     if as_written and plausible:
         return ""
     if names_variance(table):
         return f"The heading suggests variances, {read_as}. {flags}. {otherwise}"
-    if dt < 1 / 200 and _jumps(yearly):
+    daily = dt < 1 / 200
+    if daily and _jumps(yearly):
         return f"The values jump from day to day as variances do, {read_as}. {flags}. {otherwise}"
     return ""
 
@@ -80,6 +84,7 @@ def _jumps(values: Floats) -> bool:
 
 
 def _rate_level(median: float, unit: Unit, monthly: bool) -> str:
+    """A warning if the median rate suggests another unit or period."""
     low, high = USUAL_RATES
     if monthly and unit.per_assumed and low <= median < LOW_FOR_MONTHLY:
         return (
@@ -96,6 +101,7 @@ def _rate_level(median: float, unit: Unit, monthly: bool) -> str:
 
 
 def _variance_level(median: float, unit: Unit, flags: str) -> str:
+    """A warning if the median variance suggests another unit or period."""
     low, high = YEARLY_VOLATILITIES
     if unit.per_assumed and not low**2 <= median <= high**2:
         return (
@@ -117,7 +123,11 @@ def _days_a_year(dt: float, unit: Unit) -> str:
 
 
 def _implausible(median: float, unit: Unit, advice: str) -> str:
-    low, high = USUAL_RATES if quantity_in(unit.name) == "rate" else np.square(USUAL_VOLATILITIES)
+    """A warning that ends in `advice`, if the median is outside the usual range."""
+    if quantity_in(unit.name) == "rate":
+        low, high = USUAL_RATES
+    else:
+        low, high = np.square(USUAL_VOLATILITIES)
     if low <= median <= high:
         return ""
     side = "high" if median > high else "low"

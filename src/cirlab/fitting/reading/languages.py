@@ -30,20 +30,28 @@ def bare(word: str) -> str:
 @cache
 def months_in(language: str) -> dict[str, int]:
     """The month for each `bare` name, and for each start of a name that fits only one month."""
+    names = _names_in(language)
+    months_by_start = defaultdict(set)
+    for name, month in names.items():
+        for length in range(SHORTEST_NAME, len(name)):
+            months_by_start[name[:length]].add(month)
+    starts = {start: min(months) for start, months in months_by_start.items() if len(months) == 1}
+    return starts | names
+
+
+def _names_in(language: str) -> dict[str, int]:
+    """The month for each `bare` name, be it whole or a usual abbreviation."""
     from babel.dates import get_month_names  # files in English need not wait for it
 
-    names = {bare(name): month for name, month in _OTHER_NAMES.get(language, {}).items()}
+    other_names = _OTHER_NAMES.get(language, {})
+    names = {bare(name): month for name, month in other_names.items()}
     # Inside a date, many languages put the month in the genitive.
     for width, context in product(("wide", "abbreviated"), ("format", "stand-alone")):
         for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
             # Catalan's "de gener" and "d’abril" come with their preposition.
-            names[bare(name.replace("’", " ").split()[-1])] = month
-
-    starts = defaultdict(set)
-    for name, month in names.items():
-        for length in range(SHORTEST_NAME, len(name)):
-            starts[name[:length]].add(month)
-    return {start: min(months) for start, months in starts.items() if len(months) == 1} | names
+            last_word = name.replace("’", " ").split()[-1]
+            names[bare(last_word)] = month
+    return names
 
 
 def is_month(word: str) -> bool:

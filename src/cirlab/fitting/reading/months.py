@@ -35,17 +35,15 @@ class WordedDate:
     word: str
     template: str
 
+    @property
+    def is_lone_word(self) -> bool:
+        """Whether the word stands without a day or a year."""
+        return self.template == "{}"
+
 
 def in_english(cells: pd.DataFrame) -> pd.DataFrame:
     """The table, with English months in each column, or row of a wide table, that has others."""
-    # With a stride of 6 or 12, monthly data would show only the same one or two months.
-    sample = cells.iloc[:: 1 + 12 * (len(cells) // _SAMPLE)]
-    sample = sample[[any(map(is_number, row)) for row in sample.to_numpy()]]
-    columns = dict(zip(cells.columns, sample.to_numpy().T, strict=True))
-    keys = [key for key in columns if _holds_foreign_dates(columns[key])]
-    names = [key for key in columns if _holds_foreign_names(columns[key])]
-    if names and any(mostly(sample[key], YEAR) for key in sample):
-        keys += names
+    keys = _foreign_columns(cells)
     top = cells.iloc[:TOP_ROWS, :_WIDE_SAMPLE]
     rows = [row for row, line in top.iterrows() if _holds_foreign_dates(line)]
     if not (keys or rows) or _is_dated_without(cells, keys):
@@ -60,40 +58,62 @@ def in_english(cells: pd.DataFrame) -> pd.DataFrame:
     return english
 
 
+def _foreign_columns(cells: pd.DataFrame) -> list[int]:
+    """The columns that may hold foreign months: in dates, or alone if a column has the years."""
+    # With a stride of 6 or 12, monthly data would show only the same one or two months.
+    stride = 1 + 12 * (len(cells) // _SAMPLE)
+    sample = cells.iloc[::stride]
+    has_number = [any(map(is_number, row)) for row in sample.to_numpy()]
+    sample = sample[has_number]
+    columns = dict(zip(cells.columns, sample.to_numpy().T, strict=True))
+    with_dates = [key for key in columns if _holds_foreign_dates(columns[key])]
+    with_names = [key for key in columns if _holds_foreign_names(columns[key])]
+    if with_names and any(mostly(sample[key], YEAR) for key in sample):
+        return with_dates + with_names
+    return with_dates
+
+
 def _is_dated_without(cells: pd.DataFrame, keys: list[int]) -> bool:
-    """Whether other columns hold the dates. These then hold labels, such as a future's MAR94."""
-    when = find_dates(cells, several_series=False)
-    if when is None or set(when.keys) & set(keys):
+    """Whether other columns hold the dates. The `keys` then hold labels, like a future's MAR94."""
+    dates = find_dates(cells, several_series=False)
+    if dates is None or set(dates.keys) & set(keys):
         return False
-    return bool(when.text[when.found].nunique() >= LEAST_RATES)
+    return dates.is_long_enough
 
 
 def _holds_foreign_dates(line: Iterable[str]) -> bool:
     """Whether the cells are like dates with a word in them, but not all English ones."""
     cells = set(line)
-    found = {cell: date for cell in cells if (date := _worded(cell))}
-    worded = [cell for cell in found if found[cell].template != "{}"]
-    english = [cell for cell in worded if re.fullmatch(MONTH_NAME, found[cell].word)]
-    if english == worded and all(map(is_date, english)):
+    month_words = {}
+    for cell in cells:
+        date = _worded(cell)
+        if date and not date.is_lone_word:
+            month_words[cell] = date.word
+    all_english = all(re.fullmatch(MONTH_NAME, word) for word in month_words.values())
+    if all_english and all(map(is_date, month_words)):
         return False
     # A workbook may have only a few among its date cells.
     date_cells = [cell for cell in cells if re.fullmatch(ISO_DATE, cell)]
-    return len(worded) + len(date_cells) >= LEAST_RATES
+    return len(month_words) + len(date_cells) >= LEAST_RATES
 
 
 def _holds_foreign_names(line: Iterable[str]) -> bool:
     """Whether a few lone words come again and again, as months do, and are not English ones."""
-    names = [cell for cell, count in Counter(line).items() if count > 1 and _is_lone_word(cell)]
-    return 4 <= len(names) <= 13 and not all(re.fullmatch(MONTH_NAME, name) for name in names)
+    repeated = [cell for cell, count in Counter(line).items() if count > 1]
+    names = [cell for cell in repeated if _is_lone_word(cell)]
+    all_english = all(re.fullmatch(MONTH_NAME, name) for name in names)
+    return 4 <= len(names) <= 13 and not all_english
 
 
 def _is_lone_word(cell: str) -> bool:
-    return (date := _worded(cell)) is not None and date.template == "{}"
+    date = _worded(cell)
+    return date is not None and date.is_lone_word
 
 
 def _worded(cell: str) -> WordedDate | None:
     """The cell as a word with a day and a year, with a year, or alone; or else None."""
-    if not _WORD.search(cell := unicodedata.normalize("NFC", cell)):
+    cell = unicodedata.normalize("NFC", cell)
+    if not _WORD.search(cell):
         return None
     cell = TIME_OF_DAY.sub("", cell)
     words = [word for word in _WORD.findall(cell) if word.casefold() not in _FILLERS]
@@ -107,7 +127,8 @@ def _worded(cell: str) -> WordedDate | None:
     if len(words) != 1:
         return None
     word = bare(words[0])
-    match [len(number) for number in numbers]:
+    digit_counts = [len(number) for number in numbers]
+    match digit_counts:
         case []:
             return WordedDate(word, "{}")
         case [4]:
@@ -116,9 +137,9 @@ def _worded(cell: str) -> WordedDate | None:
             return WordedDate(word, f"{numbers[0]} {{}}")
         case [2]:
             return WordedDate(word, f"{{}} {numbers[0]}")
-        case [4, 1 | 2]:
+        case [4, 1 | 2]:  # the year, then the day
             return WordedDate(word, f"{int(numbers[1])} {{}} {numbers[0]}")
-        case [1 | 2, 2 | 4]:
+        case [1 | 2, 2 | 4]:  # the day, then the year
             return WordedDate(word, f"{numbers[0]} {{}} {numbers[1]}")
     return None
 
@@ -130,29 +151,43 @@ def _translated(line: pd.Series, has_number: pd.Series) -> pd.Series:
     """
     dates = line.map(_worded).dropna()
     words = dates.map(lambda date: date.word)
+    # For each language, the month of each word that it knows.
     readings = [words.map(months_in(language).get).dropna() for language in LANGUAGES]
     most = max(map(len, readings))
     if most <= 0.75 * len(words):
         return line
     months, *rivals = (reading for reading in readings if len(reading) == most)
-    # At either end of the table, these would be left out as titles or notes.
-    for place, word in words.drop(months.index).items():
+    # A month in another language would pass for a title or a note at either end of the table.
+    unknown_words = words.drop(months.index)
+    for place, word in unknown_words.items():
         if has_number[place] and is_month(word):
             raise CirlabError(
                 f"{line[place]!r} does not name its month in the language of the other dates; "
                 "write the dates as 2024-01-31"
             )
     for rival in rivals:
-        if (differs := (months - rival).abs() > 0).any():
-            place = differs.idxmax()
-            first, second = (_ENGLISH[int(each[place]) - 1] for each in (months, rival))
-            raise CirlabError(
-                f"{line[place]!r} is in {first} in one language and in {second} in another, and "
-                "the other dates do not show which is meant; write the dates as 2024-01-31"
-            )
+        _require_same_months(line, months, rival)
     english = line.copy()
     english[months.index] = [
-        date.template.format(_ENGLISH[int(month) - 1])
+        date.template.format(_english_name(month))
         for date, month in zip(dates[months.index], months, strict=True)
     ]
     return english
+
+
+def _require_same_months(line: pd.Series, months: pd.Series, rival: pd.Series) -> None:
+    """Refuse a cell that two languages read as different months."""
+    # Unlike !=, this passes over a cell that only one of them knows.
+    differs = (months - rival).abs() > 0
+    if differs.any():
+        place = differs.idxmax()
+        first = _english_name(months[place])
+        second = _english_name(rival[place])
+        raise CirlabError(
+            f"{line[place]!r} is in {first} in one language and in {second} in another, and "
+            "the other dates do not show which is meant; write the dates as 2024-01-31"
+        )
+
+
+def _english_name(month: float) -> str:
+    return _ENGLISH[int(month) - 1]

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -15,13 +16,13 @@ from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, at, warn
 from cirlab.fitting.reading import selection, wide
 from cirlab.fitting.reading.cells import read_cells
-from cirlab.fitting.reading.date_columns import find_dates
+from cirlab.fitting.reading.date_columns import DateColumn, find_dates
 from cirlab.fitting.reading.doubts import doubts_about
 from cirlab.fitting.reading.months import in_english
 from cirlab.fitting.reading.options import ReadingOptions, UnitName, conditions, require_enough
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
 from cirlab.fitting.reading.steps import CHANGING_WEEK, time_steps, week_changes
-from cirlab.fitting.reading.table import Table, find_table
+from cirlab.fitting.reading.table import Table, all_text, find_table
 from cirlab.fitting.reading.units import DIVISORS, Unit, find_unit, quantity_in
 
 
@@ -30,7 +31,7 @@ class Series:
     """A file's `values` in its own unit, by row number and oldest first, and how they were read.
 
     `shift` is in that unit too. `dates` is None if the file has none. `dt` is the usual step in
-    years, and `steps` are all of them; only `read_series` finds those.
+    years, and `steps` are the sizes of all steps; only `read_series` finds those.
     """
 
     values: pd.Series
@@ -55,22 +56,27 @@ class Series:
 
     def doubts(self) -> list[str]:
         """A warning if the heading, the level or the moves suggest another unit or period."""
-        dt = self.dt if self.dates is None else time_steps(self.dates.to_numpy())[0]
+        dt = self.dt if self.dates is None else time_steps(self.dates.to_numpy()).usual
         return doubts_about(self.rates, dt, self.unit, self.table)
 
     def require_positive(self) -> None:
         """Refuse zero and negative values, and say how to go on."""
         shifted = self.values + self.shift
-        if not (problem := selection.not_positive(shifted, self.dates, self.table.rates)):
+        problem = selection.not_positive(shifted, self.dates, self.table.rates)
+        if not problem:
             return
-        advice = list(filter(None, [selection.clean_range(shifted, self.dates)]))
+        sentences = [f"after the shift, {problem}" if self.shift else problem]
+        range_advice = selection.clean_range(shifted, self.dates)
+        if range_advice:
+            sentences.append(range_advice)
         if quantity_in(self.unit.name) == "rate":
+            opening = "Or fit" if range_advice else "Fit"
             enough = self.unit.small_rate() - self.values.min()
-            advice.append(
-                f"{'Or fit' if advice else 'Fit'} a shifted series with, say, --shift {enough:g} "
+            sentences.append(
+                f"{opening} a shifted series with, say, --shift {enough:g} "
                 "(shift: in a config), but a shift changes σ, as the noise grows with the level"
             )
-        raise CirlabError(". ".join(["after the shift, " * bool(self.shift) + problem, *advice]))
+        raise CirlabError(". ".join(sentences))
 
 
 def read_rates(
@@ -145,69 +151,108 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     elif dt is None:
         raise CirlabError("found no dates; give the step in years with --dt (dt: in a config)")
     else:
+        # A row without a rate still takes up a step.
         places = series.table.rates.index.get_indexer(series.values.index)
-        multiples, calendar = np.diff(places).astype(float), "undated"
+        multiples = np.diff(places).astype(float)
+        calendar = "undated"
     if series.dates is not None and calendar == CHANGING_WEEK:
         notes.append(week_changes(series.dates.to_numpy()))
-    if calendar != "irregular" and (long := series.values.index[1:][multiples >= 2].tolist()):
-        notes.append(f"A long gap counts as a longer step before {rows_named(long)}.")
+    after_long_gaps = series.values.index[1:][multiples >= 2].tolist()
+    if calendar != "irregular" and after_long_gaps:
+        notes.append(f"A long gap counts as a longer step before {rows_named(after_long_gaps)}.")
     return replace(series, dt=dt, steps=dt * multiples, calendar=calendar)
 
 
 def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
     """The series that `options` choose. Given a `dt`, the rows need not have dates."""
-    dt, start, end, wanted = options.dt, options.start, options.end, conditions(options.where)
+    where = conditions(options.where)
     shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
-    name, page = (None if v is None else str(v) for v in (options.column, options.sheet))
     file = checks.path("path", path)
-    words = [word for word in (name, *wanted, *wanted.values()) if word]
-    (cells, day_zero), titles = read_cells(file, page, options.encoding, words, notes), ""
-    cells = in_english(cells)
-    if row := wide.date_row(cells, name, step_given=dt is not None):
-        titles = " ".join(cells.loc[: row - 1].to_numpy().ravel())
-        cells, wanted = wide.turned(cells, row, wanted, notes), {}
-    when = find_dates(cells, bool(wanted), day_zero)
-    table = find_table(cells, when, name, wanted, notes)
-    table = replace(table, headings=f"{titles} {table.headings}")
+    table, date_column = _read_table(file, options, where, notes)
 
-    text = selection.with_rates(table, when, options.dayfirst, notes)
+    text = selection.with_rates(table, date_column, options.dayfirst, notes)
     require_enough(len(text))
-    dates = None if when is None else when.parse(text.index, options.dayfirst, notes)
-    if when is None:
-        notes.append(selection.check_undated(table.others, dt))
-    elif when.derived and dt is not None and selection.too_coarse(dates, table.others):
-        notes.append("The dates repeat, so only their order is used.")
-        dates = None
-    elif when.form:
-        notes.append(f"The dates are {when.form}.")
+    dates = _usable_dates(date_column, text.index, table.others, options=options, notes=notes)
     if dates is not None:
-        dates = selection.in_order(selection.within(dates, start, end, notes), table.others, notes)
-    elif start is not None or end is not None:
+        dates = selection.within(dates, options.start, options.end, notes)
+        dates = selection.in_order(dates, table.others, notes)
+    elif options.start is not None or options.end is not None:
         raise CirlabError("found no dates to choose by; leave out --from and --to")
     values = _numbers(text if dates is None else text[dates.index])
 
     # The whole column shows the unit, as the chosen years may all be below 1%.
-    every = values if len(values) == len(text) else as_numbers(text[text.str.fullmatch(NUMBER)])
-    found = find_unit(text, every, table, options.unit, options.per, notes)
-    if shift and quantity_in(found.name) == "variance":
-        raise CirlabError("a shifted volatility or variance has no meaning; leave out --shift")
+    all_values = values
+    if len(values) != len(text):
+        all_values = as_numbers(text[text.str.fullmatch(NUMBER)])
+    unit = find_unit(text, all_values, table, given=options.unit, per=options.per, notes=notes)
     if shift:
-        period = "" if found.per == "year" else f" a {found.per}"
-        notes.append(
-            f"The model describes the rate plus {shift / DIVISORS[found.name]:g}{period}. "
-            "Its σ is not that of the rate itself."
-        )
-    return Series(values, dates, table, found, shift, notes)
+        if quantity_in(unit.name) == "variance":
+            raise CirlabError("a shifted volatility or variance has no meaning; leave out --shift")
+        notes.append(_shift_note(shift, unit))
+    return Series(values=values, dates=dates, table=table, unit=unit, shift=shift, notes=notes)
+
+
+def _read_table(
+    file: Path, options: ReadingOptions, where: dict[str, str], notes: list[str]
+) -> tuple[Table, DateColumn | None]:
+    """The file's table with a row for each date, and its dates if it has any."""
+    column = None if options.column is None else str(options.column)
+    sheet = None if options.sheet is None else str(options.sheet)
+    expected_words = [word for word in (column, *where, *where.values()) if word]
+    cells, day_zero = read_cells(file, sheet, options.encoding, words=expected_words, notes=notes)
+    cells = in_english(cells)
+    titles = ""
+    if date_row := wide.date_row(cells, column, step_given=options.dt is not None):
+        titles = all_text(cells.loc[: date_row - 1])
+        cells = wide.turned(cells, date_row, where, notes)
+        where = {}  # the turned table holds only the chosen series
+    date_column = find_dates(cells, several_series=bool(where), day_zero=day_zero)
+    table = find_table(cells, dates=date_column, column=column, where=where, notes=notes)
+    return replace(table, headings=f"{titles} {table.headings}"), date_column
+
+
+def _usable_dates(
+    date_column: DateColumn | None,
+    rows: pd.Index,
+    others: pd.DataFrame,
+    options: ReadingOptions,
+    notes: list[str],
+) -> pd.Series | None:
+    """The dates in these rows, or None if only the order of the rows can be used."""
+    if date_column is None:
+        notes.append(selection.check_undated(others, options.dt))
+        return None
+    dates = date_column.parse(rows, options.dayfirst, notes)
+    if date_column.derived and options.dt is not None and selection.too_coarse(dates, others):
+        notes.append("The dates repeat, so only their order is used.")
+        return None
+    if date_column.form:
+        notes.append(f"The dates are {date_column.form}.")
+    return dates
+
+
+def _shift_note(shift: float, unit: Unit) -> str:
+    period = "" if unit.per == "year" else f" a {unit.per}"
+    return (
+        f"The model describes the rate plus {shift / DIVISORS[unit.name]:g}{period}. "
+        "Its σ is not that of the rate itself."
+    )
 
 
 def _numbers(cells: pd.Series) -> pd.Series:
-    if not (valid := cells.str.fullmatch(NUMBER)).all():
-        raise CirlabError(f"row {valid.idxmin()}: {cells[valid.idxmin()]!r} is not a number")
-    marked = cells.str.endswith("%")
-    if marked.any() and not marked.all():
-        row = (marked != marked.mode().iloc[0]).idxmax()
+    """The cells as floats. All must be finite numbers, and all or none must have a % sign."""
+    is_numeric = cells.str.fullmatch(NUMBER)
+    if not is_numeric.all():
+        row = is_numeric.idxmin()
+        raise CirlabError(f"row {row}: {cells[row]!r} is not a number")
+    has_percent = cells.str.endswith("%")
+    if has_percent.any() and not has_percent.all():
+        majority = has_percent.mode().iloc[0]
+        row = (has_percent != majority).idxmax()
         raise CirlabError(f"row {row}: {cells[row]!r} is unlike the other rates in its % sign")
     values = as_numbers(cells)
-    if not (valid := np.isfinite(values)).all():
-        raise CirlabError(f"row {valid.idxmin()}: {cells[valid.idxmin()]!r} is too large")
+    is_finite = np.isfinite(values)
+    if not is_finite.all():
+        row = is_finite.idxmin()
+        raise CirlabError(f"row {row}: {cells[row]!r} is too large")
     return values

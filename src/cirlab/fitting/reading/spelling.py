@@ -21,7 +21,8 @@ _GUARD = re.compile(r"""^'|^="(.*)"$""")
 
 def trimmed(cell: str) -> str:
     """The text without padding, guards, or unusual spaces and signs."""
-    return _GUARD.sub(r"\1", _SPACES.sub(" ", cell.translate(_PLAIN)).strip())
+    text = _SPACES.sub(" ", cell.translate(_PLAIN)).strip()
+    return _GUARD.sub(r"\1", text)
 
 
 def folded(name: object) -> str:
@@ -36,7 +37,10 @@ def is_number(cell: str) -> bool:
 
 def is_gap(cell: str) -> bool:
     """Whether the cell stands for a missing value. Marks vary, but none holds a figure."""
-    return not (any(map(str.isnumeric, cell)) or re.fullmatch(r"(?i)[+-]?(?:inf\w*|∞)", cell))
+    if any(map(str.isnumeric, cell)):
+        return False
+    # Infinity is a wrong value, not a missing one.
+    return not re.fullmatch(r"(?i)[+-]?(?:inf\w*|∞)", cell)
 
 
 def as_numbers(cells: pd.Series) -> pd.Series:
@@ -44,14 +48,24 @@ def as_numbers(cells: pd.Series) -> pd.Series:
     return cells.str.rstrip(" %").str.replace(",", ".").astype(float)
 
 
+def first_to_last(is_marked: pd.Series) -> pd.Series:
+    """Which rows lie between the first marked row and the last, with both of those."""
+    from_first = is_marked.cummax()
+    up_to_last = is_marked[::-1].cummax()[::-1]
+    return from_first & up_to_last
+
+
 def listed(items: Sequence[object], most: int = 5) -> str:
     """The first few items, separated by commas."""
-    return ", ".join(map(str, items[:most])) + ", …" * (len(items) > most)
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown}, …" if len(items) > most else shown
 
 
 def rows_named(rows: Sequence[int]) -> str:
     """One row by its number, or several by their count and first numbers."""
-    return f"row {rows[0]}" if len(rows) == 1 else f"{len(rows)} rows ({listed(rows)})"
+    if len(rows) == 1:
+        return f"row {rows[0]}"
+    return f"{len(rows)} rows ({listed(rows)})"
 
 
 def left_out(why: str, rows: Sequence[int]) -> list[str]:
@@ -70,12 +84,17 @@ def taking_notes() -> Iterator[list[str]]:
     try:
         yield notes
     except CirlabError as error:
-        if hints := " ".join(note for note in notes if isinstance(note, Hint)):
-            raise CirlabError(f"{error}{'.' * (str(error)[-1] != '?')} {hints}") from None
-        raise
+        hints = " ".join(note for note in notes if isinstance(note, Hint))
+        if not hints:
+            raise
+        full_stop = "" if str(error).endswith("?") else "."
+        raise CirlabError(f"{error}{full_stop} {hints}") from None
 
 
 def typed(argument: str) -> str:
     """An argument as it must be typed. Double quotes suit every system's shell."""
     quoted = shlex.quote(argument)
-    return quoted if quoted == argument or set(argument) & set('"$`\\!') else f'"{argument}"'
+    special_in_double_quotes = set(argument) & set('"$`\\!')
+    if quoted == argument or special_in_double_quotes:
+        return quoted
+    return f'"{argument}"'

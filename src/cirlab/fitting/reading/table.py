@@ -1,17 +1,19 @@
 """Finds the data rows, the columns' names and the rate column among a file's cells."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 import pandas as pd
 
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.fitting.reading.date_columns import DateColumn
-from cirlab.fitting.reading.spelling import NUMBER, folded, left_out, listed
+from cirlab.fitting.reading.spelling import NUMBER, first_to_last, folded, left_out, listed
 
-#: Names by column number.
+#: Names by key, which is a column's number from 0.
 Names = dict[int, str]
 
 # A cell of a header that holds only a unit, such as "in % p.a.", or a date.
@@ -28,91 +30,131 @@ _ABOUT_THE_SERIES = re.compile(
 )
 
 
-def column_names(above: pd.DataFrame, keys: list[int], labelled: bool) -> tuple[Names, list[int]]:
-    """A name for each of these columns, which may be empty, and the rows that gave the names.
+class Header(NamedTuple):
+    """A name for each column, which may be empty, and the rows that gave the names."""
 
-    `above` is the header. If it is `labelled`, its first column says what each of its rows holds.
+    names: Names
+    rows: list[int]
+
+
+def read_header(above: pd.DataFrame, keys: list[int], labelled: bool) -> Header:
+    """The names of these columns, from the rows `above` the data.
+
+    If those rows are `labelled`, their first column says what each of them holds.
     """
     if above.empty:
-        return dict.fromkeys(keys, ""), []
-    rows = {
-        row: {key: "" if _NOT_A_NAME.fullmatch(cells[key]) else cells[key] for key in keys}
-        for row, cells in above.iterrows()
-        if not (labelled and _ABOUT_THE_SERIES.fullmatch(cells.iloc[0]))
-        and not _numbers_columns(cells)
-    }
+        return Header(dict.fromkeys(keys, ""), rows=[])
+    names_by_row = _names_by_row(above, keys, labelled)
     # The last row gives the names. If it has none, the row with the most different names does.
-    last = above.index[-1]
-    counts = {row: _distinct(rows.get(row, {})) for row in (last, *rows)}
-    main = last if counts[last] else max(counts, key=counts.__getitem__)
+    last_row = above.index[-1]
+    counts = {row: _distinct(names_by_row.get(row, {})) for row in (last_row, *names_by_row)}
+    fullest_row = max(counts, key=lambda row: counts[row])
+    main_row = last_row if counts[last_row] else fullest_row
+    main_names = names_by_row.get(main_row, {})
     # A column with no better name keeps what stands right above it, be that only "%".
-    names = {key: rows.get(main, {}).get(key) or above.loc[last, key] for key in keys}
-    return _told_apart(names, main, rows, above) if any(names.values()) else (names, [])
+    names = {key: main_names.get(key) or above.loc[last_row, key] for key in keys}
+    if not any(names.values()):
+        return Header(names, rows=[])
+    return _told_apart(names, main_row, names_by_row, above)
+
+
+def _names_by_row(above: pd.DataFrame, keys: list[int], labelled: bool) -> dict[int, Names]:
+    """The rows that may name the columns, with an empty name for each mere unit or date."""
+    names_by_row = {}
+    for row, cells in above.iterrows():
+        describes_series = labelled and _ABOUT_THE_SERIES.fullmatch(cells.iloc[0])
+        if not describes_series and not _numbers_columns(cells):
+            names_by_row[row] = {key: _as_name(cells[key]) for key in keys}
+    return names_by_row
+
+
+def _as_name(cell: str) -> str:
+    return "" if _NOT_A_NAME.fullmatch(cell) else cell
 
 
 def _numbers_columns(row: pd.Series) -> bool:
     """Whether the row only counts the columns, as 1, 2, 3 or (1), (2), (3), in a yearbook's way."""
-    found = [_COLUMN_NUMBER.fullmatch(cell) for cell in row if cell]
+    matches = [_COLUMN_NUMBER.fullmatch(cell) for cell in row if cell]
     # Columns may have been moved since they were numbered, and others added at the end.
-    numbers = sorted(int(match[1]) for match in takewhile(bool, found) if match)
-    if len(numbers) < (2 if all(found) else 3):
+    leading = takewhile(bool, matches)
+    numbers = sorted(int(match[1]) for match in leading if match)
+    least_count = 2 if all(matches) else 3
+    if len(numbers) < least_count:
         return False
-    return numbers[0] <= 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    first = numbers[0]
+    return first <= 2 and numbers == list(range(first, first + len(numbers)))
 
 
 def _told_apart(
-    names: Names, main: int, rows: dict[int, Names], above: pd.DataFrame
-) -> tuple[Names, list[int]]:
+    names: Names, main_row: int, names_by_row: dict[int, Names], above: pd.DataFrame
+) -> Header:
     """While columns share a name, ask the header's other rows for help, from the lowest up."""
-    named, used = [key for key in names if names[key]], [main]
-    for row in reversed(rows):
-        if _distinct(names) == len(named):
+    named_keys = [key for key in names if names[key]]
+    used_rows = [main_row]
+    for row in reversed(names_by_row):
+        if _distinct(names) == len(named_keys):
             break
-        if _distinct(own := {key: rows[row][key] for key in named}) == len(named):
-            names, used = names | own, [row]  # this row tells them all apart by itself
-        elif row != main:
+        row_names = {key: names_by_row[row][key] for key in named_keys}
+        if _distinct(row_names) == len(named_keys):
+            # This row tells them all apart by itself.
+            names = names | row_names
+            used_rows = [row]
+        elif row != main_row:
             # A heading over several columns is written in the first of them only.
-            words = above.loc[row].where(above.loc[row] != "").ffill().fillna("")
-            upper, lower = (words, names) if row < main else (names, words)
-            joined = names | {key: f"{upper[key]} {lower[key]}".strip() for key in named}
+            cells = above.loc[row]
+            headings = cells.where(cells != "").ffill().fillna("")
+            upper, lower = (headings, names) if row < main_row else (names, headings)
+            joined = names | {key: f"{upper[key]} {lower[key]}".strip() for key in named_keys}
             if _distinct(joined) > _distinct(names):
-                names, used = joined, [*used, row]
-    return names, used
+                names = joined
+                used_rows.append(row)
+    return Header(names, used_rows)
 
 
 def find_column(wanted: str, names: Names, above: pd.DataFrame, option: str) -> int:
-    """The column with this text anywhere in its heading, or else with this name or number."""
+    """The column with this text anywhere in its heading, or else with this name or number.
+
+    If there are several, the error tells the user to choose with the flag `option`.
+    """
     word = folded(wanted)
-    found = [key for key in names if (above[key].str.casefold() == word).any()]
-    found = [key for first in found for key in _spanned(word, first, above) if key in names]
-    found = found or [key for key, name in names.items() if name and name.casefold() == word]
-    found = found or [key for key in names if str(key + 1) == word]
-    if not found:
-        raise CirlabError(unknown("column", wanted, labels(names).values()))
-    if len(found) > 1:
-        choices = " or ".join(repr(labels(names)[key]) for key in found)
-        raise CirlabError(f"several columns are called {wanted!r}; give {option} {choices}")
-    return found[0]
+    headed = [key for key in names if (above[key].str.casefold() == word).any()]
+    keys = [key for first in headed for key in _spanned(word, first, above) if key in names]
+    if not keys:
+        keys = [key for key, name in names.items() if name and name.casefold() == word]
+    if not keys:
+        keys = [key for key in names if str(key + 1) == word]
+    if len(keys) == 1:
+        return keys[0]
+    label_of = labels(names)
+    if not keys:
+        raise CirlabError(unknown("column", wanted, label_of.values()))
+    choices = " or ".join(repr(label_of[key]) for key in keys)
+    raise CirlabError(f"several columns are called {wanted!r}; give {option} {choices}")
 
 
 def _spanned(word: str, first: int, above: pd.DataFrame) -> list[int]:
-    """The columns under a heading. One over several is written in the first of them only."""
+    """The columns under the heading `word`, which is written only in the `first` of them."""
     row = (above[first].str.casefold() == word).idxmax()
-    named_below = above.loc[row + 1 :].map(lambda cell: not _NOT_A_NAME.fullmatch(cell)).any()
-    spanned = (above.loc[row] == "") & named_below & named_below[first]
-    return [first, *takewhile(spanned.get, above.columns[above.columns > first])]
+    below = above.loc[row + 1 :]
+    named_below = below.map(lambda cell: not _NOT_A_NAME.fullmatch(cell)).any()
+    # The heading goes on over empty cells, so long as each column has its own name below.
+    is_spanned = (above.loc[row] == "") & named_below & named_below[first]
+    later_keys = above.columns[above.columns > first]
+    return [first, *takewhile(is_spanned.get, later_keys)]
 
 
 def labels(names: Names) -> Names:
     """What to call each column so that it is found again: its name, or else its number."""
-    taken = [name.casefold() for name in names.values()]
-    return {
-        key: name if name and taken.count(name.casefold()) == 1 else str(key + 1)
-        for key, name in names.items()
-    }
+    counts = Counter(name.casefold() for name in names.values())
+    label_of = {}
+    for key, name in names.items():
+        is_unique = name and counts[name.casefold()] == 1
+        label_of[key] = name if is_unique else str(key + 1)
+    return label_of
 
 
 def _distinct(names: Names) -> int:
+    """The number of different names, not counting the empty one."""
     return len(set(names.values()) - {""})
 
 
@@ -143,61 +185,105 @@ def find_table(
     """The rates in `column`, in the rows that hold each value of `where`."""
     numeric = cells.apply(lambda values: values.str.fullmatch(NUMBER))
     keys = [key for key in cells if dates is None or key not in dates.keys]
-    is_data = _data_rows(cells, dates, numeric[keys].any(axis=1))
-    data, above = cells[is_data], cells.loc[: is_data.idxmax() - 1]
-    candidates = [key for key in keys if numeric.loc[is_data, key].any()]
-    candidates = [key for key in candidates if dates is None or key not in dates.parts]
+    is_data = _data_rows(cells, dates, has_number=numeric[keys].any(axis=1))
+    above = cells.loc[: is_data.idxmax() - 1]
+    date_parts = () if dates is None else dates.parts
+    candidates = [key for key in keys if numeric.loc[is_data, key].any() and key not in date_parts]
     if not candidates:
         raise CirlabError("found dates but no column of numbers")
+
+    # Above dates in the first column, a cell says what its row of the header holds.
     labelled = cells.columns[0] not in keys
-    names, header = column_names(above, candidates, labelled)
-    every_name = column_names(above, keys, labelled)[0] | names
+    header = read_header(above, candidates, labelled)
+    all_names = read_header(above, keys, labelled).names | header.names
     # A turned table may have labels above its first row.
-    titles = cells.index[~is_data & (cells.index > 0)].difference(header)
+    titles = cells.index[~is_data & (cells.index > 0)].difference(header.rows)
     notes += left_out("as titles or notes", titles.tolist())
 
-    data = rows_where(data, every_name, above, where, notes)
-    for wanted in where:
-        names.pop(find_column(wanted, every_name, above, "--where with"), None)
-    names = {key: name for key, name in names.items() if numeric.loc[data.index, key].any()}
+    data = rows_where(cells[is_data], names=all_names, above=above, where=where, notes=notes)
+    where_keys = [find_column(name, all_names, above, option="--where with") for name in where]
+    names = {
+        key: name
+        for key, name in header.names.items()
+        if key not in where_keys and numeric.loc[data.index, key].any()
+    }
     if not names:
         raise CirlabError("the rows that --where keeps hold no rates")
 
-    chosen = (
-        _choose(column, names, above, notes) if column is not None else _only(names, data, notes)
+    if column is None:
+        chosen = _only_column(names, data, notes)
+    else:
+        chosen = _asked_column(column, names, above, notes)
+    _refuse_extra_cells(data, names, chosen)
+    other_keys = [key for key in keys if key != chosen]
+    follows_data = is_data.shift(fill_value=False)
+    return Table(
+        rates=data[chosen],
+        name=names[chosen] or str(chosen + 1),
+        headings=_headings(above, chosen, several_columns=len(candidates) > 1),
+        preamble=_preamble(above, header.rows),
+        others=data[other_keys].rename(columns=labels(all_names)),
+        breaks=cells.index[~is_data & follows_data].tolist(),
     )
-    if names[chosen] and (spilled := [key for key in names if key > chosen and not names[key]]):
+
+
+def all_text(cells: pd.DataFrame) -> str:
+    """The cells as one text, row by row."""
+    return " ".join(cells.to_numpy().ravel())
+
+
+def _refuse_extra_cells(data: pd.DataFrame, names: Names, chosen: int) -> None:
+    """Refuse numbers without a name to the right of named rates. They may be their decimals."""
+    unnamed = [key for key in names if key > chosen and not names[key]]
+    if names[chosen] and unnamed:
+        row = (data[unnamed[0]] != "").idxmax()
         raise CirlabError(
-            f"row {(data[spilled[0]] != '').idxmax()} has more cells than the header; if it holds "
+            f"row {row} has more cells than the header; if it holds "
             "a decimal comma, quote the number or separate the columns with semicolons"
         )
-    alone = above[(above != "").sum(axis=1) == 1] if len(candidates) > 1 else above
-    headings = " ".join([*alone.to_numpy().ravel(), *above[chosen]])
-    others = data[[key for key in keys if key != chosen]].rename(columns=labels(every_name))
-    breaks = cells.index[~is_data & is_data.shift(fill_value=False)].tolist()
+
+
+def _headings(above: pd.DataFrame, chosen: int, several_columns: bool) -> str:
+    """The text above the data that speaks of the chosen column."""
+    titles = above
+    if several_columns:
+        # Only a cell that is alone in its row speaks of them all.
+        titles = above[(above != "").sum(axis=1) == 1]
+    return " ".join([*titles.to_numpy().ravel(), *above[chosen]])
+
+
+def _preamble(above: pd.DataFrame, header_rows: list[int]) -> str:
+    """The text above the last empty row before the header."""
+    header_start = min(header_rows, default=0)
     # Empty rows were dropped, so they show as gaps in the row numbers.
-    gap = max(set(range(min(header, default=0))) - set(above.index), default=0)
-    preamble = " ".join(above.loc[:gap].to_numpy().ravel())
-    return Table(data[chosen], names[chosen] or str(chosen + 1), headings, preamble, others, breaks)
+    empty_rows = set(range(header_start)) - set(above.index)
+    return all_text(above.loc[: max(empty_rows, default=0)])
 
 
 def _data_rows(cells: pd.DataFrame, dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
-    found = has_number if dates is None else dates.found
-    if not found.any():
+    """Which rows are data, and not titles, headers or notes."""
+    is_surely_data = has_number if dates is None else dates.is_dated
+    if not is_surely_data.any():
         raise CirlabError("found no rates; expected a table with a date and a rate in each row")
-    inside = found.cummax() & found[::-1].cummax()[::-1]
+    inside = first_to_last(is_surely_data)
     if dates is None:
-        first = cells.loc[inside.idxmax()]
-        # Without dates, 1 and 2 may be a step and its rate.
-        cells_filled = first[first != ""]
-        only_counts = len(cells_filled) > 2 and cells_filled.str.fullmatch(_COLUMN_NUMBER).all()
-        if only_counts and _numbers_columns(first) and inside.sum() > 1:
-            inside[first.name] = False
+        first_row = inside.idxmax()
+        if _only_numbers_columns(cells.loc[first_row]) and inside.sum() > 1:
+            inside[first_row] = False
         return inside
     # A mistyped date must be refused later, not pass for a title or a footnote.
-    undated = ~found & has_number & (inside | dates.text.str.match(r"\d|$"))
-    counting = [row for row in cells.index[undated] if _numbers_columns(cells.loc[row])]
-    return found | (undated & ~cells.index.isin(counting))
+    may_be_data = inside | dates.text.str.match(r"\d|$")
+    lacks_date = ~dates.is_dated & has_number & may_be_data
+    numbering_rows = [row for row in cells.index[lacks_date] if _numbers_columns(cells.loc[row])]
+    return dates.is_dated | (lacks_date & ~cells.index.isin(numbering_rows))
+
+
+def _only_numbers_columns(row: pd.Series) -> bool:
+    """Whether the row numbers three or more columns, and holds nothing else."""
+    filled = row[row != ""]
+    # Without dates, 1 and 2 may be a step and its rate.
+    only_counts = len(filled) > 2 and filled.str.fullmatch(_COLUMN_NUMBER).all()
+    return bool(only_counts and _numbers_columns(row))
 
 
 def rows_where(
@@ -209,43 +295,54 @@ def rows_where(
 ) -> pd.DataFrame:
     """The rows that hold each value of `where`."""
     for name, value in where.items():
-        column = data[find_column(name, names, above, "--where with")]
+        column = data[find_column(name, names, above, option="--where with")]
         data = data[column.str.casefold() == folded(value)]
         if data.empty:
-            values = listed([cell or "blanks" for cell in column.unique()], most=20) or "nothing"
+            cells = [cell or "blanks" for cell in column.unique()]
+            values = listed(cells, most=20) or "nothing"
             raise CirlabError(f"no row has {value!r} in the column {name!r}, which holds {values}")
         count = f"{len(data)} rows" if len(data) > 1 else "row"
         notes.append(f"Kept the {count} in which {name} is {value}.")
     return data
 
 
-def _only(names: Names, data: pd.DataFrame, notes: list[str]) -> int:
+def _only_column(names: Names, data: pd.DataFrame, notes: list[str]) -> int:
     """The one column that can hold the rates, when the user has named none."""
     named = [key for key, name in names.items() if name]
     keys = named or list(names)
     # Without a name, a constant may be the whole part of numbers that a decimal comma has split.
-    fixed = [key for key in named if data[key][data[key] != ""].nunique() == 1]
-    rest = [key for key in keys if key not in fixed]
-    # Beside a rate that was never moved, the rest may be a volume, which has no decimals.
-    if fixed and len(rest) == 1 and data[rest[0]].str.contains(r"[.,]\d").any():
-        notes.append(f"Passed over columns that never change: {listed([names[k] for k in fixed])}.")
-        keys = rest
+    constant = [key for key in named if _is_constant(data[key])]
+    varying = [key for key in keys if key not in constant]
+    # Beside a rate that was never moved, the other column may be a volume, which has no decimals.
+    if constant and len(varying) == 1 and data[varying[0]].str.contains(r"[.,]\d").any():
+        passed_over = listed([names[key] for key in constant])
+        notes.append(f"Passed over columns that never change: {passed_over}.")
+        return varying[0]
     if len(keys) > 1:
+        choices = listed(list(labels(names).values()), most=30)
         raise CirlabError(
-            f"several columns hold numbers ({listed(list(labels(names).values()), 30)}); "
+            f"several columns hold numbers ({choices}); "
             "choose one with --column (column: in a config)"
         )
     return keys[0]
 
 
-def _choose(column: str, names: Names, above: pd.DataFrame, notes: list[str]) -> int:
-    chosen = find_column(column, names, above, "--column")
-    if (number := folded(column)) == str(chosen + 1):
-        # 10 may have been meant as the maturity in "10 Yr".
-        alike = [key for key, name in names.items() if number in re.findall(r"\d+(?:\.\d+)?", name)]
-        if alike and chosen not in alike:
-            notes.append(
-                f"Column number {number} is {labels(names)[chosen]!r}. For "
-                f"{' or '.join(repr(names[key]) for key in alike)}, give --column that name."
-            )
+def _is_constant(column: pd.Series) -> bool:
+    return bool(column[column != ""].nunique() == 1)
+
+
+def _asked_column(column: str, names: Names, above: pd.DataFrame, notes: list[str]) -> int:
+    """The column that the user asked for, with a note if its number is in another's name."""
+    chosen = find_column(column, names, above, option="--column")
+    number = str(chosen + 1)
+    if folded(column) != number:
+        return chosen
+    # 10 may have been meant as the maturity in "10 Yr".
+    alike = [key for key, name in names.items() if number in re.findall(r"\d+(?:\.\d+)?", name)]
+    if alike and chosen not in alike:
+        choices = " or ".join(repr(names[key]) for key in alike)
+        notes.append(
+            f"Column number {number} is {labels(names)[chosen]!r}. "
+            f"For {choices}, give --column that name."
+        )
     return chosen

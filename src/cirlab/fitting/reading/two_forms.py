@@ -9,8 +9,9 @@ from cirlab.fitting.reading.steps import is_sorted
 def merged(exact: pd.Series, typed: pd.Series, cells: pd.Series, notes: list[str]) -> pd.Series:
     """The dates of both kinds in the order of their `cells`, which must be the order of time.
 
-    A spreadsheet that expects the month first makes a wrong date of 02/01/2017, and leaves
-    13/01/2017 as text. Only the order of the rows shows that.
+    `exact` are from the date cells, and `typed` from the text. A spreadsheet that expects the month
+    first makes a wrong date of 02/01/2017, and leaves 13/01/2017 as text. Only the order of the
+    rows shows that.
     """
     dates = pd.concat([exact, typed])[cells.index]
     if is_sorted(dates):

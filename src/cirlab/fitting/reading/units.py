@@ -59,14 +59,16 @@ class Unit:
                 fractions = PERIODS_A_YEAR[self.per] * fractions
             elif self.per != "year":
                 fractions = np.expm1(PERIODS_A_YEAR[self.per] * np.log1p(fractions))
-        if not (valid := np.isfinite(fractions)).all():
-            row = valid.idxmin()
+        is_finite = np.isfinite(fractions)
+        if not is_finite.all():
+            row = is_finite.idxmin()
             raise CirlabError(f"row {row}: {values[row]:g} is too large; check --unit and --per")
         return fractions
 
     def small_rate(self) -> float:
         """About 0.5% a year, in this unit."""
-        return float(f"{0.005 * DIVISORS[self.name] / PERIODS_A_YEAR[self.per]:.1g}")
+        rate = 0.005 * DIVISORS[self.name] / PERIODS_A_YEAR[self.per]
+        return float(f"{rate:.1g}")
 
     def spoken(self, yearly: float) -> str:
         """A value of the model's variable as people say it."""
@@ -101,7 +103,7 @@ def variance_flags(per: str) -> str:
 
 
 def looks_like_percent(values: ArrayLike) -> bool:
-    """Whether one of these rates is too large to be a fraction, as which it would be 100%."""
+    """Whether one of these rates would be 100% or more if they were fractions."""
     return bool(np.abs(values).max() >= 1)
 
 
@@ -117,25 +119,31 @@ def find_unit(
     period = per or "year"
     if given == "volatility" and period != "year":
         raise CirlabError("a volatility is quoted per year and does not compound; leave out --per")
-    signed = cells.str.endswith("%").any()
-    if signed and given in ("fraction", *VARIANCES):
+    has_percent_sign = cells.str.endswith("%").any()
+    if has_percent_sign and given in ("fraction", *VARIANCES):
         raise CirlabError(f"the rates carry a % sign, so their unit cannot be {given}")
     if given is None and period != "year" and names_variance(table):
         raise CirlabError(
             f"the heading suggests variances, which do not compound. {variance_flags(period)}. "
             "For rates, give --unit percent or --unit fraction"
         )
-    name = given or ("percent" if signed else _shown_unit(values, table, period, notes))
+    if given:
+        name = given
+    elif has_percent_sign:
+        name = "percent"
+    else:
+        name = _shown_unit(values, table, per=period, notes=notes)
     return Unit(name, period, name_assumed=given is None, per_assumed=per is None)
 
 
 def _shown_unit(values: pd.Series, table: Table, per: str, notes: list[str]) -> str:
+    """Percent or fraction, as the values or the text above them show. A doubt is refused."""
     if looks_like_percent(values) or _PERCENT.search(table.headings):
         return "percent"
-    # Low rates in percent are quoted as 0.07; the same digits as a fraction come as 0.0712.
-    # So does a daily rate in percent.
-    precise = (values.round(2) != values).mean() > 0.5
-    if per == "year" and precise and 0.005 < values.median() < 0.15:
+    # A low rate in percent has two decimals, as in 0.07, and a fraction has more, as in 0.0712.
+    # But a day's or a month's rate in percent has more too.
+    many_decimals = (values.round(2) != values).mean() > 0.5
+    if per == "year" and many_decimals and 0.005 < values.median() < 0.15:
         notes.append("The rates look like fractions (0.05 is 5%); if not, give --unit percent.")
         return "fraction"
     if _PERCENT.search(table.preamble):
@@ -147,5 +155,6 @@ def _shown_unit(values: pd.Series, table: Table, per: str, notes: list[str]) -> 
         f"{100 * example:g}%; give --unit percent or --unit fraction (unit: in a config)"
     )
     if names_variance(table) or 0 < values.median() <= 0.005:
-        problem += f". {variance_flags('month' if per == 'month' else 'day')}"
+        period = "month" if per == "month" else "day"
+        problem += f". {variance_flags(period)}"
     raise CirlabError(problem)

@@ -21,21 +21,17 @@ def weekmasks(days: Days) -> Weekmasks:
     Where the days show no week of five or more, it is Monday to Friday.
     """
     first_monday = np.busday_offset(days[0], 0, roll="backward", weekmask="Mon")
-    places = (days - first_monday).astype(int)
-    weeks = places // 7
-    traded = _traded(places)
-    votes = pd.DataFrame(traded).rolling(_VOTERS, center=True, min_periods=1).mean()
-    # The first and last weeks take the nearest full vote.
-    edge = min(_VOTERS, len(traded) - 1) // 2
-    nearest = np.clip(np.arange(len(traded)), edge, len(traded) - 1 - edge)
-    is_open = votes.to_numpy()[nearest] > 0.5
+    day_numbers = (days - first_monday).astype(int)
+    traded = _traded(day_numbers)
+    is_open = _voted_open(traded)
 
-    counts = is_open.sum(axis=1)
-    expected = traded[is_open & (counts > 5)[:, None] & ~np.isnan(traded)]
-    if expected.size and expected.mean() < _LEAST_FILLED:
-        is_open[counts > 5] = MONDAY_TO_FRIDAY
-    is_open[counts < 5] = MONDAY_TO_FRIDAY
-    return is_open[weeks]
+    week_lengths = is_open.sum(axis=1)
+    is_long_week = week_lengths > 5
+    traded_in_long_weeks = traded[is_open & is_long_week[:, None] & ~np.isnan(traded)]
+    if traded_in_long_weeks.size and traded_in_long_weeks.mean() < _LEAST_FILLED:
+        is_open[is_long_week] = MONDAY_TO_FRIDAY
+    is_open[week_lengths < 5] = MONDAY_TO_FRIDAY
+    return is_open[day_numbers // 7]
 
 
 def open_days(days: Days, masks: Weekmasks) -> NDArray[np.int64]:
@@ -47,11 +43,26 @@ def open_days(days: Days, masks: Weekmasks) -> NDArray[np.int64]:
     return counts
 
 
-def _traded(places: NDArray[np.int64]) -> NDArray[np.float64]:
-    """By week and weekday: 1 with a rate, 0 without, and NaN where the series tells nothing."""
-    traded = np.full(7 * (places[-1] // 7 + 1), np.nan)
+def _traded(day_numbers: NDArray[np.int64]) -> NDArray[np.float64]:
+    """By week and weekday: 1 with a rate, 0 without, and NaN where the series tells nothing.
+
+    The days with a rate are numbered from the first week's Monday.
+    """
+    weeks = day_numbers[-1] // 7 + 1
+    traded = np.full(7 * weeks, np.nan)
+    gaps = np.diff(day_numbers)
     # A gap of a week or more is a closure or a hole in the data, and not a weekend.
-    gaps = np.diff(places)
-    traded[places[0] : places[-1]] = np.repeat(np.where(gaps < 7, 0, np.nan), gaps)
-    traded[places] = 1
+    within_gaps = np.where(gaps < 7, 0, np.nan)
+    traded[day_numbers[0] : day_numbers[-1]] = np.repeat(within_gaps, gaps)
+    traded[day_numbers] = 1
     return traded.reshape(-1, 7)
+
+
+def _voted_open(traded: NDArray[np.float64]) -> Weekmasks:
+    """By week and weekday: whether most of the weeks around have a rate on that weekday."""
+    weeks = len(traded)
+    votes = pd.DataFrame(traded).rolling(_VOTERS, center=True, min_periods=1).mean()
+    # The first and last weeks take the nearest full vote.
+    edge = min(_VOTERS, weeks - 1) // 2
+    nearest = np.clip(np.arange(weeks), edge, weeks - 1 - edge)
+    return votes.to_numpy()[nearest] > 0.5

@@ -19,44 +19,70 @@ _REMARK = re.compile(r" ?[(\[][^)\]]{2,}[)\]]$")
 
 def date_row(cells: pd.DataFrame, column: str | None, step_given: bool) -> int | None:
     """The row that holds the dates, if the table is wide."""
-    top = cells.head(TOP_ROWS).iterrows()
-    row = next((row for row, each in top if _dates(each).nunique() >= LEAST_RATES), None)
+    row = _first_row_of_dates(cells)
     if row is None:
         return None
-    dated = _dates(cells.loc[row]).index
-    if column is not None and not (is_number(column) or is_date(column)):
-        named = cells.drop(columns=dated).map(str.casefold).eq(folded(column)).any(axis=1)
-        if any(map(is_number, cells.loc[named, dated].to_numpy().ravel())):
-            return row  # the user has asked for a row of numbers
+    date_keys = _dates(cells.loc[row]).index
+    if column is not None and _names_row_of_numbers(column, cells, date_keys):
+        return row
     # A tall table may have such a row too, to say when each of its series starts.
-    down = find_dates(cells.drop(columns=dated.difference(cells.columns[:3])), False)
-    if down is not None and down.text[down.found].nunique() >= LEAST_RATES:
+    later_date_keys = date_keys.difference(cells.columns[:3])
+    tall_dates = find_dates(cells.drop(columns=later_date_keys), several_series=False)
+    if tall_dates is not None and tall_dates.is_long_enough:
         return None
     # With a step, the rows need no dates, and the user has asked for one of the columns.
-    return None if column is not None and step_given else row
+    if column is not None and step_given:
+        return None
+    return row
+
+
+def _first_row_of_dates(cells: pd.DataFrame) -> int | None:
+    """The first of the top rows with enough different dates for a fit."""
+    for row, line in cells.head(TOP_ROWS).iterrows():
+        if _dates(line).nunique() >= LEAST_RATES:
+            return int(row)
+    return None
+
+
+def _names_row_of_numbers(name: str, cells: pd.DataFrame, date_keys: pd.Index) -> bool:
+    """Whether `name` is the label of a row that has a number under one of the dates."""
+    if is_number(name) or is_date(name):
+        return False
+    labels = cells.drop(columns=date_keys).map(str.casefold)
+    is_named = labels.eq(folded(name)).any(axis=1)
+    under_dates = cells.loc[is_named, date_keys].to_numpy().ravel()
+    return any(map(is_number, under_dates))
 
 
 def turned(
     cells: pd.DataFrame, row: int, where: Mapping[str, str], notes: list[str]
 ) -> pd.DataFrame:
     """The rows from `row` on, as columns. `where` chooses among them by their labels."""
-    dates, series = _dates(cells.loc[row]), cells.loc[row + 1 :]
-    again = series[dates.index[:LEAST_RATES]].map(is_date).astype(bool).mean(axis=1) > 0.5
-    notes += left_out("of the file, as a second table", series.index[again.cummax()].tolist())
-    series, heading = series[~again.cummax()], cells.loc[row].copy()
-    outside = cells.columns[(cells.columns < dates.index[0]) | (cells.columns > dates.index[-1])]
-    labels = [
-        key for key in outside if _holds_labels(heading[key], series[key], key < dates.index[0])
-    ]
-    kept = rows_where(series, heading[labels].to_dict(), cells.loc[[row]], where, notes)
+    dates = _dates(cells.loc[row])
+    heading = cells.loc[row].copy()
+    series = _first_table(cells.loc[row + 1 :], dates.index, notes)
+    label_keys = _label_columns(heading, series, dates.index)
+    kept = rows_where(
+        series,
+        names=heading[label_keys].to_dict(),
+        above=cells.loc[[row]],
+        where=where,
+        notes=notes,
+    )
     # A row without a label may hold a part of the dates, such as each one's quarter.
-    series = series[series[labels].eq("").all(axis=1) | series.index.isin(kept.index)]
+    is_unlabelled = series[label_keys].eq("").all(axis=1)
+    series = series[is_unlabelled | series.index.isin(kept.index)]
     # Under an empty heading, a label such as 3 would pass for a rate without a date.
-    heading[labels], heading[dates.index] = heading[labels].replace("", "series"), dates
+    heading[label_keys] = heading[label_keys].replace("", "series")
+    heading[dates.index] = dates
+
     table = pd.concat([heading.to_frame().T, series]).T
     # The labels become the header, so those that follow the dates move above the first row.
-    late = table.index.isin(labels) & (table.index > dates.index[0])
-    table.index, table.columns = table.index.where(~late, -table.index - 1) + 1, table.columns - 1
+    is_late_label = table.index.isin(label_keys) & (table.index > dates.index[0])
+    places = table.index.where(~is_late_label, -table.index - 1)
+    # Rows are numbered from 1, and columns from 0.
+    table.index = places + 1
+    table.columns = table.columns - 1
     notes.append(
         Hint(
             f"The dates run along row {row}, so the table was turned: from here on, "
@@ -66,11 +92,31 @@ def turned(
     return table.sort_index()
 
 
-def _holds_labels(heading: str, cells: pd.Series, first: bool) -> bool:
-    """A mistyped date, or rates that have none, must be refused later and not pass for labels."""
+def _first_table(series: pd.DataFrame, date_keys: pd.Index, notes: list[str]) -> pd.DataFrame:
+    """The rows before the next row of dates, which starts a second table."""
+    is_dated = series[date_keys[:LEAST_RATES]].map(is_date).astype(bool)
+    is_row_of_dates = is_dated.mean(axis=1) > 0.5
+    in_second_table = is_row_of_dates.cummax()
+    notes += left_out("of the file, as a second table", series.index[in_second_table].tolist())
+    return series[~in_second_table]
+
+
+def _label_columns(heading: pd.Series, series: pd.DataFrame, date_keys: pd.Index) -> list[int]:
+    """The columns before the first date or after the last that hold the labels of the series."""
+    keys = series.columns
+    outside = keys[(keys < date_keys[0]) | (keys > date_keys[-1])]
+    return [
+        key
+        for key in outside
+        if _holds_labels(heading[key], series[key], before_dates=key < date_keys[0])
+    ]
+
+
+def _holds_labels(heading: str, cells: pd.Series, before_dates: bool) -> bool:
+    # A mistyped date, or rates that have none, must be refused later and not pass for labels.
     if heading:
         return not heading[0].isdigit()
-    return first or not any(map(is_number, cells))
+    return before_dates or not any(map(is_number, cells))
 
 
 def _dates(row: pd.Series) -> pd.Series:
