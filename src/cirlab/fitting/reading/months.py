@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.reading.date_columns import find_dates, mostly
+from cirlab.fitting.reading.date_columns import find_dates
 from cirlab.fitting.reading.dates import ISO_DATE, MONTH_NAME, TIME_OF_DAY, YEAR, is_date
 from cirlab.fitting.reading.languages import LANGUAGES, SHORTEST_NAME, bare, is_month, months_in
 from cirlab.fitting.reading.options import LEAST_RATES
-from cirlab.fitting.reading.spelling import is_number
+from cirlab.fitting.reading.spelling import is_number, mostly
 from cirlab.fitting.reading.wide import TOP_ROWS
 
 _ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

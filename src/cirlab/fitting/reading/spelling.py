@@ -48,6 +48,11 @@ def as_numbers(cells: pd.Series) -> pd.Series:
     return cells.str.rstrip(" %").str.replace(",", ".").astype(float)
 
 
+def mostly(column: pd.Series, pattern: str) -> bool:
+    """Whether most of the cells that hold a digit match, and so not only a heading."""
+    return bool(column.str.fullmatch(pattern).sum() > column.str.contains(r"\d").sum() / 2)
+
+
 def first_to_last(is_marked: pd.Series) -> pd.Series:
     """Which rows lie between the first marked row and the last, with both of those."""
     from_first = is_marked.cummax()
