@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cirlab.fitting.reading.dates import from_decimal_years, parse_dates
+from cirlab.fitting.reading.date_numbers import from_decimal_years
+from cirlab.fitting.reading.dates import parse_dates
 from cirlab.fitting.reading.series import read_series
 
 from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved

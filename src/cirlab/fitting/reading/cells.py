@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.reading.dates import DAY_ZERO
+from cirlab.fitting.reading.date_numbers import DAY_ZERO
 from cirlab.fitting.reading.languages import is_month
 from cirlab.fitting.reading.options import LEAST_RATES, MAX_BYTES, check_bytes, check_cells
 from cirlab.fitting.reading.spaced import is_spaced, mixes_tabs_and_spaces, split_spaced, with_tabs

@@ -7,22 +7,24 @@ from functools import partial
 
 import pandas as pd
 
-from cirlab.fitting.reading.date_parts import joined_dates
-from cirlab.fitting.reading.dates import (
+from cirlab.fitting.reading.date_numbers import (
     COUNTED_TIME,
     DAY_ZERO,
     DECIMAL_YEAR,
-    ISO_DATE,
-    MONTH_NAME,
     SERIAL_DAY,
-    YEAR,
     follows_calendar,
     from_decimal_years,
     from_serial_days,
+    plain,
+)
+from cirlab.fitting.reading.date_parts import joined_dates
+from cirlab.fitting.reading.dates import (
+    ISO_DATE,
+    MONTH_NAME,
+    YEAR,
     looks_like_date,
     not_a_date,
     parse_dates,
-    plain,
     western_year,
 )
 from cirlab.fitting.reading.options import LEAST_RATES

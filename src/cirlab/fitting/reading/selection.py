@@ -7,7 +7,8 @@ import pandas as pd
 
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.date_columns import DateColumn, unread_dates
-from cirlab.fitting.reading.dates import COUNTED_TIME, YEAR
+from cirlab.fitting.reading.date_numbers import COUNTED_TIME
+from cirlab.fitting.reading.dates import YEAR
 from cirlab.fitting.reading.options import LEAST_RATES, period
 from cirlab.fitting.reading.spelling import MISSING, is_gap, left_out, listed, typed
 from cirlab.fitting.reading.steps import is_sorted

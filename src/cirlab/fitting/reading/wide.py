@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from cirlab.fitting.reading.date_columns import find_dates
-from cirlab.fitting.reading.dates import is_date, looks_like_date, plain
+from cirlab.fitting.reading.date_numbers import plain
+from cirlab.fitting.reading.dates import is_date, looks_like_date
 from cirlab.fitting.reading.options import LEAST_RATES
 from cirlab.fitting.reading.spelling import Hint, folded, is_number, left_out
 from cirlab.fitting.reading.table import rows_where

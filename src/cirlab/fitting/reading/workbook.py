@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.fitting.reading.dates import DAY_ZERO, DAY_ZERO_1904
+from cirlab.fitting.reading.date_numbers import DAY_ZERO, DAY_ZERO_1904
 from cirlab.fitting.reading.options import check_bytes, check_cells
 from cirlab.fitting.reading.spelling import Hint, folded, is_number
 
