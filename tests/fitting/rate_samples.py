@@ -29,7 +29,7 @@ def saved(folder, lines, encoding="utf-8", newline="\n"):
 def assert_clean(series, dt=1 / 250):
     """The reading holds the sample's rates, oldest first, at steps of `dt`."""
     np.testing.assert_allclose(series.rates, RATES, rtol=1e-14)
-    np.testing.assert_allclose(series.steps, np.full(58, dt), rtol=1e-12)
+    np.testing.assert_allclose(series.dts, np.full(58, dt), rtol=1e-12)
 
 
 def dated(labels, values, header="date,rate"):

@@ -96,7 +96,7 @@ class FileFit:
         del summary["intervals"]
         model = self.fit.model
         rates = self.series.rates
-        dts = self.series.steps
+        dts = self.series.dts
         intervals = self.fit.intervals
         lower, upper = zip(*intervals.values(), strict=True)
         probabilities, scores = _probabilities_and_scores(model, rates, dts)
@@ -124,7 +124,7 @@ class FileFit:
         dates = self.series.dates
         dt = self.series.dt
         if dates is None:
-            return dt * np.append(0, np.round(self.series.steps / dt).cumsum())
+            return dt * np.append(0, np.round(self.series.dts / dt).cumsum())
         days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / DAY
         return np.asarray(dates.dt.year + days / DAYS_A_YEAR)
 
@@ -159,7 +159,7 @@ def fit_file(path: Path, **options: Any) -> FileFit:
     """Read and fit a file. The options are the fields of `ReadingOptions`, and None means unset."""
     with at(f"{path}"):
         series = read_series(path, **options)
-        observed = observations(series.rates, series.steps, unit="fraction")
+        observed = observations(series.rates, series.dts, unit="fraction")
         places = series.values.index if series.dates is None else series.dates
         doubts = series.doubts()
         try:

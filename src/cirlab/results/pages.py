@@ -48,7 +48,7 @@ def refusals(datasets: Mapping[str, xr.Dataset]) -> list[dict[str, str]]:
         {
             "model": refusal.model,
             "schemes": ", ".join(labels),
-            "steps": refusal.step_sizes,
+            "step_sizes": refusal.step_sizes,
             "reason": refusal.reason,
         }
         for refusal, labels in labels_by_refusal.items()

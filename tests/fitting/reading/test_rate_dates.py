@@ -125,7 +125,7 @@ def test_r_s_row_names_and_decimal_years(tmp_path):
 )
 def test_decimal_years_keep_their_own_step(tmp_path, per_year, digits, error):
     years = [f"{1991.5 + step / per_year:.{digits}f}" for step in range(59)]
-    steps = read_series(saved(tmp_path, numbered(years))).steps
+    steps = read_series(saved(tmp_path, numbered(years))).dts
     assert np.ptp(steps) == 0
     assert steps[0] == pytest.approx(1 / per_year, rel=error + 1e-12)
 

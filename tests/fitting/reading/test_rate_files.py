@@ -72,7 +72,7 @@ SAME = {
 def test_layouts(save, rows):
     series = read_series(save(rows))
     np.testing.assert_allclose(series.rates, RATES, rtol=1e-14)
-    np.testing.assert_array_equal(series.steps, 1 / 250)
+    np.testing.assert_array_equal(series.dts, 1 / 250)
 
 
 @pytest.mark.slow
@@ -107,13 +107,13 @@ def test_no_row_is_dropped_silently(save):
 def test_the_step_comes_from_the_dates_and_a_long_gap_is_a_longer_step(save, frequency, date, dt):
     days = pd.date_range("1965-01-01", periods=68, freq=frequency).delete(range(20, 29))
     series = read_series(save(lines(date, days=days)))
-    np.testing.assert_allclose(series.steps, [dt] * 19 + [10 * dt] + [dt] * 38)
+    np.testing.assert_allclose(series.dts, [dt] * 19 + [10 * dt] + [dt] * 38)
     assert any("long gap" in note and "row 22" in note for note in series.notes)
 
 
 def test_a_month_without_trading_is_a_longer_step(save):
     days = pd.bdate_range("1994-01-03", periods=80).delete(range(20, 41))
-    assert read_series(save(lines(days=days)), dt=1 / 252).steps[19] == pytest.approx(22 / 252)
+    assert read_series(save(lines(days=days)), dt=1 / 252).dts[19] == pytest.approx(22 / 252)
 
 
 TWO_COLUMNS = ["date,rate,other", *(f"{row},7.{n}" for n, row in enumerate(lines()[1:]))]
@@ -135,7 +135,7 @@ def test_an_ambiguous_file_asks_for_the_option_that_settles_it(save, rows, quest
         read_series(save(rows))
     series = read_series(save(rows), **answer)
     np.testing.assert_array_equal(series.rates, RATES)
-    assert set(series.steps) == {1 / 250 if "column" in answer else 1 / 12}
+    assert set(series.dts) == {1 / 250 if "column" in answer else 1 / 12}
 
 
 @pytest.mark.parametrize("low", [lines(rate="{:.3f}", times=10), lines(rate="{:.2f}")])

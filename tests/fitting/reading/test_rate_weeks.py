@@ -68,7 +68,7 @@ def test_a_market_that_dropped_its_saturdays_gets_a_note_unless_the_step_is_give
         "The number of trading days in a week changes, so the step is "
         "1/313 from 1996-01-01, 1/250 from 1996-03-11."
     ]
-    assert set(read_series(path, dt=1 / 300).steps) == {1 / 300}
+    assert set(read_series(path, dt=1 / 300).dts) == {1 / 300}
 
 
 def test_a_few_working_weekends_or_many_holes_make_no_longer_week():

@@ -19,7 +19,10 @@ LEAST_RATES = 10
 MAX_BYTES = 20 * 10**6
 MAX_CELLS = 5 * 10**6
 
-_PERIOD = re.compile(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?)(?:[T ][\d:.+Z-]+)?)?)?")
+_PERIOD = re.compile(
+    r"(?P<year>\d{4})"
+    r"(?:-?[Qq](?P<quarter>[1-4])|-(?P<month>\d\d?)(?:-(?P<day>\d\d?)(?:[T ][\d:.+Z-]+)?)?)?"
+)
 
 
 def require_enough(count: int) -> None:
@@ -46,38 +49,57 @@ def check_cells(count: int) -> None:
 def period(name: str, value: object) -> tuple[datetime.date, datetime.date]:
     """The first and last day of a year, quarter, month or day."""
     if match := _PERIOD.fullmatch(str(value).strip()):
-        year, quarter, month, day = (int(part) if part else None for part in match.groups())
-        with suppress(ValueError):
-            if year and month is not None and day is not None:
-                return (datetime.date(year, month, day),) * 2
-            first, last = (3 * quarter - 2, 3 * quarter) if quarter else (1, 12)
-            if month is not None:
-                first = last = month
-            if year:
-                length = calendar.monthrange(year, last)[1]
-                return datetime.date(year, first, 1), datetime.date(year, last, length)
+        with suppress(ValueError):  # there is no such day
+            return _first_and_last_day(match)
     raise CirlabError(
         f"{name} must be a date such as 2014-12-31, 2014-12, 2014Q4 or 2014, not {str(value)!r}"
     )
 
 
+def _first_and_last_day(match: re.Match[str]) -> tuple[datetime.date, datetime.date]:
+    year = int(match["year"])
+    if match["day"]:
+        day = datetime.date(year, int(match["month"]), int(match["day"]))
+        return day, day
+    if match["month"]:
+        first_month = last_month = int(match["month"])
+    elif match["quarter"]:
+        last_month = 3 * int(match["quarter"])
+        first_month = last_month - 2
+    else:
+        first_month = 1
+        last_month = 12
+    first_day = datetime.date(year, first_month, 1)
+    _, month_length = calendar.monthrange(year, last_month)
+    return first_day, datetime.date(year, last_month, month_length)
+
+
 def conditions(where: object) -> dict[str, str]:
     """Values by column, from `COLUMN=VALUE`, a list of those, or a mapping."""
+    if where is None:
+        return {}
     if isinstance(where, Mapping):
         pairs = list(where.items())
     else:
-        texts = where if isinstance(where, list | tuple) else [] if where is None else [where]
-        if bad := [text for text in texts if not (isinstance(text, str) and "=" in text[1:])]:
-            raise CirlabError(f"where must be COLUMN=VALUE, not {bad[0]!r}")
-        pairs = [str(text).partition("=")[::2] for text in texts]
-    found: dict[str, str] = {}
+        texts = where if isinstance(where, list | tuple) else [where]
+        pairs = [_column_and_value(text) for text in texts]
+    values: dict[str, str] = {}
     for column, value in pairs:
         # YAML reads ON, the overnight rate, as true, and NO as false.
         if any(isinstance(part, bool | list | dict | None) for part in (column, value)):
             raise CirlabError(f"where has {column}: {value}; give one value, and put it in quotes")
-        if found.setdefault(str(column).strip(), str(value).strip()) != str(value).strip():
+        name = str(column).strip()
+        wanted = str(value).strip()
+        if values.setdefault(name, wanted) != wanted:
             raise CirlabError(f"where gives {column} two values; fit one series at a time")
-    return found
+    return values
+
+
+def _column_and_value(text: object) -> tuple[str, str]:
+    if not (isinstance(text, str) and "=" in text[1:]):
+        raise CirlabError(f"where must be COLUMN=VALUE, not {text!r}")
+    column, _, value = text.partition("=")
+    return column, value
 
 
 def _date(value: object) -> str:

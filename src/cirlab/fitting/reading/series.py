@@ -31,7 +31,7 @@ class Series:
     """A file's `values` in its own unit, by row number and oldest first, and how they were read.
 
     `shift` is in that unit too. `dates` is None if the file has none. `dt` is the usual step in
-    years, and `steps` are the sizes of all steps; only `read_series` finds those.
+    years, and `dts` are the sizes of all steps; only `read_series` finds those.
     """
 
     values: pd.Series
@@ -41,7 +41,7 @@ class Series:
     shift: float
     notes: list[str]
     dt: float = math.nan
-    steps: Any = None
+    dts: Any = None
     calendar: str = ""
 
     @property
@@ -122,10 +122,21 @@ def read_rates(
         >>> len(rates), str(rates.index[0].date()), round(float(rates.iloc[0]), 4)
         (80, '1980-01-01', 0.1375)
     """
-    given: dict[str, Any] = {"column": column, "unit": unit, "per": per, "start": start, "end": end}
-    given |= {"where": where, "sheet": sheet, "dayfirst": dayfirst, "encoding": encoding}
+    # Python allows more types for these than a config does.
+    given: dict[str, Any] = {
+        "column": column,
+        "unit": unit,
+        "per": per,
+        "start": start,
+        "end": end,
+        "where": where,
+        "sheet": sheet,
+        "dayfirst": dayfirst,
+        "encoding": encoding,
+        "shift": shift,
+    }
     with at(f"{path}"), taking_notes() as notes:
-        series = _read(path, ReadingOptions(**given, shift=shift), notes)
+        series = _read(path, ReadingOptions(**given), notes)
         if series.unit.name == "volatility":
             series.require_positive()  # a square would hide the sign
         rates = pd.Series(series.rates, series.values.index, name=series.column)
@@ -160,7 +171,7 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     after_long_gaps = series.values.index[1:][multiples >= 2].tolist()
     if calendar != "irregular" and after_long_gaps:
         notes.append(f"A long gap counts as a longer step before {rows_named(after_long_gaps)}.")
-    return replace(series, dt=dt, steps=dt * multiples, calendar=calendar)
+    return replace(series, dt=dt, dts=dt * multiples, calendar=calendar)
 
 
 def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
