@@ -153,6 +153,7 @@ def test_a_trend_shows_no_mean_reversion(rates):
         (0.05 + 0.01 * (-1) ** np.arange(200) + 1e-3 * NOISE, 1, "unrelated"),
         (0.05 + 1e-3 * NOISE, 0, "dt must be"),
         (0.05 + 1e-3 * NOISE, [1, 2], "199 of them"),
+        (0.05 + 1e-3 * NOISE, np.array([], "timedelta64[D]"), "199 of them"),
         (np.ones((20, 2)), 1, "one series"),
     ],
 )

@@ -143,7 +143,7 @@ def _as_timedeltas(dt: Any) -> Any:
     if given.ndim != 1:
         return gaps.reshape(given.shape)
     # The diff() of pandas starts with NaT.
-    return gaps[1:] if np.isnat(gaps[0]) else gaps
+    return gaps[1:] if gaps.size and np.isnat(gaps[0]) else gaps
 
 
 def _repeats_index(gaps: Any, times: Times) -> bool:
