@@ -32,12 +32,16 @@ class Model(ReadingKeys):
     @model_validator(mode="after")
     def _one_kind(self) -> "Model":
         given = self.model_dump(exclude_none=True, by_alias=True)
-        if self.fit and (extra := [key for key in given if key in PARAMETERS]):
-            raise CirlabError(f"{extra[0]} and fit exclude each other; fit under a new label")
-        if not self.fit and (missing := [key for key in PARAMETERS if key not in given]):
+        if self.fit:
+            if parameters := [key for key in given if key in PARAMETERS]:
+                raise CirlabError(
+                    f"{parameters[0]} and fit exclude each other; fit under a new label"
+                )
+            return self
+        if missing := [key for key in PARAMETERS if key not in given]:
             raise CirlabError(f"{missing[0]} is missing")
-        if not self.fit and (extra := [key for key in given if key not in PARAMETERS]):
-            raise CirlabError(f"{extra[0]} has a meaning only beside fit")
+        if reading_keys := [key for key in given if key not in PARAMETERS]:
+            raise CirlabError(f"{reading_keys[0]} has a meaning only beside fit")
         return self
 
 

@@ -36,7 +36,7 @@ def read_checked(path: Path) -> str:
         content = path.read_bytes()
         text = content.decode(_encoding(content))
         _refuse_false_spaces(path, text.removeprefix("\ufeff"))
-        _refuse_repeats(path, yaml.compose(text, yaml.SafeLoader), set())
+        _refuse_repeats(path, yaml.compose(text, yaml.SafeLoader), visited=set())
     except OSError as error:
         raise CirlabError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -57,14 +57,14 @@ def _encoding(content: bytes) -> str:
 
 
 def _refuse_false_spaces(path: Path, text: str) -> None:
-    """Text that is copied from a web page or a PDF often has them."""
-    for found in _STRAY_SPACE.finditer(text):
-        place = found.start("character")
+    """Refuse a false space where YAML needs a true one. Text from web pages often has them."""
+    for match in _STRAY_SPACE.finditer(text):
+        place = match.start("character")
         if _is_quoted(text, place):
             continue
         line = text.count("\n", 0, place) + 1
         column = place - text.rfind("\n", 0, place)
-        character = found["character"]
+        character = match["character"]
         name = unicodedata.name(character).lower()
         raise CirlabError(
             f"{path}, line {line}, column {column}: this is a {name} (U+{ord(character):04X}); "
@@ -86,13 +86,13 @@ def _refuse_repeats(path: Path, node: yaml.Node | None, visited: set[int]) -> No
     """YAML keeps only the last of two equal keys, which would silently drop a whole section."""
     if not isinstance(node, yaml.MappingNode) or id(node) in visited:
         return
-    visited.add(id(node))
-    seen = set()
+    visited.add(id(node))  # an alias may lead back to this mapping
+    seen_keys = set()
     for key, value in node.value:
-        if str(key.value) in seen:
+        if str(key.value) in seen_keys:
             line = key.start_mark.line + 1
             raise CirlabError(f"{path}, line {line}: the key {key.value!r} is given twice")
-        seen.add(str(key.value))
+        seen_keys.add(str(key.value))
         _refuse_repeats(path, value, visited)
 
 
@@ -109,9 +109,10 @@ def readable(path: Path, working_folder: Path) -> Path:
         raise CirlabError(f"{path}: expected keys and values, such as `scale: 0.1`")
     if text.encode() == path.read_bytes():
         return path
-    text = f"{_COPY_HEADER}{json.dumps(str(path.absolute()))}\n{text}"
-    copy = working_folder / ".snakemake" / "configs" / f"{digest(text)}.yaml"
-    write_bytes(copy, text.encode())
+    source = json.dumps(str(path.absolute()))
+    copy_text = f"{_COPY_HEADER}{source}\n{text}"
+    copy = working_folder / ".snakemake" / "configs" / f"{digest(copy_text)}.yaml"
+    write_bytes(copy, copy_text.encode())
     return copy
 
 
@@ -137,6 +138,7 @@ def foreign_key(path: Path, our_keys: Collection[str]) -> str | None:
 
 
 def _top_keys(path: Path) -> list[str]:
+    """The file's outermost keys. If it is not YAML, they are guessed from its lines' starts."""
     try:
         content = path.read_bytes()
     except OSError as error:

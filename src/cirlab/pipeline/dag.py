@@ -1,6 +1,5 @@
 """Checks Snakemake's graph of jobs against the stamps."""
 
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +33,9 @@ class Graph:
     def stale_files(self) -> list[Any]:
         """The outputs to make again, just as --forcerun would."""
         files: list[Any] = []
-        for job in filterfalse(self._is_left_over, self._stale):
+        for job in self._stale:
+            if self._is_left_over(job):
+                continue
             readers = self._dag.depending[job]
             # A deleted file is made again too, if another workflow's result may rest on it.
             feeds_another = any(reader.output and reader not in self.ours for reader in readers)
@@ -42,7 +43,7 @@ class Graph:
         files.sort()
         if files and self._for_report:
             raise CirlabError(
-                f"{_some(files)} not current, so the report would show old results under these "
+                f"{_subject(files)} not current, so the report would show old results under these "
                 "settings; give the settings of their run, or add --report-after-run"
             )
         if files and self._workflow.touch:
@@ -52,8 +53,9 @@ class Graph:
     def left_overs_to_be_read(self) -> list[Any]:
         """The stale files that `stale_files` spared, but that a job which is to run would read."""
         files = []
-        for job in filter(self._is_left_over, self._stale):
-            if any(map(self._dag.needrun, self._dag.depending[job])):
+        for job in self._stale:
+            readers = self._dag.depending[job]
+            if self._is_left_over(job) and any(map(self._dag.needrun, readers)):
                 files += _existing(job.output)
         return files
 
@@ -72,14 +74,18 @@ class Graph:
         return job in self.ours and self._freshness.is_current(self.ours[job])
 
     def _is_left_over(self, job: Any) -> bool:
-        """Whether its readers are current without it, as sums from another cut into shards are."""
+        """Whether the job is no target, and all that read its files are current without it.
+
+        That is so for a shard, if the sums were gathered from a different number of shards.
+        """
         readers = self._dag.depending[job]
         return job not in self._dag.targetjobs and all(map(self._is_current, readers))
 
     def _expected(self, job: Any) -> Expected | None:
+        """What is expected of a job, or None if it reads none of our settings files."""
         for run in self._runs:
-            for settings in run.tasks.keys() & _paths(job.input):
-                return _expected_of(job, run, settings)
+            if settings_files := run.tasks.keys() & _paths(job.input):
+                return _expected_of(job, run, settings_files.pop())
         if is_ours(job.rule):
             raise CirlabError(
                 f"the rule {job.rule.name} replaces cirlab's inputs, but must keep one of them: "
@@ -88,9 +94,10 @@ class Graph:
         return None
 
     def _explain_touch(self, stale: list[Any]) -> None:
+        """Say that --touch cannot help. It is an error if the run has nothing else to touch."""
         message = (
-            f"{_some(stale)} not current, and --touch cannot change that, because cirlab goes by "
-            "hashes and not by dates; run without it"
+            f"{_subject(stale)} not current, and --touch cannot change that, because cirlab goes "
+            "by hashes and not by dates; run without it"
         )
         if all(job in self.ours for job in self._dag.jobs if job.output):
             raise CirlabError(message)
@@ -127,7 +134,7 @@ def _existing(files: list[Any]) -> list[Any]:
     return [file for file in files if Path(file).exists()]
 
 
-def _some(files: list[Any]) -> str:
+def _subject(files: list[Any]) -> str:
     """The subject of a sentence on these files, with its verb."""
     first, *others = files
     return f"{first} and {len(others)} more are" if others else f"{first} is"

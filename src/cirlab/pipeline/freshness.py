@@ -52,29 +52,40 @@ class Freshness:
         return written if self._has_same_inputs(job, stamp) else {}
 
     def _has_same_inputs(self, job: Expected, stamp: Stamp) -> bool:
-        read = _inputs_of(stamp)
-        names_read = {name for name, _ in read}
-        if job.task.joins_shards and names_read != {path.name for path in job.inputs}:
+        """Whether the job would now read what its stamp says that it read."""
+        recorded = _inputs_of(stamp)
+        recorded_names = {name for name, _ in recorded}
+        todays_names = {path.name for path in job.inputs}
+        if job.task.joins_shards and recorded_names != todays_names:
             return self._is_another_cut(job, stamp)
-        if set(read) != set(self._contents(job.inputs)):
+        if set(recorded) != set(self._contents(job.inputs)):
             return False
-        return all(_same_order(self._contents(paths), read) for paths in job.lists)
+        return all(_same_order(self._contents(paths), recorded) for paths in job.lists)
 
     def _is_another_cut(self, job: Expected, stamp: Stamp) -> bool:
-        """Whether the shards that the job once joined were made from what today's would read."""
+        """Whether the job once joined the same simulation, cut into a different number of shards.
+
+        That is so if each earlier shard was made from the files that today's shards would read.
+        """
         stamps = self._all_stamps(job.outdir)
-        earlier = [stamps.get(shard) for shard in stamp["inputs"].items()]
-        if not all(earlier) or not all(path in self._makers for path in job.inputs):
+        earlier_shards = stamp["inputs"].items()
+        if not all(shard in stamps for shard in earlier_shards):
+            return False
+        if not all(shard in self._makers for shard in job.inputs):
             return False
         sources = {source for shard in job.inputs for source in self._makers[shard].inputs}
-        today = set(self._contents(sources))
-        return all(set(_inputs_of(shard)) == today for shard in filter(None, earlier))
+        todays_inputs = set(self._contents(sources))
+        earlier_inputs = (_inputs_of(stamps[shard]) for shard in earlier_shards)
+        return all(set(inputs) == todays_inputs for inputs in earlier_inputs)
 
     def _contents(self, paths: Iterable[Path]) -> Contents:
         return [(path.name, self._hash(path)) for path in paths]
 
     def _hash(self, path: Path) -> str:
-        """The hash that an input should have. A stamp speaks for one that was deleted."""
+        """The hash that an input should have, or "" if it is stale or missing.
+
+        If one of our jobs makes it, the hash comes from that job's stamp, so the file may be gone.
+        """
         if path in self._makers:
             return self._current_hashes(self._makers[path]).get(path, "")
         return file_digest(path) if path.is_file() else ""
@@ -84,7 +95,8 @@ def _inputs_of(stamp: Stamp) -> Contents:
     return [(Path(name).name, recorded) for name, recorded in stamp["inputs"].items()]
 
 
-def _same_order(some: Contents, among: Contents) -> bool:
-    wanted = dict.fromkeys(some)
-    found = dict.fromkeys(file for file in among if file in wanted)
-    return list(found) == list(wanted)
+def _same_order(files: Contents, recorded: Contents) -> bool:
+    """Whether all `files` occur in `recorded`, in the same order. Repeats do not count."""
+    distinct = dict.fromkeys(files)
+    as_recorded = dict.fromkeys(file for file in recorded if file in distinct)
+    return list(as_recorded) == list(distinct)

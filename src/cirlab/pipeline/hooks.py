@@ -24,7 +24,8 @@ from cirlab.pipeline.run import runs_of
 @cache
 def check_every_graph() -> None:
     """From now on, the stamps decide which of our jobs run, in place of the files' dates."""
-    dag, workflow = snakemake.dag.DAG, snakemake.workflow.Workflow
+    dag = snakemake.dag.DAG
+    workflow = snakemake.workflow.Workflow
     _require(dag, "update_needrun", called_by="init")
     _require(dag, "check_output_mtime", called_by="check_and_touch_output")
     _require(dag, "reason", called_by="update_needrun")
@@ -39,8 +40,7 @@ def check_every_graph() -> None:
 
 def _require(owner: type, name: str, called_by: str = "") -> None:
     """Stop if Snakemake lacks a member, or no longer uses it where it did."""
-    caller = getattr(owner, called_by, None)
-    is_used = not called_by or (caller and name in inspect.unwrap(caller).__code__.co_names)
+    is_used = _uses(owner, called_by, name) if called_by else True
     if not (name in dir(owner) and is_used):
         raise CirlabError(
             f"cirlab cannot tell which results are current under Snakemake "
@@ -49,7 +49,17 @@ def _require(owner: type, name: str, called_by: str = "") -> None:
         )
 
 
+def _uses(owner: type, method: str, name: str) -> bool:
+    """Whether `owner` has this method, and its code mentions `name`."""
+    function = getattr(owner, method, None)
+    if function is None:
+        return False
+    return name in inspect.unwrap(function).__code__.co_names
+
+
 def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap the method that chooses the jobs to run: force the stale ones, and prepare the run."""
+
     class ReasonWithoutDates(snakemake.jobs.Reason):
         """The inputs' dates and paths are no reason to run. The stamps judge their content."""
 
@@ -60,7 +70,7 @@ def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(update_needrun)
     async def checked(dag: Any, *arguments: Any, **options: Any) -> None:
         workflow = dag.workflow
-        # A job on a node runs because its run said so.
+        # Only the main process checks. A job on a node runs because that process chose it.
         if not (runs_of(workflow) and workflow.is_main_process):
             await update_needrun(dag, *arguments, **options)
             return
@@ -84,7 +94,10 @@ def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _sparing_our_jobs(check_output_mtime: Callable[..., Any]) -> Callable[..., Any]:
-    """Snakemake fails a job whose input is dated in the future, as one from an archive may be."""
+    """Skip Snakemake's check of dates for our jobs.
+
+    It fails a job whose input is dated in the future, as one from an archive may be.
+    """
 
     @wraps(check_output_mtime)
     async def spared(dag: Any, job: Any, *arguments: Any, **options: Any) -> None:
@@ -95,6 +108,8 @@ def _sparing_our_jobs(check_output_mtime: Callable[..., Any]) -> Callable[..., A
 
 
 def _noting_the_report(create_report: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a workflow that is making its report, so that `_checking_stamps` can tell."""
+
     @wraps(create_report)
     def noted(workflow: Any, *arguments: Any, **options: Any) -> Any:
         workflow.cirlab_reporting = True

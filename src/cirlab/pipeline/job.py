@@ -65,7 +65,8 @@ class Job:
         """The job's `Design`, of the subclass that its settings name."""
         from cirlab.base.registry import resolve
 
-        return resolve(self.settings["kind"]).from_settings(self.settings["design"], model)
+        kind = resolve(self.settings["kind"])
+        return kind.from_settings(self.settings["design"], model)
 
     def read_sums(self) -> tuple[Any, Any]:
         """The job's design, and the sums over all its paths, from the input `sums`."""
@@ -94,16 +95,22 @@ def running(*inputs: str) -> Iterator[Job]:
     logger.setLevel(logging.INFO)
     try:
         logger.addHandler(logging.FileHandler(arguments.log, "w", encoding="utf-8"))
-        order = json.loads(arguments.settings.read_bytes())
-        files = {name: getattr(arguments, name) for name in inputs}
-        outdir = Path(order["outdir"])
-        job = Job(order["name"], outdir, order["settings"], files, arguments.out, arguments.threads)
-        _require_unchanged(order["code"])
+        task = json.loads(arguments.settings.read_bytes())
+        job = Job(
+            name=task["name"],
+            outdir=Path(task["outdir"]),
+            settings=task["settings"],
+            inputs={name: getattr(arguments, name) for name in inputs},
+            outputs=arguments.out,
+            threads=arguments.threads,
+        )
+        _require_unchanged(task["code"])
+        input_files = [file for files in job.inputs.values() for file in files]
         # Hashed first, so that an input that changes meanwhile makes the results stale.
-        read = hashes(outdir, (file for each in files.values() for file in each))
+        input_hashes = hashes(job.outdir, input_files)
         yield job
-        _require_unchanged(order["code"])
-        _stamp(job, order, read)
+        _require_unchanged(task["code"])
+        _stamp(job, task, input_hashes)
     except (CirlabError, OSError) as error:
         logger.error("Error: %s", error)
         sys.exit(f"Error: {error}")
@@ -132,16 +139,17 @@ def _require_unchanged(code: dict[str, str]) -> None:
             raise CirlabError(f"{path} changed during the run; run it again")
 
 
-def _stamp(job: Job, order: dict[str, Any], inputs: dict[str, str]) -> None:
+def _stamp(job: Job, task: dict[str, Any], input_hashes: dict[str, str]) -> None:
+    """Record that the job has finished. `task` is the content of its settings file."""
     versions = {"cirlab": __version__, "Python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in PACKAGES if name in sys.modules}
     stamp = {
         "name": job.name,
-        "key": order["key"],
-        "inputs": inputs,
+        "key": task["key"],
+        "inputs": input_hashes,
         "outputs": hashes(job.outdir, job.outputs),
         "settings": job.settings,
-        "versions": versions | {"snakemake": order["snakemake"]},
+        "versions": versions | {"snakemake": task["snakemake"]},
         "git": revision(),
         "host": platform.node(),
         "processor": processor(),

@@ -28,46 +28,74 @@ def workflow_home(rules_folder: str = "") -> Path:
 def run(arguments: list[str]) -> NoReturn:
     """Become Snakemake, with the bundled workflow and the working folder's config.yaml."""
     home = workflow_home()
-    arguments = [part for word in arguments for part in _split(word)]
-    if "--profile" in arguments[:-1]:
-        at = arguments.index("--profile") + 1
-        if arguments[at] == "slurm":
-            if not find_spec("snakemake_executor_plugin_slurm"):
-                raise CirlabError("first: pip install snakemake-executor-plugin-slurm")
-            arguments[at] = str(home / "workflow" / "profiles" / "slurm")
-
+    arguments = [part for word in arguments for part in _split_at_equals(word)]
+    arguments = _with_bundled_profile(arguments, home)
     # Ours come first, because --configfile would take a following target for another file.
     arguments = ["--snakefile", str(home / "Snakefile"), *arguments]
+
     folder = _working_folder(arguments)
-    for each in (folder, folder / ".snakemake"):
-        if each.is_dir() and not os.access(each, os.W_OK):
-            raise CirlabError(f"{each.resolve()} is read-only; work elsewhere with --directory")
-    if (folder / "config.yaml").is_file() and not set(_CONFIG_OPTIONS) & set(arguments):
+    _require_writable(folder)
+    _require_writable(folder / ".snakemake")
+    names_a_config = any(option in arguments for option in _CONFIG_OPTIONS)
+    if (folder / "config.yaml").is_file() and not names_a_config:
         arguments = ["--configfile", str(folder / "config.yaml"), *arguments]
-    option = ""
-    for at, word in enumerate(arguments):
-        if word.startswith("-"):
-            option = word
-        elif option in _CONFIG_OPTIONS:
-            arguments[at] = str(readable(Path(word), folder))
+    arguments = _with_readable_configs(arguments, folder)
+
     _provide_cache_folder(folder)
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+
+
+def _split_at_equals(word: str) -> list[str]:
+    """`--option=value` as two words, for the options whose values we may replace."""
+    option = word.partition("=")[0]
+    if option in (*_CONFIG_OPTIONS, "--profile"):
+        return word.split("=", maxsplit=1)
+    return [word]
+
+
+def _with_bundled_profile(arguments: list[str], home: Path) -> list[str]:
+    """The arguments, with the name in `--profile slurm` replaced by our profile's folder."""
+    if "--profile" not in arguments[:-1]:
+        return arguments
+    place = arguments.index("--profile") + 1
+    if arguments[place] != "slurm":
+        return arguments
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        raise CirlabError("first: pip install snakemake-executor-plugin-slurm")
+    profile = home / "workflow" / "profiles" / "slurm"
+    return [*arguments[:place], str(profile), *arguments[place + 1 :]]
 
 
 def _working_folder(arguments: list[str]) -> Path:
     parser = argparse.ArgumentParser("cirlab run", add_help=False, allow_abbrev=False)
     parser.add_argument("--directory", "--dir", "-d", type=Path, default=Path())
-    folder: Path = parser.parse_known_args(arguments)[0].directory
+    options, _ = parser.parse_known_args(arguments)
+    folder: Path = options.directory
     return folder
 
 
-def _split(word: str) -> list[str]:
-    ours = word.partition("=")[0] in (*_CONFIG_OPTIONS, "--profile")
-    return word.split("=", 1) if ours else [word]
+def _require_writable(folder: Path) -> None:
+    if folder.is_dir() and not os.access(folder, os.W_OK):
+        raise CirlabError(f"{folder.resolve()} is read-only; work elsewhere with --directory")
+
+
+def _with_readable_configs(arguments: list[str], folder: Path) -> list[str]:
+    """The arguments, with each config file that Snakemake cannot read replaced by a copy."""
+    replaced = list(arguments)
+    last_option = ""
+    for place, word in enumerate(arguments):
+        if word.startswith("-"):
+            last_option = word
+        elif last_option in _CONFIG_OPTIONS:
+            replaced[place] = str(readable(Path(word), folder))
+    return replaced
 
 
 def _provide_cache_folder(folder: Path) -> None:
-    """Snakemake, numba and matplotlib all want one, and a batch account may have no home."""
+    """If the usual cache folder cannot be written, name one inside the working `folder`.
+
+    Snakemake, numba and matplotlib all want one, and a batch account may have no home.
+    """
     with suppress(OSError, RuntimeError):
         usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
         usual.mkdir(exist_ok=True)

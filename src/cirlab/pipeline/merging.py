@@ -36,7 +36,8 @@ def _built_in_schemes(listed: dict[str, Any], given: object) -> dict[str, Any]:
     """The definitions that the user's `given` schemes are merged into."""
     # A method that config.yaml does not mention is defined under its own name.
     mentioned = {choice.get("method") for choice in listed.values()}
-    schemes = listed | {name: {"method": name} for name in methods() if name not in mentioned}
+    unmentioned = {name: {"method": name} for name in methods() if name not in mentioned}
+    schemes = listed | unmentioned
     if isinstance(given, Mapping):
         for label in schemes.keys() & given.keys():
             if _is_another_scheme(given[label], schemes[label]):
@@ -45,6 +46,7 @@ def _built_in_schemes(listed: dict[str, Any], given: object) -> dict[str, Any]:
 
 
 def _is_another_scheme(choice: object, default: Mapping[str, Any]) -> bool:
+    """Whether the user's `choice` names a file or a method that the `default` does not."""
     if not isinstance(choice, Mapping):
         return False
     return any(choice.get(key) not in (None, default.get(key)) for key in ("file", "method"))
@@ -54,6 +56,8 @@ def with_defaults(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> dic
     """Mappings merge and all else replaces. The defaults' keys stay first and in their order."""
     merged = dict(defaults)
     for key, value in config.items():
-        nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = with_defaults(value, merged[key]) if nested else value
+        if isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = with_defaults(value, merged[key])
+        else:
+            merged[key] = value
     return merged

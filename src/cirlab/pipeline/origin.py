@@ -36,8 +36,8 @@ def revision(package: Path = PACKAGE) -> Revision:
 
 
 def _of_checkout(folder: Path) -> Revision:
-    # Without the first option, git may lock its index while the user wants it.
     options = ["--porcelain=v2", "--branch", "--untracked-files=normal", "--no-renames", "-z"]
+    # Without --no-optional-locks, git may lock its index while the user wants it.
     status = _output("git", "--no-optional-locks", "-C", str(folder), "status", *options)
     commit = re.search(r"# branch\.oid ([0-9a-f]+)\0", status)
     if not commit:
@@ -66,9 +66,9 @@ def processor() -> str:
 
 
 def _output(*command: str) -> str:
-    """What a command prints, or nothing if it cannot run. No result is lost for want of this."""
+    """What a command prints, or nothing if it cannot run. A job must not fail over its stamp."""
     try:
-        done = subprocess.run(command, capture_output=True, timeout=10, check=True)
+        process = subprocess.run(command, capture_output=True, timeout=10, check=True)
     except (OSError, subprocess.SubprocessError):
         return ""
-    return done.stdout.decode(errors="replace")
+    return process.stdout.decode(errors="replace")

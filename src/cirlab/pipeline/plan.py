@@ -48,7 +48,7 @@ class Plan:
             "design": design.settings(),
             **more,
         }
-        return self.task(name, script, settings, design.source_files())
+        return self.task(name, script, settings, code=design.source_files())
 
     def page(
         self, name: str, shown: Sequence[str], code: Iterable[Path] = (), **settings: Any
@@ -60,7 +60,7 @@ class Plan:
             captions[figure] = {"title": record.heading, "caption": record.caption}
         templates = sorted((PACKAGE / "results" / "templates").iterdir())
         settings["captions"] = captions
-        return self.task(name, f"{name}_page.py", settings, [*templates, *code])
+        return self.task(name, f"{name}_page.py", settings, code=[*templates, *code])
 
     # The stages that experiments share.
     def is_fitted(self, model: str) -> bool:
@@ -87,14 +87,15 @@ class Plan:
     @_once
     def simulation(self, experiment: str, model: str) -> Task:
         """A whole simulation. Its key names its shards, so those of other code are never seen."""
+        # Styles are left out, so that a change of colour simulates nothing again.
         design = replace(self.design(experiment, model), styles=())
         return self.design_task(f"{design.name}/{model}", "simulate.py", design, model)
 
     def experiment_of(self, model: str, digest: str) -> str:
         """An experiment that reads the simulation with this key."""
-        for name, label in self.study.designs:
-            if label == model and self.simulation(name, model).key == digest:
-                return name
+        for experiment, its_model in self.study.designs:
+            if its_model == model and self.simulation(experiment, model).key == digest:
+                return experiment
         raise CirlabError(CHANGED)
 
     def shard_count(self, experiment: str, model: str) -> int:
@@ -128,18 +129,21 @@ class Plan:
 
     def figures(self, *names: str) -> list[str]:
         """The names of the figures of these experiments, and of "fit" if a model is fitted."""
-        drawn = [name for name in names if name != "fit" or self.study.rates_files]
-        return [figure for figure, (shown, _) in figure_records().items() if shown in drawn]
+        drawn = set(names)
+        if not self.study.rates_files:
+            drawn.discard("fit")
+        records = figure_records()
+        return [figure for figure, (experiment, _) in records.items() if experiment in drawn]
 
     def figure(self, name: str) -> Task:
         """Draw one figure."""
         _, record = figure_records()[name]
         module = record.function.partition(":")[0]
-        return self.task(f"figures/{name}", "draw.py", {"draw": record.function}, [module])
+        return self.task(f"figures/{name}", "draw.py", {"draw": record.function}, code=[module])
 
     def claims(self) -> Task:
         """Judge the claims of every experiment of `all`."""
-        return self.task("claims", "claims.py", {}, _files_of_claims())
+        return self.task("claims", "claims.py", settings={}, code=_files_of_claims())
 
     def report(self) -> Task:
         """The page on the experiments of `all`."""
@@ -148,7 +152,7 @@ class Plan:
         left_out = {"outdir", "shards", "payoffs", *outside_all}
         return self.page(
             "report",
-            ["fit", *experiments()],
+            shown=["fit", *experiments()],
             code=_files_of_claims(),
             config=self.config.model_dump(exclude_none=True, exclude=left_out, by_alias=True),
             reference=reference_hashes(),  # so that the page is made again when they change
@@ -156,6 +160,7 @@ class Plan:
 
 
 def _files_of_claims() -> list[Path]:
+    """The files that define the experiments of `all`, and so state their claims."""
     files = []
     for file, records in records_by_file().items():
         if any(record.in_all for record in records):

@@ -32,18 +32,20 @@ def prepare(dag: Any, ours: Mapping[Any, Expected]) -> None:
 def _require_writable(files: list[str]) -> None:
     """Snakemake makes these files' folders itself, and would fail with a traceback."""
     for file in files:
-        folder = next(filter(os.path.exists, Path(file).absolute().parents))
-        if not os.access(folder, os.W_OK):
-            raise CirlabError(f"the folder {folder} is read-only; choose another outdir")
+        parents = Path(file).absolute().parents
+        nearest_existing = next(filter(os.path.exists, parents))
+        if not os.access(nearest_existing, os.W_OK):
+            raise CirlabError(f"the folder {nearest_existing} is read-only; choose another outdir")
 
 
 def _claim(jobs: list[Expected]) -> None:
+    """Reserve the files of these jobs against other runs. Each outdir has its own lock."""
     for outdir in {job.outdir for job in jobs}:
-        there = [job for job in jobs if job.outdir == outdir]
+        its_jobs = [job for job in jobs if job.outdir == outdir]
         locks.claim(
             outdir,
-            reading={file for job in there for file in job.inputs},
-            writing={file for job in there for file in job.outputs},
+            reading={file for job in its_jobs for file in job.inputs},
+            writing={file for job in its_jobs for file in job.outputs},
         )
 
 

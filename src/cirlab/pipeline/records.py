@@ -8,7 +8,13 @@ from cirlab.advice.design import Comparison
 from cirlab.experiments.catalogue import Experiment, experiments, records_by_file
 from cirlab.results.captions import FigureRecord
 
-COMPARE = Experiment("compare", None, advice.Compare, Comparison, [advice.FIGURE])
+COMPARE = Experiment(
+    name="compare",
+    number=None,
+    settings=advice.Compare,
+    design=Comparison,
+    figures=[advice.FIGURE],
+)
 
 FIT = FigureRecord(
     name="fit",
@@ -26,8 +32,10 @@ FIT = FigureRecord(
 @cache
 def all_experiments() -> dict[str, Experiment]:
     """Those of `all`, then the comparison, and then the others, by name."""
-    found = {record.name: record for each in records_by_file().values() for record in each}
-    return {**experiments(), COMPARE.name: COMPARE, **found}
+    by_name = {**experiments(), COMPARE.name: COMPARE}
+    for records in records_by_file().values():
+        by_name |= {record.name: record for record in records}
+    return by_name
 
 
 @cache

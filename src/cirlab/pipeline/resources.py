@@ -36,16 +36,21 @@ def minutes(steps: float, threads: int = 1) -> float:
 
 
 def shard_threads(design: Design, shards: int, cores: Cores, models: int) -> int:
-    """Models run side by side first, since start-up gains nothing from threads."""
+    """The threads for one shard: its model's share of the cores, as far as it has work for them.
+
+    Models run side by side first, since start-up gains nothing from threads.
+    """
     share = math.ceil(cores.total / models)
-    useful = int(design.steps_per_path * design.paths / shards / STEPS_PER_THREAD)
+    steps_per_shard = design.steps_per_path * design.paths / shards
+    useful = int(steps_per_shard / STEPS_PER_THREAD)
     return max(1, min(share, useful, cores.per_job))
 
 
 def shard_megabytes(design: Design, threads: int) -> float:
     """Memory, for the sums that wait in the threads' queue and in the tree that merges them."""
-    sums = 8e-6 * design.sums_per_scheme * len(design.schemes)
-    return 800 + 30 * threads + sums * (5 * threads + 40)
+    megabytes_per_copy = 8e-6 * design.sums_per_scheme * len(design.schemes)
+    copies = 5 * threads + 40
+    return 800 + 30 * threads + megabytes_per_copy * copies
 
 
 def step_cost(scheme: Scheme, model: CIR, horizon: float, steps: int, timed: bool) -> float:
@@ -74,18 +79,19 @@ class Work:
     @classmethod
     def of(cls, design: Design, timed: bool) -> Self:
         """The work of `design`, with a user's schemes `timed` or taken at their word."""
-        finest = max(design.counts)
+        most_steps = max(design.counts)
         steps_by_one_scheme = design.paths * sum(design.counts)
         costs = []
-        unstated = own = 0.0
+        unstated_cost = 0.0  # what timing adds to the costs that `steps_per_path` counts
+        own_cost = 0.0
         for scheme in design.schemes.values():
-            cost = step_cost(scheme, design.model, design.horizon, finest, timed)
+            cost = step_cost(scheme, design.model, design.horizon, steps=most_steps, timed=timed)
             costs.append(cost)
-            unstated += cost - scheme.relative_cost
+            unstated_cost += cost - scheme.relative_cost
             if not is_built_in(scheme):
-                own += cost
+                own_cost += cost
         return cls(
-            simulation=design.paths * design.steps_per_path + unstated * steps_by_one_scheme,
-            own_schemes=own * steps_by_one_scheme,
-            dearest_case=max(costs) * design.paths * finest,
+            simulation=design.paths * design.steps_per_path + unstated_cost * steps_by_one_scheme,
+            own_schemes=own_cost * steps_by_one_scheme,
+            dearest_case=max(costs) * design.paths * most_steps,
         )

@@ -82,7 +82,7 @@ class Run:
 
     @cached_property
     def cores(self) -> Cores:
-        """On a node, they are those that the run was given, however many the node has."""
+        """The run's cores. A job on a node sees those of its run, however many the node has."""
         if self._snapshot:
             return self._snapshot.cores
         given = self._workflow.resource_settings.cores or 1
@@ -102,8 +102,10 @@ class Run:
         workflow = self._workflow
         if not self.is_imported and not workflow.configfiles:
             _read_working_config(workflow, home)
-        if not runs_of(workflow):
-            logger.info(f"cirlab's settings: {', then '.join(_sources(workflow, home))}")
+        is_first_reading = not runs_of(workflow)
+        if is_first_reading:
+            sources = ", then ".join(_sources(workflow, home))
+            logger.info(f"cirlab's settings: {sources}")
         return merged_config(workflow.config, home, workflow.configfiles)
 
 
@@ -114,7 +116,7 @@ def runs_of(workflow: Any) -> list[Run]:
 
 
 def _snapshot_for(workflow: Any) -> snapshot.Snapshot:
-    """A job reads the Snakefiles in the order in which its run did."""
+    """The snapshot of this reading of the Snakefile. A job repeats its run's readings in order."""
     snapshots = snapshot.load()
     place = len(runs_of(workflow))
     if place >= len(snapshots):

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from cirlab.base.errors import CirlabError
 from cirlab.base.files import replacing
 from cirlab.engine.tree_sum import Node, TreeSum
 from cirlab.model import CIR
+
+
+class _Shard(NamedTuple):
+    """The content of one file."""
+
+    digest: str
+    #: The model's parameters.
+    model: list[float]
+    #: Its index, and the number of shards.
+    part: list[int]
+    nodes: list[Node]
 
 
 def write(path: Path, tree: TreeSum, model: CIR, digest: str, shard: int, shards: int) -> None:
@@ -23,39 +34,40 @@ def write(path: Path, tree: TreeSum, model: CIR, digest: str, shard: int, shards
         "part": [shard, shards],
         "nodes": [(node.start, node.size) for node in tree.nodes],
     }
-    arrays: dict[str, Any] = {
-        name: np.array([node.sums[name] for node in tree.nodes]) for name in tree.nodes[0].sums
-    }
+    arrays: dict[str, Any] = {}
+    for name in tree.nodes[0].sums:
+        arrays[name] = np.array([node.sums[name] for node in tree.nodes])
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, header=json.dumps(header), **arrays)
 
 
 def merge(paths: Sequence[Path], digest: str) -> tuple[CIR, TreeSum]:
     """The model and the sums of `paths`, which must be all the shards of `digest`, in order."""
-    tree, models = TreeSum(), []
-    for shard, path in enumerate(paths):
-        header, nodes = _read(path)
-        models.append(header["model"])
-        if header["digest"] != digest or header["model"] != models[0]:
+    tree = TreeSum()
+    models = []
+    for index, path in enumerate(paths):
+        shard = _read(path)
+        models.append(shard.model)
+        if shard.digest != digest or shard.model != models[0]:
             raise _refusal(path, "belongs to another simulation")
-        if header["part"] != [shard, len(paths)]:
-            raise _refusal(path, "is a copy of shard {}-of-{}".format(*header["part"]))
-        for node in nodes:
+        if shard.part != [index, len(paths)]:
+            raise _refusal(path, f"is a copy of shard {shard.part[0]}-of-{shard.part[1]}")
+        for node in shard.nodes:
             tree.push(node)
     return CIR(*models[0]), tree
 
 
-def _read(path: Path) -> tuple[dict[str, Any], list[Node]]:
+def _read(path: Path) -> _Shard:
     try:
         # A zip archive, so reading checks its length and its checksums.
         with np.load(path) as archive:
             arrays = dict(archive)
-        stored = json.loads(arrays.pop("header").item())
-        header = {name: stored[name] for name in ("digest", "model", "part")}
-        return header, [
-            Node(start, size, {name: sums[index] for name, sums in arrays.items()})
-            for index, (start, size) in enumerate(stored["nodes"])
-        ]
+        header = json.loads(arrays.pop("header").item())
+        nodes = []
+        for row, (start, size) in enumerate(header["nodes"]):
+            sums = {name: array[row] for name, array in arrays.items()}
+            nodes.append(Node(start, size, sums))
+        return _Shard(header["digest"], header["model"], header["part"], nodes)
     except Exception:
         raise _refusal(path, "is truncated or damaged") from None
 

@@ -32,7 +32,8 @@ def save(snapshots: list[Snapshot]) -> None:
     """Save one snapshot for each time that the Snakefile was read, and set `VARIABLE`."""
     # Pickled, because a config may hold dates, and whatever an importing workflow puts in it.
     content = pickle.dumps(snapshots)
-    path = Path(".snakemake/snapshots", f"{sha256(content).hexdigest()[:16]}.pickle")
+    name = sha256(content).hexdigest()[:16]
+    path = Path(".snakemake/snapshots", f"{name}.pickle")
     write_bytes(path, content)
     os.environ[VARIABLE] = str(path)
 

@@ -30,18 +30,24 @@ class Sources:
 
         That covers cirlab and a user's own modules, and leaves out installed packages.
         """
-        waiting = [start for start in starts if isinstance(start, Path)]
-        waiting += _files_of([name for name in starts if isinstance(name, str)], [])
-        found: dict[Path, str] = {}
+        files = [start for start in starts if isinstance(start, Path)]
+        modules = [start for start in starts if isinstance(start, str)]
+        waiting = files + _files_of(modules, folders=[])
+        hashes: dict[Path, str] = {}
         while waiting:
-            if (path := waiting.pop()) not in found:
-                found[path], imports = self._scan(path)
-                waiting += imports
-        return found
+            path = waiting.pop()
+            if path not in hashes:
+                file_hash, needed = self._scan(path)
+                hashes[path] = file_hash
+                waiting += needed
+        return hashes
 
     def _scan(self, path: Path) -> tuple[str, list[Path]]:
+        """The hash of a file, and the files that it imports or loads."""
         if path not in self._scanned:
-            self._scanned[path] = file_digest(path), imported_files(path) + _stored_tables(path)
+            file_hash = file_digest(path)
+            needed = imported_files(path) + _stored_tables(path)
+            self._scanned[path] = (file_hash, needed)
             _distrust_dates(path)
         return self._scanned[path]
 
@@ -50,6 +56,7 @@ def imported_files(path: Path) -> list[Path]:
     """The files of cirlab and of the user that a Python file imports, in functions too."""
     if path.suffix != ".py":
         return []
+    # cirlab's own files import none of the user's, so no folder is searched for them.
     folders = [] if path.is_relative_to(PACKAGE) else [*map(Path, sys.path), path.parent]
     files = []
     for node in _import_statements(path.read_bytes()):
@@ -57,7 +64,8 @@ def imported_files(path: Path) -> list[Path]:
             files += _files_of([alias.name for alias in node.names], folders)
             continue
         # In `from a import b`, b may be a module too.
-        names = [".".join(filter(None, [node.module, alias.name])) for alias in node.names]
+        prefix = f"{node.module}." if node.module else ""
+        names = [prefix + alias.name for alias in node.names]
         if node.level:
             package = path.absolute().parents[node.level - 1]
             files += [file for name in names for file in _along(package, name)]
@@ -67,8 +75,11 @@ def imported_files(path: Path) -> list[Path]:
 
 
 def _stored_tables(path: Path) -> list[Path]:
+    """The .npy file that lies beside one of cirlab's modules, under its name, if there is one."""
     table = path.with_suffix(".npy")
-    return [table] if path.is_relative_to(PACKAGE) and table != path and table.is_file() else []
+    if path.is_relative_to(PACKAGE) and table != path and table.is_file():
+        return [table]
+    return []
 
 
 @cache
@@ -80,6 +91,7 @@ def _import_statements(source: bytes) -> list[ast.Import | ast.ImportFrom]:
 
 
 def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
+    """The import statements under `node`, apart from those that only a type checker runs."""
     if isinstance(node, ast.Import | ast.ImportFrom):
         yield node
     elif isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING"):
@@ -92,14 +104,22 @@ def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
 
 
 def _files_of(names: Iterable[str], folders: list[Path]) -> list[Path]:
+    """The files behind these dotted names: cirlab's, or else the user's own in `folders`."""
     files = []
     for name in names:
         if name.partition(".")[0] == PACKAGE.name:
             files += _in_cirlab(name)
         else:
-            found = next(filter(None, (_along(folder, name) for folder in folders)), [])
-            files += filter(is_users_own, found)
+            files += filter(is_users_own, _in_first_folder(name, folders))
     return files
+
+
+def _in_first_folder(name: str, folders: list[Path]) -> list[Path]:
+    """The files behind a dotted `name`, from the first of the `folders` that has any."""
+    for folder in folders:
+        if files := _along(folder, name):
+            return files
+    return []
 
 
 @cache
@@ -112,15 +132,23 @@ def _along(folder: Path, name: str) -> list[Path]:
     files = []
     for part in name.split("."):
         folder /= part
-        candidates = (folder / "__init__.py", folder.with_name(f"{part}.py"))
-        files += [file for file in candidates if file.is_file()][:1]
+        package = folder / "__init__.py"
+        module = folder.with_name(f"{part}.py")
+        if package.is_file():
+            files.append(package)
+        elif module.is_file():
+            files.append(module)
     return files
 
 
 def _distrust_dates(path: Path) -> None:
     """Python reuses bytecode if the source's size and date match. Make it compare the content."""
-    if path.suffix == ".py":
-        with suppress(OSError), Path(cache_from_source(str(path))).open("rb") as cached:
-            if cached.read(8)[4:] != _CHECKED_BY_HASH:
-                mode = py_compile.PycInvalidationMode.CHECKED_HASH
-                py_compile.compile(str(path), quiet=2, invalidation_mode=mode)
+    if path.suffix != ".py":
+        return
+    with suppress(OSError):
+        bytecode = Path(cache_from_source(str(path)))
+        with bytecode.open("rb") as file:
+            flags = file.read(8)[4:]
+        if flags != _CHECKED_BY_HASH:
+            mode = py_compile.PycInvalidationMode.CHECKED_HASH
+            py_compile.compile(str(path), quiet=2, invalidation_mode=mode)

@@ -17,10 +17,11 @@ Stamp = dict[str, Any]
 def stamp_path(outdir: Path, name: str, outputs: Iterable[Path]) -> Path:
     """The place of a job's stamp. A copy of a rule that writes other files gets its own."""
     usual = outdir / "provenance" / f"{name}.json"
-    ours = [recorded_name(outdir, output) for output in outputs]
-    if list(read_stamp(usual).get("outputs", ours)) == ours:
+    output_names = [recorded_name(outdir, output) for output in outputs]
+    stamp = read_stamp(usual)
+    if not stamp or list(stamp["outputs"]) == output_names:
         return usual
-    return usual.with_stem(f"{usual.stem}-{digest(ours)}")
+    return usual.with_stem(f"{usual.stem}-{digest(output_names)}")
 
 
 def recorded_name(outdir: Path, file: Path) -> str:
@@ -45,8 +46,12 @@ def read_stamp(path: Path) -> Stamp:
 
 def stamps_by_output(outdir: Path) -> dict[tuple[str, str], Stamp]:
     """Every stamp, under the recorded name and the hash of each file that its job wrote."""
-    stamps = map(read_stamp, sorted(outdir.glob("provenance/**/*.json")))
-    return {written: stamp for stamp in stamps for written in stamp.get("outputs", {}).items()}
+    by_output = {}
+    for path in sorted(outdir.glob("provenance/**/*.json")):
+        stamp = read_stamp(path)
+        for name, file_hash in stamp.get("outputs", {}).items():
+            by_output[name, file_hash] = stamp
+    return by_output
 
 
 def write_stamp(path: Path, stamp: Mapping[str, Any]) -> None:

@@ -18,7 +18,7 @@ from cirlab.experiments.catalogue import Experiment
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import kinds, payoff, unknown_payoff
-from cirlab.pipeline.config import Config
+from cirlab.pipeline.config import Config, SchemeChoice
 from cirlab.pipeline.records import all_experiments
 from cirlab.pipeline.reference import reference_folder
 from cirlab.schemes.base import Scheme
@@ -36,7 +36,8 @@ class Study:
     """A checked config. Files are looked for in the working folder, and then in `folders`."""
 
     def __init__(self, raw: Mapping[str, Any], folders: Sequence[Path] = ()) -> None:
-        self.config = config = _validated(raw)
+        config = _validated(raw)
+        self.config = config
         self._folders = [Path(), *folders]
         with at("outdir"):
             _check_outdir(config.outdir)
@@ -45,24 +46,28 @@ class Study:
         for label in config.models:
             _check_model_label(label)
 
+        #: The file of each model that is to be fitted, as the config names it.
         self.rates_files: dict[str, str] = {}
+        #: Each model's parameters, or else how to read its file of rates.
         self.models = {label: self._model(label) for label in config.study}
         self.schemes = {label: self._scheme(label) for label in config.schemes}
-        payoffs = self._quantities({label: self._payoff(label) for label in config.payoffs})
+
+        defined_payoffs = {label: self._payoff(label) for label in config.payoffs}
+        payoffs = self._quantities(defined_payoffs)
         with at("compare.quantities"):
             check_labels(payoffs)
         self.goal = Goal.of(config.compare.tolerance, payoffs, config.compare.steady)
         # The standard quantities need no check, which would slow every start of Snakemake.
-        added = {label: made for label, made in payoffs.items() if label not in STANDARD}
-        with at("payoffs", joint="."):
-            for model in map(self.known_model, self.models):
-                Goal.of(self.goal.tolerance, added).check(added, model, config.compare.horizon)
+        added_payoffs = {label: payoffs[label] for label in payoffs if label not in STANDARD}
+        self._require_can_be_judged(added_payoffs)
 
         records = all_experiments()
         #: Each experiment's part of the config.
-        self.sections = {name: attrgetter(records[name].config_key)(config) for name in records}
+        self.sections: dict[str, Any] = {}
+        for name, record in records.items():
+            self.sections[name] = attrgetter(record.config_key)(config)
         with at("compare.steps"):
-            self.sections["compare"] = config.compare.with_payoffs(added)
+            self.sections["compare"] = config.compare.with_payoffs(added_payoffs)
         #: The schemes of each experiment that chooses some.
         self.chosen_schemes: dict[str, dict[str, Scheme]] = {}
         #: By experiment and model.
@@ -74,7 +79,7 @@ class Study:
         """The `paths` of the section at `key`, times the config's `scale`."""
         with at(f"{key}.paths"):
             scaled = checks.finite("paths × scale", paths * self.config.scale)
-            return checks.whole("paths × scale", round(scaled), 2, checks.MAX_PATHS)
+            return checks.whole("paths × scale", round(scaled), least=2, most=checks.MAX_PATHS)
 
     def styles(self, labels: Iterable[str]) -> list[int]:
         """The numbers that give these schemes the same look in every figure."""
@@ -85,14 +90,17 @@ class Study:
         return None if label in self.rates_files else CIR(**self.models[label])
 
     def find(self, name: str, will_exist: Callable[[Path], bool] = lambda path: False) -> Path:
-        """The file that the config calls `name`."""
+        """The file that the config calls `name`. One that exists comes before one that will."""
         paths = [folder / Path(name).expanduser() for folder in self._folders]
         paths = [named_from(Path.cwd(), path) for path in paths]
-        if found := [*filter(Path.is_file, paths), *filter(will_exist, paths)]:
-            return found[0]
+        existing = [path for path in paths if path.is_file()]
+        promised = [path for path in paths if will_exist(path)]
+        if candidates := existing + promised:
+            return candidates[0]
         raise CirlabError(f"there is no file {name!r} in the working folder or beside the config")
 
     def _model(self, label: str) -> dict[str, Any]:
+        """A model's settings. If it is to be fitted, its file is noted in `rates_files`."""
         settings = self.config.models[label].model_dump(exclude_none=True)
         if "fit" not in settings:
             with at(f"models.{label}"):
@@ -109,7 +117,8 @@ class Study:
         with at(f"schemes.{label}"):
             options = dict(choice.model_extra or {})
             if not (choice.file or choice.method) and options:
-                raise CirlabError(unknown("key", next(iter(options)), type(choice).model_fields))
+                first_key = next(iter(options))
+                raise CirlabError(unknown("key", first_key, type(choice).model_fields))
             file = self.find(choice.file) if choice.file else None
             return scheme(choice.method, file=file, **options)
 
@@ -120,20 +129,29 @@ class Study:
             if not (choice.file or choice.kind) and options:
                 raise CirlabError(f"kind is missing; choose from {', '.join(kinds())}")
             file = self.find(choice.file) if choice.file else None
-            made = payoff(choice.kind, file=file, within=choice.within, **options)
-            check_labels({label: made})
-        return made
+            quantity = payoff(choice.kind, file=file, within=choice.within, **options)
+            check_labels({label: quantity})
+        return quantity
 
     def _quantities(self, defined: dict[str, Payoff]) -> dict[str, Payoff]:
         """The payoffs that the comparison judges. A kind with no options needs no definition."""
         labels = list(dict.fromkeys(self.config.compare.quantities))
         with at("compare.quantities"):
-            for label in (label for label in labels if label not in defined):
+            for label in labels:
+                if label in defined:
+                    continue
                 if label not in kinds():
                     raise unknown_payoff("quantity", label, [*kinds(), *defined])
                 with at(f"define {label} under `payoffs`"):
                     defined[label] = payoff(label)
         return {label: defined[label] for label in labels}
+
+    def _require_can_be_judged(self, payoffs: dict[str, Payoff]) -> None:
+        """Refuse a payoff whose bias cannot be judged under some model of the study."""
+        goal = Goal.of(self.goal.tolerance, payoffs)
+        with at("payoffs", joint="."):
+            for label in self.models:
+                goal.check(payoffs, self.known_model(label), self.config.compare.horizon)
 
     def _add(self, record: Experiment) -> None:
         """Check an experiment's section, and resolve its schemes and designs if it has any."""
@@ -170,33 +188,46 @@ class Study:
         labels = chosen or list(defined)
         with at(f"{key}.schemes"):
             _check_choice("scheme", labels, defined)
-        joins = {k: s.file if s.everywhere is None else s.everywhere for k, s in defined.items()}
-        return {label: self.schemes[label] for label in [*labels, *filter(joins.get, defined)]}
+        everywhere = [label for label, choice in defined.items() if _joins_everywhere(choice)]
+        return {label: self.schemes[label] for label in [*labels, *everywhere]}
+
+
+def _joins_everywhere(choice: SchemeChoice) -> bool:
+    """Whether a scheme joins every experiment. By default, one from a file does."""
+    if choice.everywhere is None:
+        return bool(choice.file)
+    return choice.everywhere
 
 
 def _validated(raw: Mapping[str, Any]) -> Any:
     try:
         return Config.model_validate(dict(raw))
     except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(str(part) for part in first["loc"])
-        message = first["msg"].removeprefix("Value error, ")
-        if first["type"] not in ("value_error", "missing", "too_long"):
-            message = f"{message[0].lower()}{message[1:]}, not {first['input']!r}"
-        # Inside braces, YAML splits `sigma: 0,15` into `sigma: 0` and a key `15`.
-        if hint := _split_decimal(first["input"]):
-            key, message = f"{key}.{hint}", "write a decimal point, not a comma"
-        raise CirlabError(f"{key}: {message}" if key else message) from None
+        raise CirlabError(_first_problem(error)) from None
+
+
+def _first_problem(error: ValidationError) -> str:
+    """The first of pydantic's complaints, as one line that starts with the config key."""
+    problem = error.errors()[0]
+    key = ".".join(str(part) for part in problem["loc"])
+    # Inside braces, YAML splits `sigma: 0,15` into `sigma: 0` and a key `15`.
+    if suspects := _split_decimal(problem["input"]):
+        return f"{key}.{suspects}: write a decimal point, not a comma"
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] not in ("value_error", "missing", "too_long"):
+        message = f"{message[0].lower()}{message[1:]}, not {problem['input']!r}"
+    return f"{key}: {message}" if key else message
 
 
 def _split_decimal(section: object) -> str:
     """The keys that may have lost their decimals, if `section` holds a stray run of digits."""
     if not isinstance(section, dict):
         return ""
-    if not any(str(key).isdigit() and value in (None, "") for key, value in section.items()):
+    digit_keys = [key for key in section if str(key).isdigit()]
+    if not any(section[key] in (None, "") for key in digit_keys):
         return ""
-    whole_numbers = [str(key) for key, value in section.items() if str(value).isdigit()]
-    return " or ".join(whole_numbers)
+    suspects = [key for key, value in section.items() if str(value).isdigit()]
+    return " or ".join(map(str, suspects))
 
 
 def _check_choice(kind: str, chosen: Sequence[str], defined: Mapping[str, Any]) -> None:

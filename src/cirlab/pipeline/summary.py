@@ -14,43 +14,54 @@ from cirlab.pipeline.stamps import Stamp, hashes, stamps_by_output
 
 
 class Summary:
-    """Speaks only of the pages that this run wrote."""
+    """The closing words of a run. They speak only of the pages that this run wrote."""
 
     def __init__(self, outdir: Path) -> None:
         self._outdir = outdir
-        self._before: dict[str, int] = {}
+        self._dates_before: dict[str, int] = {}
 
     def start(self) -> None:
         """Note which pages exist before the run."""
-        self._before = self._pages()
+        self._dates_before = self._page_dates()
 
     def text(self) -> str:
         """The verdicts and the advice, with the pages that hold them."""
-        written = {name for name, stamp in self._pages().items() if stamp != self._before.get(name)}
+        dates = self._page_dates()
+        written = {page for page, date in dates.items() if date != self._dates_before.get(page)}
         lines = []
         if "report.html" in written:
-            rows = read_claims(self._outdir / "claims.csv")
-            lines += ["", f"Claims: {_counted(rows, PAPER)}"]
-            lines += [f"Our conjecture HH_wide, counted apart: {_counted(rows, CONJECTURE)}"]
-            lines += [f"Report: {self._outdir / 'report.html'}"]
-            lines += [_conclusion(self._outdir / "report.html")]
+            lines += ["", *self._report_lines()]
         if "compare.html" in written:
-            advice = json.loads((self._outdir / "advice.json").read_text("utf-8"))
-            lines += [""]
-            lines += [f"{m}: {a['answer']} {a['next_step']}".strip() for m, a in advice.items()]
-            lines += [f"Comparison: {self._outdir / 'compare.html'}"]
+            lines += ["", *self._advice_lines()]
         if "regimes.html" in written:
             lines += ["", f"Regimes: {self._outdir / 'regimes.html'}"]
         return "".join(f"{line}\n" for line in lines)
 
-    def _pages(self) -> dict[str, int]:
+    def _page_dates(self) -> dict[str, int]:
         return {page.name: page.stat().st_mtime_ns for page in self._outdir.glob("*.html")}
+
+    def _report_lines(self) -> list[str]:
+        rows = read_claims(self._outdir / "claims.csv")
+        report = self._outdir / "report.html"
+        return [
+            f"Claims: {_counted(rows, PAPER)}",
+            f"Our conjecture HH_wide, counted apart: {_counted(rows, CONJECTURE)}",
+            f"Report: {report}",
+            _conclusion(report),
+        ]
+
+    def _advice_lines(self) -> list[str]:
+        by_model = json.loads((self._outdir / "advice.json").read_text("utf-8"))
+        lines = []
+        for model, advice in by_model.items():
+            lines.append(f"{model}: {advice['answer']} {advice['next_step']}".strip())
+        return [*lines, f"Comparison: {self._outdir / 'compare.html'}"]
 
 
 def _conclusion(report: Path) -> str:
     """The report's sentence on whether the run matches the reference."""
-    found = re.search(r'<summary id="reference">(.*?)</summary>', report.read_text("utf-8"))
-    return html.unescape(found[1]) if found else ""
+    match = re.search(r'<summary id="reference">(.*?)</summary>', report.read_text("utf-8"))
+    return html.unescape(match[1]) if match else ""
 
 
 def font_warning(labels: Sequence[str]) -> str:
@@ -61,11 +72,13 @@ def font_warning(labels: Sequence[str]) -> str:
 
     with styled(from_defaults=True):
         problem = missing_letters(labels)
-    return problem and f"Warning: {problem}\n"
+    return f"Warning: {problem}\n" if problem else ""
 
 
 def _counted(rows: list[Row], about: str) -> str:
-    return ", ".join(f"{n} {verdict}" for verdict, n in verdict_counts(rows, about).items())
+    """The number of claims with each verdict, as in "3 reproduced, 1 differs"."""
+    counts = verdict_counts(rows, about)
+    return ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
 
 
 def stages_behind(outdir: Path, files: Iterable[Path]) -> dict[str, dict[str, Any]]:
@@ -73,49 +86,65 @@ def stages_behind(outdir: Path, files: Iterable[Path]) -> dict[str, dict[str, An
     makers = stamps_by_output(outdir)
     stages: dict[str, dict[str, Stamp]] = {}
 
-    def visit(inputs: Mapping[str, str]) -> None:
-        for stamp in filter(None, map(makers.get, inputs.items())):
-            stage = _stage(stamp["name"])
-            if stamp["name"] not in stages.get(stage, ()):
-                visit(stamp["inputs"])
-                stages.setdefault(stage, {})[stamp["name"]] = stamp
+    def add_makers_of(file_hashes: Mapping[str, str]) -> None:
+        for file, file_hash in file_hashes.items():
+            stamp = makers.get((file, file_hash))
+            if stamp is None:
+                continue
+            job = stamp["name"]
+            stage = _stage(job)
+            if job not in stages.get(stage, ()):
+                # Its inputs' makers come first, so that the stages are in the order of the work.
+                add_makers_of(stamp["inputs"])
+                stages.setdefault(stage, {})[job] = stamp
 
-    visit(hashes(outdir, files))
+    add_makers_of(hashes(outdir, files))
     return {stage: _summarise(outdir, stamps) for stage, stamps in stages.items()}
 
 
 def _stage(job: str) -> str:
+    """The first part of a job's name. Each kind of simulation is a stage of its own."""
     parts = job.split("/")
-    return " ".join(parts[:2]) if parts[0] == "simulate" else parts[0]
+    if parts[0] == "simulate":
+        return " ".join(parts[:2])
+    return parts[0]
 
 
 def _summarise(outdir: Path, stamps: Mapping[str, Stamp]) -> dict[str, Any]:
     """The count, seconds, peak megabytes and origins of these jobs, as far as they are known."""
-    seconds, megabytes = [], []
-    versions: dict[str, set[str]] = {}
-    origins: dict[str, set[str]] = {}
-    for name, stamp in stamps.items():
+    seconds = []
+    megabytes = []
+    for job in stamps:
         # A very short job has "NA" for its memory.
         with suppress(OSError, ValueError, KeyError, StopIteration):
-            lines = (outdir / "benchmarks" / f"{name}.tsv").read_text().splitlines()
+            lines = (outdir / "benchmarks" / f"{job}.tsv").read_text().splitlines()
             record = next(csv.DictReader(lines, delimiter="\t"))
             seconds.append(float(record["s"]))
             megabytes.append(float(record["max_rss"]))
-        for package, number in stamp.get("versions", {}).items():
-            versions.setdefault(package, set()).add(number)
-        origins.setdefault("Git commit:", set()).add(_commit(stamp.get("git", {})))
-        origins.setdefault("Processor:", set()).add(stamp.get("processor", "unknown"))
+    commits = {_commit(stamp.get("git", {})) for stamp in stamps.values()}
+    processors = {stamp.get("processor", "unknown") for stamp in stamps.values()}
     return {
         "jobs": len(stamps),
         "seconds": sum(seconds) if len(seconds) == len(stamps) else None,
         "peak_mb": max(megabytes, default=None),
-        "versions": {package: sorted(numbers) for package, numbers in versions.items()},
-        "origins": {fact: sorted(values) for fact, values in origins.items()},
+        "versions": _versions(stamps.values()),
+        "origins": {"Git commit:": sorted(commits), "Processor:": sorted(processors)},
     }
+
+
+def _versions(stamps: Iterable[Stamp]) -> dict[str, list[str]]:
+    """By package, every version that these jobs used."""
+    versions: dict[str, set[str]] = {}
+    for stamp in stamps:
+        for package, number in stamp.get("versions", {}).items():
+            versions.setdefault(package, set()).add(number)
+    return {package: sorted(numbers) for package, numbers in versions.items()}
 
 
 def _commit(revision: Mapping[str, Any]) -> str:
     if not revision.get("commit"):
         return "unknown"
     states = {True: ", with uncommitted changes", False: ", unchanged", None: ""}
-    return f"{revision['commit'][:12]}{states[revision['changed']]}"
+    short_hash = revision["commit"][:12]
+    state = states[revision["changed"]]
+    return f"{short_hash}{state}"

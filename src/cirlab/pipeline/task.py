@@ -14,7 +14,7 @@ from cirlab.base.files import digest
 class Task:
     """All that decides a job's results, apart from its input files. Its rule names those."""
 
-    #: Places its stamp, as its rule places its log and its benchmark.
+    #: Its stamp is stored under this name. Its rule uses the same for its log and its benchmark.
     name: str
     settings: Mapping[str, Any]
     #: The hash of each source file and template that it reads.
@@ -30,11 +30,12 @@ class Task:
     def _portable(self, value: Any) -> Any:
         """`value` with a user's files named by their hashes, so that a move reruns nothing."""
         if isinstance(value, list):
-            return [self._portable(each) for each in value]
+            return [self._portable(item) for item in value]
         if not isinstance(value, Mapping):
             return value
-        portable = {name: self._portable(each) for name, each in value.items()}
-        if isinstance(file := value.get("file"), str):
+        portable = {name: self._portable(item) for name, item in value.items()}
+        file = value.get("file")
+        if isinstance(file, str):
             portable["file"] = self.code.get(Path(file), file)
         return portable
 
@@ -44,7 +45,7 @@ def settings_file(task: Task, outdir: Path, snakemake_version: str) -> tuple[Pat
 
     It is named after its content, so a later run never changes it under a job that still waits.
     """
-    order = {
+    fields = {
         "name": task.name,
         "key": task.key,
         "outdir": str(outdir),
@@ -52,5 +53,6 @@ def settings_file(task: Task, outdir: Path, snakemake_version: str) -> tuple[Pat
         "code": {str(path): recorded for path, recorded in task.code.items()},
         "snakemake": snakemake_version,
     }
-    content = json.dumps(order, default=repr)
-    return Path(".snakemake/settings", task.name, f"{digest(content)}.json"), content.encode()
+    content = json.dumps(fields, default=repr)
+    path = Path(".snakemake/settings", task.name, f"{digest(content)}.json")
+    return path, content.encode()
