@@ -20,7 +20,8 @@ def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    address = raw.__array_interface__["data"][0]
+    start = -address % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
@@ -38,7 +39,8 @@ def finite_array(name: str, values: ArrayLike, least: float = -math.inf) -> Floa
         raise
     except (TypeError, ValueError, OverflowError) as error:
         raise CirlabError(f"{name} must be real numbers ({error})") from None
-    if (bad := array[~(np.isfinite(array) & (array >= least))]).size:
+    bad = array[~(np.isfinite(array) & (array >= least))]
+    if bad.size:
         bound = f" and at least {least:g}" if least > -math.inf else ""
         raise CirlabError(f"{name} must be finite{bound}, but holds {bad[0]:g}")
     return array
@@ -50,5 +52,5 @@ def require_fitting_shapes(**arrays: ArrayLike) -> None:
     try:
         np.broadcast_shapes(*shapes.values())
     except ValueError:
-        found = " and ".join(f"{name} has the shape {shape}" for name, shape in shapes.items())
-        raise CirlabError(f"the arrays do not fit one another: {found}") from None
+        listing = " and ".join(f"{name} has the shape {shape}" for name, shape in shapes.items())
+        raise CirlabError(f"the arrays do not fit one another: {listing}") from None

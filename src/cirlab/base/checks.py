@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from cirlab.base.errors import CirlabError, unknown
 
-Made = TypeVar("Made")
+Thing = TypeVar("Thing")
 
 MAX_PATHS = 10**12
 MAX_STEPS = 10**8
@@ -38,19 +38,24 @@ def parse_number(value: object) -> object:
     for read in (int, float):
         with suppress(ValueError):
             return read(text)
-    if parts := _RATIO_OR_POWER.fullmatch(text):
+    if match := _RATIO_OR_POWER.fullmatch(text):
+        left, operator, right = match.groups()
         with suppress(ValueError, ArithmeticError):
-            left, right = float(parts[1]), float(parts[3])
-            return left / right if parts[2] == "/" else math.pow(left, right)
+            if operator == "/":
+                return float(left) / float(right)
+            return math.pow(float(left), float(right))
     return value
 
 
 def _plain(name: str, value: Any) -> Any:
-    """The number inside a NumPy scalar or an array of no dimensions."""
-    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    """`value`, taken out of a NumPy scalar or an array of no dimensions. Dates are refused."""
+    dtype = getattr(value, "dtype", None)
+    kind = getattr(dtype, "kind", "")
     if kind in ("m", "M") or isinstance(value, timedelta | date):
         raise not_in_years(name)
-    return value.item() if kind and getattr(value, "ndim", None) == 0 else value
+    if kind and getattr(value, "ndim", None) == 0:
+        return value.item()
+    return value
 
 
 def not_in_years(name: str) -> CirlabError:
@@ -71,8 +76,9 @@ def one_of(kind: str, value: object, valid: Collection[str]) -> str:
 def path(name: str, value: Any) -> Path:
     """`value` as the path of a file."""
     with suppress(TypeError):
-        if "\0" not in (written := os.fsdecode(value)):
-            return Path(written)
+        text = os.fsdecode(value)
+        if "\0" not in text:
+            return Path(text)
     raise CirlabError(f"{name} must be the path of a file, not {value!r}")
 
 
@@ -93,22 +99,26 @@ def by_label(name: str, things: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def labelled(
-    what: str, given: Any, make: Callable[[Any], Made], name: Callable[[Made], str]
-) -> dict[str, Made]:
-    """Things by label. Those that come without one get their names, numbered where they repeat."""
-    made: dict[str, Made] = {}
+    what: str, given: Any, make: Callable[[Any], Thing], name: Callable[[Thing], str]
+) -> dict[str, Thing]:
+    """What `make` makes of each `given` item, by label. Errors call the items `what`.
+
+    A mapping gives the labels. Otherwise a string is its own label, and any other item gets the
+    `name` of its thing. A label that repeats gets a number.
+    """
+    things: dict[str, Thing] = {}
     if isinstance(given, Mapping):
-        made = {label: make(item) for label, item in by_label(what, given).items()}
+        things = {label: make(item) for label, item in by_label(what, given).items()}
     else:
         for item in several(given):
             thing = make(item)
             label = str(item) if isinstance(item, str) else name(thing)
-            while label in made:
-                label += f"_{len(made) + 1}"
-            made[label] = thing
-    if not made:
+            while label in things:
+                label += f"_{len(things) + 1}"
+            things[label] = thing
+    if not things:
         raise CirlabError(f"{what} must not be empty")
-    return made
+    return things
 
 
 def finite(name: str, value: object) -> float:
@@ -124,14 +134,16 @@ def finite(name: str, value: object) -> float:
 
 def positive(name: str, value: object) -> float:
     """`value` as a float above zero."""
-    if (number := finite(name, value)) <= 0:
+    number = finite(name, value)
+    if number <= 0:
         raise CirlabError(f"{name} must be positive, not {number:g}")
     return number
 
 
 def non_negative(name: str, value: object) -> float:
     """`value` as a float that is zero or more."""
-    if (number := finite(name, value)) < 0:
+    number = finite(name, value)
+    if number < 0:
         raise CirlabError(f"{name} must not be negative, but is {number:g}")
     return number
 
@@ -155,8 +167,9 @@ def step_count(horizon: float, dt: object) -> int:
             f"the step {size:g} needs {ratio:.3g} steps to reach {horizon:g}; "
             f"the limit is {MAX_STEPS:,}"
         )
-    single = _is_single(horizon) or _is_single(size) or "float32" in str(getattr(dt, "dtype", ""))
-    rounding = SINGLE_ROUNDING if single else 1e-9
+    is_float32 = "float32" in str(getattr(dt, "dtype", ""))
+    was_float32 = _is_single(horizon) or _is_single(size)
+    rounding = SINGLE_ROUNDING if is_float32 or was_float32 else 1e-9
     if ratio < 1 - rounding:
         raise CirlabError(
             f"the step {size:g} is longer than the horizon {horizon:g}; give a size, such as 1/8"
@@ -179,4 +192,6 @@ def steps(horizon: float, count: object, dt: object) -> int:
     """The number of steps, from either a `count` or a size `dt`."""
     if (count is None) == (dt is None):
         raise CirlabError("give either steps (a count) or dt (a size)")
-    return whole("steps", step_count(horizon, dt) if count is None else count, 1, MAX_STEPS)
+    if count is None:
+        count = step_count(horizon, dt)
+    return whole("steps", count, least=1, most=MAX_STEPS)

@@ -19,8 +19,9 @@ def number(check: Any, **bounds: int) -> BeforeValidator:
 
 
 def _text(value: object) -> object:
-    """YAML reads a name such as 2024 as a number."""
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    """A number as text, because YAML reads a name such as 2024 as a number."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number else value
 
 
 def listed(value: object) -> object:
@@ -62,8 +63,8 @@ class Section(BaseModel):
             raise CirlabError(f"expected keys and values, not {data!r}")
         if cls.model_config["extra"] == "forbid":
             known = [field.alias or name for name, field in cls.model_fields.items()]
-            if strange := [key for key in data if key not in known]:
-                raise CirlabError(unknown("key", strange[0], known))
+            if unknown_keys := [key for key in data if key not in known]:
+                raise CirlabError(unknown("key", unknown_keys[0], known))
         return data
 
 
@@ -71,8 +72,6 @@ def section_of(kind: type) -> Any:
     """A section of the config whose keys are the options of the dataclass `kind`."""
     keys: dict[str, Any] = {}
     for name, option in declared_options(kind).items():
-        keys[name] = (
-            option.type,
-            Field(option.default, alias=option.key, description=option.meaning),
-        )
+        field = Field(option.default, alias=option.key, description=option.meaning)
+        keys[name] = (option.type, field)
     return create_model(kind.__name__, __base__=Section, **keys)

@@ -30,6 +30,7 @@ def allowed_cores() -> int:
 
 
 def _limit_in(variable: str) -> int | None:
+    """The number of threads that an environment variable allows, if it sets one."""
     text = os.environ.get(variable, "").strip()
     if not text:
         return None
@@ -65,10 +66,11 @@ def _control_groups(root: Path) -> Iterator[Path]:
         if not controllers or "cpu" in controllers.split(","):
             mount = root / "sys/fs/cgroup" / controllers
             group = Path(place.lstrip("/"))
-            yield from (mount / each for each in (group, *group.parents))
+            yield from (mount / folder for folder in (group, *group.parents))
 
 
 def _quota_text(group: Path) -> str:
+    """A group's quota and its period, as version 2 writes them. Version 1 has a file for each."""
     if (group / "cpu.max").is_file():
         return (group / "cpu.max").read_text()
     quota = (group / "cpu.cfs_quota_us").read_text()

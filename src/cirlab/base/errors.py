@@ -59,9 +59,11 @@ class KeywordError(CirlabError, TypeError):
 def unknown(kind: str, name: object, valid: Iterable[str], likeness: float = 0.5) -> str:
     """Say that `name` is no known `kind`, and point to one with this `likeness`, from 0 to 1."""
     choices = {choice.lower(): choice for choice in valid}
-    if str(name).lower() not in choices and (ours := our_name(name, choices.values())):
+    lowered = str(name).lower()
+    ours = our_name(name, choices.values())
+    if ours and lowered not in choices:
         return f"unknown {kind} {name!r}; cirlab calls it {ours!r}"
-    if nearest := get_close_matches(str(name).lower(), choices, n=1, cutoff=likeness):
+    if nearest := get_close_matches(lowered, choices, n=1, cutoff=likeness):
         return f"unknown {kind} {name!r}; did you mean {choices[nearest[0]]!r}?"
     if not choices:
         return f"unknown {kind} {name!r}; there is none to set here"

@@ -11,7 +11,10 @@ Z95 = 1.959963984540054
 
 def listed(names: Sequence[str], last_joint: str = "and") -> str:
     """As in "a, b and c"."""
-    return f" {last_joint} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    leading = ", ".join(names[:-1])
+    last = names[-1]
+    joint = f" {last_joint} " if leading and last else ""
+    return f"{leading}{joint}{last}"
 
 
 def with_error(value: float, se: float) -> str:
@@ -19,7 +22,9 @@ def with_error(value: float, se: float) -> str:
     if se == 0:
         return f"{value:.4g}"
     places = max(0, 1 - math.floor(math.log10(se)))
-    return f"{value:.{places}f} ± {se:.{places}f}" if places < 10 else f"{value:.4g} ± {se:.1g}"
+    if places < 10:
+        return f"{value:.{places}f} ± {se:.{places}f}"
+    return f"{value:.4g} ± {se:.1g}"
 
 
 def order_with_error(order: float, error: float) -> str:
@@ -31,7 +36,13 @@ def significant(value: float, error: float) -> str:
     """`value` to three digits, or to fewer if its error leaves the third in doubt."""
     if abs(value) <= error or value == 0:
         return "~0" if error else "0"
-    # The last digit shown is then off by a few units at most.
-    digits = 3 if error == 0 else min(3, max(1, math.ceil(math.log10(abs(value) / error))))
+    digits = 3
+    if error != 0:
+        # The last digit shown is then off by a few units at most.
+        sound_digits = math.ceil(math.log10(abs(value) / error))
+        digits = min(3, max(1, sound_digits))
+    # The # keeps trailing zeros, but also a point with no digit after it.
     text = f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
-    return f"{float(text):g}" if "e+0" in text and abs(value) < 1e5 else text.replace("e-0", "e-")
+    if "e+0" in text and abs(value) < 1e5:
+        return f"{float(text):g}"  # 1200 rather than 1.2e+03
+    return text.replace("e-0", "e-")

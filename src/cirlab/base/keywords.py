@@ -22,15 +22,20 @@ def known_keywords(
     """
 
     def decorate(function: Function) -> Function:
-        valid = _keywords(function) + (_keywords(passes_on_to) if passes_on_to else [])
+        valid = _keywords(function)
+        if passes_on_to:
+            valid += _keywords(passes_on_to)
         known = frozenset(valid)
 
         @wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
             if known.issuperset(keywords):
                 return function(*arguments, **keywords)
-            strange = [word for word in keywords if word not in known]
-            faults = [unknown(f"{name} argument", word, valid, _TYPO_LIKENESS) for word in strange]
+            faults = [
+                unknown(f"{name} argument", word, valid, likeness=_TYPO_LIKENESS)
+                for word in keywords
+                if word not in known
+            ]
             raise KeywordError("\n".join(faults))
 
         return cast(Function, checked)
@@ -39,6 +44,8 @@ def known_keywords(
 
 
 def _keywords(function: Callable[..., Any]) -> list[str]:
-    declared = inspect.signature(function).parameters.values()
+    """The arguments that `function` takes by name."""
+    parameters = inspect.signature(function).parameters
     kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return [each.name for each in declared if each.kind in kinds and each.name != "self"]
+    names = [name for name, parameter in parameters.items() if parameter.kind in kinds]
+    return [name for name in names if name != "self"]

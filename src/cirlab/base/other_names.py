@@ -26,4 +26,7 @@ OTHER_NAMES: dict[str, tuple[str, ...]] = {
 def our_name(name: object, valid: Collection[str]) -> str | None:
     """The one of the `valid` names that others call `name`, if there is one."""
     word = str(name).lower()
-    return next((ours for ours in valid if word in OTHER_NAMES.get(ours, ())), None)
+    for ours in valid:
+        if word in OTHER_NAMES.get(ours, ()):
+            return ours
+    return None

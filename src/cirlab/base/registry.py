@@ -9,14 +9,18 @@ from typing import Any
 
 def defined_in(module: ModuleType, base: type) -> list[Any]:
     """The subclasses of `base` that `module` itself defines, leaving out those it imports."""
-    classes = (kind for _, kind in inspect.getmembers(module, inspect.isclass))
-    return [k for k in classes if issubclass(k, base) and k.__module__ == module.__name__]
+    classes = [kind for _, kind in inspect.getmembers(module, inspect.isclass)]
+    subclasses = [kind for kind in classes if issubclass(kind, base)]
+    return [kind for kind in subclasses if kind.__module__ == module.__name__]
 
 
 def built_in(package: str, base: type) -> list[Any]:
     """The subclasses of `base` in all the modules of `package`."""
-    names = (found.name for found in pkgutil.iter_modules(import_module(package).__path__))
-    return [k for name in names for k in defined_in(import_module(f"{package}.{name}"), base)]
+    subclasses = []
+    for entry in pkgutil.iter_modules(import_module(package).__path__):
+        module = import_module(f"{package}.{entry.name}")
+        subclasses += defined_in(module, base)
+    return subclasses
 
 
 def resolve(reference: str) -> Any:

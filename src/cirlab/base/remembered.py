@@ -13,7 +13,8 @@ def remembered(function: Callable[..., Answer]) -> Callable[..., Answer]:
     @wraps(function)
     def recalled(owner: object, *arguments: Any) -> Answer:
         answers = vars(owner).setdefault("_answers", {})
-        if (key := (function, arguments)) not in answers:
+        key = (function, arguments)
+        if key not in answers:
             answers[key] = function(owner, *arguments)
         return cast(Answer, answers[key])
 

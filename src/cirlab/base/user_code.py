@@ -36,8 +36,7 @@ def load_module(path: Path, failure: type[CirlabError] = CirlabError) -> ModuleT
     except OSError as error:
         raise failure(f"cannot read the file {path}: {error.strerror}") from None
 
-    place = str(path.resolve()).encode(errors="replace")
-    module = ModuleType(f"cirlab_user_{sha256(place + source).hexdigest()[:16]}")
+    module = ModuleType(_module_name(path, source))
     module.__file__ = str(path)
     vars(module)["__path_run__"] = path.resolve()
     sys.modules[module.__name__] = module
@@ -45,21 +44,35 @@ def load_module(path: Path, failure: type[CirlabError] = CirlabError) -> ModuleT
         with _importing_from(path.resolve().parent):
             exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        raise failure(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from None
+        raise failure(f"{_where(error, path)}: {type(error).__name__}: {error}") from None
     vars(module)["__helpers__"] = [sys.modules[name] for name in _helpers if name in sys.modules]
     return module
+
+
+def _module_name(path: Path, source: bytes) -> str:
+    """A name that changes if the file is moved or edited."""
+    place = str(path.resolve()).encode(errors="replace")
+    return f"cirlab_user_{sha256(place + source).hexdigest()[:16]}"
+
+
+def _where(error: Exception, path: Path) -> str:
+    """The file, with the innermost of its lines in the error's traceback if there is one."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+    return f"{path}, line {lines[-1]}" if lines else str(path)
 
 
 def portable(thing: Any) -> Any:
     """A class or function in a form that `pickle` can send to another process."""
     if not loaded_from(thing):
         return thing
-    return _InFile(sys.modules[thing.__module__].__path_run__, thing.__module__, thing.__qualname__)
+    module = sys.modules[thing.__module__]
+    return _InFile(path=module.__path_run__, module=thing.__module__, name=thing.__qualname__)
 
 
 class _InFile(NamedTuple):
+    """Where another process can find a class or function of a user's file."""
+
     path: Path
     module: str
     name: str
@@ -69,8 +82,10 @@ def restored(thing: Any) -> Any:
     """The class or function that `portable` was given."""
     if not isinstance(thing, _InFile):
         return thing
-    if thing.module not in sys.modules and load_module(thing.path).__name__ != thing.module:
-        raise CirlabError(f"{thing.path} has changed since {thing.name} was loaded from it")
+    if thing.module not in sys.modules:
+        module = load_module(thing.path)
+        if module.__name__ != thing.module:
+            raise CirlabError(f"{thing.path} has changed since {thing.name} was loaded from it")
     return attrgetter(thing.name)(sys.modules[thing.module])
 
 
@@ -83,9 +98,11 @@ def loaded_from(thing: Any) -> str | None:
 def defining_files(*things: object) -> list[Path]:
     """The files of modules, or of objects' classes and bases, with the helpers they imported."""
     modules: list[Any] = [thing for thing in things if isinstance(thing, ModuleType)]
-    modules += [sys.modules.get(k.__module__) for thing in things for k in type(thing).__mro__]
-    modules += [helper for module in modules for helper in getattr(module, "__helpers__", ())]
-    return [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+    for thing in things:
+        modules += [sys.modules.get(kind.__module__) for kind in type(thing).__mro__]
+    helpers = [helper for module in modules for helper in getattr(module, "__helpers__", ())]
+    files = [getattr(module, "__file__", None) for module in modules + helpers]
+    return [Path(file) for file in files if file]
 
 
 def answer_of(function: Callable[..., object], *arguments: object) -> object:
@@ -94,8 +111,10 @@ def answer_of(function: Callable[..., object], *arguments: object) -> object:
         answer = function(*arguments)
     except Exception as error:
         return type(error).__name__
-    # Rounded, because the nodes of a cluster may differ in the last digits.
-    return [f"{value:.10g}" for value in answer] if isinstance(answer, tuple) else answer
+    if isinstance(answer, tuple):
+        # Rounded, because the nodes of a cluster may differ in the last digits.
+        return [f"{value:.10g}" for value in answer]
+    return answer
 
 
 def require_same_values(what: str, planned: str, found: str) -> None:
@@ -109,7 +128,8 @@ def require_same_values(what: str, planned: str, found: str) -> None:
 
 def is_users_own(path: Path) -> bool:
     """Whether a source file belongs neither to Python, to an installed package, nor to cirlab."""
-    return not any(path.resolve().is_relative_to(folder) for folder in _installed_folders())
+    resolved = path.resolve()
+    return not any(resolved.is_relative_to(folder) for folder in _installed_folders())
 
 
 @cache
@@ -120,19 +140,23 @@ def _installed_folders() -> list[Path]:
 
 
 class _FromSource(SourceFileLoader):
-    """Cached bytecode misses an edit that keeps the file's size and date."""
+    """Always compiles, since cached bytecode misses an edit that keeps the size and the date."""
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
 
 
 class _HelperFinder:
+    """Finds modules as Python does. It notes the user's own, and has them loaded from source."""
+
     @staticmethod
     def find_spec(
         name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path)
-        if spec and spec.origin and spec.origin.endswith(".py") and is_users_own(Path(spec.origin)):
+        if not (spec and spec.origin):
+            return spec
+        if spec.origin.endswith(".py") and is_users_own(Path(spec.origin)):
             spec.loader = _FromSource(name, spec.origin)
             _helpers.append(name)
         return spec
@@ -140,18 +164,26 @@ class _HelperFinder:
 
 @contextmanager
 def _importing_from(folder: Path) -> Iterator[None]:
+    """Let the code inside import the helpers in `folder`, each of them afresh."""
     while _helpers:
         sys.modules.pop(_helpers.pop(), None)
     invalidate_caches()
-    # The folder comes last, so that a stray `random.py` in it cannot hide a library's import.
-    # It stays there for the imports that the user's functions make when they are called.
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-        _added_folders.add(str(folder))
-    others = [entry for entry in sys.path if entry in _added_folders - {str(folder)}]
-    sys.path[:] = [entry for entry in sys.path if entry not in others] + others
+    _add_to_path(str(folder))
     sys.meta_path.insert(sys.meta_path.index(PathFinder), _HelperFinder)
     try:
         yield
     finally:
         sys.meta_path.remove(_HelperFinder)
+
+
+def _add_to_path(folder: str) -> None:
+    """Put `folder` on `sys.path`, after the libraries but before the folders of earlier files."""
+    # After the libraries, so that a stray `random.py` in it cannot hide one of their imports.
+    # It stays there for the imports that the user's functions make when they are called.
+    if folder not in sys.path:
+        sys.path.append(folder)
+        _added_folders.add(folder)
+    earlier_folders = _added_folders - {folder}
+    front = [entry for entry in sys.path if entry not in earlier_folders]
+    back = [entry for entry in sys.path if entry in earlier_folders]
+    sys.path[:] = front + back
