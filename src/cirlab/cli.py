@@ -5,7 +5,7 @@ import io
 import json
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -30,16 +30,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every locale has Greek letters
     try:
-        if arguments[:1] == ["run"] and not {"-h", "--help"} & set(arguments):
+        asks_for_help = "-h" in arguments or "--help" in arguments
+        if arguments[:1] == ["run"] and not asks_for_help:
             # Not parsed here, so that every one of Snakemake's options passes through.
             from cirlab.pipeline.launch import run
 
             run(arguments[1:])
         options = _parsed(arguments)
+        command = options.pop("command")
         with warnings.catch_warnings():
             # The line of our code that raised a warning means nothing to the command's user.
             warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
-            options.pop("command")(**options)
+            command(**options)
     except CirlabError as error:
         sys.exit(f"cirlab: {error}")
     except KeyboardInterrupt:
@@ -47,20 +49,31 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _parsed(arguments: Sequence[str]) -> dict[str, Any]:
-    """The options by name. A flag such as --kappa is answered with ours."""
-    parser = _parser(*arguments[:1])
-    found, strange = parser.parse_known_args(arguments)
-    if strange:
-        problem = f"unrecognized arguments: {' '.join(strange)}"
-        for flag in (word.partition("=")[0] for word in strange if word.startswith("--")):
-            if ours := our_name(flag[2:].replace("-", "_"), vars(found)):
-                problem += f"\n{flag} is called --{ours} here"
-        parser.error(problem)
-    return vars(found)
+    """The options by name, with the subcommand's function under "command"."""
+    parser = _parser(chosen=arguments[0] if arguments else "")
+    namespace, unrecognized = parser.parse_known_args(arguments)
+    options = vars(namespace)
+    if unrecognized:
+        parser.error(_explain_unrecognized(unrecognized, options))
+    return options
 
 
-def _parser(chosen: str = "") -> argparse.ArgumentParser:
-    """Only the `chosen` command gets the flags that come from the library, which takes time."""
+def _explain_unrecognized(words: list[str], known: Collection[str]) -> str:
+    """The error for these words. A flag such as --kappa is answered with our name for it."""
+    lines = [f"unrecognized arguments: {' '.join(words)}"]
+    flags = [word.partition("=")[0] for word in words if word.startswith("--")]
+    for flag in flags:
+        name = flag.removeprefix("--").replace("-", "_")
+        if ours := our_name(name, known):
+            lines.append(f"{flag} is called --{ours} here")
+    return "\n".join(lines)
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """The parser of all the commands.
+
+    Importing the library takes time, so only the `chosen` command gets the flags that need it.
+    """
     parser = argparse.ArgumentParser("cirlab", description="Which CIR scheme, at which step?")
     parser.add_argument("--version", action="version", version=f"cirlab {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -83,8 +96,13 @@ def _parser(chosen: str = "") -> argparse.ArgumentParser:
         epilog="exit status: 0 if it matches, 1 if it differs, 2 if nothing can be compared or a "
         "file is missing or damaged",
     )
-    meaning = "the run's outdir (default: results)"
-    verify.add_argument("folder", nargs="?", type=Path, default=Path("results"), help=meaning)
+    verify.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default=Path("results"),
+        help="the run's outdir (default: results)",
+    )
     verify.set_defaults(command=_verify)
 
     compare = commands.add_parser(
@@ -152,36 +170,66 @@ def _flag_details(option: Option) -> dict[str, Any]:
 
 
 def _add_compare_flags(parser: argparse.ArgumentParser) -> None:
-    from cirlab.advice.design import DEFAULT_QUANTITIES, DEFAULT_TOLERANCE, METHODS
-    from cirlab.payoffs.registry import every_option, kinds
-
-    model = parser.add_argument_group("the model: four parameters, or a file of rates").add_argument
-    for name, meaning in _MODEL.items():
-        model(f"--{name}", type=parse_number, help=meaning)
-    model("--fit", type=Path, metavar="FILE", help="fit the model to these rates")
-
-    goal_group = parser.add_argument_group("the goal")
-    goal = goal_group.add_argument
-    goal("--horizon", type=parse_number, help="final time or expiry (default 1)")
-    payoffs = f"{', '.join(kinds())}, or a Python file that defines payoff(x)"
-    payoffs += f" (default: {' '.join(DEFAULT_QUANTITIES)})"
-    goal("--payoff", "--quantities", nargs="+", action="extend", metavar="KIND", help=payoffs)
-    share = f"the largest bias allowed, as a share of the exact value (default {DEFAULT_TOLERANCE})"
-    goal("--tolerance", type=parse_number, help=share)
-    _add_flags(goal_group, every_option())
-    steady = "a choice must also pass at every shorter step, and at nearby strikes (the default)"
-    goal("--steady", action=argparse.BooleanOptionalAction, help=steady)
-
-    search = parser.add_argument_group("the search").add_argument
-    search("--schemes", nargs="+", metavar="NAME", help="labels, methods or files (default: all)")
-    sizes = "step sizes, such as 1 1/4 1/12 (default: the horizon in 1, 2, 4, ..., 256 steps, "
-    sizes += "or in multiples of the fixings)"
-    search("--steps", nargs="+", metavar="SIZE", help=sizes)
-    search("--method", choices=METHODS, help="default: quadrature")
-    search("--paths", type=parse_number, help="paths to simulate (default 1e6)")
-    search("--seed", type=parse_number, help="decides those paths")
+    _add_model_flags(parser.add_argument_group("the model: four parameters, or a file of rates"))
+    _add_goal_flags(parser.add_argument_group("the goal"))
+    _add_search_flags(parser.add_argument_group("the search"))
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
     add_reading_flags(parser.add_argument_group("how to read the file, as for cirlab fit"))
+
+
+def _add_model_flags(group: Any) -> None:
+    for name, meaning in _MODEL.items():
+        group.add_argument(f"--{name}", type=parse_number, help=meaning)
+    group.add_argument("--fit", type=Path, metavar="FILE", help="fit the model to these rates")
+
+
+def _add_goal_flags(group: Any) -> None:
+    from cirlab.advice.design import DEFAULT_QUANTITIES, DEFAULT_TOLERANCE
+    from cirlab.payoffs.registry import every_option, kinds
+
+    group.add_argument("--horizon", type=parse_number, help="final time or expiry (default 1)")
+    group.add_argument(
+        "--payoff",
+        "--quantities",
+        nargs="+",
+        action="extend",
+        metavar="KIND",
+        help=f"{', '.join(kinds())}, or a Python file that defines payoff(x) "
+        f"(default: {' '.join(DEFAULT_QUANTITIES)})",
+    )
+    group.add_argument(
+        "--tolerance",
+        type=parse_number,
+        help="the largest bias allowed, as a share of the exact value "
+        f"(default {DEFAULT_TOLERANCE})",
+    )
+    _add_flags(group, every_option())
+    group.add_argument(
+        "--steady",
+        action=argparse.BooleanOptionalAction,
+        help="a choice must also pass at every shorter step, and at nearby strikes (the default)",
+    )
+
+
+def _add_search_flags(group: Any) -> None:
+    from cirlab.advice.design import METHODS
+
+    group.add_argument(
+        "--schemes",
+        nargs="+",
+        metavar="NAME",
+        help="labels, methods or files (default: all)",
+    )
+    group.add_argument(
+        "--steps",
+        nargs="+",
+        metavar="SIZE",
+        help="step sizes, such as 1 1/4 1/12 (default: the horizon in 1, 2, 4, ..., 256 steps, "
+        "or in multiples of the fixings)",
+    )
+    group.add_argument("--method", choices=METHODS, help="default: quadrature")
+    group.add_argument("--paths", type=parse_number, help="paths to simulate (default 1e6)")
+    group.add_argument("--seed", type=parse_number, help="decides those paths")
 
 
 def _compare(**options: Any) -> None:
@@ -189,18 +237,24 @@ def _compare(**options: Any) -> None:
     from cirlab.advice.tables import text_parts
 
     given = {name: value for name, value in options.items() if value is not None}
-    passed_on = ("horizon", "tolerance", "steady", "method", "paths", "seed")
-    request = {name: given[name] for name in passed_on if name in given}
-    request |= {"dt": given.get("steps"), "schemes": _chosen_schemes(given.get("schemes", ["all"]))}
-    request["quantities"] = _chosen_payoffs(given)
+    schemes = _chosen_schemes(given.get("schemes", ["all"]))
+    payoffs = _chosen_payoffs(given)
     model, fit = _chosen_model(given)
-    advice = cirlab.advise(model, **request)
+    plain_names = ("horizon", "tolerance", "steady", "method", "paths", "seed")
+    passed_on = {name: given[name] for name in plain_names if name in given}
+    dts = given.get("steps")
+    advice = cirlab.advise(model, quantities=payoffs, schemes=schemes, dt=dts, **passed_on)
+
     if options["json"]:
-        extra = {"fit": fit.summary()} if fit else {}
-        sys.stdout.write(to_json({**advice.summary(), "model": vars(model), **extra}))
+        summary = {**advice.summary(), "model": vars(model)}
+        if fit:
+            summary["fit"] = fit.summary()
+        sys.stdout.write(to_json(summary))
         return
     for index, part in enumerate(text_parts(advice)):
-        print("\n" * (index > 0) + part, flush=True)
+        if index > 0:
+            print()
+        print(part, flush=True)
     if fit:
         print(f"\nThe model was fitted to {options['fit']}:\n{fit.text()}")
 
@@ -209,59 +263,83 @@ def _chosen_model(given: dict[str, Any]) -> tuple[Any, Any]:
     """The model, and the fit that gave it if there was one."""
     from cirlab.fitting.reading.options import ReadingOptions
 
-    flags = {name: option.flag for name, option in declared_options(ReadingOptions).items()}
-    reading = {k: given[k] for k in flags if k in given and (k, given[k]) != ("shift", 0)}
+    declared = declared_options(ReadingOptions)
+    reading = {name: given[name] for name in declared if name in given}
+    if reading.get("shift") == 0:
+        del reading["shift"]  # it shifts nothing, so it needs no file
     if "fit" in given:
         from cirlab.fitting.results import fit_file
 
-        if extra := [name for name in _MODEL if name in given]:
-            raise CirlabError(f"--{extra[0]} and --fit exclude each other")
+        if parameters := [name for name in _MODEL if name in given]:
+            raise CirlabError(f"--{parameters[0]} and --fit exclude each other")
         fit = fit_file(given["fit"], **reading)
         return fit.fit.model, fit
     if reading:
+        flags = [declared[name].flag for name in reading]
         hint = "; for step sizes, use --steps" if "dt" in reading else ""
-        raise CirlabError(f"{flags[next(iter(reading))]} has a meaning only beside --fit{hint}")
+        raise CirlabError(f"{flags[0]} has a meaning only beside --fit{hint}")
     if missing := [f"--{name}" for name in _MODEL if name not in given]:
         raise CirlabError(f"give {', '.join(missing)}, or a file of rates with --fit")
-    return cirlab.CIR(*(given[name] for name in _MODEL)), None
+    return cirlab.CIR(**{name: given[name] for name in _MODEL}), None
 
 
 def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
-    """Each payoff takes those of the flags that are its options. Any left over is a mistake."""
+    """The payoffs by label. A payoff's flag that none of them takes is a mistake."""
     from cirlab.advice.design import DEFAULT_QUANTITIES
-    from cirlab.payoffs.registry import every_option, options_of
+    from cirlab.payoffs.registry import every_option
 
     payoffs: dict[str, Any] = {}
-    unused = [name for name in every_option() if name in given]
+    unused = [option for option in every_option() if option in given]
     for name in given.get("payoff", DEFAULT_QUANTITIES):
-        declared = options_of(None if name.endswith(".py") else name)
-        required = [option for option in declared.values() if option.required]
-        if lacking := [option.flag for option in required if option.name not in given]:
-            raise CirlabError(f"{name} needs {', '.join(lacking)}")
-        own = {option: given[option] for option in declared if option in given}
-        unused = [option for option in unused if option not in own]
+        options = _payoff_options(name, given)
+        unused = [option for option in unused if option not in options]
         if name.endswith(".py"):
-            payoffs[f"payoff_{len(payoffs) + 1}"] = cirlab.payoff(file=name, **own)
-        elif "strike" not in own:
-            payoffs[name] = cirlab.payoff(name, **own)
+            payoffs[f"payoff_{len(payoffs) + 1}"] = cirlab.payoff(file=name, **options)
+        elif "strike" in options:
+            payoffs |= _payoff_at_each_strike(name, options)
         else:
-            for strike in (strikes := dict.fromkeys(own["strike"])):
-                made = cirlab.payoff(name, **own | {"strike": strike})
-                label = f"{name}_{strike}".replace("+", "")  # a label may not hold the + of 1e+20
-                payoffs[label if len(strikes) > 1 else name] = made
+            payoffs[name] = cirlab.payoff(name, **options)
     if unused:
         flag = unused[0].replace("_", "-")
         raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; see --payoff")
     return payoffs
 
 
+def _payoff_options(name: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Those of the `given` flags that a payoff takes. `name` is its kind, or its Python file."""
+    from cirlab.payoffs.registry import options_of
+
+    kind = None if name.endswith(".py") else name
+    declared = options_of(kind)
+    required = [option for option in declared.values() if option.required]
+    if lacking := [option.flag for option in required if option.name not in given]:
+        raise CirlabError(f"{name} needs {', '.join(lacking)}")
+    return {option: given[option] for option in declared if option in given}
+
+
+def _payoff_at_each_strike(kind: str, options: dict[str, Any]) -> dict[str, Any]:
+    """A payoff for each distinct strike, by label. With several, the labels hold the strikes."""
+    strikes = list(dict.fromkeys(options["strike"]))
+    payoffs = {}
+    for strike in strikes:
+        label = kind
+        if len(strikes) > 1:
+            label = f"{kind}_{strike}".replace("+", "")  # a label may not hold the + of 1e+20
+        at_this_strike = options | {"strike": strike}
+        payoffs[label] = cirlab.payoff(kind, **at_this_strike)
+    return payoffs
+
+
 def _chosen_schemes(names: list[str]) -> dict[str, Any]:
+    """The schemes by label. Each name is a Python file, a built-in scheme, or "all"."""
     from cirlab.schemes.registry import default_schemes, scheme
 
     chosen = default_schemes() if "all" in names else {}
     for name in names:
-        if name != "all":
-            chosen[name] = scheme(file=name) if name.endswith(".py") else scheme(name)
+        if name.endswith(".py"):
+            chosen[name] = scheme(file=name)
+        elif name != "all":
+            chosen[name] = scheme(name)
     return chosen
 
 
@@ -282,7 +360,8 @@ def _verify(folder: Path) -> None:
 def _init(path: Path) -> None:
     from cirlab.pipeline.launch import workflow_home
 
-    path = path / "config.yaml" if path.is_dir() else path
+    if path.is_dir():
+        path /= "config.yaml"
     try:
         with path.open("xb") as file:
             file.write((workflow_home() / "config.yaml").read_bytes())
@@ -296,21 +375,30 @@ def _fit(path: Path, as_json: bool, **options: object) -> None:
     from cirlab.fitting.results import fit_file
 
     result = fit_file(path, **options)
-    print(json.dumps(result.summary(), indent=2) if as_json else result.text())
+    if as_json:
+        print(json.dumps(result.summary(), indent=2))
+    else:
+        print(result.text())
 
 
 def _schemes(files: list[Path]) -> None:
     from cirlab.schemes.registry import load_file, methods
 
-    for kinds in (methods(), *map(load_file, files)):
+    built_in = methods()
+    from_files = [load_file(file) for file in files]
+    for kinds in (built_in, *from_files):
         for name, kind in kinds.items():
-            options = [
-                option.name if option.required else f"{option.name} = {option.default}"
-                for option in declared_options(kind).values()
-            ]
-            print(name + (f"  ({', '.join(options)})" if options else ""))
-            for fact in ("needs", "weak_order", "strong_order", "log_step", "source"):
-                print(f"  {fact.replace('_', ' '):14}{getattr(kind, fact)}")
+            _print_scheme(name, kind)
+
+
+def _print_scheme(name: str, kind: type) -> None:
+    options = [
+        option.name if option.required else f"{option.name} = {option.default}"
+        for option in declared_options(kind).values()
+    ]
+    print(f"{name}  ({', '.join(options)})" if options else name)
+    for fact in ("needs", "weak_order", "strong_order", "log_step", "source"):
+        print(f"  {fact.replace('_', ' '):14}{getattr(kind, fact)}")
 
 
 def _schema() -> None:

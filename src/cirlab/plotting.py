@@ -1,6 +1,6 @@
 """The workflow's figure for any of our results."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,15 @@ PATHS_DRAWN = 20
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
 
 # How an axis names simulated values, by their long name.
-_NAMES: dict[Any, str] = {"price": "price", "discount": "discount factor"}
-_NAMES |= {"variance": "variance $X$", "rate": "rate $X$"}
+_NAMES: dict[Any, str] = {
+    "price": "price",
+    "discount": "discount factor",
+    "variance": "variance $X$",
+    "rate": "rate $X$",
+}
+
+# Draws a figure, with a column for each dataset under its title.
+_Draw = Callable[[Mapping[str, xr.Dataset]], Figure]
 
 
 def plot(result: Any, figure: str | None = None) -> Figure:
@@ -49,41 +56,58 @@ def plot(result: Any, figure: str | None = None) -> Figure:
         >>> figure.axes[0].get_xlabel()
         'time $t$'
     """
-    several = isinstance(result, Mapping) and not isinstance(result, xr.Dataset) and result
-    results = {str(title): item for title, item in result.items()} if several else {"": result}
-    datasets = {title: _dataset(item) for title, item in results.items()}
-    choices: dict[str, Any] = {"paths": paths} if all(map(_holds_paths, datasets.values())) else {}
-    for name, (_, record) in figure_records().items():
-        if all(record.known_by in [*data, *data.attrs] for data in datasets.values()):
-            choices[name] = resolve(record.function)
+    datasets = {title: _dataset(item) for title, item in _by_title(result).items()}
+    choices = _figures_for(datasets)
     if not choices:
         raise CirlabError("there is no one figure for this; pass whole results of one kind")
-    name = next(iter(choices)) if figure is None else figure
-    draw = choices[checks.one_of("figure for this result", name, choices)]
+    if figure is None:
+        figure = next(iter(choices))
+    draw = choices[checks.one_of("figure for this result", figure, choices)]
 
     with styled():
         try:
-            drawn: Figure = draw(datasets)
+            drawn = draw(datasets)
             drawn.draw_without_rendering()  # ticks take their style when they are first drawn
         except CirlabError:
             raise
         except (LookupError, TypeError, ValueError) as error:
             problem = f"it lacks something that the figure needs ({error!r})"
             raise CirlabError(f"cannot plot this: {problem}; pass a whole result") from error
-        problem = missing_letters(text.get_text() for text in drawn.findobj(Text))
-    if problem:
-        warn(problem)
+        font_problem = missing_letters(text.get_text() for text in drawn.findobj(Text))
+    if font_problem:
+        warn(font_problem)
     drawn.set_dpi(150)
     return drawn
 
 
+def _by_title(result: Any) -> dict[str, Any]:
+    """The results to draw, by the titles of their columns. A lone result has no title."""
+    # A dataset is a mapping too, of its variables.
+    is_mapping = isinstance(result, Mapping) and not isinstance(result, xr.Dataset)
+    if is_mapping and result:
+        return {str(title): item for title, item in result.items()}
+    return {"": result}
+
+
+def _figures_for(datasets: Mapping[str, xr.Dataset]) -> dict[str, _Draw]:
+    """The figures that can show every one of these datasets, by name. The first is the default."""
+    figures: dict[str, _Draw] = {}
+    if all(map(_holds_paths, datasets.values())):
+        figures["paths"] = paths
+    for name, (_, record) in figure_records().items():
+        if all(record.known_by in [*data, *data.attrs] for data in datasets.values()):
+            figures[name] = resolve(record.function)
+    return figures
+
+
 def _dataset(result: Any) -> xr.Dataset:
+    """One result as the dataset that its figure takes."""
     if isinstance(result, Advice):
         return result.data
     if isinstance(result, xr.DataArray) and _is_paths(result):
         result = result.to_dataset(name="x")
     if isinstance(result, xr.Dataset) and _holds_paths(result):
-        kept = [name for name, each in result.items() if _is_paths(each)]
+        kept = [name for name, values in result.items() if _is_paths(values)]
         return result[kept].assign_attrs(result[kept[0]].attrs)
     if isinstance(result, xr.Dataset) and "format_version" in result.attrs:
         return migrated(result)
@@ -100,30 +124,52 @@ def _holds_paths(data: xr.Dataset) -> bool:
 
 def paths(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """A panel for each variable: a few paths over time, or a histogram if it has only one time."""
-    panels, *others = set(map(len, datasets.values()))
-    if others:
+    variable_counts = {len(data) for data in datasets.values()}
+    if len(variable_counts) > 1:
         raise CirlabError("these paths have different variables; pass results of one kind")
-    sheet = Sheet(datasets, [2.7 if panels == 1 else 2.0] * panels)
+    (panels,) = variable_counts
+    height = 2.7 if panels == 1 else 2.0
+    sheet = Sheet(datasets, heights=[height] * panels)
     for column in sheet.columns:
-        for axes, x in zip(column.axes, column.data.values(), strict=True):
-            (_over_time if x.sizes.get("time", 1) > 1 else _histogram)(column, axes, x)
-        column.legend = list({text: (line, text) for line, text in column.legend}.values())
-        run = column.data.attrs
-        price = f" with the {run['log_step']} log step, ρ = {run['rho']:g}" if "rho" in run else ""
-        column.notes.append(f"{literal(run['method'] + price)}, {x.sizes.get('path', 1):,} paths.")
+        _draw_column(column)
     return sheet.finish()
 
 
+def _draw_column(column: Column) -> None:
+    """Draw one simulation's panels, with one legend and one note for them all."""
+    variables = list(column.data.values())
+    for axes, x in zip(column.axes, variables, strict=True):
+        if x.sizes.get("time", 1) > 1:
+            _over_time(column, axes, x)
+        else:
+            _histogram(column, axes, x)
+    # The panels repeat one another's entries, so one is kept for each text.
+    handles = {text: handle for handle, text in column.legend}
+    column.legend = [(handle, text) for text, handle in handles.items()]
+
+    run = column.data.attrs
+    method = run["method"]
+    if "rho" in run:
+        method += f" with the {run['log_step']} log step, ρ = {run['rho']:g}"
+    path_count = variables[-1].sizes.get("path", 1)
+    column.notes.append(f"{literal(method)}, {path_count:,} paths.")
+
+
 def _over_time(column: Column, axes: Axes, x: xr.DataArray) -> None:
-    times, name = x["time"].values, x.attrs.get("long_name")
+    """Draw the first paths. If there are more, add the mean and the central 90% of all."""
+    times = x["time"].values
+    name = x.attrs.get("long_name")
     values = x.transpose(..., "time").values.reshape(-1, len(times))
-    axes.plot(times, values[:PATHS_DRAWN].T, color=COLOURS[0], linewidth=0.5, alpha=0.6)
-    column.key(f"the first {min(len(values), PATHS_DRAWN)} paths", color=COLOURS[0], linewidth=0.5)
+    first_paths = values[:PATHS_DRAWN]
+    axes.plot(times, first_paths.T, color=COLOURS[0], linewidth=0.5, alpha=0.6)
+    column.key(f"the first {len(first_paths)} paths", color=COLOURS[0], linewidth=0.5)
     if len(values) > PATHS_DRAWN:
-        axes.fill_between(times, *np.quantile(values, [0.05, 0.95], axis=0), color=NOISE, zorder=0)
+        low, high = np.quantile(values, [0.05, 0.95], axis=0)
+        axes.fill_between(times, low, high, color=NOISE, zorder=0)
         axes.plot(times, values.mean(axis=0), color=COLOURS[2], linewidth=1.4)
         column.key_noise("central 90% of the paths")
         column.key("the mean of all", color=COLOURS[2], linewidth=1.4)
+    # The model's mean holds for paths from its own x0. That of a price holds from any start.
     if "start" not in x.attrs or name == "price":
         axes.plot(times, _model_mean(x.attrs, times), **MODEL)
         column.key("the model's mean", **MODEL)
@@ -131,22 +177,30 @@ def _over_time(column: Column, axes: Axes, x: xr.DataArray) -> None:
 
 
 def _model_mean(run: Mapping[Any, Any], times: Floats) -> ArrayLike:
-    if run.get("long_name") == "price":
-        return float(run["spot"]) * np.exp(float(run["rate"] - run["dividend"]) * times)
+    """The exact mean at these times, of the variable that has the attributes `run`."""
+    name = run.get("long_name")
+    if name == "price":
+        spot = float(run["spot"])
+        growth_rate = float(run["rate"] - run["dividend"])
+        return spot * np.exp(growth_rate * times)
     model = CIR.from_attributes(run)
-    return (model.bond_price if run.get("long_name") == "discount" else model.mean)(times)
+    if name == "discount":
+        return model.bond_price(times)
+    return model.mean(times)
 
 
 def _histogram(column: Column, axes: Axes, x: xr.DataArray) -> None:
+    """Draw the share of the paths in each bin, and the model's law if that is known."""
     time = x["time"].item()
     values = x.values.ravel()
     name = x.attrs.get("long_name")
-    counts, edges = np.histogram(values, 60, (values.min(), np.quantile(values, 0.999)))
+    counts, edges = np.histogram(values, bins=60, range=(values.min(), np.quantile(values, 0.999)))
     axes.stairs(counts / values.size, edges, fill=True, color=COLOURS[0], alpha=0.5)
     column.key("the paths", color=COLOURS[0], linewidth=5, alpha=0.5)
     if "start" not in x.attrs and time > 0 and name not in ("price", "discount"):
+        law = CIR.from_attributes(x.attrs).transition(time)
         # The first bin also takes the law's mass below it, which is large for a small δ.
-        chances = CIR.from_attributes(x.attrs).transition(time).cdf(edges[1:])
-        axes.stairs(np.diff(chances, prepend=0), edges, **MODEL)
+        chances = np.diff(law.cdf(edges[1:]), prepend=0)
+        axes.stairs(chances, edges, **MODEL)
         column.key("the model's law", **MODEL)
     axes.set(xlabel=f"{_NAMES.get(name, '$X$')} at time {time:g}", ylabel="share of paths")
