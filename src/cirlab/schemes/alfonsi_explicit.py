@@ -47,5 +47,10 @@ class AlfonsiExplicit(Scheme):
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap:
         shrink, noise, added, lam = self.arguments(model, dt)
-        squared = (noise**2 + lam) * dt
-        return MomentMap(shrink**2, added + squared, 4 * (shrink * noise) ** 2 * dt, 2 * squared**2)
+        from_w_squared = (noise**2 + lam) * dt  # the mean of the step's terms in w²
+        return MomentMap(
+            slope=shrink**2,
+            intercept=added + from_w_squared,
+            variance_slope=4 * (shrink * noise) ** 2 * dt,
+            variance_intercept=2 * from_w_squared**2,
+        )

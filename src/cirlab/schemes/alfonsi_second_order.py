@@ -32,7 +32,9 @@ class AlfonsiSecondOrder(Scheme):
         return NinomiyaVictoir() if model.c >= 0 and type(self) is AlfonsiSecondOrder else self
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
-        exact, jump = model.moment_map(dt), sqrt(3 * dt)
+        exact = model.moment_map(dt)
+        jump = sqrt(3 * dt)  # the three-point noise is −jump, 0 or jump
+        # From below this state, the three-point step could end below zero.
         threshold = 0.0
         if model.c < 0:
             growth = exp(model.alpha * dt / 2) if model.alpha * dt < 1000 else inf
@@ -69,13 +71,18 @@ class AlfonsiSecondOrder(Scheme):
         # Both steps are computed and one is kept, which lets the loop over paths vectorise.
         z = w * to_unit
         three_point = jump if z > TOP_SIXTH else -jump if z < -TOP_SIXTH else 0.0
+        unclipped = shifted_square(max(x, threshold), three_point, slope, shift, noise, added)
         # The lowest outcome at the threshold is exactly 0, which rounding could undercut.
-        far = max(shifted_square(max(x, threshold), three_point, slope, shift, noise, added), 0.0)
-        mean, variance = slope * x + inflow, variance_slope * x + variance_intercept
-        second = mean * mean + variance
-        # The higher of the two points has the chance part/whole.
-        part, whole = 0.5 * mean * mean, second + sqrt(variance * second)
-        near = 0.5 * mean * whole / (part if log_over_tail(part, whole, z) > 0 else whole - part)
+        far = max(unclipped, 0.0)
+
+        mean = slope * x + inflow
+        variance = variance_slope * x + variance_intercept
+        second_moment = mean * mean + variance
+        # The higher of the two points has the chance part/whole. Each point gives half the mean.
+        part = 0.5 * mean * mean
+        whole = second_moment + sqrt(variance * second_moment)
+        takes_higher = log_over_tail(part, whole, z) > 0
+        near = 0.5 * mean * whole / (part if takes_higher else whole - part)
         return far if x >= threshold else near
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap | None:

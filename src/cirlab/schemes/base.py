@@ -119,7 +119,9 @@ class Scheme:
         """The place of the Lévy area among `arguments`, or −1 if `advance` takes none."""
         names = _argument_names(type(self))
         # An option of that name is a constant like any other.
-        return names.index(_AREA) if _AREA in names and not hasattr(self, _AREA) else -1
+        if _AREA not in names or hasattr(self, _AREA):
+            return -1
+        return names.index(_AREA)
 
     @property
     def uses_area(self) -> bool:
@@ -129,31 +131,33 @@ class Scheme:
     def check(self, model: CIR, dt: float) -> None:
         """Raise `NotApplicableError` outside the scheme's conditions."""
         if reason := self.why_not(require_model(model), checks.positive("dt", dt)):
-            kinds = built_in_schemes().items()
-            others = [name for name, kind in kinds if not kind().why_not(model, dt)]
+            kinds = built_in_schemes()
+            applicable = [name for name, kind in kinds.items() if not kind().why_not(model, dt)]
             raise NotApplicableError(
-                f"{self.method} {reason}. Methods that apply: {', '.join(others)}"
+                f"{self.method} {reason}. Methods that apply: {', '.join(applicable)}"
             )
 
     def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
         """`constants` in the order that `advance` takes them, with 0 for a Lévy area."""
-        names, given = _argument_names(type(self)), self.constants(model, dt)
+        names = _argument_names(type(self))
+        constants = self.constants(model, dt)
         if _AREA in names and self.uses_area:
-            if _AREA in given:
+            if _AREA in constants:
                 raise SchemeError(f"{self.method}: cirlab fills {_AREA}; rename that constant")
-            given = given | {_AREA: 0.0}
+            constants = constants | {_AREA: 0.0}
         # An option that is only a class attribute serves too.
-        given = {
+        attributes = {
             name: getattr(self, name)
             for name in names
             if hasattr(self, name) and not hasattr(Scheme, name)
-        } | given
-        if missing := [name for name in names if name not in given]:
+        }
+        available = attributes | constants
+        if missing := [name for name in names if name not in available]:
             raise SchemeError(
                 f"{self.method}: advance asks for {missing[0]!r}, "
-                f"but constants() gives only {', '.join(given)}"
+                f"but constants() gives only {', '.join(available)}"
             )
-        return tuple(checks.finite(f"{self.method}: {name}", given[name]) for name in names)
+        return tuple(checks.finite(f"{self.method}: {name}", available[name]) for name in names)
 
     def step(
         self,
@@ -172,26 +176,23 @@ class Scheme:
 
         dt = checks.positive("dt", dt)
         self.check(model, dt)
-        draws = self.draws_its_own or (self.uses_area and levy_area is None)
-        if draws and rng is None:
-            wanted = "" if self.draws_its_own else "levy_area, or "
-            raise CirlabError(
-                f"{self.method} is not a function of dw alone; "
-                f"pass {wanted}rng=numpy.random.default_rng()"
-            )
         if isinstance(rng, np.random.RandomState):
             rng = np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
-        if draws and not isinstance(rng, np.random.Generator):
-            raise CirlabError(f"rng must be a numpy.random.default_rng(), not {rng!r}")
+        if self.draws_its_own or (self.uses_area and levy_area is None):
+            _require_generator(self, rng)
         x = finite_array("x", x, least=-math.inf if self.signed_state else 0)
         noise = {"dw": finite_array("dw", dw)}
         if levy_area is not None:
             noise[_AREA] = finite_array(_AREA, levy_area)
         require_fitting_shapes(x=x, **noise)
-        states, *each = np.broadcast_arrays(x, *noise.values())
-        moved, (w, *areas) = states.flatten(), (values.flatten()[np.newaxis] for values in each)
-        stepper = Stepper(self.method, self, model, [dt])
-        stepper.step_and_record(moved, w, np.empty_like(w), rng, 0, *areas)
+        states, *noise_by_state = np.broadcast_arrays(x, *noise.values())
+
+        # The engine moves a flat array of states in place, and takes its noise by step and path.
+        moved = states.flatten()
+        w = noise_by_state[0].flatten()[np.newaxis]
+        areas = None if levy_area is None else noise_by_state[1].flatten()[np.newaxis]
+        stepper = Stepper(self.method, self, model, dts=[dt])
+        stepper.step_and_record(moved, w, recorded=np.empty_like(w), randomness=rng, areas=areas)
         return moved.reshape(states.shape)[()]
 
     def __init_subclass__(cls) -> None:
@@ -229,8 +230,8 @@ def is_built_in(scheme: Scheme) -> bool:
 def require_declared(kind: type[Scheme], options: Iterable[str]) -> None:
     """Refuse an option that the class has, but not as a dataclass field."""
     for name in options:
-        annotated = hasattr(kind, name) or name in inspect.get_annotations(kind)
-        if annotated and not hasattr(Scheme, name) and name not in kind.__dataclass_fields__:
+        in_class = hasattr(kind, name) or name in inspect.get_annotations(kind)
+        if in_class and not hasattr(Scheme, name) and name not in kind.__dataclass_fields__:
             raise SchemeError(
                 f"{kind.method}: to make {name!r} an option, give it a type, and put "
                 "@dataclass(frozen=True) above the class"
@@ -240,10 +241,24 @@ def require_declared(kind: type[Scheme], options: Iterable[str]) -> None:
 def _argument_names(kind: type[Scheme]) -> list[str]:
     """What `advance` takes after the state, the increment and any generator."""
     require_sound(kind)
-    return list(inspect.signature(kind.advance).parameters)[2 + kind.draws_its_own :]
+    names = list(inspect.signature(kind.advance).parameters)
+    return names[3:] if kind.draws_its_own else names[2:]
+
+
+def _require_generator(scheme: Scheme, rng: object) -> None:
+    """Refuse an `rng` that is missing or of another type, for a step that must draw from it."""
+    if rng is None:
+        alternative = "" if scheme.draws_its_own else "levy_area, or "
+        raise CirlabError(
+            f"{scheme.method} is not a function of dw alone; "
+            f"pass {alternative}rng=numpy.random.default_rng()"
+        )
+    if not isinstance(rng, np.random.Generator):
+        raise CirlabError(f"rng must be a numpy.random.default_rng(), not {rng!r}")
 
 
 def _rebuilt(kind: Any) -> Scheme:
+    """An empty instance of a pickled scheme's class. Pickle then fills in its options."""
     scheme: Scheme = object.__new__(restored(kind))
     return scheme
 
@@ -257,7 +272,9 @@ def require_sound(kind: type[Scheme]) -> None:
             f"{kind.method}.advance must be a static method: put @staticmethod above it, and "
             "take options by name, without self"
         )
-    if not kind.__module__.startswith(__package__) and (call := unseeded_call(kind.advance)):
+    if kind.__module__.startswith(__package__):
+        return
+    if call := unseeded_call(kind.advance):
         raise SchemeError(
             f"{kind.method}: its step calls {call}, which ignores the seed. Set "
             "draws_its_own = True, and draw from the Generator that advance(x, w, rng, ...) gets"

@@ -7,7 +7,9 @@ def low_volatility(model: CIR) -> str | None:
     """σ² ≤ 4αμ."""
     if model.c >= 0:
         return None
-    variance, bound = model.sigma**2, 4 * model.alpha * model.mu
+    variance = model.sigma**2
+    bound = 4 * model.alpha * model.mu
+    # Two numbers that nearly agree need all their digits to be seen to differ.
     digits = 6 if variance > 1.0001 * bound else 17
     return f"needs σ² ≤ 4αμ, but σ² = {variance:.{digits}g} and 4αμ = {bound:.{digits}g}"
 

@@ -25,7 +25,9 @@ _STATES = (1, 1 / 4, 4)
 _STEP_SHARES = 16.0 ** -np.arange(1, 9)
 
 # Noise that does not follow the increment cannot be taken out, so it needs many more moves.
-_MOVES, _NOISY_MOVES = 2**13, 2**20
+_MOVES = 2**13
+_NOISY_MOVES = 2**20
+# A gap's margin allows this many standard errors for the noise.
 _STANDARD_ERRORS = 7
 # A step may round at the size of the state, and a careless one does so many times.
 _ROUNDING = 100 * math.ulp(1.0)
@@ -42,14 +44,14 @@ _OPPOSES_W = -0.5
 class _Gap:
     """A measured rate against the model's. `margin` bounds its noise and its rounding."""
 
-    found: float
+    measured: float
     exact: float
     margin: float
     allowed: float
 
     @property
     def size(self) -> float:
-        return abs(self.found - self.exact)
+        return abs(self.measured - self.exact)
 
     @property
     def is_clear(self) -> bool:
@@ -93,9 +95,9 @@ def measured_inconsistency(scheme: Scheme, model: CIR) -> str:
         by_step = list(_at_shorter_steps(scheme, model, x))
         place = f"over a very short step from x = {x:.3g}"
         if gap := _lasting([moves.variance for moves in by_step]):
-            return f"{place}, its variance is {gap.found / gap.exact:.4g} times σ²xΔ"
+            return f"{place}, its variance is {gap.measured / gap.exact:.4g} times σ²xΔ"
         if gap := _lasting([moves.drift for moves in by_step]):
-            drift = gap.found if abs(gap.found) > gap.margin else 0
+            drift = gap.measured if abs(gap.measured) > gap.margin else 0
             return f"{place}, its drift is {drift:.4g}, and α(μ − x) is {gap.exact:.4g}"
         if by_step and by_step[-1].opposes_w and not scheme.draws_its_own:
             return f"{place}, its noise has the opposite sign to the increment w"
@@ -108,10 +110,10 @@ def _at_shorter_steps(scheme: Scheme, model: CIR, x: float) -> Iterator[_Moves]:
     count = _MOVES
     for dt in _STEP_SHARES / fastest_rate:
         try:
-            moves = _measure(scheme, model, x, dt, count)
+            moves = _measure(scheme, model, x=x, dt=dt, count=count)
             if count == _MOVES and not moves.follows_w:
                 count = _NOISY_MOVES
-                moves = _measure(scheme, model, x, dt, count)
+                moves = _measure(scheme, model, x=x, dt=dt, count=count)
         except (NotFiniteError, NotApplicableError):
             continue  # a shorter step may serve
         except Exception:
@@ -133,6 +135,7 @@ def _lasting(gaps: Sequence[_Gap]) -> _Gap | None:
 
 
 def _measure(scheme: Scheme, model: CIR, x: float, dt: float, count: int) -> _Moves:
+    """Take one step of size `dt` from `x`, `count` times, and compare the moves with the model."""
     rng = np.random.default_rng(0)
     normals = rng.standard_normal(count)
     ends = scheme.step(model, x, math.sqrt(dt) * normals, dt, rng)
@@ -146,13 +149,13 @@ def _measure(scheme: Scheme, model: CIR, x: float, dt: float, count: int) -> _Mo
     covariance = float(np.mean((moves - mean) * normals))
     return _Moves(
         drift=_Gap(
-            found=mean / dt,
+            measured=mean / dt,
             exact=model.alpha * (model.mu - x),
             margin=_STANDARD_ERRORS * mean_error / dt + rounding * drift_size,
             allowed=TOLERANCE * drift_size,
         ),
         variance=_Gap(
-            found=variance / dt,
+            measured=variance / dt,
             exact=exact_variance,
             margin=_STANDARD_ERRORS * variance_error / dt + rounding * exact_variance,
             allowed=TOLERANCE * exact_variance,
@@ -169,4 +172,6 @@ def _controlled_mean(values: Floats, normals: Floats) -> tuple[float, float]:
     basis = np.stack([np.ones_like(normals), normals, normals**2 - 1])
     weights = np.linalg.solve(basis @ basis.T, basis @ values)
     residuals = values - weights @ basis
-    return float(weights[0]), float(residuals.std() / math.sqrt(len(values)))
+    standard_error = residuals.std() / math.sqrt(len(values))
+    # The controls have the mean 0, which leaves the weight on the constant.
+    return float(weights[0]), float(standard_error)

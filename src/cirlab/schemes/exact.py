@@ -45,23 +45,28 @@ class Exact(Scheme):
         delta: float,
         to_unit: float,
     ) -> float:
-        """One draw from the transition law."""
-        centre, z = to_centre * x, to_unit * w
+        """One draw from the transition law: `scale` times χ²(δ, λ), where λ is `centre`."""
+        centre = to_centre * x
+        z = to_unit * w
         if delta >= 1:
             root = sqrt(centre) + z
             return scale * (root * root + 2 * rng.standard_gamma(0.5 * (delta - 1)))
         # χ²(δ, λ) is χ²(δ), plus χ²(2, λ − 2E) if an exponential E leaves that positive. Unlike a
         # Poisson mixture, this has one gamma shape for all paths and no count that can overflow.
         left = centre - 2 * rng.standard_exponential()
-        root, other = sqrt(abs(left)) + z, rng.standard_normal()
-        jump = root * root + other * other if left > 0 else 0.0
+        root = sqrt(abs(left)) + z
+        other_z = rng.standard_normal()
+        jump = root * root + other_z * other_z if left > 0 else 0.0
         return scale * (jump + 2 * rng.standard_gamma(0.5 * delta))
 
     def predraws(self, model: CIR, dt: float) -> Predraws | None:
+        # A subclass may have changed the step.
         if type(self).advance is not Exact.advance:
             return None
         delta = self.constants(model, dt)["delta"]
-        return Predraws(0.5 * (delta - 1), False) if delta >= 1 else Predraws(0.5 * delta, True)
+        if delta >= 1:
+            return Predraws(gamma_shape=0.5 * (delta - 1), normal_and_exponential=False)
+        return Predraws(gamma_shape=0.5 * delta, normal_and_exponential=True)
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap:
         return model.moment_map(dt)

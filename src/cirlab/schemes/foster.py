@@ -27,7 +27,9 @@ class Foster(Scheme):
         return low_volatility(model)
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
-        outer, inner = (3 - ROOT_3) / 6 * dt, dt / ROOT_3
+        # The drift flows for the time `outer`, then `inner`, and then `outer` again.
+        outer = (3 - ROOT_3) / 6 * dt
+        inner = dt / ROOT_3
         return {
             "outer_decay": exp(-model.alpha * outer),
             "outer_inflow": model.c * model.psi(outer),
@@ -48,17 +50,18 @@ class Foster(Scheme):
         half_sigma: float,
     ) -> float:
         """Drift, noise, drift, noise and drift, each solved exactly."""
-        half, tilt = 0.5 * w, ROOT_3 * levy_area
+        half = 0.5 * w
+        tilt = ROOT_3 * levy_area
         root = sqrt(outer_decay * x + outer_inflow) + half_sigma * (half + tilt)
         root = sqrt(inner_decay * (root * root) + inner_inflow) + half_sigma * (half - tilt)
         return outer_decay * (root * root) + outer_inflow
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap:
-        _, outer_decay, outer_inflow, inner_decay, inner_inflow, half_sigma = self.arguments(
-            model, dt
-        )
+        arguments = self.arguments(model, dt)
+        _area, outer_decay, outer_inflow, inner_decay, inner_inflow, half_sigma = arguments
         # The two flows of the noise run on independent N(0, Δ/2) increments.
         noise = half_sigma**2 * dt / 2
-        first = MomentMap.of_square(outer_decay, outer_inflow, noise, 0)
-        second = MomentMap.of_square(inner_decay, inner_inflow, noise, 0)
-        return first.then(second).then(MomentMap(outer_decay, outer_inflow, 0, 0))
+        first = MomentMap.of_square(slope=outer_decay, shift=outer_inflow, noise=noise, added=0)
+        second = MomentMap.of_square(slope=inner_decay, shift=inner_inflow, noise=noise, added=0)
+        last_drift = MomentMap(outer_decay, outer_inflow, variance_slope=0, variance_intercept=0)
+        return first.then(second).then(last_drift)

@@ -15,8 +15,10 @@ class NinomiyaVictoir(ShiftedSquare):
     strong_order = "1 measured for large δ"
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:
+        # Half a step of the drift takes x to decay·x + inflow.
+        decay = exp(-model.alpha * dt / 2)
+        inflow = model.c * model.psi(dt / 2)
         # The second half-step's decay is moved inside the square.
-        decay, inflow = exp(-model.alpha * dt / 2), model.c * model.psi(dt / 2)
         return {
             "slope": decay**2,
             "shift": decay * inflow,

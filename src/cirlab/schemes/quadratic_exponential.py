@@ -7,6 +7,7 @@ from cirlab.model import CIR
 from cirlab.recurrence import MomentMap
 from cirlab.schemes.base import Scheme
 
+#: The squared normal serves while the variance is at most this many times the squared mean.
 SWITCH = 1.5
 
 
@@ -35,15 +36,16 @@ class QuadraticExponential(Scheme):
         to_unit: float,
     ) -> float:
         """A draw with the model's conditional mean and variance."""
-        mean, variance = slope * x + intercept, variance_slope * x + variance_intercept
+        mean = slope * x + intercept
+        variance = variance_slope * x + variance_intercept
         z = w * to_unit
         # Both branches are computed and one is kept, which lets the loop over paths vectorise.
         # This is m(b + Z)²/(1 + b²), rearranged to need one division and survive a tiny variance.
         centre = sqrt(abs(mean * mean - 0.5 * variance))
         root = sqrt(centre) + sqrt(0.5 * variance / (mean + centre)) * z
         # The exponential's mean is m/(1 − p), where p is the chance of zero.
-        size = (mean * mean + variance) / (2 * mean)
-        exponential = size * max(log_over_tail(mean, size, z), 0.0)
+        tail_mean = (mean * mean + variance) / (2 * mean)
+        exponential = tail_mean * max(log_over_tail(mean, tail_mean, z), 0.0)
         return root * root if variance <= SWITCH * mean * mean else exponential
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap:

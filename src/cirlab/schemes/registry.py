@@ -38,13 +38,14 @@ class Label(str):
     scheme: Scheme
 
 
-def label_for(label: str, made: Scheme) -> str:
-    """`label`, in a form that every function takes to mean `made`."""
-    with suppress(CirlabError):
-        if type(made) is type(named := scheme(label)) and made == named:
+def label_for(label: str, instance: Scheme) -> str:
+    """`label`, in a form that every function takes to mean this `instance` of a scheme."""
+    with suppress(CirlabError):  # the label need not be a built-in name
+        built_in = scheme(label)
+        if type(instance) is type(built_in) and instance == built_in:
             return label  # plain text is kinder to YAML and the like
     bound = Label(label)
-    bound.scheme = made
+    bound.scheme = instance
     return bound
 
 
@@ -80,15 +81,19 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         ThetaMilstein(theta=1.5)
     """
     if isinstance(method, Label) and file is None:
-        made = method.scheme
-        return with_options(type(made), method, made.options | options) if options else made
+        labelled = method.scheme
+        if not options:
+            return labelled
+        return with_options(type(labelled), method, labelled.options | options)
+
     kinds = methods() if file is None else load_file(checks.path("file", file))
     if method is None and file is not None and len(kinds) == 1:
         (method,) = kinds
     if method is None:
         raise CirlabError(f"method is missing; choose from {', '.join(kinds)}")
     if file is None and isinstance(method, str) and method in LABELS:
-        method, options = LABELS[method][0], LABELS[method][1] | options
+        method, label_options = LABELS[method]
+        options = label_options | options
     method = checks.one_of("method", method, kinds)
 
     require_declared(kinds[method], options)
@@ -115,17 +120,18 @@ def as_scheme(given: object) -> Scheme:
     return _with_sound_cost(given)
 
 
-def _with_sound_cost(made: Scheme) -> Scheme:
-    """A scheme that claims to cost nothing would win every comparison."""
-    with at(made.method):
-        checks.positive("relative_cost", made.relative_cost)
-    return made
+def _with_sound_cost(instance: Scheme) -> Scheme:
+    """`instance`, if its cost is positive. One that costs nothing would win every comparison."""
+    with at(instance.method):
+        checks.positive("relative_cost", instance.relative_cost)
+    return instance
 
 
 def load_file(path: Path) -> dict[str, type[Scheme]]:
     """The schemes that a user's file defines, by method name."""
     defined = defined_in(load_module(path, SchemeError), Scheme)
-    if not (kinds := [kind for kind in defined if hasattr(kind, "advance")]):
+    kinds = [kind for kind in defined if hasattr(kind, "advance")]
+    if not kinds:
         raise SchemeError(f"{path} defines no subclass of cirlab.Scheme with an advance method")
     for kind in kinds:
         with at(str(path)):
@@ -141,30 +147,39 @@ def options_text(scheme: Scheme) -> str:
     return json.dumps(scheme.options, sort_keys=True, default=repr)
 
 
-def scheme_settings(made: Scheme, model: CIR, dts: Iterable[float]) -> dict[str, Any]:
+def scheme_settings(instance: Scheme, model: CIR, dts: Iterable[float]) -> dict[str, Any]:
     """A scheme as plain data. A user's may read data files, so its values are hashed too."""
-    settings = {"method": made.method, "file": loaded_from(type(made)), "options": made.options}
-    if settings["file"]:
-        settings |= {"values": _values(made), "answers": _answers(made, model, dts)}
+    file = loaded_from(type(instance))
+    settings = {"method": instance.method, "file": file, "options": instance.options}
+    if file:
+        settings["values"] = _hash_of_values(instance)
+        settings["answers"] = _hash_of_answers(instance, model, dts)
     return settings
 
 
 def scheme_from_settings(label: str, settings: Mapping[str, Any]) -> Scheme:
     """The scheme that gave these `settings`."""
-    made = scheme(settings["method"], file=settings["file"], **settings["options"])
+    instance = scheme(settings["method"], file=settings["file"], **settings["options"])
     if settings["file"]:
-        require_same_values(f"scheme {label!r}", settings["values"], _values(made))
-    return made
+        require_same_values(f"scheme {label!r}", settings["values"], _hash_of_values(instance))
+    return instance
 
 
-def _values(made: Scheme) -> str:
-    """A hash of the constants that its functions name, and of its answers for one model."""
-    named = values_behind(*(member for _, member in inspect.getmembers(type(made), callable)))
-    facts = [getattr(made, fact) for fact in Scheme.__annotations__ if fact != "advance"]
-    # Any model will do: it only has to make `constants` read whatever it reads.
-    return digest([named, facts, _answers(made, CIR(0.43, 0.06, 0.15, 0.057), [1 / 8])])
+def _hash_of_values(instance: Scheme) -> str:
+    """A hash of the constants that its functions name, its facts, and its answers for one model."""
+    functions = [member for _, member in inspect.getmembers(type(instance), callable)]
+    constants = values_behind(*functions)
+    facts = [getattr(instance, fact) for fact in Scheme.__annotations__ if fact != "advance"]
+    # Any model will do: it only has to make the method `constants` read whatever it reads.
+    any_model = CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
+    answers = _hash_of_answers(instance, any_model, dts=[1 / 8])
+    return digest([constants, facts, answers])
 
 
-def _answers(made: Scheme, model: CIR, dts: Iterable[float]) -> str:
-    asked = (made.arguments, made.why_not, made.moment_map)
-    return digest([answer_of(method, model, float(dt)) for dt in dts for method in asked])
+def _hash_of_answers(instance: Scheme, model: CIR, dts: Iterable[float]) -> str:
+    """A hash of its arguments, its refusal and its moment map, at each step size."""
+    answers = []
+    for dt in dts:
+        for function in (instance.arguments, instance.why_not, instance.moment_map):
+            answers.append(answer_of(function, model, float(dt)))
+    return digest(answers)

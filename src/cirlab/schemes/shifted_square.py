@@ -28,4 +28,4 @@ class ShiftedSquare(Scheme):
 
     def moment_map(self, model: CIR, dt: float) -> MomentMap:
         slope, shift, noise, added = self.arguments(model, dt)
-        return MomentMap.of_square(slope, shift, noise**2 * dt, added)
+        return MomentMap.of_square(slope=slope, shift=shift, noise=noise**2 * dt, added=added)
