@@ -21,6 +21,8 @@ Transform = Callable[[Any], Any]
 
 # The integral is cut off after this many turns of its oscillating factor.
 _MOST_TURNS = 10_000
+# An implied standard deviation of the log price is sought up to this.
+_MOST_DEVIATION = 30
 
 
 def black(forward: Any, strike: float, variance: Any, sign: int) -> Any:
@@ -29,7 +31,8 @@ def black(forward: Any, strike: float, variance: Any, sign: int) -> Any:
     with np.errstate(divide="ignore"):
         upper = np.log(forward / strike) / deviation + deviation / 2
     lower = upper - deviation
-    held, paid = scipy.special.ndtr(sign * upper), scipy.special.ndtr(sign * lower)
+    held = scipy.special.ndtr(sign * upper)
+    paid = scipy.special.ndtr(sign * lower)
     return sign * (forward * held - strike * paid)
 
 
@@ -39,9 +42,10 @@ def implied_volatility(price: float, spot: float, strike: float, expiry: float, 
     def excess(deviation: float) -> float:
         return float(black(spot, strike, deviation**2, sign)) - price
 
-    if math.isnan(price) or not excess(0) < 0 < excess(30):
+    if math.isnan(price) or not excess(0) < 0 < excess(_MOST_DEVIATION):
         return math.nan
-    return float(scipy.optimize.brentq(excess, 0, 30, xtol=1e-14)) / math.sqrt(expiry)
+    deviation = scipy.optimize.brentq(excess, 0, _MOST_DEVIATION, xtol=1e-14)
+    return float(deviation) / math.sqrt(expiry)
 
 
 def period_shares(fixings: int) -> Floats:
@@ -52,8 +56,11 @@ def period_shares(fixings: int) -> Floats:
 def total_variance(model: CIR, horizon: float, fixings: int) -> float:
     """E ∫X dt, with each period weighted by the square of its share."""
     length = horizon / fixings
-    starts, late = model.mean(np.arange(fixings) * length), length - model.psi(length)
-    by_period = starts * model.psi(length) + model.mu * max(late, math.ulp(length))
+    mean_at_starts = model.mean(np.arange(fixings) * length)
+    # A period's integral is a weighted sum of its start and μ. Rounding must not cancel μ's weight.
+    start_weight = model.psi(length)
+    mu_weight = max(length - start_weight, math.ulp(length))
+    by_period = mean_at_starts * start_weight + model.mu * mu_weight
     return float((period_shares(fixings) ** 2 * by_period).sum())
 
 
@@ -63,10 +70,15 @@ def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any
 
     It goes backwards through the periods, with ln φ = level + slope·x from each one's start.
     """
-    alpha, sigma, length = model.alpha, model.sigma, horizon / fixings
+    alpha = model.alpha
+    sigma = model.sigma
+    length = horizon / fixings
     level = slope = 0 * k
-    for scaled in (share * k for share in period_shares(fixings)[::-1]):
-        power, pull = scaled * scaled - scaled, alpha - rho * sigma * scaled
+    for share in period_shares(fixings)[::-1]:
+        scaled = share * k
+        # Within the period, slope′ = power/2 − pull·slope + σ²·slope²/2, and level′ = αμ·slope.
+        power = scaled * scaled - scaled
+        pull = alpha - rho * sigma * scaled
         # This is pull² − σ²·power, whose terms in k² would cancel when |ρ| = 1.
         square = alpha**2 + sigma * scaled * (
             sigma - 2 * alpha * rho - sigma * (1 - rho**2) * scaled
@@ -78,9 +90,10 @@ def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any
         span = -scipy.special.expm1(-root * length) / (2 * root)
         bend = sigma**2 * (limit - slope) * span
         gain = alpha * model.mu * (limit * length - 2 * scipy.special.log1p(bend) / sigma**2)
-        still = (power == 0) & (slope == 0)  # the price is a martingale
-        level = level + np.where(still, 0, gain)
-        slope = np.where(still, 0, (slope + (power - slope * (root + pull)) * span) / (1 + bend))
+        earlier_slope = (slope + (power - slope * (root + pull)) * span) / (1 + bend)
+        is_martingale = (power == 0) & (slope == 0)
+        level = level + np.where(is_martingale, 0, gain)
+        slope = np.where(is_martingale, 0, earlier_slope)
     return np.exp(level + model.x0 * slope)
 
 
@@ -88,23 +101,27 @@ def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any
 def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> Any:
     """φ after exact variance steps, by a recursion on exp(level + slope·x). NaN if infinite."""
     mean, variance = exact_moments(step)
-    total, carried = 0 * k, 0 * k
-    for scaled in (share * k for share in period_shares(fixings)[::-1]):
+    level = slope = 0 * k
+    for share in period_shares(fixings)[::-1]:
+        scaled = share * k
+        # Given a step from x to y, ln E[exp(scaled × its log return)] is affine in x and y.
         constant, from_x, from_y = (scaled * (mean[i] + scaled * variance[i] / 2) for i in range(3))
         for _ in range(steps // fixings):
-            level, slope = _after_exact_step(step, from_y + carried)
-            total, carried = total + constant + level, from_x + slope
-    return np.exp(total + carried * step.model.x0)
+            step_level, step_slope = _after_exact_step(step, from_y + slope)
+            level = level + constant + step_level
+            slope = from_x + step_slope
+    return np.exp(level + slope * step.model.x0)
 
 
-def exact_moments(step: LogStep) -> Floats:
+def exact_moments(step: LogStep) -> tuple[Floats, Floats]:
     """The log step's mean and variance beside exact steps, as coefficients of 1, x and y."""
-    # Both are affine in x and y, so three points give all the coefficients.
-    at = np.array(step.moments(np.array([0.0, 1, 0]), np.zeros(3), np.array([0.0, 0, 1])))
-    at[:, 1:] -= at[:, :1]
+    # Both are affine in x and y, so the points (0, 0), (1, 0) and (0, 1) give all the coefficients.
+    mean, variance = step.moments(x=np.array([0.0, 1, 0]), w=np.zeros(3), y=np.array([0.0, 0, 1]))
+    mean[1:] -= mean[0]
+    variance[1:] -= variance[0]
     if step.rule == "martingale":
-        at[0, :2] -= exact_correction(step)
-    return at
+        mean[:2] -= exact_correction(step)
+    return mean, variance
 
 
 @np.errstate(all="ignore")
@@ -121,9 +138,12 @@ def exact_correction(step: LogStep) -> tuple[float, float]:
 def _after_exact_step(step: LogStep, slope: Any) -> tuple[Any, Any]:
     """ln E[exp(slope·y) | x], as its level and its slope in x."""
     model = step.model
-    decay, scale = math.exp(-model.alpha * step.dt), model.sigma**2 * model.psi(step.dt) / 4
-    shrink = np.where((2 * scale * slope).real < 1, -2 * scale * slope, np.nan)
-    return -model.delta / 2 * scipy.special.log1p(shrink), slope * decay / (1 + shrink)
+    decay = math.exp(-model.alpha * step.dt)
+    scale = model.sigma**2 * model.psi(step.dt) / 4  # y is this times a noncentral χ²
+    is_finite = (2 * scale * slope).real < 1
+    shrink = np.where(is_finite, -2 * scale * slope, np.nan)
+    level = -model.delta / 2 * scipy.special.log1p(shrink)
+    return level, slope * decay / (1 + shrink)
 
 
 def lewis_factor(spot: float, strike: float) -> float:
@@ -136,7 +156,8 @@ def price(transform: Transform, spot: float, strike: float, variance: float, sig
 
     Black's price at this total `variance` is taken out first, which leaves little to integrate.
     """
-    moneyness, factor = math.log(spot / strike), lewis_factor(spot, strike)
+    moneyness = math.log(spot / strike)
+    factor = lewis_factor(spot, strike)
 
     def integrand(u: Floats) -> Floats:
         pole = u * u + 0.25
@@ -144,14 +165,22 @@ def price(transform: Transform, spot: float, strike: float, variance: float, sig
         values: Floats = (np.exp(1j * u * moneyness) * excess).real / pole
         return values
 
+    end, tail = _cutoff(transform, variance, moneyness)
+    # Even panels follow the oscillation, and growing ones follow the decay.
+    half_turns = math.ceil(end * abs(moneyness) / math.pi)
+    even = np.linspace(0, end, min(half_turns, 10**5) + 2)
+    growing = np.geomspace(0.1, end, 60)
+    integral = integrate(integrand, np.union1d(growing, even), precision=1e-12)
+
+    black_price = float(black(spot, strike, variance, sign))
+    error = factor * (integral.error + tail + 1e-14)
+    return Estimate(black_price - factor * integral.value, float(error))
+
+
+def _cutoff(transform: Transform, variance: float, moneyness: float) -> tuple[float, float]:
+    """The frequency at which Lewis's integral may end, and the size of what lies beyond it."""
     ends = np.geomspace(1, 2**30, 61) * 8 / math.sqrt(variance)
     tails = np.abs(transform(0.5 + 1j * ends)) / ends
-    enough = (tails < 1e-15) | (ends * abs(moneyness) > 2 * math.pi * _MOST_TURNS)
-    last = int(np.argmax(enough)) if enough.any() else -1
-    turns = math.ceil(ends[last] * abs(moneyness) / math.pi)
-    even = np.linspace(0, ends[last], min(turns, 10**5) + 2)
-    edges = np.union1d(np.geomspace(0.1, ends[last], 60), even)
-    value, error, _ = integrate(integrand, edges, 1e-12)
-    error = factor * (error + tails[last] + 1e-14)
-    value = float(black(spot, strike, variance, sign)) - factor * value
-    return Estimate(value, float(error))
+    far_enough = (tails < 1e-15) | (ends * abs(moneyness) > 2 * math.pi * _MOST_TURNS)
+    chosen = int(np.argmax(far_enough)) if far_enough.any() else -1
+    return ends[chosen], tails[chosen]

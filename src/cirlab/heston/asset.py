@@ -73,10 +73,12 @@ class Asset:
 
     def warning(self, scheme: Scheme, model: CIR) -> str | None:
         """Why the log step gives the wrong correlation beside `scheme`, if it does."""
-        usual = not self.log_step and is_built_in(scheme)
-        if usual or not self.rho or self.rule_for(scheme, model) != "left_point":
+        if not self.log_step and is_built_in(scheme):
+            return None  # a built-in scheme's usual rule suits it
+        if not self.rho or self.rule_for(scheme, model) != "left_point":
             return None
-        if abs((share := share_of_w(scheme, model)) - 1) > _SAME_CORRELATION:
+        share = share_of_w(scheme, model)
+        if abs(share - 1) > _SAME_CORRELATION:
             return (
                 f"its noise does not follow w, so the left_point log step turns ρ into {share:.2f}ρ"
                 ' and the bias does not tend to zero; use the log step "central"'
@@ -90,11 +92,12 @@ class Asset:
     def step_for(self, case: Case) -> LogStep:
         """That log step, at the case's step size."""
         rule = self.rule_for(case.scheme, case.model)
-        return LogStep(rule, case.model, case.horizon / case.steps, self.rho)
+        return LogStep(rule=rule, model=case.model, dt=case.dt, rho=self.rho)
 
 
 def asset_price(name: str, value: object) -> float:
     """`value` as a spot or a strike."""
-    if not _LEAST_PRICE <= (price := checks.positive(name, value)) <= 1 / _LEAST_PRICE:
+    price = checks.positive(name, value)
+    if not _LEAST_PRICE <= price <= 1 / _LEAST_PRICE:
         raise CirlabError(f"{name} is too far from 1 to compute with: {price:g}")
     return price

@@ -23,6 +23,7 @@ from cirlab.simulation.time_grid import TimeGrid
 _TOLERATED = 0.01
 # From this δ on, paths keep away from zero, and so a step's mean is close to a line in the state.
 _LEAST_DELTA_FOR_A_LINE = 8
+# A step's mean is measured on this many quantiles of the increment.
 _POINTS = 2**14
 
 
@@ -39,10 +40,11 @@ def drift_warning(
     if not size > _TOLERATED * deviation:
         return None
     shift = math.copysign(size, shifts.mean())
+    remedy = _remedy(scheme, typical, rho, grid)
     return (
         f"the central log step shifts the log price by {shift:+.2g} by time {grid.horizon:g}, "
         f"which is {size / deviation:.0%} of its standard deviation, because it divides an error "
-        f"in the drift of X by σ; use {_remedy(scheme, typical, rho, grid)}"
+        f"in the drift of X by σ; use {remedy}"
     )
 
 
@@ -53,10 +55,11 @@ def _mean_noise(scheme: Scheme, model: CIR, grid: TimeGrid, starts: Floats) -> F
     highest = float(starts.max())
     by_size = {dt: _step_matrix(scheme, model, dt, highest) for dt in set(dts)}
     if grid.uneven:
-        whole = reduce(np.matmul, (by_size[dt] for dt in reversed(dts)))
+        all_steps = reduce(np.matmul, (by_size[dt] for dt in reversed(dts)))
     else:
-        whole = np.linalg.matrix_power(by_size[dts[0]], grid.steps)
-    constant, per_gap, _ = whole[-1]
+        all_steps = np.linalg.matrix_power(by_size[dts[0]], grid.steps)
+    # The last row gives the sum of σJ, as a line in the start's gap from μ.
+    constant, per_gap, _ = all_steps[-1]
     return (constant + per_gap * (starts - model.mu)) / model.sigma
 
 
@@ -77,34 +80,36 @@ def _step_matrix(scheme: Scheme, model: CIR, dt: float, highest: float) -> Float
 def _measured_line(scheme: Scheme, model: CIR, dt: float, highest: float) -> MomentMap:
     """A step's mean, as the line through its values at μ and at a higher state."""
     if model.delta < _LEAST_DELTA_FOR_A_LINE or scheme.draws_its_own:
-        return MomentMap(math.nan, math.nan)
+        return MomentMap(slope=math.nan, intercept=math.nan)
     states = np.array([model.mu, max(highest, 2 * model.mu)])
     w = math.sqrt(dt) * scipy.special.ndtri((np.arange(_POINTS) + 0.5) / _POINTS)
-    low, high = scheme.step(model, states[:, None], w, dt, levy_area=0).mean(axis=1)
-    slope = (high - low) / (states[1] - states[0])
-    return MomentMap(slope, low - slope * model.mu)
+    next_states = scheme.step(model, states[:, None], w, dt, levy_area=0)
+    mean_from_mu, mean_from_higher = next_states.mean(axis=1)
+    slope = (mean_from_higher - mean_from_mu) / (states[1] - states[0])
+    return MomentMap(slope=slope, intercept=mean_from_mu - slope * model.mu)
 
 
 def _remedy(scheme: Scheme, model: CIR, rho: float, grid: TimeGrid) -> str:
-    """The martingale rule has no such shift. It needs exact moments, and fairly short steps."""
+    """What to use instead: the martingale rule, which needs exact moments and short steps."""
     dt = max(grid.dts)
     law = scheme.moment_map(model, dt)
     exact_moments = law is not None and np.allclose(law, model.moment_map(dt), rtol=1e-9, atol=0)
     usable = exact_moments and (scheme.has_exact_law or not scheme.draws_its_own)
     remedy = 'log_step="martingale"' if usable else 'the scheme "QE" with log_step="martingale"'
-    parts = 1
-    while _martingale_error(model, rho, grid.horizon, dt / parts) > _TOLERATED:
-        parts *= 2
-    return remedy if parts == 1 else f"{remedy}, and {parts:,} times as many steps"
+    refinement = 1
+    while _martingale_error(model, rho, grid.horizon, dt / refinement) > _TOLERATED:
+        refinement *= 2
+    return remedy if refinement == 1 else f"{remedy}, and {refinement:,} times as many steps"
 
 
 def _martingale_error(model: CIR, rho: float, horizon: float, dt: float) -> float:
     """About what share of the log price's standard deviation the martingale rule gets wrong."""
     half_pull = model.alpha * dt / 2
     # The variance of a step's J, over its true one.
-    of_noise = (1 + half_pull) ** 2 * model.psi(2 * dt) / (2 * dt)
+    variance_ratio = (1 + half_pull) ** 2 * model.psi(2 * dt) / (2 * dt)
     # The trapezoid rule's error in ∫X dt.
     overshoot = half_pull / math.tanh(half_pull) - 1
-    in_integral = overshoot * (model.x0 - model.mu) * model.psi(horizon)
-    share = abs(in_integral) / total_variance(model, horizon, fixings=1)
-    return (rho * rho * abs(of_noise - 1) + share) / 2
+    integral_error = overshoot * (model.x0 - model.mu) * model.psi(horizon)
+    integral_share = abs(integral_error) / total_variance(model, horizon, fixings=1)
+    # Both are shares of the variance, and the standard deviation changes half as much.
+    return (rho * rho * abs(variance_ratio - 1) + integral_share) / 2

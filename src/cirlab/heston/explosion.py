@@ -19,16 +19,16 @@ def second_moment_slope(
     """
     sigma = model.sigma
     length = horizon / fixings
-    scaled = 0.0  # σ²B
+    scaled_slope = 0.0  # σ²B
     for share in period_shares(fixings)[::-1].tolist():
         pull = 2 * share * rho * sigma - model.alpha
         source = share * share * (2 if own_noise else 1 + rho * rho) - share
         # In terms of y = σ²B + pull, the equation is 2y′ = y² − discriminant.
         discriminant = pull * pull - 2 * sigma * sigma * source
-        scaled = _solved(scaled + pull, discriminant, length) - pull
-        if scaled == math.inf:
+        scaled_slope = _solved(scaled_slope + pull, discriminant, length) - pull
+        if scaled_slope == math.inf:
             break
-    return scaled / sigma**2
+    return scaled_slope / sigma**2
 
 
 def _solved(start: float, discriminant: float, time: float) -> float:
@@ -36,12 +36,15 @@ def _solved(start: float, discriminant: float, time: float) -> float:
     root = math.sqrt(abs(discriminant))
     angle = root * time / 2
     if discriminant < 0:
-        left = math.atan2(root, start) - angle
-        return root / math.tan(left) if left > 0 else math.inf
-    span = math.tanh(angle) / root if root else time / 2
+        # y is a cotangent, which explodes when its angle has run down to 0.
+        angle_left = math.atan2(root, start) - angle
+        return root / math.tan(angle_left) if angle_left > 0 else math.inf
     if start == root:
-        return start
-    return (start - discriminant * span) / (1 - start * span) if start * span < 1 else math.inf
+        return start  # an equilibrium
+    span = math.tanh(angle) / root if root else time / 2
+    if start * span < 1:
+        return (start - discriminant * span) / (1 - start * span)
+    return math.inf
 
 
 def infinite_variance(subject: str, time: float) -> str:

@@ -23,7 +23,8 @@ RULES = ("left_point", "central", "martingale")
 
 # Increments beyond this many standard deviations are the furthest that the quadrature sees. If
 # they give over 2% of the price's growth from a state, that growth is infinite or nearly so.
-_FURTHEST, _HEAVY_SHARE = 7.5, 0.02
+_FURTHEST = 7.5
+_HEAVY_SHARE = 0.02
 # Such states do no harm if a path is expected to visit them less often than this.
 _RARE_VISITS = 1e-6
 
@@ -33,6 +34,7 @@ def mean_and_volatility(
 ) -> tuple[Any, Any]:
     """The step's mean, and the factor on its own Brownian increment.
 
+    The variance moves from `x` to `y`, on the increment `w`. `constants` are those of a `LogStep`.
     The quadrature calls this on arrays, and the loop over paths compiles it, so the two agree.
     """
     dt, rho, own_share, alpha, mu, per_sigma = constants
@@ -40,6 +42,16 @@ def mean_and_volatility(
     root = np.sqrt(average)
     noise = root * w if left_point else (y - x + alpha * dt * (average - mu)) * per_sigma  # J
     return rho * noise - 0.5 * dt * average, own_share * root
+
+
+class Growth(NamedTuple):
+    """By state: ln E[the price's growth in a step], and the furthest increments' share of that E.
+
+    The martingale rule takes `log_mean` off the mean of the step.
+    """
+
+    log_mean: Floats
+    far_share: Floats
 
 
 class LogStep(NamedTuple):
@@ -53,48 +65,58 @@ class LogStep(NamedTuple):
     @property
     def constants(self) -> tuple[float, ...]:
         """What `mean_and_volatility` takes."""
-        model, own_share = self.model, math.sqrt(1 - self.rho**2)
+        model = self.model
+        own_share = math.sqrt(1 - self.rho**2)
         return self.dt, self.rho, own_share, model.alpha, model.mu, 1 / model.sigma
 
     def moments(self, x: Floats, w: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance from `x` to `y`, before any martingale correction."""
-        mean, volatility = mean_and_volatility(self.rule == "left_point", x, w, y, self.constants)
+        left_point = self.rule == "left_point"
+        mean, volatility = mean_and_volatility(left_point, x, w, y, self.constants)
         return mean, volatility * volatility * self.dt
 
     def at_points(self, transition: "Transition") -> tuple[Floats, Floats]:
         """`moments` at the points of a transition's rule."""
-        report, rule = transition.stepper.report, transition.rule
-        return self.moments(report(transition.states)[transition.rows], rule.w, report(rule.y))
+        report = transition.stepper.report
+        return self.moments(
+            x=report(transition.states)[transition.rows],
+            w=transition.rule.w,
+            y=report(transition.rule.y),
+        )
 
     def corrected(self, transition: "Transition") -> tuple[Floats, Floats]:
         """`at_points`, with the martingale rule's correction if that is the rule."""
         mean, variance = self.at_points(transition)
         if self.rule == "martingale":
-            mean -= self.correction(transition)[0][transition.rows]
+            mean -= self.growth(transition).log_mean[transition.rows]
         return mean, variance
 
-    def correction(self, transition: "Transition") -> tuple[Floats, Floats]:
-        """By state: ln E[the price's growth], and the share of that from the furthest increments.
-
-        The martingale rule takes the first off the mean.
-        """
+    def growth(self, transition: "Transition") -> Growth:
+        """The price's expected growth from each state of a transition, before any correction."""
+        points = transition.rule
         mean, variance = self.at_points(transition)
-        exponents, rule = mean + variance / 2, transition.rule
-        largest = np.maximum.reduceat(exponents, rule.starts[:-1])
-        terms = rule.weight * np.exp(exponents - largest[transition.rows])
+        exponents = mean + variance / 2
+        # Each state's largest exponent is taken out, so that no term overflows.
+        largest = np.maximum.reduceat(exponents, points.starts[:-1])
+        terms = points.weight * np.exp(exponents - largest[transition.rows])
         totals = transition.by_row(terms)
-        far = transition.by_row(terms * (np.abs(rule.w) > _FURTHEST * np.sqrt(self.dt)))
-        return largest + np.log(totals), far / totals
+        is_far = np.abs(points.w) > _FURTHEST * np.sqrt(self.dt)
+        far_totals = transition.by_row(terms * is_far)
+        return Growth(log_mean=largest + np.log(totals), far_share=far_totals / totals)
 
     def tail_error(self, transition: "Transition", steps: int) -> float:
-        """The share of the price that the martingale correction may miss in the tails."""
+        """The share of the price that the martingale correction may miss in the tails.
+
+        Raises `DivergesError` if paths visit states from which the growth is infinite or nearly so.
+        """
         if self.rule != "martingale":
             return 0.0
-        visits = transition.plain.row_times(transition.start(), steps)[1]
-        far = self.correction(transition)[1]
-        if visits[~(far < _HEAVY_SHARE)].sum() > _RARE_VISITS:
+        _, visits = transition.plain.row_times(transition.start(), steps)
+        far_share = self.growth(transition).far_share
+        is_heavy = ~(far_share < _HEAVY_SHARE)  # NaN counts as heavy
+        if visits[is_heavy].sum() > _RARE_VISITS:
             raise DivergesError
-        return float(np.nansum(visits * far))
+        return float(np.nansum(visits * far_share))
 
 
 def share_of_w(scheme: Scheme, model: CIR) -> float:
@@ -103,10 +125,12 @@ def share_of_w(scheme: Scheme, model: CIR) -> float:
     The left-point rule gives the price ρw, so it multiplies the correlation by this slope.
     It is NaN for a scheme that cannot take so short a step.
     """
-    dt, points = 1e-6 * min(1 / model.alpha, model.mu / model.sigma**2), 2**18
+    dt = 1e-6 * min(1 / model.alpha, model.mu / model.sigma**2)
+    points = 2**18
     w = math.sqrt(dt) * scipy.special.ndtri((np.arange(points) + 0.5) / points)
     try:
         moves = scheme.step(model, model.mu, w, dt, np.random.default_rng(0)) - model.mu
     except CirlabError:
         return math.nan
-    return float((moves * w).sum() / (w * w).sum()) / (model.sigma * math.sqrt(model.mu))
+    slope_against_w = float((moves * w).sum() / (w * w).sum())
+    return slope_against_w / (model.sigma * math.sqrt(model.mu))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cirlab.base.errors import NotApplicableError, warn
 from cirlab.base.keywords import known_keywords
 from cirlab.base.options import with_options
-from cirlab.engine.paths import Factor
+from cirlab.engine.paths import Correction, Factor
 from cirlab.heston.asset import Asset, asset_price
 from cirlab.heston.central_drift import drift_warning
 from cirlab.heston.explosion import infinite_variance, second_moment_slope
@@ -66,68 +66,110 @@ def simulate_heston(
         ((1000, 2), 'central')
     """
     terms = {"rho": rho, "rate": rate, "dividend": dividend, "log_step": log_step}
-    asset, spot = with_options(Asset, "simulate_heston", terms), asset_price("spot", spot)
-    request = Request(model, scheme, True, price_increments, **options)
-    model, scheme, dts = request.model, request.scheme, request.grid.dts
+    asset = with_options(Asset, "simulate_heston", terms)
+    spot = asset_price("spot", spot)
+    priced = True  # `Request` takes this only by position
+    request = Request(model, scheme, priced, price_increments, **options)
+    _check_asset(request, asset)
+
+    rule = asset.rule_for(request.scheme, request.model)
+    price = _price_factor(request, asset, rule, spot)
+    if rule == "central" and (warning := _drift_warning(request, asset.rho)):
+        warn(f"{request.scheme.method}: {warning}")
+    if warning := _variance_warning(request, asset.rho):
+        warn(warning)
+
+    dataset = simulated(
+        request,
+        name="variance",
+        factor=price,
+        rho=asset.rho,
+        spot=spot,
+        rate=asset.rate,
+        dividend=asset.dividend,
+        log_step=rule,
+    )
+    return dataset[["price", "variance"]]
+
+
+def _check_asset(request: Request, asset: Asset) -> None:
+    """Refuse terms that cannot go with the request, and warn of those that look like slips."""
+    scheme = request.scheme
     asset.check_rates(request.grid.horizon)
     if reason := asset.why_not(scheme):
         raise NotApplicableError(f"{scheme.method}: {reason}")
     if odd := asset.odd_terms():
         warn(odd)
-    if warning := asset.warning(scheme, model):
+    if warning := asset.warning(scheme, request.model):
         warn(f"{scheme.method}: {warning}")
 
-    step = LogStep(asset.rule_for(scheme, model), model, max(dts), asset.rho)
-    constants = np.array([(asset.drift * dt, *step._replace(dt=dt).constants) for dt in dts])
-    correction = None
-    if step.rule == "martingale":
-        try:
-            correction = correction_table(
-                scheme, step, dts, request.grid.horizon, _extremes(request)
-            )
-        except DivergesError as error:
-            raise NotApplicableError(
-                f"{scheme.method}: the martingale rule has no correction at Δ = {step.dt:g}, "
-                f"because {error}; take shorter steps"
-            ) from None
-    if step.rule == "central" and (warning := _drift_warning(request, asset.rho)):
-        warn(f"{scheme.method}: {warning}")
-    if warning := _variance_warning(request, asset.rho):
-        warn(warning)
-    log_return = _left_point if step.rule == "left_point" else _central
-    price = Factor("price", spot, log_return, constants, uses_z=True, correction=correction)
-    facts = {"rho": asset.rho, "spot": spot, "rate": asset.rate, "dividend": asset.dividend}
-    return simulated(request, "variance", price, **facts, log_step=step.rule)[["price", "variance"]]
+
+def _price_factor(request: Request, asset: Asset, rule: str, spot: float) -> Factor:
+    """The price under this log step `rule`, as the engine moves it beside the variance."""
+    dts = request.grid.dts
+    longest = LogStep(rule=rule, model=request.model, dt=max(dts), rho=asset.rho)
+    constants_by_step = [(asset.drift * dt, *longest._replace(dt=dt).constants) for dt in dts]
+    return Factor(
+        name="price",
+        start=spot,
+        log_return=_left_point if rule == "left_point" else _central,
+        constants=np.array(constants_by_step),
+        uses_z=True,
+        correction=_martingale_correction(request, longest) if rule == "martingale" else None,
+    )
+
+
+def _martingale_correction(request: Request, longest: LogStep) -> Correction:
+    """The correction for each step of the request. It is refused where it would be infinite."""
+    try:
+        return correction_table(
+            request.scheme,
+            longest,
+            dts=request.grid.dts,
+            horizon=request.grid.horizon,
+            starts=_extreme_starts(request),
+        )
+    except DivergesError as error:
+        raise NotApplicableError(
+            f"{request.scheme.method}: the martingale rule has no correction at "
+            f"Δ = {longest.dt:g}, because {error}; take shorter steps"
+        ) from None
 
 
 def _drift_warning(request: Request, rho: float) -> str | None:
-    """At the last recorded time, and at the first if the user listed some.
+    """How the central rule shifts the price, if it does so by much.
 
+    It is judged at the last recorded time, and then at the first if the user listed some times.
     The shift comes early, and so counts for most beside an early price's small spread.
     """
     model = request.model
     starts = request.starts
     if starts is None:
         starts = np.array([model.mu if request.stationary else model.x0])
-    later = request.recorded[request.recorded > 0]
-    listed = 1 < len(later) < request.grid.steps
-    for steps in later[[-1, 0] if listed else [-1]].tolist():
-        if warning := drift_warning(request.scheme, model, rho, request.grid.up_to(steps), starts):
+    after_start = request.recorded[request.recorded > 0].tolist()
+    judged = [after_start[-1]]
+    if 1 < len(after_start) < request.grid.steps:
+        judged.append(after_start[0])
+    for steps in judged:
+        grid = request.grid.up_to(steps)
+        if warning := drift_warning(request.scheme, model, rho=rho, grid=grid, starts=starts):
             return warning
     return None
 
 
 def _variance_warning(request: Request, rho: float) -> str | None:
+    """That the price has no finite variance at the last recorded time, if it has none."""
     model = request.model
     time = float(request.times.max())
-    # E exp(Bx) is finite, for a start from the long-run law, only below that law's rate.
+    # From a start x, the second moment is exp(A + Bx), and B is its slope. Over starts from the
+    # long-run gamma law, the mean of that is finite only if B is below that law's rate.
     limit = model.mu / model.long_run_variance if request.stationary else math.inf
     if second_moment_slope(model, time, rho) < limit:
         return None
     return infinite_variance("the price", time)
 
 
-def _extremes(request: Request) -> tuple[float, float]:
+def _extreme_starts(request: Request) -> tuple[float, float]:
     """The least and the largest start. Those of drawn starts must not depend on the draws."""
     if request.stationary:
         # The table reaches well beyond a start that one draw in 10⁹ exceeds.
@@ -138,10 +180,12 @@ def _extremes(request: Request) -> tuple[float, float]:
 
 # A function for each rule keeps the choice between them out of the compiled loop.
 def _left_point(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
+    """The log return while the variance moves from x to y on w. z is the price's own increment."""
     mean, volatility = mean_and_volatility(True, x, w, y, constants)
     return drift + mean + volatility * z
 
 
 def _central(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
+    """The same under the central rule, which the martingale rule then corrects."""
     mean, volatility = mean_and_volatility(False, x, w, y, constants)
     return drift + mean + volatility * z

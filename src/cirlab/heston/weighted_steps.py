@@ -4,6 +4,7 @@ For an average, each period's k is scaled by its share, so each period needs its
 matrix is costly to build but smooth in k, so those are interpolated between a few.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -34,26 +35,36 @@ def chebyshev_points(degree: int) -> Floats:
     return -np.cos(np.pi * np.arange(degree + 1) / degree)
 
 
+class _Line(NamedTuple):
+    """The values of k from 0 to `top`, along which the matrix is a polynomial of this `degree`."""
+
+    top: complex
+    degree: int
+
+
 class WeightedSteps:
     """The steps of `chain` for any k, under one log step."""
 
     def __init__(self, chain: "Chain", step: LogStep, fixings: int) -> None:
-        self._chain, self._fixings = chain, fixings
+        self._chain = chain
+        self._fixings = fixings
         # Each band of frequencies goes back to the first grid, and to its finer rule.
         self._moments: StepMoments = lru_cache(3)(step.corrected)
         self._interpolated = lru_cache(2)(partial(_Interpolated, self._moments))
-        # The top and the degree of the interpolation, or None to build every matrix.
-        self._line: tuple[complex, int] | None = None
+        # Where matrices are interpolated, or None to build every one.
+        self._line: _Line | None = None
 
     def prepare(self, ks: Sequence[complex], allowed: float) -> float:
         """Choose the interpolation for k up to the last of `ks`. Returns its error in φ there."""
-        first = self._chain.first
+        transition = self._chain.first
         for degree in _DEGREES:
             if degree > _MOST_DEGREE_PER_FIXING * self._fixings:
                 break
+            self._line = _Line(top=ks[-1], degree=degree)
             # The last one or two terms may be small by chance, so a third of them are dropped.
-            self._line, dropped = (ks[-1], degree), degree // 3 + 1
-            error = max(abs(self.at(first, k) - self.at(first, k, dropped)) for k in ks)
+            dropped = degree // 3 + 1
+            changes = [self.at(transition, k) - self.at(transition, k, dropped) for k in ks]
+            error = max(abs(change) for change in changes)
             if error < allowed:
                 return error
         self._line = None
@@ -62,23 +73,31 @@ class WeightedSteps:
     def functional(self, k: complex, allowed: float) -> Functional:
         """φ(k), for the chain to refine its grid on."""
         if self._fixings == 1:
-            weight, steps = partial(_weight, self._moments, k=k), None
-        else:
-            weight, steps = partial(_weight, self._moments, k=k.real), partial(self._periods, k=k)
-        return Functional(np.ones_like, Accuracy(allowed), weight=weight, steps=steps)
+            weight = partial(_weight, self._moments, k=k)
+            return Functional(np.ones_like, Accuracy(allowed), weight=weight)
+        # The steps differ from period to period, so the weight only bounds their sizes.
+        bound = partial(_weight, self._moments, k=k.real)
+        periods = partial(self._periods, k=k)
+        return Functional(np.ones_like, Accuracy(allowed), weight=bound, steps=periods)
 
     @np.errstate(all="ignore")  # an overflow shows in the value
     def at(self, transition: "Transition", k: complex, dropped: int = 0) -> complex:
         """φ(k) on one grid. The interpolation's last terms may be `dropped`."""
         periods = self._periods(transition, k, dropped)
-        return complex(periods.row_times(transition.start(), self._chain.steps, 0)[0].sum())
+        final_mass, _ = periods.row_times(transition.start(), self._chain.steps, done=0)
+        return complex(final_mass.sum())
 
     def _periods(self, transition: "Transition", k: complex, dropped: int = 0) -> "_Periods":
-        ks, length = k * period_shares(self._fixings), self._chain.steps // self._fixings
+        """The steps whose expectation of 1 is φ(k), with matrices that are built when asked for."""
+        ks = k * period_shares(self._fixings)
+
+        def built_in_full(period: int) -> "Banded":
+            return _matrix(self._moments, transition, ks[period])
+
+        matrix: Callable[[int], Banded] = built_in_full
         if self._line:
-            matrix = self._interpolated(transition, *self._line).matrices(ks, dropped)
-            return _Periods(lru_cache(1)(matrix), length)
-        return _Periods(lru_cache(1)(lambda j: _matrix(self._moments, transition, ks[j])), length)
+            matrix = self._interpolated(transition, self._line).matrices(ks, dropped)
+        return _Periods(matrix=lru_cache(1)(matrix), length=self._chain.steps // self._fixings)
 
 
 class _Periods(NamedTuple):
@@ -91,54 +110,63 @@ class _Periods(NamedTuple):
         """As for one matrix, through the `steps` that follow the first `done`."""
         visits = np.zeros(len(vector))
         for period, count in self._parts(done, done + steps):
-            vector, more = self.matrix(period).row_times(vector, count)
-            visits += more
+            vector, period_visits = self.matrix(period).row_times(vector, count)
+            visits += period_visits
         return vector, visits
 
     def times_column(self, vector: Any, steps: int, done: int) -> Any:
         """As for one matrix, backwards through those steps."""
         history = [vector[None]]
         for period, count in reversed(list(self._parts(done, done + steps))):
-            history.append(self.matrix(period).times_column(history[-1][-1], count)[1:])
+            rows = self.matrix(period).times_column(vector, count)
+            history.append(rows[1:])  # the first row repeats `vector`
+            vector = rows[-1]
         return np.concatenate(history)
 
     def _parts(self, first: int, stop: int) -> Iterator[tuple[int, int]]:
-        for period in range(first // self.length, -(-stop // self.length)):
-            yield period, min(stop, (period + 1) * self.length) - max(first, period * self.length)
+        """Each period that the steps in `range(first, stop)` meet, and how many lie in it."""
+        for period in range(first // self.length, math.ceil(stop / self.length)):
+            part_first = max(first, period * self.length)
+            part_stop = min(stop, (period + 1) * self.length)
+            yield period, part_stop - part_first
 
 
 class _Interpolated:
-    """The step's matrix for any k near the line from 0 to `top`, from `degree` + 1 on that line."""
+    """The step's matrix for any k near a `line`, from those at Chebyshev's points on that line."""
 
-    def __init__(
-        self, moments: StepMoments, transition: "Transition", top: complex, degree: int
-    ) -> None:
-        places = chebyshev_points(degree)
-        matrices = [_matrix(moments, transition, top * (place + 1) / 2) for place in places]
-        self._top, self._like = top, matrices[0]
+    def __init__(self, moments: StepMoments, transition: "Transition", line: _Line) -> None:
+        places = chebyshev_points(line.degree)
+        matrices = [_matrix(moments, transition, line.top * (place + 1) / 2) for place in places]
+        self._top = line.top
+        self._layout = matrices[0]  # they differ only in their values
         self._values = np.array([matrix.values for matrix in matrices])
-        self._series = chebyshev.chebfit(places, np.eye(degree + 1), degree)
+        # Column i is the series of the polynomial that is 1 at place i, and 0 at the others.
+        self._series = chebyshev.chebfit(places, np.eye(line.degree + 1), line.degree)
 
     def matrices(self, ks: Any, dropped: int) -> Callable[[int], "Banded"]:
         """From a place in `ks` to its matrix, with the last terms of the series `dropped`."""
         series = self._series[: len(self._series) - dropped]
-        shares = chebyshev.chebval(2 * ks / self._top - 1, series).T.copy()
-        return lambda period: self._like.blended(self._values, shares[period])
+        places = 2 * ks / self._top - 1
+        shares = chebyshev.chebval(places, series).T.copy()  # by k, and then by known matrix
+        return lambda period: self._layout.blended(self._values, shares[period])
 
 
 def _matrix(moments: StepMoments, transition: "Transition", k: Any) -> "Banded":
+    """The matrix of one step, with the weight of this k."""
     return transition.matrix(transition.rule.weight * _weight(moments, transition, k))
 
 
 def _weight(moments: StepMoments, transition: "Transition", k: complex) -> Any:
     """exp(k·mean + k²·variance/2) at each point."""
-    (mean, variance), square = moments(transition), k * k / 2
-    size = np.exp(k.real * mean + square.real * variance)
+    mean, variance = moments(transition)
+    half_square = k * k / 2
+    size = np.exp(k.real * mean + half_square.real * variance)
     if not isinstance(k, complex):
         return size
     # The tangent of half the angle gives its cosine and sine several times faster than exp.
-    tangent = np.tan(k.imag / 2 * mean + square.imag / 2 * variance)
+    tangent = np.tan(k.imag / 2 * mean + half_square.imag / 2 * variance)
     size /= 1 + tangent * tangent
     weight = np.empty(len(size), complex)
-    weight.real, weight.imag = size * (1 - tangent * tangent), 2 * size * tangent
+    weight.real = size * (1 - tangent * tangent)
+    weight.imag = 2 * size * tangent
     return weight
