@@ -85,8 +85,9 @@ class Payoff:
     def check_steps(self, horizon: float, steps: int) -> None:
         """Raise if this number of steps misses a fixing."""
         if steps % self.fixings:
+            noun = "steps" if steps > 1 else "step"
             raise CirlabError(
-                f"{steps:,} step{'s' * (steps > 1)} of {horizon / steps:g} would miss some of the "
+                f"{steps:,} {noun} of {horizon / steps:g} would miss some of the "
                 f"{self.fixings:,} fixings of the {self.title}; take a multiple of "
                 f"{self.fixings:,} steps, such as steps of {horizon:g}/{self.fixings}"
             )
@@ -149,14 +150,16 @@ class Payoff:
         """The value under the model itself, once the payoff has been checked against it."""
         horizon = checks.positive("horizon", horizon)
         self.check(require_model(model), horizon)
-        if not math.isfinite(value := self.exact_estimate(model, horizon).value):
+        value = self.exact_estimate(model, horizon).value
+        if not math.isfinite(value):
             raise CirlabError(f"the {self.title} overflows for this model at horizon {horizon:g}")
         return value
 
 
 def power_sums(values: Floats, highest: int) -> Floats:
     """The sums of the first `highest` powers."""
-    sums, power = [values.sum()], values
+    power = values
+    sums = [power.sum()]
     for _ in range(highest - 1):
         power = power * values
         sums.append(power.sum())
@@ -171,5 +174,7 @@ def sample_mean(centre: float, means: Any, paths: int) -> Estimate:
 
 
 def closed_form(value: float, size: float | None = None) -> Estimate:
-    """A value whose only error is the rounding of terms of this `size`."""
-    return Estimate(float(value), 32 * math.ulp(float(value if size is None else size)))
+    """A value whose only error is the rounding of terms of this `size`, by default its own."""
+    if size is None:
+        size = value
+    return Estimate(float(value), error=32 * math.ulp(float(size)))

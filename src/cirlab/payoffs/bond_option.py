@@ -52,8 +52,8 @@ class BondCall(Terminal):
         return 1e-5 * float(model.bond_price(self.maturity))
 
     def strike_spacing(self, model: CIR, horizon: float) -> float:
-        slope = float(model.bond_exponents(self.maturity - horizon)[1])
-        return self.strike * slope * math.sqrt(model.variance(horizon)) / 4
+        _, slope = model.bond_exponents(self.maturity - horizon)
+        return self.strike * float(slope) * math.sqrt(model.variance(horizon)) / 4
 
     def kinks(self, model: CIR, horizon: float) -> Sequence[float]:
         level, slope = model.bond_exponents(self.maturity - horizon)
@@ -62,10 +62,12 @@ class BondCall(Terminal):
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
         level, slope = model.bond_exponents(self.maturity - horizon)
         # The bond is worth more than the strike when the rate is below this one.
-        (rate,), upper = self.kinks(model, horizon), self.sign < 0
-        held = math.exp(level) * law.tilted(slope).beyond(rate, upper)
-        paid = self.strike * law.beyond(rate, upper)
-        return closed_form(self.sign * (held - paid), 100 * max(held, paid)).not_negative()
+        (rate,) = self.kinks(model, horizon)
+        is_put = self.sign < 0
+        # Today's values of the bond and of the strike, on the paths where the option is exercised.
+        held = math.exp(level) * law.tilted(slope).beyond(rate, upper=is_put)
+        paid = self.strike * law.beyond(rate, upper=is_put)
+        return closed_form(self.sign * (held - paid), size=100 * max(held, paid)).not_negative()
 
 
 class BondPut(BondCall):

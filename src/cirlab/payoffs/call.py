@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -47,9 +48,13 @@ class Call(Terminal):
         return [self.strike]
 
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
-        plain, two, four = (law.beyond(self.strike, self.sign > 0, more) for more in (0, 2, 4))
-        held, paid = law.centre * four + law.delta * law.scale * two, self.strike * plain
-        return closed_form(self.sign * (held - paid), 100 * max(held, paid)).not_negative()
+        exercised = partial(law.beyond, self.strike, upper=self.sign > 0)
+        # The mean of X over a tail of its χ² law comes from the same tail with more degrees.
+        from_centre = law.centre * exercised(more_degrees=4)
+        from_degrees = law.delta * law.scale * exercised(more_degrees=2)
+        held = from_centre + from_degrees
+        paid = self.strike * exercised()
+        return closed_form(self.sign * (held - paid), size=100 * max(held, paid)).not_negative()
 
 
 class Put(Call):

@@ -39,10 +39,10 @@ class Function(Terminal):
     def __post_init__(self) -> None:
         super().__post_init__()
         # Snakemake hands over the values of --config as text.
-        flags = {"true": True, "false": False}
-        if (flag := flags.get(str(self.discounted).lower())) is None:
+        text = str(self.discounted).lower()
+        if text not in ("true", "false"):
             raise CirlabError(f"discounted must be true or false, not {self.discounted!r}")
-        object.__setattr__(self, "discounted", flag)
+        object.__setattr__(self, "discounted", text == "true")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process cannot import a payoff's file by name, so it is told the path."""
@@ -57,17 +57,25 @@ class Function(Terminal):
         # The function may read a variable that has changed since the last request.
         forget(self)
         if model is None:
-            self.values(np.array([0.01, 0.05]))
+            self.values(np.array([0.01, 0.05]))  # it raises if the function does not work at all
             return
-        x = np.linspace(*band(WeightedLaw.of_model(model, horizon, False)), 1001)[1:] ** 2
-        if not (finite := np.isfinite(values := self.values(x))).all():
-            at = finite.argmin()
-            raise CirlabError(f"the payoff returns {values[at]} at x = {x[at]:.6g}")
+        low, high = band(WeightedLaw.of_model(model, horizon, discounted=False))
+        # The first point is left out, because a payoff may be infinite at zero.
+        x = np.linspace(low, high, 1001)[1:] ** 2
+        values = self.values(x)
+        finite = np.isfinite(values)
+        if not finite.all():
+            first_bad = finite.argmin()
+            raise CirlabError(f"the payoff returns {values[first_bad]} at x = {x[first_bad]:.6g}")
+        self._require_elementwise(x, values)
+
+    def _require_elementwise(self, x: Floats, values: Floats) -> None:
+        """Refuse a function that gave these `values` on `x`, but gives others on parts of `x`."""
         # Vector code may round the same value differently at another place in an array.
         rounding = 1e-6 * np.median(np.abs(values))
         # One part is reversed, thinned and lacks the least x; the other lacks the largest.
         for part in (slice(None, 100, -3), slice(300)):
-            if not np.allclose(self.values(x[part]), values[part], 1e-6, rounding):
+            if not np.allclose(self.values(x[part]), values[part], rtol=1e-6, atol=rounding):
                 raise CirlabError(
                     "the payoff must act on each value alone, but its result for one x changes "
                     "with the rest of the array, or from one call to the next"
@@ -76,10 +84,10 @@ class Function(Terminal):
     @remembered
     def least_scale(self, model: CIR, horizon: float) -> float:
         law = WeightedLaw.of_model(model, horizon, self.discounted)
-        _, edges, height = self.shape(model, horizon)
-        size = integral_under(law, lambda x: np.abs(self.values(x)), edges).value
+        shape = self.shape(model, horizon)
+        size = integral_under(law, lambda x: np.abs(self.values(x)), shape.edges).value
         # A rare event's own size may be next to zero, so its height sets a floor.
-        return max(size, 1e-4 * height)
+        return max(size, 1e-4 * shape.height)
 
     def values(self, x: Floats) -> Floats:
         """The function's values, or an error that says what is wrong with it."""
@@ -101,27 +109,38 @@ class Function(Terminal):
 
     @remembered
     def expectation_under(self, law: WeightedLaw, model: CIR, horizon: float) -> Estimate:
-        found = super().expectation_under(law, model, horizon)
-        if not found.error <= 1e-3 * self.least_scale(model, horizon) < math.inf:
+        estimate = super().expectation_under(law, model, horizon)
+        allowed = 1e-3 * self.least_scale(model, horizon)
+        if not (math.isfinite(allowed) and estimate.error <= allowed):
             raise CirlabError(
                 "under the model itself, the payoff has no expectation that can be computed: it is "
                 "infinite, or the payoff is not finite or is too rough"
             )
-        return found
+        return estimate
 
     spread = remembered(Terminal.spread)
 
     @remembered
     def shape(self, model: CIR, horizon: float) -> Shape:
-        law = WeightedLaw.of_model(model, horizon, False)
-        edges, breaks = details_of(lambda s: self.values(np.maximum(s * s, LEAST_X)), *band(law))
-        nearest = np.argsort(np.abs(breaks[:, 0] - math.sqrt(law.mean)))[:_MOST_BREAKS]
-        kinks, values = np.sort(breaks[nearest].ravel()) ** 2, self.values_or_nan(edges**2)
-        height = height_of(self.values_or_nan, kinks, math.sqrt(model.variance(horizon)))
-        if values[0] == values[-1]:
+        """Found by a search over √x, since the function does not say where its kinks are."""
+        law = WeightedLaw.of_model(model, horizon, discounted=False)
+        low, high = band(law)
+        # Each row of `breaks` holds the two sides of a kink or a jump.
+        edges, breaks = details_of(self._values_at_roots, low, high)
+        from_mean = np.abs(breaks[:, 0] - math.sqrt(law.mean))
+        nearest = np.argsort(from_mean)[:_MOST_BREAKS]
+        kinks = np.sort(breaks[nearest].ravel()) ** 2
+
+        at_edges = self.values_or_nan(edges**2)
+        height = height_of(self.values_or_nan, kinks, deviation=math.sqrt(model.variance(horizon)))
+        if at_edges[0] == at_edges[-1]:
             # It is a bump. Or it is flat wherever the model goes, and may be an indicator beyond.
-            height = finite_range(values) or 1.0
-        return Shape(kinks.tolist(), edges, height)
+            height = finite_range(at_edges) or 1.0
+        return Shape(kinks=kinks.tolist(), edges=edges, height=height)
+
+    def _values_at_roots(self, roots: Floats) -> Floats:
+        """`values` as a function of √x. It keeps off zero itself, where there may be a pole."""
+        return self.values(np.maximum(roots * roots, LEAST_X))
 
     def values_or_nan(self, x: Floats) -> Floats:
         """`values`, for places that no path need reach, where the function may refuse to work."""
@@ -132,4 +151,5 @@ class Function(Terminal):
 
 
 def _rebuilt(function: Any, discounted: bool, within: float | None) -> Function:
+    """The payoff that `Function.__reduce__` pickled."""
     return Function(function=restored(function), discounted=discounted, within=within)

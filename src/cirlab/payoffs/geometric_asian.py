@@ -16,7 +16,8 @@ class GeometricAsianCall(HestonOption):
 
     @property
     def title(self) -> str:
-        return f"geometric Asian {self.kind.rpartition('_')[2]} struck at {self.strike:g}"
+        call_or_put = self.kind.rpartition("_")[2]
+        return f"geometric Asian {call_or_put} struck at {self.strike:g}"
 
 
 class GeometricAsianPut(GeometricAsianCall):

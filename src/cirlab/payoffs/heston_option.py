@@ -28,10 +28,15 @@ _USUAL_SPACING = 0.05
 
 @dataclass(frozen=True, kw_only=True)
 class HestonOption(HestonPayoff):
-    """An option on the price's geometric average over its fixings. With one, it is European."""
+    """An option on the price's geometric average over its fixings. With one, it is European.
+
+    It is priced from φ(k), the transform of the average's logarithm that `heston.affine` defines.
+    φ(1) is the average's forward, as a share of what that would be if the price had no noise.
+    """
 
     is_price = True
     precision = 1e-4
+    #: 1 for a call, and −1 for a put.
     sign: ClassVar[int] = 1
 
     spot: float = option("the asset's price today", check=asset_price)
@@ -42,7 +47,8 @@ class HestonOption(HestonPayoff):
 
     def strike_spacing(self, model: CIR, horizon: float) -> float:
         deviation = math.sqrt(affine.total_variance(model, horizon, self.fixings))
-        return self.strike * float(np.clip(_USUAL_SPACING, deviation / 4, deviation / 2))
+        share = np.clip(_USUAL_SPACING, deviation / 4, deviation / 2)
+        return self.strike * float(share)
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         return _exact(self, model, horizon)
@@ -53,17 +59,19 @@ class HestonOption(HestonPayoff):
         return self._price(transform, case.model, case.horizon)
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
-        step, (spot, strike) = self.step_for(case), self._discounted(case.horizon)
-        transform, excess = discrete.transform_of(case, step, self.fixings), Estimate(0.0, 0.0)
+        step = self.step_for(case)
+        spot, strike = self._discounted(case.horizon)
+        transform = discrete.transform_of(case, step, self.fixings)
+        forward_bias = Estimate(0.0, 0.0)
         # A put does not depend on its forward.
         if self.sign > 0:
-            excess = transform.forward_bias(accuracy.absolute / spot / 4)
-            if math.isnan(excess.value):
-                return excess
+            forward_bias = transform.forward_bias(accuracy.absolute / spot / 4)
+            if math.isnan(forward_bias.value):
+                return forward_bias
         bias = transform.bias(spot, strike, accuracy)
         exact = self.exact_estimate(case.model, case.horizon)
-        value = exact.value + bias.value + spot * excess.value
-        error = exact.error + bias.error + spot * excess.error
+        value = exact.value + bias.value + spot * forward_bias.value
+        error = exact.error + bias.error + spot * forward_bias.error
         note = "" if error <= accuracy.at(value) else UNRESOLVED
         return Estimate(value, error, note).not_negative()
 
@@ -81,9 +89,12 @@ class HestonOption(HestonPayoff):
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         """Given the variance path the average is lognormal, so each path has Black's value."""
-        (mean, variance), (spot, strike) = paths.terms, self._discounted(case.horizon)
-        values = affine.black(spot * np.exp(mean + variance / 2), strike, variance, self.sign)
-        return power_sums(values - self.exact_estimate(case.model, case.horizon).value, 2)
+        log_mean, log_variance = paths.terms
+        spot, strike = self._discounted(case.horizon)
+        forwards = spot * np.exp(log_mean + log_variance / 2)
+        values = affine.black(forwards, strike, variance=log_variance, sign=self.sign)
+        exact = self.exact_estimate(case.model, case.horizon).value
+        return power_sums(values - exact, highest=2)
 
     def _discounted(self, horizon: float) -> tuple[float, float]:
         """Today's value of the average if the price had no noise, and of the strike."""
@@ -92,14 +103,18 @@ class HestonOption(HestonPayoff):
         return self.spot * math.exp(growth), self.strike * math.exp(-self.rate * horizon)
 
     def _price(self, transform: affine.Transform, model: CIR, horizon: float) -> Estimate:
+        """The option's value when φ is `transform`. Raises `DivergesError` if that is infinite."""
         spot, strike = self._discounted(horizon)
+        # A put does not depend on its forward.
         forward = float(transform(np.array(1.0))) if self.sign > 0 else 1.0
         if not math.isfinite(forward + transform(np.array(0.5))):
             raise DivergesError
         variance = affine.total_variance(model, horizon, self.fixings)
-        value, error, _ = affine.price(transform, spot, strike, variance, self.sign)
+        lewis = affine.price(transform, spot=spot, strike=strike, variance=variance, sign=self.sign)
+        # Lewis's integral leaves out a call's term in the forward.
+        value = lewis.value + spot * (forward - 1)
         rounding = 0 if forward == 1 else 8 * math.ulp(spot * forward)
-        return Estimate(value + spot * (forward - 1), error + rounding).not_negative()
+        return Estimate(value, lewis.error + rounding).not_negative()
 
 
 class HestonCall(HestonOption):
@@ -109,11 +124,13 @@ class HestonCall(HestonOption):
 
     @property
     def title(self) -> str:
-        return f"Heston {self.kind.partition('_')[2]} struck at {self.strike:g}"
+        call_or_put = self.kind.partition("_")[2]
+        return f"Heston {call_or_put} struck at {self.strike:g}"
 
     def implied_volatility(self, price: float, horizon: float) -> float:
         """Black's volatility for this price, or NaN if none gives it."""
-        return affine.implied_volatility(price, *self._discounted(horizon), horizon, self.sign)
+        spot, strike = self._discounted(horizon)
+        return affine.implied_volatility(price, spot, strike, expiry=horizon, sign=self.sign)
 
 
 class HestonPut(HestonCall):
@@ -124,20 +141,25 @@ class HestonPut(HestonCall):
 
 
 @lru_cache(maxsize=64)
-def _exact(made: HestonOption, model: CIR, horizon: float) -> Estimate:
-    transform = partial(affine.model_transform, model, horizon, made.rho, made.fixings)
-    return made._price(transform, model, horizon)
+def _exact(payoff: HestonOption, model: CIR, horizon: float) -> Estimate:
+    """The value under the model itself. It is cached, because each chunk of paths asks for it."""
+    transform = partial(affine.model_transform, model, horizon, payoff.rho, payoff.fixings)
+    return payoff._price(transform, model, horizon)
 
 
 @remembered
 def _log_average_terms(case: Case, step: LogStep, fixings: int) -> PathTerms:
     """By path, the mean and the variance of the average's logarithm. Every strike shares them."""
-    moments, shares = moments_along(case, step), affine.period_shares(fixings)
+    moments = moments_along(case, step)
+    share_by_period = affine.period_shares(fixings)
 
     def terms(sums: Floats, block: Block) -> Floats:
         mean, variance = moments(block)
-        each = shares[np.array(block.steps) * fixings // case.steps]  # by step, its period's share
-        weighted = np.einsum("s,sp->p", each, mean), np.einsum("s,sp->p", each * each, variance)
-        return sums + np.array(weighted)
+        periods = np.array(block.steps) * fixings // case.steps
+        shares = share_by_period[periods]
+        # These sum over the steps s, for each path p.
+        added_mean = np.einsum("s,sp->p", shares, mean)
+        added_variance = np.einsum("s,sp->p", shares * shares, variance)
+        return sums + np.array([added_mean, added_variance])
 
     return terms

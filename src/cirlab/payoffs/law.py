@@ -22,7 +22,8 @@ _LEAST_EDGE = 1e-280
 def law_grid(model: CIR, horizon: float) -> tuple[Floats, Floats]:
     """Zero and the exact quantiles, and the exact probability at or below each."""
     law = model.transition(horizon)
-    edges = np.maximum(np.append(0.0, law.ppf(np.arange(1, BINS) / BINS)), _LEAST_EDGE)
+    quantiles = law.ppf(np.arange(1, BINS) / BINS)
+    edges = np.maximum(np.append(0.0, quantiles), _LEAST_EDGE)
     return edges, law.cdf(edges)
 
 
@@ -54,16 +55,20 @@ class Law(Payoff):
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         from cirlab.quadrature.distribution import kolmogorov_distance
 
-        return kolmogorov_distance(case.chain, *law_grid(case.model, case.horizon), accuracy)
+        edges, levels = law_grid(case.model, case.horizon)
+        return kolmogorov_distance(case.chain, edges, levels, accuracy)
 
     def sums(self, case: Case, paths: Paths) -> Floats:
-        edges = law_grid(case.model, case.horizon)[0]
-        return np.searchsorted(np.sort(paths.final), edges, "right").astype(float)
+        """How many paths end at or below each edge of the grid."""
+        edges, _ = law_grid(case.model, case.horizon)
+        return np.searchsorted(np.sort(paths.final), edges, side="right").astype(float)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
-        levels = law_grid(case.model, case.horizon)[1]
-        widest = np.abs(means - levels).argmax()
+        _, levels = law_grid(case.model, case.horizon)
+        gaps = np.abs(means - levels)
+        widest = gaps.argmax()
         # Halfway between the sample's share and the exact one, since either may be 0 or 1.
         share = (means[widest] + levels[widest]) / 2
-        error = sample_mean(0, (share, share), paths).error
-        return Estimate(float(abs(means[widest] - levels[widest])), error)
+        # Both moments of an indicator equal its share.
+        error = sample_mean(centre=0, means=(share, share), paths=paths).error
+        return Estimate(float(gaps[widest]), error)

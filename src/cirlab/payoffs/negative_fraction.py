@@ -34,24 +34,32 @@ class NegativeFraction(Payoff):
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         if case.scheme.lowest_report >= 0:
             return Estimate(0.0, 0.0)
-        chain, start = case.chain, None
+        chain = case.chain
+        start = None
         if case.scheme.signed_state:
             # The jump at zero needs a node on either side.
-            start = chain.on(chain.first_grid([-1e-18 * chain.noise**2]))
+            just_below_zero = -1e-18 * chain.noise**2
+            start = chain.on(chain.first_grid(kinks=[just_below_zero]))
         negative = Functional(lambda x: (x < 0).astype(float), accuracy)
-        (curve,), (found,) = chain.curves([negative], start)
-        return found._replace(value=float(curve[1:].mean()))
+        (chance_by_step,), (estimate,) = chain.curves([negative], start)
+        # The value at time 0 is not counted.
+        return estimate._replace(value=float(chance_by_step[1:].mean()))
 
     def path_terms(self, case: Case) -> PathTerms:
-        return _count
+        return _count_negatives
 
     def sums(self, case: Case, paths: Paths) -> Floats:
-        return power_sums(np.broadcast_to(paths.terms[0], paths.final.shape) / case.steps, 2)
+        # If no path was ever negative, the counts are still a single 0.
+        counts = np.broadcast_to(paths.terms[0], paths.final.shape)
+        return power_sums(counts / case.steps, highest=2)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
-        return sample_mean(0, means, paths)
+        return sample_mean(centre=0, means=means, paths=paths)
 
 
-def _count(counts: Floats, block: Block) -> Floats:
+def _count_negatives(counts: Floats, block: Block) -> Floats:
+    """`counts` by path, with the block's negative values added."""
     values = block.values[1:]
-    return counts + (values < 0).sum(axis=0, keepdims=True) if values.min() < 0 else counts
+    if values.min() < 0:
+        return counts + (values < 0).sum(axis=0, keepdims=True)
+    return counts

@@ -38,8 +38,10 @@ _TYPO_LIKENESS = 0.75
 @cache
 def kinds() -> dict[str, type[Payoff]]:
     """Every built-in payoff's class, by kind."""
-    found = [kind for kind in built_in("cirlab.payoffs", Payoff) if "kind" in vars(kind)]
-    return {kind.kind: kind for kind in sorted(found, key=lambda k: k.kind) if kind is not Function}
+    classes = built_in("cirlab.payoffs", Payoff)
+    # A base class sets no kind of its own, and a user's function cannot be asked for by name.
+    by_kind = {cls.kind: cls for cls in classes if "kind" in vars(cls) and cls is not Function}
+    return dict(sorted(by_kind.items()))
 
 
 def unknown_payoff(what: str, name: object, valid: Iterable[str]) -> CirlabError:
@@ -55,7 +57,7 @@ def options_of(kind: str | None) -> dict[str, Option]:
     if kind is not None and kind not in kinds():
         raise unknown_payoff("payoff", kind, kinds())
     declared = declared_options(Function if kind is None else kinds()[kind])
-    return {name: each for name, each in declared.items() if name not in ("function", "module")}
+    return {name: declared[name] for name in declared if name not in ("function", "module")}
 
 
 def every_option() -> dict[str, Option]:
@@ -93,17 +95,20 @@ def payoff(
     """
     if (kind is None) == (file is None):
         raise CirlabError(f"give either a file, or a kind from {', '.join(kinds())}")
-    module = None if file is None else load_module(checks.path("file", file))
-    if module and not callable(kind := getattr(module, "payoff", None)):
-        raise CirlabError(f"{file} defines no function payoff(x)")
+    if file is not None:
+        module = load_module(checks.path("file", file))
+        function = getattr(module, "payoff", None)
+        if not callable(function):
+            raise CirlabError(f"{file} defines no function payoff(x)")
+        return with_options(Function, "function", options, function=function, module=module)
     if callable(kind):
-        return with_options(Function, "function", options, function=kind, module=module)
+        return with_options(Function, "function", options, function=kind, module=None)
     if not isinstance(kind, str) or kind not in kinds():
         raise unknown_payoff("payoff", kind, kinds())
-    made: Payoff = with_options(kinds()[kind], kind, options)
-    if odd := made.odd_terms():
+    instance: Payoff = with_options(kinds()[kind], kind, options)
+    if odd := instance.odd_terms():
         warn(odd)
-    return made
+    return instance
 
 
 def as_payoff(given: PayoffLike) -> Payoff:
@@ -111,24 +116,26 @@ def as_payoff(given: PayoffLike) -> Payoff:
     return given if isinstance(given, Payoff) else payoff(given)
 
 
-def payoff_settings(made: Payoff) -> dict[str, Any]:
+def payoff_settings(instance: Payoff) -> dict[str, Any]:
     """A payoff as plain data. It leaves out `within`, since a tolerance changes no value."""
-    kind = None if isinstance(made, Function) else made.kind
-    options = {name: getattr(made, name) for name in options_of(kind) if name != "within"}
-    if isinstance(made, Function) and made.module:
-        return {"file": made.module.__file__, "options": options, "values": _values(made)}
+    kind = None if isinstance(instance, Function) else instance.kind
+    options = {name: getattr(instance, name) for name in options_of(kind) if name != "within"}
+    if isinstance(instance, Function) and instance.module:
+        file = instance.module.__file__
+        return {"file": file, "options": options, "values": _hash_of_values(instance)}
     return {"kind": kind, "options": options}
 
 
 def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:
     """The payoff that gave these `settings`."""
-    made = payoff(settings.get("kind"), file=settings.get("file"), **settings["options"])
-    if isinstance(made, Function):
-        require_same_values(f"payoff {label!r}", settings["values"], _values(made))
-    return made
+    instance = payoff(settings.get("kind"), file=settings.get("file"), **settings["options"])
+    if isinstance(instance, Function):
+        require_same_values(f"payoff {label!r}", settings["values"], _hash_of_values(instance))
+    return instance
 
 
-def _values(made: Function) -> str:
+def _hash_of_values(instance: Function) -> str:
     """A hash of the constants that a user's function names, and of its values at a few points."""
-    answer = answer_of(lambda x: tuple(made.values(x)), np.geomspace(1e-4, 10, 41))
-    return digest([values_behind(made.function), answer])
+    points = np.geomspace(1e-4, 10, 41)
+    answer = answer_of(lambda x: tuple(instance.values(x)), points)
+    return digest([values_behind(instance.function), answer])

@@ -24,26 +24,29 @@ class Variance(Payoff):
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         # The square is taken about the scheme's own mean, whose error then matters only squared.
-        deviation = math.sqrt(accuracy.absolute)
-        mean = case.chain.expect(Functional(lambda x: x, Accuracy(deviation / 10)))
+        mean_accuracy = Accuracy(math.sqrt(accuracy.absolute) / 10)
+        mean = case.chain.expect(Functional(lambda x: x, mean_accuracy))
         if not math.isfinite(mean.value):
             return mean
         square = case.chain.expect(Functional(lambda x: (x - mean.value) ** 2, accuracy))
         return square._replace(error=square.error + mean.error**2)
 
     def sums(self, case: Case, paths: Paths) -> Floats:
-        return power_sums(paths.final - case.model.mean(case.horizon), 4)
+        return power_sums(paths.final - case.model.mean(case.horizon), highest=4)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
+        # These are moments about the model's mean. The next two are about the sample's own.
         d1, d2, d3, d4 = means
         variance = d2 - d1**2
         fourth = d4 - 4 * d1 * d3 + 6 * d1**2 * d2 - 3 * d1**4
         # When a bias dwarfs the spread, these differences cancel, and rounding is the larger error.
-        lost = 16 * math.ulp(1.0)
-        error = sample_mean(0, (variance, fourth + lost * d4), paths).error + lost * d2
-        return Estimate(float(variance * paths / (paths - 1)), float(error))
+        rounding = 16 * math.ulp(1.0)
+        moments_of_square = (variance, fourth + rounding * d4)
+        standard_error = sample_mean(centre=0, means=moments_of_square, paths=paths).error
+        unbiased = variance * paths / (paths - 1)
+        return Estimate(float(unbiased), float(standard_error + rounding * d2))
 
     def spread(self, model: CIR, horizon: float) -> float:
-        law = WeightedLaw.of_model(model, horizon, False)
+        law = WeightedLaw.of_model(model, horizon, discounted=False)
         fourth_cumulant = 48 * law.scale**3 * (law.delta * law.scale + 4 * law.centre)
         return math.sqrt(fourth_cumulant + 2 * model.variance(horizon) ** 2)

@@ -15,6 +15,7 @@ import scipy
 from cirlab.base.arrays import Floats
 from cirlab.base.units import OF_X
 from cirlab.heston.affine import exact_moments
+from cirlab.heston.log_step import LogStep
 from cirlab.heston.martingale import moments_along
 from cirlab.heston.squared_returns import SquaredReturns
 from cirlab.model import CIR
@@ -46,72 +47,103 @@ class VarianceSwap(HestonPayoff):
         return _exact(self, model, horizon)
 
     def with_exact_steps(self, case: Case) -> Estimate:
-        step, count = self.step_for(case), case.steps // self.fixings
-        (level, from_x, from_y), spread = exact_moments(step)
-        law = case.model.moment_map(step.dt)
-        # These are polynomials in x, lowest power first. The first two are the next state's mean
-        # and variance, and the other two are those of the step's return.
-        mean = np.array([law.intercept, law.slope, 0])
-        variance = np.array([law.variance_intercept, law.variance_slope, 0])
-        move = np.array([level + self.drift * step.dt, from_x, 0]) + from_y * mean
-        noise = np.array([*spread[:2], 0]) + spread[2] * mean + from_y**2 * variance
-        matrix = np.array(
-            [
-                [1, 0, 0, 0, 0, 0],
-                [*mean, 0, 0, 0],
-                [*(_product(mean, mean) + variance), 0, 0, 0],
-                [*move, 1, 0, 0],
-                [*(_product(move, mean) + from_y * variance), *mean[:2], 0],
-                [*(_product(move, move) + noise), *(2 * move[:2]), 1],
-            ]
-        )
-        value = self._fair_strike(np.linalg.matrix_power(matrix, count), case.model, case.horizon)
-        # For a small σ, the terms of `move` are large and cancel.
-        size = abs(from_y) * (case.model.mu + case.model.x0) * math.sqrt(value / case.horizon)
-        return Estimate(value, 32 * case.steps * math.ulp(value + size * math.sqrt(self.fixings)))
+        model = case.model
+        step = self.step_for(case)
+        log_mean, log_variance = exact_moments(step)
+        one_step = _exact_step_matrix(step, log_mean, log_variance, self.drift)
+        period = np.linalg.matrix_power(one_step, case.steps // self.fixings)
+        value = self._fair_strike(period, model, case.horizon)
+        # For a small σ, the terms in x and y of a step's mean return are large, and cancel.
+        _, _, from_y = log_mean
+        cancelled = abs(from_y) * (model.mu + model.x0) * math.sqrt(value / case.horizon)
+        size = value + cancelled * math.sqrt(self.fixings)
+        return Estimate(value, error=32 * case.steps * math.ulp(size))
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
-        step, chain, horizon = self.step_for(case), case.chain, case.horizon
-        typical = math.sqrt(self.scale(case.model, horizon) * horizon / self.fixings)
+        step = self.step_for(case)
+        chain = case.chain
+        horizon = case.horizon
+        typical_return = math.sqrt(self.scale(case.model, horizon) * horizon / self.fixings)
 
         def steps_on(transition: "Transition") -> SquaredReturns:
             mean, variance = step.corrected(transition)
-            # In these units, the squared returns add up to the fair strike.
-            moments = (mean + self.drift * step.dt) / math.sqrt(horizon), variance / horizon
-            size = typical / math.sqrt(horizon)
-            return SquaredReturns(transition, *moments, case.steps // self.fixings, size)
+            # In units of √T, the squared returns add up to the fair strike.
+            return SquaredReturns(
+                transition,
+                mean=(mean + self.drift * step.dt) / math.sqrt(horizon),
+                variance=variance / horizon,
+                length=case.steps // self.fixings,
+                typical=typical_return / math.sqrt(horizon),
+            )
 
-        (found,), transition = chain.solve([Functional(np.zeros_like, accuracy, steps=steps_on)])
-        missed = 2 * typical * step.tail_error(transition, case.steps) / horizon
-        return found._replace(value=found.value.real, error=found.error + missed)
+        # The steps add up the whole value, so nothing is paid at the horizon.
+        functional = Functional(np.zeros_like, accuracy, steps=steps_on)
+        (estimate,), transition = chain.solve([functional])
+        missed = 2 * typical_return * step.tail_error(transition, case.steps) / horizon
+        # `SquaredReturns` keeps the sum of the squares in the real part.
+        return estimate._replace(value=estimate.value.real, error=estimate.error + missed)
 
     def path_terms(self, case: Case) -> PathTerms:
-        moments, count = moments_along(case, self.step_for(case)), case.steps // self.fixings
-        drift = self.drift * case.horizon / self.fixings
+        moments = moments_along(case, self.step_for(case))
+        steps_per_period = case.steps // self.fixings
+        period_drift = self.drift * case.horizon / self.fixings
 
         def terms(sums: Floats, block: Block) -> Floats:
             """The sum of E L² given the variance path, and the mean of this period's L so far."""
             means, variances = moments(block)
-            total, mean = sums + np.zeros((2, means.shape[1]))  # the sums start as a single 0
-            total += variances.sum(axis=0)
-            for step, each in zip(block.steps, means, strict=True):
-                mean += each
-                if (step + 1) % count == 0:
-                    total += np.square(mean + drift)
-                    mean[:] = 0
-            return np.array([total, mean])
+            squares, period_mean = sums + np.zeros((2, means.shape[1]))  # `sums` starts as one 0
+            squares += variances.sum(axis=0)
+            for step, step_mean in zip(block.steps, means, strict=True):
+                period_mean += step_mean
+                if (step + 1) % steps_per_period == 0:
+                    squares += np.square(period_mean + period_drift)
+                    period_mean[:] = 0
+            return np.array([squares, period_mean])
 
         return terms
 
     def sums(self, case: Case, paths: Paths) -> Floats:
         exact = self.exact_estimate(case.model, case.horizon).value
-        return power_sums(paths.terms[0] / case.horizon - exact, 2)
+        squares = paths.terms[0]
+        return power_sums(squares / case.horizon - exact, highest=2)
 
     def _fair_strike(self, period: Floats, model: CIR, horizon: float) -> float:
         """The value from one `period`'s matrix. Its last row gives E L² from the period's start."""
         starts = np.arange(self.fixings) * horizon / self.fixings
+        # L is 0 at a period's start, which leaves the means of 1, x and x², summed over the starts.
         powers = [self.fixings, np.sum(model.mean(starts)), np.sum(model.second_moment(starts))]
         return float((period[-1, :3] * powers).sum() / horizon)
+
+
+def _exact_step_matrix(
+    step: LogStep, log_mean: Floats, log_variance: Floats, drift: float
+) -> Floats:
+    """Row i is the mean of the i-th member of the basis, after one exact step from x to y.
+
+    `log_mean` and `log_variance` are those of the log step, as coefficients of 1, x and y.
+    """
+    level, from_x, from_y = log_mean
+    law = step.model.moment_map(step.dt)
+    # These are polynomials in x, lowest power first: the moments of y, and of the step's return.
+    y_mean = np.array([law.intercept, law.slope, 0])
+    y_variance = np.array([law.variance_intercept, law.variance_slope, 0])
+    return_mean = np.array([level + drift * step.dt, from_x, 0]) + from_y * y_mean
+    variance_given_y = np.array([*log_variance[:2], 0]) + log_variance[2] * y_mean
+    return_variance = variance_given_y + from_y**2 * y_variance
+
+    y_squared = _product(y_mean, y_mean) + y_variance
+    return_times_y = _product(return_mean, y_mean) + from_y * y_variance
+    return_squared = _product(return_mean, return_mean) + return_variance
+    return np.array(
+        [
+            [1, 0, 0, 0, 0, 0],
+            [*y_mean, 0, 0, 0],
+            [*y_squared, 0, 0, 0],
+            [*return_mean, 1, 0, 0],
+            [*return_times_y, *y_mean[:2], 0],
+            [*return_squared, *(2 * return_mean[:2]), 1],
+        ]
+    )
 
 
 def _product(first: Floats, second: Floats) -> Floats:
@@ -122,7 +154,11 @@ def _product(first: Floats, second: Floats) -> Floats:
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")  # an overflow shows in the value
 def _exact(swap: VarianceSwap, model: CIR, horizon: float) -> Estimate:
-    alpha, inflow, sigma, drift = model.alpha, model.alpha * model.mu, model.sigma, swap.drift
+    """The value under the model itself. It is cached, because each chunk of paths asks for it."""
+    alpha = model.alpha
+    sigma = model.sigma
+    inflow = alpha * model.mu
+    drift = swap.drift
     # Row i is the drift of the i-th member of the basis, by Itô's formula.
     generator = np.array(
         [
@@ -134,7 +170,13 @@ def _exact(swap: VarianceSwap, model: CIR, horizon: float) -> Estimate:
             [0, 1, 0, 2 * drift, -1, 0],
         ]
     )
+
+    def fair_strike_in(parts: int) -> float:
+        one_part = scipy.linalg.expm(generator * horizon / swap.fixings / parts)
+        period = np.linalg.matrix_power(one_part, parts)
+        return swap._fair_strike(period, model, horizon)
+
     # The same period in one part and in three rounds differently, which shows the error.
-    parts = ((scipy.linalg.expm(generator * horizon / swap.fixings / n), n) for n in (1, 3))
-    value, other = (swap._fair_strike(np.linalg.matrix_power(*p), model, horizon) for p in parts)
-    return Estimate(value, 4 * abs(value - other) + 64 * math.ulp(value))
+    value = fair_strike_in(parts=1)
+    difference = abs(value - fair_strike_in(parts=3))
+    return Estimate(value, error=4 * difference + 64 * math.ulp(value))

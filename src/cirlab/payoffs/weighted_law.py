@@ -18,20 +18,31 @@ class WeightedLaw(NamedTuple):
     mass: float = 1.0
 
     @classmethod
+    def at_start(cls, model: CIR) -> "WeightedLaw":
+        """All the mass on X₀."""
+        return cls(delta=model.delta, scale=0.0, centre=model.x0)
+
+    @classmethod
     def of_model(cls, model: CIR, horizon: float, discounted: bool) -> "WeightedLaw":
         """The model's own law, with paths weighted by exp(−∫X) if `discounted`."""
         if not discounted:
-            return cls(model.delta, 0.0, model.x0).after(model, horizon)
+            return cls.at_start(model).after(model, horizon)
         gamma = math.hypot(model.alpha, math.sqrt(2) * model.sigma)
-        decay, rise = math.exp(-gamma * horizon), -math.expm1(-gamma * horizon)
+        decay = math.exp(-gamma * horizon)
+        rise = -math.expm1(-gamma * horizon)  # 1 − decay, without the cancellation
         divisor = 2 * gamma * decay + (model.alpha + gamma) * rise
-        scale, centre = model.sigma**2 * rise / (2 * divisor), (2 * gamma / divisor) ** 2 * decay
-        return cls(model.delta, scale, centre * model.x0, float(model.bond_price(horizon)))
+        return cls(
+            delta=model.delta,
+            scale=model.sigma**2 * rise / (2 * divisor),
+            centre=(2 * gamma / divisor) ** 2 * decay * model.x0,
+            mass=float(model.bond_price(horizon)),
+        )
 
     @classmethod
     def of_exact_steps(cls, model: CIR, horizon: float, steps: int) -> "WeightedLaw":
         """The law after exact steps, with paths discounted by the trapezoid rule."""
-        law, dt = cls(model.delta, 0.0, model.x0), horizon / steps
+        dt = horizon / steps
+        law = cls.at_start(model)
         for _ in range(steps):
             law = law.tilted(dt / 2).after(model, dt).tilted(dt / 2)
         return law
@@ -51,13 +62,18 @@ class WeightedLaw(NamedTuple):
         """The law with a further weight of exp(−rate·X)."""
         extra = 2 * rate * self.scale
         exponent = self.delta / 2 * math.log1p(extra) + rate * self.centre / (1 + extra)
-        scale, centre = self.scale / (1 + extra), self.centre / (1 + extra) ** 2
-        return WeightedLaw(self.delta, scale, centre, self.mass * math.exp(-exponent))
+        return WeightedLaw(
+            delta=self.delta,
+            scale=self.scale / (1 + extra),
+            centre=self.centre / (1 + extra) ** 2,
+            mass=self.mass * math.exp(-exponent),
+        )
 
     def beyond(self, level: float, upper: bool, more_degrees: int = 0) -> float:
-        """The weight above `level` if `upper`, and else below it."""
+        """The weight above `level` if `upper`, and else below it. `more_degrees` adds to δ."""
         from cirlab.model.noncentral_chi2 import ncx2
 
         chance = ncx2.sf if upper else ncx2.cdf
-        degrees, noncentrality = self.delta + more_degrees, self.centre / self.scale
+        degrees = self.delta + more_degrees
+        noncentrality = self.centre / self.scale
         return self.mass * float(chance(level / self.scale, degrees, noncentrality))

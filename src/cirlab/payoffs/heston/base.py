@@ -25,7 +25,9 @@ class HestonPayoff(Asset, Payoff):
         self.check_rates(horizon)
 
     def from_means(self, case: Case, means: Floats, paths: int) -> Estimate:
-        return sample_mean(self.exact_estimate(case.model, case.horizon).value, means, paths)
+        # A subclass takes its `sums` about the exact value.
+        exact = self.exact_estimate(case.model, case.horizon).value
+        return sample_mean(exact, means, paths)
 
 
 def fixings_option() -> Any:
