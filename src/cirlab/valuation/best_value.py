@@ -15,9 +15,11 @@ SAMPLED = "monte_carlo"
 #: A value's note holds these words if the quadrature gave way to a sample.
 FELL_BACK = "so it was sampled"
 
-# The check of a user's function takes at most so many paths, and so many steps in all. It allows
-# enough standard errors that a whole table of candidates raises no false alarm.
-_CHECK_PATHS, _CHECK_STEPS, _CHECK_ERRORS = 2**16, 2**22, 6
+# The check of a user's function takes at most so many paths, and so many steps in all.
+_CHECK_PATHS = 2**16
+_CHECK_STEPS = 2**22
+# It allows enough standard errors that a whole table of candidates raises no false alarm.
+_CHECK_ERRORS = 6
 
 
 def best_value(
@@ -30,29 +32,39 @@ def best_value(
 ) -> tuple[Estimate, str]:
     """A value and its method: without sampling if that can be trusted, and else from `paths`."""
     if needs_sampling(case.scheme):
-        return sample_value(case, payoff, paths, seed, threads), SAMPLED
+        return sample_value(case, payoff, paths=paths, seed=seed, threads=threads), SAMPLED
     try:
-        found = noise_free_value(case, payoff, accuracy)
+        estimate = noise_free_value(case, payoff, accuracy)
         if case.scheme.has_exact_law:
-            return found, "exact law"
+            return estimate, "exact law"
         if isinstance(payoff, Function):
-            _cross_check(case, payoff, found)
-        return found, "quadrature"
+            _cross_check(case, payoff, estimate)
+        return estimate, "quadrature"
     except BlindError as cause:
-        found = sample_value(case, payoff, paths, seed, threads)
-        notes = (f"{cause}, {FELL_BACK} on {paths:,} paths", found.note)
-        return found._replace(note="; ".join(filter(None, notes))), SAMPLED
+        sample = sample_value(case, payoff, paths=paths, seed=seed, threads=threads)
+        note = joined_notes(f"{cause}, {FELL_BACK} on {paths:,} paths", sample.note)
+        return sample._replace(note=note), SAMPLED
 
 
-def _cross_check(case: Case, payoff: Payoff, found: Estimate) -> None:
-    """A user's function may hold anything, so a small simulation must agree with the quadrature."""
+def joined_notes(*notes: str | None) -> str:
+    """The notes that are not empty, as one."""
+    return "; ".join(note for note in notes if note)
+
+
+def _cross_check(case: Case, payoff: Payoff, estimate: Estimate) -> None:
+    """Raise `BlindError` if a small simulation contradicts the quadrature's `estimate`.
+
+    A user's function may hold anything, even details that the quadrature cannot see.
+    """
     paths = min(_CHECK_PATHS, _CHECK_STEPS // case.steps)
-    if paths < checks.LEAST_PATHS or math.isnan(found.value):
+    if paths < checks.LEAST_PATHS or math.isnan(estimate.value):
         return
     try:
-        value, error, _ = sample_value(case, payoff, paths, seed=0, threads=1)
+        sample = sample_value(case, payoff, paths=paths, seed=0, threads=1)
     except NotApplicableError:
         return  # the paths would explode
-    error = max(error, payoff.spread(case.model, case.horizon) / math.sqrt(paths))
-    if abs(value - found.value) > _CHECK_ERRORS * error + found.error:
-        raise BlindError(f"a simulation contradicts the quadrature's value of {found.value:.6g}")
+    # A sample of a skewed law can underrate its own error, so the model's spread sets a floor.
+    least_error = payoff.spread(case.model, case.horizon) / math.sqrt(paths)
+    standard_error = max(sample.error, least_error)
+    if abs(sample.value - estimate.value) > _CHECK_ERRORS * standard_error + estimate.error:
+        raise BlindError(f"a simulation contradicts the quadrature's value of {estimate.value:.6g}")

@@ -7,13 +7,14 @@ from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError, warn
 from cirlab.base.keywords import known_keywords
 from cirlab.model import CIR, require_model
+from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import as_scheme
-from cirlab.valuation.best_value import SAMPLED, best_value
+from cirlab.valuation.best_value import SAMPLED, best_value, joined_notes
 from cirlab.valuation.noise_free import needs_sampling
 
 
@@ -83,34 +84,60 @@ def expectation(
         3.76600e-04 True
     """
     horizon = checks.positive("horizon", horizon)
-    case = Case(require_model(model), as_scheme(scheme), horizon, checks.steps(horizon, steps, dt))
+    case = Case(
+        model=require_model(model),
+        scheme=as_scheme(scheme),
+        horizon=horizon,
+        steps=checks.steps(horizon, steps, dt),
+    )
     payoff = as_payoff(payoff)
-    payoff.check_steps(horizon, case.steps)
-    case.scheme.check(model, horizon / case.steps)
-    if reason := payoff.why_not(case.scheme):
-        raise NotApplicableError(f"{case.scheme.method}: {reason}")
+    _require_applicable(case, payoff)
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
     exact = payoff.exact(model, horizon)
     if warning := payoff.warning(case.scheme, model):
         warn(f"{case.scheme.method}: {warning}")
 
-    target = Accuracy(wanted or payoff.precision * payoff.accuracy_scale(model, horizon))
-    if not wanted and payoff.shape(model, horizon):
-        # A scheme's chance of a rare event may be far above the model's, which may be zero.
-        target = target._replace(share=payoff.precision, exact=exact)
-    found, method = best_value(case, payoff, target, paths, seed)
+    target = Accuracy(wanted) if wanted else _default_accuracy(case, payoff, exact)
+    estimate, method = best_value(case, payoff, target, paths=paths, seed=seed)
 
-    doubt = payoff.sampling_doubt(model, horizon) if method == SAMPLED else None
-    note = "; ".join(filter(None, (found.note, doubt)))
-    if not note and found.error > (wanted or math.inf):
-        limit = "the sample's standard error" if method == SAMPLED else "rounding allows"
-        note = f"the accuracy asked for is finer than {limit}"
-    fell_back = method == SAMPLED and not needs_sampling(case.scheme)
-    if note and (wanted or fell_back or doubt or math.isnan(found.value)):
-        warn(f"{case.scheme.method}: {note} (error {found.error:.2g})")
-    converged = not note
-    if method == SAMPLED:
-        note = note or f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
+    sampled = method == SAMPLED
+    doubt = payoff.sampling_doubt(model, horizon) if sampled else None
+    shortfall = joined_notes(estimate.note, doubt)
+    if not shortfall and wanted and estimate.error > wanted:
+        limit = "the sample's standard error" if sampled else "rounding allows"
+        shortfall = f"the accuracy asked for is finer than {limit}"
+    # To miss only the default accuracy is worth a note, but no warning.
+    fell_back = sampled and not needs_sampling(case.scheme)
+    if shortfall and (wanted or fell_back or doubt or math.isnan(estimate.value)):
+        warn(f"{case.scheme.method}: {shortfall} (error {estimate.error:.2g})")
+
+    note = shortfall
+    if sampled and not shortfall:
+        note = f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
     if how := inconsistency(case.scheme, model):
-        note = "; ".join(filter(None, (note, f"the scheme solves another equation: {how}")))
-    return Expectation(found.value, found.error, exact, method, converged, note)
+        note = joined_notes(note, f"the scheme solves another equation: {how}")
+    return Expectation(
+        value=estimate.value,
+        error=estimate.error,
+        exact=exact,
+        method=method,
+        converged=not shortfall,
+        note=note,
+    )
+
+
+def _require_applicable(case: Case, payoff: Payoff) -> None:
+    """Refuse steps that miss a fixing, and a scheme that does not suit the case or the payoff."""
+    payoff.check_steps(case.horizon, case.steps)
+    case.scheme.check(case.model, case.dt)
+    if reason := payoff.why_not(case.scheme):
+        raise NotApplicableError(f"{case.scheme.method}: {reason}")
+
+
+def _default_accuracy(case: Case, payoff: Payoff, exact: float) -> Accuracy:
+    """The payoff's `precision`, as a share of its scale, and of its bias if it has a `shape`."""
+    absolute = payoff.precision * payoff.accuracy_scale(case.model, case.horizon)
+    if payoff.shape(case.model, case.horizon):
+        # A scheme's chance of a rare event may be far above the model's, which may be zero.
+        return Accuracy(absolute, share=payoff.precision, exact=exact)
+    return Accuracy(absolute)
