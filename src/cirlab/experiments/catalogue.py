@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -46,15 +47,17 @@ def records_by_file() -> dict[Path, Sequence[Experiment]]:
     Snakemake imports these files whenever it starts, so they must not import numba, xarray or
     matplotlib.
     """
-    files = sorted(Path(__file__).parent.glob("*/experiment.py"))
-    return {
-        file: import_module(f"{__package__}.{file.parent.name}.experiment").EXPERIMENTS
-        for file in files
-    }
+    records = {}
+    for file in sorted(Path(__file__).parent.glob("*/experiment.py")):
+        module = import_module(f"{__package__}.{file.parent.name}.experiment")
+        records[file] = module.EXPERIMENTS
+    return records
 
 
 @cache
 def experiments() -> dict[str, Experiment]:
     """The experiments of `all` by name, in the order of the report."""
-    records = [record for each in records_by_file().values() for record in each if record.in_all]
-    return {record.name: record for record in sorted(records, key=attrgetter("number"))}
+    records = chain.from_iterable(records_by_file().values())
+    in_all = [record for record in records if record.in_all]
+    in_all.sort(key=attrgetter("number"))
+    return {record.name: record for record in in_all}

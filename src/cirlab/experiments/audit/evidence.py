@@ -28,21 +28,39 @@ else:
 Evidence = Mapping[str, Mapping[str, Dataset]]
 
 #: What a claim is about: the paper, or our conjecture that it ran HH_wide.
-PAPER, CONJECTURE = "paper", "conjecture"
+PAPER = "paper"
+CONJECTURE = "conjecture"
 
+#: The values of α, μ, σ and X₀.
 PAPER_MODELS = {"par1": (0.43, 0.06, 0.15, 0.057), "par2": (0.5, 0.5, 1.0, 0.525)}
 
 # Claims call a scheme by its default label, or by the paper's name for it.
 _LABELS = {"θ=1": "milstein", "θ=1.5": "milstein_1.5"}
 
-# The paper gives two digits and no uncertainty; "near 1" is read as 1 to one decimal place.
+# The tolerances of a slope that the paper quotes, and of one that it calls "near 1". It gives two
+# digits and no uncertainty, and "near 1" is read as 1 to one decimal place.
 QUOTED, NEAR = 0.03, 0.1
 
-Test = tuple[str, Callable[[Measure], Check]]
 
-NEAR_ONE: Test = (f"each slope within {NEAR} of 1", lambda slope: near(slope, 1, NEAR))
-NOT_NEAR_ONE: Test = (f"each slope more than {NEAR} from 1", lambda s: opposite(near(s, 1, NEAR)))
-POSITIVE: Test = (f"each slope above {NEAR}", lambda slope: between(slope, NEAR))
+class SlopeTest(NamedTuple):
+    """What a fitted slope must satisfy, in words and as a check."""
+
+    rule: str
+    check: Callable[[Measure], Check]
+
+
+NEAR_ONE = SlopeTest(
+    rule=f"each slope within {NEAR} of 1",
+    check=lambda slope: near(slope, target=1, tolerance=NEAR),
+)
+NOT_NEAR_ONE = SlopeTest(
+    rule=f"each slope more than {NEAR} from 1",
+    check=lambda slope: opposite(NEAR_ONE.check(slope)),
+)
+POSITIVE = SlopeTest(
+    rule=f"each slope above {NEAR}",
+    check=lambda slope: between(slope, least=NEAR),
+)
 
 
 class NotCoveredError(Exception):
@@ -53,8 +71,11 @@ class Claim(NamedTuple):
     """A claim holds if all of its checks do. It is `about` the paper, or our own conjecture."""
 
     id: str
+    #: The claim, as a sentence.
     text: str
+    #: The value that the paper gives, or its words.
     paper: str
+    #: What the checks ask, in words.
     rule: str
     checks: Callable[[Evidence], Iterable[Check]]
     about: str = PAPER
@@ -63,25 +84,32 @@ class Claim(NamedTuple):
 def paper_model(evidence: Evidence, experiment: str, model: str, dts: Iterable[float]) -> Dataset:
     """The dataset of one of the paper's models, run at the paper's step sizes."""
     for data in evidence.get(experiment, {}).values():
-        if tuple(data.attrs[name] for name in PARAMETERS) == PAPER_MODELS[model]:
-            if np.atleast_1d(data["dt"].values).tolist() != list(dts):
-                raise NotCoveredError(f"{experiment} did not use the paper's step sizes")
-            return data
+        parameters = tuple(data.attrs[name] for name in PARAMETERS)
+        if parameters != PAPER_MODELS[model]:
+            continue
+        used_dts = np.atleast_1d(data["dt"].values).tolist()
+        if used_dts != list(dts):
+            raise NotCoveredError(f"{experiment} did not use the paper's step sizes")
+        return data
     raise NotCoveredError(f"the study has no {experiment} with the parameters of {model}")
 
 
 def paper_scheme(data: Dataset, name: str) -> Dataset:
     """The part of a dataset that belongs to one of the paper's schemes."""
-    wanted, options = scheme(_LABELS.get(name, name)), map(json.loads, data["options"].values)
-    for row, identity in enumerate(zip(data["method"].values, options, strict=True)):
-        if identity == (wanted.method, wanted.options) and data["applicable"].values[row].all():
+    wanted = scheme(_LABELS.get(name, name))
+    for row, method in enumerate(data["method"].values):
+        options = json.loads(data["options"].values[row])
+        is_wanted = method == wanted.method and options == wanted.options
+        if is_wanted and data["applicable"].values[row].all():
             return data.isel(scheme=row)
     raise NotCoveredError(f"the study did not run {name} here")
 
 
 def sampled(name: str, value: float, se: float, data: Dataset) -> Measure:
     """A sampled value. With too few paths its standard error counts as infinite."""
-    return Measure(name, float(value), float(se) if data.attrs["paths"] >= LEAST_PATHS else inf)
+    if data.attrs["paths"] < LEAST_PATHS:
+        return Measure(name, float(value), se=inf)
+    return Measure(name, float(value), se=float(se))
 
 
 def noise_free(run: Dataset, variable: str, target: float, sample: Measure) -> Measure:
@@ -91,13 +119,14 @@ def noise_free(run: Dataset, variable: str, target: float, sample: Measure) -> M
     """
     from cirlab.results.datasets import disagrees
 
-    value, error = run[variable].item() - target, run[f"{variable}_error"].item()
+    value = run[variable].item() - target
     if isnan(value):
         return sample
     if disagrees(run):
-        return Measure(f"{sample.name} simulation and quadrature disagree;", value, inf)
-    beside = replace(sample, name="sampled")
-    return Measure(sample.name, value, error=max(error, ulp(target)), beside=beside)
+        return Measure(f"{sample.name} simulation and quadrature disagree;", value, se=inf)
+    # The difference is known no better than the target's last digit.
+    error = max(run[f"{variable}_error"].item(), ulp(target))
+    return Measure(sample.name, value, error=error, beside=replace(sample, name="sampled"))
 
 
 def about(*schemes: str) -> str:
@@ -105,44 +134,77 @@ def about(*schemes: str) -> str:
     return CONJECTURE if "HH_wide" in schemes else PAPER
 
 
-def quoted(value: float) -> Test:
+def quoted(value: float) -> SlopeTest:
     """The test for a slope that the paper gives as a number."""
-    return f"slope within {QUOTED} of {value}", lambda slope: near(slope, value, QUOTED)
+    return SlopeTest(
+        rule=f"slope within {QUOTED} of {value}",
+        check=lambda slope: near(slope, target=value, tolerance=QUOTED),
+    )
 
 
 def _sampled_slope(name: str, run: Dataset) -> Measure:
-    """A slope that cannot be trusted decides nothing, unless it shows a scheme to be wrong."""
+    """One scheme's fitted order, from its sample.
+
+    An order that is not resolved decides nothing, unless it shows the scheme to be wrong.
+    """
+    slope = run["order"].item()
     status = run["order_status"].item() if "order_status" in run else NOT_RESOLVED
-    decides = run["order_resolved"] or status in (NOT_CONVERGING, ANOTHER_EQUATION)
-    measure = sampled(name, run["order"].item(), run["order_se"].item() if decides else inf, run)
-    return measure if decides or status == NOT_RESOLVED else replace(measure, doubt=status)
+    if run["order_resolved"] or status in (NOT_CONVERGING, ANOTHER_EQUATION):
+        return sampled(name, slope, se=run["order_se"].item(), data=run)
+    undecided = sampled(name, slope, se=inf, data=run)
+    if status == NOT_RESOLVED:
+        return undecided
+    return replace(undecided, doubt=status)
 
 
-def _slopes(
-    experiment: str, models: str, schemes: str, test: Test, evidence: Evidence
+def _slope_checks(
+    evidence: Evidence, experiment: str, models: str, schemes: str, test: SlopeTest
 ) -> Iterator[Check]:
+    """A check of each scheme's slope on each model, by quadrature where that gives one."""
     for model in models.split():
-        data = paper_model(evidence, experiment, model, PAPER_STEPS)
+        data = paper_model(evidence, experiment, model, dts=PAPER_STEPS)
         if data.attrs["horizon"] != 1:
             raise NotCoveredError(f"{experiment} did not use the paper's horizon")
         for name in schemes.split():
             run = paper_scheme(data, name)
-            measure = _sampled_slope(f"{model} {name}:", run)
+            slope = _sampled_slope(f"{model} {name}:", run)
             if "order_noise_free" in run:
-                measure = noise_free(run, "order_noise_free", 0, measure)
-            yield test[1](measure)
+                slope = noise_free(run, "order_noise_free", target=0, sample=slope)
+            yield test.check(slope)
 
 
-def slope_claim(key: str, models: str, schemes: str, test: Test, paper: str, text: str) -> Claim:
-    """A claim that each scheme's slope passes `test`. `key` starts with weak or strong."""
-    experiment = f"{key.partition('_')[0]}_order"
-    checks = partial(_slopes, experiment, models, schemes, test)
-    return Claim(key, text, paper, test[0], checks, about(*schemes.split()))
+def slope_claim(
+    key: str, models: str, schemes: str, test: SlopeTest, paper: str, text: str
+) -> Claim:
+    """A claim that each scheme's slope passes `test` on each model.
+
+    `key` is the claim's id. Its first word, weak or strong, picks the experiment. `models` and
+    `schemes` are names separated by spaces.
+    """
+    kind = key.split("_")[0]
+    checks = partial(
+        _slope_checks, experiment=f"{kind}_order", models=models, schemes=schemes, test=test
+    )
+    return Claim(
+        id=key,
+        text=text,
+        paper=paper,
+        rule=test.rule,
+        checks=checks,
+        about=about(*schemes.split()),
+    )
 
 
-def with_each_hh(key: str, model: str, test: Test, paper: str, text: str) -> list[Claim]:
-    """One claim for each reading of Hefter and Herzwurm's scheme."""
+def with_each_hh(key: str, model: str, test: SlopeTest, paper: str, text: str) -> list[Claim]:
+    """A slope claim for each reading of Hefter and Herzwurm's scheme, whose name fills `text`."""
     return [
-        slope_claim(f"{key}_{name.lower()}_{model}", model, name, test, paper, text.format(name))
+        slope_claim(
+            key=f"{key}_{name.lower()}_{model}",
+            text=text.format(name),
+            paper=paper,
+            models=model,
+            schemes=name,
+            test=test,
+        )
         for name in ("HH", "HH_wide")
     ]

@@ -48,14 +48,15 @@ class Check:
 
     def outcome(self, z: float) -> bool | None:
         """The decision on an interval of `z` standard errors about the measure."""
-        value, margin = self.measure.value, z * self.measure.se + self.measure.error
+        value = self.measure.value
+        margin = z * self.measure.se + self.measure.error
         if not math.isfinite(value + margin):
             return None
         return self.decide(value - margin, value + margin)
 
 
 def standard_errors(comparisons: int) -> float:
-    """Bonferroni's half-width for this many two-sided intervals."""
+    """The half-width, in standard errors, of each of this many intervals (Bonferroni's rule)."""
     return NormalDist().inv_cdf(1 - FAMILY_ERROR / (2 * max(comparisons, 1)))
 
 
@@ -65,7 +66,9 @@ def between(measure: Measure, least: float, most: float = math.inf) -> Check:
     def decide(low: float, high: float) -> bool | None:
         if least <= low and high <= most:
             return True
-        return False if high < least or most < low else None
+        if high < least or most < low:
+            return False
+        return None
 
     return Check(measure, decide)
 
@@ -77,7 +80,7 @@ def near(measure: Measure, target: float, tolerance: float) -> Check:
 
 def vanishes(gap: Measure, deviation: float) -> Check:
     """Whether a gap is zero, on the scale of one path's standard `deviation`."""
-    return near(gap, 0, GAP_SEEN * deviation)
+    return near(gap, target=0, tolerance=GAP_SEEN * deviation)
 
 
 def opposite(check: Check) -> Check:

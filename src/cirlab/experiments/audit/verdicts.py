@@ -9,8 +9,14 @@ from typing import NamedTuple
 from cirlab.experiments.audit.evidence import CONJECTURE, PAPER, Claim, Evidence, NotCoveredError
 from cirlab.experiments.audit.rules import Check, standard_errors
 
-VERDICTS = ("reproduced", "differs", "inconclusive", "not applicable")
-REPRODUCED, DIFFERS, INCONCLUSIVE, NOT_APPLICABLE = VERDICTS
+REPRODUCED = "reproduced"
+DIFFERS = "differs"
+INCONCLUSIVE = "inconclusive"
+NOT_APPLICABLE = "not applicable"
+VERDICTS = (REPRODUCED, DIFFERS, INCONCLUSIVE, NOT_APPLICABLE)
+
+# The headline quotes at most this many of the claims that differ.
+_MOST_QUOTED = 4
 
 
 class Row(NamedTuple):
@@ -36,8 +42,10 @@ def read_claims(path: Path) -> list[Row]:
     """The rows of a claims.csv."""
     with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
-    # A file of format 1 has no column `about`.
-    return [Row(**{"about": CONJECTURE if "hh_wide" in r["id"] else PAPER, **r}) for r in rows]
+    for row in rows:
+        # A file of format 1 has no column `about`.
+        row.setdefault("about", CONJECTURE if "hh_wide" in row["id"] else PAPER)
+    return [Row(**row) for row in rows]
 
 
 def verdict_counts(rows: Sequence[Row], about: str = PAPER) -> dict[str, int]:
@@ -48,45 +56,91 @@ def verdict_counts(rows: Sequence[Row], about: str = PAPER) -> dict[str, int]:
 
 def headline(rows: Sequence[Row]) -> list[str]:
     """What holds and what does not, in two or three sentences."""
-    counts, guess = verdict_counts(rows), verdict_counts(rows, CONJECTURE)
-    phrases = {INCONCLUSIVE: "cannot be decided", NOT_APPLICABLE: "did not apply"}
-    rest = [f"{counts[v]} {words}" for v, words in phrases.items() if counts[v]]
-    total, held = sum(counts.values()), counts[REPRODUCED]
-    first = f"Of the paper's {total} checkable claims, this run confirms {held}"
-    sentences = [f"{first}; {' and '.join(rest)}." if rest else f"{first}."]
-    failed = [f"“{row.claim[:-1]}”" for row in rows if (row.verdict, row.about) == (DIFFERS, PAPER)]
-    listed = "; ".join(failed[:4]) + (f"; and {len(failed) - 4} more" if len(failed) > 4 else "")
-    sentences += [f"It contradicts {len(failed)}: {listed}." if failed else "It contradicts none."]
-    if guess[REPRODUCED] + guess[DIFFERS]:
+    sentences = [_confirmed(rows), _contradicted(rows)]
+    conjecture = verdict_counts(rows, CONJECTURE)
+    if conjecture[REPRODUCED] or conjecture[DIFFERS]:
         sentences.append(
             "Counted apart, our conjecture that the authors ran HH_wide fits "
-            f"{guess[REPRODUCED]} of their remarks and not {guess[DIFFERS]}."
+            f"{conjecture[REPRODUCED]} of their remarks and not {conjecture[DIFFERS]}."
         )
     return sentences
 
 
+def _confirmed(rows: Sequence[Row]) -> str:
+    """A sentence on how many of the paper's claims hold, and how many stay open."""
+    counts = verdict_counts(rows)
+    total = sum(counts.values())
+    confirmed = f"Of the paper's {total} checkable claims, this run confirms {counts[REPRODUCED]}"
+    still_open = []
+    if counts[INCONCLUSIVE]:
+        still_open.append(f"{counts[INCONCLUSIVE]} cannot be decided")
+    if counts[NOT_APPLICABLE]:
+        still_open.append(f"{counts[NOT_APPLICABLE]} did not apply")
+    if not still_open:
+        return f"{confirmed}."
+    return f"{confirmed}; {' and '.join(still_open)}."
+
+
+def _contradicted(rows: Sequence[Row]) -> str:
+    """A sentence that quotes the paper's claims that fail, each without its full stop."""
+    failed = [row for row in rows if row.verdict == DIFFERS and row.about == PAPER]
+    if not failed:
+        return "It contradicts none."
+    quotes = [f"“{row.claim[:-1]}”" for row in failed[:_MOST_QUOTED]]
+    if len(failed) > _MOST_QUOTED:
+        quotes.append(f"and {len(failed) - _MOST_QUOTED} more")
+    return f"It contradicts {len(failed)}: {'; '.join(quotes)}."
+
+
+class _Checked(NamedTuple):
+    """A claim with its checks on one study."""
+
+    claim: Claim
+    checks: list[Check]
+    #: What to say if there are no checks.
+    why_none: str = "the study has no run that this is about"
+
+
 def audit(claims: Sequence[Claim], evidence: Evidence) -> list[Row]:
-    """A verdict on each claim."""
-    found = [_checks(claim, evidence) for claim in claims]
-    measures = {check.measure for checks, _ in found for check in checks}
-    z = standard_errors(sum(measure.se > 0 for measure in measures))
-    return [_row(claim, *findings, z) for claim, findings in zip(claims, found, strict=True)]
+    """A verdict on each claim. The intervals widen with the number of sampled measures."""
+    all_checked = [_checked(claim, evidence) for claim in claims]
+    measures = {check.measure for checked in all_checked for check in checked.checks}
+    z = standard_errors(comparisons=sum(measure.se > 0 for measure in measures))
+    return [_row(checked, z) for checked in all_checked]
 
 
-def _checks(claim: Claim, evidence: Evidence) -> tuple[list[Check], str]:
-    """The claim's checks, or why there are none."""
+def _checked(claim: Claim, evidence: Evidence) -> _Checked:
     try:
-        return list(claim.checks(evidence)), "the study has no run that this is about"
+        return _Checked(claim, checks=list(claim.checks(evidence)))
     except NotCoveredError as error:
-        return [], str(error)
+        return _Checked(claim, checks=[], why_none=str(error))
 
 
-def _row(claim: Claim, checks: list[Check], why_none: str, z: float) -> Row:
-    outcomes = [check.outcome(z) for check in checks]
-    verdict = DIFFERS if False in outcomes else INCONCLUSIVE if None in outcomes else REPRODUCED
+def _row(checked: _Checked, z: float) -> Row:
+    """A claim's row, judged on intervals of `z` standard errors."""
+    claim, checks, why_none = checked
     measured = "; ".join(str(check.measure) for check in checks)
+    rule = claim.rule
+    if any(check.measure.se for check in checks):
+        rule += f" (intervals of {z:.1f} standard errors)"
+    return Row(
+        id=claim.id,
+        claim=claim.text,
+        paper=claim.paper,
+        measured=measured if checks else why_none,
+        verdict=_verdict(checks, z),
+        rule=rule,
+        about=claim.about,
+    )
+
+
+def _verdict(checks: Sequence[Check], z: float) -> str:
+    """One check that fails is enough to refute a claim, however many cannot tell."""
     if not checks:
-        verdict, measured = NOT_APPLICABLE, why_none
-    noisy = any(check.measure.se for check in checks)
-    rule = f"{claim.rule} (intervals of {z:.1f} standard errors)" if noisy else claim.rule
-    return Row(claim.id, claim.text, claim.paper, measured, verdict, rule, claim.about)
+        return NOT_APPLICABLE
+    outcomes = [check.outcome(z) for check in checks]
+    if False in outcomes:
+        return DIFFERS
+    if None in outcomes:
+        return INCONCLUSIVE
+    return REPRODUCED

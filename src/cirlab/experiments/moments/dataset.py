@@ -1,10 +1,12 @@
 """Experiments 3 and 4: the first two moments over time, sampled and by quadrature."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
@@ -19,10 +21,34 @@ from cirlab.results.datasets import computed, estimate, frame, run, variable, wi
 from cirlab.simulation.design import PAPER_SEED, Schemes
 from cirlab.valuation.noise_free import needs_sampling
 
+Variables = dict[str, xr.Variable]
+
 BY_TIME = "scheme time"
 
-POWERS = {"first_moment": 1, "second_moment": 2}
-UNITS = {"first_moment": OF_X, "second_moment": OF_X_SQUARED}
+
+class Moment(NamedTuple):
+    """E[X^power]. `name` is that of its variable in a dataset."""
+
+    name: str
+    power: int
+    units: str
+
+    @property
+    def words(self) -> str:
+        """Its name in a sentence."""
+        return self.name.replace("_", " ")
+
+    def exact(self, model: CIR, times: Floats) -> Floats:
+        """The model's own value at these times."""
+        return model.mean(times) if self.power == 1 else model.second_moment(times)
+
+    def long_run(self, model: CIR) -> float:
+        """The model's own value in the long run."""
+        return model.mu if self.power == 1 else model.long_run_second_moment
+
+
+FIRST = Moment("first_moment", power=1, units=OF_X)
+SECOND = Moment("second_moment", power=2, units=OF_X_SQUARED)
 
 
 @known_keywords("moments")
@@ -59,111 +85,173 @@ def moments(
         >>> round(data["first_moment"].sel(time=15).item(), 2)
         0.06
     """
-    return run(Moments, both_moments, model, schemes, horizon, dt, threads, paths=paths, seed=seed)
+    return run(
+        kind=Moments,
+        dataset=both_moments,
+        model=model,
+        schemes=schemes,
+        horizon=horizon,
+        dt=dt,
+        threads=threads,
+        paths=paths,
+        seed=seed,
+    )
 
 
 def both_moments(design: Moments, sums: Sums) -> xr.Dataset:
     """The first and second moments and the share of negative values, by scheme and time."""
-    data = _sampled(design, sums)
-    for name in POWERS:
-        data = data.assign(noise_free(design, name))
-    return with_disagreement(data, *POWERS)
-
-
-def _sampled(design: Moments, sums: Sums) -> xr.Dataset:
-    model, times, paths = design.model, design.times, design.paths
-    centre = model.mean(times)
-    means = np.moveaxis(sums["powers"], -1, 0) / paths
-    d1, d2, d3, d4, negative = np.where(design.applicable, means, np.nan)
-    # With d = X − centre, X² − centre² is 2·centre·d + d².
-    excess = 2 * centre * d1 + d2
-    excess_square = 4 * centre**2 * d2 + 4 * centre * d3 + d4
-    values, exact = (centre + d1, centre**2 + excess), (centre, model.second_moment(times))
-    errors = standard_error(d1, d2, paths), standard_error(excess, excess_square, paths)
-    curves, limits = _closed_forms(design)
-
-    variables = {"time": variable("time", times, "time", YEARS)}
-    for index, name in enumerate(POWERS):
-        words = name.replace("_", " ")
-        closed = f"{words} from the scheme's recurrence; NaN if it has none"
-        units = UNITS[name]
-        variables |= estimate(name, BY_TIME, values[index], errors[index], f"sample {words}", units)
-        variables[f"{name}_exact"] = variable("time", exact[index], f"{words} of the model", units)
-        variables[f"{name}_closed_form"] = variable(BY_TIME, curves[index], closed, units)
-        variables[f"{name}_limit"] = variable("scheme", limits[index], f"long-run {closed}", units)
-    negative_se = standard_error(negative, negative, paths)
-    variables |= estimate(
-        "negative_fraction", BY_TIME, negative, negative_se, "share below zero", NUMBER
-    )
-    return frame(design, "moments over time").squeeze("dt").assign(variables)
+    data = _without_quadrature(design, sums)
+    for moment in FIRST, SECOND:
+        data = data.assign(_by_quadrature(design, moment))
+    return with_disagreement(data, FIRST.name, SECOND.name)
 
 
 def mean_reversion(design: Moments, sums: Sums) -> xr.Dataset:
     """The mean over time, and its distance to μ."""
-    return one_moment(design, sums, "first_moment", design.model.mu)
+    return _one_moment(design, sums, FIRST)
 
 
 def second_moment(design: Moments, sums: Sums) -> xr.Dataset:
     """The second moment over time, and its distance to the long-run value."""
-    return one_moment(design, sums, "second_moment", design.model.long_run_second_moment)
+    return _one_moment(design, sums, SECOND)
 
 
-def one_moment(design: Moments, sums: Sums, name: str, limit: float) -> xr.Dataset:
-    """The moment `name` alone, with its distance to the long-run `limit`."""
-    both, (other,) = _sampled(design, sums), POWERS.keys() - {name}
-    distance = np.abs(both[name].values - limit)
-    distance_name = f"|{name} - long_run|, with error {name}_se"
-    data = both.drop_vars([key for key in both.data_vars if str(key).startswith(other)])
-    data = data.rename({f"{name}_exact": "exact"}).assign(
-        distance=variable(BY_TIME, distance, distance_name, UNITS[name]),
-        long_run=variable("", limit, "the model's long-run value", UNITS[name]),
+def _one_moment(design: Moments, sums: Sums, moment: Moment) -> xr.Dataset:
+    """One moment without the other, and its distance to the model's long-run value."""
+    data = _without_quadrature(design, sums)
+    other = SECOND if moment == FIRST else FIRST
+    data = data.drop_vars([key for key in data.data_vars if str(key).startswith(other.name)])
+    data = data.rename({f"{moment.name}_exact": "exact"})
+
+    long_run = moment.long_run(design.model)
+    distance = np.abs(data[moment.name].values - long_run)
+    distance_name = f"|{moment.name} - long_run|, with error {moment.name}_se"
+    data = data.assign(
+        distance=variable(BY_TIME, distance, distance_name, moment.units),
+        long_run=variable("", long_run, "the model's long-run value", moment.units),
     )
-    data.attrs["title"] = f"{name.replace('_', ' ')} over time"
-    return with_disagreement(data.assign(noise_free(design, name)), name)
+    data.attrs["title"] = f"{moment.words} over time"
+    data = data.assign(_by_quadrature(design, moment))
+    return with_disagreement(data, moment.name)
 
 
-def _closed_forms(design: Moments) -> tuple[np.ndarray, np.ndarray]:
-    steps, shape = design.counts[0], (2, len(design.schemes))
-    curves, limits = np.full((*shape, steps + 1), np.nan), np.full(shape, np.nan)
+def _without_quadrature(design: Moments, sums: Sums) -> xr.Dataset:
+    """Both moments, sampled and in closed form, and the share of negative values."""
+    paths = design.paths
+    centre = design.model.mean(design.times)
+    means = np.moveaxis(sums["powers"], -1, 0) / paths
+    # d1 to d4 are the sample means of d to d⁴, by scheme and time, where d = X − centre.
+    d1, d2, d3, d4, negative = np.where(design.applicable, means, np.nan)
+    # The means of X² − centre², which is 2·centre·d + d², and of its square.
+    excess = 2 * centre * d1 + d2
+    excess_square = 4 * centre**2 * d2 + 4 * centre * d3 + d4
+    closed_forms = _closed_forms(design)
+
+    variables = {"time": variable("time", design.times, "time", YEARS)}
+    variables |= _sampled(FIRST, centre + d1, standard_error(d1, d2, paths))
+    variables |= closed_forms[FIRST]
+    variables |= _sampled(SECOND, centre**2 + excess, standard_error(excess, excess_square, paths))
+    variables |= closed_forms[SECOND]
+    variables |= estimate(
+        name="negative_fraction",
+        dimensions=BY_TIME,
+        values=negative,
+        errors=standard_error(negative, negative, paths),  # 0 and 1 are their own squares
+        long_name="share below zero",
+        units=NUMBER,
+    )
+    return frame(design, "moments over time").squeeze("dt").assign(variables)
+
+
+def _sampled(moment: Moment, values: Floats, standard_errors: Floats) -> Variables:
+    return estimate(
+        name=moment.name,
+        dimensions=BY_TIME,
+        values=values,
+        errors=standard_errors,
+        long_name=f"sample {moment.words}",
+        units=moment.units,
+    )
+
+
+def _closed_forms(design: Moments) -> dict[Moment, Variables]:
+    """For each moment: the model's curve, and each scheme's curve and limit from its recurrence."""
+    model = design.model
+    (steps,) = design.counts
+    # The first axis is for the two moments, which a recurrence gives together.
+    curves = np.full((2, len(design.schemes), steps + 1), np.nan)
+    limits = np.full((2, len(design.schemes)), np.nan)
     for row, scheme in enumerate(design.schemes.values()):
-        if design.reasons[row][0]:
+        if not design.applicable[row, 0]:
             continue
-        if moments := scheme.moment_map(design.model, design.horizon / steps):
-            curves[:, row] = moments.curves(design.model.x0, steps)
-            limits[:, row] = moments.limits()
-    # A curve known only at the start is no curve.
+        if recurrence := scheme.moment_map(model, design.horizon / steps):
+            curves[:, row] = recurrence.curves(model.x0, steps)
+            limits[:, row] = recurrence.limits()
+    # A recurrence that lacks a moment still gives its value at time 0. Drop that too.
     curves[np.isnan(curves[..., -1])] = np.nan
-    return curves, limits
+
+    closed_forms = {}
+    for index, moment in enumerate((FIRST, SECOND)):
+        name = moment.name
+        units = moment.units
+        exact = moment.exact(model, design.times)
+        long_name = f"{moment.words} from the scheme's recurrence; NaN if it has none"
+        closed_forms[moment] = {
+            f"{name}_exact": variable("time", exact, f"{moment.words} of the model", units),
+            f"{name}_closed_form": variable(BY_TIME, curves[index], long_name, units),
+            f"{name}_limit": variable("scheme", limits[index], f"long-run {long_name}", units),
+        }
+    return closed_forms
 
 
-def noise_free(design: Moments, name: str) -> dict[str, xr.Variable]:
-    """The moment `name`. It is NaN where quadrature does not apply or finds no finite value."""
-    model, rows = design.model, len(design.schemes)
-    power = POWERS[name]
-    exact = (model.mean, model.second_moment)[power - 1](design.times)
-    long_run = (model.mu, model.long_run_second_moment)[power - 1]
-    curves, errors = np.full((2, rows, len(exact)), np.nan)
-    limits = np.full((2, rows), np.nan)
+def _by_quadrature(design: Moments, moment: Moment) -> Variables:
+    """A moment's curves and limits. They are NaN where quadrature gives no finite value."""
+    model = design.model
+    (steps,) = design.counts
+    exact = moment.exact(model, design.times)
+    long_run = moment.long_run(model)
+    curves = np.full((len(design.schemes), steps + 1), np.nan)
+    curve_errors = np.full_like(curves, np.nan)
+    limits = np.full(len(design.schemes), np.nan)
+    limit_errors = np.full_like(limits, np.nan)
     for row, scheme in enumerate(design.schemes.values()):
-        if design.reasons[row][0] or needs_sampling(scheme) or design.counts[0] > MOST_STEPS:
+        if not design.applicable[row, 0] or needs_sampling(scheme) or steps > MOST_STEPS:
             continue
         if scheme.has_exact_law:
-            curves[row], errors[row], limits[:, row] = exact, 0, (long_run, 0)
+            curves[row] = exact
+            limits[row] = long_run
+            curve_errors[row] = limit_errors[row] = 0
             continue
         with suppress(NotFiniteError):
-            chain = Chain(model, scheme, design.horizon, design.counts[0])
-            (values,), (found,) = chain.curves([_functional(power, exact[-1], 1e-3)])
-            curves[row], errors[row] = values, found.error
-            later = LongRun(model, scheme, float(design.dts[0]))
-            limits[:, row] = later.limit(_functional(power, long_run, 1e-4))[:2]
-    words = name.replace("_", " ")
-    ending = f"long-run {words}"
-    curve = computed(f"{name}_noise_free", BY_TIME, curves, errors, words, UNITS[name])
-    limit = computed(
-        f"{name}_limit_noise_free", "scheme", limits[0], limits[1], ending, UNITS[name]
+            chain = Chain(model, scheme, design.horizon, steps)
+            (curve,), (at_horizon,) = chain.curves([_functional(moment, exact[-1], share=1e-3)])
+            curves[row] = curve
+            curve_errors[row] = at_horizon.error  # it holds for the earlier times too
+            long_chain = LongRun(model, scheme, dt=float(design.dts[0]))
+            limit = long_chain.limit(_functional(moment, long_run, share=1e-4))
+            limits[row] = limit.value
+            limit_errors[row] = limit.error
+
+    variables = computed(
+        name=f"{moment.name}_noise_free",
+        dimensions=BY_TIME,
+        values=curves,
+        errors=curve_errors,
+        long_name=moment.words,
+        units=moment.units,
     )
-    return curve | limit
+    variables |= computed(
+        name=f"{moment.name}_limit_noise_free",
+        dimensions="scheme",
+        values=limits,
+        errors=limit_errors,
+        long_name=f"long-run {moment.words}",
+        units=moment.units,
+    )
+    return variables
 
 
-def _functional(power: int, exact: float, share: float) -> Functional:
-    return Functional(lambda x: x**power, Accuracy(1e-9 * exact, share, exact))
+def _functional(moment: Moment, exact: float, share: float) -> Functional:
+    """A moment for the quadrature to find, to within this `share` of its distance from `exact`."""
+    accuracy = Accuracy(absolute=1e-9 * exact, share=share, exact=exact)
+    return Functional(lambda x: x**moment.power, accuracy)

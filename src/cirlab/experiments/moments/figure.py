@@ -28,16 +28,30 @@ LONG_RUN: Look = {"color": GUIDE, "linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 
 def mean_reversion(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """The mean over time, a column for each model."""
-    return moment_figure(datasets, "first_moment", r"$\overline{X}_n$", r"\mu")
+    return _figure(datasets, "first_moment", symbol=r"\overline{X}_n", limit_symbol=r"\mu")
 
 
-def moment_figure(datasets: Mapping[str, xr.Dataset], name: str, symbol: str, limit: str) -> Figure:
-    """The moment `name` above, and its distance to `limit` below. The symbols are TeX."""
-    sheet = Sheet({model: _alone(data, name) for model, data in datasets.items()}, [1.8, 2.0])
+def second_moment(datasets: Mapping[str, xr.Dataset]) -> Figure:
+    """The second moment over time, a column for each model."""
+    return _figure(
+        datasets,
+        "second_moment",
+        symbol=r"\overline{X^2_n}",
+        limit_symbol=r"(\mu^2 + \sigma^2\mu/2\alpha)",
+    )
+
+
+def _figure(
+    datasets: Mapping[str, xr.Dataset], name: str, symbol: str, limit_symbol: str
+) -> Figure:
+    """The moment `name` above, and its distance to its long-run value below. Symbols are TeX."""
+    with_distances = {model: _with_distance(data, name) for model, data in datasets.items()}
+    sheet = Sheet(with_distances, heights=[1.8, 2.0])
     for column in sheet.columns:
-        _panels(column, name)
-        column.axes[0].set_ylabel(f"sample {name.replace('_', ' ')} {symbol}")
-        column.axes[1].set_ylabel(f"$|{symbol.strip('$')} - {limit}|$")
+        value_axes, distance_axes = column.axes
+        _draw_panels(column, name)
+        value_axes.set_ylabel(f"sample {name.replace('_', ' ')} ${symbol}$")
+        distance_axes.set_ylabel(f"$|{symbol} - {limit_symbol}|$")
         column.key("model", **MODEL)
         column.key("long run", **LONG_RUN)
         column.key("noise-free", **noise_free_look())
@@ -46,48 +60,61 @@ def moment_figure(datasets: Mapping[str, xr.Dataset], name: str, symbol: str, li
     return sheet.finish()
 
 
-def _alone(data: xr.Dataset, name: str) -> xr.Dataset:
-    """`cirlab.moments` returns both moments together, without their distances."""
+def _with_distance(data: xr.Dataset, name: str) -> xr.Dataset:
+    """Add what a dataset from `cirlab.moments` lacks, since it holds both moments together."""
     if "distance" in data:
         return data
     model = CIR.from_attributes(data.attrs)
-    end = model.mu if name == "first_moment" else model.long_run_second_moment
-    return data.assign(exact=data[f"{name}_exact"], long_run=end, distance=abs(data[name] - end))
+    limit = model.mu if name == "first_moment" else model.long_run_second_moment
+    return data.assign(
+        exact=data[f"{name}_exact"],
+        long_run=limit,
+        distance=abs(data[name] - limit),
+    )
 
 
-def _panels(column: Column, name: str) -> None:
-    (values, distances), data = column.axes, column.data
-    times, limit = data["time"].values, data["long_run"].item()
-    noise, every = typical(data[f"{name}_se"].values), max(1, len(times) // 8)
-    log_axis(distances, "y")
+def _draw_panels(column: Column, name: str) -> None:
+    """Set the limits of both panels, and draw the schemes, the model and the noise in them."""
+    value_axes, distance_axes = column.axes
+    times = column.data["time"].values
+    exact = column.data["exact"].values
+    limit = column.data["long_run"].item()
+    noise = typical(column.data[f"{name}_se"].values)
+
+    log_axis(distance_axes, "y")
+    # The axis reaches a little way into the noise.
     shown = np.append(column.in_scale("distance"), noise[-1] / 10)
-    log_limits(distances, shown, least=np.nan_to_num(noise[-1]) / 50)
-    linear_limits(values, column.in_scale(name), data["exact"], limit)
+    log_limits(distance_axes, shown, least=np.nan_to_num(noise[-1]) / 50)
+    linear_limits(value_axes, column.in_scale(name), exact, limit)
 
     for run in column.runs():
-        se = run[f"{name}_se"].values
-        curve(values, times, run[name].values, se, run, every)
-        curve(distances, times, run["distance"].values, se, run, every)
-        values.plot(times, noise_free_curve(run, name), **noise_free_look(run))
-        distances.plot(times, noise_free_curve(run, name, limit), **noise_free_look(run))
-        column.key_scheme(run, "off scale" * _leaves(values, run[name].values))
+        _draw_scheme(column, run, name)
 
-    values.plot(times, data["exact"].values, **MODEL)
-    values.axhline(limit, **LONG_RUN)
-    distances.plot(times, np.abs(data["exact"].values - limit), **MODEL)
-    shade_noise(distances, times, noise)
-    if abs(data["exact"].values[-1] - limit) > 0.01 * limit:
+    value_axes.plot(times, exact, **MODEL)
+    value_axes.axhline(limit, **LONG_RUN)
+    distance_axes.plot(times, np.abs(exact - limit), **MODEL)
+    shade_noise(distance_axes, times, noise)
+    if abs(exact[-1] - limit) > 0.01 * limit:
         column.notes += ["The model itself is still far from its long run; try a longer horizon."]
     for axes in column.axes:
         axes.set(xlabel="time $t$", xlim=(0, times[-1]))
 
 
-def _leaves(axes: Axes, values: Floats) -> bool:
+def _draw_scheme(column: Column, run: xr.Dataset, name: str) -> None:
+    """One scheme's sampled and noise-free curves in both panels, and its line in the legend."""
+    value_axes, distance_axes = column.axes
+    times = run["time"].values
+    values = run[name].values
+    se = run[f"{name}_se"].values
+    limit = run["long_run"].item()
+    marker_spacing = max(1, len(times) // 8)
+    curve(value_axes, times, values, se=se, run=run, every=marker_spacing)
+    curve(distance_axes, times, run["distance"].values, se=se, run=run, every=marker_spacing)
+    value_axes.plot(times, noise_free_curve(run, name), **noise_free_look(run))
+    distance_axes.plot(times, noise_free_curve(run, name, target=limit), **noise_free_look(run))
+    column.key_scheme(run, "off scale" if _is_off_scale(value_axes, values) else "")
+
+
+def _is_off_scale(axes: Axes, values: Floats) -> bool:
     low, high = axes.get_ylim()
     return bool(values.min() < low or values.max() > high)
-
-
-def second_moment(datasets: Mapping[str, xr.Dataset]) -> Figure:
-    """The second moment over time, a column for each model."""
-    limit = r"(\mu^2 + \sigma^2\mu/2\alpha)"
-    return moment_figure(datasets, "second_moment", r"$\overline{X^2_n}$", limit)

@@ -17,6 +17,7 @@ from cirlab.model import CIR
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import frame, run, with_warning
 from cirlab.results.status import COARSE_REFERENCE, Result
+from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
 
 
@@ -58,16 +59,25 @@ def strong_order(
         >>> round(data["order"].item(), 1)
         1.0
     """
-    settings = {"paths": paths, "seed": seed, "reference": reference, "reference_dt": reference_dt}
-    return run(StrongOrder, dataset, model, schemes, horizon, dt, threads, **settings)
+    return run(
+        kind=StrongOrder,
+        dataset=dataset,
+        model=model,
+        schemes=schemes,
+        horizon=horizon,
+        dt=dt,
+        threads=threads,
+        paths=paths,
+        seed=seed,
+        reference=reference,
+        reference_dt=reference_dt,
+    )
 
 
 def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     """The strong errors and their orders; for δ < 1, the reference's own error too."""
     own_error = reference_error(design, sums["reference_gap"])
-    # A scheme errs in the same direction as its own finer self, which bends its slope more.
-    weights = [2 if each.method == design.reference else 1 for each in design.schemes.values()]
-    added_errors = [weight * own_error.value for weight in weights]
+    added_errors = [_added_error(design, scheme, own_error) for scheme in design.schemes.values()]
     distances = Convergence(design, sums["distance"], reference_errors=added_errors)
     reference_dt = design.horizon / design.finest_count
     data = frame(design, "strong error", reference=design.reference, reference_dt=reference_dt)
@@ -75,35 +85,45 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     data = data.assign(distances.local_orders() | distances.statuses())
 
     orders = zip(design.schemes, distances.orders, strict=True)
-    hidden = [str(label) for label, order in orders if order.status == COARSE_REFERENCE]
+    spoiled = [str(label) for label, order in orders if order.status == COARSE_REFERENCE]
     if design.reference_is_slow:
         data = data.assign(slow_reference_variables(design, sums["reference_gap"]))
-    elif not hidden:
-        return data
-    return with_warning(data, _warning(design, own_error, hidden))
+    if design.reference_is_slow or spoiled:
+        data = with_warning(data, _warning(design, own_error, spoiled))
+    return data
 
 
-def _warning(design: StrongOrder, own_error: Result, hidden: Sequence[str]) -> str:
-    """On the reference's own error, which spoils the orders of the `hidden` schemes."""
+def _added_error(design: StrongOrder, scheme: Scheme, own_error: Result) -> float:
+    """How much the reference's own error may change a scheme's distance from it."""
+    if scheme.method == design.reference:
+        # A scheme errs in the same direction as its own finer self, which bends its slope more.
+        return 2 * own_error.value
+    return own_error.value
+
+
+def _warning(design: StrongOrder, own_error: Result, spoiled: Sequence[str]) -> str:
+    """The warning on the reference's own error. `spoiled` names the schemes left with no order."""
     size = f"{own_error.value:.2g}"
     if own_error.error:
         size += f" ± {own_error.error:.1g}"
-    sentences = [f"The reference's own error is about {size}."]
     if design.reference_is_slow:
-        sentences = [
+        warning = (
             f"δ = {design.model.delta:.3g} is below 1, so the strong reference itself converges "
             f"slowly, at order {design.reference_order:.2g}. Its own error may be as large as "
             f"{size}; errors near or below that say little."
-        ]
-    if hidden:
-        sentences.append(
-            f"That is not small beside the errors of {listed(hidden)}, so no order is trusted "
+        )
+    else:
+        warning = f"The reference's own error is about {size}."
+    if spoiled:
+        warning += (
+            f" That is not small beside the errors of {listed(spoiled)}, so no order is trusted "
             f"there. {_remedy(design)}"
         )
-    return " ".join(sentences)
+    return warning
 
 
 def _remedy(design: StrongOrder) -> str:
+    """How the user can make the reference's own error small enough."""
     if design.reference == "hefter_herzwurm" and design.model.delta == 1:
         return "Set the reference to reflected, or shorten its step."
     # Below δ = 2, the Lévy area cannot lift a scheme above the default reference's order.

@@ -22,21 +22,62 @@ from cirlab.results.captions import FigureRecord
 from cirlab.simulation.settings import SimulationSettings
 
 CLAIMS = [
-    slope_claim("strong_converges", "par1 par2", "θ=1", POSITIVE,
-                "at least logarithmic order", "θ = 1 converges strongly."),
-    slope_claim("strong_milstein_par1", "par1", "θ=1", quoted(0.98), "0.98",
-                "The strong slope of θ = 1 on par1 is 0.98."),
-    slope_claim("strong_milstein_par2", "par2", "θ=1", quoted(0.66), "0.66",
-                "The strong slope of θ = 1 on par2 is 0.66."),
-    slope_claim("strong_others_par1", "par1", "DI E0 MS", NEAR_ONE, "near 1",
-                "On par1, DI, E0 and MS have strong slopes near 1."),
-    *with_each_hh("strong", "par1", NEAR_ONE, "near 1",
-                  "On par1, the strong slope of Hefter–Herzwurm (as {}) is near 1."),
-    slope_claim("strong_hm_par1", "par1", "HM", NOT_NEAR_ONE, "not near 1",
-                "On par1, the strong slope of HM is not near 1."),
-    slope_claim("strong_none_par2", "par2", "θ=1 HM DI E0 HH MS", NOT_NEAR_ONE,
-                "none near 1", "On par2, no scheme has a strong slope near 1."),
-]  # fmt: skip
+    slope_claim(
+        key="strong_converges",
+        text="θ = 1 converges strongly.",
+        paper="at least logarithmic order",
+        models="par1 par2",
+        schemes="θ=1",
+        test=POSITIVE,
+    ),
+    slope_claim(
+        key="strong_milstein_par1",
+        text="The strong slope of θ = 1 on par1 is 0.98.",
+        paper="0.98",
+        models="par1",
+        schemes="θ=1",
+        test=quoted(0.98),
+    ),
+    slope_claim(
+        key="strong_milstein_par2",
+        text="The strong slope of θ = 1 on par2 is 0.66.",
+        paper="0.66",
+        models="par2",
+        schemes="θ=1",
+        test=quoted(0.66),
+    ),
+    slope_claim(
+        key="strong_others_par1",
+        text="On par1, DI, E0 and MS have strong slopes near 1.",
+        paper="near 1",
+        models="par1",
+        schemes="DI E0 MS",
+        test=NEAR_ONE,
+    ),
+    *with_each_hh(
+        key="strong",
+        text="On par1, the strong slope of Hefter–Herzwurm (as {}) is near 1.",
+        paper="near 1",
+        model="par1",
+        test=NEAR_ONE,
+    ),
+    slope_claim(
+        key="strong_hm_par1",
+        text="On par1, the strong slope of HM is not near 1.",
+        paper="not near 1",
+        models="par1",
+        schemes="HM",
+        test=NOT_NEAR_ONE,
+    ),
+    slope_claim(
+        key="strong_none_par2",
+        text="On par2, no scheme has a strong slope near 1.",
+        paper="none near 1",
+        models="par2",
+        schemes="θ=1 HM DI E0 HH MS",
+        test=NOT_NEAR_ONE,
+    ),
+]
 
 
 class Strong(SimulationSettings):
@@ -58,6 +99,7 @@ class Strong(SimulationSettings):
         return {"reference": reference, "reference_dt": self.reference_step}
 
     def _serves(self, model: CIR | None) -> bool:
+        """Whether the chosen reference suits a model. None is a model that is yet to be fitted."""
         if model is None:
             return self.reference != "reflected"  # no fit gives δ = 1 exactly
         return not unmet_need(self.reference, model)
@@ -75,4 +117,13 @@ FIGURE = FigureRecord(
     "asymptotic order. Bars are 95% intervals.",
 )
 
-EXPERIMENTS = [Experiment("strong_order", 2, Strong, StrongOrder, [FIGURE], CLAIMS)]
+EXPERIMENTS = [
+    Experiment(
+        name="strong_order",
+        number=2,
+        settings=Strong,
+        design=StrongOrder,
+        figures=[FIGURE],
+        claims=CLAIMS,
+    ),
+]

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 REFERENCES = ("hefter_herzwurm", "reflected", "foster")
 
-#: The paths of the pilot. They give the reference's own error to about a tenth.
+#: The pilot is a short run of the reference that estimates the reference's own error. With this
+#: many paths, it does so to about a tenth.
 PILOT_PATHS = 2048
 # The pilot's step is up to this many times the reference's.
 _PILOT_SAVING = 16
@@ -32,7 +33,9 @@ def unmet_need(reference: str, model: CIR) -> str:
     """What `reference` needs of δ and `model` lacks, or "" if it serves that model."""
     if reference == "reflected" and model.delta != 1:
         return "δ = 1"
-    return "δ ≥ 1" if reference == "foster" and model.c < 0 else ""
+    if reference == "foster" and model.c < 0:
+        return "δ ≥ 1"
+    return ""
 
 
 @dataclass(frozen=True)
@@ -59,21 +62,30 @@ class StrongOrder(Design):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
-        # A fitted model is first known here.
-        default = {"reference": REFERENCES[0]} if unmet_need(settings["reference"], model) else {}
-        return super().from_settings({**settings, **default}, model)
+        # A fitted model is first known here, and the chosen reference may not serve it.
+        if unmet_need(settings["reference"], model):
+            settings = {**settings, "reference": REFERENCES[0]}
+        return super().from_settings(settings, model)
 
     @property
     def finest_count(self) -> int:
-        """The fewest steps up to `reference_dt` that split every step into an even number."""
+        """The reference's number of steps.
+
+        It is the least at which no step is longer than `reference_dt`, and each step of a scheme
+        holds an even number of them.
+        """
         unit = 2 * math.lcm(*self.counts)
-        return unit * math.ceil(min(self.horizon / self.reference_dt / unit, 1e18) * (1 - 1e-12))
+        units = min(self.horizon / self.reference_dt / unit, 1e18)  # ceil refuses infinity
+        # Rounding must not lift a whole number of units to the next.
+        return unit * math.ceil(units * (1 - 1e-12))
 
     @property
     def steps_per_path(self) -> float:
-        areas = self.reference == "foster" or any(s.uses_area for s in self.schemes.values())
+        schemes_use_areas = any(scheme.uses_area for scheme in self.schemes.values())
+        with_areas = self.reference == "foster" or schemes_use_areas
         # Drawing and joining the areas of the reference's steps is most of the further work.
-        return super().steps_per_path + (5 if areas else 2) * self.finest_count
+        reference_cost = 5 if with_areas else 2
+        return super().steps_per_path + reference_cost * self.finest_count
 
     @property
     def reference_scheme(self) -> Scheme:
@@ -105,8 +117,9 @@ class StrongOrder(Design):
         reflected = self.reference == "reflected"
 
         def sums_over(chunk: int) -> Sums:
-            reference = Reference(self, chunk, stepper, reflected)
-            sums = driver.sums_over(chunk, DistanceObserver(self, driver.runs, reference))
+            reference = Reference(self, chunk, stepper, reflected=reflected)
+            observer = DistanceObserver(self, driver.runs, reference)
+            sums = driver.sums_over(chunk, observer)
             if not self.reference_is_slow:
                 sums["reference_gap"] = self._pilot_gap(chunk)
             return sums
@@ -115,8 +128,9 @@ class StrongOrder(Design):
 
     @property
     def pilot_steps(self) -> int:
-        """The steps of a short run of the reference, from which its own error is extrapolated."""
-        return 2 * max(self.finest_count // (2 * _PILOT_SAVING), max(self.counts))
+        """The pilot's number of steps. It is even, and at least twice that of any scheme."""
+        half = self.finest_count // (2 * _PILOT_SAVING)
+        return 2 * max(half, *self.counts)
 
     def _driver(self) -> "Driver":
         """The driver of the schemes. It sees the reference's own steps only if it must."""
@@ -129,7 +143,8 @@ class StrongOrder(Design):
         if self.reference_is_slow:
             # The reference at twice its step shows how far from converged it is.
             half = self.finest_count // 2
-            runs.append(SchemeRun(self.stepper("reference", self.reference_scheme, half), [half]))
+            stepper = self.stepper("reference", self.reference_scheme, half)
+            runs.append(SchemeRun(stepper, [half]))
             counts.append(half)
         if self.reference == "reflected":
             counts.append(self.finest_count)

@@ -10,7 +10,7 @@ from cirlab.schemes.theta_milstein import ThetaMilstein
 def family(thetas: Sequence[float]) -> list[ThetaMilstein]:
     """θ-Milstein for each of `thetas`, in rising order."""
     rising = sorted(checks.finite("theta", theta) for theta in checks.several(thetas))
-    schemes = list(map(ThetaMilstein, rising))
+    schemes = [ThetaMilstein(theta) for theta in rising]
     if not schemes or len(set(schemes)) < len(schemes):
         raise CirlabError("thetas must be one or more different values")
     return schemes

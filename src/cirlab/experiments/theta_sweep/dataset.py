@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X, OF_X_SQUARED, YEARS
 from cirlab.experiments.theta_sweep import family
@@ -48,34 +49,43 @@ def theta_sweep(
 def dataset(model: CIR, thetas: Sequence[float], horizon: float, steps: int) -> xr.Dataset:
     """The errors of the first two moments by θ and time, and their long-run limits."""
     schemes = family(thetas)
-    dt, times = horizon / steps, np.linspace(0, horizon, steps + 1)
+    dt = horizon / steps
+    times = np.linspace(0, horizon, steps + 1)
     require_recordable(len(schemes), steps)
 
     reason = schemes[0].why_not(model, dt) or ""
-    maps = [scheme.moment_map(model, dt) for scheme in schemes]
-    errors = np.array([each.curves(model.x0, steps) for each in maps])
+    recurrences = [scheme.moment_map(model, dt) for scheme in schemes]
+    # The errors are by θ, moment and time, and the biases by θ and moment.
+    errors = np.array([recurrence.curves(model.x0, steps) for recurrence in recurrences])
     errors -= [model.mean(times), model.second_moment(times)]
-    biases = np.array([each.limits() for each in maps])
+    biases = np.array([recurrence.limits() for recurrence in recurrences])
     biases -= [model.mu, model.long_run_second_moment]
     if reason:
-        errors[:], biases[:] = np.nan, np.nan
+        errors[:] = np.nan
+        biases[:] = np.nan
 
     variables = {
         "applicable": variable("", not reason, "within the scheme's conditions"),
         "reason": variable("", reason, "why the scheme does not apply"),
+        **_moment_variables("first_moment", errors[:, 0], biases[:, 0], units=OF_X),
+        **_moment_variables("second_moment", errors[:, 1], biases[:, 1], units=OF_X_SQUARED),
     }
-    moments = {"first_moment": OF_X, "second_moment": OF_X_SQUARED}
-    for index, (name, units) in enumerate(moments.items()):
-        meaning = f"{name.replace('_', ' ')} of the scheme minus that of the model"
-        variables[f"{name}_error"] = variable("theta time", errors[:, index], meaning, units)
-        variables[f"{name}_bias"] = variable(
-            "theta", biases[:, index], f"long-run {meaning}", units
-        )
-    rising = [float(scheme.theta) for scheme in schemes]
+    rising_thetas = [float(scheme.theta) for scheme in schemes]
     coordinates = {
-        "theta": variable("theta", rising, "weight of the implicit drift", NUMBER),
+        "theta": variable("theta", rising_thetas, "weight of the implicit drift", NUMBER),
         "time": variable("time", times, "time", YEARS),
         "dt": variable("", dt, "step size", YEARS),
     }
     run = describe_run(model, horizon=horizon, paths=0)
-    return xr.Dataset(variables, coordinates, {"title": "moment errors of θ-Milstein", **run})
+    return xr.Dataset(variables, coordinates, attrs={"title": "moment errors of θ-Milstein", **run})
+
+
+def _moment_variables(
+    name: str, errors: Floats, biases: Floats, units: str
+) -> dict[str, xr.Variable]:
+    """One moment's errors over time, and their long-run limits."""
+    long_name = f"{name.replace('_', ' ')} of the scheme minus that of the model"
+    return {
+        f"{name}_error": variable("theta time", errors, long_name, units),
+        f"{name}_bias": variable("theta", biases, f"long-run {long_name}", units),
+    }

@@ -26,7 +26,8 @@ def bias_formula(data: Dataset, theta: float) -> float:
     alpha, mu, sigma, _ = (data.attrs[name] for name in PARAMETERS)
     dt = data["dt"].item()
     excess = 4 * mu * alpha * (1 - 2 * theta) + sigma**2
-    return float(sigma**2 * excess * dt / (8 * alpha * (2 + alpha * dt * (2 * theta - 1))))
+    denominator = 8 * alpha * (2 + alpha * dt * (2 * theta - 1))
+    return float(sigma**2 * excess * dt / denominator)
 
 
 def matches(measure: Measure, target: float, scale: float) -> Check:
@@ -35,6 +36,7 @@ def matches(measure: Measure, target: float, scale: float) -> Check:
 
 
 def _sweeps(evidence: Evidence) -> Iterator[tuple[str, Dataset]]:
+    """Each model, with its dataset, on which θ = 1 can be compared with a larger θ."""
     for model, data in evidence.get("theta_sweep", {}).items():
         if data["applicable"] and data["theta"][0] == 1 and data.sizes["theta"] > 1:
             yield model, data
@@ -46,44 +48,72 @@ def _scale(data: Dataset, power: int) -> float:
     return float(level**power)
 
 
-def _least_at_one(variable: str, power: int, evidence: Evidence) -> Iterator[Check]:
+def _least_at_one(evidence: Evidence, variable: str, power: int) -> Iterator[Check]:
+    """No θ has a smaller `variable` than θ = 1. That is an error in the moment of this `power`."""
     for model, data in _sweeps(evidence):
-        errors = np.abs(data[variable].values.reshape(data.sizes["theta"], -1))
-        # At time 0 every error is 0.
-        lead = (errors[1:] - errors[0])[:, min(1, errors.shape[1] - 1) :].min()
-        measure = Measure(f"{model}, least lead of θ=1:", lead, 0)
-        yield between(measure, -ROUNDING * _scale(data, power))
+        # A row for each θ, and a column for each time. A long-run bias has only one column.
+        errors = np.abs(data[variable].values).reshape(data.sizes["theta"], -1)
+        if errors.shape[1] > 1:
+            errors = errors[:, 1:]  # at time 0 every error is 0
+        leads = errors[1:] - errors[0]
+        least_lead = Measure(f"{model}, least lead of θ=1:", leads.min())
+        yield between(least_lead, least=-ROUNDING * _scale(data, power))
 
 
 def _mean_error_dies_out(evidence: Evidence) -> Iterator[Check]:
     for model, data in _sweeps(evidence):
-        worst = np.abs(data["first_moment_bias"].values).max()
-        yield matches(Measure(f"{model}, largest limit:", worst, 0), 0, _scale(data, 1))
+        biases = np.abs(data["first_moment_bias"].values)
+        largest = Measure(f"{model}, largest limit:", biases.max())
+        yield matches(largest, target=0, scale=_scale(data, power=1))
 
 
 def _exact_only_on_the_line(evidence: Evidence) -> Iterator[Check]:
+    """The second moment has no bias if θ = 1 and δ = 1, and has one in every other case."""
     for model, data in _sweeps(evidence):
-        biases, scale = np.abs(data["second_moment_bias"].values), _scale(data, 2)
-        at_one = matches(Measure(f"{model} θ=1:", biases[0], 0), 0, scale)
-        if data.attrs["delta"] != 1 and abs(bias_formula(data, 1)) < 100 * ROUNDING * scale:
+        scale = _scale(data, power=2)
+        is_on_the_line = data.attrs["delta"] == 1
+        if not is_on_the_line and abs(bias_formula(data, theta=1)) < 100 * ROUNDING * scale:
             continue  # a bias this small cannot be told from rounding
-        yield at_one if data.attrs["delta"] == 1 else opposite(at_one)
-        yield opposite(matches(Measure(f"{model} θ>1, least:", biases[1:].min(), 0), 0, scale))
+        biases = np.abs(data["second_moment_bias"].values)
+        at_one = Measure(f"{model} θ=1:", biases[0])
+        exact_at_one = matches(at_one, target=0, scale=scale)
+        yield exact_at_one if is_on_the_line else opposite(exact_at_one)
+        above_one = Measure(f"{model} θ>1, least:", biases[1:].min())
+        yield opposite(matches(above_one, target=0, scale=scale))
 
 
-CLOSED = "from the exact recurrences, up to rounding"
+RULE = "from the exact recurrences, up to rounding"
 
 CLAIMS = [
-    Claim("theta_best_mean", "θ = 1 has the smallest error of the mean, at every time.",
-          "minimum at θ = 1", CLOSED, partial(_least_at_one, "first_moment_error", 1)),
-    Claim("theta_best_second_moment", "θ = 1 has the smallest long-run error of the second moment.",
-          "minimum at θ = 1", CLOSED, partial(_least_at_one, "second_moment_bias", 2)),
-    Claim("theta_mean_error_vanishes", "The error of the mean tends to 0 for every θ.",
-          "limit 0", CLOSED, _mean_error_dies_out),
-    Claim("theta_exact_only_on_the_line",
-          "The long-run second moment is exact only for θ = 1 with σ² = 4αμ.",
-          "bias 0 only there", CLOSED, _exact_only_on_the_line),
-]  # fmt: skip
+    Claim(
+        id="theta_best_mean",
+        text="θ = 1 has the smallest error of the mean, at every time.",
+        paper="minimum at θ = 1",
+        rule=RULE,
+        checks=partial(_least_at_one, variable="first_moment_error", power=1),
+    ),
+    Claim(
+        id="theta_best_second_moment",
+        text="θ = 1 has the smallest long-run error of the second moment.",
+        paper="minimum at θ = 1",
+        rule=RULE,
+        checks=partial(_least_at_one, variable="second_moment_bias", power=2),
+    ),
+    Claim(
+        id="theta_mean_error_vanishes",
+        text="The error of the mean tends to 0 for every θ.",
+        paper="limit 0",
+        rule=RULE,
+        checks=_mean_error_dies_out,
+    ),
+    Claim(
+        id="theta_exact_only_on_the_line",
+        text="The long-run second moment is exact only for θ = 1 with σ² = 4αμ.",
+        paper="bias 0 only there",
+        rule=RULE,
+        checks=_exact_only_on_the_line,
+    ),
+]
 
 
 class Sweep(StepSettings):
@@ -95,7 +125,7 @@ class Sweep(StepSettings):
         with at(f"{key}.thetas"):
             family(self.thetas)
         with at(f"{key}.steps"):
-            require_step_sizes(self.counts(), 1, 1)
+            require_step_sizes(self.counts(), least=1, most=1)
             require_recordable(len(self.thetas), self.counts()[0])
 
 
@@ -111,4 +141,13 @@ FIGURE = FigureRecord(
     "with δ = 1.",
 )
 
-EXPERIMENTS = [Experiment("theta_sweep", 5, Sweep, None, [FIGURE], CLAIMS)]
+EXPERIMENTS = [
+    Experiment(
+        name="theta_sweep",
+        number=5,
+        settings=Sweep,
+        design=None,
+        figures=[FIGURE],
+        claims=CLAIMS,
+    ),
+]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from cirlab.results.sheet import Sheet
 from cirlab.results.style import GUIDE
 
+#: By variable, the label of its panel.
 PANELS = {
     "first_moment_error": r"$\mathrm{E}\,X_n - \mathrm{E}\,X(t_n)$",
     "second_moment_error": r"$\mathrm{E}\,X_n^2 - \mathrm{E}\,X(t_n)^2$",
@@ -18,9 +19,10 @@ PANELS = {
 
 def theta_sweep(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """The errors of both moments, a column for each model."""
-    sheet = Sheet(datasets, [1.8, 1.8])
+    sheet = Sheet(datasets, heights=[1.8, 1.8])
     for column in sheet.columns:
-        data, times = column.data, column.data["time"].values
+        data = column.data
+        times = data["time"].values
         colours = colormaps["viridis"](np.linspace(0, 0.88, data.sizes["theta"]))
         for axes, (name, label) in zip(column.axes, PANELS.items(), strict=True):
             axes.axhline(0, color=GUIDE, linewidth=0.5)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from cirlab.base.arrays import Floats
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X
 from cirlab.engine.tree_sum import Sums
@@ -55,7 +56,17 @@ def weak_order(
         >>> round(data["order"].item(), 1)
         1.0
     """
-    return run(WeakOrder, dataset, model, schemes, horizon, dt, threads, paths=paths, seed=seed)
+    return run(
+        kind=WeakOrder,
+        dataset=dataset,
+        model=model,
+        schemes=schemes,
+        horizon=horizon,
+        dt=dt,
+        threads=threads,
+        paths=paths,
+        seed=seed,
+    )
 
 
 def dataset(design: Design, sums: Sums) -> xr.Dataset:
@@ -65,33 +76,70 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     variables = controlled.variables("E[X_N] - E[X(T)], with the control variate")
     variables |= controlled.statuses()
     variables |= controlled.local_orders()
-    variables |= plain.variables("E[X_N] - E[X(T)], from the plain sample mean", "_plain")
-    variables |= _without_sampling(design)
-    return with_disagreement(frame(design, "weak error of the mean").assign(variables), "error")
+    variables |= plain.variables("E[X_N] - E[X(T)], from the plain sample mean", suffix="_plain")
+    variables["error_closed_form"] = _closed_form(design)
+    variables |= _by_quadrature(design)
+    data = frame(design, "weak error of the mean").assign(variables)
+    return with_disagreement(data, "error")
 
 
-def _without_sampling(design: Design) -> dict[str, xr.Variable]:
-    """The errors in closed form and by quadrature, with NaN where a scheme allows neither."""
-    model, schemes = design.model, list(design.schemes.values())
-    exact = float(model.mean(design.horizon))
+def _closed_form(design: Design) -> xr.Variable:
+    """The errors from each scheme's recurrence for its mean, or NaN where it has none."""
+    model = design.model
+    schemes = list(design.schemes.values())
+    means = np.full(design.applicable.shape, np.nan)
+    for row, column in np.argwhere(design.applicable).tolist():
+        steps = design.counts[column]
+        if recurrence := schemes[row].moment_map(model, design.horizon / steps):
+            means[row, column] = recurrence.final_mean(model.x0, steps)
+    errors = means - float(model.mean(design.horizon))
+    long_name = "error from the scheme's mean recurrence; NaN where it has none"
+    return variable("scheme dt", errors, long_name, units=OF_X)
+
+
+def _by_quadrature(design: Design) -> dict[str, xr.Variable]:
+    """The weak errors and their orders without noise, or NaN where there is no quadrature."""
+    schemes = list(design.schemes.values())
+    exact = float(design.model.mean(design.horizon))
     # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
-    accuracy = Accuracy(1e-11 * exact, 1e-5, exact)
-    closed, values, errors = np.full((3, *design.applicable.shape), np.nan)
-    for row, level in np.argwhere(design.applicable).tolist():
-        case = Case(model, schemes[row], design.horizon, design.counts[level])
-        if moments := case.scheme.moment_map(model, design.horizon / case.steps):
-            closed[row, level] = moments.final_mean(model.x0, case.steps)
-        if not needs_sampling(case.scheme):
-            values[row, level], errors[row, level], _ = value_or_reason(case, Mean(), accuracy)
-    values -= exact
-    orders = [
-        Result() if inconsistency else noise_free_order(design.dts, *pair).if_sound()
-        for *pair, inconsistency in zip(values, errors, design.inconsistencies, strict=True)
-    ]
+    accuracy = Accuracy(absolute=1e-11 * exact, share=1e-5, exact=exact)
+    weak_errors = np.full(design.applicable.shape, np.nan)
+    quadrature_errors = np.full(design.applicable.shape, np.nan)
+    for row, column in np.argwhere(design.applicable).tolist():
+        if needs_sampling(schemes[row]):
+            continue
+        case = Case(design.model, schemes[row], design.horizon, steps=design.counts[column])
+        mean = value_or_reason(case, Mean(), accuracy)
+        weak_errors[row, column] = mean.value - exact
+        quadrature_errors[row, column] = mean.error
+    variables = computed(
+        name="error_noise_free",
+        dimensions="scheme dt",
+        values=weak_errors,
+        errors=quadrature_errors,
+        long_name="E[X_N] - E[X(T)]",
+        units=OF_X,
+    )
+    return variables | _noise_free_orders(design, weak_errors, quadrature_errors)
+
+
+def _noise_free_orders(
+    design: Design, weak_errors: Floats, quadrature_errors: Floats
+) -> dict[str, xr.Variable]:
+    """The slope of each scheme's errors. It is NaN where it cannot be trusted."""
+    orders = []
+    for row, inconsistency in enumerate(design.inconsistencies):
+        if inconsistency:
+            orders.append(Result())  # a scheme for another equation has no order
+        else:
+            order = noise_free_order(design.dts, weak_errors[row], quadrature_errors[row])
+            orders.append(order.if_sound())
     slopes, slope_errors = numbers_of(orders)
-    closed_name = "error from the scheme's mean recurrence; NaN where it has none"
-    return {
-        "error_closed_form": variable("scheme dt", closed - exact, closed_name, OF_X),
-        **computed("error_noise_free", "scheme dt", values, errors, "E[X_N] - E[X(T)]", OF_X),
-        **computed("order_noise_free", "scheme", slopes, slope_errors, "order", NUMBER),
-    }
+    return computed(
+        name="order_noise_free",
+        dimensions="scheme",
+        values=slopes,
+        errors=slope_errors,
+        long_name="order",
+        units=NUMBER,
+    )

@@ -6,28 +6,82 @@ from cirlab.experiments.weak_order.simulation import WeakOrder
 from cirlab.results.captions import FigureRecord
 from cirlab.simulation.settings import SimulationSettings
 
-LIKE, UNLIKE = "like θ = 1, about 1", "unlike the rest"
+# What the paper says of a scheme's slope.
+LIKE = "like θ = 1, about 1"
+UNLIKE = "unlike the rest"
 
 CLAIMS = [
-    slope_claim("weak_milstein_par1", "par1", "θ=1", NEAR_ONE, "1",
-                "θ = 1 has weak order 1 on par1."),
-    slope_claim("weak_milstein_par2", "par2", "θ=1", NEAR_ONE, "1",
-                "θ = 1 has weak order 1 on par2."),
-    slope_claim("weak_others_par1", "par1", "DI E0 MS", NEAR_ONE, LIKE,
-                "On par1, DI, E0 and MS have weak slopes like that of θ = 1."),
-    *with_each_hh("weak", "par1", NEAR_ONE, LIKE,
-                  "On par1, the weak slope of Hefter–Herzwurm (as {}) is like the rest."),
-    slope_claim("weak_hm_par1", "par1", "HM", NOT_NEAR_ONE, UNLIKE,
-                "On par1, the weak slope of HM stands apart."),
-    slope_claim("weak_others_par2", "par2", "E0 MS", NEAR_ONE, LIKE,
-                "On par2, E0 and MS have weak slopes like that of θ = 1."),
-    slope_claim("weak_di_par2", "par2", "DI", NEAR_ONE, LIKE,
-                "On par2, DI has a weak slope like that of θ = 1."),
-    *with_each_hh("weak", "par2", NOT_NEAR_ONE, UNLIKE,
-                  "On par2, the weak slope of Hefter–Herzwurm (as {}) stands apart."),
-    slope_claim("weak_hm_par2", "par2", "HM", NOT_NEAR_ONE, UNLIKE,
-                "On par2, the weak slope of HM stands apart."),
-]  # fmt: skip
+    slope_claim(
+        key="weak_milstein_par1",
+        text="θ = 1 has weak order 1 on par1.",
+        paper="1",
+        models="par1",
+        schemes="θ=1",
+        test=NEAR_ONE,
+    ),
+    slope_claim(
+        key="weak_milstein_par2",
+        text="θ = 1 has weak order 1 on par2.",
+        paper="1",
+        models="par2",
+        schemes="θ=1",
+        test=NEAR_ONE,
+    ),
+    slope_claim(
+        key="weak_others_par1",
+        text="On par1, DI, E0 and MS have weak slopes like that of θ = 1.",
+        paper=LIKE,
+        models="par1",
+        schemes="DI E0 MS",
+        test=NEAR_ONE,
+    ),
+    *with_each_hh(
+        key="weak",
+        text="On par1, the weak slope of Hefter–Herzwurm (as {}) is like the rest.",
+        paper=LIKE,
+        model="par1",
+        test=NEAR_ONE,
+    ),
+    slope_claim(
+        key="weak_hm_par1",
+        text="On par1, the weak slope of HM stands apart.",
+        paper=UNLIKE,
+        models="par1",
+        schemes="HM",
+        test=NOT_NEAR_ONE,
+    ),
+    slope_claim(
+        key="weak_others_par2",
+        text="On par2, E0 and MS have weak slopes like that of θ = 1.",
+        paper=LIKE,
+        models="par2",
+        schemes="E0 MS",
+        test=NEAR_ONE,
+    ),
+    slope_claim(
+        key="weak_di_par2",
+        text="On par2, DI has a weak slope like that of θ = 1.",
+        paper=LIKE,
+        models="par2",
+        schemes="DI",
+        test=NEAR_ONE,
+    ),
+    *with_each_hh(
+        key="weak",
+        text="On par2, the weak slope of Hefter–Herzwurm (as {}) stands apart.",
+        paper=UNLIKE,
+        model="par2",
+        test=NOT_NEAR_ONE,
+    ),
+    slope_claim(
+        key="weak_hm_par2",
+        text="On par2, the weak slope of HM stands apart.",
+        paper=UNLIKE,
+        models="par2",
+        schemes="HM",
+        test=NOT_NEAR_ONE,
+    ),
+]
 
 
 FIGURES = [
@@ -55,4 +109,13 @@ FIGURES = [
     ),
 ]
 
-EXPERIMENTS = [Experiment("weak_order", 1, SimulationSettings, WeakOrder, FIGURES, CLAIMS)]
+EXPERIMENTS = [
+    Experiment(
+        name="weak_order",
+        number=1,
+        settings=SimulationSettings,
+        design=WeakOrder,
+        figures=FIGURES,
+        claims=CLAIMS,
+    ),
+]

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cirlab.results.sheet import (
+    Column,
     Sheet,
     draw_errors,
     draw_guides,
@@ -18,39 +19,50 @@ from cirlab.results.sheet import (
 )
 from cirlab.results.style import noise_free_look
 
-WEAK = r"$|\mathrm{E}\,X_N - \mathrm{E}\,X(T)|$"
+ERROR_LABEL = r"$|\mathrm{E}\,X_N - \mathrm{E}\,X(T)|$"
 
 
 def weak_order(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """The errors and their fitted orders, a column for each model."""
-    sheet = Sheet(datasets, [2.7])
+    sheet = Sheet(datasets, heights=[2.7])
     for column in sheet.columns:
-        draw_errors(column, column.axes[0], "error", WEAK)
-        draw_guides(column, column.axes[0])
+        (axes,) = column.axes
+        draw_errors(column, axes, name="error", label=ERROR_LABEL)
+        draw_guides(column, axes)
         key_orders(column)
     return sheet.finish()
 
 
 def weak_estimators(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """The plain estimates above those with the control variate."""
-    sheet = Sheet(datasets, [1.9, 1.9])
+    sheet = Sheet(datasets, heights=[1.9, 1.9])
     for column in sheet.columns:
-        data = column.data
-        shown = np.abs([*column.in_scale("error"), *column.in_scale("error_plain")])
-        floors = [typical(data[f"{name}_se"].values) for name in ("error_plain", "error")]
-        for axes, name, title, floor in zip(
-            column.axes, ("error_plain", "error"), ("plain", "control variate"), floors, strict=True
-        ):
-            draw_errors(column, axes, name, f"{title}: {WEAK}")
-            shade_noise(axes, data["dt"].values, floor)
-            log_limits(axes, np.append(shown, floors), least=np.nanmax(shown, initial=0) * 1e-9)
+        _draw_estimators(column)
         for run in column.runs():
-            plain = f"{run['order_plain'].item():.2f} (noise)"
-            if run["order_plain_resolved"]:
-                plain = order_text(run, "order_plain")
-            column.key_scheme(run, f"{plain} → {order_text(run)}")
+            column.key_scheme(run, f"{_plain_order_text(run)} → {order_text(run)}")
         column.key("noise-free", **noise_free_look())
         column.key_noise()
         column.notes.append("Slopes: plain → with the control variate.")
         column.note_refusals()
     return sheet.finish()
+
+
+def _draw_estimators(column: Column) -> None:
+    """A panel for each estimator, with its noise shaded. Both have the same vertical limits."""
+    titles = {"error_plain": "plain", "error": "control variate"}
+    noise = {name: typical(column.data[f"{name}_se"].values) for name in titles}
+    sizes = np.abs(np.concatenate([column.in_scale(name) for name in titles]))
+    shown = np.append(sizes, list(noise.values()))
+    # An error below this is only rounding.
+    least = np.nanmax(sizes, initial=0) * 1e-9
+    for axes, name in zip(column.axes, titles, strict=True):
+        draw_errors(column, axes, name, label=f"{titles[name]}: {ERROR_LABEL}")
+        shade_noise(axes, column.data["dt"].values, noise[name])
+        log_limits(axes, shown, least=least)
+
+
+def _plain_order_text(run: xr.Dataset) -> str:
+    """The slope of the plain estimates. It is shown even where it is only noise."""
+    if run["order_plain_resolved"]:
+        return order_text(run, "order_plain")
+    return f"{run['order_plain'].item():.2f} (noise)"
