@@ -1,5 +1,6 @@
 """The maps and the orders over δ. The tables hold independently computed values."""
 
+import json
 import math
 import re
 from functools import cache
@@ -15,9 +16,11 @@ import cirlab
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS, points
 from cirlab.experiments.regimes.dataset import DELTAS, SCHEMES, STEPS, dataset
 from cirlab.experiments.regimes.experiment import Regimes
+from cirlab.experiments.regimes.measured import Point
 from cirlab.experiments.regimes.page import regimes_page
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
+from cirlab.quadrature import Accuracy
 from cirlab.results.status import Result
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
@@ -97,13 +100,13 @@ def test_two_models_with_the_same_delta_and_step_give_the_same_point(label):
 @pytest.mark.slow
 @pytest.mark.parametrize("label", STRONG)
 def test_strong_orders(label):
-    found = {delta: strong(cirlab.scheme(label), delta)[0].value for delta in STRONG[label]}
+    found = {delta: strong(cirlab.scheme(label), delta).order.value for delta in STRONG[label]}
     assert found == pytest.approx(STRONG[label], abs=0.03)  # the table is good to about 0.02
 
 
 @pytest.mark.parametrize("label", WEAK)
 def test_weak_orders(label):
-    found = {d: weak(cirlab.scheme(label), d)[0].value for d in WEAK[label]}
+    found = {d: weak(cirlab.scheme(label), d).order.value for d in WEAK[label]}
     assert found == pytest.approx(WEAK[label], abs=0.006)
 
 
@@ -111,22 +114,22 @@ def test_weak_orders(label):
 def test_the_levy_area_gives_strong_order_three_halves():
     foster = cirlab.scheme("foster")
     for scheme in foster, TAYLOR:
-        assert strong(scheme, 16)[0].value == pytest.approx(1.5, abs=0.1)
-    gaps = [strong(scheme, 4)[-1].value for scheme in (foster, ThetaMilstein())]
+        assert strong(scheme, 16).order.value == pytest.approx(1.5, abs=0.1)
+    gaps = [strong(scheme, 4).errors[-1].value for scheme in (foster, ThetaMilstein())]
     assert gaps == pytest.approx([5.7e-6, 5.7e-4], rel=0.05)
 
 
 def test_a_strong_order_s_standard_error_is_its_spread_over_seeds():
     seeds = 60
-    found = np.array([strong(ThetaMilstein(), 4, 2000, seed)[0][:2] for seed in range(seeds)])
+    found = np.array([strong(ThetaMilstein(), 4, 2000, seed).order[:2] for seed in range(seeds)])
     ratio = found[:, 0].std(ddof=1) / found[:, 1].mean()
     assert ratio == pytest.approx(1, abs=SIGMAS / math.sqrt(2 * seeds))
 
 
 def test_a_weak_order_s_error_covers_a_much_finer_one(monkeypatch):
-    rough = weak(cirlab.scheme("HH"), 2)[0]
-    monkeypatch.setattr(points, "_WEAK_ACCURACY", (1e-11, 1e-6))
-    fine = weak(cirlab.scheme("HH"), 2)[0]
+    rough = weak(cirlab.scheme("HH"), 2).order
+    monkeypatch.setattr(points, "_WEAK_ACCURACY", Accuracy(1e-11, 1e-6))
+    fine = weak(cirlab.scheme("HH"), 2).order
     assert 0 < abs(rough.value - fine.value) <= rough.error < 0.005
 
 
@@ -209,7 +212,7 @@ def test_an_infinite_expectation_is_never_sound(delta, dt):
 
 
 def test_a_weak_error_that_overflows_is_no_failure_of_the_scheme():
-    assert weak(cirlab.scheme("HM"), 0.01)[0].status == "infinite"
+    assert weak(cirlab.scheme("HM"), 0.01).order.status == "infinite"
 
 
 def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
@@ -222,7 +225,7 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
         def advance(x, w, sigma, dt):
             return x + sigma * w * math.cos(math.pi * math.log2(dt))
 
-    assert strong(Reversed(), 4, paths=2000)[0].status == "does not converge"
+    assert strong(Reversed(), 4, paths=2000).order.status == "does not converge"
 
 
 @pytest.mark.slow
@@ -232,12 +235,12 @@ def test_a_rough_quadrature_is_not_blamed_on_the_scheme():
 
 
 def test_noise_is_not_taken_for_a_failure_to_converge():
-    assert strong(ThetaMilstein(), 4, paths=999)[0].status == "not resolved"
+    assert strong(ThetaMilstein(), 4, paths=999).order.status == "not resolved"
 
 
 def test_a_weak_error_too_small_to_see_has_no_slope(monkeypatch):
-    monkeypatch.setattr(points, "_WEAK_ACCURACY", (1e-6, 0))
-    order, *errors = weak(cirlab.scheme("moment_exact"), 2)
+    monkeypatch.setattr(points, "_WEAK_ACCURACY", Accuracy(1e-6, 0))
+    order, errors = weak(cirlab.scheme("moment_exact"), 2)
     assert errors[0].value < -3 * errors[0].error and order.status == "not resolved"
 
 
@@ -260,11 +263,24 @@ def test_the_findings_on_the_paper_s_scheme():
 
 def invented(biases, gap, cost=1, units=False):
     """A point with these biases at αΔ = 1/4, 1/2 and 1, and gaps of strong order 1."""
-    point = {name: [Result(bias, 0) for bias in biases] for name in BIASES}
     gaps = [Result(gap * 256 / steps, 0) for steps in STEP_COUNTS]
-    point |= {"strong_gap": gaps, "weak_error": gaps, "depends_on_units": units}
-    point["inconsistency"] = ""
-    return point | {"strong_order": Result(1, 0), "weak_order": Result(1, 0), "relative_cost": cost}
+    return Point(
+        **{name: [Result(bias, 0) for bias in biases] for name in BIASES},
+        weak_order=Result(1, 0),
+        weak_error=gaps,
+        strong_order=Result(1, 0),
+        strong_gap=gaps,
+        depends_on_units=units,
+        relative_cost=cost,
+        inconsistency="",
+    )
+
+
+def test_a_point_gives_the_same_dataset_after_it_has_been_json():
+    point = invented([0.1, math.nan, 0.4], 0.1)
+    arguments = {"a": cirlab.scheme("HM")}, [0], Survey((8,), (1 / 4, 1 / 2, 1), 2, 0)
+    read_back = json.loads(json.dumps([point]))
+    xr.testing.assert_identical(dataset(*arguments, read_back), dataset(*arguments, [point]))
 
 
 def test_a_preference_is_at_equal_work_and_never_by_luck_or_by_units():
@@ -283,8 +299,9 @@ def test_a_preference_is_at_equal_work_and_never_by_luck_or_by_units():
 
 
 def test_neither_another_equation_nor_a_lucky_sample_is_preferred():
-    slipped = invented([0.001] * 3, 0.0001) | {"inconsistency": "its drift is off"}
-    noisy = invented([0] * 3, 1) | {name: [Result(0, 0.02, "not resolved")] * 3 for name in BIASES}
+    slipped = invented([0.001] * 3, 0.0001)._replace(inconsistency="its drift is off")
+    unresolved = {name: [Result(0, 0.02, "not resolved")] * 3 for name in BIASES}
+    noisy = invented([0] * 3, 1)._replace(**unresolved)
     chosen = {"sound": cirlab.scheme("HM"), "slipped": cirlab.scheme("HM"), "noisy": OwnNoise()}
     survey = Survey((8,), (1 / 4, 1 / 2, 1), 1000, 0)
     data = dataset(chosen, range(3), survey, [invented([0.03] * 3, 0.003), slipped, noisy])
@@ -332,7 +349,7 @@ def test_the_figures_draw_only_sound_values_and_mark_the_rest():
 
 def test_a_rough_value_gets_a_cross_and_no_colour():
     point = invented([0.1, 0.2, 0.4], 0.1)
-    point["mean_bias"][1] = Result(0.2, 0.1, "does not converge")
+    point.mean_bias[1] = Result(0.2, 0.1, "does not converge")
     data = dataset({"a": cirlab.scheme("HM")}, [0], Survey((8,), (1 / 4, 1 / 2, 1), 2, 0), [point])
     axes = cirlab.plot(data, "regimes_long_run").axes[0]
     assert axes.collections[0].get_array().mask.ravel().tolist() == [False, True, False]
@@ -348,7 +365,7 @@ def test_the_page_opens_with_the_findings_and_lists_every_mark():
 
 def test_the_defaults_are_the_workflow_s_and_threads_change_nothing():
     section = Regimes(**default_config()["regimes"])
-    assert (section.schemes, section.deltas, section.steps) == (
+    assert (section.schemes, section.deltas, section.dts) == (
         *map(list, (SCHEMES, DELTAS, STEPS)),
     )
     alone = cirlab.regimes("DI", deltas=3, dt=[1 / 2, 1], paths=2000, threads=1)

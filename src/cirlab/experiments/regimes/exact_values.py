@@ -21,5 +21,7 @@ def long_run_decay(model: CIR) -> float:
 
 def decay_at_one(model: CIR) -> float:
     """E exp(−X) at T = 1."""
-    scale, centre = map(float, model.chi2_parameters(1.0, model.x0))
-    return math.exp(-model.delta / 2 * math.log1p(2 * scale) - scale * centre / (1 + 2 * scale))
+    # X is `scale` times a non-central χ², and this is that law's Laplace transform.
+    scale, noncentrality = map(float, model.chi2_parameters(1.0, model.x0))
+    log_central = -model.delta / 2 * math.log1p(2 * scale)
+    return math.exp(log_central - scale * noncentrality / (1 + 2 * scale))

@@ -14,8 +14,8 @@ from cirlab.schemes.registry import scheme_settings
 from cirlab.simulation.settings import ExperimentSettings
 from cirlab.valuation.noise_free import needs_sampling
 
-# In steps of θ-Milstein, several times what the quadrature takes for one step size of the slowest
-# built-in scheme.
+# The work of one quadrature, in steps of θ-Milstein. The slowest built-in scheme takes several
+# times less.
 _STEPS_PER_QUADRATURE = 1.7e9
 # Up to this cost of a step, most of the quadrature's time goes to other things than the scheme.
 _COST_OF_A_CHEAP_STEP = 8
@@ -45,7 +45,10 @@ class Regimes(ExperimentSettings):
 
 
 def scheme_at_each_delta(scheme: Scheme, survey: Survey) -> list[dict[str, Any]]:
-    """A scheme as plain data. A user's may read a data file, and answer otherwise at each δ."""
+    """A scheme as plain data, once for each δ.
+
+    A user's scheme may read a data file, and so may answer differently at each δ.
+    """
     dts = [*survey.dts, *(1 / count for count in STEP_COUNTS)]
     return [scheme_settings(scheme, unit_model(delta), dts) for delta in survey.deltas]
 
@@ -89,4 +92,12 @@ _LONG_RUN = FigureRecord(
     "where the mean and the variance are exact.",
 )
 
-EXPERIMENTS = [Experiment("regimes", None, Regimes, None, [_ORDERS, _LONG_RUN])]
+EXPERIMENTS = [
+    Experiment(
+        name="regimes",
+        number=None,
+        settings=Regimes,
+        design=None,
+        figures=[_ORDERS, _LONG_RUN],
+    ),
+]

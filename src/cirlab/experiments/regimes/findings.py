@@ -27,96 +27,149 @@ _NO_BIAS = 1e-300
 
 def findings(data: xr.Dataset) -> list[str]:
     """Paragraphs on the paper's scheme, and on the best scheme in each range of δ."""
-    barred = [f"Never preferred: {sentence}" for sentence in inconsistent_schemes(data).values()]
-    barred += _with_lasting_errors(data)
-    return [*barred, *_on_the_papers_scheme(data), *_preferences(data)]
+    inconsistent = inconsistent_schemes(data)
+    paragraphs = [f"Never preferred: {sentence}" for sentence in inconsistent.values()]
+    paragraphs += _with_lasting_errors(data)
+    paragraphs += _on_the_papers_scheme(data)
+    is_barred = data["depends_on_units"] | data["scheme"].isin(list(inconsistent))
+    paragraphs += _preferences(data.isel(scheme=~is_barred.values))
+    paragraphs.append(_how_compared(data))
+    return paragraphs
 
 
 def deltas_in_words(chosen: xr.DataArray) -> str:
     """The values of δ at which `chosen` is true, with neighbours joined into ranges."""
-    deltas = chosen["delta"].values
+    pairs = zip(chosen["delta"].values, chosen.values, strict=True)
     ranges = []
-    for is_chosen, places in groupby(range(len(deltas)), key=chosen.values.__getitem__):
+    for is_chosen, neighbours in groupby(pairs, key=lambda pair: pair[1]):
         if is_chosen:
-            first, *rest = deltas[list(places)]
+            first, *rest = (delta for delta, _ in neighbours)
             ranges.append(f"{first:g} to {rest[-1]:g}" if rest else f"{first:g}")
     return f"δ = {listed(ranges)}"
 
 
 def _with_lasting_errors(data: xr.Dataset) -> Iterator[str]:
-    """These pass the check on one short step, which misses a slip near zero or a very small one."""
-    stays = data["weak_order_status"] == NOT_CONVERGING
-    for label in data["scheme"].values[stays.any("delta")]:
-        where = deltas_in_words(stays.sel(scheme=label))
+    """A paragraph on each scheme whose weak error does not shrink.
+
+    Such a scheme may pass the check of consistency. That takes one short step, and so misses a
+    slip near zero or a very small one.
+    """
+    error_lasts = data["weak_order_status"] == NOT_CONVERGING
+    for label in data["scheme"].values[error_lasts.any("delta")]:
+        where = deltas_in_words(error_lasts.sel(scheme=label))
         yield f"Not preferred at {where}: The weak error of {label} does not shrink with the step."
 
 
 def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[str]:
-    family = np.flatnonzero(data["method"].values == "theta_milstein")
-    rows = [row for row in family if json.loads(data["options"].values[row]) == {"theta": 1}]
-    if not rows:
-        return
-    run, holds, stops = data.isel(scheme=rows[0]), [], []
+    """Where θ = 1 does as the paper says and where it does not, if it is among the schemes."""
+    for row in np.flatnonzero(data["method"].values == "theta_milstein"):
+        if json.loads(data["options"].values[row]) == {"theta": 1}:
+            run = data.isel(scheme=row)
+            if strengths := " ".join(_strengths(run)):
+                yield f"Where the paper's conclusions on θ = 1 hold: {strengths}"
+            if shortfalls := " ".join(_shortfalls(run)):
+                yield f"Where θ = 1 falls short: {shortfalls}"
+            return
+
+
+def _strengths(run: xr.Dataset) -> Iterator[str]:
+    """Sentences on where a scheme has no bias, and where its orders are near 1."""
+    for name, words in BIASES.items():
+        is_exact = _is_exact(run, name)
+        if is_exact.any():
+            yield f"Its long-run {words} is exact at {deltas_in_words(is_exact)}."
+    for name in ORDERS:
+        is_near = abs(run[name] - 1) <= NEAR
+        if is_near.any():
+            words = name.replace("_", " ")
+            yield f"Its {words} is within {NEAR} of 1 at {deltas_in_words(is_near)}."
+
+
+def _shortfalls(run: xr.Dataset) -> Iterator[str]:
+    """Sentences on where a scheme does not apply, is biased, or has an order far from 1."""
     applies = (run["mean_bias_status"] != NOT_APPLICABLE).any("dt")
     if not applies.all():
-        stops.append(f"It does not apply at {deltas_in_words(~applies)}.")
-    for name, words in BIASES.items():
-        if (exact := (run[f"{name}_status"] == EXACT).all("dt")).any():
-            holds.append(f"Its long-run {words} is exact at {deltas_in_words(exact)}.")
-        if (biased := applies & ~exact).any():
-            stops.append(_bias_in_words(run, name, biased))
-    for name, error in ORDERS.items():
-        order, subject = run[name], f"Its {name.replace('_', ' ')} is"
-        if (near := abs(order - 1) <= NEAR).any():
-            holds.append(f"{subject} within {NEAR} of 1 at {deltas_in_words(near)}.")
-        if (far := abs(order - 1) > NEAR).any():
-            worst = run.isel(delta=int(np.nanargmax(abs(order.values - 1))))
-            found = with_error(worst[name].item(), worst[error].item())
-            stops.append(
-                f"{subject} not near 1 at {deltas_in_words(far)}; "
-                f"at δ = {worst['delta'].item():g} it is {found}."
-            )
-    if holds:
-        yield " ".join(["Where the paper's conclusions on θ = 1 hold:", *holds])
-    if stops:
-        yield " ".join(["Where θ = 1 falls short:", *stops])
+        yield f"It does not apply at {deltas_in_words(~applies)}."
+    for name in BIASES:
+        is_biased = applies & ~_is_exact(run, name)
+        if is_biased.any():
+            yield _bias_in_words(run, name, is_biased)
+    for name in ORDERS:
+        is_far = abs(run[name] - 1) > NEAR
+        if is_far.any():
+            yield _order_in_words(run, name, is_far)
 
 
-def _bias_in_words(run: xr.Dataset, name: str, biased: xr.DataArray) -> str:
-    values = run[name].where(biased & (run[f"{name}_status"] == SOUND))
-    subject, where = f"Its long-run {BIASES[name]}", deltas_in_words(biased)
-    if not values.count():
+def _is_exact(run: xr.Dataset, name: str) -> xr.DataArray:
+    """By δ, whether the bias `name` is zero at every step size."""
+    return (run[f"{name}_status"] == EXACT).all("dt")
+
+
+def _bias_in_words(run: xr.Dataset, name: str, is_biased: xr.DataArray) -> str:
+    """A sentence on the sign and the largest size of a bias, at the δ where there is one."""
+    subject = f"Its long-run {BIASES[name]}"
+    where = deltas_in_words(is_biased)
+    is_sound = run[f"{name}_status"] == SOUND
+    biases = run[name].where(is_biased & is_sound)
+    if not biases.count():
         return f"{subject} has no value at {where}."
-    worst = values[np.unravel_index(np.nanargmax(abs(values.values)), values.shape)]
-    fault = "too small" if values.max() < 0 else "too large" if values.min() > 0 else "off"
+    if biases.max() < 0:
+        fault = "too small"
+    elif biases.min() > 0:
+        fault = "too large"
+    else:
+        fault = "off"
+    place = np.nanargmax(abs(biases.values))
+    worst = biases[np.unravel_index(place, biases.shape)]
     return (
         f"{subject} is {fault} at {where}, by up to {_percent(abs(worst.item()))} "
         f"(δ = {worst['delta'].item():g}, αΔ = {worst['dt'].item():g})."
     )
 
 
+def _order_in_words(run: xr.Dataset, name: str, is_far: xr.DataArray) -> str:
+    """A sentence on the δ where an order is far from 1, with its furthest value."""
+    distances = abs(run[name].values - 1)
+    worst = run.isel(delta=int(np.nanargmax(distances)))
+    error_name = ORDERS[name]
+    order = with_error(worst[name].item(), worst[error_name].item())
+    return (
+        f"Its {name.replace('_', ' ')} is not near 1 at {deltas_in_words(is_far)}; "
+        f"at δ = {worst['delta'].item():g} it is {order}."
+    )
+
+
 def _preferences(data: xr.Dataset) -> Iterator[str]:
-    """A scheme is judged by its worst δ in a range, and all schemes do the same work."""
-    is_inconsistent = data["scheme"].isin(list(inconsistent_schemes(data)))
-    data = data.isel(scheme=~(data["depends_on_units"] | is_inconsistent).values)
-    sizes = [_largest_bias(data, name) for name in BIASES]
-    biases = _at_equal_work(data, np.max(sizes, axis=0), data["dt"].values)
+    """A paragraph on the best schemes in each range of δ.
+
+    A scheme is judged by its worst δ in the range, and all schemes do the same work.
+    """
+    largest_biases = np.max([_largest_bias(data, name) for name in BIASES], axis=0)
+    biases = _at_equal_work(data, largest_biases, dts=data["dt"].values)
     sound_gaps = data["strong_gap"].where(data["strong_order_status"] == SOUND, math.inf)
-    gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], 1 / data["steps"].values[::-1])
+    # Reversed, so that the step sizes rise.
+    gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], dts=1 / data["steps"].values[::-1])
 
-    stays = (data["weak_order_status"] == NOT_CONVERGING).values
-    biases[stays] = gaps[stays] = math.inf
+    error_lasts = (data["weak_order_status"] == NOT_CONVERGING).values
+    biases[error_lasts] = gaps[error_lasts] = math.inf
 
-    deltas, labels, is_sampled = data["delta"], data["scheme"].values, data["sampled"].values
     for low, high in pairwise(_RANGE_ENDS):
-        if (inside := (low <= deltas) & (deltas < high)).any():
-            worst_biases, worst_gaps = biases[:, inside].max(axis=1), gaps[:, inside].max(axis=1)
-            law = _best(labels, worst_biases, is_sampled, "the long-run law", "bias")
-            path = _best(labels, worst_gaps, is_sampled, "accurate paths", "gap")
-            yield f"For {deltas_in_words(inside)}: {law} {path}"
-    yield (
+        in_range = (low <= data["delta"]) & (data["delta"] < high)
+        if not in_range.any():
+            continue
+        worst_biases = biases[:, in_range].max(axis=1)
+        worst_gaps = gaps[:, in_range].max(axis=1)
+        for_law = _best(data, worst_biases, aim="the long-run law", measure="bias")
+        for_paths = _best(data, worst_gaps, aim="accurate paths", measure="gap")
+        yield f"For {deltas_in_words(in_range)}: {for_law} {for_paths}"
+
+
+def _how_compared(data: xr.Dataset) -> str:
+    shortest_dt = data["dt"][0].item()
+    most_steps = data["steps"][-1].item()
+    return (
         "How these are compared: Each scheme does as much work as θ = 1 does at "
-        f"αΔ = {data['dt'][0].item():g} for the long run, and in {data['steps'][-1].item()} steps "
+        f"αΔ = {shortest_dt:g} for the long run, and in {most_steps} steps "
         "for the paths. So a dearer scheme takes longer steps, up to the longest that was run. The "
         "bias is the largest of the three long-run ones. The gap is how far a path moves when its "
         "step is halved, as a share of μ. Each is the worst over the range of δ."
@@ -131,25 +184,33 @@ def _largest_bias(data: xr.Dataset, name: str) -> xr.DataArray:
     # A bias that is lost in its error is still bounded by that error.
     has_true_error = ~data["sampled"] | (data.attrs["paths"] >= LEAST_PATHS)
     is_bounded = (status == NOT_RESOLVED) & has_true_error
-    return size.where((status == SOUND) | is_bounded, math.inf).where(status != EXACT, 0.0)
+    size = size.where((status == SOUND) | is_bounded, other=math.inf)
+    return size.where(status != EXACT, other=0.0)
 
 
 def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:
-    """By scheme and δ: the size at the first of `dts` times the scheme's cost. ∞ if it is unknown.
+    """By scheme and δ: the size of an error at a step of `dts[0]` times the scheme's cost.
 
-    A size counts as no smaller than those at shorter steps, so that none wins by a change of sign.
+    `sizes` is by scheme, δ and rising `dts`, and is interpolated in logarithms. ∞ means unknown.
     """
-    sizes, found = np.maximum.accumulate(sizes, axis=-1), np.zeros(sizes.shape[:2])
+    # A size counts as no smaller than those at shorter steps, so none wins by a change of sign.
+    rising_sizes = np.maximum.accumulate(sizes, axis=-1)
+    log_dts = np.log(dts / dts[0])
+    at_equal_work = np.zeros(sizes.shape[:2])
     for place, cost in np.ndenumerate(data["relative_cost"].values):
-        logs = np.log(np.maximum(sizes[place], _NO_BIAS))
-        log = np.interp(math.log(cost), np.log(dts / dts[0]), logs)
-        found[place] = 0.0 if log <= math.log(2 * _NO_BIAS) else math.exp(log)
-    return found
+        log_sizes = np.log(np.maximum(rising_sizes[place], _NO_BIAS))
+        log_size = np.interp(math.log(cost), log_dts, log_sizes)
+        is_exact = log_size <= math.log(2 * _NO_BIAS)
+        at_equal_work[place] = 0.0 if is_exact else math.exp(log_size)
+    return at_equal_work
 
 
-def _best(labels: Floats, sizes: Floats, is_sampled: Floats, aim: str, measure: str) -> str:
-    def size_of(row: int) -> str:
-        if is_sampled[row]:
+def _best(data: xr.Dataset, sizes: Floats, aim: str, measure: str) -> str:
+    """A sentence on the scheme to prefer for an `aim`. `sizes` holds each one's `measure`."""
+    labels = data["scheme"].values
+
+    def size_in_words(row: int) -> str:
+        if data["sampled"].values[row]:
             return f"at most {_percent(sizes[row])}, which includes its sample's noise"
         return _percent(sizes[row])
 
@@ -159,14 +220,16 @@ def _best(labels: Floats, sizes: Floats, is_sampled: Floats, aim: str, measure: 
     if exact := [str(labels[row]) for row in ranked if sizes[row] == 0]:
         return f"Prefer {listed(exact, 'or')} for {aim} (exact: no {measure})."
     best, *rest = ranked
-    size = f"{measure} {size_of(best)}"
+    size = f"{measure} {size_in_words(best)}"
     if not rest:
         return f"Only {labels[best]} has sound results for {aim} ({size})."
-    runner_up = f"next is {labels[rest[0]]}, {size_of(rest[0])}"
+    runner_up = f"next is {labels[rest[0]]}, {size_in_words(rest[0])}"
     return f"Prefer {labels[best]} for {aim} ({size}; {runner_up})."
 
 
 def _percent(share: float) -> str:
+    """A share as a percentage, to two significant digits."""
     if not 1e-8 < share < 1e4:
         return f"{100 * share:.1e}%"
-    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
+    digits = np.format_float_positional(100 * share, precision=2, fractional=False, trim="-")
+    return f"{digits}%"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -12,41 +13,69 @@ from cirlab.results.pages import Captions, render
 from cirlab.results.status import EXACT, NOT_APPLICABLE, SOUND
 
 
+class _Mark(NamedTuple):
+    """One scheme's points at which one result has the same unsound status.
+
+    The template takes the fields in this order.
+    """
+
+    scheme: str
+    result: str
+    status: str
+    #: The values of δ, in words.
+    deltas: str
+    #: The note of the first of these points.
+    note: str
+
+
 def regimes_page(data: xr.Dataset, images: Sequence[Path], captions: Captions) -> str:
     """The page as HTML, from the maps and the orders together."""
-    findings = [line.split(": ", 1) for line in data.attrs["summary"].splitlines()]
-    tables = {name: _table(data, name, error) for name, error in ORDERS.items()}
-    marked = list(_marked(data))
+    # Each finding is a line: a title, a colon and its text.
+    findings = [line.split(": ", maxsplit=1) for line in data.attrs["summary"].splitlines()]
     return render(
-        "regimes.html", images, captions, data=data, findings=findings, tables=tables, marked=marked
+        "regimes.html",
+        images,
+        captions,
+        data=data,
+        findings=findings,
+        tables={name: _table(data, name) for name in ORDERS},
+        marked=list(_marks(data)),
     )
 
 
-def _table(data: xr.Dataset, name: str, error: str) -> dict[str, list[str]]:
-    """By scheme, the text of a cell for each δ."""
-
-    def cell(value: float, width: float, status: str) -> str:
-        if status == SOUND:
-            return order_with_error(value, width)
-        return "–" if status == NOT_APPLICABLE else status
-
-    values = data[name].values
-    widths = data[error].values
+def _table(data: xr.Dataset, name: str) -> dict[str, list[str]]:
+    """The table of the order `name`: by scheme, the text of a cell for each δ."""
+    orders = data[name].values
+    errors = data[ORDERS[name]].values
     statuses = data[f"{name}_status"].values
     table = {}
     for row, label in enumerate(data["scheme"].values):
-        table[str(label)] = list(map(cell, values[row], widths[row], statuses[row]))
+        cells = map(_cell_text, orders[row], errors[row], statuses[row])
+        table[str(label)] = list(cells)
     return table
 
 
-def _marked(data: xr.Dataset) -> Iterator[tuple[str, ...]]:
-    """The scheme, the result, its status, the values of δ and the first note, for each mark."""
+def _cell_text(order: float, error: float, status: str) -> str:
+    if status == SOUND:
+        return order_with_error(order, error)
+    return "–" if status == NOT_APPLICABLE else status
+
+
+def _marks(data: xr.Dataset) -> Iterator[_Mark]:
+    """All the points that have no sound value."""
     titles = {name: f"long-run {words}" for name, words in BIASES.items()}
+    titles |= {name: name.replace("_", " ") for name in ORDERS}
     for label in data["scheme"].values:
-        for name in (*BIASES, *ORDERS):
-            status, notes = (data[f"{name}_{end}"].sel(scheme=label) for end in ("status", "note"))
-            for kind in sorted(set(status.values.flat) - {SOUND, EXACT}):
-                found = status == kind
-                where = deltas_in_words(found.any("dt") if "dt" in found.dims else found)
-                title = titles.get(name, name.replace("_", " "))
-                yield label, title, kind, where, notes.values[found.values][0]
+        for name, title in titles.items():
+            statuses = data[f"{name}_status"].sel(scheme=label)
+            notes = data[f"{name}_note"].sel(scheme=label)
+            for status in sorted(set(statuses.values.flat) - {SOUND, EXACT}):
+                has_status = statuses == status
+                by_delta = has_status.any("dt") if "dt" in has_status.dims else has_status
+                yield _Mark(
+                    scheme=label,
+                    result=title,
+                    status=status,
+                    deltas=deltas_in_words(by_delta),
+                    note=notes.values[has_status.values][0],
+                )

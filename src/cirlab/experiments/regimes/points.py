@@ -1,18 +1,19 @@
 """All that is measured for one scheme at one δ. A failure is a status, and stops nothing."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, NotApplicableError
 from cirlab.engine.threads import in_order
-from cirlab.experiments.regimes import BIASES, EXACT_TO, LEAST_BIAS, ORDERS, STEP_COUNTS, sampled
+from cirlab.experiments.regimes import EXACT_TO, LEAST_BIAS, STEP_COUNTS, sampled
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
+from cirlab.experiments.regimes.measured import Biases, FittedOrder, Point
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
@@ -39,17 +40,18 @@ from cirlab.simulation.design import sample
 from cirlab.simulation.halvings import Halvings
 from cirlab.valuation.noise_free import needs_sampling
 
-#: By the name of a variable: its value, or a list of its values along a step size's dimension.
-Point = dict[str, Any]
+Record = TypeVar("Record", Biases, FittedOrder)
 
 _ORDER_DTS = 1 / np.array(STEP_COUNTS)
 
-# The errors to aim at: an absolute one, and a share of a larger bias. A slope needs few digits, but
-# must see the tiny errors of a scheme of order 2.
-_WEAK_ACCURACY = 1e-11, 1e-3
-# A long-run value first aims at the first pair, with few points in its rule. A rough scheme may
-# miss even the second pair, which the map needs. It then tries for that one, with all the points.
-_LONG_RUN_ACCURACIES, _FIRST_POINTS = ((EXACT_TO / 10, 1e-4), (LEAST_BIAS / 2, 1e-3)), 60_000
+# A slope needs few digits, but must see the tiny errors of a scheme of order 2.
+_WEAK_ACCURACY = Accuracy(absolute=1e-11, share=1e-3)
+# What a long-run value first aims at, and what the map needs of it. Here `absolute` is in units of
+# the model's own value.
+_FINE_ACCURACY = Accuracy(absolute=EXACT_TO / 10, share=1e-4)
+_MAP_ACCURACY = Accuracy(absolute=LEAST_BIAS / 2, share=1e-3)
+# The first try has at most this many points in its rule.
+_FIRST_POINTS = 60_000
 # A bias with a larger share than this in its error might belong in another colour of the map.
 _ROUGHEST = 0.1
 # An error below this is the quadrature's own. A larger one shows a value that does not settle.
@@ -64,50 +66,134 @@ def measure(schemes: Sequence[Scheme], survey: Survey, threads: int | None) -> l
         scheme, delta = pairs[place]
         return _point(scheme, delta, survey)
 
-    return list(in_order(point_at, range(len(pairs)), threads, "regimes"))
+    return list(in_order(point_at, range(len(pairs)), threads, title="regimes"))
 
 
 def _point(scheme: Scheme, delta: float, survey: Survey) -> Point:
-    model, sizes = unit_model(delta), len(STEP_COUNTS)
-    by_step = [_guarded(len(BIASES), _long_run, scheme, model, dt, survey) for dt in survey.dts]
-    point: Point = dict(zip(BIASES, map(_marked_if_exact, zip(*by_step, strict=True)), strict=True))
-    point["weak_order"], *point["weak_error"] = _guarded(1 + sizes, _weak, scheme, model, survey)
-    point["strong_order"], *point["strong_gap"] = _guarded(
-        1 + sizes, _strong, scheme, model, survey
+    model = unit_model(delta)
+    biases_by_dt = {
+        dt: _guarded(Biases, partial(_long_run, scheme, model, dt, survey)) for dt in survey.dts
+    }
+    weak = _guarded(FittedOrder, partial(_weak, scheme, model, survey))
+    strong = _guarded(FittedOrder, partial(_strong, scheme, model, survey))
+
+    # Ask more of the scheme only where it is known to run.
+    working_dts = [dt for dt, biases in biases_by_dt.items() if _ran(biases.mean)]
+    if _ran(strong.order):
+        working_dts.append(float(_ORDER_DTS[-1]))
+    has_own_units = depends_on_units(scheme, model, working_dts)
+    simplest = scheme.simplest_on(model) if working_dts else scheme
+    relative_cost = float(simplest.relative_cost)
+    departure = inconsistency(scheme, model)
+
+    all_biases = biases_by_dt.values()
+    return Point(
+        mean_bias=_marked_if_exact([biases.mean for biases in all_biases]),
+        variance_bias=_marked_if_exact([biases.variance for biases in all_biases]),
+        laplace_bias=_marked_if_exact([biases.laplace for biases in all_biases]),
+        weak_order=_unless_another_equation(weak.order, departure),
+        weak_error=weak.errors,
+        strong_order=_unless_another_equation(strong.order, departure),
+        strong_gap=strong.errors,
+        depends_on_units=has_own_units,
+        relative_cost=relative_cost,
+        inconsistency=departure,
     )
-    results = [*(mean for mean, *_ in by_step), point["strong_order"]]
-    tried = zip([*survey.dts, float(_ORDER_DTS[-1])], results, strict=True)
-    ran = [dt for dt, result in tried if result.status not in (FAILED, NOT_APPLICABLE)]
-    point["depends_on_units"] = depends_on_units(scheme, model, ran)
-    point["relative_cost"] = float((scheme.simplest_on(model) if ran else scheme).relative_cost)
-    point["inconsistency"] = inconsistency(scheme, model)
-    if point["inconsistency"]:
-        # Its biases are true, but the orders would be those of its way to another solution.
-        for name in ORDERS:
-            if point[name].status not in (FAILED, NOT_APPLICABLE):
-                point[name] = Result(status=ANOTHER_EQUATION, note=point["inconsistency"])
-    return point
 
 
-def _guarded(count: int, work: Callable[..., list[Result]], *arguments: Any) -> list[Result]:
-    """The `count` results of `work`, or as many that say why it has none."""
+def _guarded(kind: type[Record], work: Callable[[], Record]) -> Record:
+    """What `work` returns. If it raises, a record of this `kind` whose results all say why."""
     try:
-        return work(*arguments)
+        return work()
     except NotApplicableError as error:
-        return [Result(status=NOT_APPLICABLE, note=str(error))] * count
+        failure = Result(status=NOT_APPLICABLE, note=str(error))
     except CirlabError as error:
-        return [Result(status=FAILED, note=str(error))] * count
+        failure = Result(status=FAILED, note=str(error))
     except Exception as error:  # a user's own methods may raise anything
-        return [Result(status=FAILED, note=f"{type(error).__name__}: {error}")] * count
+        failure = Result(status=FAILED, note=f"{type(error).__name__}: {error}")
+    return kind.filled_with(failure)
 
 
-def _require_applies(scheme: Scheme, model: CIR, dts: Any) -> None:
-    if reason := next(filter(None, (scheme.why_not(model, float(dt)) for dt in dts)), None):
-        raise NotApplicableError(reason)
+def _ran(result: Result) -> bool:
+    return result.status not in (FAILED, NOT_APPLICABLE)
+
+
+def _unless_another_equation(order: Result, departure: str) -> Result:
+    """Withhold the order of a scheme that departs from the model's equation.
+
+    Its biases are true, but its orders only say how fast it nears another solution.
+    """
+    if departure and _ran(order):
+        return Result(status=ANOTHER_EQUATION, note=departure)
+    return order
+
+
+def _require_applies(scheme: Scheme, model: CIR, dts: Iterable[float]) -> None:
+    for dt in dts:
+        if reason := scheme.why_not(model, float(dt)):
+            raise NotApplicableError(reason)
+
+
+def _long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> Biases:
+    """The three biases at one step size, by quadrature if the scheme allows it."""
+    _require_applies(scheme, model, [dt])
+    if needs_sampling(scheme):
+        return sampled.long_run(scheme, model, dt, survey)
+    if scheme.has_exact_law:
+        return Biases.filled_with(Result(value=0.0, error=0.0))
+    long_run = LongRun(model, scheme, dt)
+    exact_variance = model.long_run_variance
+    exact_laplace = long_run_decay(model)
+
+    mean = _limit(long_run, lambda x: x, exact=1.0)
+    if math.isfinite(mean.value):
+        # About the scheme's own mean, whose error then matters only squared.
+        variance = _limit(long_run, lambda x: (x - mean.value) ** 2, exact=exact_variance)
+        variance = variance._replace(error=variance.error + mean.error**2)
+    else:
+        variance = mean  # it has no value, for the same reason
+    find_laplace = partial(_limit, long_run, decay, exact=exact_laplace)
+    return Biases(
+        mean=_bias(mean, exact=1.0, unit=1.0),
+        variance=_bias(variance, exact=exact_variance, unit=exact_variance),
+        laplace=_decay_bias(scheme, find_laplace, exact=exact_laplace, unit=exact_laplace),
+    )
+
+
+def _limit(long_run: LongRun, payoff: Callable[[Floats], Floats], exact: float) -> Estimate:
+    """A payoff's long-run expectation under a scheme. `exact` is the model's.
+
+    The first try aims high, with few points. A rough scheme may then miss even what the map needs,
+    so the second try aims at only that, with all the points.
+    """
+    fine = Accuracy(_FINE_ACCURACY.absolute * exact, _FINE_ACCURACY.share, exact)
+    enough = Accuracy(_MAP_ACCURACY.absolute * exact, _MAP_ACCURACY.share, exact)
+    estimate = long_run.limit(Functional(payoff, fine), most_points=_FIRST_POINTS)
+    if estimate.error <= enough.at(estimate.value):
+        return estimate
+    return long_run.limit(Functional(payoff, enough))
+
+
+def _bias(estimate: Estimate, exact: float, unit: float) -> Result:
+    """A quadrature's value less `exact`, over `unit`. It is sound only if its error is small."""
+    bias = float((estimate.value - exact) / unit)
+    error = float(estimate.error / unit)
+    if math.isnan(bias):
+        status = INFINITE if estimate.note == DIVERGES else NOT_RESOLVED
+        return Result(status=status, note=estimate.note)
+    if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
+        if error < _UNSETTLED:
+            return Result(bias, error, status=NOT_RESOLVED, note=UNRESOLVED)
+        note = estimate.note or "the value is still moving"
+        return Result(bias, error, status=NOT_CONVERGING, note=note)
+    return Result(bias, error)
 
 
 def _decay_bias(scheme: Scheme, work: Callable[[], Estimate], exact: float, unit: float) -> Result:
-    """The bias in E exp(−X). States far below zero blow that up, and no scheme fails by it."""
+    """The bias in E exp(−X), which `work` estimates.
+
+    States far below zero make that infinite. This does not count as a failure of the scheme.
+    """
     infinite = Result(status=INFINITE, note=DIVERGES)
     try:
         bias = _bias(work(), exact, unit)
@@ -117,92 +203,64 @@ def _decay_bias(scheme: Scheme, work: Callable[[], Estimate], exact: float, unit
     return infinite if bias.status != SOUND and reports_negatives else bias
 
 
-def _long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> list[Result]:
-    """The three biases, as shares of the gamma law's values."""
-    _require_applies(scheme, model, [dt])
-    if needs_sampling(scheme):
-        return sampled.long_run(scheme, model, dt, survey)
-    if scheme.has_exact_law:
-        return [Result(0.0, 0.0)] * len(BIASES)
-    run, variance = LongRun(model, scheme, dt), model.long_run_variance
-    laplace = long_run_decay(model)
-
-    def limit(payoff: Callable[[Floats], Floats], exact: float) -> Estimate:
-        wanted, enough = (
-            Accuracy(size * exact, share, exact) for size, share in _LONG_RUN_ACCURACIES
-        )
-        found = run.limit(Functional(payoff, wanted), _FIRST_POINTS)
-        if found.error <= enough.at(found.value):
-            return found
-        return run.limit(Functional(payoff, enough))
-
-    mean = square = limit(lambda x: x, 1.0)
-    if math.isfinite(mean.value):
-        # About the scheme's own mean, whose error then matters only squared.
-        square = limit(lambda x: (x - mean.value) ** 2, variance)
-        square = square._replace(error=square.error + mean.error**2)
-    return [
-        _bias(mean, exact=1.0, unit=1.0),
-        _bias(square, exact=variance, unit=variance),
-        _decay_bias(scheme, partial(limit, decay, laplace), exact=laplace, unit=laplace),
-    ]
-
-
-def _bias(found: Estimate, exact: float, unit: float) -> Result:
-    bias, error = float((found.value - exact) / unit), float(found.error / unit)
-    if math.isnan(bias):
-        status = INFINITE if found.note == DIVERGES else NOT_RESOLVED
-        return Result(status=status, note=found.note)
-    if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
-        if error < _UNSETTLED:
-            return Result(bias, error, NOT_RESOLVED, UNRESOLVED)
-        return Result(bias, error, NOT_CONVERGING, found.note or "the value is still moving")
-    return Result(bias, error)
-
-
-def _is_zero(result: Result) -> bool:
-    return abs(result.value) <= result.error <= EXACT_TO
+def _is_zero(bias: Result) -> bool:
+    return abs(bias.value) <= bias.error <= EXACT_TO
 
 
 def _marked_if_exact(by_step: Sequence[Result]) -> list[Result]:
-    """A bias may be tiny at a short step, or pass through zero, so every step must agree."""
-    if all(_is_zero(each) for each in by_step if not math.isnan(each.value)):
-        return [each._replace(status=EXACT) if _is_zero(each) else each for each in by_step]
-    return list(by_step)
+    """A bias at each step size, marked as exact if it is zero wherever it has a value.
+
+    One step size would not show that: a bias may be tiny at a short step, or pass through zero.
+    """
+    with_values = [bias for bias in by_step if not math.isnan(bias.value)]
+    if not all(map(_is_zero, with_values)):
+        return list(by_step)
+    return [bias._replace(status=EXACT) if _is_zero(bias) else bias for bias in by_step]
 
 
-def _weak(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
-    """The weak order, and then the errors in E exp(−X_T) that it is fitted to."""
+def _weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
+    """The weak order, and the errors in E exp(−X_T) that it is fitted to."""
     _require_applies(scheme, model, _ORDER_DTS)
     if needs_sampling(scheme):
         return sampled.weak(scheme, model, survey)
-    errors = _marked_if_exact(list(map(partial(_weak_error, scheme, model), STEP_COUNTS)))
-    if lacking := [each for each in errors if each.status not in (SOUND, EXACT)]:
-        order = lacking[0].if_sound()
+    errors = _marked_if_exact([_weak_error(scheme, model, steps) for steps in STEP_COUNTS])
+    if unsound := [error for error in errors if error.status not in (SOUND, EXACT)]:
+        order = Result(status=unsound[0].status, note=unsound[0].note)
     elif errors[0].status == EXACT:
         order = Result(status=EXACT, note="the error is zero, so it has no slope")
     else:
-        order = noise_free_order(_ORDER_DTS, *numbers_of(errors)).if_sound()
-    return [order, *errors]
+        values, quadrature_errors = numbers_of(errors)
+        order = noise_free_order(_ORDER_DTS, values, quadrature_errors).if_sound()
+    return FittedOrder(order, errors)
 
 
 def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Result:
+    """The error in E exp(−X) after `steps` steps to T = 1, by quadrature."""
     if scheme.has_exact_law:
-        return Result(0.0, 0.0)
+        return Result(value=0.0, error=0.0)
     exact = decay_at_one(model)
-    functional = Functional(decay, Accuracy(*_WEAK_ACCURACY, exact))
-    chain = Chain(model, scheme, 1.0, steps)
+    functional = Functional(decay, _WEAK_ACCURACY._replace(exact=exact))
+    chain = Chain(model, scheme, horizon=1.0, steps=steps)
     return _decay_bias(scheme, partial(chain.expect, functional), exact, unit=1.0)
 
 
-def _strong(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
-    """The strong order, and then the distances E|X_n − X_2n| that it is fitted to."""
+def _strong(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
+    """The strong order, and the distances E|X_n − X_2n| that it is fitted to."""
     counts = (*STEP_COUNTS, 2 * STEP_COUNTS[-1])
     _require_applies(scheme, model, 1 / np.array(counts))
     if scheme.draws_its_own:
         raise NotApplicableError("is not a function of the Brownian path")
-    design = Halvings(model, {scheme.method: scheme}, 1.0, counts, survey.paths, survey.seed)
+    design = Halvings(
+        model=model,
+        schemes={scheme.method: scheme},
+        horizon=1.0,
+        counts=counts,
+        paths=survey.paths,
+        seed=survey.seed,
+    )
     sums = sample(design, threads=1, title="").total()
     (gaps,), (covariance,) = mean_and_covariance(sums["gaps"], survey.paths)
     order = sampled.order(gaps, covariance, survey.paths)
-    return [order, *map(Result, gaps.tolist(), np.sqrt(covariance.diagonal()).tolist())]
+    standard_errors = np.sqrt(covariance.diagonal())
+    pairs = zip(gaps.tolist(), standard_errors.tolist(), strict=True)
+    return FittedOrder(order, errors=[Result(gap, se) for gap, se in pairs])

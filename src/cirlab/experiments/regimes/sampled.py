@@ -9,6 +9,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
+from cirlab.experiments.regimes.measured import Biases, FittedOrder
 from cirlab.experiments.regimes.settings import Survey, long_run_steps
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
@@ -28,32 +29,39 @@ _FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
 
 
 class _Sample(Design):
+    """The paths of one scheme at one step size."""
+
     name = "regimes' biases"
 
 
-def long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> list[Result]:
-    """The three biases with their standard errors, as shares of the gamma law's values."""
+def long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> Biases:
+    """The three biases, with their standard errors."""
     steps = long_run_steps(dt)
-    case = Case(model, scheme, steps * dt, steps)
-    found = _values(case, [Mean(), Variance(), as_payoff(decay)], survey)
-    exact = model.mu, model.long_run_variance, long_run_decay(model)
-    return [
-        _bias(estimate, value, unit=value, paths=survey.paths)
-        for estimate, value in zip(found, exact, strict=True)
-    ]
+    case = Case(model, scheme, horizon=steps * dt, steps=steps)
+    mean, variance, laplace = _estimates(case, [Mean(), Variance(), as_payoff(decay)], survey)
+
+    def relative_bias(estimate: Estimate, exact: float) -> Result:
+        return _bias(estimate, exact, unit=exact, paths=survey.paths)
+
+    return Biases(
+        mean=relative_bias(mean, model.mu),
+        variance=relative_bias(variance, model.long_run_variance),
+        laplace=relative_bias(laplace, long_run_decay(model)),
+    )
 
 
-def weak(scheme: Scheme, model: CIR, survey: Survey) -> list[Result]:
-    """The weak order, and then the errors in E exp(−X_T) that it is fitted to."""
+def weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
+    """The weak order, and the errors in E exp(−X_T) that it is fitted to."""
     errors = []
     for steps in STEP_COUNTS:
-        (found,) = _values(Case(model, scheme, 1.0, steps), [as_payoff(decay)], survey)
-        errors.append(_bias(found, decay_at_one(model), unit=1.0, paths=survey.paths))
-    if lacking := [error for error in errors if error.status == INFINITE]:
-        return [lacking[0], *errors]
+        case = Case(model, scheme, horizon=1.0, steps=steps)
+        (estimate,) = _estimates(case, [as_payoff(decay)], survey)
+        errors.append(_bias(estimate, decay_at_one(model), unit=1.0, paths=survey.paths))
+    if infinite := [error for error in errors if error.status == INFINITE]:
+        return FittedOrder(order=infinite[0], errors=errors)
     values, standard_errors = numbers_of(errors)
     covariance = np.diag(standard_errors**2)  # each number of steps has paths of its own
-    return [order(values, covariance, survey.paths), *errors]
+    return FittedOrder(order=order(values, covariance, survey.paths), errors=errors)
 
 
 def order(errors: Floats, covariance: Floats, paths: int) -> Result:
@@ -63,7 +71,7 @@ def order(errors: Floats, covariance: Floats, paths: int) -> Result:
     return sampled_order(1 / np.array(STEP_COUNTS), errors, covariance).if_sound()
 
 
-def _values(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Estimate]:
+def _estimates(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Estimate]:
     """The payoffs on one sample of paths. A scheme that returns NaN raises its error."""
     design = _Sample(
         model=case.model,
@@ -76,15 +84,18 @@ def _values(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Estim
     labelled = {str(place): payoff for place, payoff in enumerate(payoffs)}
     sampler = payoff_sampler(design, labelled, strict=True)
     sums = sample(design, threads=1, title="", sampler=sampler).total()
-    return [
-        sampled(payoff, case, sums[label][0, 0], survey.paths) for label, payoff in labelled.items()
-    ]
+    estimates = []
+    for label, payoff in labelled.items():
+        payoff_sums = sums[label][0, 0]  # of the only scheme, at the only step size
+        estimates.append(sampled(payoff, case, payoff_sums, survey.paths))
+    return estimates
 
 
-def _bias(found: Estimate, exact: float, unit: float, paths: int) -> Result:
-    if math.isnan(found.value):
-        return Result(status=INFINITE, note=found.note)
-    bias = Result(float((found.value - exact) / unit), float(found.error / unit))
+def _bias(estimate: Estimate, exact: float, unit: float, paths: int) -> Result:
+    """A sampled value less `exact`, over `unit`. It is sound only if it stands out of its noise."""
+    if math.isnan(estimate.value):
+        return Result(status=INFINITE, note=estimate.note)
+    bias = Result(value=float((estimate.value - exact) / unit), error=float(estimate.error / unit))
     if paths < LEAST_PATHS:
         return bias._replace(status=NOT_RESOLVED, note=_FEW_PATHS)
     if abs(bias.value) <= RESOLVED * bias.error:

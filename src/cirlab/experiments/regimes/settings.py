@@ -17,8 +17,9 @@ _SAMPLED_DECAY_TIMES = 12
 
 
 def axis(name: str, given: object) -> tuple[float, ...]:
-    """Values of "δ" or "αΔ", checked and from the least."""
-    values = sorted(checks.positive(name, checks.parse_number(v)) for v in checks.several(given))
+    """Values of "δ" or "αΔ", checked and in rising order."""
+    numbers = map(checks.parse_number, checks.several(given))
+    values = sorted(checks.positive(name, number) for number in numbers)
     least, most = _RANGES[name]
     if not 1 <= len(values) <= _MOST_VALUES:
         raise CirlabError(f"give 1 to {_MOST_VALUES} values of {name}, not {len(values)}")
@@ -31,11 +32,12 @@ def axis(name: str, given: object) -> tuple[float, ...]:
 
 def unit_model(delta: float) -> CIR:
     """The model with this δ and α = μ = X₀ = 1."""
-    return CIR(1, 1, 2 / delta**0.5, 1)
+    return CIR(alpha=1, mu=1, sigma=2 / delta**0.5, x0=1)
 
 
 def long_run_steps(dt: float) -> int:
-    """How many steps of αΔ = `dt` a sample takes to the long run. An implicit one is slowest."""
+    """How many steps of αΔ = `dt` a sample takes to reach the long run."""
+    # An implicit step forgets the start most slowly: by a factor of 1 + αΔ each time.
     return math.ceil(_SAMPLED_DECAY_TIMES / math.log1p(dt))
 
 
