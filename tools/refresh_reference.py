@@ -20,8 +20,8 @@ KEPT = ("claims.csv", "data/*/*.nc", "figures/*.png")
 INTRODUCTION = """\
 # Gallery
 
-These are the paper's five figures as cirlab draws them, with one of our own after the first.
-Each has a column for each of the paper's two models. They come from the
+These are the paper's five figures as cirlab draws them. A sixth, "Why the estimator matters",
+is not in the paper. Each has a column for each of the paper's two models. They come from the
 [reference results](results.md#the-reference-results), and `./run snakemake --cores all` draws
 them again. [The paper](paper.md) says how our results compare with the authors'.
 """

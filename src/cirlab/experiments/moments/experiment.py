@@ -270,10 +270,10 @@ MEAN = FigureRecord(
     title="Mean reversion",
     known_by="first_moment",
     paper_figure=3,
-    caption="Above, the sample mean over time beside the model's. Below, its distance to "
-    "μ. A scheme is biased if its line levels off. Broad pale lines come from quadrature, "
-    "and carry on where the samples sink into the shaded noise (two standard errors). "
-    "Bars are 95% intervals.",
+    caption="The upper panels show the sample mean over time beside the model's. The lower panels "
+    "show its distance to μ. A scheme is biased if its line levels off. Broad pale lines come "
+    "from quadrature, and carry on where the samples sink into the shaded noise (two standard "
+    "errors). Bars are 95% intervals.",
 )
 SECOND = FigureRecord(
     name="second_moment",
@@ -281,10 +281,10 @@ SECOND = FigureRecord(
     title="Long-run second moment",
     known_by="second_moment",
     paper_figure=4,
-    caption="Above, the sample second moment over time beside the model's. Below, its "
-    "distance to the long-run value. A line that levels off has a lasting bias; a sharp "
-    "dip is only a change of sign. Broad pale lines come from quadrature, and carry on "
-    "into the shaded noise (two standard errors). Bars are 95% intervals.",
+    caption="The upper panels show the sample second moment over time beside the model's. The "
+    "lower panels show its distance to the long-run value. A line that levels off has a lasting "
+    "bias; a sharp dip is only a change of sign. Broad pale lines come from quadrature, and carry "
+    "on into the shaded noise (two standard errors). Bars are 95% intervals.",
 )
 
 EXPERIMENTS = [

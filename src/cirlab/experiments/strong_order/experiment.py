@@ -111,10 +111,10 @@ FIGURE = FigureRecord(
     title="Strong order",
     known_by="reference_dt",
     paper_figure=2,
-    caption="Above, the mean distance at the horizon from a fine reference solution on "
-    "the same Brownian path. Below, the slope between neighbouring step sizes: where it "
-    "still drifts as the step shrinks, the fitted slope in the legend is not yet the "
-    "asymptotic order. Bars are 95% intervals.",
+    caption="The upper panels show the mean distance at the horizon from a fine reference "
+    "solution on the same Brownian path. The lower panels show the slope between neighbouring "
+    "step sizes: where it still drifts as the step shrinks, the fitted slope in the legend is not "
+    "yet the asymptotic order. Bars are 95% intervals.",
 )
 
 EXPERIMENTS = [

@@ -135,10 +135,9 @@ FIGURE = FigureRecord(
     title="The choice of θ",
     known_by="first_moment_error",
     paper_figure=5,
-    caption="Errors of the first and second moments of θ-Milstein, from its exact "
-    "recurrences, so without noise. The error of the mean dies out for every θ. That of "
-    "the second moment settles at a bias that grows with θ, and is zero only for θ = 1 "
-    "with δ = 1.",
+    caption="Errors of the first and second moments of θ-Milstein, from its exact recurrences, so "
+    "without noise. The error of the mean dies out for every θ. The error of the second moment "
+    "settles at a bias that grows with θ, and is zero only for θ = 1 with δ = 1.",
 )
 
 EXPERIMENTS = [

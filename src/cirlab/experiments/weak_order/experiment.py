@@ -92,20 +92,20 @@ FIGURES = [
         known_by="error_plain",
         paper_figure=1,
         caption="The error of the mean at the horizon against the step size, estimated with a "
-        "control variate. A line parallel to the slope 1 guide has weak order 1; the legend "
-        "gives each fitted slope with its standard error. Bars are 95% intervals, mostly "
-        "smaller than the markers. Broad pale lines are the same errors by quadrature, "
-        "without noise.",
+        "control variate. A scheme has weak order 1 if its line is parallel to the dashed line "
+        "that the legend calls “slope 1”. The legend gives each fitted slope with its standard "
+        "error. Bars are 95% intervals, mostly smaller than the markers. Broad pale lines are the "
+        "same errors by quadrature, without noise.",
     ),
     FigureRecord(
         name="weak_estimators",
         package=__package__,
         title="Why the estimator matters",
         known_by="error_plain",
-        caption="The same paths, read in two ways. Above is the plain sample mean: once an "
-        "error sinks into the shaded noise (two standard errors), its line flattens and the "
-        "fitted slope means nothing. Below, the control variate removes almost all of that "
-        "noise, and the estimates lie on the exact errors (broad pale lines).",
+        caption="The same paths, read in two ways. The upper panels use the plain sample mean: "
+        "once an error sinks into the shaded noise (two standard errors), its line flattens and "
+        "the fitted slope means nothing. In the lower panels, the control variate removes almost "
+        "all of that noise, and the estimates lie on the exact errors (broad pale lines).",
     ),
 ]
 
