@@ -10,6 +10,7 @@ import pytest
 import cirlab
 from cirlab.advice.choice import choose
 from cirlab.advice.design import Comparison, Goal
+from cirlab.advice.steady import Check, Judgement, judge
 from cirlab.advice.tables import as_text, compare_page
 from cirlab.cli import main
 
@@ -62,6 +63,24 @@ def test_the_steady_rule(template, biases, choice, reason):
     assert (plain.scheme, plain.steps, plain.passed_over) == ("HM", 1, None)
     sentence = f" HM with Δ = 1 (1 step) costs less, but was passed over because {reason}."
     assert advice.answer.endswith(sentence) if reason else "passed over" not in advice.answer
+
+
+@pytest.mark.parametrize(
+    ("statuses", "judgement", "unread"),
+    [
+        ("within within within", Judgement("within"), 0),
+        ("outside within within", Judgement("outside", ruled_out=True), 2),
+        ("within outside failed", Judgement("within", "it fails second", ruled_out=True), 1),
+        ("undecided failed within", Judgement("undecided", "it has no value second", True), 1),
+        ("within undecided undecided", Judgement("within", "it may fail second"), 0),
+        ("undecided undecided within", Judgement("undecided"), 0),
+    ],
+)
+def test_the_rule_reads_no_status_once_a_candidate_is_ruled_out(statuses, judgement, unread):
+    checks = [Check(0, {}, where) for where in ("first", "second", "third")]
+    remaining = iter(statuses.split())
+    assert judge(checks, remaining) == judgement
+    assert len(list(remaining)) == unread
 
 
 def test_a_step_at_which_the_scheme_does_not_apply_is_not_held_against_it(template):

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
+from cirlab.advice.steady import Check, Judgement, Requirements, judge
+from cirlab.advice.verdict import FAILED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.results.datasets import inconsistent_schemes
@@ -20,8 +21,6 @@ CONFIDENCE = 0.95
 
 # In units of the tolerance, the lower end of an interval that just fails to rule a candidate out.
 _JUST_INSIDE = 0.999
-
-WITHIN, OUTSIDE, UNDECIDED, FAILED = "within", "outside", "undecided", "failed"
 
 #: Costs that differ by less than this share count as equal, and the smaller bias then wins.
 SAME_COST = 0.1
@@ -51,7 +50,7 @@ class Candidate:
     @property
     def passes(self) -> bool:
         """Whether it meets the whole goal, and so may be chosen."""
-        return self.status == WITHIN and not self.unsteady
+        return Judgement(self.status, self.unsteady).passes
 
     @property
     def lucky(self) -> bool:
@@ -64,140 +63,132 @@ class Candidate:
         return f"{self.scheme} with Δ = {self.dt:g} ({steps}){pairing}"
 
 
-def _margins(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) -> Floats:
-    """How far each bias may be from the stored one, but for this `risk`, in units of `allowed`."""
-    (biases, errors), name = quantity.bias(data), quantity.variable
-    if f"{name}_noise" in data:
-        sampled = data[f"{name}_noise"].item() * math.sqrt(math.log(2 / risk) / math.log(2 / 0.05))
-    else:
-        # A sample of a skewed law may miss its tail, and then underrates its own error too.
-        least = data[f"{name}_model_se"].item() if f"{name}_model_se" in data else 0
-        sampled = NormalDist().inv_cdf(1 - risk / 2) * np.maximum(errors, least)
-    margins = np.where(data["sampled"].values[:, None], sampled, errors) / allowed
-    if f"{name}_closed_form" not in data:
-        return margins
-    # Any interval misses now and then, but chance must not rule out a bias known to be allowed.
-    known_to_pass = np.abs(data[f"{name}_closed_form"].values) <= allowed
-    reaching_in = np.fmax(margins, np.abs(biases) / allowed - _JUST_INSIDE)
-    return np.where(known_to_pass, reaching_in, margins)
-
-
-class _Check(NamedTuple):
-    """Biases and their margins, in units of what is allowed. `where` places them in a sentence."""
-
-    where: str
-    size: Floats
-    width: Floats
-
-
 class _Evidence:
-    """The biases that a goal rests on, by scheme, step size and quantity.
+    """What a dataset says of the biases that a goal rests on.
 
-    The goal's own quantities come first, and then their neighbouring strikes. Sampled intervals
-    hold together (Bonferroni), so picking the best of many keeps the confidence.
+    Sampled intervals hold together (Bonferroni), so picking the best of many keeps the confidence.
     """
 
     def __init__(self, data: xr.Dataset, goal: Goal) -> None:
-        described = quantities_of(data)
-        limits = [(described[k], goal.allowance(k, described[k].scale)) for k in goal.quantities]
-        for label in goal.quantities if goal.steady else ():
-            scale = described[label].scale
-            for other in (described[name] for name in described[label].neighbours):
-                limits.append((other, goal.nearby_allowance(label, scale, other.scale)))
+        quantities = quantities_of(data)
+        applicable = data["applicable"].values
+        self.sampled = data["sampled"].values
+        self.paths = data.attrs["paths"]
+        self.requirements = Requirements(goal, quantities, counts_of(data), applicable)
+        checked = self.requirements.checked
+        sampled_intervals = int(applicable[self.sampled].sum()) * len(checked)
+        #: The chance that one sampled interval may miss.
+        self.risk = (1 - CONFIDENCE) / max(sampled_intervals, 1)
+        self._by_label = {
+            label: _intervals(data, quantities[label], self.risk, allowed)
+            for label, allowed in checked.items()
+        }
 
-        self.goal, self.titles = goal, [quantity.title for quantity, _ in limits]
-        self.counts, self.applicable = counts_of(data), data["applicable"].values
-        intervals = int(self.applicable[data["sampled"].values].sum()) * len(limits)
-        self.risk = (1 - CONFIDENCE) / max(intervals, 1)
-        self.biases, self.errors = np.stack([each.bias(data) for each, _ in limits], -1)
-        self.sizes = np.abs(self.biases) / [limit for _, limit in limits]
-        self.widths = np.stack([_margins(data, q, self.risk, limit) for q, limit in limits], -1)
+    def intervals(self, row: int, check: Check) -> Intervals:
+        """Those that one check reads, for the scheme in this row."""
+        tables = [self._by_label[label] for label in check.allowed]
+        sizes = [table.sizes[row, check.level] for table in tables]
+        margins = [table.margins[row, check.level] for table in tables]
+        return Intervals(np.array(sizes), np.array(margins))
 
-    def checks(self, row: int, level: int) -> list[_Check]:
-        """A candidate's own biases and, if it must be steady, those at shorter steps and nearby."""
-        size, width, own = self.sizes[row], self.widths[row], len(self.goal.quantities)
-        counts, levels = self.counts, [level]
-        if self.goal.steady:
-            tried = np.flatnonzero(self.applicable[row]).tolist()
-            levels += [other for other in tried if counts[other] > counts[level]]
-        checks = [
-            _Check(f"at {counts[at]} steps", size[at, :own], width[at, :own]) for at in levels
-        ]
-        for at in range(own, len(self.titles)):
-            checks += [_Check(f"for the {self.titles[at]}", size[level, [at]], width[level, [at]])]
-        return checks
+
+def _intervals(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) -> Intervals:
+    """One quantity's, by scheme and step size. A sampled one misses with the chance `risk`."""
+    biases, errors = quantity.bias(data)
+    sampled = data["sampled"].values[:, None]
+    margins = np.where(sampled, _sampled_margins(data, quantity, risk), errors)
+    intervals = Intervals.of(biases, margins, allowed)
+    closed_form = f"{quantity.variable}_closed_form"
+    if closed_form not in data:
+        return intervals
+    # Any interval misses now and then, but chance must not rule out a bias known to be allowed.
+    known_to_pass = np.abs(data[closed_form].values) <= allowed
+    widened = np.fmax(intervals.margins, intervals.sizes - _JUST_INSIDE)
+    return intervals._replace(margins=np.where(known_to_pass, widened, intervals.margins))
+
+
+def _sampled_margins(data: xr.Dataset, quantity: Quantity, risk: float) -> Floats | float:
+    """How far a sampled bias may be from the true one, but for the chance `risk`."""
+    name = quantity.variable
+    if f"{name}_noise" in data:
+        # The dataset holds the Dvoretzky–Kiefer–Wolfowitz bound for a risk of 5%.
+        bound: float = data[f"{name}_noise"].item()
+        return bound * math.sqrt(math.log(2 / risk) / math.log(2 / 0.05))
+    _, errors = quantity.bias(data)
+    # A sample of a skewed law may miss its tail, and then underrates its own error too.
+    least_error = data[f"{name}_model_se"].item() if f"{name}_model_se" in data else 0
+    margins: Floats = _standard_errors(risk) * np.maximum(errors, least_error)
+    return margins
+
+
+def _standard_errors(risk: float) -> float:
+    """How many standard errors a normal estimate strays by, to either side, with this chance."""
+    return NormalDist().inv_cdf(1 - risk / 2)
 
 
 def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Candidate], float]:
     """Every candidate that ran, from the cheapest, and the standard errors in a sampled margin."""
-    evidence, noisy = _Evidence(data, goal), data["sampled"].values
-    pairings = [data[key].values for k in goal.quantities if (key := f"{k}_pairing") in data]
-    dts, costs, work = (data[name].values for name in ("dt", "cost", "work"))
-
+    evidence = _Evidence(data, goal)
     inconsistent = inconsistent_schemes(data)
+    quantities = quantities_of(data)
+    tables = {label: quantities[label].bias(data) for label in goal.quantities}
+    pairings = _pairings(data, goal)
+    counts = counts_of(data)
+    dts = data["dt"].values
+    costs = data["cost"].values
+    work = data["work"].values
 
     candidates = []
-    for row, level in np.argwhere(evidence.applicable).tolist():
-        checks = evidence.checks(row, level)
-        status, unsteady, needed = _verdict(checks, data.attrs["paths"] if noisy[row] else math.inf)
-        if labels[row] in inconsistent and status != FAILED:
-            status, unsteady, needed = ANOTHER_EQUATION, "", None
-        largest = float((checks[0].size + checks[0].width).max())
-        biases = evidence.biases[row, level].tolist()
-        errors = evidence.errors[row, level].tolist()
+    for row, level in np.argwhere(data["applicable"].values).tolist():
+        checks = evidence.requirements.checks(row, level)
+        intervals = [evidence.intervals(row, check) for check in checks]
+        paths = evidence.paths if evidence.sampled[row] else math.inf
+        judgement = judge(checks, (each.status(paths) for each in intervals))
+        if labels[row] in inconsistent and judgement.status != FAILED:
+            judgement = Judgement(ANOTHER_EQUATION, ruled_out=True)
+        settled = judgement.passes or judgement.ruled_out
+        more_paths_would_tell = evidence.sampled[row] and not settled
+        largest = float((intervals[0].sizes + intervals[0].margins).max())
         candidate = Candidate(
             scheme=labels[row],
             dt=float(dts[level]),
-            steps=evidence.counts[level],
+            steps=counts[level],
             cost=float(costs[row, level]),
-            bias_bound=math.inf if status == FAILED else goal.tolerance * largest,
-            status=status,
-            paths_needed=needed,
+            bias_bound=math.inf if judgement.status == FAILED else goal.tolerance * largest,
+            status=judgement.status,
+            paths_needed=_paths_needed(intervals, int(paths)) if more_paths_would_tell else None,
             work=float(work[row, level]),
-            pairing=" and ".join(dict.fromkeys(str(each[row]) for each in pairings)),
+            pairing=pairings[row],
             biases={
-                k: {"bias": biases[i], "error": errors[i]} for i, k in enumerate(goal.quantities)
+                label: {"bias": float(biases[row, level]), "error": float(errors[row, level])}
+                for label, (biases, errors) in tables.items()
             },
-            unsteady=unsteady,
+            unsteady=judgement.unsteady,
         )
         candidates.append(candidate)
-    candidates.sort(key=lambda each: each.work)
-    return candidates, NormalDist().inv_cdf(1 - evidence.risk / 2)
+    candidates.sort(key=lambda candidate: candidate.work)
+    return candidates, _standard_errors(evidence.risk)
 
 
-def _verdict(checks: Sequence[_Check], paths: float) -> tuple[str, str, int | None]:
-    """A candidate's `status` by the first check, `unsteady` by the others, and `paths_needed`."""
-    status = status_of(checks[0].size, checks[0].width, paths)
-    if status in (OUTSIDE, FAILED):
-        return status, "", None
-    doubt = ""
-    for check in checks[1:]:
-        other = status_of(check.size, check.width, paths)
-        if other == OUTSIDE:
-            return status, f"it fails {check.where}", None
-        if other == FAILED:
-            return status, f"it has no value {check.where}", None
-        if (status, other) == (WITHIN, UNDECIDED) and not doubt:
-            doubt = f"it may fail {check.where}"
-    if paths == math.inf or (status == WITHIN and not doubt):
-        return status, doubt, None
-    _, sizes, widths = zip(*checks, strict=True)
-    return status, doubt, _paths_needed(np.concatenate(sizes), np.concatenate(widths), int(paths))
+def _pairings(data: xr.Dataset, goal: Goal) -> list[str]:
+    """By scheme's row, the log steps that the goal's quantities take beside it, in words."""
+    names = [f"{label}_pairing" for label in goal.quantities]
+    columns = [data[name].values for name in names if name in data]
+    pairings = []
+    for row in range(data.sizes["scheme"]):
+        distinct = dict.fromkeys(str(column[row]) for column in columns)
+        pairings.append(" and ".join(distinct))
+    return pairings
 
 
-def status_of(size: Floats, width: Floats, paths: float = math.inf) -> str:
-    """The verdict on biases of this `size`, with margins of this `width`, in tolerances."""
-    if np.isnan(size).any():
-        return FAILED
-    if paths >= LEAST_PATHS and (size + width <= 1).all():
-        return WITHIN
-    return OUTSIDE if paths >= LEAST_PATHS and (size - width > 1).any() else UNDECIDED
-
-
-def _paths_needed(size: Floats, width: Floats, paths: int) -> int:
+def _paths_needed(intervals: Sequence[Intervals], paths: int) -> int:
     """Enough to shrink each margin below its distance to the tolerance, and at least double."""
+    sizes = np.concatenate([each.sizes for each in intervals])
+    margins = np.concatenate([each.margins for each in intervals])
     # An estimate that is mostly noise cannot be trusted to leave more room than half the tolerance.
-    room = np.where(width > 1, 0.5, np.clip(np.abs(1 - size), 0.01, 0.5))
-    needed = min(max(paths * float((width / room).max()) ** 2, 2 * paths, LEAST_PATHS), 1e30)
+    room = np.where(margins > 1, 0.5, np.clip(np.abs(1 - sizes), 0.01, 0.5))
+    shrinkage = float((margins / room).max())
+    needed = min(max(paths * shrinkage**2, 2 * paths, LEAST_PATHS), 1e30)
+    # It is rounded up to two digits.
     unit = 10 ** (math.floor(math.log10(needed)) - 1)
     return int(unit * math.ceil(needed / unit))

@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cirlab.advice.candidates import CONFIDENCE, FAILED, SAME_COST, UNDECIDED, Candidate, judged
+from cirlab.advice.candidates import CONFIDENCE, SAME_COST, Candidate, judged
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
 from cirlab.advice.paths import Underlyings, simulator, without_settled_warnings
+from cirlab.advice.verdict import FAILED, UNDECIDED
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import listed
 from cirlab.model import CIR

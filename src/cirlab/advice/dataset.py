@@ -49,6 +49,24 @@ class Quantity(NamedTuple):
         return data[self.variable].values, data[f"{self.variable}_se"].values
 
 
+def describe(design: Comparison) -> dict[str, Quantity]:
+    """A comparison's quantities, by label."""
+    return {label: _quantity(design, label, payoff) for label, payoff in design.all_payoffs.items()}
+
+
+def _quantity(design: Comparison, label: str, payoff: Payoff) -> Quantity:
+    return Quantity(
+        variable=payoff.variable(label),
+        title=payoff.title,
+        scale=payoff.scale(design.model, design.horizon),
+        is_price=payoff.is_price,
+        sees_shape=payoff.is_price or isinstance(payoff, Law),
+        units=["implied_volatility"] if isinstance(payoff, HestonCall) else [],
+        neighbours=list(design.neighbours.get(label, ())),
+        sampling_doubt=payoff.sampling_doubt(design.model, design.horizon) or "",
+    )
+
+
 def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
     """A dataset's quantities, by label."""
     described = json.loads(data.attrs["quantities"])
@@ -84,22 +102,11 @@ def sampled_cells(design: Comparison, sums: Sums) -> Cells:
 
 def labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
     """The dataset of these values. One that `cells` lacks is NaN."""
-    model, horizon = design.model, design.horizon
     noisy = [method == MONTE_CARLO or needs_sampling(s) for s in design.schemes.values()]
     variables = {"sampled": variable("scheme", noisy, "its biases are sampled, not by quadrature")}
-    quantities = {}
     for label, payoff in design.all_payoffs.items():
         variables |= _variables(design, label, payoff, cells, any(noisy))
-        quantities[label] = Quantity(
-            payoff.variable(label),
-            payoff.title,
-            payoff.scale(model, horizon),
-            payoff.is_price,
-            sees_shape=payoff.is_price or isinstance(payoff, Law),
-            units=["implied_volatility"] * isinstance(payoff, HestonCall),
-            neighbours=list(design.neighbours.get(label, ())),
-            sampling_doubt=payoff.sampling_doubt(model, horizon) or "",
-        )._asdict()
+    quantities = {label: quantity._asdict() for label, quantity in describe(design).items()}
     attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
     data = frame(design, "biases at the horizon", **attributes).assign(variables)
     return with_warning(data, design.warning)

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
-from cirlab.advice.candidates import FAILED, OUTSIDE, SAME_COST, UNDECIDED, WITHIN, status_of
-from cirlab.advice.dataset import Cells, labelled, sampled_cells
+from cirlab.advice.candidates import SAME_COST
+from cirlab.advice.dataset import Cells, describe, labelled, sampled_cells
 from cirlab.advice.design import QUADRATURE, STANDARD_ERRORS, Comparison, Goal
+from cirlab.advice.steady import Check, Requirements, judge
+from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.threads import in_order
@@ -24,6 +27,7 @@ from cirlab.valuation.noise_free import needs_sampling, value_or_reason, why_no_
 
 #: A scheme's row and a step size's level.
 Place = tuple[int, int]
+Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # A rough value aims at this share of the tolerance, or of a larger bias. It settles a verdict only
@@ -39,16 +43,11 @@ class Search:
 
     def __init__(self, design: Comparison, goal: Goal, threads: int | None = None) -> None:
         payoffs, model, horizon = design.all_payoffs, design.model, design.horizon
-        self.design, self.goal, self.threads = design, goal, threads
+        self.design, self.threads = design, threads
         self.exact = {k: payoff.exact_estimate(model, horizon) for k, payoff in payoffs.items()}
-        scales = {label: payoff.scale(model, horizon) for label, payoff in payoffs.items()}
-        #: The largest bias allowed in each of the goal's quantities, and in their neighbours.
-        self.allowed = {label: goal.allowance(label, scales[label]) for label in goal.quantities}
-        self.nearby = {
-            other: goal.nearby_allowance(label, scales[label], scales[other])
-            for label in goal.quantities
-            for other in design.neighbours.get(label, ())
-        }
+        self.requirements = Requirements(goal, describe(design), design.counts, design.applicable)
+        self.allowed = self.requirements.allowed
+        self.nearby = self.requirements.nearby
         self.judged = [*self.allowed, *self.nearby]
         self.accuracies = {label: self._accuracy(label) for label in payoffs}
 
@@ -96,17 +95,15 @@ class Search:
         row, level = place
         if self.design.inconsistencies[row]:
             return False
-        verdicts = [self._status(self.cells[place], self.allowed)]
-        if self.goal.steady:
-            counts = self.design.counts
-            levels = [its_level for its_row, its_level in self.places if its_row == row]
-            shorter = [(row, other) for other in levels if counts[other] > counts[level]]
-            for verdict in self._each(shorter, self._verdict):
-                if verdict in (OUTSIDE, FAILED):
-                    return False
-                verdicts.append(verdict)
-            verdicts.append(self._status(self.cells[place], self.nearby))
-        return set(verdicts) == {WITHIN}
+        checks = self.requirements.checks(row, level)
+        return judge(checks, self._each(checks, partial(self._check, row))).passes
+
+    def _check(self, row: int, check: Check) -> str:
+        """The status of one check. Only one at a shorter step may still lack its values."""
+        place = row, check.level
+        if self.cells[place]:
+            return self._status(self.cells[place], check.allowed)
+        return self._verdict(place)
 
     def _verdict(self, place: Place) -> str:
         """Most candidates are far from the tolerance, and a rough value settles those."""
@@ -126,9 +123,10 @@ class Search:
     def _status(
         self, found: Mapping[str, Estimate], allowed: Mapping[str, float], caution: float = 1
     ) -> str:
-        sizes = [abs(found[k].value - self.exact[k].value) / limit for k, limit in allowed.items()]
-        widths = [(found[k].error + self.exact[k].error) / limit for k, limit in allowed.items()]
-        return status_of(np.array(sizes), caution * np.array(widths))
+        biases = np.array([found[label].value - self.exact[label].value for label in allowed])
+        errors = np.array([found[label].error + self.exact[label].error for label in allowed])
+        limits = np.array(list(allowed.values()))
+        return Intervals.of(biases, caution * errors, limits).status()
 
     def _fill_all(self, places: Sequence[Place], labels: Sequence[str]) -> None:
         list(self._each(places, lambda place: self._fill(place, labels)))
@@ -172,5 +170,5 @@ class Search:
         found = sampled_cells(few, sample(few, self.threads).total())
         return {(rows[row], level): values for (row, level), values in found.items()}
 
-    def _each(self, places: Sequence[Place], work: Callable[[Place], Answer]) -> Iterator[Answer]:
-        return in_order(lambda i: work(places[i]), range(len(places)), self.threads, "quadrature")
+    def _each(self, items: Sequence[Item], task: Callable[[Item], Answer]) -> Iterator[Answer]:
+        return in_order(lambda i: task(items[i]), range(len(items)), self.threads, "quadrature")

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirlab.advice.candidates import WITHIN, Candidate
+from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import Quantity, counts_of, fell_back, quantities_of
 from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
+from cirlab.advice.verdict import WITHIN
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
 from cirlab.results.pages import Captions, refusals, render

@@ -1,0 +1,38 @@
+"""Whether some biases, each with a margin of error, are surely within what is allowed."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cirlab.base.arrays import Floats
+from cirlab.base.checks import LEAST_PATHS
+
+WITHIN = "within"
+OUTSIDE = "outside"
+UNDECIDED = "undecided"
+FAILED = "failed"
+
+
+class Intervals(NamedTuple):
+    """The `sizes` of some biases, each give or take its `margins`. The largest allowed is 1."""
+
+    sizes: Floats
+    margins: Floats
+
+    @classmethod
+    def of(cls, biases: Floats, margins: Floats, allowed: Floats | float) -> Self:
+        """From biases, their margins and what is `allowed`, all in the payoffs' own units."""
+        return cls(np.abs(biases) / allowed, margins / allowed)
+
+    def status(self, paths: float = math.inf) -> str:
+        """The verdict on them all. If they were sampled, too few `paths` decide nothing."""
+        if np.isnan(self.sizes).any():
+            return FAILED
+        if paths < LEAST_PATHS:
+            return UNDECIDED
+        if (self.sizes + self.margins <= 1).all():
+            return WITHIN
+        if (self.sizes - self.margins > 1).any():
+            return OUTSIDE
+        return UNDECIDED
