@@ -1,7 +1,9 @@
 """The choice is found from the cheapest candidate upwards, and the table on first use."""
 
 import copy
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -12,11 +14,14 @@ from cirlab.advice import search, tables
 from cirlab.advice.choice import choose
 from cirlab.advice.design import Comparison
 from cirlab.cli import main
+from cirlab.heston.discrete import DiscreteTransform
 
 from common import PAR1, ROUGH, schemes
 
 LABELS = ["HM", "full_truncation", "moment_exact", "QE", "exact"]
 QUICK = {"dt": [1, 1 / 2, 1 / 4, 1 / 8], "paths": 1000}
+HESTON_CALL = cirlab.payoff("heston_call", rho=-0.7, spot=100, strike=100, within=0.02)
+HESTON = {"quantities": HESTON_CALL, "schemes": ["HM"], "dt": [1, 1 / 2], "paths": 1000}
 
 
 @pytest.fixture
@@ -87,6 +92,39 @@ def test_the_search_agrees_with_the_whole_table(seed):
     xr.testing.assert_equal(advice.data[list(whole.data_vars)], whole)
     later = choose(advice.data, advice.goal, advice.confirmation)
     assert later.summary() == advice.summary()
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """For every pass over a Heston transform, its number of steps and a weak link to its chain."""
+    seen, bands = [], DiscreteTransform._bands
+
+    def spy(self, allowed):
+        seen.append((self.chain.steps, weakref.ref(self.chain)))
+        return bands(self, allowed)
+
+    monkeypatch.setattr(DiscreteTransform, "_bands", spy)
+    return seen
+
+
+def test_the_table_of_a_heston_option_starts_from_the_search_s_rough_passes(passes):
+    advice = cirlab.advise(ROUGH, **HESTON)
+    assert sorted(steps for steps, _ in passes) == [1, 2]
+    gc.collect()
+    assert not any(chain() for _, chain in passes)
+
+    passes.clear()
+    assert np.isfinite(advice.table).all(axis=None)
+    assert sorted(steps for steps, _ in passes) == [1, 2]
+
+
+def test_the_table_of_a_heston_option_is_the_same_without_a_search():
+    advice = cirlab.advise(ROUGH, **HESTON, threads=2)
+    payoffs = {"heston_call": HESTON_CALL}
+    design = Comparison(ROUGH, schemes("HM"), 1.0, (1, 2), 1000, 0, payoffs=payoffs)
+    whole = search.Search(design, advice.goal, threads=1).whole()
+    xr.testing.assert_equal(advice.data[list(whole.data_vars)], whole)
+    assert pickle.loads(pickle.dumps(advice)).summary() == advice.summary()
 
 
 def test_a_copy_holds_every_bias():

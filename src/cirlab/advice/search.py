@@ -17,7 +17,9 @@ from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.threads import in_order
+from cirlab.heston.discrete import RevisitedCase
 from cirlab.payoffs.function import Function
+from cirlab.payoffs.heston_option import HestonOption
 from cirlab.quadrature import Accuracy, Estimate, missing
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import is_built_in
@@ -58,6 +60,7 @@ class Search:
         self.cells = self._sampled(np.flatnonzero(drawing).tolist())
         self.cells |= {place: {} for place in self.places}
         self.rough: Cells = {}
+        self._cases = {place: self._kept_case(place) for place in self.places}
 
     def whole(self) -> xr.Dataset:
         """Every bias."""
@@ -109,7 +112,7 @@ class Search:
         """Most candidates are far from the tolerance, and a rough value settles those."""
         if not self.cells[place]:
             if place not in self.rough:
-                case, share = self.design.case(*place), _ROUGH_SHARE
+                case, share = self._case(place), _ROUGH_SHARE
                 self.rough[place] = {
                     k: self._value(case, k, Accuracy(share * limit, share, self.exact[k].value))
                     for k, limit in self.allowed.items()
@@ -133,9 +136,21 @@ class Search:
 
     def _fill(self, place: Place, labels: Sequence[str]) -> None:
         """Payoffs share work, so they always come in one order, and give the same values."""
-        case, known = self.design.case(*place), self.cells[place]
+        case, known = self._case(place), self.cells[place]
         lacking = [k for k in dict.fromkeys([*self.judged, *labels]) if k not in known]
         self.cells[place] = known | {k: self._value(case, k, self.accuracies[k]) for k in lacking}
+
+    def _case(self, place: Place) -> Case:
+        """A copy for one visit, so that the matrices of its chain do not outlive that visit."""
+        return replace(self._cases[place])
+
+    def _kept_case(self, place: Place) -> Case:
+        """A Heston option's full value starts from the first pass of its rough one."""
+        case = self.design.case(*place)
+        for label, limit in self.allowed.items():
+            if isinstance(self.design.all_payoffs[label], HestonOption):
+                return RevisitedCase(**vars(case), rough_error=_ROUGH_SHARE * limit)
+        return case
 
     def _value(self, case: Case, label: str, accuracy: Accuracy) -> Estimate:
         payoff, design = self.design.all_payoffs[label], self.design

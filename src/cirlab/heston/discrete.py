@@ -5,6 +5,7 @@ chain, so φ's distance from the model's is interpolated between a few of them.
 """
 
 import math
+from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -78,17 +79,49 @@ class _Pass(NamedTuple):
         return Estimate(bias, factor * self.error + spot * self.missed)
 
 
+@dataclass(frozen=True)
+class RevisitedCase(Case):
+    """A case that is valued roughly at first, to the error `rough_error`, and in full later.
+
+    Each visit takes a copy, by `dataclasses.replace`, whose large matrices go when the visit ends.
+    The copies share only their `passes`, which are small. A pass depends on nothing but its key,
+    so a value is the same whether or not another visit came first.
+    """
+
+    rough_error: float
+    #: By log step and fixings, and then by the error that was allowed.
+    passes: dict[tuple[LogStep, int], dict[float, _Pass]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+
+
 @remembered
 def transform_of(case: Case, step: LogStep, fixings: int) -> "DiscreteTransform":
     """φ of the case's scheme under this log step. Every strike shares it."""
-    return DiscreteTransform(case.chain, step, fixings)
+    if not isinstance(case, RevisitedCase):
+        return DiscreteTransform(case.chain, step, fixings, passes={})
+    passes = case.passes.setdefault((step, fixings), {})
+    return DiscreteTransform(case.chain, step, fixings, passes, case.rough_error)
 
 
 class DiscreteTransform:
-    """φ of one scheme and log step. Its grid is refined as higher frequencies are asked for."""
+    """φ of one scheme and log step. Its grid is refined as higher frequencies are asked for.
 
-    def __init__(self, chain: "Chain", step: LogStep, fixings: int) -> None:
+    It looks for a pass in `passes` before it makes one. With a `rough_error`, it begins with the
+    pass that a value of that accuracy would begin with.
+    """
+
+    def __init__(
+        self,
+        chain: "Chain",
+        step: LogStep,
+        fixings: int,
+        passes: dict[float, _Pass],
+        rough_error: float | None = None,
+    ) -> None:
         self.chain, self.step, self.fixings, self.transition = chain, step, fixings, chain.first
+        self._passes = passes
+        self._rough_error = rough_error
         self._exact = partial(model_transform, chain.model, chain.horizon, step.rho, fixings)
         self._steps = WeightedSteps(chain, step, fixings)
         self._on = lru_cache(1)(chain.on)  # each band asks for the first grid's finer rule
@@ -112,7 +145,8 @@ class DiscreteTransform:
         allowed, factor = accuracy.absolute, lewis_factor(spot, strike)
         if accuracy.share:
             # A large bias needs few digits, and a rough pass shows whether it is one.
-            rough = self._pass(100 * allowed / factor).bias(spot, strike)
+            aim = self._rough_error if self._rough_error and not self._finest else allowed
+            rough = self._pass(100 * aim / factor).bias(spot, strike)
             allowed = max(allowed, accuracy.share * (abs(rough.value) - rough.error))
             if not rough.error > allowed:
                 return rough
@@ -121,7 +155,9 @@ class DiscreteTransform:
     def _pass(self, allowed: float) -> _Pass:
         """The finest pass so far, unless a new one could do better and is needed."""
         if not self._finest or allowed < min(self._finest.allowed, self._finest.error):
-            self._finest = self._bands(allowed)
+            if allowed not in self._passes:
+                self._passes[allowed] = self._bands(allowed)
+            self._finest = self._passes[allowed]
         return self._finest
 
     def _bands(self, allowed: float) -> _Pass:
