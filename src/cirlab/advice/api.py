@@ -24,13 +24,14 @@ from cirlab.advice.design import (
     check_labels,
     default_counts,
 )
-from cirlab.advice.paths import underlyings_of
+from cirlab.advice.paths import Underlying
 from cirlab.advice.search import Search
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, warn
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
+from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.results.datasets import run
@@ -77,13 +78,24 @@ def compare(
     """
     if dt is None:
         dt = [checks.positive("horizon", horizon) / count for count in HALVING]
-    sample_size = {"paths": paths, "seed": seed}
-    return run(Comparison, _unless_all_fail, model, schemes, horizon, dt, threads, **sample_size)
+    return run(
+        Comparison,
+        _dataset_unless_all_fail,
+        model,
+        schemes,
+        horizon,
+        dt,
+        threads,
+        paths=paths,
+        seed=seed,
+    )
 
 
-def _unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
+def _dataset_unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
     """A scheme that fails is marked, but if nothing else is left, its own error is raised."""
-    if all(values[design.applicable][:, -1].all() for values in sums.values()):
+    # The last of a cell's sums counts its failures.
+    failures = [payoff_sums[design.applicable][:, -1] for payoff_sums in sums.values()]
+    if all(counts.all() for counts in failures):
         sample(design, sampler=design.sampler(strict=True))
     return dataset(design, sums)
 
@@ -135,36 +147,61 @@ def advise(
     """
     horizon = checks.positive("horizon", horizon)
     checks.one_of("method", method, METHODS)
-    payoffs = checks.labelled("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
-    # A user's payoff remembers its exact value. A copy keeps that safe from later requests.
-    payoffs = {label: replace(payoff) for label, payoff in payoffs.items()}
-    check_labels(payoffs)
-    schemes = default_schemes() if schemes is None else schemes
-    chosen = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
+    payoffs = _labelled_payoffs(quantities)
+    if schemes is None:
+        schemes = default_schemes()
+    by_label = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     if not isinstance(steady, bool | np.bool_):
         raise CirlabError(f"steady must be True or False, not {steady!r}")
-    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, bool(steady))
+    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, steady=bool(steady))
     counts = default_counts(payoffs) if dt is None else step_counts(horizon, dt)
-    design = Comparison(require_model(model), chosen, horizon, counts, paths, seed, payoffs=payoffs)
+    design = Comparison(
+        model=require_model(model),
+        schemes=by_label,
+        horizon=horizon,
+        counts=counts,
+        paths=paths,
+        seed=seed,
+        payoffs=payoffs,
+    )
     goal.check(payoffs, model, horizon)
-    for label, how in zip(chosen, design.inconsistencies, strict=True):
-        if how:
-            warn(another_equation(label, how))
-    if design.warning:
-        warn(design.warning)
+    _warn_of_lasting_biases(design)
 
     costs = measure_cost(design).data_vars
-    labels = [label_for(label, scheme) for label, scheme in chosen.items()]
+    labels = [label_for(label, scheme) for label, scheme in by_label.items()]
     if method == QUADRATURE:
         search = Search(design, goal, threads)
-        data, complete = search.until_choice(costs["work"].values), search.whole
+        biases = search.until_choice(costs["work"].values)
+        complete = search.whole
     else:
-        data, complete = dataset(design, sample(design, threads).total()), None
-    advice = choose(data.assign(costs), goal, labels=labels)
-    confirmation = confirm(design, advice, threads)
+        biases = dataset(design, sample(design, threads).total())
+        complete = None
+    advice = choose(biases.assign(costs), goal, labels=labels)
     return replace(
-        advice, confirmation=confirmation, complete=complete, underlyings=underlyings_of(payoffs)
+        advice,
+        confirmation=confirm(design, advice, threads),
+        complete=complete,
+        underlyings={label: Underlying.of(payoff) for label, payoff in payoffs.items()},
     )
+
+
+def _labelled_payoffs(
+    quantities: PayoffLike | Sequence[PayoffLike] | Mapping[str, PayoffLike],
+) -> dict[str, Payoff]:
+    payoffs = checks.labelled("quantities", quantities, as_payoff, lambda payoff: payoff.kind)
+    # A user's payoff remembers its exact value. A copy keeps that safe from later requests.
+    copies = {label: replace(payoff) for label, payoff in payoffs.items()}
+    check_labels(copies)
+    return copies
+
+
+def _warn_of_lasting_biases(design: Comparison) -> None:
+    """Warn of each scheme whose bias will not tend to zero with its step."""
+    for label, inconsistency in zip(design.schemes, design.inconsistencies, strict=True):
+        if inconsistency:
+            warn(another_equation(label, inconsistency))
+    if design.warning:
+        warn(design.warning)
 
 
 def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:
@@ -177,24 +214,37 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
     if choice is None or advice.known["sampled"].sel(scheme=choice.scheme):
         return []
     schemes = {choice.scheme: design.schemes[choice.scheme]}
-    one = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
+    only_choice = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
     payoffs = {label: design.all_payoffs[label] for label in advice.goal.quantities}
-    sums = sample(one, threads, title="confirmation", sampler=payoff_sampler(one, payoffs)).total()
+    sampler = payoff_sampler(only_choice, payoffs)
+    sums = sample(only_choice, threads, title="confirmation", sampler=sampler).total()
+    case = only_choice.case(row=0, level=0)
+    cell = advice.known.sel(scheme=choice.scheme, dt=choice.dt)
 
     rows = []
     for label, payoff in payoffs.items():
-        value, se, _ = sampled(payoff, one.case(0, 0), sums[label][0, 0], one.paths)
-        computed, bias = choice.biases[label], value - advice.known[f"exact_{label}"].item()
-        # A sample of a skewed law may underrate its own error, so the model's counts too.
-        least = payoff.spread(one.model, one.horizon) / math.sqrt(one.paths)
-        margin = STANDARD_ERRORS * max(se, least)
-        if isinstance(payoff, Law):
-            margin = 2 * noise_bound(one.paths)
-        agrees = bool(abs(bias - computed["bias"]) <= margin + computed["error"])
-        found = {"sampled_bias": bias, "standard_error": se, "paths": one.paths, "agrees": agrees}
-        if advice.quantities[label].sampling_doubt:
-            found["agrees"] = None
-        was_sampled = fell_back(advice.known.sel(scheme=choice.scheme, dt=choice.dt), label)
-        method = MONTE_CARLO if was_sampled else QUADRATURE
-        rows.append({"quantity": label, "method": method, **computed, **found})
+        value, standard_error, _ = sampled(payoff, case, sums[label][0, 0], design.paths)
+        sampled_bias = value - advice.known[f"exact_{label}"].item()
+        computed = choice.biases[label]
+        margin = _sampling_margin(design, payoff, standard_error) + computed["error"]
+        agrees = bool(abs(sampled_bias - computed["bias"]) <= margin)
+        row = {
+            "quantity": label,
+            "method": MONTE_CARLO if fell_back(cell, label) else QUADRATURE,
+            **computed,
+            "sampled_bias": sampled_bias,
+            "standard_error": standard_error,
+            "paths": design.paths,
+            "agrees": None if advice.quantities[label].sampling_doubt else agrees,
+        }
+        rows.append(row)
     return rows
+
+
+def _sampling_margin(design: Comparison, payoff: Payoff, standard_error: float) -> float:
+    """How far a sampled value may be from the true one."""
+    if isinstance(payoff, Law):
+        return 2 * noise_bound(design.paths)
+    # A sample of a skewed law may underrate its own error, so the model's counts too.
+    model_error = payoff.spread(design.model, design.horizon) / math.sqrt(design.paths)
+    return STANDARD_ERRORS * max(standard_error, model_error)

@@ -33,6 +33,7 @@ class Candidate:
     `bias_bound` bounds its largest bias, on a scale where the tolerance is the limit. `biases`
     holds each quantity's `bias` and `error`, and `pairing` anything else that they depend on.
     `unsteady` says why steady advice rules it out, although its own biases might pass.
+    `paths_needed` would settle a sampled candidate that is still in doubt.
     """
 
     scheme: str
@@ -59,7 +60,7 @@ class Candidate:
 
     def __str__(self) -> str:
         pairing = f" and {self.pairing}" if self.pairing else ""
-        steps = f"{self.steps} step{'s' * (self.steps > 1)}"
+        steps = f"{self.steps} steps" if self.steps > 1 else f"{self.steps} step"
         return f"{self.scheme} with Δ = {self.dt:g} ({steps}){pairing}"
 
 
@@ -148,7 +149,8 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
             judgement = Judgement(ANOTHER_EQUATION, ruled_out=True)
         settled = judgement.passes or judgement.ruled_out
         more_paths_would_tell = evidence.sampled[row] and not settled
-        largest = float((intervals[0].sizes + intervals[0].margins).max())
+        own = intervals[0]
+        largest = float((own.sizes + own.margins).max())
         candidate = Candidate(
             scheme=labels[row],
             dt=float(dts[level]),

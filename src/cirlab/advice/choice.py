@@ -13,7 +13,7 @@ import xarray as xr
 from cirlab.advice.candidates import CONFIDENCE, SAME_COST, Candidate, judged
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
-from cirlab.advice.paths import Underlyings, simulator, without_settled_warnings
+from cirlab.advice.paths import Underlying, simulator, without_settled_warnings
 from cirlab.advice.verdict import FAILED, UNDECIDED
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import listed
@@ -49,7 +49,7 @@ class Advice:
     undecided: Candidate | None
     confirmation: Sequence[Mapping[str, Any]] = ()
     complete: Callable[[], xr.Dataset] | None = field(default=None, repr=False)
-    underlyings: Underlyings = field(default_factory=dict, repr=False)
+    underlyings: Mapping[str, Underlying] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy holds every bias, since what would compute them may not be picklable."""
@@ -63,19 +63,21 @@ class Advice:
     @cached_property
     def options(self) -> list[Candidate]:
         """All the candidates, from the cheapest."""
-        return judged(self.data, self.goal, self.labels)[0]
+        candidates, _ = judged(self.data, self.goal, self.labels)
+        return candidates
 
     @cached_property
     def best_by_scheme(self) -> list[Candidate]:
         """From the best: each scheme's cheapest candidate that passes, or else its least biased."""
-        passing = [each for each in self.options if each.passes]
-        passing.sort(key=lambda each: (each.work, _rounded_bound(each)))
-        rest = sorted(self.options, key=_rounded_bound)
-        rest.sort(key=lambda each: each.status == ANOTHER_EQUATION)
-        ranked = [self.choice, *self.ties, *passing, *rest]
+        leaders = [self.choice, *self.ties] if self.choice else []
+        passing = [candidate for candidate in self.options if candidate.passes]
+        passing.sort(key=_by_work_then_bias)
+        least_biased = sorted(self.options, key=_rounded_bound)
+        # A scheme that solves another equation comes last, however small its biases.
+        least_biased.sort(key=lambda candidate: candidate.status == ANOTHER_EQUATION)
         best: dict[str, Candidate] = {}
-        for each in filter(None, ranked):
-            best.setdefault(each.scheme, each)
+        for candidate in [*leaders, *passing, *least_biased]:
+            best.setdefault(candidate.scheme, candidate)
         return list(best.values())
 
     def __str__(self) -> str:
@@ -99,56 +101,69 @@ class Advice:
     @property
     def quantities(self) -> dict[str, Quantity]:
         """The quantities that were judged, by label."""
-        return {label: quantities_of(self.known)[label] for label in self.goal.quantities}
+        quantities = quantities_of(self.known)
+        return {label: quantities[label] for label in self.goal.quantities}
 
     @property
     def table(self) -> pd.DataFrame:
         """Biases, with a row for each quantity and scheme, and a column for each step count."""
         schemes = pd.Index(self.data["scheme"].values, name="scheme")
         steps = pd.Index(counts_of(self.data), name="steps")
-        best_first = [each.scheme for each in self.best_by_scheme]
-        tables = {
-            label: pd.DataFrame(quantity.bias(self.data)[0], schemes, steps).loc[best_first]
-            for label, quantity in self.quantities.items()
-        }
+        best_first = [candidate.scheme for candidate in self.best_by_scheme]
+        tables = {}
+        for label, quantity in self.quantities.items():
+            biases, _ = quantity.bias(self.data)
+            tables[label] = pd.DataFrame(biases, index=schemes, columns=steps).loc[best_first]
         return pd.concat(tables, names=["quantity"])
 
     @property
     def shape_gap(self) -> float:
-        """How far off the choice's law surely is, if nothing in the goal would notice. Else 0."""
-        if not self.choice or any(each.sees_shape for each in self.quantities.values()):
+        """The choice's distance from the exact law, if it is surely far off. Else 0.
+
+        It is 0 too if one of the goal's quantities would notice a wrong law.
+        """
+        if not self.choice or any(quantity.sees_shape for quantity in self.quantities.values()):
             return 0.0
         cell = self.known.sel(scheme=self.choice.scheme, dt=self.choice.dt)
-        shapes = [q for q in quantities_of(self.known).values() if q.sees_shape and not q.is_price]
-        gaps = [tuple(map(float, quantity.bias(cell))) for quantity in shapes]
-        return max((gap for gap, error in gaps if gap - error > FAR_OFF), default=0.0)
+        widest = 0.0
+        for quantity in quantities_of(self.known).values():
+            if quantity.is_law_distance:
+                gap, error = quantity.bias(cell)
+                if gap - error > FAR_OFF:
+                    widest = max(widest, float(gap))
+        return widest
 
     @property
     def answer(self) -> str:
         """The advice in words."""
-        sentences = [self._verdict()]
+        sentences = [self._first_sentence()]
         if lucky := self.passed_over:
             merit = "costs less" if self.choice else "is within the tolerance"
             sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
         sentences += self._sampling_doubts()
         for sentence in inconsistent_schemes(self.known).values():
             sentences.append(f"{sentence} So it is never chosen.")
-        if own := self._own_schemes_on_an_asset():
+        if own_schemes := self._own_schemes_on_an_asset():
             sentences.append(
-                f"The log step beside {listed(own)} is cirlab's. It takes ∫X dt from the values "
-                "at the steps' ends, so a scheme's own integral plays no part in these biases."
+                f"The log step beside {listed(own_schemes)} is cirlab's. It takes ∫X dt from the "
+                "values at the steps' ends, so a scheme's own integral plays no part in these "
+                "biases."
             )
         return " ".join(sentences)
 
     @property
     def next_step(self) -> str:
         """What would settle an undecided candidate, or what to make of a failed confirmation."""
-        if doubts := [row["quantity"] for row in self.confirmation if row["agrees"] is False]:
-            return f"Take care: a simulation does not confirm the bias of {listed(doubts)}."
+        unconfirmed = [row["quantity"] for row in self.confirmation if row["agrees"] is False]
+        if unconfirmed:
+            return f"Take care: a simulation does not confirm the bias of {listed(unconfirmed)}."
         if not self.undecided:
             return ""
-        might = f"{self.undecided} might {'pass at less cost' if self.choice else 'pass'}"
-        if not (needed := self.undecided.paths_needed):
+        might = f"{self.undecided} might pass"
+        if self.choice:
+            might += " at less cost"
+        needed = self.undecided.paths_needed
+        if not needed:
             return f"{might}: its bias is too near the tolerance for the quadrature to tell."
         more = needed - int(self.known.attrs["paths"])
         return f"{might}: about {needed:,} paths ({more:,} more) would tell."
@@ -165,12 +180,14 @@ class Advice:
         """
         if not self.choice:
             raise CirlabError(f"there is no choice to simulate. {self}")
-        model, scheme = CIR.from_attributes(self.known.attrs), as_scheme(self.choice.scheme)
+        model = CIR.from_attributes(self.known.attrs)
+        scheme = as_scheme(self.choice.scheme)
         run = simulator(self.underlyings, quantity, scheme, model)
         advised = {"horizon": self.known.attrs["horizon"], "steps": self.choice.steps}
-        if fixed := options.keys() & {"model", "scheme", "dt", "times", *advised, *run.keywords}:
+        fixed = {"model", "scheme", "dt", "times", *advised, *run.keywords}
+        if clash := fixed & options.keys():
             raise CirlabError(
-                f"{min(fixed)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
+                f"{min(clash)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
             )
         with without_settled_warnings(self.underlyings):
             paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised, **options)
@@ -186,35 +203,38 @@ class Advice:
             "method": self.known.attrs["method"],
             "paths": int(self.known.attrs["paths"]),
             "standard_errors": self.standard_errors,
-            "exact": {k: self.data[f"exact_{k}"].item() for k in self.goal.quantities},
+            "exact": {label: self.data[f"exact_{label}"].item() for label in self.goal.quantities},
             "confirmation": self.confirmation,
             **{name: getattr(self, name) for name in listings},
         }
-        return dict(json.loads(json.dumps(facts, default=asdict), parse_constant=lambda _: None))
+        # JSON writes NaN and the infinities as named constants, which are read back as None.
+        text = json.dumps(facts, default=asdict)
+        return dict(json.loads(text, parse_constant=lambda _: None))
 
-    def _verdict(self) -> str:
+    def _first_sentence(self) -> str:
         goal = self._goal_in_words()
         keeps = f"reliably keeps {goal}" if self.passed_over else f"keeps {goal}"
         if self.choice:
             warning = ""
             if self.shape_gap:
                 warning = f", but not to price options: its law is {self.shape_gap:.0%} off"
-            noisy = self.known["sampled"].sel(scheme=self.choice.scheme).item()
-            confidence = f", with {CONFIDENCE:.0%} confidence" if noisy else ""
+            sampled = self.known["sampled"].sel(scheme=self.choice.scheme).item()
+            confidence = f", with {CONFIDENCE:.0%} confidence" if sampled else ""
             return f"Use {self.choice}{warning}. It is the cheapest that {keeps}{confidence}."
         if self.undecided and self.undecided.paths_needed:
             return f"{self.known.attrs['paths']:,} paths are too few to tell what {keeps}."
         if self.undecided:
             return f"No scheme and step that was tried surely keeps {goal}."
-        if self.options and all(each.status == ANOTHER_EQUATION for each in self.options):
+        statuses = {candidate.status for candidate in self.options}
+        if statuses == {ANOTHER_EQUATION}:
             return "No scheme that was tried solves the model's equation."
-        if self.options and all(each.status == FAILED for each in self.options):
+        if statuses == {FAILED}:
             return f"No scheme and step that was tried gives a value: {self._first_failure()}."
         return f"No scheme and step that was tried {keeps}."
 
     def _sampling_doubts(self) -> list[str]:
         """A sample that would mislead concerns the user's paths, and our own if we took any."""
-        doubts = {each.sampling_doubt for each in self.quantities.values()} - {""}
+        doubts = {quantity.sampling_doubt for quantity in self.quantities.values()} - {""}
         sentences = [f"Take care: {doubt}." for doubt in sorted(doubts)]
         if doubts and self.known["sampled"].any():
             sentences.append("So the sampled biases here cannot be trusted.")
@@ -228,6 +248,7 @@ class Advice:
         return [label for label, method in methods if method not in built_in_schemes()]
 
     def _goal_in_words(self) -> str:
+        """As in "the bias of the mean and variance within 2%, and of the call within 0.01"."""
         by_limit: dict[str, list[str]] = {}
         for label, quantity in self.quantities.items():
             within = self.goal.within.get(label)
@@ -237,8 +258,12 @@ class Advice:
         return f"the bias of {', and of '.join(parts)}"
 
     def _first_failure(self) -> str:
-        notes = (note for k in self.goal.quantities for note in self.data[f"{k}_note"].values.flat)
-        return str(next(filter(None, notes), "every value is missing"))
+        """The first note that says why a value of the goal's quantities is missing."""
+        for label in self.goal.quantities:
+            for note in self.data[f"{label}_note"].values.flat:
+                if note:
+                    return str(note)
+        return "every value is missing"
 
 
 def choose(
@@ -251,27 +276,41 @@ def choose(
 
     `labels` stand in for the dataset's own, which are plain text.
     """
-    data, labels = data.assign_attrs(goal.attribute()), labels or data["scheme"].values.tolist()
-    candidates, z = judged(data, goal, labels)
-    passing = [each for each in candidates if each.passes]
-    cheapest = passing[0].work if passing else math.inf
-    leaders = [each for each in passing if each.work < cheapest * (1 + SAME_COST)]
+    data = data.assign_attrs(goal.attribute())
+    labels = labels or data["scheme"].values.tolist()
+    candidates, standard_errors = judged(data, goal, labels)
+    passing = [candidate for candidate in candidates if candidate.passes]
+    least_work = passing[0].work if passing else math.inf
+    # Costs that are nearly the same count as equal, and the smaller bias then wins.
+    same_cost = 1 + SAME_COST
+    leaders = [candidate for candidate in passing if candidate.work < least_work * same_cost]
     leaders.sort(key=_rounded_bound)
-    cheaper = [each for each in candidates if each.work * (1 + SAME_COST) < cheapest]
-    lucky = (each for each in cheaper if each.lucky)
-    passed_over = min(lucky, key=lambda each: (each.work, _rounded_bound(each)), default=None)
-    unsure = (c for c in cheaper if c.paths_needed or (c.status == UNDECIDED and not c.unsteady))
+    cheaper = [candidate for candidate in candidates if candidate.work * same_cost < least_work]
     return Advice(
         goal=goal,
         known=data,
         labels=labels,
-        standard_errors=z,
+        standard_errors=standard_errors,
         choice=leaders[0] if leaders else None,
         ties=leaders[1:],
-        passed_over=passed_over,
-        undecided=next(unsure, None),
+        passed_over=_cheapest_lucky(cheaper),
+        undecided=_first_undecided(cheaper),
         confirmation=confirmation,
     )
+
+
+def _cheapest_lucky(candidates: Sequence[Candidate]) -> Candidate | None:
+    lucky = [candidate for candidate in candidates if candidate.lucky]
+    return min(lucky, key=_by_work_then_bias, default=None)
+
+
+def _first_undecided(candidates: Sequence[Candidate]) -> Candidate | None:
+    """The first that might pass, with more paths or with a more accurate quadrature."""
+    for candidate in candidates:
+        too_near_to_tell = candidate.status == UNDECIDED and not candidate.unsteady
+        if candidate.paths_needed or too_near_to_tell:
+            return candidate
+    return None
 
 
 def to_json(value: object) -> str:
@@ -279,6 +318,13 @@ def to_json(value: object) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
 
 
+def _by_work_then_bias(candidate: Candidate) -> tuple[float, float]:
+    return candidate.work, _rounded_bound(candidate)
+
+
 def _rounded_bound(candidate: Candidate) -> float:
-    """Rounding differs between processors, and must not break a tie. The config's order does."""
+    """Its `bias_bound` to three digits.
+
+    The last digits differ between processors, and must not break a tie. The config's order does.
+    """
     return float(f"{candidate.bias_bound + 1e-9:.2e}")

@@ -34,37 +34,47 @@ _ROUGH_ROWS = 64
 #: What each rule for the log price adds to a step, in steps of θ-Milstein.
 LOG_STEP_COST = {"left_point": 1, "central": 1, "martingale": 3}
 
-# The unit of work is a step of θ-Milstein, here on a model where it applies.
-_UNIT = (ThetaMilstein(), CIR(0.43, 0.06, 0.15, 0.057), 1 / 64, 64)
-
 
 def measure_cost(design: Comparison) -> xr.Dataset:
     """`work` in steps of θ-Milstein, and `cost` in seconds on this machine, for one path."""
-    unit = _seconds_a_step(*_UNIT)
-    step_seconds = float(np.median(unit))
-    weights = [_weight(design, row, step_seconds) for row in range(len(design.schemes))]
-    prices = [_price_weight(design, scheme) for scheme in design.schemes.values()]
-    work = np.where(design.applicable, np.outer(np.add(weights, prices), design.counts), np.nan)
+    timings = _time_the_unit()
+    unit_seconds = float(np.median(timings))
     # For normal noise, the median's standard error is 1.86 median deviations over √n.
-    error = 1.86 * np.median(np.abs(unit - step_seconds)) / math.sqrt(ROUNDS)
-    meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
-    variables = estimate("cost", "scheme dt", work * step_seconds, work * error, meaning, SECONDS)
-    variables["work"] = variable(
-        "scheme dt", work, "cost of a path, in steps of θ-Milstein", NUMBER
-    )
-    labels = frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]]
-    labels.attrs.pop("warning", None)  # it is about the biases, whose own dataset gives it
-    return labels.assign(variables)
+    unit_error = 1.86 * np.median(np.abs(timings - unit_seconds)) / math.sqrt(ROUNDS)
+
+    step_costs = [
+        _scheme_cost(design, row, unit_seconds) + _log_step_cost(design, scheme)
+        for row, scheme in enumerate(design.schemes.values())
+    ]
+    work = np.where(design.applicable, np.outer(step_costs, design.counts), np.nan)
+
+    cost_meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
+    work_meaning = "cost of a path, in steps of θ-Milstein"
+    seconds = work * unit_seconds
+    errors = work * unit_error
+    variables = estimate("cost", "scheme dt", seconds, errors, cost_meaning, SECONDS)
+    variables["work"] = variable("scheme dt", work, work_meaning, NUMBER)
+    coordinates = frame(design, "cost of a path", host=platform.node())[["scheme", "dt"]]
+    coordinates.attrs.pop("warning", None)  # it is about the biases, whose own dataset gives it
+    return coordinates.assign(variables)
 
 
 def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
     """What a step costs on this machine, in steps of θ-Milstein. It is timed only briefly."""
     steps = min(steps, _ROUGH_ROWS)
     seconds = _seconds_a_step(scheme, model, dt, steps, rows=_ROUGH_ROWS, rounds=_ROUGH_ROUNDS)
-    return float(np.median(seconds) / np.median(_seconds_a_step(*_UNIT)))
+    return float(np.median(seconds) / np.median(_time_the_unit()))
 
 
-def _weight(design: Comparison, row: int, unit: float) -> float:
+def _time_the_unit() -> Floats:
+    """Timings of the unit of work: a step of θ-Milstein, on a model where it applies."""
+    model = CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
+    steps = 64
+    return _seconds_a_step(ThetaMilstein(), model, 1 / steps, steps)
+
+
+def _scheme_cost(design: Comparison, row: int, unit_seconds: float) -> float:
+    """The work of one step of the scheme in this row. A user's is timed, unless it states one."""
     scheme = list(design.schemes.values())[row]
     levels = np.flatnonzero(design.applicable[row])
     stated = scheme.simplest_on(design.model).relative_cost
@@ -74,13 +84,13 @@ def _weight(design: Comparison, row: int, unit: float) -> float:
     dt = float(design.dts[finest])
     steps = min(design.counts[finest], ROWS_PER_TIMING)
     try:
-        ratio = np.median(_seconds_a_step(scheme, design.model, dt, steps)) / unit
+        ratio = np.median(_seconds_a_step(scheme, design.model, dt, steps)) / unit_seconds
     except NotFiniteError:
         return stated  # its cells say that it fails
     return max(1.0, 2.0 ** round(math.log2(ratio)))
 
 
-def _price_weight(design: Comparison, scheme: Scheme) -> float:
+def _log_step_cost(design: Comparison, scheme: Scheme) -> float:
     """The dearest log step that the payoffs take beside `scheme`, or 0 if they take none."""
     rules = (asset.rule_for(scheme, design.model) for asset in design.assets)
     return max((LOG_STEP_COST.get(rule, 0) for rule in rules), default=0)
@@ -94,7 +104,10 @@ def _seconds_a_step(
     rows: int = ROWS_PER_TIMING,
     rounds: int = ROUNDS,
 ) -> Floats:
-    """Processor time of the kernel behind `simulate(record="final")`, normal draws included."""
+    """Processor time of the kernel behind `simulate(record="final")`, normal draws included.
+
+    There is one timing for each of `rounds`. A round takes about `rows` steps in each lane.
+    """
     stepper = PathStepper(scheme.method, scheme, model, [dt])
     w = Increments(Normals(0, "cost"))
     paths = rows // steps * LANES
@@ -102,7 +115,7 @@ def _seconds_a_step(
     state = aligned(1, paths)
     kept = aligned(1, 1, paths)
     seconds = []
-    for _ in range(1 + rounds):  # the first one compiles
+    for _ in range(1 + rounds):  # the first round compiles
         state[0] = model.x0
         started = time.thread_time()
         stepper.step_paths(state, NoiseSources(w, w), range(steps), last, kept)

@@ -22,14 +22,20 @@ from cirlab.valuation.best_value import FELL_BACK
 from cirlab.valuation.noise_free import needs_sampling
 from cirlab.valuation.sampling import sampled
 
-#: Values by (scheme's row, step size's level), and then by the payoff's label.
-Cells = dict[tuple[int, int], dict[str, Estimate]]
+#: A scheme's row and a step size's level.
+Place = tuple[int, int]
+#: Values by place, and then by the payoff's label.
+Cells = dict[Place, dict[str, Estimate]]
 
-CELL = "scheme dt"
+# The dimensions of a variable that has a value for each place.
+_BY_PLACE = "scheme dt"
 
 
 class Quantity(NamedTuple):
-    """`variable` holds the bias, and `scale` is what a relative tolerance is a share of."""
+    """What a dataset keeps about one payoff.
+
+    `variable` holds the bias, and `scale` is what a relative tolerance is a share of.
+    """
 
     variable: str
     title: str
@@ -43,6 +49,11 @@ class Quantity(NamedTuple):
     neighbours: Sequence[str] = ()
     #: Why a sample of it would mislead, if that is known.
     sampling_doubt: str = ""
+
+    @property
+    def is_law_distance(self) -> bool:
+        """Whether it is a distance between the scheme's law and the exact one."""
+        return self.sees_shape and not self.is_price
 
     def bias(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The bias and its error, by scheme and step size."""
@@ -81,31 +92,36 @@ def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
 
 def counts_of(data: xr.Dataset) -> list[int]:
     """The number of steps at each step size."""
-    return [int(count) for count in np.round(data.attrs["horizon"] / data["dt"].values)]
+    counts = np.round(data.attrs["horizon"] / data["dt"].values)
+    return [int(count) for count in counts]
 
 
 def dataset(design: Comparison, sums: Sums) -> xr.Dataset:
     """The sampled biases."""
-    return labelled(design, sampled_cells(design, sums), MONTE_CARLO)
+    return dataset_of_cells(design, sampled_cells(design, sums), MONTE_CARLO)
 
 
 def sampled_cells(design: Comparison, sums: Sums) -> Cells:
     """Every payoff's sampled value, wherever a scheme applies."""
-    return {
-        (row, level): {
-            label: sampled(payoff, design.case(row, level), sums[label][row, level], design.paths)
+    cells: Cells = {}
+    for row, level in np.argwhere(design.applicable).tolist():
+        case = design.case(row, level)
+        cells[row, level] = {
+            label: sampled(payoff, case, sums[label][row, level], design.paths)
             for label, payoff in design.all_payoffs.items()
         }
-        for row, level in np.argwhere(design.applicable).tolist()
-    }
+    return cells
 
 
-def labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
+def dataset_of_cells(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
     """The dataset of these values. One that `cells` lacks is NaN."""
-    noisy = [method == MONTE_CARLO or needs_sampling(s) for s in design.schemes.values()]
-    variables = {"sampled": variable("scheme", noisy, "its biases are sampled, not by quadrature")}
-    for label, payoff in design.all_payoffs.items():
-        variables |= _variables(design, label, payoff, cells, any(noisy))
+    is_sampled = [
+        method == MONTE_CARLO or needs_sampling(scheme) for scheme in design.schemes.values()
+    ]
+    meaning = "its biases are sampled, not by quadrature"
+    variables = {"sampled": variable("scheme", is_sampled, meaning)}
+    for label in design.all_payoffs:
+        variables |= _variables(design, label, cells, any_sampled=any(is_sampled))
     quantities = {label: quantity._asdict() for label, quantity in describe(design).items()}
     attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
     data = frame(design, "biases at the horizon", **attributes).assign(variables)
@@ -113,56 +129,74 @@ def labelled(design: Comparison, cells: Cells, method: str) -> xr.Dataset:
 
 
 def _variables(
-    design: Comparison, label: str, payoff: Payoff, cells: Cells, noisy: bool
+    design: Comparison, label: str, cells: Cells, any_sampled: bool
 ) -> Mapping[str, xr.Variable]:
-    model, horizon, name = design.model, design.horizon, payoff.variable(label)
-    exact = payoff.exact_estimate(model, horizon)
-    values, errors = np.full((2, *design.applicable.shape), np.nan)
-    notes = np.full(design.applicable.shape, "", object)
-    for place, found in cells.items():
-        values[place], errors[place], notes[place] = found.get(label, missing(""))
-    biases, errors = values - exact.value, np.where(np.isnan(values), np.nan, errors + exact.error)
-    error_name = f"standard error of {name} if sampled, else its quadrature's error"
+    """All that the dataset holds about one payoff. `variables_for` must list these names."""
+    payoff = design.all_payoffs[label]
+    name = payoff.variable(label)
     units = payoff.value_units
+    exact = payoff.exact_estimate(design.model, design.horizon)
 
+    values = np.full(design.applicable.shape, np.nan)
+    errors = np.full(design.applicable.shape, np.nan)
+    notes = np.full(design.applicable.shape, "", object)
+    for place, estimates in cells.items():
+        values[place], errors[place], notes[place] = estimates.get(label, missing(""))
+    biases = values - exact.value
+    bias_errors = np.where(np.isnan(values), np.nan, errors + exact.error)
+
+    bias_meaning = f"the scheme's {payoff.title} minus exact_{label}"
+    error_meaning = f"standard error of {name} if sampled, else its quadrature's error"
     variables = {
         f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon", units),
-        name: variable(CELL, biases, f"the scheme's {payoff.title} minus exact_{label}", units),
-        f"{name}_se": variable(CELL, errors, error_name, units),
-        f"{label}_note": variable(CELL, notes.astype(str), f"why {name} is NaN, or is rough"),
+        name: variable(_BY_PLACE, biases, bias_meaning, units),
+        f"{name}_se": variable(_BY_PLACE, bias_errors, error_meaning, units),
+        f"{label}_note": variable(_BY_PLACE, notes.astype(str), f"why {name} is NaN, or is rough"),
     }
     if isinstance(payoff, Law):
-        bound = noise_bound(design.paths)
         meaning = f"95% bound on a sample's error in {name}"
-        variables[f"{name}_noise"] = variable("", bound, meaning, units)
-    elif noisy:
-        least = payoff.spread(model, horizon) / math.sqrt(design.paths)
+        variables[f"{name}_noise"] = variable("", noise_bound(design.paths), meaning, units)
+    elif any_sampled:
+        model_error = payoff.spread(design.model, design.horizon) / math.sqrt(design.paths)
         meaning = "standard error under the exact law"
-        variables[f"{name}_model_se"] = variable("", least, meaning, units)
-    if noisy and any(scheme.has_exact_law for scheme in design.schemes.values()):
-        known = np.full(values.shape, np.nan)
-        for place in cells:
-            if (case := design.case(*place)).scheme.has_exact_law and np.isfinite(values[place]):
-                known[place] = payoff.with_exact_steps(case).value - exact.value
+        variables[f"{name}_model_se"] = variable("", model_error, meaning, units)
+    if any_sampled and any(scheme.has_exact_law for scheme in design.schemes.values()):
+        true_biases = _with_exact_steps(design, payoff, np.isfinite(values)) - exact.value
         meaning = f"true {name} of exact steps"
-        variables[f"{name}_closed_form"] = variable(CELL, known, meaning, units)
+        variables[f"{name}_closed_form"] = variable(_BY_PLACE, true_biases, meaning, units)
     if isinstance(payoff, HestonPayoff):
-        log_steps = [f"the {payoff.rule_for(s, model)} log step" for s in design.schemes.values()]
+        rules = [payoff.rule_for(scheme, design.model) for scheme in design.schemes.values()]
+        log_steps = [f"the {rule} log step" for rule in rules]
         variables[f"{label}_pairing"] = variable("scheme", log_steps, "what each scheme ran with")
     if isinstance(payoff, HestonCall):
-        variables |= _implied_volatility(design, label, payoff, values, errors)
+        variables |= _implied_volatility(design, label, payoff, prices=values, errors=bias_errors)
     return variables
+
+
+def _with_exact_steps(design: Comparison, payoff: Payoff, wanted: NDArray[np.bool_]) -> Floats:
+    """By place: the payoff's true value, where it is `wanted` and the steps have the exact law."""
+    values = np.full(wanted.shape, np.nan)
+    for row, level in np.argwhere(wanted).tolist():
+        case = design.case(row, level)
+        if case.scheme.has_exact_law:
+            values[row, level] = payoff.with_exact_steps(case).value
+    return values
 
 
 def _implied_volatility(
     design: Comparison, label: str, option: HestonCall, prices: Floats, errors: Floats
 ) -> dict[str, xr.Variable]:
+    """The variables that give an option's bias again, in implied volatility."""
     implied = np.vectorize(lambda price: option.implied_volatility(price, design.horizon), [float])
     exact = implied(option.exact_estimate(design.model, design.horizon).value)
-    found, name, words = implied(prices), f"{label}_implied_volatility", "implied volatility"
-    bias, error = found - exact, np.abs(implied(prices + errors) - found)
+    volatilities = implied(prices)
+    biases = volatilities - exact
+    bias_errors = np.abs(implied(prices + errors) - volatilities)
+    name = f"{label}_implied_volatility"
+    words = "implied volatility"
+    bias_meaning = f"bias in {words}; NaN if none gives the price"
     return {
         f"exact_{name}": variable("", exact, f"exact {words}"),
-        f"{name}_bias": variable(CELL, bias, f"bias in {words}; NaN if none gives the price"),
-        f"{name}_bias_se": variable(CELL, error, f"error of the bias in {words}"),
+        f"{name}_bias": variable(_BY_PLACE, biases, bias_meaning),
+        f"{name}_bias_se": variable(_BY_PLACE, bias_errors, f"error of the bias in {words}"),
     }

@@ -32,14 +32,17 @@ HALVING = tuple(2**power for power in range(9))
 # However many fixings there are, at least this many step sizes are tried.
 _FEWEST_SIZES = 3
 
+_STANDARD_PAYOFFS = (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())
 #: Every comparison stores these payoffs, whichever it is asked to judge.
-STANDARD = {p.kind: p for p in (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())}
+STANDARD = {payoff.kind: payoff for payoff in _STANDARD_PAYOFFS}
 
 # The variables of a comparison's dataset that belong to no payoff.
 _OWN_VARIABLES = {"scheme", "dt", "method", "options", "applicable", "reason", "style", "sampled"}
 _OWN_VARIABLES |= {"inconsistency", "cost", "cost_se", "work"}
 
-QUADRATURE, MONTE_CARLO = METHODS = ("quadrature", "monte_carlo")
+QUADRATURE = "quadrature"
+MONTE_CARLO = "monte_carlo"
+METHODS = (QUADRATURE, MONTE_CARLO)
 
 DEFAULT_QUANTITIES = ("mean", "variance", "bond_price")
 DEFAULT_TOLERANCE = 0.02
@@ -70,24 +73,29 @@ class Comparison(Design):
     @cached_property
     def neighbours(self) -> dict[str, dict[str, Payoff]]:
         """By an added payoff's label: that payoff at nearby strikes, under their own labels."""
-        model, horizon = self.model, self.horizon
-        return {k: _neighbours(k, payoff, model, horizon) for k, payoff in self.payoffs.items()}
+        return {
+            label: _neighbours(label, payoff, self.model, self.horizon)
+            for label, payoff in self.payoffs.items()
+        }
 
     @cached_property
     def all_payoffs(self) -> dict[str, Payoff]:
         """The standard payoffs, the added ones and their neighbours, by label."""
-        nearby = {k: payoff for each in self.neighbours.values() for k, payoff in each.items()}
-        return {**STANDARD, **self.payoffs, **nearby}
+        payoffs = {**STANDARD, **self.payoffs}
+        for neighbours in self.neighbours.values():
+            payoffs |= neighbours
+        return payoffs
 
     @cached_property
     def warning(self) -> str:
         """A sentence for each scheme whose bias in some payoff will not tend to zero."""
-        sentences = [
-            f"{label}: {warning}."
-            for label, scheme in self.schemes.items()
-            for payoff in self.payoffs.values()
-            if not payoff.why_not(scheme) and (warning := payoff.warning(scheme, self.model))
-        ]
+        sentences = []
+        for label, scheme in self.schemes.items():
+            for payoff in self.payoffs.values():
+                if payoff.why_not(scheme):
+                    continue
+                if warning := payoff.warning(scheme, self.model):
+                    sentences.append(f"{label}: {warning}.")
         return " ".join(dict.fromkeys(sentences))
 
     @property
@@ -112,16 +120,21 @@ class Comparison(Design):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
-        payoffs = {k: payoff_from_settings(k, each) for k, each in settings["payoffs"].items()}
+        payoffs = {
+            label: payoff_from_settings(label, terms)
+            for label, terms in settings["payoffs"].items()
+        }
         return super().from_settings({**settings, "payoffs": payoffs}, model)
 
     def source_files(self) -> list[Path]:
-        modules = [getattr(payoff, "module", None) for payoff in self.payoffs.values()]
-        return super().source_files() + defining_files(*self.payoffs.values(), *modules)
+        payoffs = list(self.payoffs.values())
+        modules = [getattr(payoff, "module", None) for payoff in payoffs]
+        return super().source_files() + defining_files(*payoffs, *modules)
 
     def case(self, row: int, level: int) -> Case:
         """One scheme at one step size."""
-        return Case(self.model, list(self.schemes.values())[row], self.horizon, self.counts[level])
+        scheme = list(self.schemes.values())[row]
+        return Case(self.model, scheme, self.horizon, steps=self.counts[level])
 
 
 def default_counts(payoffs: Mapping[str, Payoff]) -> tuple[int, ...]:
@@ -132,8 +145,10 @@ def default_counts(payoffs: Mapping[str, Payoff]) -> tuple[int, ...]:
             f"it takes {fewest:,} steps to meet the fixings of all the payoffs, and the limit is "
             f"{MOST_FIXINGS:,}; ask about them one at a time, or give the step sizes"
         )
-    sizes = 1 + sum(fewest * count < HALVING[-1] for count in HALVING)
-    return tuple(fewest * count for count in HALVING[: max(sizes, _FEWEST_SIZES)])
+    counts = [fewest]
+    while counts[-1] < HALVING[-1] or len(counts) < _FEWEST_SIZES:
+        counts.append(2 * counts[-1])
+    return tuple(counts)
 
 
 def _neighbours(label: str, payoff: Any, model: CIR, horizon: float) -> dict[str, Payoff]:
@@ -142,12 +157,16 @@ def _neighbours(label: str, payoff: Any, model: CIR, horizon: float) -> dict[str
     if not 0 < shift < math.inf:
         return {}
     # Two digits of the shift are enough, and keep the strikes easy to read.
-    digits, found = 1 - math.floor(math.log10(shift)), {}
-    lower = max(round(payoff.strike - shift, digits), payoff.strike / 2)
-    for side, strike in (("lower", lower), ("higher", round(payoff.strike + shift, digits))):
+    digits = 1 - math.floor(math.log10(shift))
+    strikes = {
+        "lower": max(round(payoff.strike - shift, digits), payoff.strike / 2),
+        "higher": round(payoff.strike + shift, digits),
+    }
+    neighbours = {}
+    for side, strike in strikes.items():
         with suppress(CirlabError):  # the strike is at the edge of those that are allowed
-            found[f"{label}@{side}"] = replace(payoff, strike=strike)
-    return found
+            neighbours[f"{label}@{side}"] = replace(payoff, strike=strike)
+    return neighbours
 
 
 def check_labels(payoffs: Mapping[str, Payoff]) -> None:
@@ -161,7 +180,8 @@ def check_labels(payoffs: Mapping[str, Payoff]) -> None:
             )
         if label in STANDARD and payoff.kind != label:
             raise CirlabError(f"the label {label!r} is taken by the quantity of that name")
-        if clash := taken & (names := variables_for(label, payoff)):
+        names = variables_for(label, payoff)
+        if clash := taken & names:
             raise CirlabError(
                 f"the label {label!r} needs the variable {min(clash)!r}, which the dataset "
                 "has for something else; choose another label"
@@ -171,8 +191,9 @@ def check_labels(payoffs: Mapping[str, Payoff]) -> None:
 
 def variables_for(label: str, payoff: Payoff) -> set[str]:
     """The names that a payoff's variables may have in the dataset."""
-    bias, endings = payoff.variable(label), ("", "_se", "_noise", "_model_se", "_closed_form")
-    names = {f"exact_{label}", f"{label}_note", f"{label}_pairing", *(bias + e for e in endings)}
+    bias = payoff.variable(label)
+    names = {f"exact_{label}", f"{label}_note", f"{label}_pairing"}
+    names |= {bias + ending for ending in ("", "_se", "_noise", "_model_se", "_closed_form")}
     if isinstance(payoff, HestonCall):
         implied = f"{label}_implied_volatility"
         names |= {f"exact_{implied}", f"{implied}_bias", f"{implied}_bias_se"}
@@ -207,10 +228,14 @@ class Goal(NamedTuple):
 
     def nearby_allowance(self, label: str, scale: float, nearby_scale: float) -> float:
         """The same at a neighbouring strike, where the exact value has the size `nearby_scale`."""
-        return _NEIGHBOUR_SLACK * self.allowance(label, max(nearby_scale, _LEAST_NEIGHBOUR * scale))
+        judged_scale = max(nearby_scale, _LEAST_NEIGHBOUR * scale)
+        return _NEIGHBOUR_SLACK * self.allowance(label, judged_scale)
 
     def check(self, payoffs: Mapping[str, Payoff], model: CIR | None, horizon: float) -> None:
-        """Raise, before any long work, if a payoff has no value or cannot be judged."""
+        """Raise, before any long work, if a payoff has no value or cannot be judged.
+
+        A model that is yet to be fitted is None.
+        """
         for label in self.quantities:
             with at(label):
                 payoffs[label].check(model, horizon)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import Quantity, counts_of, fell_back, quantities_of
 from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
-from cirlab.advice.verdict import WITHIN
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
 from cirlab.results.pages import Captions, refusals, render
@@ -26,42 +26,132 @@ _CONFIRMATIONS = {
 }
 
 
-class Cell(NamedTuple):
-    """`mark` is a key of `MARKS`. `detail` gives the error, or why there is no value."""
+class TableCell(NamedTuple):
+    """`mark` is a key of `MARKS`. `detail` gives the error, or why there is no value.
+
+    A `remark` goes into the notes below the table.
+    """
 
     text: str
     mark: str = ""
     detail: str = ""
+    remark: str = ""
 
 
-class Table(NamedTuple):
+class BiasTable(NamedTuple):
     """One quantity. `rows` are by scheme, from the best, and hold a cell for each of `steps`."""
 
     title: str
     steps: list[int]
-    rows: dict[str, list[Cell]]
+    rows: dict[str, list[TableCell]]
     notes: list[str]
 
 
-def tables(advice: Advice, label: str) -> Iterator[Table]:
+def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
     """A quantity's table, and one for each other unit that it is quoted in."""
-    quantity, data = quantities_of(advice.data)[label], advice.data
+    data = advice.data
+    quantity = quantities_of(data)[label]
     exact = data[f"exact_{label}"].item()
     factor, unit = display_unit(advice, label, quantity)
-    title = f"Bias of the {quantity.title}{', in %' if unit else ''} (exact value {exact:.6g})"
+    in_percent = ", in %" if unit else ""
     if exact == 0 and quantity.scale == 1:
-        title = quantity.variable.replace("_", " ").capitalize() + (", in %" if unit else "")
-    yield _table(advice, label, quantity, title, factor)
+        # A distance or a share is its own bias.
+        title = quantity.variable.replace("_", " ").capitalize() + in_percent
+    else:
+        title = f"Bias of the {quantity.title}{in_percent} (exact value {exact:.6g})"
+    table = _table(advice, label, quantity, title=title, factor=factor)
+    yield table._replace(notes=table.notes + _pairing_notes(data, label, list(table.rows)))
+
     for name in quantity.units:
         quote = data[f"exact_{label}_{name}"].item()
-        title = f"The same in {name.replace('_', ' ')}, in % (exact value {100 * quote:.3f}%)"
         if math.isfinite(quote):
+            title = f"The same in {name.replace('_', ' ')}, in % (exact value {100 * quote:.3f}%)"
             in_unit = quantity._replace(variable=f"{label}_{name}_bias")
-            yield _table(advice, label, in_unit, title, 100)
+            yield _table(advice, label, in_unit, title=title, factor=100)
+
+
+def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> BiasTable:
+    """The biases of `quantity` times `factor`, with a note for each remark on some cell."""
+    cells = _CellWriter(advice, label, quantity, factor)
+    counts = counts_of(advice.data)
+    rows = {}
+    for best in advice.best_by_scheme:
+        rows[best.scheme] = [cells.cell(best.scheme, level) for level in range(len(counts))]
+
+    schemes_by_remark: dict[str, list[str]] = {}
+    for scheme, row in rows.items():
+        for remark in dict.fromkeys(cell.remark for cell in row if cell.remark):
+            schemes_by_remark.setdefault(remark, []).append(scheme)
+    notes = [f"{remark} ({', '.join(schemes)})." for remark, schemes in schemes_by_remark.items()]
+    return BiasTable(title=title, steps=counts, rows=rows, notes=notes)
+
+
+class _CellWriter:
+    """Puts the biases of one quantity into words, multiplied by `factor`."""
+
+    def __init__(self, advice: Advice, label: str, quantity: Quantity, factor: float) -> None:
+        data = advice.data
+        biases, errors = quantity.bias(data)
+        self._biases = factor * biases
+        self._errors = factor * errors
+        self._schemes = data.indexes["scheme"]
+        self._counts = counts_of(data)
+        self._refusals = data["reason"].values
+        self._notes = data[f"{label}_note"].values
+        self._sampled = data["sampled"].values
+        self._fell_back = fell_back(data, label)
+        self._choice = advice.choice
+        self._candidates = {(each.scheme, each.steps): each for each in advice.options}
+
+    def cell(self, scheme: str, level: int) -> TableCell:
+        """The cell of one scheme at one step size."""
+        row = self._schemes.get_loc(scheme)
+        if refusal := self._refusals[row, level]:
+            return TableCell("–", detail=refusal)
+        bias = self._biases[row, level]
+        error = self._errors[row, level]
+        note = self._notes[row, level]
+        if not np.isfinite(bias + error):
+            why = note or "no value of this unit gives the price"
+            return TableCell("n/a", detail=why, remark=f"n/a: {why}")
+
+        if self._fell_back[row, level]:
+            error /= STANDARD_ERRORS  # the dataset holds a bound, as for the quadrature
+        sampled = self._sampled[row] or self._fell_back[row, level]
+        candidate = self._candidates[scheme, self._counts[level]]
+        detail = f"± {error:.1g}"
+        if candidate.lucky:
+            detail += f"; passed over: {candidate.unsteady}"
+        return TableCell(
+            text=with_error(bias, error) if sampled else significant(bias, error),
+            mark=self._mark(candidate),
+            detail=detail,
+            remark="" if note == UNRESOLVED else note.capitalize(),
+        )
+
+    def _mark(self, candidate: Candidate) -> str:
+        choice = self._choice
+        if choice and (choice.scheme, choice.steps) == (candidate.scheme, candidate.steps):
+            return "chosen"
+        if candidate.passes:
+            return "within"
+        return "unsteady" if candidate.lucky else ""
+
+
+def _pairing_notes(data: xr.Dataset, label: str, schemes: list[str]) -> list[str]:
+    """For a payoff on Heston's asset, which of `schemes` ran with which log step."""
+    if f"{label}_pairing" not in data:
+        return []
+    pairings = data[f"{label}_pairing"].to_series().loc[schemes]
+    groups = pairings.groupby(pairings, sort=False).groups
+    return [f"With {pairing}: {', '.join(group)}." for pairing, group in groups.items()]
 
 
 def display_unit(advice: Advice, label: str, quantity: Quantity) -> tuple[float, str]:
-    """A factor and a sign: prices keep their own units, and the rest are shown in percent."""
+    """The factor by which a bias is shown, and its unit: "%" of the exact value, or none.
+
+    Prices, and quantities with an absolute tolerance, keep their own units.
+    """
     absolute = quantity.is_price or label in advice.goal.within or not quantity.scale
     return (1.0, "") if absolute else (100 / quantity.scale, "%")
 
@@ -72,17 +162,20 @@ def confirmation_lines(advice: Advice) -> list[str]:
     for row in advice.confirmation:
         quantity = advice.quantities[row["quantity"]]
         factor, unit = display_unit(advice, row["quantity"], quantity)
-        bias, error = factor * row["bias"], factor * row["error"]
-        computed = f"{significant(bias, error)}{unit} by quadrature (error {error:.1g}{unit})"
+        bias = factor * row["bias"]
+        error = factor * row["error"]
         if row.get("method") == MONTE_CARLO:
             computed = f"{with_error(bias, error / STANDARD_ERRORS)}{unit} as first sampled"
-        found = "no finite value"
+        else:
+            computed = f"{significant(bias, error)}{unit} by quadrature (error {error:.1g}{unit})"
+        sampled = "no finite value"
         if math.isfinite(row["sampled_bias"]):
-            found = with_error(factor * row["sampled_bias"], factor * row["standard_error"]) + unit
+            sampled_bias = factor * row["sampled_bias"]
+            sampled = with_error(sampled_bias, factor * row["standard_error"]) + unit
         verdict = _CONFIRMATIONS[row["agrees"]]
         lines.append(
             f"The bias of the {quantity.title} is {computed}, "
-            f"and {found} on {row['paths']:,} paths: {verdict}."
+            f"and {sampled} on {row['paths']:,} paths: {verdict}."
         )
     return lines
 
@@ -97,79 +190,67 @@ def text_parts(advice: Advice) -> Iterator[str]:
     yield str(advice)
     if not advice.options:
         return
-    most = 8 if len(advice.goal.quantities) == 1 else 4
-    shown = [each.scheme for each in advice.best_by_scheme[:most]]
-    shown += [advice.passed_over.scheme] if advice.passed_over else []
+    schemes = _schemes_to_show(advice)
     for label in advice.goal.quantities:
         for table in tables(advice, label):
-            grid = [["steps", *(f"{count} " for count in table.steps)]]
-            for scheme in dict.fromkeys(shown):
-                grid.append([scheme, *(c.text + MARKS[c.mark] for c in table.rows[scheme])])
-            widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-            lines = [
-                "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-                for first, *rest in grid
-            ]
-            yield "\n".join([table.title, *lines])
+            yield _table_as_text(table, schemes)
+    yield "\n".join([*_key(advice, schemes), *confirmation_lines(advice)])
+
+
+def _schemes_to_show(advice: Advice) -> list[str]:
+    """The best few, and any that the answer names as passed over."""
+    most = 8 if len(advice.goal.quantities) == 1 else 4
+    schemes = [best.scheme for best in advice.best_by_scheme[:most]]
+    if advice.passed_over and advice.passed_over.scheme not in schemes:
+        schemes.append(advice.passed_over.scheme)
+    return schemes
+
+
+def _table_as_text(table: BiasTable, schemes: Sequence[str]) -> str:
+    # The space after a count stands where a cell has its mark.
+    rows = [["steps", *(f"{count} " for count in table.steps)]]
+    for scheme in schemes:
+        texts = [cell.text + MARKS[cell.mark] for cell in table.rows[scheme]]
+        rows.append([scheme, *texts])
+    columns = zip(*rows, strict=True)
+    name_width, *widths = [max(map(len, column)) for column in columns]
+    lines = [table.title]
+    for name, *texts in rows:
+        padded = [text.rjust(width) for text, width in zip(texts, widths, strict=True)]
+        lines.append("  ".join([name.ljust(name_width), *padded]).rstrip())
+    return "\n".join(lines)
+
+
+def _key(advice: Advice, schemes: list[str]) -> list[str]:
+    """What the signs mean. The rarer ones are explained only if one of `schemes` has them."""
     key = ["* meets the goal; ~0 within its error of zero; – does not apply; n/a no value"]
-    if any(o.lucky and o.scheme in shown for o in advice.options):
+    if any(candidate.lucky and candidate.scheme in schemes for candidate in advice.options):
         key += ["! passed over: within the tolerance, but not at a shorter step or a nearby strike"]
-    if any(fell_back(advice.data.sel(scheme=shown), k).any() for k in advice.goal.quantities):
+    shown = advice.data.sel(scheme=schemes)
+    if any(fell_back(shown, label).any() for label in advice.goal.quantities):
         key += ["± sampled, where the quadrature cannot see enough; it gives one standard error"]
-    yield "\n".join([*key, *confirmation_lines(advice)])
-
-
-def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> Table:
-    data = advice.data
-    (biases, errors), counts = quantity.bias(data), counts_of(data)
-    reasons, notes = data["reason"].values, data[f"{label}_note"].values
-    noisy, sampled_instead = data["sampled"].values, fell_back(data, label)
-    within = [each for each in advice.options if each.status == WITHIN]
-    marks = {(o.scheme, o.steps): "within" if o.passes else "unsteady" for o in within}
-    doubts = {(o.scheme, o.steps): f"; passed over: {o.unsteady}" for o in within if o.lucky}
-    if advice.choice:
-        marks[advice.choice.scheme, advice.choice.steps] = "chosen"
-
-    rows: dict[str, list[Cell]] = {}
-    remarks: dict[str, dict[str, None]] = {}
-    for candidate in advice.best_by_scheme:
-        row, cells = data.indexes["scheme"].get_loc(candidate.scheme), []
-        for level, count in enumerate(counts):
-            bias, error = factor * biases[row, level], factor * errors[row, level]
-            if reasons[row, level]:
-                cells.append(Cell("–", detail=reasons[row, level]))
-            elif not np.isfinite(bias + error):
-                why = notes[row, level] or "no value of this unit gives the price"
-                remarks.setdefault(f"n/a: {why}", {})[candidate.scheme] = None
-                cells.append(Cell("n/a", detail=why))
-            else:
-                text = with_error(bias, error) if noisy[row] else significant(bias, error)
-                if sampled_instead[row, level]:
-                    error /= STANDARD_ERRORS  # the dataset holds a bound, as for the quadrature
-                    text = with_error(bias, error)
-                place = candidate.scheme, count
-                detail = f"± {error:.1g}{doubts.get(place, '')}"
-                cells.append(Cell(text, marks.get(place, ""), detail))
-                if notes[row, level] not in ("", UNRESOLVED):
-                    remarks.setdefault(notes[row, level].capitalize(), {})[candidate.scheme] = None
-        rows[candidate.scheme] = cells
-    lines = [f"{why} ({', '.join(schemes)})." for why, schemes in remarks.items()]
-    if f"{label}_pairing" in data and quantity == quantities_of(data)[label]:
-        pairings = data[f"{label}_pairing"].to_series().loc[list(rows)]
-        groups = pairings.groupby(pairings, sort=False).groups
-        lines += [f"With {pairing}: {', '.join(schemes)}." for pairing, schemes in groups.items()]
-    return Table(title, counts, rows, lines)
+    return key
 
 
 def compare_page(advice: Mapping[str, Advice], images: Sequence[Path], captions: Captions) -> str:
     """The page as HTML, for the advice on each model."""
-    refused = refusals({model: item.data for model, item in advice.items()})
-    helpers = {f.__name__: f for f in (tables, confirmation_lines, quantities_of, with_law)}
-    return render("compare.html", images, captions, models=advice, refusals=refused, **helpers)
+    datasets = {model: its_advice.data for model, its_advice in advice.items()}
+    return render(
+        "compare.html",
+        images,
+        captions,
+        models=advice,
+        refusals=refusals(datasets),
+        tables=tables,
+        confirmation_lines=confirmation_lines,
+        quantities_of=quantities_of,
+        with_law=with_law,
+    )
 
 
 def with_law(advice: Advice) -> Candidate | None:
     """What the choice would be if the distance to the exact law counted too."""
-    shapes = [k for k, q in quantities_of(advice.data).items() if q.sees_shape and not q.is_price]
-    stricter = advice.goal._replace(quantities=[*advice.goal.quantities, *shapes])
+    quantities = quantities_of(advice.data)
+    distances = [label for label, quantity in quantities.items() if quantity.is_law_distance]
+    stricter = advice.goal._replace(quantities=[*advice.goal.quantities, *distances])
     return choose(advice.data, stricter).choice

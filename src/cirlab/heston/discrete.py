@@ -1,7 +1,8 @@
 """A Heston option under a scheme, by quadrature.
 
-Lewis's integral turns φ(k), which `affine` defines, into a price. Each k costs a pass over the
-chain, so φ's distance from the model's is interpolated between a few of them.
+Lewis's integral turns φ(k), which `affine` defines, into a price. Each k costs a run through the
+chain, so φ's distance from the model's is interpolated between a few of them. The integral runs
+over k = ½ + iu, and u is called the frequency.
 """
 
 import math
@@ -30,6 +31,8 @@ _MOST_POINTS = 300_000
 
 # With this much error allowed in the integral, one grid serves the first two bands.
 _ROUGH = 2e-3
+# The pass that shows how large a bias is may have this many times the error asked for.
+_FIRST_PASS_SLACK = 100
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(8)
 
@@ -48,15 +51,17 @@ class _Gap(NamedTuple):
 
     def integral(self, moneyness: float) -> float:
         """Lewis's integral of it. The pole at ±i/2 and the strike's waves need many points."""
-        low, high, degree = self.low, self.high, len(self.series) - 1
-        turns = min(math.ceil((high - low) * abs(moneyness)), 20_000)
-        near_the_pole = np.geomspace(low + 0.1, high + 0.1, 40) - 0.1
-        edges = np.union1d(np.linspace(low, high, degree + turns), near_the_pole)
-        halves = np.diff(edges)[:, None] / 2
-        u = edges[:-1, None] + halves * (_GAUSS_POINTS + 1)
-        gap = chebyshev.chebval(2 * (u - low) / (high - low) - 1, self.series)
+        width = self.high - self.low
+        degree = len(self.series) - 1
+        radians = min(math.ceil(width * abs(moneyness)), 20_000)
+        evenly_spaced = np.linspace(self.low, self.high, degree + radians)
+        near_the_pole = np.geomspace(self.low + 0.1, self.high + 0.1, 40) - 0.1
+        edges = np.union1d(evenly_spaced, near_the_pole)
+        half_widths = np.diff(edges)[:, None] / 2
+        u = edges[:-1, None] + half_widths * (_GAUSS_POINTS + 1)
+        gap = chebyshev.chebval(2 * (u - self.low) / width - 1, self.series)
         values = (np.exp(1j * u * moneyness) * gap).real / (u * u + 0.25)
-        return float((values * halves * _GAUSS_WEIGHTS).sum())
+        return float((values * half_widths * _GAUSS_WEIGHTS).sum())
 
 
 class _Pass(NamedTuple):
@@ -72,11 +77,20 @@ class _Pass(NamedTuple):
     missed: float
 
     def bias(self, spot: float, strike: float) -> Estimate:
+        """The bias of a put. `strike` is discounted."""
         factor = lewis_factor(spot, strike)
-        bias = -factor * sum(gap.integral(math.log(spot / strike)) for gap in self.gaps)
+        moneyness = math.log(spot / strike)
+        bias = -factor * sum(gap.integral(moneyness) for gap in self.gaps)
         if not math.isfinite(bias + self.error):
             raise DivergesError
         return Estimate(bias, factor * self.error + spot * self.missed)
+
+
+class _Forward(NamedTuple):
+    """The `bias` of φ(1), where an error of `allowed` was asked for."""
+
+    allowed: float
+    bias: Estimate
 
 
 @dataclass(frozen=True)
@@ -119,35 +133,46 @@ class DiscreteTransform:
         passes: dict[float, _Pass],
         rough_error: float | None = None,
     ) -> None:
-        self.chain, self.step, self.fixings, self.transition = chain, step, fixings, chain.first
+        self.chain = chain
+        self.step = step
+        self.fixings = fixings
+        #: One step on the grid of the latest band.
+        self.transition = chain.first
         self._passes = passes
         self._rough_error = rough_error
         self._exact = partial(model_transform, chain.model, chain.horizon, step.rho, fixings)
         self._steps = WeightedSteps(chain, step, fixings)
         self._on = lru_cache(1)(chain.on)  # each band asks for the first grid's finer rule
-        self._forward: tuple[float, Estimate] | None = None
+        self._forward: _Forward | None = None
         self._finest: _Pass | None = None
 
     def forward_bias(self, accuracy: float) -> Estimate:
         """φ(1), less the model's."""
         if self.fixings == 1 and self.step.rule != "central":
             return Estimate(0.0, 0.0)  # the other two rules make the price a martingale
-        if not self._forward or accuracy < min(self._forward[0], self._forward[1].error):
-            matrix_error = self._steps.prepare([1.0], accuracy / 8)
-            functional = self._steps.functional(1.0, accuracy)
-            value, error, note = self.chain.solve([functional], None, _MOST_POINTS)[0][0]
-            found = Estimate(value - float(self._exact(np.array(1.0))), error + matrix_error, note)
-            self._forward = accuracy, found
-        return self._forward[1]
+        known = self._forward
+        if known and not accuracy < min(known.allowed, known.bias.error):
+            return known.bias
+        matrix_error = self._steps.prepare([1.0], accuracy / 8)
+        functional = self._steps.functional(1.0, accuracy)
+        (forward,), _ = self.chain.solve([functional], most_points=_MOST_POINTS)
+        exact = float(self._exact(np.array(1.0)))
+        bias = Estimate(forward.value - exact, forward.error + matrix_error, forward.note)
+        self._forward = _Forward(accuracy, bias)
+        return bias
 
     def bias(self, spot: float, strike: float, accuracy: Accuracy) -> Estimate:
         """The bias of a put, and of a call but for `forward_bias`. `strike` is discounted."""
-        allowed, factor = accuracy.absolute, lewis_factor(spot, strike)
+        allowed = accuracy.absolute
+        factor = lewis_factor(spot, strike)
         if accuracy.share:
             # A large bias needs few digits, and a rough pass shows whether it is one.
-            aim = self._rough_error if self._rough_error and not self._finest else allowed
-            rough = self._pass(100 * aim / factor).bias(spot, strike)
-            allowed = max(allowed, accuracy.share * (abs(rough.value) - rough.error))
+            aim = allowed
+            if self._rough_error and not self._finest:
+                aim = self._rough_error  # every visit to the case then begins with the same pass
+            rough = self._pass(_FIRST_PASS_SLACK * aim / factor).bias(spot, strike)
+            least_bias = abs(rough.value) - rough.error
+            allowed = max(allowed, accuracy.share * least_bias)
             if not rough.error > allowed:
                 return rough
         return self._pass(allowed / factor).bias(spot, strike)
@@ -161,60 +186,73 @@ class DiscreteTransform:
         return self._finest
 
     def _bands(self, allowed: float) -> _Pass:
-        """Bands of frequencies, each three times as high as the last, until φ dies out."""
+        """A new pass: bands of frequencies, each three times as high, until φ dies out."""
         variance = total_variance(self.chain.model, self.chain.horizon, self.fixings)
-        low, high = 0.0, 1 / math.sqrt(variance)
-        high *= 3 if allowed > _ROUGH else 1
-        gaps, error = [], 0.0
+        low = 0.0
+        high = 1 / math.sqrt(variance)
+        if allowed > _ROUGH:
+            high *= 3
+        gaps = []
+        error = 0.0
         for _ in range(_MOST_BANDS):
             # Each band may use a quarter of the error allowed, and the tail beyond them an eighth.
             weight = 2 * (math.atan(2 * high) - math.atan(2 * low))  # ∫ du/(u² + ¼)
-            grid_error = self._refine(low, high, in_band := allowed / 4 / weight)
-            gaps.append(gap := self._gap(low, high, max(in_band, grid_error) / 4))
+            allowed_in_band = allowed / 4 / weight
+            grid_error = self._refine(low, high, allowed_in_band)
+            gap = self._gap(low, high, max(allowed_in_band, grid_error) / 4)
+            gaps.append(gap)
             error += (grid_error + gap.error) * weight
             # The integral beyond `high` is at most this, as long as |φ| does not grow again.
-            if (tail := gap.last_size / high) < allowed / 8:
+            tail = gap.last_size / high
+            if tail < allowed / 8:
                 break
-            low, high = high, 3 * high
+            low = high
+            high = 3 * high
         missed = self.step.tail_error(self.transition, self.chain.steps)
-        return _Pass(gaps, allowed, error + tail, missed)
+        return _Pass(gaps=gaps, allowed=allowed, error=error + tail, missed=missed)
 
     def _gap(self, low: float, high: float, allowed: float) -> _Gap:
         """Interpolate on Chebyshev's points. They are nested, so doubling reuses every value."""
-        at, degree, error = cache(partial(self._steps.at, self.transition)), 4, math.inf
+        transform_at = cache(partial(self._steps.at, self.transition))
+        degree = 4
+        error = math.inf
         while degree < _MOST_DEGREE and not error < allowed:
             degree *= 2
-            places = chebyshev_points(degree)
-            ks = 0.5 + 1j * (low + (places + 1) * (high - low) / 2)
-            ours = np.array([at(k) for k in ks])
-            if not np.isfinite(ours).all():
+            points = chebyshev_points(degree)
+            ks = 0.5 + 1j * (low + (points + 1) * (high - low) / 2)
+            discrete = np.array([transform_at(k) for k in ks])
+            if not np.isfinite(discrete).all():
                 raise DivergesError
             exact = self._exact(ks)
-            series = chebyshev.chebfit(places, ours - exact, degree)
+            series = chebyshev.chebfit(points, discrete - exact, degree)
             error = float(np.abs(series[-2:]).sum())
-        return _Gap(low, high, series, error, float(np.abs(ours[-2:]).max() + abs(exact[-1])))
+        last_size = float(np.abs(discrete[-2:]).max() + abs(exact[-1]))
+        return _Gap(low=low, high=high, series=series, error=error, last_size=last_size)
 
     def _refine(self, low: float, high: float, allowed: float) -> float:
-        """Refine the grid and the rule over the increment for a band. Returns the error in φ."""
+        """Refine the grid and the rule over the increment for a band. Returns the error in φ.
+
+        It judges them at two frequencies of the band, and leaves the result in `self.transition`.
+        """
         probes = [0.5 + 1j * (low + share * (high - low)) for share in (0.2, 0.7)]
         matrix_error = self._steps.prepare([*probes, 0.5 + 1j * high], allowed / 8)
         functionals = [self._steps.functional(k, 0.7 * allowed) for k in probes]
         # Higher frequencies weigh less, so each band starts again from the coarsest grid.
         start = self.chain.first
         while True:
-            found, self.transition = self.chain.solve(functionals, start, _MOST_POINTS)
-            grid, panels = self.transition.grid, self.transition.panels
-            error = float(np.max([estimate.error for estimate in found]))
-            if not math.isfinite(error):
+            estimates, self.transition = self.chain.solve(functionals, start, _MOST_POINTS)
+            grid_error = float(np.max([estimate.error for estimate in estimates]))
+            if not math.isfinite(grid_error):
                 raise DivergesError
             # The weight oscillates in the increment, which the grid's own estimate does not see.
+            panels = self.transition.panels
             try:
-                finer = self._on(grid, 3 * panels // 2, self.transition.area_level)
+                finer = self._on(self.transition.grid, 3 * panels // 2, self.transition.area_level)
             except TooLargeError:
-                return 2 * error + matrix_error
-            moved = max(
-                abs(self._steps.at(finer, k) - found[i].value) for i, k in enumerate(probes)
-            )
-            if not moved > max(allowed / 2, error) or panels > _MOST_PANELS:
-                return error + moved + matrix_error
+                return 2 * grid_error + matrix_error
+            on_finer = [self._steps.at(finer, k) for k in probes]
+            pairs = zip(on_finer, estimates, strict=True)
+            rule_error = max(abs(value - estimate.value) for value, estimate in pairs)
+            if not rule_error > max(allowed / 2, grid_error) or panels > _MOST_PANELS:
+                return grid_error + rule_error + matrix_error
             start = finer
