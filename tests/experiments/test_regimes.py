@@ -365,9 +365,7 @@ def test_the_page_opens_with_the_findings_and_lists_every_mark():
 
 def test_the_defaults_are_the_workflow_s_and_threads_change_nothing():
     section = Regimes(**default_config()["regimes"])
-    assert (section.schemes, section.deltas, section.dts) == (
-        *map(list, (SCHEMES, DELTAS, STEPS)),
-    )
+    assert (section.schemes, section.deltas, section.dts) == (*map(list, (SCHEMES, DELTAS, STEPS)),)
     alone = cirlab.regimes("DI", deltas=3, dt=[1 / 2, 1], paths=2000, threads=1)
     among_others = mixed().sel(scheme=["DI"], delta=[3])
     xr.testing.assert_equal(alone.drop_vars("style"), among_others.drop_vars("style"))
