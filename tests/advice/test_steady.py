@@ -10,7 +10,7 @@ import pytest
 import cirlab
 from cirlab.advice.choice import choose
 from cirlab.advice.design import Comparison, Goal
-from cirlab.advice.steady import Check, Judgement, judge
+from cirlab.advice.steady import BiasCheck, Judgement, judge
 from cirlab.advice.tables import as_text, compare_page
 from cirlab.cli import main
 
@@ -77,7 +77,7 @@ def test_the_steady_rule(template, biases, choice, reason):
     ],
 )
 def test_the_rule_reads_no_status_once_a_candidate_is_ruled_out(statuses, judgement, unread):
-    checks = [Check(0, {}, where) for where in ("first", "second", "third")]
+    checks = [BiasCheck(0, {}, where) for where in ("first", "second", "third")]
     remaining = iter(statuses.split())
     assert judge(checks, remaining) == judgement
     assert len(list(remaining)) == unread

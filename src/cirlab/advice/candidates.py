@@ -10,7 +10,7 @@ import xarray as xr
 
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
-from cirlab.advice.steady import Check, Judgement, Requirements, judge
+from cirlab.advice.steady import BiasCheck, Judgement, Requirements, judge
 from cirlab.advice.verdict import FAILED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
@@ -85,7 +85,7 @@ class _Evidence:
             for label, allowed in checked.items()
         }
 
-    def intervals(self, row: int, check: Check) -> Intervals:
+    def intervals(self, row: int, check: BiasCheck) -> Intervals:
         """Those that one check reads, for the scheme in this row."""
         tables = [self._by_label[label] for label in check.allowed]
         sizes = [table.sizes[row, check.level] for table in tables]

@@ -12,7 +12,7 @@ import xarray as xr
 from cirlab.advice.candidates import SAME_COST
 from cirlab.advice.dataset import Cells, Place, dataset_of_cells, describe, sampled_cells
 from cirlab.advice.design import QUADRATURE, STANDARD_ERRORS, Comparison, Goal
-from cirlab.advice.steady import Check, Requirements, judge
+from cirlab.advice.steady import BiasCheck, Requirements, judge
 from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
@@ -117,7 +117,7 @@ class Search:
         statuses = self._on_threads(partial(self._check, row), checks)
         return judge(checks, statuses).passes
 
-    def _check(self, row: int, check: Check) -> str:
+    def _check(self, row: int, check: BiasCheck) -> str:
         """The status of one check. Only one at a shorter step may still lack its values."""
         place = row, check.level
         if self.cells[place]:

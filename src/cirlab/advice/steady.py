@@ -14,7 +14,7 @@ from cirlab.advice.design import Goal
 from cirlab.advice.verdict import FAILED, OUTSIDE, UNDECIDED, WITHIN
 
 
-class Check(NamedTuple):
+class BiasCheck(NamedTuple):
     """At the step size `level`, the bias under each label of `allowed` must be within that limit.
 
     `where` completes the sentence "it fails …".
@@ -74,7 +74,7 @@ class Requirements:
         """The largest bias allowed under every label that some check reads."""
         return self.allowed | self.nearby if self._steady else self.allowed
 
-    def checks(self, row: int, level: int) -> list[Check]:
+    def checks(self, row: int, level: int) -> list[BiasCheck]:
         """A candidate's own biases. If it must be steady, then shorter steps and nearby strikes."""
         checks = [self._check_at(level)]
         if not self._steady:
@@ -84,14 +84,14 @@ class Requirements:
                 checks.append(self._check_at(other_level))
         for neighbour, limit in self.nearby.items():
             title = self._quantities[neighbour].title
-            checks.append(Check(level, {neighbour: limit}, f"for the {title}"))
+            checks.append(BiasCheck(level, {neighbour: limit}, f"for the {title}"))
         return checks
 
-    def _check_at(self, level: int) -> Check:
-        return Check(level, self.allowed, f"at {self._counts[level]} steps")
+    def _check_at(self, level: int) -> BiasCheck:
+        return BiasCheck(level, self.allowed, f"at {self._counts[level]} steps")
 
 
-def judge(checks: Sequence[Check], statuses: Iterable[str]) -> Judgement:
+def judge(checks: Sequence[BiasCheck], statuses: Iterable[str]) -> Judgement:
     """From a candidate's `checks` and the status of each.
 
     A status may be costly, so none is read after the one that rules the candidate out.
