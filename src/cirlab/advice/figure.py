@@ -16,7 +16,8 @@ from cirlab.advice.design import Goal
 from cirlab.advice.tables import display_unit
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95
-from cirlab.results.sheet import Column, Sheet, log_axis
+from cirlab.results.drawing import log_axis
+from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import GUIDE, Look, literal, look
 
 # The best schemes take these looks by rank, since their own looks could share a colour.

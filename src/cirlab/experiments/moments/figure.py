@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 
 from cirlab.base.arrays import Floats
 from cirlab.model import CIR
-from cirlab.results.sheet import (
-    Column,
-    Sheet,
+from cirlab.results.drawing import (
     curve,
     linear_limits,
     log_axis,
@@ -20,6 +18,7 @@ from cirlab.results.sheet import (
     shade_noise,
     typical,
 )
+from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import GUIDE, Look, noise_free_look
 
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}

@@ -23,7 +23,7 @@ from cirlab.base.formatting import Z95
 from cirlab.experiments.audit.evidence import PAPER_MODELS
 from cirlab.experiments.regimes import BIASES, LEAST_BIAS, ORDERS, STEP_COUNTS
 from cirlab.model import CIR
-from cirlab.results.sheet import log_axis
+from cirlab.results.drawing import log_axis
 from cirlab.results.status import (
     ANOTHER_EQUATION,
     CHANGES_SIGN,

@@ -6,11 +6,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cirlab.results.sheet import (
+from cirlab.results.drawing import (
     GUIDES,
     STEP,
-    Column,
-    Sheet,
     curve,
     draw_errors,
     draw_guides,
@@ -19,6 +17,7 @@ from cirlab.results.sheet import (
     log_axis,
     shade_noise,
 )
+from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import GUIDE
 
 ERROR_LABEL = r"$\mathrm{E}\,|X_N - X_{\mathrm{ref}}(T)|$"

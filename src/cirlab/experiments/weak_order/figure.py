@@ -6,9 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cirlab.results.sheet import (
-    Column,
-    Sheet,
+from cirlab.results.drawing import (
     draw_errors,
     draw_guides,
     key_orders,
@@ -17,6 +15,7 @@ from cirlab.results.sheet import (
     shade_noise,
     typical,
 )
+from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import noise_free_look
 
 ERROR_LABEL = r"$|\mathrm{E}\,X_N - \mathrm{E}\,X(T)|$"
