@@ -21,11 +21,10 @@ FIT = FigureRecord(
     package=fitting.__name__,
     title="The fit",
     known_by="normal_score",
-    caption="Above, the series, with the fitted long-run mean and the central 90% of the fitted "
-    "long-run law. Below, each rate's probability under the fitted transition from the "
-    "one before, as a normal QQ plot. If the model fits, the points follow the diagonal "
-    "inside the shaded 95% pointwise band; steep ends mean more large moves than the "
-    "model allows.",
+    caption="The upper panel shows the series, with the fitted long-run mean and the central 90% "
+    "of the fitted long-run law. The lower panel is a normal QQ plot of each rate's probability, "
+    "given the rate before it. If the model fits, the points follow the diagonal inside the "
+    "shaded 95% pointwise band; steep ends mean more large moves than the model allows.",
 )
 
 
