@@ -74,7 +74,7 @@ def test_no_import_circle():
 def test_only_the_faces_import_the_exports():
     """`from cirlab import simulate` lower down would hide an upward import from the linter."""
     pattern = re.compile(r"^\s*(import cirlab$|from cirlab import (?!fitting$))", re.M)
-    assert {p.name for p in MODULES if pattern.search(p.read_text("utf-8"))} == {"cli.py"}
+    assert {p.name for p in MODULES if pattern.search(p.read_text("utf-8"))} == {"commands.py"}
 
 
 def test_the_gallery_shows_every_figure_of_the_reference_with_today_s_caption():

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cirlab
-from cirlab.cli import add_reading_flags
+from cirlab.cli.parser import add_reading_flags
 from cirlab.fitting.reading.options import period
 from cirlab.fitting.reading.selection import clean_range
 from cirlab.fitting.reading.series import read_rates, read_series
