@@ -8,5 +8,6 @@ from cirlab.results import netcdf
 
 with running("datasets") as job:
     claims = [claim for experiment in experiments().values() for claim in experiment.claims]
-    verdicts = audit(claims, netcdf.read_study(job.inputs["datasets"], experiments()))
+    study = netcdf.read_study(job.inputs["datasets"], needed=experiments())
+    verdicts = audit(claims, study)
     files.write_bytes(job.outputs[0], to_csv(verdicts))

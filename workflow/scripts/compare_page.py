@@ -10,7 +10,8 @@ from cirlab.base import files
 from cirlab.results import netcdf
 
 with running("datasets", "confirmations", "figures") as job:
-    goal, datasets = Goal(**job.settings["goal"]), netcdf.read_by_model(job.inputs["datasets"])
+    goal = Goal(**job.settings["goal"])
+    datasets = netcdf.read_by_model(job.inputs["datasets"])
     checks = {path.stem: json.loads(path.read_bytes()) for path in job.inputs["confirmations"]}
     advice = {model: choose(data, goal, checks[model]) for model, data in datasets.items()}
     page = compare_page(advice, job.inputs["figures"], job.settings["captions"])

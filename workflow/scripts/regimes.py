@@ -9,9 +9,14 @@ from cirlab.results import netcdf
 from cirlab.schemes.registry import scheme_from_settings
 
 with running("points") as job:
-    schemes = {k: scheme_from_settings(k, each) for k, each in job.settings["schemes"].items()}
-    points = [point for path in job.inputs["points"] for point in json.loads(path.read_bytes())]
-    data = dataset(schemes, job.settings["styles"], Survey(**job.settings["survey"]), points)
+    schemes = {}
+    for label, settings in job.settings["schemes"].items():
+        schemes[label] = scheme_from_settings(label, settings)
+    points = []
+    for path in job.inputs["points"]:
+        points += json.loads(path.read_bytes())
+    survey = Survey(**job.settings["survey"])
+    data = dataset(schemes, job.settings["styles"], survey, points)
     long_run, orders = split(data)
     job.save(long_run)
     netcdf.write(job.outputs[1], orders)

@@ -111,7 +111,7 @@ class LogStep(NamedTuple):
         """
         if self.rule != "martingale":
             return 0.0
-        _, visits = transition.plain.row_times(transition.start(), steps)
+        visits = transition.visits(steps)
         far_share = self.growth(transition).far_share
         is_heavy = ~(far_share < _HEAVY_SHARE)  # NaN counts as heavy
         if visits[is_heavy].sum() > _RARE_VISITS:
