@@ -3,7 +3,12 @@ import yaml
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.config import Config
-from cirlab.pipeline.config_file import foreign_key, original, read_checked, readable
+from cirlab.pipeline.config_file import (
+    key_of_another_program,
+    original,
+    read_checked,
+    readable_path,
+)
 from cirlab.pipeline.merging import merged_config
 
 from common import ROOT
@@ -56,20 +61,20 @@ def test_a_false_space_may_stand_in_text_and_comments(saved, text):
 @pytest.mark.parametrize("text", ["", "\n", "# seed: 1\n", "---\n# seed: 1\n...\n", "\ufeff# a"])
 def test_a_file_with_no_settings_reads_as_an_empty_config(saved, tmp_path, text):
     path = saved(text)
-    copy = readable(path, tmp_path)
+    copy = readable_path(path, tmp_path)
     assert yaml.safe_load(copy.read_bytes()) == {}
     assert original(copy) == path
 
 
 def test_files_are_looked_for_beside_a_config_and_not_beside_its_copy(saved, tmp_path):
-    copy = readable(saved("outdir: résultats", "utf-16"), tmp_path / "work")
+    copy = readable_path(saved("outdir: résultats", "utf-16"), tmp_path / "work")
     assert yaml.safe_load(copy.read_text("utf-8")) == {"outdir": "résultats"}
     assert merged_config({}, ROOT, [copy]).folders == [tmp_path, ROOT]
 
 
 def test_a_file_without_keys_is_refused(saved, tmp_path):
     with pytest.raises(CirlabError, match="expected keys and values"):
-        readable(saved("scale=0.1"), tmp_path)
+        readable_path(saved("scale=0.1"), tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -91,4 +96,4 @@ def test_a_file_without_keys_is_refused(saved, tmp_path):
     ],
 )
 def test_a_config_with_a_slip_is_ours_and_another_program_s_is_not(saved, text, key):
-    assert foreign_key(saved(text), Config.model_fields) == key
+    assert key_of_another_program(saved(text), Config.model_fields) == key

@@ -93,9 +93,10 @@ def compare(
 
 def _dataset_unless_all_fail(design: Comparison, sums: Sums) -> xr.Dataset:
     """A scheme that fails is marked, but if nothing else is left, its own error is raised."""
-    # The last of a cell's sums counts its failures.
+    # Sums are by scheme, step size and term, and the last term counts the chunks that failed.
     failures = [payoff_sums[design.applicable][:, -1] for payoff_sums in sums.values()]
     if all(counts.all() for counts in failures):
+        # On the same paths, a strict sampler raises the error that was only marked.
         sample(design, sampler=design.sampler(strict=True))
     return dataset(design, sums)
 

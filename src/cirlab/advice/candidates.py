@@ -86,7 +86,10 @@ class _Evidence:
         }
 
     def intervals(self, row: int, check: BiasCheck) -> Intervals:
-        """Those that one check reads, for the scheme in this row."""
+        """For the scheme in this row, the interval of each bias that `check` is about.
+
+        They are already in units of what is allowed, so only the check's labels are needed here.
+        """
         tables = [self._by_label[label] for label in check.allowed]
         sizes = [table.sizes[row, check.level] for table in tables]
         margins = [table.margins[row, check.level] for table in tables]

@@ -71,7 +71,7 @@ class Stepper:
     """One scheme's compiled loops. Each method runs the kernel of its name. Threads may share it.
 
     `dts` are the levels for `step_levels`, and one step size for the others. `done` is the number
-    of steps taken before a call.
+    of steps taken before a call. A kernel returns the step that `failed`, or −1 if none did.
     """
 
     def __init__(self, label: str, scheme: SchemeLike, model: CIR, dts: Sequence[float]) -> None:
@@ -146,7 +146,9 @@ class Stepper:
     ) -> None:
         """Move paths by the increments `w`, and keep each step's states in `recorded`.
 
-        Lévy areas that are needed and not given are drawn from `randomness`, a NumPy generator.
+        `x` has any number of paths. `w`, `areas` and `recorded` are by step and path, and row i of
+        `recorded` is the state after step i. If the scheme takes Lévy areas and none are given,
+        they are drawn, and `randomness` must then be a NumPy generator.
         """
         if areas is None:
             areas = self._drawn_areas(w, randomness)

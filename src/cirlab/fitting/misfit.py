@@ -70,8 +70,8 @@ def _is_stale(rates: Floats, dts: Floats, tick: float) -> bool:
     """Whether the rate changes less than half as often as a rounded diffusion would."""
     changes = int(np.count_nonzero(np.diff(rates)))
     if 2 * changes >= len(dts):
-        return False
-    # A larger tick may be the size of a central bank's decisions.
+        return False  # no diffusion changes more often than in every step
+    # A tick above a basis point may be the size of a central bank's decisions, and not rounding.
     return 2 * changes < expected_changes(rates, dts, min(tick, BASIS_POINT))
 
 

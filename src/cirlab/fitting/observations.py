@@ -45,15 +45,19 @@ class Observations:
 
 
 def observations(rates: Any, dt: Any, unit: str | None) -> Observations:
-    """Check the arguments of `fit`, and put the rates in order."""
+    """Check the arguments of `fit`, and give the rates as fractions, oldest first.
+
+    If the dates decide the steps, dates without a rate are left out. Otherwise NaN is an error.
+    """
     remarks: list[str] = []
     if isinstance(rates, pd.DataFrame) and rates.shape[1] == 1:
         rates = rates.iloc[:, 0]
     values = _floats(rates)
     require_enough(len(values))
     times = _index_times(rates, dt, remarks)
-    gaps = _as_timedeltas(dt)
-    if times is not None and (dt is None or _repeats_index(gaps, times)):
+    timedeltas = _as_timedeltas(dt)
+    # A `dt` that only repeats the gaps in the index adds nothing, so the dates decide then too.
+    if times is not None and (dt is None or _repeats_index(timedeltas, times)):
         values, times = _without_missing(values, times, remarks)
         require_enough(len(values))
         _require_positive(values, times)
@@ -61,7 +65,7 @@ def observations(rates: Any, dt: Any, unit: str | None) -> Observations:
         dts = _calendar_steps(times)
     else:
         _require_positive(values, times)
-        dts = _given_steps(dt, gaps, len(values) - 1)
+        dts = _given_steps(dt, timedeltas, len(values) - 1)
         if times is not None:
             values, dts, times = _oldest_first(values, dts, times)
             remarks += _doubts_on_dates(dts, times)

@@ -96,7 +96,7 @@ def _refuse_repeats(path: Path, node: yaml.Node | None, visited: set[int]) -> No
         _refuse_repeats(path, value, visited)
 
 
-def readable(path: Path, working_folder: Path) -> Path:
+def readable_path(path: Path, working_folder: Path) -> Path:
     """The file itself if Snakemake can read it, and else a copy that it can.
 
     Snakemake refuses a file with no settings, and the UTF-16 that Windows PowerShell writes.
@@ -117,7 +117,7 @@ def readable(path: Path, working_folder: Path) -> Path:
 
 
 def original(path: Path) -> Path:
-    """The file that `readable` made this one from, or else this one."""
+    """The file that `readable_path` made this one from, or else this one."""
     with suppress(OSError, ValueError):
         first_line = path.read_text("utf-8").partition("\n")[0]
         if first_line.startswith(_COPY_HEADER):
@@ -125,7 +125,7 @@ def original(path: Path) -> Path:
     return path
 
 
-def foreign_key(path: Path, our_keys: Collection[str]) -> str | None:
+def key_of_another_program(path: Path, our_keys: Collection[str]) -> str | None:
     """A key that shows the file to be another program's, or None if the file is ours.
 
     It is ours if most of its keys are. So a file with a slip in it gets an error, and is not

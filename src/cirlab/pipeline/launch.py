@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from cirlab.base.errors import CirlabError
-from cirlab.pipeline.config_file import readable
+from cirlab.pipeline.config_file import readable_path
 
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")
 
@@ -87,7 +87,7 @@ def _with_readable_configs(arguments: list[str], folder: Path) -> list[str]:
         if word.startswith("-"):
             last_option = word
         elif last_option in _CONFIG_OPTIONS:
-            replaced[place] = str(readable(Path(word), folder))
+            replaced[place] = str(readable_path(Path(word), folder))
     return replaced
 
 

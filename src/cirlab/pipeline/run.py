@@ -15,7 +15,7 @@ from cirlab.base.files import named_from, write_bytes
 from cirlab.model import PARAMETERS
 from cirlab.pipeline import snapshot
 from cirlab.pipeline.config import Config
-from cirlab.pipeline.config_file import foreign_key, original, readable
+from cirlab.pipeline.config_file import key_of_another_program, original, readable_path
 from cirlab.pipeline.launch import workflow_home
 from cirlab.pipeline.merging import MergedConfig, merged_config
 from cirlab.pipeline.plan import CHANGED, Plan
@@ -133,14 +133,18 @@ def _sets_config(workflow: Any) -> bool:
 
 
 def _read_working_config(workflow: Any, home: Path) -> None:
-    """Read the working folder's config.yaml, as `cirlab run` does."""
+    """Read the working folder's config.yaml, as `cirlab run` does.
+
+    A file is skipped if half or more of its keys are unlike any of ours.
+    """
     path = Path("config.yaml")
     if not path.is_file() or path.samefile(home / "config.yaml"):
         return
-    if key := foreign_key(path, [*Config.model_fields, *_MISPLACED_KEYS]):
+    if key := key_of_another_program(path, [*Config.model_fields, *_MISPLACED_KEYS]):
         logger.warning(f"Not reading config.yaml, which is not cirlab's: it has the key {key!r}.")
     else:
-        workflow.configfile(str(readable(path, Path()).absolute()))
+        readable = readable_path(path, working_folder=Path())
+        workflow.configfile(str(readable.absolute()))
 
 
 def _sources(workflow: Any, home: Path) -> list[str]:

@@ -274,7 +274,8 @@ def _diverges(evaluation: Evaluation) -> bool:
 
 def _parts(evaluations: Sequence[Evaluation]) -> Integers:
     """Into how many parts to cut each cell."""
-    # By cell: its share of the error allowed, summed over the functionals.
+    # By cell: its share of the error allowed, summed over the functionals. `trust` is the part of
+    # a cell's bound that is taken to be true error.
     shares = [
         evaluation.trust * evaluation.cells / _allowed(evaluation) for evaluation in evaluations
     ]
@@ -284,8 +285,9 @@ def _parts(evaluations: Sequence[Evaluation]) -> Integers:
     largest_uncut = rising[np.cumsum(rising) <= _UNCUT_SHARE].max(initial=0)
     # So are those with under a ten-thousandth of the worst cell's error.
     to_cut = errors > max(largest_uncut, 1e-4 * rising[-1])
-    # Where the solution is smooth, halving a cell gains a factor of 64.
-    parts = np.where(errors * to_cut.sum() > 32, 4, 2)
+    # Where the solution is smooth, halving a cell divides its error by 64. A cell is quartered if
+    # that would leave it above an equal share, among those that are cut, of half the allowance.
+    parts = np.where(errors * to_cut.sum() > 64 / 2, 4, 2)
 
     grid = evaluations[0].transition.grid
     # In a narrower cell than this, new nodes would be apart only by rounding.
@@ -293,7 +295,7 @@ def _parts(evaluations: Sequence[Evaluation]) -> Integers:
     to_cut &= np.diff(grid.nodes) > least_widths
     added_nodes = (parts - 1)[to_cut].sum()
     if len(grid.nodes) + added_nodes > MOST_NODES / 2:
-        parts[:] = 2
+        parts[:] = 2  # so near the limit on nodes, the grid grows more slowly
     return np.where(to_cut, parts, 1)
 
 

@@ -323,11 +323,12 @@ def _may_turn_past_a_kink(kinks: Any, y: Any, least_y: float, most_y: float) -> 
 
 @kernel
 def _fill(
-    points: Any, step: Any, states: Any, nodes: Any, panels: int, table: Any, scratch: Any
+    points: Any, step: Any, states: Any, all_nodes: Any, panels: int, table: Any, scratch: Any
 ) -> int:
     """Write the `points` of every range of Z. Returns their number, or −1 if they overflow.
 
     A range is worked through from the left. Each panel is either cut, or gives its Gauss points.
+    `all_nodes` are the grid's nodes as values of x, with those inside jumps that `step` leaves out.
     """
     count = 0
     highs = scratch.highs
@@ -355,7 +356,7 @@ def _fill(
                 y = scratch.next_states[index]
                 points.z[count] = z
                 points.y[count] = y
-                points.cell[count] = _cell_of(y, nodes)
+                points.cell[count] = _cell_of(y, all_nodes)
                 points.weight[count] = half * table.weights[index] * exp(-0.5 * z * z)
                 count += 1
             low = high

@@ -61,19 +61,25 @@ class GivenIncrements:
 
     def grid_for(self, horizon: Any, steps: Any, dt: Any, times: ArrayLike | None) -> TimeGrid:
         """The grid that the arguments ask for. What they leave open comes from the increments."""
-        own = self.period.grid if self.period else None
+        labelled = self.period.grid if self.period else None
         if times is not None:
             return time_grid(horizon, steps, dt, times)
         if dt is not None:
-            spanned = TimeGrid(self.steps * checks.positive("a step", dt), self.steps)
-            if own and horizon is None and own.matches(spanned):
-                return time_grid(own.horizon, steps, dt, times=None)
+            # Unless the labels agree with `dt`, a horizon that is left out keeps its default of 1.
+            in_steps_of_dt = TimeGrid(self.steps * checks.positive("a step", dt), self.steps)
+            if horizon is None and labelled and labelled.matches(in_steps_of_dt):
+                horizon = labelled.horizon
             return time_grid(horizon, steps, dt, times=None)
-        asked = time_grid(horizon, self.steps if steps is None else steps, dt=None, times=None)
-        if own is None or own.steps != asked.steps or own.matches(asked):
+
+        count = self.steps if steps is None else steps
+        asked = time_grid(horizon, count, dt=None, times=None)
+        if labelled is None or labelled.steps != asked.steps or labelled.matches(asked):
+            return asked  # the labels have nothing to add
+        # The labels give other times. They win, unless the horizon or the values contradict them.
+        other_horizon = horizon is not None and not labelled.ends_with(asked)
+        if other_horizon or self._were_rescaled(labelled, asked):
             return asked
-        other_horizon = horizon is not None and not own.ends_with(asked)
-        return asked if other_horizon or self._were_rescaled(own, asked) else own
+        return labelled
 
     def require_fit(self, grid: TimeGrid) -> None:
         """Refuse increments that are for other steps, and warn of ones that look so."""

@@ -100,6 +100,7 @@ def _told_apart(
             # A heading over several columns is written in the first of them only.
             cells = above.loc[row]
             headings = cells.where(cells != "").ffill().fillna("")
+            # The row may lie above the main one or below it, and the upper text comes first.
             upper, lower = (headings, names) if row < main_row else (names, headings)
             joined = names | {key: f"{upper[key]} {lower[key]}".strip() for key in named_keys}
             if _distinct(joined) > _distinct(names):
