@@ -74,9 +74,10 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
     """The biases of `quantity` times `factor`, with a note for each remark on some cell."""
     cells = _CellWriter(advice, label, quantity, factor)
     counts = counts_of(advice.data)
+    levels = range(len(counts))
     rows = {}
     for best in advice.best_by_scheme:
-        rows[best.scheme] = [cells.cell(best.scheme, level) for level in range(len(counts))]
+        rows[best.scheme] = [cells.cell(best.scheme, level) for level in levels]
 
     schemes_by_remark: dict[str, list[str]] = {}
     for scheme, row in rows.items():

@@ -146,8 +146,9 @@ def _as_timedeltas(dt: Any) -> Any:
     gaps = pd.to_timedelta(given.ravel()).to_numpy()
     if given.ndim != 1:
         return gaps.reshape(given.shape)
-    # The diff() of pandas starts with NaT.
-    return gaps[1:] if gaps.size and np.isnat(gaps[0]) else gaps
+    if gaps.size and np.isnat(gaps[0]):
+        return gaps[1:]  # the diff() of pandas starts with NaT
+    return gaps
 
 
 def _repeats_index(gaps: Any, times: Times) -> bool:

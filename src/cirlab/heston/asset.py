@@ -17,6 +17,8 @@ _LEAST_PRICE = 1e-100
 _SAME_CORRELATION = 0.01
 # A larger rate is more likely a percentage than a fraction.
 _LARGEST_USUAL_RATE = 0.5
+# The bound on a rate times the horizon. It keeps the growth of a price far from overflow.
+_LARGEST_LOG_GROWTH = 100
 
 
 def _correlation(name: str, rho: float) -> None:
@@ -48,7 +50,7 @@ class Asset:
     def check_rates(self, horizon: float) -> None:
         """Refuse a rate or a dividend yield whose growth would overflow."""
         for name, value in (("rate", self.rate), ("dividend", self.dividend)):
-            if abs(value * horizon) > 100:
+            if abs(value * horizon) > _LARGEST_LOG_GROWTH:
                 raise CirlabError(f"{name} is a fraction a year, such as 0.03, not {value:g}")
 
     def odd_terms(self) -> str | None:

@@ -226,7 +226,8 @@ class DiscreteTransform:
             exact = self._exact(ks)
             series = chebyshev.chebfit(points, discrete - exact, degree)
             error = float(np.abs(series[-2:]).sum())
-        last_size = float(np.abs(discrete[-2:]).max() + abs(exact[-1]))
+        discrete_size = np.abs(discrete[-2:]).max()  # over the two highest frequencies
+        last_size = float(discrete_size + abs(exact[-1]))
         return _Gap(low=low, high=high, series=series, error=error, last_size=last_size)
 
     def _refine(self, low: float, high: float, allowed: float) -> float:

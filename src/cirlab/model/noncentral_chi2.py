@@ -10,6 +10,8 @@ from cirlab.base.arrays import Floats
 from cirlab.model.density import HUGE, log_noncentral_chi2, normal_score
 
 _TINY = float(np.finfo(float).tiny)
+# A normal law's chance of lying this many standard deviations out is too small for a float.
+_UNDERFLOW_SCORE = 39
 
 
 class NoncentralChi2(type(stats.ncx2)):  # type: ignore[misc]
@@ -58,7 +60,7 @@ class NoncentralChi2(type(stats.ncx2)):  # type: ignore[misc]
         scores = normal_score(x[huge], df[huge], nc[huge])
         result[huge] = special.ndtr(-scores if upper else scores)
         # Far below the law, the chance underflows, and SciPy's series may overflow on the way.
-        far_below = ~huge & (np.sqrt(nc) - np.sqrt(x) > 39)
+        far_below = ~huge & (np.sqrt(nc) - np.sqrt(x) > _UNDERFLOW_SCORE)
         result[far_below] = 1.0 if upper else 0.0
         usual = ~huge & ~far_below
         result[usual] = super()._cdf(x[usual], df[usual], nc[usual])

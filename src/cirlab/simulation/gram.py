@@ -13,6 +13,7 @@ from cirlab.engine.layout import LANES
 from cirlab.simulation.design import Design
 from cirlab.simulation.scheme_paths import SchemeRun
 
+#: Each sum is kept in this many parts, so that no vector width changes the order of adding.
 PARTIAL_SUMS = 32
 
 

@@ -21,6 +21,9 @@ from cirlab.simulation.time_grid import TimeGrid, recorded_steps, time_grid
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
+# An output may take this share of the memory. The rest is for the work and for other programs.
+_MOST_OF_MEMORY = 0.8
+
 
 class Request:
     """The arguments of `simulate`, checked.
@@ -179,9 +182,9 @@ def path_count(paths: object, **arrays: Floats | None) -> int:
 
 def allocate(*shape: int) -> Floats:
     """An output array, unless it would not fit in memory."""
-    size = 8 * math.prod(shape)
+    size = np.dtype(float).itemsize * math.prod(shape)
     memory = _memory_bytes()
-    if size > 0.8 * memory:
+    if size > _MOST_OF_MEMORY * memory:
         raise CirlabError(
             f"the output would take {size / 1e9:,.1f} GB, and memory is "
             f"{memory / 1e9:,.1f} GB; use record='final' or a list of times, fewer paths, "

@@ -61,7 +61,8 @@ def with_tabs(lines: list[str], wanted: Sequence[str]) -> list[str]:
     header = max(filled_above, default=first)
     cells = lines[first].rstrip().split("\t")
     names = lines[header].rstrip().split("\t")
-    lacks_names = len(names) < len(cells) and is_number(cells[-1].strip())
+    ends_in_number = is_number(cells[-1].strip())
+    lacks_names = ends_in_number and len(names) < len(cells)
 
     header_words = _words(lines[header])
     words_per_cell = [len(_words(cell)) for cell in cells]

@@ -110,7 +110,9 @@ def _headings(above: pd.DataFrame, chosen: int, several_columns: bool) -> str:
     if several_columns:
         # Only a cell that is alone in its row speaks of them all.
         titles = above[(above != "").sum(axis=1) == 1]
-    return " ".join([*titles.to_numpy().ravel(), *above[chosen]])
+    title_cells = titles.to_numpy().ravel()
+    column_cells = above[chosen]
+    return " ".join([*title_cells, *column_cells])
 
 
 def _preamble(above: pd.DataFrame, header_rows: list[int]) -> str:

@@ -21,8 +21,10 @@ XLS = b"\xd0\xcf\x11\xe0"
 #: A sheet with numbers in fewer rows holds only notes.
 TABLE_ROWS = 10
 
-# Excel's built-in formats for East Asian and Thai dates, which openpyxl takes for numbers.
-_REGIONAL_DATES = {*range(27, 32), *range(34, 37), *range(50, 59), *range(71, 75), 77, 81}
+# The numbers of Excel's built-in date formats that openpyxl does not know to be dates.
+_EAST_ASIAN_DATES = {*range(27, 32), *range(34, 37), *range(50, 59)}
+_THAI_DATES = {*range(71, 75), 77, 81}
+_REGIONAL_DATES = _EAST_ASIAN_DATES | _THAI_DATES
 # A cell with a formula and no result. One of type "str" has a result, which is empty text.
 _UNSAVED = re.compile(
     rb'<c (?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -163,7 +165,8 @@ def _xls_sheets(content: bytes) -> tuple[Sheets, bool]:
         return _text(cell.value, style=number_format.format_str if number_format else None)
 
     def rows(sheet: Any) -> Iterator[list[str]]:
-        return ([text(cell) for cell in row] for row in sheet.get_rows())
+        for row in sheet.get_rows():
+            yield [text(cell) for cell in row]
 
     sheets: Sheets = {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
     return sheets, book.datemode == 1
