@@ -18,6 +18,7 @@ REFERENCE = ROOT / "results" / "reference"
 PAR1 = cirlab.CIR(0.43, 0.06, 0.15, 0.057)
 PAR2 = cirlab.CIR(0.5, 0.5, 1, 0.525)
 ROUGH = cirlab.CIR(0.2, 0.041, 0.2, 0.04)  # δ = 0.82
+HARD = cirlab.CIR(1, 1, math.sqrt(3), 1)  # δ = 4/3
 
 # Statistical tests allow this many standard errors.
 SIGMAS = 4.5
@@ -45,11 +46,15 @@ def default_config():
 
 
 def schemes(*labels):
-    """The default config's schemes, and any built-in one that it does not mention."""
+    """The default config's schemes, and any built-in one that it does not mention.
+
+    Without labels, it gives all that take equal steps.
+    """
     defined = default_config()["schemes"]
     mentioned = {each["method"] for each in defined.values()}
     defined |= {name: {"method": name} for name in cirlab.methods() if name not in mentioned}
-    return {label: cirlab.scheme(**defined[label]) for label in labels or defined}
+    equal_steps = [label for label in defined if "adapt" not in defined[label]]
+    return {label: cirlab.scheme(**defined[label]) for label in labels or equal_steps}
 
 
 def log_uniform(least, most):

@@ -24,12 +24,14 @@ def option(
     *,
     check: OptionCheck | None = None,
     key: str | None = None,
+    kw_only: Any = MISSING,
 ) -> Any:
     """A dataclass field that a user may set. `meaning` is the help of its flag or config key.
 
     `key` is its name as a flag and in a config, if that differs from the field's.
     """
-    return field(default=default, metadata={"meaning": meaning, "check": check, "key": key})
+    metadata = {"meaning": meaning, "check": check, "key": key}
+    return field(default=default, metadata=metadata, kw_only=kw_only)
 
 
 @dataclass(frozen=True)

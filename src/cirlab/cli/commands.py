@@ -180,12 +180,16 @@ def schemes(files: list[Path]) -> None:
     for kinds in (built_in, *from_files):
         for name, kind in kinds.items():
             _print_scheme(name, kind)
+    print("\nA scheme that is a function of the Brownian path also takes adapt and max_halvings.")
 
 
 def _print_scheme(name: str, kind: type) -> None:
+    from cirlab.schemes.adaptivity import OPTIONS
+
     options = [
         option.name if option.required else f"{option.name} = {option.default}"
         for option in declared_options(kind).values()
+        if option.name not in OPTIONS or option.default is not None
     ]
     print(f"{name}  ({', '.join(options)})" if options else name)
     for fact in ("needs", "weak_order", "strong_order", "log_step", "source"):

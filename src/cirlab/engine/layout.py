@@ -1,6 +1,7 @@
 """What decides which random number meets which path. A change here changes every result."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 #: Paths that move together through a kernel's inner loop; their state stays in the L1 cache.
@@ -30,3 +31,15 @@ class Predraws(NamedTuple):
 
     gamma_shape: float
     normal_and_exponential: bool
+
+
+class StepRule(NamedTuple):
+    """Which of the steps Δ, Δ/2, Δ/4, … a path takes. `least` has a number for each of them.
+
+    The path takes the longest whose number its state x reaches. If there is a `step_size`, then
+    `step_size(x, *constants)` must reach it instead. The last number is −∞, so every path ends.
+    """
+
+    least: list[float]
+    step_size: Callable[..., float] | None = None
+    constants: tuple[float, ...] = ()

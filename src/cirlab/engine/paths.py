@@ -12,7 +12,7 @@ from cirlab.base.errors import NotFiniteError
 from cirlab.engine.gathering import VARIATES
 from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
 from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for, refill
-from cirlab.engine.layout import AREA_SCALE, LANES, Predraws
+from cirlab.engine.layout import AREA_SCALE, LANES
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
 from cirlab.engine.special import LARGEST_EXPONENT, exp
 from cirlab.engine.stepper import SchemeLike, Stepper
@@ -246,15 +246,6 @@ class PathStepper(Stepper):
         # numba is slow to find the type of a named tuple, and would do so on every call.
         correction = tuple(factor.correction or _NO_CORRECTION)
         self._terms = (factor.start, factor.constants, correction)
-
-    @property
-    def predraws(self) -> Predraws | None:
-        """What the scheme takes from its generator, if that is drawn a row at a time."""
-        return self._predraws
-
-    def variates(self, normals: Normals) -> tuple[Any, ...]:
-        """The stream of those numbers that goes with `normals`."""
-        return normals.private(self, self._stream)
 
     def step_paths(
         self, state: Floats, noise: NoiseSources, steps: range, recorded: Integers, kept: Floats

@@ -16,7 +16,7 @@ from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import kernels, variates
 from cirlab.engine.compiler import compiled
 from cirlab.engine.coupling import CoupledIncrements
-from cirlab.engine.layout import AREA_SCALE, LANES, MOMENT_SUMS, Predraws
+from cirlab.engine.layout import AREA_SCALE, LANES, MOMENT_SUMS, Predraws, StepRule
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
@@ -33,6 +33,12 @@ class SchemeLike(Protocol):
     @property
     def area_place(self) -> int:
         """The place of the Lévy area among `arguments`, or −1 if `advance` takes none."""
+
+    def require_equal_steps(self) -> None:
+        """Raise if the scheme takes adaptive steps."""
+
+    def step_rule(self, model: CIR, dt: float) -> StepRule:
+        """How a path chooses among the halvings of `dt`."""
 
     def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
         """The constants that `advance` takes after the state and the increment."""
@@ -74,7 +80,12 @@ class Stepper:
     of steps taken before a call. A kernel returns the step that `failed`, or −1 if none did.
     """
 
+    #: Without this, an adaptive scheme is refused, so that it never takes equal steps unnoticed.
+    follows_step_rule = False
+
     def __init__(self, label: str, scheme: SchemeLike, model: CIR, dts: Sequence[float]) -> None:
+        if not self.follows_step_rule:
+            scheme.require_equal_steps()
         scheme = scheme.simplest_on(model)
         self.label = label
         self.scheme = scheme
@@ -90,6 +101,15 @@ class Stepper:
         self._predraws = scheme.predraws(model, self.dts[0])
         self._kernels: dict[object, Any] = {}
         self._scratch = _Scratch()
+
+    @property
+    def predraws(self) -> Predraws | None:
+        """What the scheme takes from its generator, if that is drawn a row at a time."""
+        return self._predraws
+
+    def variates(self, normals: Normals) -> tuple[Any, ...]:
+        """The stream of those numbers that goes with `normals`."""
+        return normals.private(self, self._stream)
 
     def report(self, x: Floats) -> Floats:
         """The values that results show for the states `x`."""
@@ -237,4 +257,6 @@ def _first_cause(error: Exception) -> str:
     file, line = place.groups()
     if file.endswith(("engine/kernels.py", "engine/paths.py")):
         return f"{cause} (advance must take floats and return one float)"
+    if file.endswith("engine/tree_kernel.py"):
+        return f"{cause} (advance and step_size must take floats and return one float)"
     return f"{cause} ({file}, line {line})"

@@ -95,6 +95,7 @@ def simulate_heston(
 def _check_asset(request: Request, asset: Asset) -> None:
     """Refuse terms that cannot go with the request, and warn of those that look like slips."""
     scheme = request.scheme
+    scheme.require_equal_steps()
     asset.check_rates(request.grid.horizon)
     if reason := asset.why_not(scheme):
         raise NotApplicableError(f"{scheme.method}: {reason}")

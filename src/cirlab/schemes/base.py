@@ -16,13 +16,16 @@ from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
 from cirlab.base.registry import built_in
 from cirlab.base.user_code import portable, restored
 from cirlab.engine.fingerprint import unseeded_call
-from cirlab.engine.layout import Predraws
+from cirlab.engine.layout import Predraws, StepRule
 from cirlab.model import CIR, require_model
 from cirlab.recurrence import MomentMap
+from cirlab.schemes.adaptivity import CANNOT_ADAPT, Adaptivity, check_adaptive_options
+from cirlab.schemes.own_names import rule_of
 
 Answer = TypeVar("Answer")
 
 _AREA = "levy_area"
+_ABSENT = object()
 
 
 def _checked(method: Callable[[Any, CIR, float], Answer]) -> Callable[..., Answer]:
@@ -35,8 +38,18 @@ def _checked(method: Callable[[Any, CIR, float], Answer]) -> Callable[..., Answe
     return checked
 
 
+def _for_equal_steps(method: Callable[..., MomentMap | None]) -> Callable[..., MomentMap | None]:
+    """A `moment_map` that gives none for adaptive steps, whose moments have no closed form."""
+
+    @wraps(method)
+    def guarded(self: Any, model: CIR, dt: float) -> MomentMap | None:
+        return None if self.is_adaptive else method(self, model, dt)
+
+    return guarded
+
+
 @dataclass(frozen=True)
-class Scheme:
+class Scheme(Adaptivity):
     """Subclass this and write `advance`; the rest is optional. Dataclass fields are options.
 
     `advance(x, w, ...)` is a static method on plain floats: the next value from the state `x` and
@@ -45,6 +58,10 @@ class Scheme:
 
     An argument named `levy_area` gets the step's space-time Lévy area, (1/Δ)∫(W_s − ws/Δ) ds. That
     is N(0, Δ/12) and independent of `w`. A scheme needs it to pass strong order 1.
+
+    With the option `adapt=r`, a step from x is no longer than Δ·min(1, x/μ)^r. A static method
+    `step_size(x, ...)` replaces that formula, and takes names as `advance` does. `adapt=0` gives
+    equal steps either way. `max_halvings` sets the shortest step.
 
     Example:
         >>> import cirlab
@@ -111,8 +128,9 @@ class Scheme:
     # The rest is for callers.
     @property
     def options(self) -> dict[str, Any]:
-        """The dataclass fields, by name."""
-        return asdict(self)
+        """The dataclass fields, by name. `adapt` and `max_halvings` show only if they are set."""
+        unset = self._unset_options()
+        return {name: value for name, value in asdict(self).items() if name not in unset}
 
     @property
     def area_place(self) -> int:
@@ -128,9 +146,16 @@ class Scheme:
         """Whether `advance` takes the Lévy area."""
         return self.area_place >= 0
 
+    def why_not_at_any_step(self, model: CIR, dt: float) -> str | None:
+        """`why_not`, at `dt` and at each shorter step that an adaptive scheme may take."""
+        for level in range(self.halvings_at(dt) + 1):
+            if reason := self.why_not(model, dt / 2**level):
+                return reason
+        return None
+
     def check(self, model: CIR, dt: float) -> None:
         """Raise `NotApplicableError` outside the scheme's conditions."""
-        if reason := self.why_not(require_model(model), checks.positive("dt", dt)):
+        if reason := self.why_not_at_any_step(require_model(model), checks.positive("dt", dt)):
             kinds = built_in_schemes()
             applicable = [name for name, kind in kinds.items() if not kind().why_not(model, dt)]
             raise NotApplicableError(
@@ -145,16 +170,33 @@ class Scheme:
             if _AREA in constants:
                 raise SchemeError(f"{self.method}: cirlab fills {_AREA}; rename that constant")
             constants = constants | {_AREA: 0.0}
+        return self._by_name("advance", names, constants)
+
+    def step_rule(self, model: CIR, dt: float) -> StepRule:
+        """How a path chooses among the halvings of `dt`."""
+        least = self._least_by_level(model.mu, dt)
+        step_size = rule_of(type(self)) if self.is_adaptive else None
+        if step_size is None:
+            return StepRule(least)
+        names = list(inspect.signature(step_size).parameters)[1:]
+        # A scheme's own `constants` may have dropped the model's names, which a rule needs.
+        constants = Scheme.constants(self, model, dt) | self.constants(model, dt)
+        return StepRule(least, step_size, self._by_name("step_size", names, constants))
+
+    def _by_name(
+        self, function: str, names: list[str], constants: dict[str, float]
+    ) -> tuple[float, ...]:
+        """The values of the arguments with these `names`, for one of the scheme's functions."""
         # An option that is only a class attribute serves too.
         attributes = {
             name: getattr(self, name)
             for name in names
-            if hasattr(self, name) and not hasattr(Scheme, name)
+            if hasattr(self, name) and getattr(self, name) is not getattr(Scheme, name, _ABSENT)
         }
         available = attributes | constants
         if missing := [name for name in names if name not in available]:
             raise SchemeError(
-                f"{self.method}: advance asks for {missing[0]!r}, "
+                f"{self.method}: {function} asks for {missing[0]!r}, "
                 f"but constants() gives only {', '.join(available)}"
             )
         return tuple(checks.finite(f"{self.method}: {name}", available[name]) for name in names)
@@ -196,6 +238,7 @@ class Scheme:
         return moved.reshape(states.shape)[()]
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # An inherited name would let a variant pass for the scheme that it extends.
         if "method" not in vars(cls):
             cls.method = cls.__name__
@@ -203,10 +246,13 @@ class Scheme:
         if cls.__module__.startswith(f"{__package__}."):
             for name in vars(cls).keys() & {"why_not", "constants", "moment_map"}:
                 setattr(cls, name, _checked(vars(cls)[name]))
+            if "moment_map" in vars(cls):
+                cls.moment_map = _for_equal_steps(cls.moment_map)  # type: ignore[method-assign]
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         if cls.__init__ is Scheme.__init__:
             require_declared(cls, options)
+        check_adaptive_options(cls, options)
         return super().__new__(cls)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -274,6 +320,11 @@ def require_sound(kind: type[Scheme]) -> None:
         )
     if kind.__module__.startswith(__package__):
         return
+    step_size = rule_of(kind)
+    if kind.draws_its_own and step_size:
+        raise SchemeError(f"{kind.method} has a step_size, but it {CANNOT_ADAPT}")
+    if call := unseeded_call(step_size):
+        raise SchemeError(f"{kind.method}: its step_size calls {call}, which ignores the seed")
     if call := unseeded_call(kind.advance):
         raise SchemeError(
             f"{kind.method}: its step calls {call}, which ignores the seed. Set "

@@ -80,7 +80,7 @@ def inconsistency(scheme: Scheme, model: CIR) -> str:
 
     The built-in schemes are held to the same check by the tests, so that no run waits for it.
     """
-    return "" if is_built_in(scheme) else measured_inconsistency(scheme, model)
+    return "" if is_built_in(scheme) else measured_inconsistency(scheme.with_equal_steps(), model)
 
 
 def another_equation(label: str, how: str) -> str:

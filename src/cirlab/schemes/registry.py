@@ -32,6 +32,13 @@ LABELS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+#: The labels of adaptive schemes. A comparison cannot run them, so its "all" leaves them out.
+ADAPTIVE_LABELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "milstein_adaptive": ("theta_milstein", {"theta": 1, "adapt": 0.5}),
+    "foster_adaptive": ("foster", {"adapt": 0.5}),
+}
+
+
 class Label(str):
     """A label that still knows its `scheme`, so that passing it on loses no option."""
 
@@ -70,7 +77,8 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         method: A name from `cirlab.methods()`, or a label of the default config, such as "QE".
             With `file`, it chooses among several schemes. It may also be an advice's `scheme`.
         file: A Python file that defines a subclass of `cirlab.Scheme`.
-        options: The scheme's own options, such as `theta`.
+        options: The scheme's own options, such as `theta`. Any scheme that is a function of the
+            Brownian path also takes `adapt`, for steps that shorten near zero, and `max_halvings`.
 
     Returns:
         The scheme.
@@ -79,6 +87,8 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         >>> import cirlab
         >>> cirlab.scheme("theta_milstein", theta=1.5)
         ThetaMilstein(theta=1.5)
+        >>> cirlab.scheme("foster", adapt=0.5)
+        Foster(adapt=0.5)
     """
     if isinstance(method, Label) and file is None:
         labelled = method.scheme
@@ -91,8 +101,9 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         (method,) = kinds
     if method is None:
         raise CirlabError(f"method is missing; choose from {', '.join(kinds)}")
-    if file is None and isinstance(method, str) and method in LABELS:
-        method, label_options = LABELS[method]
+    labels = LABELS | ADAPTIVE_LABELS
+    if file is None and isinstance(method, str) and method in labels:
+        method, label_options = labels[method]
         options = label_options | options
     method = checks.one_of("method", method, kinds)
 
@@ -101,7 +112,7 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
 
 
 def default_schemes() -> dict[str, Scheme]:
-    """The schemes of the default config, by label."""
+    """The schemes of the default config that take equal steps, by label."""
     labelled = {method for method, _ in LABELS.values()}
     unlabelled = [method for method in methods() if method not in labelled]
     return {name: scheme(name) for name in [*LABELS, *unlabelled]}
@@ -178,8 +189,12 @@ def _hash_of_values(instance: Scheme) -> str:
 
 def _hash_of_answers(instance: Scheme, model: CIR, dts: Iterable[float]) -> str:
     """A hash of its arguments, its refusal and its moment map, at each step size."""
+
+    def rule_arguments(model: CIR, dt: float) -> tuple[float, ...]:
+        return instance.step_rule(model, dt).constants
+
     answers = []
     for dt in dts:
-        for function in (instance.arguments, instance.why_not, instance.moment_map):
+        for function in (instance.arguments, rule_arguments, instance.why_not, instance.moment_map):
             answers.append(answer_of(function, model, float(dt)))
     return digest(answers)

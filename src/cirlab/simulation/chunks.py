@@ -69,7 +69,7 @@ def record_paths(
     width = max(rows, 1) * LANES
 
     state = aligned(len(out), rows_for(paths) * LANES)
-    _fill_lanes(state[0], starts)
+    fill_lanes(state[0], starts)
     kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + _PADDING)
     buffers = None
     if any_given:
@@ -94,7 +94,7 @@ def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
     paths, steps = out.shape
     deviations = np.broadcast_to(np.sqrt(dts), steps)
     buffer = aligned(min(steps, BLOCK_STEPS), LANES)
-    for row, span in product(_spans(paths, LANES), _spans(steps, BLOCK_STEPS)):
+    for row, span in product(spans(paths, LANES), spans(steps, BLOCK_STEPS)):
         stop_if_abandoned()
         drawn = buffer[: len(span)]
         normals.fill(drawn)
@@ -104,16 +104,16 @@ def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
 
 def _blocks(steps: int, block_steps: int, recorded: Integers) -> list[_Block]:
     """All the `steps` in blocks, each with those of `recorded` that end within it."""
-    spans = list(_spans(steps, block_steps))
-    edges = [0, *(span.stop for span in spans)]
+    runs = list(spans(steps, block_steps))
+    edges = [0, *(run.stop for run in runs)]
     columns = recorded.searchsorted(edges, side="right").tolist()
     blocks = []
-    for span, (first, stop) in zip(spans, pairwise(columns), strict=True):
-        blocks.append(_Block(span, recorded[first:stop], column=first))
+    for run, (first, stop) in zip(runs, pairwise(columns), strict=True):
+        blocks.append(_Block(run, recorded[first:stop], column=first))
     return blocks
 
 
-def _spans(count: int, length: int) -> Iterator[range]:
+def spans(count: int, length: int) -> Iterator[range]:
     """`count` paths or steps, in runs of up to `length`."""
     return (range(first, min(first + length, count)) for first in range(0, count, length))
 
@@ -127,7 +127,7 @@ def _in_buffers(sources: NoiseSources, buffers: Floats, part: slice, steps: rang
     for given, buffer in zip([w.given, z.given, *own], buffers, strict=True):
         if given is not None:
             by_path = given[part, steps.start : steps.stop]
-            _fill_lanes(buffer[: len(steps)], by_path.T)
+            fill_lanes(buffer[: len(steps)], by_path.T)
     return NoiseSources(
         w=w if w.given is None else Increments(w.normals, buffers[0]),
         z=z if z.given is None else Increments(z.normals, buffers[1]),
@@ -135,7 +135,7 @@ def _in_buffers(sources: NoiseSources, buffers: Floats, part: slice, steps: rang
     )
 
 
-def _fill_lanes(lanes: Floats, values: Floats) -> None:
+def fill_lanes(lanes: Floats, values: Floats) -> None:
     """Copy `values` into `lanes`, whose last axis may be longer.
 
     The spare lanes repeat the last path, so that they cannot fail where no path does.

@@ -17,6 +17,7 @@ from cirlab.base.user_code import defining_files
 from cirlab.engine.threads import in_order
 from cirlab.engine.tree_sum import Node, Sums, TreeSum
 from cirlab.model import CIR
+from cirlab.schemes.adaptivity import NEEDS_EQUAL_STEPS
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import scheme_from_settings, scheme_settings
@@ -30,6 +31,9 @@ Schemes = Mapping[str, Scheme]
 Sampler = Callable[[int], Sums]
 
 PAPER_SEED = 20240101
+
+#: Why a scheme that draws its own numbers is left out of the experiments on the strong error.
+NO_STRONG_ERROR = "is not a function of the Brownian path, so it has no strong error"
 
 # Growth past this factor leaves nothing to measure, and soon overflows.
 _EXPLOSION = 1e12
@@ -49,6 +53,8 @@ class Design:
     chunk_paths: ClassVar[int] = 8192
     #: The fewest and the most step sizes that make sense.
     step_sizes: ClassVar[tuple[int, int]] = (1, checks.MAX_STEP_SIZES)
+    #: Whether its sampler follows a scheme's adaptive steps. If not, such a scheme is left out.
+    takes_adaptive_steps: ClassVar[bool] = False
 
     model: CIR
     schemes: Schemes
@@ -166,13 +172,15 @@ class Design:
 
     def why_not(self, scheme: Scheme, count: int) -> str | None:
         """Why `scheme` is left out at this number of steps, if it is."""
+        if scheme.is_adaptive and not self.takes_adaptive_steps:
+            return NEEDS_EQUAL_STEPS
         dt = self.horizon / count
         # An explicit drift multiplies a large value by |1 − αΔ| at each step.
         growth = max(self.model.alpha * dt - 1, 1)
         grows_too_far = count * math.log(growth) > math.log(_EXPLOSION)
         if scheme.explodes_at_long_steps and grows_too_far:
             return f"explodes, because Δ = {dt:.6g} is above 2/α = {2 / self.model.alpha:.6g}"
-        return scheme.why_not(self.model, dt)
+        return scheme.why_not_at_any_step(self.model, dt)
 
 
 def step_counts(horizon: float, dts: object) -> tuple[int, ...]:

@@ -11,20 +11,26 @@ import numpy as np
 
 from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.bits import to_bits
+from cirlab.engine.brownian_tree import tree_key
 from cirlab.engine.gathering import VARIATES, State, gather, pick_normals, pick_variates
 from cirlab.engine.layout import AREA_SCALE, Predraws
 from cirlab.engine.normals import Normals, seeded_bits
-from cirlab.engine.paths import Increments, NoiseSources, PathStepper
+from cirlab.engine.paths import Increments, NoiseSources
+from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import run_all
 from cirlab.simulation.chunks import CHUNK_PATHS
 from cirlab.simulation.request import Request, allocate
 
 
 class Noise:
-    """The starts and the sources of each chunk of a request's paths."""
+    """The starts and the sources of each chunk of a request's paths.
 
-    def __init__(self, request: Request, stepper: PathStepper) -> None:
+    With `uses_z`, a price moves beside them, on increments of its own.
+    """
+
+    def __init__(self, request: Request, stepper: Stepper, uses_z: bool = False) -> None:
         self._request = request
+        self._uses_z = uses_z
         self._stepper = stepper
         numbers = request.path_numbers
         first_number = 0 if numbers is None else int(numbers[0])
@@ -40,6 +46,7 @@ class Noise:
         #: A start for each path, or None if all start from the model's.
         self.starts = allocate(request.paths) if request.stationary else request.starts
         self._draws_starts = request.stationary
+        self._gathered_numbers: Integers | None = None
         if numbers is not None and request.seed is not None:
             self._gather_for(numbers)
 
@@ -55,13 +62,25 @@ class Noise:
     def sources_in(self, chunk: int, part: slice, normals: Normals) -> NoiseSources:
         """What drives one chunk's paths. `normals` is its stream of the increments of X."""
         # A stream of its own for z leaves X as it is without the factor.
-        draws_z = self._stepper.factor.uses_z and self.dz is None
+        draws_z = self._uses_z and self.dz is None
         price_normals = Normals(self.kernel_seed, "price", chunk) if draws_z else normals
         return NoiseSources(
             w=Increments(normals, None if self.dw is None else self.dw[part]),
             z=Increments(price_normals, None if self.dz is None else self.dz[part]),
             own=[each[part] for each in self._own],
         )
+
+    @property
+    def tree_key(self) -> np.uint64:
+        """With a path's number, it decides the noise inside the steps, for adaptive schemes."""
+        seed = self.kernel_seed if self._gathered_numbers is None else self._seed
+        return tree_key(seed, "simulate")
+
+    def numbers_in(self, part: slice) -> Integers:
+        """The numbers that one chunk's paths have in the Brownian tree."""
+        if self._gathered_numbers is None:
+            return np.arange(part.start, part.stop)
+        return self._gathered_numbers[part]
 
     def _stationary(self, seed: int, chunk: int, count: int) -> Floats:
         """The first `count` starts of a chunk, drawn from the long-run gamma law."""
@@ -77,13 +96,14 @@ class Noise:
         # Rows that repeat a number, as antithetic pairs do, are new paths with noise of their own.
         if selection.repeats:
             return
+        self._gathered_numbers = numbers
         stepper = self._stepper
         scales = np.sqrt(self._request.grid.dts)
         if self.dw is None:
             self.dw = self._normals(selection, "simulate", scales)
-        if self.dz is None and stepper.factor.uses_z:
+        if self.dz is None and self._uses_z:
             self.dz = self._normals(selection, "price", scales)
-        if stepper.uses_area:
+        if stepper.uses_area or self._request.scheme.is_adaptive:
             self._own = [self._normals(selection, "areas", AREA_SCALE * scales)]
         elif stepper.predraws:
             kinds = len(VARIATES) if stepper.predraws.normal_and_exponential else 1

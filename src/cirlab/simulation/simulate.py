@@ -6,13 +6,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import NotFiniteError
 from cirlab.base.keywords import known_keywords
+from cirlab.engine.adaptive import AdaptiveStepper, Tally
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Factor, PathStepper
+from cirlab.engine.special import LARGEST_EXPONENT
 from cirlab.model import CIR, describe_run
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import options_text
 from cirlab.simulation import chunks
+from cirlab.simulation.adaptive_chunks import AdaptiveRun
 from cirlab.simulation.given_increments import END_TIME, PATH_NUMBER, START_TIME
 from cirlab.simulation.noise import Noise
 from cirlab.simulation.request import Request, Seed, allocate, path_count, whole_seed
@@ -39,6 +44,7 @@ def simulate(
     """Simulate paths of one scheme.
 
     Path k depends on the seed and the times, and not on `paths`, `record` or `threads`.
+    An adaptive scheme halves the steps as it needs to, and is recorded only at their ends.
 
     Args:
         model: A `CIR`.
@@ -59,7 +65,8 @@ def simulate(
 
     Returns:
         The values over (path, time), or over (path) for "final". `attrs["seed"]` holds the
-        integer that repeats the run.
+        integer that repeats the run. For an adaptive scheme, `attrs["mean_steps"]` is the mean
+        number of steps that these paths took.
 
     Example:
         >>> import cirlab
@@ -82,6 +89,8 @@ def simulate(
         record=record,
         threads=threads,
     )
+    if request.scheme.is_adaptive:
+        return _adaptively(request, {"x": "simulated value"})["x"]
     return simulated(request, "x")["x"]
 
 
@@ -97,6 +106,7 @@ def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.
 
     Returns:
         A dataset with `rate`, which equals what `simulate` returns, and `discount`.
+        The trapezoid rule follows an adaptive scheme's own steps.
 
     Example:
         >>> import cirlab
@@ -108,6 +118,8 @@ def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.
         (array([0.86, 0.72]), array([0.86, 0.72]))
     """
     request = Request(model, scheme, **options)
+    if request.scheme.is_adaptive:
+        return _adaptively(request, {"rate": "rate", "discount": "discount"})
     half_dts = np.array(request.grid.dts)[:, np.newaxis] / 2
     discount = Factor("discount", start=1.0, log_return=_log_discount, constants=half_dts)
     return simulated(request, "rate", discount)
@@ -126,7 +138,7 @@ def simulated(
     values = allocate(len(long_names), request.paths, len(request.recorded))
     scheme = request.scheme
     stepper = PathStepper(scheme.method, scheme, request.model, request.grid.dts, factor)
-    noise = Noise(request, stepper)
+    noise = Noise(request, stepper, uses_z=stepper.factor.uses_z)
     check_independence(request, noise)
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
@@ -140,7 +152,45 @@ def simulated(
         )
 
     chunks.for_each_chunk(run, request.paths, noise.kernel_seed, request.threads)
+    return _dataset(request, noise, long_names, values, facts)
 
+
+def _adaptively(request: Request, long_names: dict[str, str]) -> xr.Dataset:
+    """The paths of X with adaptive steps. A second name is that of their discount factor."""
+    values = allocate(len(long_names), request.paths, len(request.recorded))
+    scheme = request.scheme
+    log_discount = Tally(per_integral=-1.0)
+    stepper = AdaptiveStepper(scheme.method, scheme, request.model, request.grid.dts, log_discount)
+    noise = Noise(request, stepper)
+    check_independence(request, noise)
+    adaptive = AdaptiveRun(stepper, noise.tree_key, request.grid, request.recorded)
+    steps_by_chunk = {}
+
+    def run(chunk: int, part: slice, normals: Normals) -> None:
+        steps_by_chunk[chunk] = adaptive.record_paths(
+            sources=noise.sources_in(chunk, part, normals),
+            starts=noise.starts_in(chunk, part),
+            numbers=noise.numbers_in(part),
+            out=values[:, part],
+        )
+        for logs in values[1:, part]:
+            if not logs.max() <= LARGEST_EXPONENT:
+                raise NotFiniteError(f"scheme {scheme.method!r}: the discount overflows")
+            np.exp(logs, out=logs)
+
+    chunks.for_each_chunk(run, request.paths, noise.kernel_seed, request.threads)
+    mean_steps = sum(steps_by_chunk.values()) / request.paths
+    return _dataset(request, noise, long_names, values, {"mean_steps": mean_steps})
+
+
+def _dataset(
+    request: Request,
+    noise: Noise,
+    long_names: dict[str, str],
+    values: Floats,
+    facts: dict[str, Any],
+) -> xr.Dataset:
+    """`values`, which are by variable, path and time, with their labels."""
     # With record="final", the one time is no dimension.
     over_time = ("time",) if request.times.ndim else ()
     if not over_time:

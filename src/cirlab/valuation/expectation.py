@@ -129,6 +129,7 @@ def expectation(
 def _require_applicable(case: Case, payoff: Payoff) -> None:
     """Refuse steps that miss a fixing, and a scheme that does not suit the case or the payoff."""
     payoff.check_steps(case.horizon, case.steps)
+    case.scheme.require_equal_steps()
     case.scheme.check(case.model, case.dt)
     if reason := payoff.why_not(case.scheme):
         raise NotApplicableError(f"{case.scheme.method}: {reason}")

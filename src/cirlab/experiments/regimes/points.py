@@ -20,7 +20,7 @@ from cirlab.model import CIR
 from cirlab.quadrature import DIVERGES, UNRESOLVED, Accuracy, Estimate, Functional, PayoffError
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
-from cirlab.results.convergence import mean_and_covariance
+from cirlab.results.averages import mean_and_covariance
 from cirlab.results.slopes import noise_free_order
 from cirlab.results.status import (
     ANOTHER_EQUATION,
@@ -34,6 +34,7 @@ from cirlab.results.status import (
     Result,
     numbers_of,
 )
+from cirlab.schemes.adaptivity import NEEDS_EQUAL_STEPS
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.simulation.design import sample
@@ -129,6 +130,8 @@ def _unless_another_equation(order: Result, departure: str) -> Result:
 
 
 def _require_applies(scheme: Scheme, model: CIR, dts: Iterable[float]) -> None:
+    if scheme.is_adaptive:
+        raise NotApplicableError(NEEDS_EQUAL_STEPS)
     for dt in dts:
         if reason := scheme.why_not(model, float(dt)):
             raise NotApplicableError(reason)

@@ -1,0 +1,152 @@
+"""A scheme bound to a model and to trees of steps: runs `step_tree` and explains its failures."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirlab.base.arrays import Floats, Integers, aligned
+from cirlab.base.errors import NotFiniteError, SchemeError
+from cirlab.engine import tree_kernel
+from cirlab.engine.layout import LANES, rows_for
+from cirlab.engine.normals import COUNTER
+from cirlab.engine.stepper import SchemeLike, Stepper
+from cirlab.engine.tree_kernel import BAD_SIZE, BAD_STEP, LEVEL, NODE, PAUSED, SPLITS, STEP
+from cirlab.engine.ziggurat import tables
+from cirlab.model import CIR
+
+# Rows a cache line longer than the lanes, so that a column does not crowd one set of the cache.
+_PADDING = 8
+
+
+class Tally(NamedTuple):
+    """What a path adds up on its way: multiples of its number of steps, and of ∫X dt over them."""
+
+    per_step: float = 0.0
+    per_integral: float = 0.0
+
+
+STEP_COUNT = Tally(per_step=1.0)
+
+
+class TreePaths:
+    """Room for a batch of up to `most_paths` paths, in trees of up to `levels` levels."""
+
+    def __init__(self, most_paths: int, levels: int) -> None:
+        lanes = rows_for(most_paths) * LANES + _PADDING
+        rows = levels + 1  # the deepest level lists its paths for one more, and finds none
+        self._counts = np.zeros(rows, np.int64)
+        self._x = aligned(rows, lanes)
+        self._tallies = aligned(rows, lanes)
+        self._numbers = aligned(rows, lanes, dtype=np.uint64)
+        places_above = aligned(rows, lanes, dtype=np.uint32)
+        noise = aligned(rows, 2, 2, lanes)  # by level, half, increment or area, and lane
+        #: By level: how many paths are there, and then their arrays by lane.
+        self.by_level = (self._counts, self._x, self._tallies, self._numbers, places_above, noise)
+        self.cursor = np.zeros(4, np.int64)
+        self.declined = aligned(lanes, dtype=np.uint8)
+
+        whole = aligned(2, lanes)
+        normals = aligned(2, lanes)
+        rare = aligned(lanes, dtype=np.uint8)
+        words = aligned(COUNTER, dtype=np.uint64)
+        #: What `split_node` works in.
+        self.room = (whole, normals, rare, words, tables()[0])
+
+    def start(self, x: Floats, numbers: Integers) -> None:
+        """Begin at the states `x`. Each path's number decides its noise inside the steps."""
+        count = len(x)
+        self._counts[0] = count
+        self._x[0, :count] = x
+        self._x[0, count:] = x[-1]
+        self._tallies[0] = 0
+        self._numbers[0, :count] = numbers
+        self.cursor[:] = 0
+        self.cursor[NODE] = 1
+
+    @property
+    def steps_taken(self) -> int:
+        """By all the paths together. Each split turns one step into two."""
+        return int(self.cursor[STEP] * self._counts[0] + self.cursor[SPLITS])
+
+
+class AdaptiveStepper(Stepper):
+    """Runs `step_tree`, for a scheme with adaptive steps or with equal ones. Threads may share it.
+
+    `dts` are the sizes of the trees' roots: one, or one for each step in turn. The scheme's own Δ
+    is a root halved `first_level` times.
+    """
+
+    follows_step_rule = True
+
+    def __init__(
+        self,
+        label: str,
+        scheme: SchemeLike,
+        model: CIR,
+        dts: Sequence[float],
+        tally: Tally = STEP_COUNT,
+        first_level: int = 0,
+    ) -> None:
+        # The tables have a row for each level of each distinct tree.
+        first_rows = {}
+        levels: list[tuple[float, float]] = []
+        rule_constants = []
+        scheme_dts = []
+        #: The most levels in one of the trees.
+        self.levels = 0
+        for root in dict.fromkeys(dts):
+            first_rows[root] = len(levels)
+            dt = root / 2**first_level
+            rule = scheme.step_rule(model, dt)
+            self.levels = max(self.levels, first_level + len(rule.least))
+            # Nothing is at least NaN, so no path takes a node that is longer than Δ.
+            for level, least in enumerate([math.nan] * first_level + rule.least):
+                size = root / 2**level
+                levels.append((size, least))
+                rule_constants.append(rule.constants)
+                scheme_dts.append(min(size, dt))
+        super().__init__(label, scheme, model, scheme_dts)
+
+        self._first_rows = np.array([first_rows[root] for root in dts])
+        self._rule = (self._first_rows, np.array(levels), np.array(rule_constants, np.float64))
+        self._tally = tuple(tally)
+        self._bound = {
+            "OWN_RULE": rule.step_size is not None,
+            "step_size": getattr(rule.step_size, "py_func", rule.step_size),
+            "RULE_CONSTANTS": len(rule.constants),
+        }
+
+    def step_trees(
+        self, paths: TreePaths, key: np.uint64, w: Floats, areas: Floats, kept: Floats
+    ) -> None:
+        """Move `paths` through their next trees, whose roots have these increments and areas.
+
+        Both are by step and lane. After each of those steps, the paths' values go to the next row
+        of `kept[0]`, and their tallies to that of `kept[1]`.
+        """
+        block = (int(paths.cursor[STEP]), w, areas, kept)
+        settings = (self._rule, self._tally, self._lowest, key)
+        arguments = (*settings, block, paths.cursor, paths.by_level, paths.declined, paths.room)
+        outcome = PAUSED
+        while outcome == PAUSED:
+            outcome = self._run(tree_kernel.step_tree, None, arguments, **self._bound)
+        if outcome in (BAD_STEP, BAD_SIZE):
+            raise self._failure(outcome, paths.cursor)
+
+    def _failure(self, outcome: int, cursor: Integers) -> SchemeError:
+        """The error for a kernel that stopped at this `cursor`."""
+        state, size = self._scratch.before[:2]
+        if outcome == BAD_SIZE:
+            return SchemeError(
+                f"scheme {self.label!r}: its step_size returned {size:g} at the state "
+                f"x = {state:.9g}, but a size must be positive. Any tiny positive size asks for "
+                "the shortest step"
+            )
+        tree = min(cursor[STEP], len(self._first_rows) - 1)
+        dt = self.dts[self._first_rows[tree] + cursor[LEVEL]]
+        return NotFiniteError(
+            f"scheme {self.label!r} returned a value that is not finite, in a step of {dt:g} "
+            f"from the state x = {state:.9g}"
+        )
