@@ -54,6 +54,7 @@ experiments:
     steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
     reference: hefter_herzwurm # sharper: reflected for delta = 1, and foster for a large delta
     reference_step: 2^-15
+    norm: mean # or rms, the root mean square
   # These two share one simulation for as long as their settings agree.
   mean_reversion:
     schemes: [milstein, milstein_1.5, HM, DI, E0, HH, HH_wide]

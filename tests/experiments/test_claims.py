@@ -16,7 +16,7 @@ from cirlab.pipeline.study import Study
 from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.simulation.design import sample
 
-from common import DIFFERENCES, default_config
+from common import DIFFERENCES, PAR2, default_config
 
 DATASETS = {
     "weak_order": weak_dataset,
@@ -173,3 +173,16 @@ def test_the_audit_widens_its_intervals_with_the_number_of_claims():
 
     assert audit([claim(0)], {})[0].verdict == "reproduced"
     assert {row.verdict for row in audit(list(map(claim, range(100))), {})} == {"inconclusive"}
+
+
+def test_a_root_mean_square_decides_no_claim_on_the_paper_s_strong_slopes():
+    with pytest.warns(UserWarning, match="fewer than 10 paths carry the variance"):
+        data = cirlab.strong_order(PAR2, {"it": "milstein"}, norm="rms", paths=1000)
+    claims = records()["strong_order"].claims
+
+    def verdict(data):
+        found = audit(claims, {"strong_order": {"par2": data}})
+        return {row.id: row.verdict for row in found}["strong_milstein_par2"]
+
+    assert verdict(data) == "not applicable"
+    assert verdict(data.assign_attrs(norm="mean")) != "not applicable"

@@ -9,6 +9,7 @@ import cirlab
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.experiments.weak_order.simulation import WeakOrder
+from cirlab.results.averages import averages
 from cirlab.results.convergence import Convergence
 from cirlab.simulation.design import sample
 
@@ -83,7 +84,8 @@ def test_intervals_cover_the_closed_forms_over_200_seeds():
     designs = [
         WeakOrder(PAR1, MILSTEIN, 1, tuple(2**k for k in range(1, 9)), 4000, s) for s in range(200)
     ]
-    runs = [Convergence(each, sample(each).total()["controlled"]).variables("") for each in designs]
+    errors = [averages(sample(each).total(), "controlled", each.paths) for each in designs]
+    runs = [Convergence(*pair).variables("") for pair in zip(designs, errors, strict=True)]
     data = xr.concat([xr.Dataset(run, {"dt": designs[0].dts}) for run in runs], "seed")
     errors = milstein_weak_error(PAR1, data["dt"])
     order = np.polyfit(np.log(data["dt"]), np.log(abs(errors)), 1)[0]

@@ -113,6 +113,14 @@ def test_other_settings_are_named_and_are_no_match(run, attributes, named):
     assert "9 of 11 files match in full" in run.result.conclusion
 
 
+def test_another_norm_is_not_compared(run):
+    strong = WEAK.replace("weak", "strong")
+    run.change(strong, lambda data: data.assign_attrs(norm="mean"))
+    assert run.verify()[strong].status == Status.MATCHES
+    run.change(strong, lambda data: data.assign_attrs(norm="rms"))
+    assert "norm is rms, and the reference has mean" in run.verify()[strong].detail
+
+
 def test_other_step_sizes_are_not_compared(run):
     run.change(WEAK, lambda data: data.isel(dt=slice(1, None)))
     assert "step sizes" in run.verify()[WEAK].detail

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
 from cirlab.base.units import NUMBER, OF_X, YEARS
+from cirlab.results.averages import Averages
 from cirlab.results.datasets import estimate, variable
 from cirlab.results.slopes import sampled_order
 from cirlab.results.status import ANOTHER_EQUATION, NOT_APPLICABLE, SOUND, Result, numbers_of
@@ -20,36 +22,43 @@ def standard_error(mean: Floats, mean_square: Floats, paths: int) -> Floats:
     return np.sqrt(np.maximum(mean_square - mean**2, 0) / (paths - 1))
 
 
-def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:
-    """From Gram matrices whose last row holds the plain sums: means, and their covariance."""
-    means = products[:, -1, :-1] / paths
-    mean_products = products[:, :-1, :-1] / paths
-    covariance = (mean_products - means[:, :, None] * means[:, None]) / (paths - 1)
-    # As in `standard_error`, a variance can round to just below zero.
-    diagonal = np.arange(means.shape[1])
-    covariance[:, diagonal, diagonal] = np.maximum(covariance[:, diagonal, diagonal], 0)
-    return means, covariance
+def reference_error_variables(own_error: Result) -> dict[str, xr.Variable]:
+    """`reference_error`, and its standard error."""
+    return estimate(
+        name="reference_error",
+        dimensions="",
+        values=own_error.value,
+        errors=own_error.error,
+        long_name="extrapolated upper estimate of the reference's own strong error",
+        units=OF_X,
+    )
 
 
 class Convergence:
-    """The errors of each scheme, and their covariance between step sizes, from Gram matrices.
+    """The errors of each scheme, and their covariance between step sizes.
 
     `reference_errors` say, by scheme, how much error the solution that it is measured from adds.
     """
 
+    #: What an order is, for the variable that holds the `error`.
+    order_meaning = "least-squares slope of log |{error}| on log dt"
+
     def __init__(
-        self, design: Design, products: Floats, reference_errors: Sequence[float] = ()
+        self, design: Design, errors: Averages, reference_errors: Sequence[float] = ()
     ) -> None:
         self.design = design
         self.reference_errors = reference_errors or [0.0] * len(design.schemes)
-        errors, covariance = mean_and_covariance(products, design.paths)
-        self.errors = np.where(design.applicable, errors, np.nan)
+        self.errors = np.where(design.applicable, errors.values, np.nan)
+        self._tail_paths = errors.tail_paths
         # Where the control variate removes all noise, rounding is the uncertainty that is left.
         size_of_x = max(design.model.x0, design.model.mu)
         rounding = np.array(design.counts) * math.ulp(1.0) * size_of_x
-        self.covariance = covariance + np.diag(rounding**2)
-        #: By scheme: the slope over all its step sizes.
-        self.orders = [self._order(row) for row in range(len(design.schemes))]
+        self.covariance = errors.covariance + np.diag(rounding**2)
+
+    @cached_property
+    def orders(self) -> list[Result]:
+        """By scheme: the slope over all its step sizes."""
+        return [self._order(row) for row in range(len(self.design.schemes))]
 
     def variables(self, long_name: str, suffix: str = "") -> dict[str, xr.Variable]:
         """`error`, `order` and `order_resolved`, with `suffix` in their names."""
@@ -57,7 +66,7 @@ class Convergence:
         standard_errors = np.where(self.design.applicable, standard_errors, np.nan)
         slopes, slope_errors = numbers_of(self.orders)
         resolved = [order.status == SOUND for order in self.orders]
-        order_name = f"least-squares slope of log |error{suffix}| on log dt"
+        order_name = self.order_meaning.format(error=f"error{suffix}")
         resolved_name = f"order{suffix} can be trusted"
         return {
             **estimate(
@@ -87,6 +96,14 @@ class Convergence:
             "order_status": variable("scheme", statuses, "whether order is sound"),
             "order_note": variable("scheme", notes, "why order is not sound"),
         }
+
+    def tails(self) -> dict[str, xr.Variable]:
+        """`tail_paths`, if the errors are root mean squares."""
+        if self._tail_paths is None:
+            return {}
+        counts = np.where(self.design.applicable, self._tail_paths, np.nan)
+        meaning = "effective number of paths that carry the variance of the squared error"
+        return {"tail_paths": variable("scheme dt", counts, meaning, NUMBER)}
 
     def local_orders(self) -> dict[str, xr.Variable]:
         """The slopes between neighbouring step sizes."""

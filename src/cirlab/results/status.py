@@ -33,6 +33,10 @@ class Result(NamedTuple):
     status: str = SOUND
     note: str = ""
 
+    def times(self, factor: float) -> "Result":
+        """This result with its value and its error multiplied by `factor`."""
+        return self._replace(value=factor * self.value, error=factor * self.error)
+
     def if_sound(self) -> "Result":
         """This result, but without its numbers if they cannot be trusted."""
         return self if self.status == SOUND else Result(status=self.status, note=self.note)

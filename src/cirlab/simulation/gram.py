@@ -53,6 +53,16 @@ class Gram:
         return lower + np.tril(lower, -1).T
 
 
+def products_of(values: Floats) -> Floats:
+    """The total of a `Gram` over `values`, which are by quantity and path."""
+    sums = Gram(len(values))
+    for first in range(0, values.shape[1], LANES):
+        some = values[:, first : first + LANES]
+        sums.values[:, : some.shape[1]] = some
+        sums.add(some.shape[1])
+    return sums.total()
+
+
 def by_scheme(design: Design, grams: Mapping[SchemeRun, Gram]) -> Floats:
     """The totals of `grams` in one array, with zeros where a scheme does not apply."""
     size = len(design.counts) + 1

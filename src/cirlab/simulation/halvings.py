@@ -1,18 +1,24 @@
 """Strong errors without a reference: the distance between a path and itself at half the step."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.design import Design, Sampler
 from cirlab.simulation.driver import Driver, Observer
 from cirlab.simulation.gram import Gram
+from cirlab.simulation.norms import ENDINGS, MEAN, summands
 from cirlab.simulation.scheme_paths import SchemePaths, scheme_runs
 
 
+@dataclass(frozen=True)
 class Halvings(Design):
     """One scheme at step counts that double, on common Brownian paths."""
 
     name = "regimes"
+
+    norm: str = MEAN
 
     def sampler(self) -> Sampler:
         driver = Driver(self, scheme_runs(self), self.counts)
@@ -23,11 +29,13 @@ class GapObserver(Observer):
     """Sums the distance at the horizon between each step size and the next."""
 
     def __init__(self, design: Halvings) -> None:
-        self._gaps = Gram(len(design.counts) - 1)
+        self._norm = design.norm
+        self._grams = {ending: Gram(len(design.counts) - 1) for ending in ENDINGS[design.norm]}
 
     def observe(self, paths: SchemePaths) -> None:
-        np.abs(np.diff(paths.values, axis=0), out=self._gaps.values)
-        self._gaps.add(paths.count)
+        for ending, values in summands(self._norm, np.diff(paths.values, axis=0)).items():
+            self._grams[ending].values[:] = values
+            self._grams[ending].add(paths.count)
 
     def sums(self) -> Sums:
-        return {"gaps": self._gaps.total()[np.newaxis]}
+        return {f"gaps{ending}": gram.total()[np.newaxis] for ending, gram in self._grams.items()}

@@ -1,13 +1,18 @@
 """The config keys that experiments share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from cirlab.base.config_types import Labels, PathCount, Positive, Section, Sizes
 from cirlab.model import CIR
 from cirlab.simulation.design import step_counts
+
+Norm = Annotated[
+    Literal["mean", "rms"],
+    Field(description="The mean distance from the reference, or its root mean square."),
+]
 
 
 class ExperimentSettings(Section):

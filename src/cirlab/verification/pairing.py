@@ -11,6 +11,7 @@ import xarray as xr
 
 from cirlab.base.formatting import listed
 from cirlab.model import PARAMETERS
+from cirlab.simulation.norms import norm_of
 
 # With another value of one of these attributes, a dataset measures something else.
 _SETTINGS = (*PARAMETERS, "horizon", "reference", "reference_dt")
@@ -53,6 +54,8 @@ def other_settings(run: xr.Dataset, reference: xr.Dataset) -> str:
         if ours != theirs:
             kind = "another model" if name in PARAMETERS else "other settings"
             return f"{kind}: {name} is {ours}, and the reference has {theirs}"
+    if norm_of(run) != norm_of(reference):
+        return f"other settings: norm is {norm_of(run)}, and the reference has {norm_of(reference)}"
     if not np.array_equal(run["dt"], reference["dt"]):
         return "other settings: its step sizes are not the reference's"
     return ""

@@ -18,6 +18,7 @@ from cirlab.experiments.audit.rules import Check, Measure, between, near, opposi
 from cirlab.model import PARAMETERS
 from cirlab.results.status import ANOTHER_EQUATION, NOT_CONVERGING, NOT_RESOLVED
 from cirlab.schemes.registry import scheme
+from cirlab.simulation.norms import MEAN, norm_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -165,6 +166,8 @@ def _slope_checks(
         data = paper_model(evidence, experiment, model, dts=PAPER_STEPS)
         if data.attrs["horizon"] != 1:
             raise NotCoveredError(f"{experiment} did not use the paper's horizon")
+        if norm_of(data) != MEAN:
+            raise NotCoveredError(f"{experiment} did not use the paper's norm, the mean")
         for name in schemes.split():
             run = paper_scheme(data, name)
             slope = _sampled_slope(f"{model} {name}:", run)

@@ -1,4 +1,4 @@
-"""Experiment 2: the mean distance from a reference solution, against the step size."""
+"""Experiment 2: the distance from a reference solution, against the step size."""
 
 from collections.abc import Sequence
 
@@ -14,11 +14,13 @@ from cirlab.experiments.strong_order.reference_error import (
 )
 from cirlab.experiments.strong_order.simulation import StrongOrder
 from cirlab.model import CIR
+from cirlab.results.averages import FORMULAS, averages, tail_warning
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import frame, run, with_warning
 from cirlab.results.status import COARSE_REFERENCE, Result
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
+from cirlab.simulation.norms import MEAN
 
 
 @known_keywords("strong_order")
@@ -32,6 +34,7 @@ def strong_order(
     dt: Sequence[float] = PAPER_STEPS,
     reference: str = "hefter_herzwurm",
     reference_dt: float = 2.0**-15,
+    norm: str = MEAN,
     threads: int | None = None,
 ) -> xr.Dataset:
     """The pathwise error at each step size, and its order. The defaults are the paper's.
@@ -46,6 +49,7 @@ def strong_order(
         reference: "hefter_herzwurm"; "reflected", which is sharper but needs δ = 1; or "foster",
             which is sharper when δ is above about 3, and needs δ ≥ 1.
         reference_dt: The longest step that the reference may take.
+        norm: "mean" for the mean distance from the reference, or "rms" for its root mean square.
         threads: By default, all the cores that are allowed. It changes no result.
 
     Returns:
@@ -71,26 +75,34 @@ def strong_order(
         seed=seed,
         reference=reference,
         reference_dt=reference_dt,
+        norm=norm,
     )
 
 
 def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     """The strong errors and their orders; for δ < 1, the reference's own error too."""
-    own_error = reference_error(design, sums["reference_gap"])
+    own_error = reference_error(design, sums)
     added_errors = [_added_error(design, scheme, own_error) for scheme in design.schemes.values()]
-    distances = Convergence(design, sums["distance"], reference_errors=added_errors)
+    errors = averages(sums, "distance", design.paths)
+    distances = Convergence(design, errors, reference_errors=added_errors)
     reference_dt = design.horizon / design.finest_count
-    data = frame(design, "strong error", reference=design.reference, reference_dt=reference_dt)
-    data = data.assign(distances.variables("E|X_N - X_ref(T)|"))
-    data = data.assign(distances.local_orders() | distances.statuses())
+    data = frame(
+        design,
+        "strong error",
+        reference=design.reference,
+        reference_dt=reference_dt,
+        norm=design.norm,
+    )
+    data = data.assign(distances.variables(FORMULAS[design.norm]))
+    data = data.assign(distances.local_orders() | distances.statuses() | distances.tails())
 
     orders = zip(design.schemes, distances.orders, strict=True)
     spoiled = [str(label) for label, order in orders if order.status == COARSE_REFERENCE]
     if design.reference_is_slow:
-        data = data.assign(slow_reference_variables(design, sums["reference_gap"]))
+        data = data.assign(slow_reference_variables(design, sums))
     if design.reference_is_slow or spoiled:
         data = with_warning(data, _warning(design, own_error, spoiled))
-    return data
+    return with_warning(data, tail_warning(design.schemes, errors))
 
 
 def _added_error(design: StrongOrder, scheme: Scheme, own_error: Result) -> float:

@@ -19,7 +19,7 @@ from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.strong_order.simulation import StrongOrder, unmet_need
 from cirlab.model import CIR
 from cirlab.results.captions import FigureRecord
-from cirlab.simulation.settings import SimulationSettings
+from cirlab.simulation.settings import Norm, SimulationSettings
 
 CLAIMS = [
     slope_claim(
@@ -88,6 +88,7 @@ class Strong(SimulationSettings):
         "delta >= 1. The others keep the default."
     )
     reference_step: Positive = Field(description="The longest step that the reference may take.")
+    norm: Norm
 
     def check(self, key: str, models: Sequence[CIR | None]) -> None:
         if not any(map(self._serves, models)):
@@ -96,7 +97,7 @@ class Strong(SimulationSettings):
 
     def options(self, model: CIR | None) -> dict[str, Any]:
         reference = self.reference if self._serves(model) else "hefter_herzwurm"
-        return {"reference": reference, "reference_dt": self.reference_step}
+        return {"reference": reference, "reference_dt": self.reference_step, "norm": self.norm}
 
     def _serves(self, model: CIR | None) -> bool:
         """Whether the chosen reference suits a model. None is a model that is yet to be fitted."""

@@ -4,15 +4,16 @@ import math
 
 import xarray as xr
 
-from cirlab.base.arrays import Floats
 from cirlab.base.units import OF_X
+from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_order.simulation import PILOT_PATHS, StrongOrder
-from cirlab.results.convergence import mean_and_covariance
+from cirlab.results.averages import averages
+from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate
 from cirlab.results.status import Result
 
 
-def reference_error(design: StrongOrder, gap_sums: Floats) -> Result:
+def reference_error(design: StrongOrder, sums: Sums) -> Result:
     """The error of the design's reference, from the sums of a distance between two step sizes."""
     if design.reference == "reflected":
         # It is exact but for applying the decay after each step's noise, and not during it.
@@ -21,42 +22,29 @@ def reference_error(design: StrongOrder, gap_sums: Floats) -> Result:
         return Result(decay * deviation / 4, error=0.0)
     if design.reference_is_slow:
         # The sum of the gaps at all further halvings, if each is 2^order times smaller.
-        gap = _mean(gap_sums, design.paths)
-        return _scaled(gap, 1 / (2**design.reference_order - 1))
+        gap = _gap(sums, design.paths)
+        return gap.times(1 / (2**design.reference_order - 1))
     # From order 1/2 up, the error is about the gap itself. The pilot found that at a longer step.
-    pilot_gap = _mean(gap_sums, PILOT_PATHS)
+    pilot_gap = _gap(sums, PILOT_PATHS)
     to_reference = (design.pilot_steps / design.finest_count) ** design.reference_order
-    return _scaled(pilot_gap, to_reference)
+    return pilot_gap.times(to_reference)
 
 
-def slow_reference_variables(design: StrongOrder, gap_sums: Floats) -> dict[str, xr.Variable]:
+def slow_reference_variables(design: StrongOrder, sums: Sums) -> dict[str, xr.Variable]:
     """`reference_gap` and `reference_error`, for a reference that was run at twice its step too."""
-    gap = _mean(gap_sums, design.paths)
-    own_error = reference_error(design, gap_sums)
+    gap = _gap(sums, design.paths)
+    own_error = reference_error(design, sums)
     variables = estimate(
         name="reference_gap",
         dimensions="",
         values=gap.value,
         errors=gap.error,
-        long_name="mean distance between the reference and itself at twice the step",
+        long_name=f"{design.norm} distance between the reference and itself at twice the step",
         units=OF_X,
     )
-    variables |= estimate(
-        name="reference_error",
-        dimensions="",
-        values=own_error.value,
-        errors=own_error.error,
-        long_name="extrapolated upper estimate of the reference's own strong error",
-        units=OF_X,
-    )
-    return variables
+    return variables | reference_error_variables(own_error)
 
 
-def _mean(sums: Floats, paths: int) -> Result:
-    """The mean of one quantity over the paths, with its standard error."""
-    means, covariance = mean_and_covariance(sums, paths)
-    return Result(means.item(), math.sqrt(covariance.item()))
-
-
-def _scaled(result: Result, factor: float) -> Result:
-    return Result(factor * result.value, factor * result.error)
+def _gap(sums: Sums, paths: int) -> Result:
+    """The distance between the two step sizes, with its standard error."""
+    return averages(sums, "reference_gap", paths).largest()

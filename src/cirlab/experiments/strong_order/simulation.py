@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.foster import Foster
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
-from cirlab.simulation.design import Design, Sampler
+from cirlab.simulation.design import NO_STRONG_ERROR, Design, Sampler
+from cirlab.simulation.norms import ENDINGS, MEAN, NORMS, reference_order
 
 if TYPE_CHECKING:
     from cirlab.simulation.driver import Driver
@@ -48,9 +48,11 @@ class StrongOrder(Design):
 
     reference: str = REFERENCES[0]
     reference_dt: float = 2.0**-15
+    norm: str = MEAN
 
     def __post_init__(self) -> None:
         checks.one_of("reference", self.reference, REFERENCES)
+        checks.one_of("norm", self.norm, NORMS)
         if needed := unmet_need(self.reference, self.model):
             raise CirlabError(
                 f"the {self.reference} reference needs {needed}, not {self.model.delta:.6g}"
@@ -95,7 +97,7 @@ class StrongOrder(Design):
     @property
     def reference_order(self) -> float:
         """The order at which a reference other than `reflected` is taken to converge."""
-        return min(self.model.delta / 2, 1)
+        return reference_order(self.norm, self.model.delta)
 
     @property
     def reference_is_slow(self) -> bool:
@@ -104,7 +106,7 @@ class StrongOrder(Design):
 
     def why_not(self, scheme: Scheme, count: int) -> str | None:
         if scheme.draws_its_own:
-            return "is not a function of the Brownian path, so it has no strong error"
+            return NO_STRONG_ERROR
         return super().why_not(scheme, count)
 
     def sampler(self) -> Sampler:
@@ -118,10 +120,10 @@ class StrongOrder(Design):
 
         def sums_over(chunk: int) -> Sums:
             reference = Reference(self, chunk, stepper, reflected=reflected)
-            observer = DistanceObserver(self, driver.runs, reference)
+            observer = DistanceObserver(self, driver.runs, reference, self.norm)
             sums = driver.sums_over(chunk, observer)
             if not self.reference_is_slow:
-                sums["reference_gap"] = self._pilot_gap(chunk)
+                sums |= self._pilot_gap(chunk)
             return sums
 
         return sums_over
@@ -153,15 +155,16 @@ class StrongOrder(Design):
             counts += [math.lcm(*counts), self.finest_count]
         return Driver(self, runs, counts, with_areas=with_areas)
 
-    def _pilot_gap(self, chunk: int) -> Floats:
+    def _pilot_gap(self, chunk: int) -> Sums:
         """A chunk's sums of the pilot's distance from itself at twice the step.
 
         The first chunk holds them all, so the pilot's work does not grow with the paths.
         """
         from cirlab.simulation.halvings import Halvings
 
+        endings = ENDINGS[self.norm]
         if chunk > 0 or self.reference == "reflected":
-            return np.zeros((1, 2, 2))
+            return {f"reference_gap{ending}": np.zeros((1, 2, 2)) for ending in endings}
         pilot = Halvings(
             model=self.model,
             schemes={"reference": self.reference_scheme},
@@ -169,6 +172,7 @@ class StrongOrder(Design):
             counts=(self.pilot_steps // 2, self.pilot_steps),
             paths=PILOT_PATHS,
             seed=self.seed,
+            norm=self.norm,
         )
-        sums_over = pilot.sampler()
-        return sums_over(0)["gaps"]
+        sums = pilot.sampler()(0)
+        return {f"reference_gap{ending}": sums[f"gaps{ending}"] for ending in endings}

@@ -15,6 +15,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.mean import Mean
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
+from cirlab.results.averages import averages
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
 from cirlab.results.slopes import noise_free_order
@@ -71,8 +72,8 @@ def weak_order(
 
 def dataset(design: Design, sums: Sums) -> xr.Dataset:
     """The weak errors and their orders: plain, with the control variate, and by quadrature."""
-    controlled = Convergence(design, sums["controlled"])
-    plain = Convergence(design, sums["plain"])
+    controlled = Convergence(design, averages(sums, "controlled", design.paths))
+    plain = Convergence(design, averages(sums, "plain", design.paths))
     variables = controlled.variables("E[X_N] - E[X(T)], with the control variate")
     variables |= controlled.statuses()
     variables |= controlled.local_orders()

@@ -1,0 +1,103 @@
+"""Means and root mean squares over paths, with their covariance, from the sums of a `Gram`."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirlab.base.arrays import Floats
+from cirlab.base.formatting import listed
+from cirlab.engine.tree_sum import Sums
+from cirlab.results.status import Result
+from cirlab.simulation.norms import MEAN, RMS, TAIL
+
+#: By norm, the formula of a strong error: as text, and for a figure.
+FORMULAS = {MEAN: "E|X_N - X_ref(T)|", RMS: "sqrt(E|X_N - X_ref(T)|^2)"}
+AXIS_LABELS = {
+    MEAN: r"$\mathrm{E}\,|X_N - X_{\mathrm{ref}}(T)|$",
+    RMS: r"$(\mathrm{E}\,|X_N - X_{\mathrm{ref}}(T)|^2)^{1/2}$",
+}
+
+# A sample that misses the rare large squares has too small a mean and too small a variance. So the
+# variance is raised by this many of its own standard errors.
+_VARIANCE_MARGIN = 3
+
+# If fewer paths than this carry the variance, even the raised one may be far too small.
+_FEWEST_TAIL_PATHS = 10
+
+
+class Averages(NamedTuple):
+    """`values` by scheme and quantity, and their `covariance` between the quantities.
+
+    For root mean squares, `tail_paths` says how many paths in effect carry each one's variance.
+    """
+
+    values: Floats
+    covariance: Floats
+    tail_paths: Floats | None = None
+
+    def largest(self) -> Result:
+        """The largest value of the first scheme, with its standard error."""
+        place = self.values[0].argmax()
+        variance = self.covariance[0, place, place]
+        return Result(float(self.values[0, place]), float(np.sqrt(variance)))
+
+
+def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:
+    """From Gram matrices whose last row holds the plain sums: means, and their covariance."""
+    means = products[:, -1, :-1] / paths
+    mean_products = products[:, :-1, :-1] / paths
+    covariance = (mean_products - means[:, :, None] * means[:, None]) / (paths - 1)
+    # The variance of a nearly constant sample can round to just below zero.
+    diagonal = np.arange(means.shape[1])
+    covariance[:, diagonal, diagonal] = np.maximum(covariance[:, diagonal, diagonal], 0)
+    return means, covariance
+
+
+def averages(sums: Sums, name: str, paths: int) -> Averages:
+    """The means of the quantities behind `sums[name]`.
+
+    If the sums have a tail, the leading quantities are squares, and the result has their roots.
+    """
+    means, covariance = mean_and_covariance(sums[name], paths)
+    if name + TAIL not in sums:
+        return Averages(means, covariance)
+    tail_paths = _tail_paths(sums[name + TAIL])
+    squares = np.s_[:, : tail_paths.shape[1]]
+    roots = np.sqrt(means[squares])
+    # A variance that so many paths carry has a relative standard error of 1/√paths.
+    widening = np.sqrt(1 + _VARIANCE_MARGIN / np.sqrt(tail_paths))
+    factors = np.ones_like(means)
+    factors[squares] = np.divide(widening, 2 * roots, out=np.zeros_like(roots), where=roots > 0)
+    means[squares] = roots
+    return Averages(means, covariance * factors[:, :, None] * factors[:, None], tail_paths)
+
+
+def _tail_paths(products: Floats) -> Floats:
+    """(Σv)²/Σv² for each quantity v. That is n if n paths have one value, and the rest have 0."""
+    totals = products[:, -1, :-1]
+    sums_of_squares = products[:, :-1, :-1].diagonal(axis1=1, axis2=2)
+    no_tail = np.full_like(totals, np.inf)
+    return np.divide(totals**2, sums_of_squares, out=no_tail, where=sums_of_squares > 0)
+
+
+def labels_with(labels: Iterable[object], flags: ArrayLike) -> str:
+    """In words, the schemes that have any of their `flags` set. It is "" if there are none."""
+    rows = zip(labels, np.asarray(flags), strict=True)
+    flagged = [str(label) for label, row in rows if row.any()]
+    return listed(flagged) if flagged else ""
+
+
+def tail_warning(labels: Iterable[str], errors: Averages) -> str:
+    """A sentence on the schemes whose root mean squares rest on too few paths, or ""."""
+    if errors.tail_paths is None:
+        return ""
+    doubtful = labels_with(labels, errors.tail_paths < _FEWEST_TAIL_PATHS)
+    if not doubtful:
+        return ""
+    return (
+        f"For {doubtful}, fewer than {_FEWEST_TAIL_PATHS} paths carry the variance of a "
+        "squared error. So the error and its standard error may both be too small. Take more "
+        "paths, or the mean norm."
+    )
