@@ -23,6 +23,8 @@ include: "workflow/rules/theta_sweep.smk"
 include: "workflow/rules/compare.smk"
 # Beyond the paper's two models.
 include: "workflow/rules/regimes.smk"
+# Beyond equal steps.
+include: "workflow/rules/strong_work.smk"
 # The stages that they share.
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/simulate.smk"

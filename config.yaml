@@ -38,6 +38,9 @@ schemes:
   alfonsi_second_order: {method: alfonsi_second_order}
   exact: {method: exact}
   foster: {method: foster}
+  # `adapt: r` keeps each step within its usual size times (x / mu)^r.
+  milstein_adaptive: {method: theta_milstein, theta: 1, adapt: 0.5}
+  foster_adaptive: {method: foster, adapt: 0.5}
   # mine: {file: my_scheme.py}
 
 # `steps` are step sizes, and each must divide the horizon.
@@ -87,6 +90,14 @@ compare:
   paths: 1_000_000 # to confirm the choice; with monte_carlo, to sample every bias
   schemes: all
   steps: halving # 1, 2, 4, ..., 256 steps, or multiples of any fixings; or a list of sizes
+
+# `snakemake strong_work`: which scheme reaches a given pathwise error soonest?
+strong_work:
+  schemes: [milstein, DI, HH, foster, milstein_adaptive, foster_adaptive]
+  paths: 100_000
+  horizon: 1
+  steps: [2^-3, 2^-4, 2^-5, 2^-6, 2^-7] # for an adaptive scheme, its longest step
+  norm: mean # or rms
 
 # `snakemake regimes`: the paper's questions for every model, by delta = 4 alpha mu / sigma^2.
 regimes:

@@ -7,6 +7,7 @@ from .base.errors import SchemeError as SchemeError
 from .experiments.moments.dataset import moments as moments
 from .experiments.regimes.dataset import regimes as regimes
 from .experiments.strong_order.dataset import strong_order as strong_order
+from .experiments.strong_work.dataset import strong_work as strong_work
 from .experiments.theta_sweep.dataset import theta_sweep as theta_sweep
 from .experiments.weak_order.dataset import weak_order as weak_order
 from .fitting.likelihood import Fit as Fit

@@ -223,3 +223,26 @@ def test_a_tolerance_reruns_no_simulation_and_a_payoff_nothing_of_the_paper():
     assert first.study.goal != second.study.goal
     assert first.report().key == plan().report().key
     assert first.sums("compare", "par1").key != plan().sums("compare", "par1").key
+
+
+def test_all_schemes_of_a_comparison_leave_out_only_our_adaptive_ones():
+    study = plan("schemes: {mine: {method: DI, adapt: 1/2, max_halvings: 4}}").study
+    design = study.designs["compare", "par1"]
+    assert [label for label, scheme in design.schemes.items() if scheme.is_adaptive] == ["mine"]
+    assert "takes adaptive steps" in design.reasons[-1][0]
+    assert study.designs["strong_work", "par2"].applicable.all()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("strong_work: {norm: l2}", "strong_work.norm: input should be 'mean' or 'rms'"),
+        ("strong_work: {steps: 1/8}", "strong_work.steps: give 2 to 32 step sizes"),
+        ("strong_work: {reference_step: 1e-30}", "strong_work.steps: .* the limit is"),
+        ("schemes: {exact: {adapt: 0.5}}", "schemes.exact: exact is not a function of the"),
+        ("schemes: {foster: {adapt: -1}}", "schemes.foster: adapt must not be negative"),
+    ],
+)
+def test_bad_adaptive_settings_are_refused(text, cause):
+    with pytest.raises(CirlabError, match=cause):
+        plan(text)

@@ -13,6 +13,7 @@ from harness import SWEEP, Workflow, copy_project, edit
 
 RULES = "".join(path.read_text("utf-8") for path in sorted(ROOT.glob("workflow/rules/*.smk")))
 PAPER = ("weak_order", "strong_order", "mean_reversion", "second_moment", "theta_sweep")
+TARGETS = ("all", "compare", "regimes", "strong_work")
 
 BASE = {
     "study": ["par1", "bills"],
@@ -32,6 +33,7 @@ CHANGES = {
     "experiments": {name: {"horizon": 2} for name in PAPER},
     "compare": {"horizon": 2, "tolerance": 0.1},
     "regimes": {"deltas": [1, 2]},
+    "strong_work": {"norm": "rms"},
 }
 
 
@@ -49,11 +51,11 @@ def keys_in_the_comments():
 def test_each_rule_names_the_config_keys_that_decide_it(tmp_path):
     assert CHANGES.keys() == Config.model_fields.keys() - {"outdir"}
     workflow = Workflow(tmp_path, BASE)
-    before = workflow.settings_files("all", "compare", "regimes")
+    before = workflow.settings_files(*TARGETS)
     deciding = {rule: set() for rule in before if before[rule]}
     for key, value in CHANGES.items():
         workflow.configure(with_defaults({key: value}, BASE))
-        after = workflow.settings_files("all", "compare", "regimes")
+        after = workflow.settings_files(*TARGETS)
         for rule in deciding:
             if after[rule] != before[rule]:
                 deciding[rule].add(key)
@@ -75,7 +77,7 @@ def test_the_manual_s_graph_is_the_one_that_snakemake_draws(tmp_path):
         return found
 
     workflow = Workflow(tmp_path, {"study": ["bills"], "models": BASE["models"]})
-    graph = workflow.run("verify", "all", "compare", "regimes", "--rulegraph")
+    graph = workflow.run("verify", *TARGETS, "--rulegraph")
     today = arrows(graph, r'(\d+)\[label = "(\w+)"', r"(\d+) -> (\d+)")
     picture = (ROOT / "docs/images/rules.svg").read_text("utf-8")
     node = r"<title>(\d+)</title>\n.*\n<text.*>(\w+)</text>"

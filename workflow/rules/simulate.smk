@@ -16,6 +16,7 @@ rule simulate:
         # A JSON file, written as Snakemake starts, from these keys of the config:
         # experiments.NAME, models.MODEL, schemes, seed, scale and shards.
         # For the target compare, the keys compare and payoffs replace experiments.NAME.
+        # For the target strong_work, the key of that name does.
         settings=shard_settings,
     output:
         SHARD,
@@ -40,7 +41,8 @@ rule gather:
     input:
         shards=all_shards,  # every SHARD with this digest
         # A JSON file that holds only the digest. That comes from the simulation's keys:
-        # experiments.NAME (or compare and payoffs), models.MODEL, schemes, seed and scale.
+        # experiments.NAME (or compare and payoffs, or strong_work), models.MODEL, schemes, seed
+        # and scale.
         settings=gather_settings,
     output:
         SUMS,

@@ -47,9 +47,9 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         help="run the workflow in this folder",
         usage="cirlab run [TARGET ...] [SNAKEMAKE OPTION ...]",
         description="Run the workflow here, with ./config.yaml if there is one. Targets: all (the "
-        "default), verify, compare, regimes, weak_order, strong_order, mean_reversion, "
-        "second_moment, theta_sweep. Options go to Snakemake; `--profile slurm` selects the "
-        "bundled cluster profile.",
+        "default), verify, compare, regimes, strong_work, weak_order, strong_order, "
+        "mean_reversion, second_moment, theta_sweep. Options go to Snakemake; `--profile slurm` "
+        "selects the bundled cluster profile.",
         epilog="example: cirlab run compare --cores 2 --config scale=0.1",
     )
 

@@ -13,7 +13,7 @@ from cirlab.model import PARAMETERS
 from cirlab.pipeline.records import all_experiments
 
 MAX_SHARDS = 4096
-MAX_SCHEMES = 128
+MAX_SCHEMES = 130
 MAX_MODELS = 256
 
 

@@ -22,7 +22,7 @@ from cirlab.pipeline.config import Config, SchemeChoice
 from cirlab.pipeline.records import all_experiments
 from cirlab.pipeline.reference import reference_folder
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.registry import scheme
+from cirlab.schemes.registry import ADAPTIVE_LABELS, scheme
 from cirlab.simulation.design import Design
 from cirlab.simulation.settings import StepSettings
 
@@ -185,11 +185,14 @@ class Study:
     def _chosen(self, key: str, chosen: list[str] | None) -> dict[str, Scheme]:
         """The schemes that a section chose, and then those that join every experiment."""
         defined = self.config.schemes
-        labels = chosen or list(defined)
+        labels = chosen or [label for label in defined if not self._is_default_adaptive(label)]
         with at(f"{key}.schemes"):
             _check_choice("scheme", labels, defined)
         everywhere = [label for label, choice in defined.items() if _joins_everywhere(choice)]
         return {label: self.schemes[label] for label in [*labels, *everywhere]}
+
+    def _is_default_adaptive(self, label: str) -> bool:
+        return label in ADAPTIVE_LABELS and self.schemes[label].is_adaptive
 
 
 def _joins_everywhere(choice: SchemeChoice) -> bool:

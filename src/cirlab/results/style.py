@@ -17,8 +17,10 @@ COLOURS = (
     *("#0072B2", "#56B4E9", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#882255"),
     *("#332288", "#000000", "#999933"),
 )
-# The built-in schemes use those twice over. A user's first schemes then get colours of their own.
-_OWN_COLOURS = dict(enumerate(("#EE3377", "#777777", "#44AA99"), 2 * len(COLOURS)))
+# The built-in schemes use those twice over. The two adaptive ones and a user's first three then get
+# colours of their own.
+_FURTHER_COLOURS = ("#AA4499", "#117733", "#EE3377", "#777777", "#44AA99")
+_OWN_COLOURS = dict(enumerate(_FURTHER_COLOURS, 2 * len(COLOURS)))
 MARKERS = "osv^DPX<*>hdp"
 
 Look = dict[str, Any]
