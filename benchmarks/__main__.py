@@ -13,6 +13,7 @@ PARTS = (
     "schemes",
     "paths",
     "heston",
+    "adaptive",
     "cache",
     "advice",
     "asian",
