@@ -116,7 +116,7 @@ def test_other_settings_are_named_and_are_no_match(run, attributes, named):
 def test_another_norm_is_not_compared(run):
     strong = WEAK.replace("weak", "strong")
     run.change(strong, lambda data: data.assign_attrs(norm="mean"))
-    assert run.verify()[strong].status == Status.MATCHES
+    assert strong not in run.verify()
     run.change(strong, lambda data: data.assign_attrs(norm="rms"))
     assert "norm is rms, and the reference has mean" in run.verify()[strong].detail
 

@@ -74,7 +74,7 @@ class TreePaths:
 class AdaptiveStepper(Stepper):
     """Runs `step_tree`, for a scheme with adaptive steps or with equal ones. Threads may share it.
 
-    `dts` are the sizes of the trees' roots: one, or one for each step in turn. The scheme's own Δ
+    `roots` are the sizes of the trees' roots: one, or one for each step in turn. The scheme's own Δ
     is a root halved `first_level` times.
     """
 
@@ -85,7 +85,7 @@ class AdaptiveStepper(Stepper):
         label: str,
         scheme: SchemeLike,
         model: CIR,
-        dts: Sequence[float],
+        roots: Sequence[float],
         tally: Tally = STEP_COUNT,
         first_level: int = 0,
     ) -> None:
@@ -96,22 +96,23 @@ class AdaptiveStepper(Stepper):
         scheme_dts = []
         #: The most levels in one of the trees.
         self.levels = 0
-        for root in dict.fromkeys(dts):
+        dts = {root: root / 2**first_level for root in roots}
+        rules = {root: scheme.step_rule(model, dt) for root, dt in dts.items()}
+        for root, rule in rules.items():
             first_rows[root] = len(levels)
-            dt = root / 2**first_level
-            rule = scheme.step_rule(model, dt)
             self.levels = max(self.levels, first_level + len(rule.least))
             # Nothing is at least NaN, so no path takes a node that is longer than Δ.
             for level, least in enumerate([math.nan] * first_level + rule.least):
                 size = root / 2**level
                 levels.append((size, least))
                 rule_constants.append(rule.constants)
-                scheme_dts.append(min(size, dt))
+                scheme_dts.append(min(size, dts[root]))
         super().__init__(label, scheme, model, scheme_dts)
 
-        self._first_rows = np.array([first_rows[root] for root in dts])
+        self._first_rows = np.array([first_rows[root] for root in roots])
         self._rule = (self._first_rows, np.array(levels), np.array(rule_constants, np.float64))
         self._tally = tuple(tally)
+        rule = rules[roots[0]]  # they differ only in their numbers
         self._bound = {
             "OWN_RULE": rule.step_size is not None,
             "step_size": getattr(rule.step_size, "py_func", rule.step_size),

@@ -45,6 +45,17 @@ def _whole_vectors(count: int) -> int:
     return count if count < 4 else (count + 7) // 8 * 8
 
 
+def _take_root(w: Any, areas: Any, count: int, noise: Any) -> None:
+    """Copy a whole step's increments and areas into the `noise` of the top level."""
+    for lane in range(count):
+        noise[0, lane] = w[lane]
+        noise[1, lane] = areas[lane]
+    # The spare lanes repeat the last path, so that they cannot fail where no path does.
+    for spare in range(count, _whole_vectors(count)):
+        noise[0, spare] = w[count - 1]
+        noise[1, spare] = areas[count - 1]
+
+
 def _list_declined(declined: Any, count: int, places: Any) -> int:
     """Write the lanes that have `declined` a node into `places`, and return their number."""
     listed = 0
@@ -54,7 +65,6 @@ def _list_declined(declined: Any, count: int, places: Any) -> int:
             places[uint64(listed)] = first + lowest_bit(mask)
             listed += 1
             mask &= mask - uint64(1)
-    # The spare lanes repeat the last path, so that they cannot fail where no path does.
     for spare in range(listed, _whole_vectors(listed)):
         places[spare] = places[listed - 1]
     return listed
@@ -98,9 +108,13 @@ def step_tree(
 ) -> int:
     """Take a batch of paths through the trees of a block of steps, starting at the `cursor`.
 
-    `AdaptiveStepper` and `TreePaths` describe the arguments. After a failure, `before` holds the
-    state that caused it and what the rule said there. It is one long function because only a
-    kernel itself can name the scheme's functions.
+    `constants`, and the last two tables of `rule`, have a row for each level of each tree.
+    `first_rows` says where each step's tree starts in them. `levels` holds a level's step size,
+    and the `least` of its `StepRule`. `paths`, `declined` and `room` belong to a `TreePaths`.
+    Every kernel takes `extra` and `before`. Here `extra` is unused, and after a failure `before`
+    holds the state that caused it and what the rule said there.
+
+    It is one long function because only a kernel itself can name the scheme's functions.
     """
     use_wide_vectors()
     first_rows, levels, rule_constants = rule
@@ -118,9 +132,7 @@ def step_tree(
         lanes = _whole_vectors(counts[level])
         visits += lanes
         if level == 0:
-            for lane in range(lanes):
-                noise[0, half, 0, lane] = w[step - done, lane]
-                noise[0, half, 1, lane] = areas[step - done, lane]
+            _take_root(w[step - done], areas[step - done], counts[0], noise[0, half])
 
         # Every path computes the step, and those for which it is short enough keep the result.
         row = first_rows[min(step, first_rows.size - 1)] + level

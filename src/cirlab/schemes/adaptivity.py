@@ -69,7 +69,10 @@ class Adaptivity:
         return default_halvings(dt) if chosen is None else _as_halvings(chosen)
 
     def _least_by_level(self, mu: float, dt: float) -> list[float]:
-        """The `least` of its `StepRule`."""
+        """For Δ, Δ/2, Δ/4 and so on: the least value that lets a path take that step.
+
+        Under a class's own rule it is a value of `step_size`, and under ours a value of x.
+        """
         levels = range(self.halvings_at(dt))
         if rule_of(type(self)):
             least = [dt / 2**level for level in levels]
@@ -95,6 +98,7 @@ class Adaptivity:
         return value
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # This keeps @dataclass from writing one that shows the options that are not set.
         cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
         for name in vars(cls).keys() & OPTIONS:

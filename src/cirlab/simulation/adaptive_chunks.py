@@ -48,6 +48,8 @@ class AdaptiveRun:
         kept = aligned(2, block_steps, width)
         w_buffer, area_buffer = aligned(2, block_steps, width)
         normals, given_w = sources.w
+        area_normals = normals.areas(self.stepper)
+        given_areas = sources.own[0] if len(sources.own) else None
 
         steps_taken = 0
         for batch in spans(len(starts), width):
@@ -56,11 +58,10 @@ class AdaptiveRun:
                 w_blocks = self._drawn(normals, 1.0, w_buffer, len(batch))
             else:
                 w_blocks = _given(given_w[part], w_buffer)
-            if len(sources.own):
-                area_blocks = _given(sources.own[0][part], area_buffer)
-            else:
-                area_normals = normals.areas(self.stepper)
+            if given_areas is None:
                 area_blocks = self._drawn(area_normals, AREA_SCALE, area_buffer, len(batch))
+            else:
+                area_blocks = _given(given_areas[part], area_buffer)
 
             paths.start(starts[part], numbers[part])
             noise = zip(spans(self.grid.steps, _BLOCK_STEPS), w_blocks, area_blocks, strict=True)

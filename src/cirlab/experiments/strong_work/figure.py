@@ -122,10 +122,10 @@ def _write_notes(column: Column) -> None:
     """Say what the legend's numbers are, name the reference, and say which costs are guesses."""
     data = column.data
     labels = [literal(str(label)) for label in data["scheme"].values]
-    longest = data.attrs["horizon"] / data.attrs["reference_longest_dt"]
+    count = data.attrs["horizon"] / data.attrs["reference_longest_dt"]
     column.notes.append(
         "The legend gives each order against the steps. Dashed lines have adaptive steps. "
-        f"Reference: {data.attrs['reference']}, in {longest:,.0f} steps that it halves near zero."
+        f"Reference: {data.attrs['reference']}, in {count:,.0f} steps that it halves near zero."
     )
     if data.attrs["delta"] < 2 and (data["adaptive"] & data["applicable"]).any():
         column.notes.append(

@@ -14,7 +14,7 @@ from cirlab.simulation.norms import MEAN, NORMS
 
 _REFERENCE_POWER = 0.5
 # By default, the reference's Δ is this many times shorter than any scheme's. It may also be halved
-# a few times more, so that even at zero it shares no step with a scheme.
+# a few times more, so that its shortest step is well below a scheme's.
 _REFERENCE_FINER = 16
 _FURTHER_HALVINGS = 3
 # Below δ = 1, j halvings multiply the work by about 2^(j(1 − δ)). This bounds that exponent.
@@ -73,7 +73,7 @@ class StrongWork(Design):
         by_scheme = [scheme.halvings_at(dt) for scheme in self.schemes.values()]
         deepest = max(default_halvings(dt), *by_scheme)
         halvings = min(deepest + _FURTHER_HALVINGS, HALVINGS_LIMIT)
-        if self.model.c >= 0:
+        if not Foster().why_not(self.model, dt):
             return Foster(adapt=_REFERENCE_POWER, max_halvings=halvings)
         if (1 - self.model.delta) * halvings > _MOST_DOUBLINGS:
             halvings = math.floor(_MOST_DOUBLINGS / (1 - self.model.delta))
