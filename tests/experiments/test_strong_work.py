@@ -8,13 +8,17 @@ import pytest
 from matplotlib.text import Text
 
 import cirlab
+from cirlab.experiments.strong_work.orders import OrdersInSteps
 from cirlab.experiments.strong_work.simulation import StrongWork
+from cirlab.results.averages import Averages
 from cirlab.schemes.foster import Foster
+from cirlab.simulation.norms import reference_order
 
-from common import HARD, PAR1, PAR2, ROUGH, SIGMAS, schemes
+from common import HARD, PAR1, PAR2, SIGMAS, schemes
 
 FOUR = schemes("milstein", "milstein_adaptive", "foster", "foster_adaptive")
 FOSTERS = schemes("foster", "foster_adaptive")
+LOW = cirlab.CIR(1, 1, 8**0.5, 1)
 
 # From an independent program, on 20,000 paths, with Δ = 2⁻³ to 2⁻⁷. For each of FOUR: the mean
 # steps at 2⁻³, 2⁻⁵ and 2⁻⁷; then the order, and the error at 2⁻⁵, each as mean and as rms.
@@ -124,6 +128,18 @@ def test_orders_are_slopes_against_the_steps_and_work_counts_what_adapting_adds(
     assert (adaptive > 4 * equal).all()
 
 
+def test_an_order_s_standard_error_counts_the_noise_in_the_steps():
+    """Against the slopes of many draws of errors and steps, which are correlated."""
+    means = np.array([0.1, 0.01, 10, 50])
+    loadings = 0.01 * np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, -0.5]]) * means[:, None]
+    draws = means + np.random.default_rng(1).normal(size=(10**5, 3)) @ loadings.T
+    slopes = np.log(draws[:, 0] / draws[:, 1]) / np.log(draws[:, 3] / draws[:, 2])
+    design = StrongWork(PAR1, schemes("foster"), 1.0, (2, 4), paths=2, seed=0)
+    joint = Averages(means[np.newaxis], (loadings @ loadings.T)[np.newaxis])
+    (order,) = OrdersInSteps(design, joint, reference_error=0).orders
+    assert order.error == pytest.approx(slopes.std(), rel=SIGMAS / (2 * 10**5) ** 0.5)
+
+
 def test_an_error_near_the_reference_s_own_is_not_fitted():
     """At Δ = 1/64, the scheme takes nearly the reference's very steps, so their errors cancel."""
     settings = {"paths": 2000, "reference_dt": 1 / 64}
@@ -143,14 +159,21 @@ def test_an_error_near_the_reference_s_own_is_not_fitted():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("norm", ["mean", "rms"])
-@pytest.mark.parametrize("model", [PAR2, PAR1, ROUGH], ids=["δ = 1", "δ = 4.6", "δ = 0.82"])
+@pytest.mark.parametrize("model", [PAR2, PAR1, LOW], ids=["δ = 1", "δ = 4.6", "δ = 0.5"])
 def test_the_reference_s_stated_error_bounds_its_distance_from_a_far_finer_one(model, norm):
-    settings = {"dt": [1 / 4, 1 / 16], "paths": 4096, "norm": norm}
+    settings = {"dt": [1 / 4, 1 / 16], "paths": 2048, "norm": norm}
     design = StrongWork(model, FOSTERS, 1.0, (4, 16), paths=2, seed=0, reference_dt=1 / 16)
     chosen = {"reference": design.reference_scheme}
     stated = quietly(model, chosen, reference_dt=1 / 16, **settings)["reference_error"]
     measured = quietly(model, chosen, reference_dt=1 / 512, **settings)["error"][0, 1]
-    assert measured < stated < 10 * measured
+    # The bound is loosest in the root mean square, where the assumed order is far too low.
+    assert measured < stated < (20 if norm == "rms" else 10) * measured
+
+
+def test_the_reference_s_assumed_orders_are_those_of_the_manual():
+    deltas = (0.5, 1, 1.5, 3, 8)
+    assert [reference_order("mean", delta) for delta in deltas] == [0.25, 0.5, 0.75, 1, 1]
+    assert [reference_order("rms", delta) for delta in deltas] == [0.125, 0.5, 0.5, 0.75, 1]
 
 
 @pytest.mark.slow

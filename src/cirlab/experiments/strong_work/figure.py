@@ -42,13 +42,11 @@ def strong_work(datasets: Mapping[str, xr.Dataset]) -> Figure:
                 _draw_run(axes, run, name, look)
         for run, look in zip(runs, looks, strict=True):
             column.key(f"{literal(scheme_title(run))}: {order_text(run)}", **look)
-        if any(run["adaptive"] for run in runs):
-            _continue_equal_steps(column.axes[0], runs)
-            column.key("continued at the last slope", color=GUIDE, **_CONTINUED)
+        _write_notes(column)
+        _continue_equal_steps(column, runs)
         column.key_noise("reference's error")
         if (column.data["applicable"] & ~column.data["fitted"]).any():
             column.key("not fitted", **_NOT_FITTED)
-        _write_notes(column)
     return sheet.finish()
 
 
@@ -103,12 +101,19 @@ def _draw_run(axes: Axes, run: xr.Dataset, name: str, look: Look) -> None:
     axes.plot(x[left_out], errors[left_out], **_NOT_FITTED)
 
 
-def _continue_equal_steps(axes: Axes, runs: list[xr.Dataset]) -> None:
-    """Extend each sound line of equal steps to the right, where the adaptive ones lie."""
-    most_work = axes.get_xlim()[1]
-    for run in runs:
-        if run["adaptive"] or not run["order_resolved"]:
-            continue
+def _continue_equal_steps(column: Column, runs: list[xr.Dataset]) -> None:
+    """Extend each sound line of equal steps to the right, if adaptive ones lie there."""
+    sound = [run for run in runs if run["order_resolved"] and not run["adaptive"]]
+    if not sound or not any(run["adaptive"] for run in runs):
+        return
+    column.key("continued at the last slope", color=GUIDE, **_CONTINUED)
+    if column.data.attrs["delta"] < 2:
+        column.notes.append(
+            "The dotted lines may be too low: with equal steps, the slope falls to δ/2 or less."
+        )
+    axes = column.axes[0]
+    _, most_work = axes.get_xlim()
+    for run in sound:
         fitted = run["fitted"].values
         work = run["work"].values[fitted][-2:]
         errors = run["error"].values[fitted][-2:]
@@ -127,10 +132,6 @@ def _write_notes(column: Column) -> None:
         "The legend gives each order against the steps. Dashed lines have adaptive steps. "
         f"Reference: {data.attrs['reference']}, in {count:,.0f} steps that it halves near zero."
     )
-    if data.attrs["delta"] < 2 and (data["adaptive"] & data["applicable"]).any():
-        column.notes.append(
-            "The dotted lines may be too low: with equal steps, the slope falls to δ/2 or less."
-        )
     if names := labels_with(labels, data["flattens"]):
         column.notes.append(
             f"The line of {names} flattens, perhaps because of its shortest step. To see, raise "
