@@ -34,6 +34,7 @@ def test_the_options_show_only_where_they_are_set():
 def test_a_rule_of_one_s_own_adapts_unless_adapt_is_0():
     assert OwnRule().is_adaptive and OwnRule(adapt=2).is_adaptive
     assert not OwnRule(adapt=0).is_adaptive
+    assert cirlab.scheme(OwnRule(max_halvings=3), adapt=0) == OwnRule(adapt=0, max_halvings=3)
     # Foster's `constants` hold neither of these two.
     assert OwnRule().step_rule(PAR2, 1 / 4).constants == (1 / 4, PAR2.mu)
 
@@ -154,6 +155,8 @@ def test_what_needs_equal_steps_refuses_or_records_the_reason(scheme):
     with pytest.warns(UserWarning, match=f"it {REASON}"):
         data = cirlab.compare(PAR1, chosen, dt=[1], paths=100)
     assert data["applicable"].values.tolist() == [[False], [True]]
+    with pytest.warns(UserWarning, match=f"it is left out: it {REASON}"):
+        assert cirlab.advise(PAR1, schemes=chosen, dt=[1 / 8], paths=1000).scheme != "it"
     maps = cirlab.regimes({"it": scheme}, deltas=[4], dt=[1], paths=2)
     assert maps["strong_order_status"].item() == maps["mean_bias_status"].item() == "not applicable"
     assert REASON in maps["weak_order_note"].item()

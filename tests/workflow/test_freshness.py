@@ -243,11 +243,11 @@ def test_pages_depend_on_every_template_and_no_result_on_a_caption(tmp_path):
     assert len(templates) == 6
     sources = ROOT.glob("src/cirlab/**/*.py")
     captions = {str(path) for path in sources if 'caption="' in path.read_text("utf-8")}
-    assert len(captions) == 7
+    assert len(captions) == 8
 
     bills = {"bills": {"fit": str(ROOT / "examples/treasury_bills.csv")}}
     config = {"study": ["bills"], "models": bills, "compare": {"method": "monte_carlo"}}
-    planned = Workflow(tmp_path, config).settings_files("all", "compare", "regimes")
+    planned = Workflow(tmp_path, config).settings_files("all", "compare", "regimes", "strong_work")
     code = {
         rule: {
             name for file in files for name in json.loads((tmp_path / file).read_bytes())["code"]

@@ -35,6 +35,7 @@ from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.results.datasets import run
+from cirlab.schemes.adaptivity import NEEDS_EQUAL_STEPS
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
@@ -167,6 +168,10 @@ def advise(
     )
     goal.check(payoffs, model, horizon)
     _warn_of_lasting_biases(design)
+    # Unlike a scheme that this model rules out, it could never be advised, so the user must hear.
+    for label, scheme in by_label.items():
+        if scheme.is_adaptive:
+            warn(f"{label} is left out: it {NEEDS_EQUAL_STEPS}")
 
     costs = measure_cost(design).data_vars
     labels = [label_for(label, scheme) for label, scheme in by_label.items()]

@@ -70,12 +70,15 @@ def methods() -> dict[str, type[Scheme]]:
     return dict(built_in_schemes())
 
 
-def scheme(method: str | None = None, *, file: str | Path | None = None, **options: Any) -> Scheme:
+def scheme(
+    method: str | Scheme | None = None, *, file: str | Path | None = None, **options: Any
+) -> Scheme:
     """Make a built-in scheme, or one from a file of your own.
 
     Args:
         method: A name from `cirlab.methods()`, or a label of the default config, such as "QE".
-            With `file`, it chooses among several schemes. It may also be an advice's `scheme`.
+            With `file`, it chooses among several schemes. It may also be a scheme, or an advice's
+            `scheme`, to be given other options.
         file: A Python file that defines a subclass of `cirlab.Scheme`.
         options: The scheme's own options, such as `theta`. Any scheme that is a function of the
             Brownian path also takes `adapt`, for steps that shorten near zero, and `max_halvings`.
@@ -90,11 +93,12 @@ def scheme(method: str | None = None, *, file: str | Path | None = None, **optio
         >>> cirlab.scheme("foster", adapt=0.5)
         Foster(adapt=0.5)
     """
-    if isinstance(method, Label) and file is None:
-        labelled = method.scheme
+    if isinstance(method, Label | Scheme) and file is None:
+        given = method.scheme if isinstance(method, Label) else method
         if not options:
-            return labelled
-        return with_options(type(labelled), method, labelled.options | options)
+            return given
+        name = method if isinstance(method, Label) else given.method
+        return with_options(type(given), name, given.options | options)
 
     kinds = methods() if file is None else load_file(checks.path("file", file))
     if method is None and file is not None and len(kinds) == 1:
