@@ -10,4 +10,5 @@ strong_work:
   schemes: [milstein, foster, foster_adaptive]
   steps: [2^-2, 2^-3, 2^-4, 2^-5]
   norm: rms
-  paths: 1_000_000
+  paths: 200_000
+  reference_step: 2^-11 # the default is too long for the smallest errors here
