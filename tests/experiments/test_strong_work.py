@@ -11,6 +11,7 @@ import cirlab
 from cirlab.experiments.strong_work.orders import OrdersInSteps
 from cirlab.experiments.strong_work.simulation import StrongWork
 from cirlab.results.averages import Averages
+from cirlab.schemes.base import states_its_cost
 from cirlab.schemes.foster import Foster
 from cirlab.simulation.norms import reference_order
 
@@ -195,3 +196,18 @@ def test_what_cannot_run_is_recorded_and_a_guessed_cost_is_named_in_the_figure()
     assert data["cost_stated"].values.tolist() == [True, False, True]
     texts = " ".join(text.get_text() for text in cirlab.plot(data).findobj(Text))
     assert "The work of mine is a guess" in " ".join(texts.split())
+
+
+def test_a_class_that_adds_only_a_rule_does_not_inherit_a_stated_cost():
+    """A rule with a power in it can cost several times as much as the step."""
+
+    class WithRule(Foster):
+        @staticmethod
+        def step_size(x, dt):
+            return dt
+
+    class Timed(WithRule):
+        relative_cost = 19
+
+    assert not states_its_cost(WithRule())
+    assert states_its_cost(Timed()) and states_its_cost(Foster(adapt=0.5))

@@ -22,7 +22,7 @@ from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
-from cirlab.schemes.base import Scheme, is_built_in
+from cirlab.schemes.base import Scheme, states_its_cost
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 ROUNDS = 15
@@ -78,7 +78,7 @@ def _scheme_cost(design: Comparison, row: int, unit_seconds: float) -> float:
     scheme = list(design.schemes.values())[row]
     levels = np.flatnonzero(design.applicable[row])
     stated = scheme.simplest_on(design.model).relative_cost
-    if is_built_in(scheme) or "relative_cost" in vars(type(scheme)) or not len(levels):
+    if states_its_cost(scheme) or not len(levels):
         return stated
     finest = levels[-1]
     dt = float(design.dts[finest])

@@ -273,6 +273,11 @@ def is_built_in(scheme: Scheme) -> bool:
     return type(scheme) in built_in_schemes().values()
 
 
+def states_its_cost(scheme: Scheme) -> bool:
+    """Whether its `relative_cost` can be believed. A subclass may be slower than its base."""
+    return is_built_in(scheme) or "relative_cost" in vars(type(scheme))
+
+
 def require_declared(kind: type[Scheme], options: Iterable[str]) -> None:
     """Refuse an option that the class has, but not as a dataclass field."""
     for name in options:

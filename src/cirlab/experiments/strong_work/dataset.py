@@ -18,7 +18,7 @@ from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate, frame, run, variable, with_warning
 from cirlab.results.slopes import ABOVE_REFERENCE
 from cirlab.results.status import Result
-from cirlab.schemes.base import Scheme
+from cirlab.schemes.base import states_its_cost
 from cirlab.simulation.design import PAPER_SEED, Schemes
 from cirlab.simulation.norms import MEAN, reference_order
 
@@ -155,21 +155,11 @@ def _work_variables(design: StrongWork, errors: OrdersInSteps) -> dict[str, xr.V
 
     meaning = "cost of a path in simulate, in steps of θ-Milstein"
     variables = estimate("work", "scheme dt", work, work_errors, meaning, NUMBER)
-    stated = [_states_its_cost(scheme) for scheme in schemes]
+    stated = [states_its_cost(scheme) for scheme in schemes]
     return variables | {
         "relative_cost": variable("scheme", costs, "cost of a step, beside θ-Milstein's", NUMBER),
         "cost_stated": variable("scheme", stated, "relative_cost is its own, and not a default"),
     }
-
-
-def _states_its_cost(scheme: Scheme) -> bool:
-    """Whether `relative_cost` was set for this very step, in its class or in a subclass of that."""
-    for kind in type(scheme).__mro__:
-        if "relative_cost" in vars(kind):
-            return True
-        if "advance" in vars(kind):
-            return kind.__module__.startswith("cirlab.")
-    return False
 
 
 def _floor_warning(design: StrongWork, errors: OrdersInSteps, own_error: Result) -> str:
