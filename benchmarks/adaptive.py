@@ -1,17 +1,14 @@
 """What adaptive steps cost, and how much sooner they reach a given strong error."""
 
 import math
-import tempfile
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
-from pathlib import Path
 
 import numpy as np
 
 import cirlab
-from benchmarks.measure import PAR1, ROOT, medians, one_core, table
-from benchmarks.released import cold_run
+from benchmarks.measure import PAR1, medians, one_core, table
+from benchmarks.regimes import beside_the_paper
 from cirlab.experiments.strong_work.work import adaptive_work
 
 PAR2 = cirlab.CIR(alpha=0.5, mu=0.5, sigma=1, x0=0.525)
@@ -82,18 +79,7 @@ def time_to_targets() -> None:
     table(("mean error at δ = 4/3", *needed, "best equal over adaptive"), rows)
 
 
-def whole_experiment() -> None:
-    """The default `snakemake strong_work` beside the whole paper, both from a cold cache."""
-    seconds: dict[str, list[float]] = {"strong_work": [], "all": []}
-    with tempfile.TemporaryDirectory() as name:
-        for turn, target in product(range(3), seconds):
-            seconds[target].append(cold_run(ROOT, target, "", Path(name, f"{target} {turn}")))
-    ours, paper = map(np.median, seconds.values())
-    row = (f"{ours:.0f}", f"{paper:.0f}", f"{ours / paper:.2f}")
-    table(("seconds for strong_work", "for the whole paper", "ratio"), [row])
-
-
 def main() -> None:
     cost_of_steps()
     time_to_targets()
-    whole_experiment()
+    beside_the_paper("strong_work")

@@ -15,6 +15,10 @@ Integers = NDArray[np.int64]
 
 _CACHE_LINE = 64
 
+#: Rows are longer than their lanes by this many floats, which is one cache line. Then a column does
+#: not crowd one set of the cache.
+ROW_PADDING = 8
+
 
 def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector load straddles two."""

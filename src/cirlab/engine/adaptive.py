@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirlab.base.arrays import Floats, Integers, aligned
+from cirlab.base.arrays import ROW_PADDING, Floats, Integers, aligned
 from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import tree_kernel
 from cirlab.engine.layout import LANES, rows_for
@@ -15,9 +15,6 @@ from cirlab.engine.stepper import SchemeLike, Stepper
 from cirlab.engine.tree_kernel import BAD_SIZE, BAD_STEP, LEVEL, NODE, PAUSED, SPLITS, STEP
 from cirlab.engine.ziggurat import tables
 from cirlab.model import CIR
-
-# Rows a cache line longer than the lanes, so that a column does not crowd one set of the cache.
-_PADDING = 8
 
 
 class Tally(NamedTuple):
@@ -34,7 +31,7 @@ class TreePaths:
     """Room for a batch of up to `most_paths` paths, in trees of up to `levels` levels."""
 
     def __init__(self, most_paths: int, levels: int) -> None:
-        lanes = rows_for(most_paths) * LANES + _PADDING
+        lanes = rows_for(most_paths) * LANES + ROW_PADDING
         rows = levels + 1  # the deepest level lists its paths for one more, and finds none
         self._counts = np.zeros(rows, np.int64)
         self._x = aligned(rows, lanes)
@@ -74,8 +71,8 @@ class TreePaths:
 class AdaptiveStepper(Stepper):
     """Runs `step_tree`, for a scheme with adaptive steps or with equal ones. Threads may share it.
 
-    `roots` are the sizes of the trees' roots: one, or one for each step in turn. The scheme's own Δ
-    is a root halved `first_level` times.
+    `root_dts` are the sizes of the trees' roots: one, or one for each step in turn. The scheme's
+    own Δ is a root halved `first_level` times.
     """
 
     follows_step_rule = True
@@ -85,7 +82,7 @@ class AdaptiveStepper(Stepper):
         label: str,
         scheme: SchemeLike,
         model: CIR,
-        roots: Sequence[float],
+        root_dts: Sequence[float],
         tally: Tally = STEP_COUNT,
         first_level: int = 0,
     ) -> None:
@@ -96,7 +93,7 @@ class AdaptiveStepper(Stepper):
         scheme_dts = []
         #: The most levels in one of the trees.
         self.levels = 0
-        dts = {root: root / 2**first_level for root in roots}
+        dts = {root: root / 2**first_level for root in root_dts}
         rules = {root: scheme.step_rule(model, dt) for root, dt in dts.items()}
         for root, rule in rules.items():
             first_rows[root] = len(levels)
@@ -109,10 +106,10 @@ class AdaptiveStepper(Stepper):
                 scheme_dts.append(min(size, dts[root]))
         super().__init__(label, scheme, model, scheme_dts)
 
-        self._first_rows = np.array([first_rows[root] for root in roots])
+        self._first_rows = np.array([first_rows[root] for root in root_dts])
         self._rule = (self._first_rows, np.array(levels), np.array(rule_constants, np.float64))
         self._tally = tuple(tally)
-        rule = rules[roots[0]]  # they differ only in their numbers
+        rule = rules[root_dts[0]]  # they differ only in their numbers
         self._bound = {
             "OWN_RULE": rule.step_size is not None,
             "step_size": getattr(rule.step_size, "py_func", rule.step_size),

@@ -30,13 +30,13 @@ def splitmix64(key: Any, position: Any) -> Any:
     return bits ^ (bits >> uint64(31))
 
 
-def split(w: float, area: float, root_dt: float, z: float, n: float) -> Any:
+def split(w: float, area: float, sqrt_dt: float, y: float, z: float) -> Any:
     """The increment and the Lévy area of a step's first half, and then those of its second.
 
-    `root_dt` is the square root of the whole step's size. `z` and `n` are standard normals.
+    `sqrt_dt` is the square root of the whole step's size. `y` and `z` are standard normals.
     """
-    bend = 0.25 * root_dt * z
-    twist = 0.5 * AREA_SCALE * root_dt * n
+    bend = 0.25 * sqrt_dt * y
+    twist = 0.5 * AREA_SCALE * sqrt_dt * z
     lead = 1.5 * area + bend
     mean_area = 0.25 * area - 0.5 * bend
     return (0.5 * w + lead, mean_area + twist), (0.5 * w - lead, mean_area - twist)
@@ -82,11 +82,11 @@ def split_node(
         key = splitmix64(step_key, 2 * node + which)
         _draw(key, numbers, count, normals[which], rare, words, table)
 
-    root_dt = math.sqrt(dt)
+    sqrt_dt = math.sqrt(dt)
     for lane in range(count):
-        z = normals[0, lane]
-        n = normals[1, lane]
-        early, late = split(whole[0, lane], whole[1, lane], root_dt, z, n)
+        y = normals[0, lane]
+        z = normals[1, lane]
+        early, late = split(whole[0, lane], whole[1, lane], sqrt_dt, y, z)
         halves[0, 0, lane] = early[0]
         halves[0, 1, lane] = early[1]
         halves[1, 0, lane] = late[0]

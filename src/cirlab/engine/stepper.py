@@ -80,7 +80,7 @@ class Stepper:
     of steps taken before a call. A kernel returns the step that `failed`, or −1 if none did.
     """
 
-    #: Without this, an adaptive scheme is refused, so that it never takes equal steps unnoticed.
+    #: Whether its loop can take adaptive steps. If it cannot, an adaptive scheme is refused.
     follows_step_rule = False
 
     def __init__(self, label: str, scheme: SchemeLike, model: CIR, dts: Sequence[float]) -> None:

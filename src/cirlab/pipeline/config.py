@@ -13,6 +13,7 @@ from cirlab.model import PARAMETERS
 from cirlab.pipeline.records import all_experiments
 
 MAX_SHARDS = 4096
+# With those of the default config. Beyond this, two schemes would share a colour and a marker.
 MAX_SCHEMES = 130
 MAX_MODELS = 256
 

@@ -188,11 +188,12 @@ class Scheme(Adaptivity):
     ) -> tuple[float, ...]:
         """The values of the arguments with these `names`, for one of the scheme's functions."""
         # An option that is only a class attribute serves too.
-        attributes = {
-            name: getattr(self, name)
-            for name in names
-            if hasattr(self, name) and getattr(self, name) is not getattr(Scheme, name, _ABSENT)
-        }
+        attributes = {}
+        for name in names:
+            value = getattr(self, name, _ABSENT)
+            inherited = getattr(Scheme, name, _ABSENT)
+            if value is not inherited:
+                attributes[name] = value
         available = attributes | constants
         if missing := [name for name in names if name not in available]:
             raise SchemeError(

@@ -50,19 +50,19 @@ class ClassValue:
 
 def is_own_option(kind: type, name: str) -> bool:
     """Whether a class has an option of its own under the name of one of ours."""
-    declared = [vars(base) | inspect.get_annotations(base) for base in _users(kind)]
+    declared = [vars(base) | inspect.get_annotations(base) for base in _user_classes(kind)]
     declares = any(name in names for names in declared)
     return declares and _reads(kind, name) and not rule_of(kind)
 
 
-def _users(kind: type) -> list[type]:
+def _user_classes(kind: type) -> list[type]:
     """A scheme's class and its bases, without those of cirlab."""
     return [base for base in kind.__mro__[:-1] if not base.__module__.startswith("cirlab.")]
 
 
 def _reads(kind: type, name: str) -> bool:
     """Whether a method of the user's takes an argument or uses a value with this `name`."""
-    for base in _users(kind):
+    for base in _user_classes(kind):
         for member_name, member in vars(base).items():
             function = getattr(member, "__func__", getattr(member, "fget", member))
             code = getattr(function, "__code__", None)

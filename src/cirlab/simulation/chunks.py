@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cirlab.base.arrays import Floats, Integers, aligned
+from cirlab.base.arrays import ROW_PADDING, Floats, Integers, aligned
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import transpose_tile, use_wide_vectors
 from cirlab.engine.layout import LANES, rows_for
@@ -20,8 +20,6 @@ from cirlab.engine.threads import run_all, stop_if_abandoned
 CHUNK_PATHS = 16384
 
 BLOCK_STEPS = 256
-# Rows a cache line longer than the lanes, so that a column does not crowd one set of the cache.
-_PADDING = 8
 # No kernel takes more steps in one call, so that Ctrl-C is answered soon.
 _STEPS_A_CALL = 16384
 
@@ -70,11 +68,11 @@ def record_paths(
 
     state = aligned(len(out), rows_for(paths) * LANES)
     fill_lanes(state[0], starts)
-    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + _PADDING)
+    kept = aligned(len(out), min(len(recorded), BLOCK_STEPS), width + ROW_PADDING)
     buffers = None
     if any_given:
         kinds = 2 + len(sources.own)  # w and z come first
-        buffers = aligned(kinds, min(steps, block_steps), width + _PADDING)
+        buffers = aligned(kinds, min(steps, block_steps), width + ROW_PADDING)
 
     blocks = _blocks(steps, block_steps, recorded)
     for first, block in product(range(0, paths, width), blocks):

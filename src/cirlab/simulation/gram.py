@@ -10,7 +10,9 @@ from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import use_wide_vectors
 from cirlab.engine.layout import LANES
+from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.design import Design
+from cirlab.simulation.norms import ENDINGS, summands
 from cirlab.simulation.scheme_paths import SchemeRun
 
 #: Each sum is kept in this many parts, so that no vector width changes the order of adding.
@@ -51,6 +53,25 @@ class Gram:
         """The sums of products; the last row and column hold the plain sums."""
         lower = self._sums.sum(axis=2)
         return lower + np.tril(lower, -1).T
+
+
+class DistanceGrams:
+    """The `Gram`s that a `norm` needs of the gaps between paths, by the ending of their names."""
+
+    def __init__(self, norm: str, levels: int) -> None:
+        self._norm = norm
+        self.by_ending = {ending: Gram(levels) for ending in ENDINGS[norm]}
+
+    def add(self, gaps: Floats, paths: int) -> None:
+        """Add the first `paths` of `gaps`, which are by step size and lane."""
+        for ending, values in summands(self._norm, gaps).items():
+            self.by_ending[ending].values[:] = values
+            self.by_ending[ending].add(paths)
+
+    def sums(self, name: str) -> Sums:
+        """The totals under this `name`, as those of a single scheme."""
+        totals = {name + ending: each.total() for ending, each in self.by_ending.items()}
+        return {key: total[np.newaxis] for key, total in totals.items()}
 
 
 def products_of(values: Floats) -> Floats:

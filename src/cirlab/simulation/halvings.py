@@ -7,8 +7,8 @@ import numpy as np
 from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.design import Design, Sampler
 from cirlab.simulation.driver import Driver, Observer
-from cirlab.simulation.gram import Gram
-from cirlab.simulation.norms import ENDINGS, MEAN, summands
+from cirlab.simulation.gram import DistanceGrams
+from cirlab.simulation.norms import MEAN
 from cirlab.simulation.scheme_paths import SchemePaths, scheme_runs
 
 
@@ -29,13 +29,10 @@ class GapObserver(Observer):
     """Sums the distance at the horizon between each step size and the next."""
 
     def __init__(self, design: Halvings) -> None:
-        self._norm = design.norm
-        self._grams = {ending: Gram(len(design.counts) - 1) for ending in ENDINGS[design.norm]}
+        self._gaps = DistanceGrams(design.norm, levels=len(design.counts) - 1)
 
     def observe(self, paths: SchemePaths) -> None:
-        for ending, values in summands(self._norm, np.diff(paths.values, axis=0)).items():
-            self._grams[ending].values[:] = values
-            self._grams[ending].add(paths.count)
+        self._gaps.add(np.diff(paths.values, axis=0), paths.count)
 
     def sums(self) -> Sums:
-        return {f"gaps{ending}": gram.total()[np.newaxis] for ending, gram in self._grams.items()}
+        return self._gaps.sums("gaps")

@@ -103,7 +103,7 @@ class Noise:
             self.dw = self._normals(selection, "simulate", scales)
         if self.dz is None and self._uses_z:
             self.dz = self._normals(selection, "price", scales)
-        if stepper.uses_area or self._request.scheme.is_adaptive:
+        if self._request.draws_areas:
             self._own = [self._normals(selection, "areas", AREA_SCALE * scales)]
         elif stepper.predraws:
             kinds = len(VARIATES) if stepper.predraws.normal_and_exponential else 1

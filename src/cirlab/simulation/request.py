@@ -77,8 +77,9 @@ class Request:
             self.scheme.check(self.model, each_dt)
 
         draws_price = priced and self.dz is None
-        draws_inside_steps = self.scheme.uses_area or self.scheme.is_adaptive
-        draws_more = self.stationary or draws_inside_steps or draws_price
+        #: Whether each step needs a Lévy area. Adaptive steps are split with one, for any scheme.
+        self.draws_areas = self.scheme.uses_area or self.scheme.is_adaptive
+        draws_more = self.stationary or self.draws_areas or draws_price
         #: It is None if the increments leave nothing to draw.
         self.seed: int | None = None
         if self.dw is None:

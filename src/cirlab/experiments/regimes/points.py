@@ -218,7 +218,11 @@ def _marked_if_exact(by_step: Sequence[Result]) -> list[Result]:
     with_values = [bias for bias in by_step if not math.isnan(bias.value)]
     if not all(map(_is_zero, with_values)):
         return list(by_step)
-    return [bias._replace(status=EXACT) if _is_zero(bias) else bias for bias in by_step]
+    marked = []
+    for bias in by_step:
+        status = EXACT if _is_zero(bias) else bias.status
+        marked.append(bias._replace(status=status))
+    return marked
 
 
 def _weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:

@@ -174,5 +174,6 @@ class StrongOrder(Design):
             seed=self.seed,
             norm=self.norm,
         )
-        sums = pilot.sampler()(0)
+        sums_over = pilot.sampler()
+        sums = sums_over(0)
         return {f"reference_gap{ending}": sums[f"gaps{ending}"] for ending in endings}

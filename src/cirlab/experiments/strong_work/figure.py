@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95
 from cirlab.results.averages import AXIS_LABELS, labels_with
 from cirlab.results.drawing import log_axis, log_limits, order_text
@@ -18,6 +19,10 @@ from cirlab.simulation.norms import norm_of
 
 # By variable, the label of a horizontal axis. Each has a panel.
 _PANELS = {"work": "work of a path, in steps of θ-Milstein", "mean_steps": "mean number of steps"}
+
+# A horizontal axis reaches beyond its outer points, and its outer labels, by these factors.
+_POINT_MARGIN = 1.4
+_LABEL_MARGIN = 1.1
 
 _ADAPTIVE: Look = {"linestyle": (0, (3, 1.5)), "markerfacecolor": "white"}
 _CONTINUED: Look = {"linestyle": (0, (1, 2)), "linewidth": 0.7}
@@ -82,10 +87,16 @@ def _draw_axes(column: Column, axes: Axes, name: str) -> None:
     axes.set_axisbelow(True)
     shown = data[name].values[data["applicable"].values]
     if shown.size:
-        # The axis holds two powers of ten at least, so that it has two labels.
-        low = min(shown.min() / 1.4, 10 ** np.ceil(np.log10(shown.min())) / 1.1)
-        high = max(shown.max() * 1.4, 10 ** np.ceil(np.log10(low) + 1) * 1.1)
-        axes.set_xlim(low, high)
+        axes.set_xlim(_limits(shown))
+
+
+def _limits(values: Floats) -> tuple[float, float]:
+    """The ends of an axis that holds `values`, and two powers of ten for its labels."""
+    power_above_least = 10 ** np.ceil(np.log10(values.min()))
+    low = min(values.min() / _POINT_MARGIN, power_above_least / _LABEL_MARGIN)
+    second_label = 10 ** np.ceil(np.log10(low) + 1)
+    high = max(values.max() * _POINT_MARGIN, second_label * _LABEL_MARGIN)
+    return low, high
 
 
 def _draw_run(axes: Axes, run: xr.Dataset, name: str, look: Look) -> None:

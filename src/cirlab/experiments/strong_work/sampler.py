@@ -96,7 +96,7 @@ class WorkSampler:
             label=label,
             scheme=scheme,
             model=self._design.model,
-            roots=[self._design.horizon / roots],
+            root_dts=[self._design.horizon / roots],
             first_level=(count // roots).bit_length() - 1,
         )
         return _Run(stepper, roots)

@@ -29,8 +29,9 @@ def is_spaced(lines: list[str]) -> bool:
     data_rows = [number for number, line in enumerate(lines) if _is_data(line)]
     if len(data_rows) <= len(lines) / 2:
         return False
-    words = (word for number in data_rows for word in _words(lines[number]))
-    with_commas = [word for word in words if "," in word]
+    with_commas = []
+    for number in data_rows:
+        with_commas += [word for word in _words(lines[number]) if "," in word]
     if not with_commas:
         return True
     # Each must be a decimal number, or a phrase that stood in quotes.
