@@ -163,10 +163,7 @@ def step_count(horizon: float, dt: object) -> int:
     size = positive("a step", dt)
     ratio = horizon / size
     if ratio > MAX_STEPS:
-        raise CirlabError(
-            f"the step {size:g} needs {ratio:.3g} steps to reach {horizon:g}; "
-            f"the limit is {MAX_STEPS:,}"
-        )
+        raise too_many_steps(horizon, size)
     is_float32 = "float32" in str(getattr(dt, "dtype", ""))
     was_float32 = _is_single(horizon) or _is_single(size)
     rounding = SINGLE_ROUNDING if is_float32 or was_float32 else 1e-9
@@ -180,6 +177,14 @@ def step_count(horizon: float, dt: object) -> int:
             f"{horizon:g}/{math.floor(ratio)} and {horizon:g}/{math.ceil(ratio)} do"
         )
     return round(ratio)
+
+
+def too_many_steps(horizon: float, dt: float) -> CirlabError:
+    """The error for a step that is too short for its horizon."""
+    return CirlabError(
+        f"the step {dt:g} needs {horizon / dt:.3g} steps to reach {horizon:g}; "
+        f"the limit is {MAX_STEPS:,}"
+    )
 
 
 def _is_single(value: float) -> bool:

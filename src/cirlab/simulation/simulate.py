@@ -52,7 +52,9 @@ def simulate(
         horizon: The final time. By default it is that of `increments`, or else 1.
         steps: The number of equal steps.
         dt: Their size, in place of `steps`.
-        times: Rising times to step through, in place of those three. 0 is added if it is missing.
+        times: Rising times to step through, in place of `horizon` and `steps`. 0 is added if it is
+            missing. With `dt`, each gap is cut into equal steps no longer than that, and only
+            these times are recorded.
         paths: The number of paths. `increments`, or an array for `x0`, also gives it.
         seed: An integer, a NumPy `Generator` or `SeedSequence`, or None for a fresh one.
         x0: In place of the model's start: a number, one for each path, or "stationary" to draw
@@ -238,7 +240,8 @@ def increments(
         horizon: The final time, by default 1.
         steps: The number of equal steps.
         dt: Their size, in place of `steps`.
-        times: Rising times, in place of those three. 0 is added if it is missing.
+        times: Rising times, in place of `horizon` and `steps`. 0 is added if it is missing. With
+            `dt`, each gap is cut into equal steps no longer than that.
         paths: The number of paths.
         seed: An integer, a NumPy `Generator` or `SeedSequence`, or None for a fresh one.
         threads: By default, all the cores that are allowed.

@@ -12,15 +12,21 @@ from cirlab.base.errors import CirlabError
 
 # Times that differ by less than this share are the same, even if one was a float32.
 _SAME_TIME = 5 * checks.SINGLE_ROUNDING
+# A gap that is longer than some whole steps by this share of a step is so only by rounding.
+_SPARE_STEP = 1e-9
 
 
 class TimeGrid(NamedTuple):
-    """`listed` holds all the times from 0, if the user listed them. The steps may be `uneven`."""
+    """`listed` holds all the times from 0, if the user listed some. The steps may be `uneven`.
+
+    If the gaps between the user's times were cut into steps, `cuts` holds the steps in each gap.
+    """
 
     horizon: float
     steps: int
     listed: Floats | None = None
     uneven: bool = False
+    cuts: Integers | None = None
 
     @property
     def times(self) -> Floats:
@@ -34,7 +40,20 @@ class TimeGrid(NamedTuple):
     @property
     def dts(self) -> list[float]:
         """The one step size, or that of each step."""
-        return np.diff(self.times).tolist() if self.uneven else [self.horizon / self.steps]
+        if not self.uneven:
+            return [self.horizon / self.steps]
+        if self.cuts is None:
+            return np.diff(self.times).tolist()
+        # The steps in a gap are equal to the bit, so that they share their constants.
+        gaps = np.diff(self.times[self.stops])
+        return np.repeat(gaps / self.cuts, self.cuts).tolist()
+
+    @property
+    def stops(self) -> Integers:
+        """The number of steps to 0 and to each of the user's times, or else to every time."""
+        if self.cuts is None:
+            return np.arange(self.steps + 1)
+        return np.append(0, np.cumsum(self.cuts))
 
     def up_to(self, steps: int) -> "TimeGrid":
         """Its first so many `steps`."""
@@ -63,13 +82,18 @@ class TimeGrid(NamedTuple):
 
 
 def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | None) -> TimeGrid:
-    """The grid from `times`, or from a `horizon` with a count of `steps` or their size `dt`."""
+    """The grid from a `horizon` with a count of `steps` or their size `dt`, or else from `times`.
+
+    Beside `times`, `dt` is the longest step allowed.
+    """
     if times is None:
         end = checks.positive("horizon", 1.0 if horizon is None else horizon)
         return TimeGrid(end, checks.steps(end, steps, dt))
-    if not (horizon is None and steps is None and dt is None):
-        raise CirlabError("times replaces horizon, steps and dt; give it alone")
-    given = _rising("times", times)
+    if not (horizon is None and steps is None):
+        raise CirlabError("times replaces horizon and steps; give it alone, or with dt")
+    given = rising_times("times", times)
+    if dt is not None:
+        return cut_grid(given[given > 0], checks.positive("a step", dt))
     every = np.append(0.0, given[given > 0])
     grid = TimeGrid(float(every[-1]), len(every) - 1)
     # NumPy's equal steps round differently from ours.
@@ -78,7 +102,21 @@ def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | Non
     return grid._replace(listed=every, uneven=not even)
 
 
-def _rising(name: str, times: Any) -> Floats:
+def cut_grid(times: Floats, dt: float) -> TimeGrid:
+    """The grid that cuts each gap, from 0 through `times`, into equal steps no longer than `dt`."""
+    edges = np.append(0.0, times)
+    horizon = float(edges[-1])
+    if horizon / dt > checks.MAX_STEPS:
+        raise checks.too_many_steps(horizon, dt)
+    gaps = np.diff(edges)
+    cuts = np.ceil(gaps / dt - _SPARE_STEP).clip(1).astype(np.int64)
+    grid = TimeGrid(horizon, steps=int(cuts.sum()), cuts=cuts)
+    every = np.interp(np.arange(grid.steps + 1), grid.stops, edges)
+    even = np.allclose(every, grid.times, rtol=1e-12, atol=0)
+    return grid._replace(listed=every, uneven=not even)
+
+
+def rising_times(name: str, times: Any) -> Floats:
     """`times` as an array, if they are one rising list that goes beyond 0."""
     given = np.atleast_1d(finite_array(name, times, least=0))
     if given.ndim != 1 or not given.any():
@@ -93,12 +131,12 @@ def _rising(name: str, times: Any) -> Floats:
 def recorded_steps(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
     """The steps and the times that `record` names. The time of "final" has no dimension."""
     if isinstance(record, str) and record == "path":
-        return np.arange(grid.steps + 1), grid.times
+        return grid.stops, grid.times[grid.stops]
     if isinstance(record, str) and record == "final":
         return np.array([grid.steps]), np.array(grid.horizon)
     if isinstance(record, str) or not np.iterable(record):
         raise CirlabError(f'record must be "path", "final" or a list of times, not {record!r}')
-    times = _rising("the times in record", record).copy()
+    times = rising_times("the times in record", record).copy()
     return _steps_ending_at(times, grid), times
 
 
