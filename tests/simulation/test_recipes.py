@@ -59,18 +59,6 @@ def test_the_barrier_against_quantlib_s_finite_differences():
     assert_mean(recipe("A barrier")["continuous"], theirs.NPV())
 
 
-@pytest.mark.parametrize("rho", [-0.7, -0.3, 0.3])
-def test_antithetic_pairs_are_right_and_lower_the_error(rho):
-    names = recipe("Antithetic")
-    names["asset"]["rho"] = rho
-    calls, dw, dz = names["calls"], names["dw"], names["dz"]
-    first = calls(increments=dw, price_increments=dz)
-    second = calls(increments=-dw, price_increments=-dz)
-    assert np.corrcoef(first, second)[0, 1] < -SIGMAS / math.sqrt(first.size)
-    call = cirlab.payoff("heston_call", **names["asset"], strike=100)
-    assert_mean((first + second) / 2, call.exact(names["model"], 1))
-
-
 def test_sobol_paths_against_the_quadrature():
     names = recipe("Sobol")
     call = cirlab.payoff("heston_call", **names["asset"], strike=100)

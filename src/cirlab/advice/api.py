@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from cirlab.advice.choice import Advice, choose
@@ -27,7 +26,7 @@ from cirlab.advice.design import (
 from cirlab.advice.paths import Underlying
 from cirlab.advice.search import Search
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, warn
+from cirlab.base.errors import warn
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
@@ -153,9 +152,8 @@ def advise(
     if schemes is None:
         schemes = default_schemes()
     by_label = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
-    if not isinstance(steady, bool | np.bool_):
-        raise CirlabError(f"steady must be True or False, not {steady!r}")
-    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, steady=bool(steady))
+    steady = checks.flag("steady", steady)
+    goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, steady=steady)
     counts = default_counts(payoffs) if dt is None else step_counts(horizon, dt)
     design = Comparison(
         model=require_model(model),

@@ -73,6 +73,14 @@ def one_of(kind: str, value: object, valid: Collection[str]) -> str:
     return value
 
 
+def flag(name: str, value: object) -> bool:
+    """`value` as True or False. Text such as "no" would count as true, so it is refused."""
+    plain = _plain(name, value)
+    if not isinstance(plain, bool):
+        raise CirlabError(f"{name} must be True or False, not {value!r}")
+    return plain
+
+
 def path(name: str, value: Any) -> Path:
     """`value` as the path of a file."""
     with suppress(TypeError):

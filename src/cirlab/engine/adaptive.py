@@ -13,7 +13,7 @@ from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import COUNTER
 from cirlab.engine.stepper import SchemeLike, Stepper
 from cirlab.engine.tree_kernel import BAD_SIZE, BAD_STEP, LEVEL, NODE, PAUSED, SPLITS, STEP
-from cirlab.engine.ziggurat import tables
+from cirlab.engine.ziggurat import table_for
 from cirlab.model import CIR
 
 
@@ -28,9 +28,12 @@ STEP_COUNT = Tally(per_step=1.0)
 
 
 class TreePaths:
-    """Room for a batch of up to `most_paths` paths, in trees of up to `levels` levels."""
+    """Room for a batch of up to `most_paths` paths, in trees of up to `levels` levels.
 
-    def __init__(self, most_paths: int, levels: int) -> None:
+    If `mirrored`, every normal that splits a step is negated.
+    """
+
+    def __init__(self, most_paths: int, levels: int, mirrored: bool = False) -> None:
         lanes = rows_for(most_paths) * LANES + ROW_PADDING
         rows = levels + 1  # the deepest level lists its paths for one more, and finds none
         self._counts = np.zeros(rows, np.int64)
@@ -49,7 +52,7 @@ class TreePaths:
         rare = aligned(lanes, dtype=np.uint8)
         words = aligned(COUNTER, dtype=np.uint64)
         #: What `split_node` works in.
-        self.room = (whole, normals, rare, words, tables()[0])
+        self.room = (whole, normals, rare, words, table_for(mirrored))
 
     def start(self, x: Floats, numbers: Integers) -> None:
         """Begin at the states `x`. Each path's number decides its noise inside the steps."""

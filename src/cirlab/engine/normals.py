@@ -17,7 +17,7 @@ from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import from_bits, lowest_bit, nonzero_mask, use_wide_vectors
 from cirlab.engine.layout import LANES
 from cirlab.engine.special import nearest_log
-from cirlab.engine.ziggurat import CUMULATIVE, EDGE, GUIDE, HEIGHT, SLOTS, WIDTH, tables
+from cirlab.engine.ziggurat import CUMULATIVE, EDGE, GUIDE, HEIGHT, SLOTS, WIDTH, table_for, tables
 
 # A stream's `words` hold the generators' a, b and c for every lane. Then come a spare generator for
 # the rare draws, and the counter that the lanes share.
@@ -118,17 +118,17 @@ def seeded_bits(seed: int, purpose: str, *place: int) -> np.random.SFC64:
 
 
 class Normals:
-    """The stream of one chunk of paths."""
+    """The stream of one chunk of paths. A `mirrored` one gives the same normals, negated."""
 
-    def __init__(self, seed: int, purpose: str, *place: int) -> None:
+    def __init__(self, seed: int, purpose: str, *place: int, mirrored: bool = False) -> None:
         self._key = (seed, purpose, place)
+        self._mirrored = mirrored
         self._private: dict[object, Any] = {}
         words = aligned(COUNTER + 1, dtype=np.uint64)
         words[:] = seeded_bits(seed, purpose, *place).random_raw(words.size)
         ready = aligned(LANES)
         rare = np.zeros(LANES, np.uint8)
-        table, _ = tables()
-        self.state = (words, ready, rare, table)
+        self.state = (words, ready, rare, table_for(mirrored))
         self.fill(np.empty(LANES))  # this draws the first row into `ready`
 
     def fill(self, out: Floats, scale: float = 1.0) -> None:
@@ -138,17 +138,21 @@ class Normals:
     def private(self, owner: object, make: Callable[[int, str, tuple[int, ...]], Made]) -> Made:
         """Randomness for one scheme's own use, the same whichever other schemes run.
 
-        It is made once for each `owner`, by `make(seed, purpose, place)`.
+        It is made once for each `owner`, by `make(seed, purpose, place)`. Such numbers need not be
+        normal, so they have no mirror image, and a mirrored stream gets independent ones.
         """
         if owner not in self._private:
             seed, purpose, place = self._key
-            self._private[owner] = make(seed, f"{purpose} private", place)
+            use = "private mirrored" if self._mirrored else "private"
+            self._private[owner] = make(seed, f"{purpose} {use}", place)
         return self._private[owner]
 
     def areas(self, owner: object) -> "Normals":
         """The stream behind the Lévy areas. Each `owner` gets a copy that starts afresh."""
-        return self.private((owner, "areas"), _area_stream)
-
-
-def _area_stream(seed: int, purpose: str, place: tuple[int, ...]) -> Normals:
-    return Normals(seed, f"{purpose} areas", *place)
+        key = (owner, "areas")
+        if key not in self._private:
+            seed, purpose, place = self._key
+            use = f"{purpose} private areas"
+            self._private[key] = Normals(seed, use, *place, mirrored=self._mirrored)
+        stream: Normals = self._private[key]
+        return stream

@@ -80,3 +80,13 @@ def tables() -> tuple[Floats, int]:
     table[CUMULATIVE, : layers + 1] = cumulative
     table[GUIDE] = np.searchsorted(cumulative, np.arange(SLOTS) / SLOTS, side="right")
     return table, layers
+
+
+@cache
+def table_for(mirrored: bool) -> Floats:
+    """The table. From the same bits, the `mirrored` one gives every normal the other sign."""
+    table = tables()[0].copy()
+    if mirrored:
+        # A rare slot's width of zero changes its sign too, and that draw takes its sign from there.
+        table[WIDTH] = -table[WIDTH]
+    return table

@@ -49,7 +49,8 @@ def simulate_heston(
         price_increments: Your own increments for the price's own noise, over (path, step). Each is
             N(0, Δ), and independent of `increments`: the correlation is added here.
         options: Those of `simulate`: `horizon`, `steps`, `dt`, `times`, `paths`, `seed`, `x0`,
-            `increments`, `record` and `threads`. `x0` and `increments` are the variance's.
+            `increments`, `record`, `antithetic` and `threads`. `x0` and `increments` are the
+            variance's.
 
     Returns:
         A dataset with `price`, which is not discounted, and `variance`, which equals what

@@ -27,13 +27,14 @@ _BLOCK_STEPS = 8
 class AdaptiveRun:
     """What all the chunks of one simulation share. `key` decides the noise inside the steps.
 
-    Values are kept after each number of steps in `recorded`.
+    Values are kept after each number of steps in `recorded`. If `mirrored`, that noise is negated.
     """
 
     stepper: AdaptiveStepper
     key: np.uint64
     grid: TimeGrid
     recorded: Integers
+    mirrored: bool
 
     def record_paths(
         self, sources: NoiseSources, starts: Floats, numbers: Integers, out: Floats
@@ -43,7 +44,7 @@ class AdaptiveRun:
         The paths have these `numbers`. It returns how many steps they took in all.
         """
         width = min(rows_for(len(starts)) * LANES, _BATCH_PATHS)
-        paths = TreePaths(width, self.stepper.levels)
+        paths = TreePaths(width, self.stepper.levels, self.mirrored)
         block_steps = min(self.grid.steps, _BLOCK_STEPS)
         kept = aligned(2, block_steps, width)
         w_buffer, area_buffer = aligned(2, block_steps, width)

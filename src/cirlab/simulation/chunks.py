@@ -25,14 +25,18 @@ _STEPS_A_CALL = 16384
 
 
 def for_each_chunk(
-    work: Callable[[int, slice, Normals], None], paths: int, seed: int, threads: int | None
+    work: Callable[[int, slice, Normals], None],
+    paths: int,
+    seed: int,
+    threads: int | None,
+    mirrored: bool = False,
 ) -> None:
     """Call `work` with each chunk's number, its paths, and its stream of normals."""
 
     def run(chunk: int) -> None:
         first = chunk * CHUNK_PATHS
         part = slice(first, min(first + CHUNK_PATHS, paths))
-        work(chunk, part, Normals(seed, "simulate", chunk))
+        work(chunk, part, Normals(seed, "simulate", chunk, mirrored=mirrored))
 
     chunks = range(math.ceil(paths / CHUNK_PATHS))
     run_all(run, chunks, threads, title="simulate")

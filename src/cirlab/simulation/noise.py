@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy
 
 from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.bits import to_bits
@@ -21,6 +22,9 @@ from cirlab.engine.threads import run_all
 from cirlab.simulation.chunks import CHUNK_PATHS
 from cirlab.simulation.request import Request, allocate
 
+# Nearly the smallest float. For a tiny δ, much of the long-run law lies below it.
+_LEAST_DRAW = 1e-300
+
 
 class Noise:
     """The starts and the sources of each chunk of a request's paths.
@@ -32,6 +36,8 @@ class Noise:
         self._request = request
         self._uses_z = uses_z
         self._stepper = stepper
+        #: Whether every normal is negated, as for the second path of an antithetic pair.
+        self.mirrored = request.mirrored
         numbers = request.path_numbers
         first_number = 0 if numbers is None else int(numbers[0])
         # A later slice of the steps must not meet the numbers that the first one met.
@@ -63,7 +69,7 @@ class Noise:
         """What drives one chunk's paths. `normals` is its stream of the increments of X."""
         # A stream of its own for z leaves X as it is without the factor.
         draws_z = self._uses_z and self.dz is None
-        price_normals = Normals(self.kernel_seed, "price", chunk) if draws_z else normals
+        price_normals = self._stream(self.kernel_seed, "price", chunk) if draws_z else normals
         return NoiseSources(
             w=Increments(normals, None if self.dw is None else self.dw[part]),
             z=Increments(price_normals, None if self.dz is None else self.dz[part]),
@@ -82,11 +88,19 @@ class Noise:
             return np.arange(part.start, part.stop)
         return self._gathered_numbers[part]
 
+    def _stream(self, seed: int, purpose: str, chunk: int) -> Normals:
+        return Normals(seed, purpose, chunk, mirrored=self.mirrored)
+
     def _stationary(self, seed: int, chunk: int, count: int) -> Floats:
         """The first `count` starts of a chunk, drawn from the long-run gamma law."""
         model = self._request.model
         rng = np.random.Generator(seeded_bits(seed, "stationary", chunk))
-        return rng.gamma(model.delta / 2, model.long_run_variance / model.mu, count)
+        shape = model.delta / 2
+        draws = rng.standard_gamma(shape, count)
+        if self.mirrored:
+            spare = np.random.Generator(seeded_bits(seed, "stationary mirrored", chunk))
+            draws = _opposite_quantiles(draws, shape, uniforms=1 - spare.random(count))
+        return model.long_run_variance / model.mu * draws
 
     def _gather_for(self, numbers: Integers) -> None:
         """Draw beforehand what the paths with these `numbers` would meet in the seed's streams."""
@@ -128,7 +142,7 @@ class Noise:
 
         def fill(chunk: int, places: Integers, out: Floats) -> None:
             fresh = partial(self._fresh, stream, chunk)
-            name = (self._seed, stream, chunk)
+            name = (self._seed, stream, chunk, self.mirrored)
             gather(name, fresh, pick, places, out)
 
         by_step_and_path = selection.filled(fill, kinds, self._request.grid.steps)
@@ -136,7 +150,7 @@ class Noise:
 
     def _fresh(self, stream: str | Predraws, chunk: int) -> State:
         """The start of a chunk's stream: "simulate", "price", "areas", or a scheme's predraws."""
-        normals = Normals(self._seed, "price" if stream == "price" else "simulate", chunk)
+        normals = self._stream(self._seed, "price" if stream == "price" else "simulate", chunk)
         if stream == "areas":
             return normals.areas(self._stepper).state
         return normals.state if isinstance(stream, str) else self._stepper.variates(normals)
@@ -173,6 +187,17 @@ class _Selection:
 
         run_all(run, range(len(self._edges) - 1), self._threads, title="")
         return out
+
+
+def _opposite_quantiles(draws: Floats, shape: float, uniforms: Floats) -> Floats:
+    """For each of these gamma `draws`, the value with as much chance above as the draw has below.
+
+    A draw that underflowed has lost its place in the law, and one of the `uniforms` gives it one.
+    """
+    below = scipy.special.gammainc(shape, np.maximum(draws, _LEAST_DRAW))
+    below = np.where(draws < _LEAST_DRAW, uniforms * below, below)
+    opposite: Floats = scipy.special.gammainccinv(shape, below)
+    return opposite
 
 
 def _branch(seed: int, purpose: str, place: int) -> int:

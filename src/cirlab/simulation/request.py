@@ -3,6 +3,7 @@
 import math
 import os
 import secrets
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,6 +50,7 @@ class Request:
         x0: ArrayLike | None = None,
         increments: ArrayLike | None = None,
         record: ArrayLike = "path",
+        antithetic: bool = False,
         threads: int | None = None,
     ) -> None:
         start = _start(require_model(model), x0)
@@ -61,6 +63,9 @@ class Request:
         self.seed_behind_starts = _seed_behind(x0)
         self.scheme = as_scheme(scheme)
         self.threads = threads
+        #: Whether the paths come in pairs, and whether these are the second of each pair.
+        self.antithetic = checks.flag("antithetic", antithetic)
+        self.mirrored = False
 
         named = {"increments": increments, "price_increments": price_increments}
         given = [given_increments(name, dw) for name, dw in named.items() if dw is not None]
@@ -68,7 +73,10 @@ class Request:
         #: The numbers of steps after which values are kept, and their times.
         self.recorded, self.times = recorded_steps(record, self.grid)
         arrays = {each.name: each.values for each in given}
-        self.paths = path_count(paths, **arrays, x0=self.starts)
+        if self.antithetic:
+            self.paths = _paired_count(paths, arrays, self.starts)
+        else:
+            self.paths = path_count(paths, **arrays, x0=self.starts)
         #: The given increments of X and of the price, by path and step.
         self.dw = arrays.get("increments")
         self.dz = arrays.get("price_increments")
@@ -94,6 +102,19 @@ class Request:
         if given and (self.dw is not None or given[0].seed != self.seed):
             self.path_numbers = given[0].path_numbers
             self.start_time = given[0].start_on(self.grid)
+
+    def one_of_each_pair(self, mirrored: bool) -> "Request":
+        """The request for the first path of each antithetic pair, or for its mirror image."""
+        side = copy(self)
+        side.antithetic = False
+        side.mirrored = mirrored
+        side.paths = self.paths // 2
+        if self.starts is not None:
+            side.starts = self.starts[int(mirrored) :: 2]
+        if mirrored:
+            side.dw = None if self.dw is None else -self.dw
+            side.dz = None if self.dz is None else -self.dz
+        return side
 
 
 def _grid(
@@ -180,6 +201,25 @@ def path_count(paths: object, **arrays: Floats | None) -> int:
         found = " and ".join(f"{count:,} by {name}" for name, count in counts.items())
         raise CirlabError(f"the number of paths is {found}")
     return next(iter(counts.values()))
+
+
+def _paired_count(paths: object, increments: dict[str, Floats], starts: Floats | None) -> int:
+    """The number of paths in antithetic pairs. Each row of given `increments` makes one pair."""
+    asked = None if paths is None and starts is None else path_count(paths, x0=starts)
+    if not increments:
+        count = path_count(asked)
+        if count % 2:
+            raise CirlabError(
+                f"antithetic paths come in pairs, so their number must be even, not {count:,}"
+            )
+        return count
+    rows = path_count(None, **increments)
+    if asked not in (None, 2 * rows):
+        raise CirlabError(
+            f"each of the {rows:,} rows of increments makes an antithetic pair, so there are "
+            f"{2 * rows:,} paths, and not {asked:,}"
+        )
+    return 2 * rows
 
 
 def allocate(*shape: int) -> Floats:

@@ -18,10 +18,9 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import options_text
 from cirlab.simulation import chunks
 from cirlab.simulation.adaptive_chunks import AdaptiveRun
+from cirlab.simulation.filling import Chunk, fill_paths
 from cirlab.simulation.given_increments import END_TIME, PATH_NUMBER, START_TIME
-from cirlab.simulation.noise import Noise
 from cirlab.simulation.request import Request, Seed, allocate, path_count, whole_seed
-from cirlab.simulation.reused_noise import check_independence
 from cirlab.simulation.time_grid import time_grid
 
 
@@ -39,6 +38,7 @@ def simulate(
     x0: ArrayLike | Literal["stationary"] | None = None,
     increments: ArrayLike | None = None,
     record: ArrayLike | Literal["path", "final"] = "path",
+    antithetic: bool = False,
     threads: int | None = None,
 ) -> xr.DataArray:
     """Simulate paths of one scheme.
@@ -63,6 +63,8 @@ def simulate(
             paths of `cirlab.increments` gives those paths of the whole.
         record: "path" for every time, "final" for the last alone, or a rising list of times at
             which steps end.
+        antithetic: Make the paths in pairs: path 2k + 1 has the noise of path 2k, negated. For a
+            standard error, take the mean of each pair as one value.
         threads: By default, all the cores that are allowed.
 
     Returns:
@@ -89,6 +91,7 @@ def simulate(
         x0=x0,
         increments=increments,
         record=record,
+        antithetic=antithetic,
         threads=threads,
     )
     if request.scheme.is_adaptive:
@@ -104,7 +107,7 @@ def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.
         model: A `CIR`.
         scheme: A scheme, or the name of a built-in one.
         options: Those of `simulate`: `horizon`, `steps`, `dt`, `times`, `paths`, `seed`, `x0`,
-            `increments`, `record` and `threads`.
+            `increments`, `record`, `antithetic` and `threads`.
 
     Returns:
         A dataset with `rate`, which equals what `simulate` returns, and `discount`.
@@ -140,21 +143,19 @@ def simulated(
     values = allocate(len(long_names), request.paths, len(request.recorded))
     scheme = request.scheme
     stepper = PathStepper(scheme.method, scheme, request.model, request.grid.dts, factor)
-    noise = Noise(request, stepper, uses_z=stepper.factor.uses_z)
-    check_independence(request, noise)
 
-    def run(chunk: int, part: slice, normals: Normals) -> None:
+    def record(chunk: Chunk, out: Floats) -> None:
         chunks.record_paths(
             stepper=stepper,
-            starts=noise.starts_in(chunk, part),
-            sources=noise.sources_in(chunk, part, normals),
+            starts=chunk.starts,
+            sources=chunk.sources,
             steps=request.grid.steps,
             recorded=request.recorded,
-            out=values[:, part],
+            out=out,
         )
 
-    chunks.for_each_chunk(run, request.paths, noise.kernel_seed, request.threads)
-    return _dataset(request, noise, long_names, values, facts)
+    starts = fill_paths(request, stepper, record, values, uses_z=stepper.factor.uses_z)
+    return _dataset(request, starts, long_names, values, facts)
 
 
 def _adaptively(request: Request, long_names: dict[str, str]) -> xr.Dataset:
@@ -163,31 +164,26 @@ def _adaptively(request: Request, long_names: dict[str, str]) -> xr.Dataset:
     scheme = request.scheme
     log_discount = Tally(per_integral=-1.0)
     stepper = AdaptiveStepper(scheme.method, scheme, request.model, request.grid.dts, log_discount)
-    noise = Noise(request, stepper)
-    check_independence(request, noise)
-    adaptive = AdaptiveRun(stepper, noise.tree_key, request.grid, request.recorded)
-    steps_by_chunk = {}
+    steps_by_chunk = []
 
-    def run(chunk: int, part: slice, normals: Normals) -> None:
-        steps_by_chunk[chunk] = adaptive.record_paths(
-            sources=noise.sources_in(chunk, part, normals),
-            starts=noise.starts_in(chunk, part),
-            numbers=noise.numbers_in(part),
-            out=values[:, part],
-        )
-        for logs in values[1:, part]:
+    def record(chunk: Chunk, out: Floats) -> None:
+        noise = chunk.noise
+        run = AdaptiveRun(stepper, noise.tree_key, request.grid, request.recorded, noise.mirrored)
+        numbers = noise.numbers_in(chunk.part)
+        steps_by_chunk.append(run.record_paths(chunk.sources, chunk.starts, numbers, out))
+        for logs in out[1:]:
             if not logs.max() <= LARGEST_EXPONENT:
                 raise NotFiniteError(f"scheme {scheme.method!r}: the discount overflows")
             np.exp(logs, out=logs)
 
-    chunks.for_each_chunk(run, request.paths, noise.kernel_seed, request.threads)
-    mean_steps = sum(steps_by_chunk.values()) / request.paths
-    return _dataset(request, noise, long_names, values, {"mean_steps": mean_steps})
+    starts = fill_paths(request, stepper, record, values)
+    mean_steps = sum(steps_by_chunk) / request.paths
+    return _dataset(request, starts, long_names, values, {"mean_steps": mean_steps})
 
 
 def _dataset(
     request: Request,
-    noise: Noise,
+    starts: Floats | None,
     long_names: dict[str, str],
     values: Floats,
     facts: dict[str, Any],
@@ -198,8 +194,8 @@ def _dataset(
     if not over_time:
         values = values[..., 0]
     coordinates: dict[str, Any] = {"time": (over_time, request.times, {"long_name": "time"})}
-    if noise.starts is not None:
-        coordinates["x0"] = ("path", noise.starts, {"long_name": "start"})
+    if starts is not None:
+        coordinates["x0"] = ("path", starts, {"long_name": "start"})
     attributes = _attributes(request) | facts
     variables = {}
     for (key, long_name), paths in zip(long_names.items(), values, strict=True):
@@ -213,6 +209,8 @@ def _attributes(request: Request) -> dict[str, Any]:
     if request.seed is not None:
         settings["seed"] = request.seed
     settings["paths"] = request.paths
+    if request.antithetic:
+        settings["pairs"] = request.paths // 2
     if not request.grid.uneven:
         settings["dt"] = request.grid.dts[0]
     if request.stationary:
@@ -255,8 +253,7 @@ def increments(
         >>> import cirlab
         >>> model = cirlab.CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
         >>> dw = cirlab.increments(horizon=1, steps=8, paths=100, seed=1)
-        >>> antithetic = cirlab.simulate(model, "moment_exact", horizon=1, increments=-dw)
-        >>> antithetic.shape
+        >>> cirlab.simulate(model, "moment_exact", increments=dw).shape
         (100, 9)
     """
     grid = time_grid(horizon, steps, dt, times)
