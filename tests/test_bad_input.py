@@ -26,10 +26,10 @@ CALLS = int(os.environ.get("CIRLAB_CALLS", 20))
 
 BILLS = ROOT / "examples/treasury_bills.csv"
 MILSTEIN, EXACT = cirlab.scheme("milstein"), cirlab.scheme("exact")
-TERMS = {"strike": 0.9, "maturity": 2, "rho": -0.5, "spot": 1, "fixings": 2}
+TERMS = {"strike": 0.9, "maturity": 2, "rho": -0.5, "spot": 1, "fixings": 2, "barrier": 0.5}
 SAMPLE = {"model": PAR1, "schemes": {"a": MILSTEIN}, "paths": 50, "threads": 1}
 PATHS = {"model": PAR1, "scheme": MILSTEIN, "steps": 2, "paths": 2, "horizon": 1}
-PATHS |= {"x0": None, "increments": None, "record": "path"}
+PATHS |= {"x0": None, "increments": None, "record": "path", "antithetic": False}
 STEP = {"model": PAR1, "dt": 0.5}
 
 # No valid number here is large, so that no call that is accepted takes long.
@@ -65,11 +65,13 @@ def results():
 
 
 def terms(kind):
-    return {name: TERMS.get(name, field.default) for name, field in options_of(kind).items()}
+    declared = {name: TERMS.get(name, field.default) for name, field in options_of(kind).items()}
+    return declared | ({"function": lambda prices: prices[:, 1]} if kind == "heston_path" else {})
 
 
 def made_and_used(kind, **options):
-    return cirlab.payoff(kind, **options).exact(PAR1, 1)
+    made = cirlab.payoff(kind, **options)
+    return made.exact(PAR1, 1) if made.has_formula else made.on_prices([[1, 1.1, 1.2]], 1)
 
 
 def scheme_made_and_used(method, **options):
@@ -118,10 +120,17 @@ for name in cirlab.methods():
     if options := cirlab.scheme(name).options:
         CASES[f"{name}'s options"] = (partial(scheme_made_and_used, name), options)
 for name in kinds():
-    if not name.endswith("_put"):  # it shares its exact value's code with its call
+    # A put shares its exact value's code with its call.
+    if kinds()[name].has_formula and not name.endswith("_put"):
         exact = cirlab.payoff(name, **terms(name)).exact
         CASES[f"{name}.exact"] = (exact, {"model": PAR1, "horizon": 1})
     CASES[f"{name}'s terms"] = (partial(made_and_used, name), terms(name))
+ASIAN = cirlab.payoff("asian_call", **terms("asian_call") | {"fixings": [0.3, 1]})
+CASES["on_prices"] = (ASIAN.on_prices, {"prices": [[1, 1.1, 1.2]], "horizon": 1})
+CASES["a sampled expectation"] = (
+    cirlab.expectation,
+    {"model": PAR1, "scheme": MILSTEIN, "payoff": ASIAN, "dt": 0.5, "paths": 50},
+)
 CASES["a function's terms"] = (partial(made_and_used, np.sqrt), {"discounted": True})
 
 

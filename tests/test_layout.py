@@ -30,12 +30,13 @@ def undocumented(node, inherited=()):
 
 def documented_methods():
     """Those that a subclass may override in silence, since help() shows the base's text."""
+    from cirlab.payoffs.heston.path import PathPayoff
     from cirlab.payoffs.terminal import Terminal
     from cirlab.simulation.design import Design
     from cirlab.simulation.driver import Observer
     from cirlab.simulation.settings import StepSettings
 
-    bases = (cirlab.Scheme, Design, Observer, Terminal, StepSettings)
+    bases = (cirlab.Scheme, Design, Observer, PathPayoff, Terminal, StepSettings)
     return {name for base in bases for name in dir(base)}
 
 

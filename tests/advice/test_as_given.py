@@ -126,10 +126,10 @@ def test_no_scheme_is_lost_to_another_s_label():
     [
         ("caplet", "is a bond_put struck at"),
         ("floorlet", "is a bond_call struck at"),
-        ("asian", "the averages are geometric_asian_call"),
-        ("barrier", "price it on paths from cirlab.simulate_heston"),
-        ("heston_barrier_call", "price it on paths from cirlab.simulate_heston"),
-        ("straddle", "choose from bond_call"),
+        ("asian", "the averages are asian_call, asian_put, geometric"),
+        ("barrier", "use barrier_call or barrier_put"),
+        ("heston_cliquet", "with the kind heston_path"),
+        ("straddle", "choose from asian_call"),
         ("heston_cal", "did you mean 'heston_call'"),
     ],
 )

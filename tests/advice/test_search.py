@@ -90,7 +90,7 @@ def test_the_search_agrees_with_the_whole_table(seed):
     design = Comparison(model, schemes(*LABELS), 1.0, (1, 2, 4, 8), 1000, 0, payoffs={"it": payoff})
     whole = search.Search(design, advice.goal, threads=1).whole()
     xr.testing.assert_equal(advice.data[list(whole.data_vars)], whole)
-    later = choose(advice.data, advice.goal, advice.confirmation)
+    later = choose(advice.data, advice.goal, advice.confirmation, spreads=advice.spreads)
     assert later.summary() == advice.summary()
 
 

@@ -201,7 +201,7 @@ def test_the_swap_s_steps_carry_the_rest_of_the_period_at_its_weight_in_the_valu
     """Each return has the mean 3 and the variance 5, and a period has two steps."""
     transition = Case(MODEL, cirlab.scheme("QE"), 1.0, 4).chain.first
     ones = np.ones(len(transition.rows))
-    steps = SquaredReturns(transition, 3 * ones, 5 * ones, length=2, typical=7)
+    steps = SquaredReturns(transition, 3 * ones, 5 * ones, starts=range(0, 100, 2), typical=7)
     history = steps.times_column(np.zeros(len(transition.states)), 4, 0)[:, -1]
     np.testing.assert_allclose(history, [0, 14 + 2j * 7 * 3, 46, 60 + 2j * 7 * 3, 92])
 

@@ -60,7 +60,9 @@ def shrinks(model, method, payoff):
 def test_every_bias_tends_to_zero(model, method):
     # A call and its put share their code, so each model takes one of the two.
     chosen = [kind for kind in kinds() if not kind.endswith("put" if model.delta < 1 else "call")]
-    payoffs = [cirlab.payoff(kind, **TERMS.get(kind, {})) for kind in chosen]
+    payoffs = [
+        cirlab.payoff(kind, **TERMS.get(kind, {})) for kind in chosen if kinds()[kind].has_formula
+    ]
     assert [each.kind for each in payoffs if not shrinks(model, method, each)] == []
 
 

@@ -154,12 +154,15 @@ def test_a_windows_config_and_nested_options(tmp_path):
 def test_payoffs_by_both_methods(tmp_path):
     (tmp_path / "pay.py").write_text("import level\ndef payoff(x):\n    return (x - level.K) ** 2")
     (tmp_path / "level.py").write_text("K = 0.05")
+    (tmp_path / "path.py").write_text("def payoff(prices):\n    return prices.max(axis=1)")
+    asset = {"rho": -0.5, "spot": 100, "fixings": ["1/2", 1]}
     payoffs = {
         "atm": {"kind": "heston_put", "rho": -0.5, "spot": 100, "strike": 100, "within": 0.2},
         "mine": {"file": "pay.py", "discounted": True},
+        "path": {"kind": "heston_path", "file": "path.py", "within": 5, **asset},
     }
     goal = {
-        "quantities": ["atm", "mine"],
+        "quantities": ["atm", "mine", "path"],
         "schemes": ["milstein", "QE"],
         "steps": [1, 0.25],
         "tolerance": 0.1,
@@ -179,9 +182,14 @@ def test_payoffs_by_both_methods(tmp_path):
     same = {
         "atm": cirlab.payoff(**payoffs["atm"]),
         "mine": cirlab.payoff(file=tmp_path / "pay.py", discounted=True),
+        "path": cirlab.payoff(**payoffs["path"] | {"file": tmp_path / "path.py"}),
     }
-    request = {"schemes": goal["schemes"], "dt": goal["steps"], "tolerance": 0.1, "paths": 2000}
-    assert cirlab.advise(PAR1, quantities=same, **request).answer == advice["answer"]
+    request = {"schemes": goal["schemes"], "dt": goal["steps"], "tolerance": 0.1, "paths": 20_000}
+    in_python = cirlab.advise(PAR1, quantities=same, **request)
+    assert (in_python.answer, in_python.sample_size) == (advice["answer"], advice["sample_size"])
+    assert advice["effort"] in page
+    for data in found.values():
+        xr.testing.assert_equal(data["path_bias"], in_python.data["path_bias"])
 
     edit(tmp_path / "level.py", "0.05", "0.07")
     assert "data/compare/par1.nc" in workflow.rewritten_by("compare")

@@ -13,7 +13,7 @@ QUADRATURE_THREADS = 4
 
 def compare_results(wildcards):
     """The page, and all that it is made from."""
-    data = [*datasets_of("compare"), *all_confirmations(wildcards)]
+    data = [*datasets_of("compare"), *all_confirmations(wildcards), *all_spreads(wildcards)]
     return [COMPARE_PAGE, ADVICE, *data, *figures_of("fit", "compare")]
 
 
@@ -40,7 +40,13 @@ def bias_memory(wildcards, threads, attempt):
 
 
 def bias_minutes(wildcards, threads, attempt):
-    steps = 0 if SAMPLES_EVERY_BIAS else work_of("compare", wildcards.model).own_schemes
+    work = work_of("compare", wildcards.model)
+    steps = 0 if SAMPLES_EVERY_BIAS else work.own_schemes
+    # Coupled paths may have to go all the way. The price makes a step about twice as dear.
+    assets = {
+        payoff.price_terms for payoff in plan.design("compare", wildcards.model).coupled.values()
+    }
+    steps += 2 * len(assets) * work.simulation
     return sizing.doubled(COMPARE_MINUTES + sizing.minutes(steps, threads), attempt)
 
 
@@ -72,6 +78,10 @@ def compare_datasets(wildcards):
 
 def all_confirmations(wildcards):
     return expand(CONFIRMATION, model=plan.config.study)
+
+
+def all_spreads(wildcards):
+    return expand(SPREADS, model=plan.config.study)
 
 
 def compare_images(wildcards):

@@ -4,6 +4,7 @@ include: "../functions/compare.smk"
 BIASES = f"{OUT}/data/compare/{{model}}.nc"
 TIMINGS = f"{OUT}/timings/compare/{{model}}.nc"
 CONFIRMATION = f"{OUT}/confirmation/{{model}}.json"
+SPREADS = f"{OUT}/spreads/{{model}}.json"
 COMPARE_PAGE = f"{OUT}/compare.html"
 ADVICE = f"{OUT}/advice.json"
 
@@ -18,6 +19,7 @@ rule compare:
 
 rule compare_dataset:
     """The bias of every scheme at every step size: by quadrature, or from a simulation's sums."""
+    # A payoff with no formula is sampled in this job, since its verdicts decide how many paths it takes.
     input:
         fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
         sums=sums_if_sampled,  # made by simulate and gather, if compare.method is monte_carlo
@@ -65,7 +67,7 @@ rule time_schemes:
 
 
 rule confirm:
-    """Simulate the chosen scheme and step once, as a check on the quadrature."""
+    """Simulate the chosen scheme and step: to check the quadrature, and to see how many paths a price needs."""
     input:
         datasets=[BIASES, TIMINGS],
         # A JSON file, written as Snakemake starts, from these keys of the config:
@@ -73,6 +75,7 @@ rule confirm:
         settings=confirm_settings,
     output:
         CONFIRMATION,
+        SPREADS,
     log:
         f"{OUT}/logs/confirm/{{model}}.log",
     benchmark:
@@ -92,6 +95,7 @@ rule compare_page:
     input:
         datasets=compare_datasets,  # BIASES and TIMINGS, for each model in `study`
         confirmations=all_confirmations,
+        spreads=all_spreads,
         figures=compare_images,
         # A JSON file, written as Snakemake starts, from these keys of the config:
         # compare and payoffs, for the goal.
@@ -108,4 +112,5 @@ rule compare_page:
         script=script("compare_page.py"),
     shell:
         "{params.script:q} --datasets {input.datasets:q} --confirmations {input.confirmations:q} "
-        "--figures {input.figures:q} --settings {input.settings:q} --out {output:q} --log {log:q}"
+        "--spreads {input.spreads:q} --figures {input.figures:q} --settings {input.settings:q} "
+        "--out {output:q} --log {log:q}"

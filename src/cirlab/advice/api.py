@@ -24,7 +24,9 @@ from cirlab.advice.design import (
     default_counts,
 )
 from cirlab.advice.paths import Underlying
+from cirlab.advice.sample_size import price_spreads
 from cirlab.advice.search import Search
+from cirlab.advice.sequential import SequentialSearch
 from cirlab.base import checks
 from cirlab.base.errors import warn
 from cirlab.base.keywords import known_keywords
@@ -125,11 +127,13 @@ def advise(
         tolerance: The largest bias, as a share of the exact value. A payoff's `within` replaces it.
         schemes: Schemes or their names; in a list, or by label. By default, all the built-in ones.
         dt: Step sizes. By default, the horizon in 1, 2, 4, …, 256 steps. If a payoff has fixings,
-            the numbers of steps start from those and double.
+            the numbers of steps start from those and double. If it lists their times, each period
+            is cut into equal steps no longer than the size.
         steady: A choice must also pass at every shorter step, and stay within twice the tolerance
             at neighbouring strikes. If false, a bias that is small by luck may win.
-        method: "quadrature", or "monte_carlo" to sample every bias.
-        paths: The paths that confirm the choice, or that sample the biases.
+        method: "quadrature", or "monte_carlo" to sample every bias. A payoff with no formula, such
+            as an arithmetic Asian, is always sampled.
+        paths: The paths that confirm the choice, or the most that sample a bias.
         seed: Decides those paths.
         threads: By default, all the cores that are allowed. It changes no result.
 
@@ -137,7 +141,7 @@ def advise(
         The advice. It has `scheme`, `steps` and `dt`, which are None if nothing passes; the
         `answer` in words; a `table` of biases; and the dataset `data`, with their errors.
         Those two hold every candidate, and are computed on first use. Its method `simulate` runs
-        what was advised.
+        what was advised, and `sample_size` is the paths that a price then needs.
 
     Example:
         >>> import cirlab
@@ -154,7 +158,7 @@ def advise(
     by_label = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     steady = checks.flag("steady", steady)
     goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, steady=steady)
-    counts = default_counts(payoffs) if dt is None else step_counts(horizon, dt)
+    counts = default_counts(payoffs, horizon) if dt is None else step_counts(horizon, dt)
     design = Comparison(
         model=require_model(model),
         schemes=by_label,
@@ -178,15 +182,23 @@ def advise(
         biases = search.until_choice(costs["work"].values)
         complete = search.whole
     else:
-        biases = dataset(design, sample(design, threads).total())
+        biases = sampled_biases(design, goal, sample(design, threads).total(), threads)
         complete = None
     advice = choose(biases.assign(costs), goal, labels=labels)
     return replace(
         advice,
         confirmation=confirm(design, advice, threads),
+        spreads=price_spreads(design, goal.quantities, advice.choice, threads),
         complete=complete,
         underlyings={label: Underlying.of(payoff) for label, payoff in payoffs.items()},
     )
+
+
+def sampled_biases(design: Comparison, goal: Goal, sums: Sums, threads: int | None) -> xr.Dataset:
+    """Every bias by sampling: from the design's `sums`, or from coupled paths where it must be."""
+    coupled = SequentialSearch(design, goal, sampled_rows=[True] * len(design.schemes))
+    coupled.run(threads, meets_the_rest=lambda place: False)
+    return coupled.added_to(dataset(design.without_coupled(), sums))
 
 
 def _labelled_payoffs(
@@ -211,15 +223,17 @@ def _warn_of_lasting_biases(design: Comparison) -> None:
 def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> list[dict[str, Any]]:
     """For each quantity: the computed bias, the sampled one, and whether they agree.
 
-    There is nothing to confirm without a choice, or if the choice was itself sampled. `agrees` is
+    There is nothing to confirm without a choice, or in a bias that was itself sampled. `agrees` is
     None if a sample cannot tell.
     """
     choice = advice.choice
-    if choice is None or advice.known["sampled"].sel(scheme=choice.scheme):
+    labels = [label for label in advice.goal.quantities if label not in design.coupled]
+    if choice is None or not labels or advice.known["sampled"].sel(scheme=choice.scheme):
         return []
     schemes = {choice.scheme: design.schemes[choice.scheme]}
-    only_choice = replace(design, schemes=schemes, counts=(choice.steps,), styles=())
-    payoffs = {label: design.all_payoffs[label] for label in advice.goal.quantities}
+    equal_steps = round(design.horizon / choice.dt)
+    only_choice = replace(design, schemes=schemes, counts=(equal_steps,), styles=())
+    payoffs = {label: design.all_payoffs[label] for label in labels}
     sampler = payoff_sampler(only_choice, payoffs)
     sums = sample(only_choice, threads, title="confirmation", sampler=sampler).total()
     case = only_choice.case(row=0, level=0)

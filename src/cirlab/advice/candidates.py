@@ -7,13 +7,15 @@ from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
 from cirlab.advice.steady import BiasCheck, Judgement, Requirements, judge
-from cirlab.advice.verdict import FAILED, WITHIN, Intervals
+from cirlab.advice.verdict import FAILED, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
+from cirlab.base.formatting import rounded_up
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.status import ANOTHER_EQUATION
 
@@ -21,6 +23,9 @@ CONFIDENCE = 0.95
 
 # In units of the tolerance, the lower end of an interval that just fails to rule a candidate out.
 _JUST_INSIDE = 0.999
+
+# If a sample has no margin that can be trusted, this many times its paths are suggested.
+_GUESSED_FACTOR = 10
 
 #: Costs that differ by less than this share count as equal, and the smaller bias then wins.
 SAME_COST = 0.1
@@ -73,17 +78,18 @@ class _Evidence:
     def __init__(self, data: xr.Dataset, goal: Goal) -> None:
         quantities = quantities_of(data)
         applicable = data["applicable"].values
-        self.sampled = data["sampled"].values
-        self.paths = data.attrs["paths"]
+        sampled_rows = data["sampled"].values.tolist()
         self.requirements = Requirements(goal, quantities, counts_of(data), applicable)
         checked = self.requirements.checked
-        sampled_intervals = int(applicable[self.sampled].sum()) * len(checked)
-        #: The chance that one sampled interval may miss.
-        self.risk = (1 - CONFIDENCE) / max(sampled_intervals, 1)
+        coupled = sum(quantities[label].is_coupled for label in checked)
+        risk = interval_risk(applicable, sampled_rows, coupled, others=len(checked) - coupled)
+        #: How many standard errors the widest sampled margin has.
+        self.standard_errors = standard_errors(risk / data.attrs.get("looks", 1))
         self._by_label = {
-            label: _intervals(data, quantities[label], self.risk, allowed)
+            label: _intervals(data, quantities[label], risk, allowed)
             for label, allowed in checked.items()
         }
+        self._paths = {label: _paths_behind(data, quantities[label]) for label in checked}
 
     def intervals(self, row: int, check: BiasCheck) -> Intervals:
         """For the scheme in this row, the interval of each bias that `check` is about.
@@ -95,10 +101,37 @@ class _Evidence:
         margins = [table.margins[row, check.level] for table in tables]
         return Intervals(np.array(sizes), np.array(margins))
 
+    def paths(self, row: int, check: BiasCheck) -> Floats:
+        """The paths behind each of those intervals. They are infinite where none was sampled."""
+        return np.array([self._paths[label][row, check.level] for label in check.allowed])
+
+
+def interval_risk(
+    applicable: NDArray[np.bool_], sampled_rows: Sequence[bool], coupled: int, others: int
+) -> float:
+    """The chance that one sampled interval may miss.
+
+    `coupled` payoffs are sampled under every scheme, and the `others` only in `sampled_rows`.
+    """
+    # A coupled payoff has two more intervals: for its exact value, and for its reference's bias.
+    for_coupled = coupled * (int(applicable.sum()) + 2)
+    for_others = others * int(applicable[np.array(sampled_rows, bool)].sum())
+    return (1 - CONFIDENCE) / max(for_coupled + for_others, 1)
+
+
+def _paths_behind(data: xr.Dataset, quantity: Quantity) -> Floats:
+    """By scheme and step size."""
+    if quantity.is_coupled:
+        return data[f"{quantity.variable}_paths"].values
+    by_scheme = np.where(data["sampled"].values, data.attrs["paths"], math.inf)
+    return np.broadcast_to(by_scheme[:, None], data["applicable"].shape)
+
 
 def _intervals(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) -> Intervals:
     """One quantity's, by scheme and step size. A sampled one misses with the chance `risk`."""
     biases, errors = quantity.bias(data)
+    if quantity.is_coupled:
+        return Intervals.of(biases, data[f"{quantity.variable}_margin"].values, allowed)
     sampled = data["sampled"].values[:, None]
     margins = np.where(sampled, _sampled_margins(data, quantity, risk), errors)
     intervals = Intervals.of(biases, margins, allowed)
@@ -121,11 +154,11 @@ def _sampled_margins(data: xr.Dataset, quantity: Quantity, risk: float) -> Float
     _, errors = quantity.bias(data)
     # A sample of a skewed law may miss its tail, and then underrates its own error too.
     least_error = data[f"{name}_model_se"].item() if f"{name}_model_se" in data else 0
-    margins: Floats = _standard_errors(risk) * np.maximum(errors, least_error)
+    margins: Floats = standard_errors(risk) * np.maximum(errors, least_error)
     return margins
 
 
-def _standard_errors(risk: float) -> float:
+def standard_errors(risk: float) -> float:
     """How many standard errors a normal estimate strays by, to either side, with this chance."""
     return NormalDist().inv_cdf(1 - risk / 2)
 
@@ -146,12 +179,12 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
     for row, level in np.argwhere(data["applicable"].values).tolist():
         checks = evidence.requirements.checks(row, level)
         intervals = [evidence.intervals(row, check) for check in checks]
-        paths = evidence.paths if evidence.sampled[row] else math.inf
-        judgement = judge(checks, (each.status(paths) for each in intervals))
+        paths = [evidence.paths(row, check) for check in checks]
+        statuses = [each.status(count.min()) for each, count in zip(intervals, paths, strict=True)]
+        judgement = judge(checks, statuses)
         if labels[row] in inconsistent and judgement.status != FAILED:
             judgement = Judgement(ANOTHER_EQUATION, ruled_out=True)
         settled = judgement.passes or judgement.ruled_out
-        more_paths_would_tell = evidence.sampled[row] and not settled
         own = intervals[0]
         largest = float((own.sizes + own.margins).max())
         candidate = Candidate(
@@ -161,7 +194,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
             cost=float(costs[row, level]),
             bias_bound=math.inf if judgement.status == FAILED else goal.tolerance * largest,
             status=judgement.status,
-            paths_needed=_paths_needed(intervals, int(paths)) if more_paths_would_tell else None,
+            paths_needed=None if settled else _paths_needed(intervals, paths),
             work=float(work[row, level]),
             pairing=pairings[row],
             biases={
@@ -172,7 +205,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
         )
         candidates.append(candidate)
     candidates.sort(key=lambda candidate: candidate.work)
-    return candidates, _standard_errors(evidence.risk)
+    return candidates, evidence.standard_errors
 
 
 def _pairings(data: xr.Dataset, goal: Goal) -> list[str]:
@@ -186,14 +219,20 @@ def _pairings(data: xr.Dataset, goal: Goal) -> list[str]:
     return pairings
 
 
-def _paths_needed(intervals: Sequence[Intervals], paths: int) -> int:
-    """Enough to shrink each margin below its distance to the tolerance, and at least double."""
-    sizes = np.concatenate([each.sizes for each in intervals])
-    margins = np.concatenate([each.margins for each in intervals])
+def _paths_needed(intervals: Sequence[Intervals], paths_behind: Sequence[Floats]) -> int | None:
+    """Enough to shrink each margin below its distance to the tolerance, and at least double.
+
+    It is None if the intervals that were sampled leave no doubt.
+    """
+    paths = np.concatenate(paths_behind)
+    sampled = np.isfinite(paths)
+    paths = paths[sampled]
+    sizes = np.concatenate([each.sizes for each in intervals])[sampled]
+    margins = np.concatenate([each.margins for each in intervals])[sampled]
+    if not sampled.any() or Intervals(sizes, margins).status(paths.min()) != UNDECIDED:
+        return None
     # An estimate that is mostly noise cannot be trusted to leave more room than half the tolerance.
     room = np.where(margins > 1, 0.5, np.clip(np.abs(1 - sizes), 0.01, 0.5))
-    shrinkage = float((margins / room).max())
-    needed = min(max(paths * shrinkage**2, 2 * paths, LEAST_PATHS), 1e30)
-    # It is rounded up to two digits.
-    unit = 10 ** (math.floor(math.log10(needed)) - 1)
-    return int(unit * math.ceil(needed / unit))
+    factors = np.where(margins < math.inf, (margins / room) ** 2, _GUESSED_FACTOR)
+    needed = max((paths * factors).max(), 2 * paths.max(), LEAST_PATHS)
+    return rounded_up(min(needed, 1e30))

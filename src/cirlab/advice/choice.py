@@ -7,16 +7,18 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from cirlab.advice.candidates import CONFIDENCE, SAME_COST, Candidate, judged
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
-from cirlab.advice.paths import Underlying, simulator, without_settled_warnings
+from cirlab.advice.paths import Underlying, served, simulator, times_for, without_settled_warnings
+from cirlab.advice.sample_size import paths_for
 from cirlab.advice.verdict import FAILED, UNDECIDED
 from cirlab.base.errors import CirlabError
-from cirlab.base.formatting import listed
+from cirlab.base.formatting import duration, listed, with_error
 from cirlab.model import CIR
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.status import ANOTHER_EQUATION
@@ -26,6 +28,11 @@ from cirlab.schemes.registry import as_scheme
 #: A law is far off at this Kolmogorov distance.
 FAR_OFF = 0.05
 
+# A reference whose bias is this share of the tolerance needs shorter steps more than more paths.
+_REFERENCE_SHARE = 0.25
+# What it costs to record a path at one time, in steps of θ-Milstein.
+_RECORDING_WORK = 4
+
 
 @dataclass(frozen=True)
 class Advice:
@@ -34,7 +41,8 @@ class Advice:
     `choice` is the cheapest candidate that meets the goal, or None, and `ties` cost as much.
     `passed_over` is the cheapest that is within the tolerance but is not steady, and `undecided`
     the cheapest that might pass; each only if it would clearly beat the choice. `confirmation`
-    holds the check of the choice by simulation.
+    holds the check of the choice by simulation. `spreads` holds the standard deviation of each
+    price on one path of the choice, or NaN if that is not known.
 
     The answer rests on the biases in `known`. If those are not all, `complete` gives the rest.
     """
@@ -50,6 +58,7 @@ class Advice:
     confirmation: Sequence[Mapping[str, Any]] = ()
     complete: Callable[[], xr.Dataset] | None = field(default=None, repr=False)
     underlyings: Mapping[str, Underlying] = field(default_factory=dict, repr=False)
+    spreads: Mapping[str, float] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy holds every bias, since what would compute them may not be picklable."""
@@ -81,7 +90,7 @@ class Advice:
         return list(best.values())
 
     def __str__(self) -> str:
-        return f"{self.answer} {self.next_step}".strip()
+        return " ".join(filter(None, [self.answer, self.next_step, self.effort]))
 
     @property
     def scheme(self) -> str | None:
@@ -97,6 +106,45 @@ class Advice:
     def dt(self) -> float | None:
         """The chosen step size."""
         return self.choice.dt if self.choice else None
+
+    @property
+    def sample_size(self) -> int | None:
+        """The paths at which each price's 95% interval is as wide, each way, as its tolerance.
+
+        It is None without a choice or a price, or if a price's standard deviation is not known.
+        """
+        if not self.spreads or not np.isfinite(list(self.spreads.values())).all():
+            return None
+        return max(
+            paths_for(spread, self._allowed(label)) for label, spread in self.spreads.items()
+        )
+
+    @property
+    def seconds(self) -> float | None:
+        """About how long those paths take, on one core of the machine that timed the schemes."""
+        if not (self.choice and self.sample_size):
+            return None
+        fixings = max(quantity.fixings for quantity in self.quantities.values())
+        work = self.choice.work + _RECORDING_WORK * (fixings + 1)
+        return self.sample_size * work * self.choice.cost / self.choice.work
+
+    @property
+    def effort(self) -> str:
+        """Those two in words."""
+        unknown = [label for label, spread in self.spreads.items() if not math.isfinite(spread)]
+        if unknown:
+            titles = listed([self.quantities[label].title for label in unknown])
+            return (
+                f"No number of paths can be promised for the {titles}, because a sample's "
+                "standard error cannot be trusted there."
+            )
+        if self.seconds is None:
+            return ""
+        prices = "the price's" if len(self.spreads) == 1 else "each price's"
+        return (
+            f"To bring {prices} noise within the tolerance too, simulate {self.sample_size:,} "
+            f"paths, which take {duration(self.seconds)} on one core here."
+        )
 
     @property
     def quantities(self) -> dict[str, Quantity]:
@@ -140,6 +188,8 @@ class Advice:
         if lucky := self.passed_over:
             merit = "costs less" if self.choice else "is within the tolerance"
             sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
+        sentences += self._on_coupled_paths()
+        sentences += dict.fromkeys(each.caveat for each in self.quantities.values() if each.caveat)
         sentences += self._sampling_doubts()
         for sentence in inconsistent_schemes(self.known).values():
             sentences.append(f"{sentence} So it is never chosen.")
@@ -165,6 +215,8 @@ class Advice:
         needed = self.undecided.paths_needed
         if not needed:
             return f"{might}: its bias is too near the tolerance for the quadrature to tell."
+        if obstacle := self._reference_in_the_way():
+            return f"{might}, but {obstacle}. More paths will not mend that: add a shorter step."
         more = needed - int(self.known.attrs["paths"])
         return f"{might}: about {needed:,} paths ({more:,} more) would tell."
 
@@ -172,7 +224,8 @@ class Advice:
         """Paths of the advised scheme, at the advised step and with the advised log step.
 
         They come from `simulate_heston` if a quantity is on Heston's asset, from
-        `simulate_short_rate` if one is discounted, and else from `simulate`.
+        `simulate_short_rate` if one is discounted, and else from `simulate`. For a payoff with no
+        formula, or one that lists its fixings, only time 0 and the fixings are recorded by default.
 
         Args:
             quantity: The label of the one quantity that the paths are for. By default, all.
@@ -182,15 +235,16 @@ class Advice:
             raise CirlabError(f"there is no choice to simulate. {self}")
         model = CIR.from_attributes(self.known.attrs)
         scheme = as_scheme(self.choice.scheme)
-        run = simulator(self.underlyings, quantity, scheme, model)
-        advised = {"horizon": self.known.attrs["horizon"], "steps": self.choice.steps}
-        fixed = {"model", "scheme", "dt", "times", *advised, *run.keywords}
+        underlyings = served(self.underlyings, quantity)
+        run = simulator(underlyings, scheme, model)
+        advised = times_for(underlyings, self.known.attrs["horizon"], self.choice.dt)
+        fixed = {"model", "scheme", "horizon", "steps", "dt", "times", *run.keywords}
         if clash := fixed & options.keys():
             raise CirlabError(
                 f"{min(clash)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
             )
         with without_settled_warnings(self.underlyings):
-            paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised, **options)
+            paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised | options)
         return paths
 
     def summary(self) -> dict[str, Any]:
@@ -199,11 +253,15 @@ class Advice:
         facts = {
             "answer": self.answer,
             "next_step": self.next_step,
+            "sample_size": self.sample_size,
+            "seconds": self.seconds,
+            "effort": self.effort,
             **self.goal._asdict(),
             "method": self.known.attrs["method"],
             "paths": int(self.known.attrs["paths"]),
             "standard_errors": self.standard_errors,
             "exact": {label: self.data[f"exact_{label}"].item() for label in self.goal.quantities},
+            "exact_se": {label: self.data[f"exact_{label}_se"].item() for label in self._coupled},
             "confirmation": self.confirmation,
             **{name: getattr(self, name) for name in listings},
         }
@@ -211,15 +269,25 @@ class Advice:
         text = json.dumps(facts, default=asdict)
         return dict(json.loads(text, parse_constant=lambda _: None))
 
+    @property
+    def _coupled(self) -> dict[str, Quantity]:
+        """The quantities whose biases were sampled on coupled paths, by label."""
+        return {label: each for label, each in self.quantities.items() if each.is_coupled}
+
+    def _allowed(self, label: str) -> float:
+        return self.goal.allowance(label, self.quantities[label].scale)
+
     def _first_sentence(self) -> str:
         goal = self._goal_in_words()
-        keeps = f"reliably keeps {goal}" if self.passed_over else f"keeps {goal}"
+        # Sampling stops for a candidate that is not steady, even if its own biases are in doubt.
+        steadiness_counts = self.passed_over or (self._coupled and self.goal.steady)
+        keeps = f"reliably keeps {goal}" if steadiness_counts else f"keeps {goal}"
         if self.choice:
             warning = ""
             if self.shape_gap:
                 warning = f", but not to price options: its law is {self.shape_gap:.0%} off"
             sampled = self.known["sampled"].sel(scheme=self.choice.scheme).item()
-            confidence = f", with {CONFIDENCE:.0%} confidence" if sampled else ""
+            confidence = f", with {CONFIDENCE:.0%} confidence" if sampled or self._coupled else ""
             return f"Use {self.choice}{warning}. It is the cheapest that {keeps}{confidence}."
         if self.undecided and self.undecided.paths_needed:
             return f"{self.known.attrs['paths']:,} paths are too few to tell what {keeps}."
@@ -232,11 +300,35 @@ class Advice:
             return f"No scheme and step that was tried gives a value: {self._first_failure()}."
         return f"No scheme and step that was tried {keeps}."
 
+    def _on_coupled_paths(self) -> list[str]:
+        """That some biases are sampled, and what Δ means if the steps are uneven."""
+        coupled = list(self._coupled.values())
+        if not coupled:
+            return []
+        subject = "These biases"
+        if len(coupled) < len(self.quantities):
+            subject = f"The biases of the {listed([each.title for each in coupled])}"
+        steps = max(each.reference_steps for each in coupled)
+        sentences = [f"{subject} are sampled, beside a reference: QE at {steps:,} steps."]
+        if any(each.steps for each in coupled):
+            sentences.append("Each period between fixings takes equal steps no longer than Δ.")
+        return sentences
+
+    def _reference_in_the_way(self) -> str:
+        """That a reference's own bias surely takes up much of the tolerance, if it does."""
+        for label in self._coupled:
+            bias = self.known[f"{label}_reference_bias"].item()
+            error = self.known[f"{label}_reference_bias_se"].item()
+            if abs(bias) - self.standard_errors * error > _REFERENCE_SHARE * self._allowed(label):
+                return f"the reference's own bias is {with_error(bias, error)}"
+        return ""
+
     def _sampling_doubts(self) -> list[str]:
         """A sample that would mislead concerns the user's paths, and our own if we took any."""
         doubts = {quantity.sampling_doubt for quantity in self.quantities.values()} - {""}
         sentences = [f"Take care: {doubt}." for doubt in sorted(doubts)]
-        if doubts and self.known["sampled"].any():
+        coupled_doubts = [each.sampling_doubt for each in self._coupled.values()]
+        if any(coupled_doubts) or (doubts and self.known["sampled"].any()):
             sentences.append("So the sampled biases here cannot be trusted.")
         return sentences
 
@@ -271,6 +363,7 @@ def choose(
     goal: Goal,
     confirmation: Sequence[Mapping[str, Any]] = (),
     labels: Sequence[str] = (),
+    spreads: Mapping[str, float] | None = None,
 ) -> Advice:
     """Choose from a comparison's dataset that also holds `cost` and `work`.
 
@@ -296,6 +389,7 @@ def choose(
         passed_over=_cheapest_lucky(cheaper),
         undecided=_first_undecided(cheaper),
         confirmation=confirmation,
+        spreads=spreads or {},
     )
 
 

@@ -46,7 +46,7 @@ def measure_cost(design: Comparison) -> xr.Dataset:
         _scheme_cost(design, row, unit_seconds) + _log_step_cost(design, scheme)
         for row, scheme in enumerate(design.schemes.values())
     ]
-    work = np.where(design.applicable, np.outer(step_costs, design.counts), np.nan)
+    work = _work(design, step_costs)
 
     cost_meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
     work_meaning = "cost of a path, in steps of θ-Milstein"
@@ -59,11 +59,24 @@ def measure_cost(design: Comparison) -> xr.Dataset:
     return coordinates.assign(variables)
 
 
+def stated_work(design: Comparison) -> Floats:
+    """`work` as far as it needs no clock. It is NaN for a user's scheme that states no cost."""
+    step_costs = []
+    for scheme in design.schemes.values():
+        cost = scheme.simplest_on(design.model).relative_cost + _log_step_cost(design, scheme)
+        step_costs.append(cost if states_its_cost(scheme) else math.nan)
+    return _work(design, step_costs)
+
+
 def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
     """What a step costs on this machine, in steps of θ-Milstein. It is timed only briefly."""
     steps = min(steps, _ROUGH_ROWS)
     seconds = _seconds_a_step(scheme, model, dt, steps, rows=_ROUGH_ROWS, rounds=_ROUGH_ROUNDS)
     return float(np.median(seconds) / np.median(_time_the_unit()))
+
+
+def _work(design: Comparison, step_costs: list[float]) -> Floats:
+    return np.where(design.applicable, np.outer(step_costs, design.path_steps), np.nan)
 
 
 def _time_the_unit() -> Floats:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 
 from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
+from cirlab.base.units import NUMBER
 from cirlab.engine.tree_sum import Sums
+from cirlab.heston.fixings import fixing_count
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
-from cirlab.quadrature import Estimate, missing
-from cirlab.results.datasets import frame, variable, with_warning
+from cirlab.quadrature import Estimate
+from cirlab.results.datasets import estimate, frame, variable, with_warning
 from cirlab.valuation.best_value import FELL_BACK
 from cirlab.valuation.noise_free import needs_sampling
 from cirlab.valuation.sampling import sampled
@@ -29,6 +31,8 @@ Cells = dict[Place, dict[str, Estimate]]
 
 # The dimensions of a variable that has a value for each place.
 _BY_PLACE = "scheme dt"
+# A sampled value may be exactly zero, but a bias is divided by a share of it.
+_LEAST_SCALE = 1e-100
 
 
 class Quantity(NamedTuple):
@@ -49,6 +53,19 @@ class Quantity(NamedTuple):
     neighbours: Sequence[str] = ()
     #: Why a sample of it would mislead, if that is known.
     sampling_doubt: str = ""
+    #: What the advice must add, so that it is not taken for advice on a similar contract.
+    caveat: str = ""
+    #: How many dates it reads.
+    fixings: int = 1
+    #: If its biases are sampled on coupled paths, the steps of their reference. Else 0.
+    reference_steps: int = 0
+    #: By step size, the steps of its path, if some payoff's steps are uneven.
+    steps: Sequence[int] = ()
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether its biases are sampled on coupled paths."""
+        return self.reference_steps > 0
 
     @property
     def is_law_distance(self) -> bool:
@@ -60,21 +77,51 @@ class Quantity(NamedTuple):
         return data[self.variable].values, data[f"{self.variable}_se"].values
 
 
+class CoupledBiases(NamedTuple):
+    """One payoff's `biases` from coupled paths, with the `margins` that their verdicts allow.
+
+    A note on `exact` says why no margin can be trusted. `reference_bias` is the change in the
+    reference when its steps are twice as long.
+    """
+
+    exact: Estimate
+    biases: dict[Place, Estimate]
+    margins: Floats
+    paths: dict[Place, int]
+    reference_steps: int
+    reference_bias: float
+    reference_bias_se: float
+
+
 def describe(design: Comparison) -> dict[str, Quantity]:
     """A comparison's quantities, by label."""
-    return {label: _quantity(design, label, payoff) for label, payoff in design.all_payoffs.items()}
+    return {
+        label: _quantity(design, label, payoff, scale=payoff.scale(design.model, design.horizon))
+        for label, payoff in design.all_payoffs.items()
+    }
 
 
-def _quantity(design: Comparison, label: str, payoff: Payoff) -> Quantity:
+def coupled_quantity(design: Comparison, label: str, known: CoupledBiases) -> Quantity:
+    """The same for a payoff of which this much is `known` from coupled paths."""
+    payoff = design.coupled[label]
+    scale = max(abs(known.exact.value), _LEAST_SCALE)
+    doubt = payoff.path_doubt(design.model, design.horizon) or known.exact.note
+    quantity = _quantity(design, label, payoff, scale)
+    return quantity._replace(sampling_doubt=doubt, reference_steps=known.reference_steps)
+
+
+def _quantity(design: Comparison, label: str, payoff: Payoff, scale: float) -> Quantity:
     return Quantity(
         variable=payoff.variable(label),
         title=payoff.title,
-        scale=payoff.scale(design.model, design.horizon),
+        scale=scale,
         is_price=payoff.is_price,
         sees_shape=payoff.is_price or isinstance(payoff, Law),
         units=["implied_volatility"] if isinstance(payoff, HestonCall) else [],
         neighbours=list(design.neighbours.get(label, ())),
         sampling_doubt=payoff.sampling_doubt(design.model, design.horizon) or "",
+        caveat=payoff.caveat,
+        fixings=fixing_count(payoff.fixings),
     )
 
 
@@ -91,7 +138,13 @@ def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
 
 
 def counts_of(data: xr.Dataset) -> list[int]:
-    """The number of steps at each step size."""
+    """The number of steps at each step size. If the payoffs' steps differ, it is the most."""
+    by_payoff = [quantity.steps for quantity in quantities_of(data).values() if quantity.steps]
+    return [max(steps) for steps in zip(*by_payoff, strict=True)] or equal_counts(data)
+
+
+def equal_counts(data: xr.Dataset) -> list[int]:
+    """The number of equal steps to the horizon, at each step size."""
     counts = np.round(data.attrs["horizon"] / data["dt"].values)
     return [int(count) for count in counts]
 
@@ -122,10 +175,83 @@ def dataset_of_cells(design: Comparison, cells: Cells, method: str) -> xr.Datase
     variables = {"sampled": variable("scheme", is_sampled, meaning)}
     for label in design.all_payoffs:
         variables |= _variables(design, label, cells, any_sampled=any(is_sampled))
-    quantities = {label: quantity._asdict() for label, quantity in describe(design).items()}
-    attributes = {"method": method, "quantities": json.dumps(quantities, ensure_ascii=False)}
+    attributes = {"method": method, "quantities": _as_text(describe(design))}
     data = frame(design, "biases at the horizon", **attributes).assign(variables)
     return with_warning(data, design.warning)
+
+
+def with_coupled(
+    data: xr.Dataset, design: Comparison, by_label: Mapping[str, CoupledBiases]
+) -> xr.Dataset:
+    """The dataset of the design's other payoffs, with those that were sampled on coupled paths."""
+    quantities = quantities_of(data)
+    for label, known in by_label.items():
+        quantities[label] = coupled_quantity(design, label, known)
+        data = data.assign(_coupled_variables(design, label, known))
+    steps = {label: design.steps_of(payoff) for label, payoff in design.payoffs.items()}
+    if any(isinstance(payoff.fixings, tuple) for payoff in design.coupled.values()):
+        quantities |= {label: quantities[label]._replace(steps=steps[label]) for label in steps}
+    data = data.assign_attrs(quantities=_as_text(quantities))
+    known_warnings = data.attrs.get("warning", "")
+    return data if design.warning in known_warnings else with_warning(data, design.warning)
+
+
+def _as_text(quantities: Mapping[str, Quantity]) -> str:
+    plain = {label: quantity._asdict() for label, quantity in quantities.items()}
+    return json.dumps(plain, ensure_ascii=False)
+
+
+def _coupled_variables(
+    design: Comparison, label: str, known: CoupledBiases
+) -> Mapping[str, xr.Variable]:
+    """All that the dataset holds about one such payoff. `variables_for` must list these names."""
+    payoff = design.coupled[label]
+    name = payoff.variable(label)
+    units = payoff.value_units
+    biases, errors, notes = _tables(design, known.biases)
+    paths = np.zeros(design.applicable.shape)
+    for place, count in known.paths.items():
+        paths[place] = count
+
+    exact = f"exact_{label}"
+    exact_meaning = f"{payoff.title} under the model; sampled, if it has no formula"
+    error_meaning = f"standard error of {name}, plus the reference's own bias"
+    margin_meaning = f"how far {name} may be from the true bias, for its verdict"
+    reference_meaning = "estimated bias of the reference, from its last two step sizes"
+    return {
+        exact: variable("", known.exact.value, exact_meaning, units),
+        f"{exact}_se": variable("", known.exact.error, f"error of {exact}", units),
+        name: variable(_BY_PLACE, biases, f"the scheme's {payoff.title} minus {exact}", units),
+        f"{name}_se": variable(_BY_PLACE, errors, error_meaning, units),
+        f"{name}_margin": variable(_BY_PLACE, known.margins, margin_meaning, units),
+        f"{name}_paths": variable(_BY_PLACE, paths, f"paths behind {name}", NUMBER),
+        f"{label}_note": variable(_BY_PLACE, notes, f"why {name} is NaN"),
+        f"{label}_pairing": _pairing(design, payoff),
+        **estimate(
+            name=f"{label}_reference_bias",
+            dimensions="",
+            values=known.reference_bias,
+            errors=known.reference_bias_se,
+            long_name=reference_meaning,
+            units=units,
+        ),
+    }
+
+
+def _tables(design: Comparison, estimates: Mapping[Place, Estimate]) -> tuple[Floats, Floats, Any]:
+    """The values, the errors and the notes, each by scheme and step size."""
+    values = np.full(design.applicable.shape, np.nan)
+    errors = np.full(design.applicable.shape, np.nan)
+    notes = np.full(design.applicable.shape, "", object)
+    for place, each in estimates.items():
+        values[place], errors[place], notes[place] = each
+    return values, errors, notes.astype(str)
+
+
+def _pairing(design: Comparison, payoff: HestonPayoff) -> xr.Variable:
+    rules = [payoff.rule_for(scheme, design.model) for scheme in design.schemes.values()]
+    log_steps = [f"the {rule} log step" for rule in rules]
+    return variable("scheme", log_steps, "what each scheme ran with")
 
 
 def _variables(
@@ -137,11 +263,8 @@ def _variables(
     units = payoff.value_units
     exact = payoff.exact_estimate(design.model, design.horizon)
 
-    values = np.full(design.applicable.shape, np.nan)
-    errors = np.full(design.applicable.shape, np.nan)
-    notes = np.full(design.applicable.shape, "", object)
-    for place, estimates in cells.items():
-        values[place], errors[place], notes[place] = estimates.get(label, missing(""))
+    estimates = {place: by_label[label] for place, by_label in cells.items() if label in by_label}
+    values, errors, notes = _tables(design, estimates)
     biases = values - exact.value
     bias_errors = np.where(np.isnan(values), np.nan, errors + exact.error)
 
@@ -151,7 +274,7 @@ def _variables(
         f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon", units),
         name: variable(_BY_PLACE, biases, bias_meaning, units),
         f"{name}_se": variable(_BY_PLACE, bias_errors, error_meaning, units),
-        f"{label}_note": variable(_BY_PLACE, notes.astype(str), f"why {name} is NaN, or is rough"),
+        f"{label}_note": variable(_BY_PLACE, notes, f"why {name} is NaN, or is rough"),
     }
     if isinstance(payoff, Law):
         meaning = f"95% bound on a sample's error in {name}"
@@ -165,9 +288,7 @@ def _variables(
         meaning = f"true {name} of exact steps"
         variables[f"{name}_closed_form"] = variable(_BY_PLACE, true_biases, meaning, units)
     if isinstance(payoff, HestonPayoff):
-        rules = [payoff.rule_for(scheme, design.model) for scheme in design.schemes.values()]
-        log_steps = [f"the {rule} log step" for rule in rules]
-        variables[f"{label}_pairing"] = variable("scheme", log_steps, "what each scheme ran with")
+        variables[f"{label}_pairing"] = _pairing(design, payoff)
     if isinstance(payoff, HestonCall):
         variables |= _implied_volatility(design, label, payoff, prices=values, errors=bias_errors)
     return variables

@@ -7,16 +7,25 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from cirlab.base.errors import CirlabError, at
 from cirlab.base.user_code import defining_files
+from cirlab.heston.fixings import (
+    MOST_FIXINGS,
+    Fixings,
+    fixing_times,
+    on_equal_steps,
+    period_lengths,
+    require_within,
+)
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.bond_price import BondPrice
-from cirlab.payoffs.heston.base import MOST_FIXINGS, HestonPayoff
+from cirlab.payoffs.geometric_asian import GeometricAsianCall
+from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law
 from cirlab.payoffs.mean import Mean
@@ -25,12 +34,15 @@ from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, Sampler
+from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.sampling import payoff_sampler
 
 #: The default numbers of steps, if no payoff has fixings.
 HALVING = tuple(2**power for power in range(9))
 # However many fixings there are, at least this many step sizes are tried.
 _FEWEST_SIZES = 3
+# To have the quadrature, it is worth taking this many equal steps for each listed fixing.
+_MOST_STEPS_PER_FIXING = 4
 
 _STANDARD_PAYOFFS = (Mean(), Variance(), BondPrice(), Law(), NegativeFraction())
 #: Every comparison stores these payoffs, whichever it is asked to judge.
@@ -58,7 +70,10 @@ _LEAST_NEIGHBOUR = 0.1
 
 @dataclass(frozen=True)
 class Comparison(Design):
-    """Every scheme at every step size. `payoffs` are those to add to the standard ones."""
+    """Every scheme at every step size. `payoffs` are those to add to the standard ones.
+
+    A payoff that lists its fixings cuts each period into equal steps no longer than the step size.
+    """
 
     name = "compare"
     chunk_paths = 4096
@@ -69,6 +84,44 @@ class Comparison(Design):
         super().__post_init__()
         for payoff, count in product(self.payoffs.values(), self.counts):
             payoff.check_steps(self.horizon, count)
+        for (dt, steps), (other_dt, other_steps) in pairwise(
+            zip(self.dts, self.path_steps, strict=True)
+        ):
+            if steps == other_steps:
+                raise CirlabError(
+                    f"the step sizes {dt:g} and {other_dt:g} both cut the periods between the "
+                    f"fixings into {steps:,} steps; leave one out"
+                )
+
+    def steps_of(self, payoff: Payoff) -> list[int]:
+        """By step size, how many steps one payoff's path takes."""
+        if isinstance(payoff.fixings, int):
+            return list(self.counts)
+        times = fixing_times(payoff.fixings, self.horizon)
+        return [int(steps_in_gaps(times, dt).sum()) for dt in self.dts]
+
+    @cached_property
+    def path_steps(self) -> list[int]:
+        """By step size, the most steps that the path of an added payoff takes."""
+        by_payoff = [self.steps_of(payoff) for payoff in self.payoffs.values()]
+        return [max(steps) for steps in zip(*by_payoff, strict=True)] or list(self.counts)
+
+    @cached_property
+    def coupled(self) -> dict[str, HestonPayoff]:
+        """The payoffs whose biases need coupled paths, with their neighbours, by label."""
+        return {
+            label: payoff
+            for label, payoff in self.all_payoffs.items()
+            if isinstance(payoff, HestonPayoff)
+            and any(payoff.needs_coupling(self.horizon, count) for count in self.counts)
+        }
+
+    def without_coupled(self) -> Self:
+        """The design of the other payoffs."""
+        if not self.coupled:
+            return self
+        others = {label: each for label, each in self.payoffs.items() if label not in self.coupled}
+        return replace(self, payoffs=others)
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, Payoff]]:
@@ -104,15 +157,23 @@ class Comparison(Design):
         return [payoff for payoff in self.payoffs.values() if isinstance(payoff, HestonPayoff)]
 
     def for_timing(self) -> Self:
-        """Only what the cost of a path depends on. Of the payoffs, that is their log steps."""
-        rules = dict.fromkeys(asset.log_step for asset in self.assets)
-        calls = {str(rule): HestonCall(rho=0, spot=1, strike=1, log_step=rule) for rule in rules}
-        return replace(self, paths=2, seed=0, styles=(), payoffs=calls)
+        """Only what the cost of a path depends on. Of a payoff, that is the steps of its price."""
+        stand_ins: dict[Payoff, None] = {}
+        for payoff in self.payoffs.values():
+            stand_in: Payoff = Mean()
+            if isinstance(payoff, HestonPayoff):
+                dates = 1 if isinstance(payoff.fixings, int) else payoff.fixings
+                terms: dict[str, Any] = {"fixings": dates, "log_step": payoff.log_step}
+                stand_in = GeometricAsianCall(rho=0, spot=1, strike=1, **terms)
+            if self.assets:
+                stand_ins[stand_in] = None
+        payoffs = {str(number): stand_in for number, stand_in in enumerate(stand_ins)}
+        return replace(self, paths=2, seed=0, styles=(), payoffs=payoffs)
 
     def sampler(self, strict: bool = False) -> Sampler:
         for payoff in self.payoffs.values():
             payoff.check(self.model, self.horizon)
-        return payoff_sampler(self, self.all_payoffs, strict)
+        return payoff_sampler(self, self.without_coupled().all_payoffs, strict)
 
     def settings(self) -> dict[str, Any]:
         payoffs = {label: payoff_settings(payoff) for label, payoff in self.payoffs.items()}
@@ -137,18 +198,40 @@ class Comparison(Design):
         return Case(self.model, scheme, self.horizon, steps=self.counts[level])
 
 
-def default_counts(payoffs: Mapping[str, Payoff]) -> tuple[int, ...]:
+def default_counts(payoffs: Mapping[str, Payoff], horizon: float = 1.0) -> tuple[int, ...]:
     """The fewest steps that meet every fixing, doubled until there are 256 or more."""
-    fewest = math.lcm(*(payoff.fixings for payoff in payoffs.values()))
+    equal_steps = [_fewest_equal_steps(payoff, horizon) for payoff in payoffs.values()]
+    fewest = math.lcm(*equal_steps)
     if fewest > MOST_FIXINGS:
         raise CirlabError(
             f"it takes {fewest:,} steps to meet the fixings of all the payoffs, and the limit is "
             f"{MOST_FIXINGS:,}; ask about them one at a time, or give the step sizes"
         )
-    counts = [fewest]
+    # A step size above a payoff's longest period would only give it one step a period again.
+    needed = [_horizon_in_longest_periods(payoff.fixings, horizon) for payoff in payoffs.values()]
+    counts = [fewest * max(max(needed, default=1) // fewest, 1)]
     while counts[-1] < HALVING[-1] or len(counts) < _FEWEST_SIZES:
         counts.append(2 * counts[-1])
     return tuple(counts)
+
+
+def _fewest_equal_steps(payoff: Payoff, horizon: float) -> int:
+    """What the number of steps must be a multiple of, for the payoff's sake."""
+    fixings = payoff.fixings
+    if isinstance(fixings, int):
+        return fixings
+    require_within(fixings, horizon)
+    if not payoff.has_formula:
+        return 1
+    most = min(_MOST_STEPS_PER_FIXING * len(fixings), MOST_FIXINGS)
+    counts = range(len(fixings), most + 1)
+    return next((count for count in counts if on_equal_steps(fixings, horizon, count)), 1)
+
+
+def _horizon_in_longest_periods(fixings: Fixings, horizon: float) -> int:
+    # The small number keeps rounding from losing a period.
+    periods = horizon / period_lengths(fixings, horizon).max() + 1e-9
+    return int(min(periods, MOST_FIXINGS))
 
 
 def _neighbours(label: str, payoff: Any, model: CIR, horizon: float) -> dict[str, Payoff]:
@@ -194,6 +277,10 @@ def variables_for(label: str, payoff: Payoff) -> set[str]:
     bias = payoff.variable(label)
     names = {f"exact_{label}", f"{label}_note", f"{label}_pairing"}
     names |= {bias + ending for ending in ("", "_se", "_noise", "_model_se", "_closed_form")}
+    if not payoff.has_formula or isinstance(payoff.fixings, tuple):
+        reference = f"{label}_reference_bias"
+        names |= {f"exact_{label}_se", f"{bias}_margin", f"{bias}_paths"}
+        names |= {reference, f"{reference}_se"}
     if isinstance(payoff, HestonCall):
         implied = f"{label}_implied_volatility"
         names |= {f"exact_{implied}", f"{implied}_bias", f"{implied}_bias_se"}
@@ -239,7 +326,7 @@ class Goal(NamedTuple):
         for label in self.quantities:
             with at(label):
                 payoffs[label].check(model, horizon)
-                if model is None:
+                if model is None or not payoffs[label].has_formula:
                     continue
                 exact = payoffs[label].exact_estimate(model, horizon)
                 allowed = self.allowance(label, payoffs[label].scale(model, horizon))

@@ -94,11 +94,12 @@ def _draw_candidates(column: Column, advice: Advice, choice_name: str) -> None:
 
     # A bias below the axis is drawn just above its edge.
     heights = np.maximum(biases.sizes, 1.15 * bottom)
+    any_coupled = any(quantity.is_coupled for quantity in advice.quantities.values())
     for rank, row in enumerate(picked_out):
         style = look(_LOOKS_BY_RANK[rank])
         style |= {"zorder": 8 - rank, "markersize": 3.6 + 0.5 * rank}
         axes.plot(work[row], heights[row], **style)
-        if data["sampled"].values[row]:
+        if data["sampled"].values[row] or any_coupled:
             ends = biases.sizes[row] + np.outer([-Z95, Z95], biases.errors[row])
             low, high = np.maximum(ends, bottom)
             axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)

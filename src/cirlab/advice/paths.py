@@ -1,4 +1,4 @@
-"""Which function simulates the paths that a piece of advice is about."""
+"""Which function simulates the paths that a piece of advice is about, and through which times."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -7,83 +7,116 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError
+from cirlab.heston.asset import PriceTerms
+from cirlab.heston.fixings import Fixings, fixing_times, on_equal_steps, period_stops
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
-from cirlab.payoffs.heston_option import HestonOption
 from cirlab.schemes.base import Scheme
-
-_ASSET_TERMS = ("rho", "spot", "rate", "dividend")
 
 
 @dataclass(frozen=True)
 class Underlying:
     """What a payoff needs of a path. It can be pickled, which a user's function may not be."""
 
-    #: The payoff itself, if it is on Heston's asset.
-    heston_payoff: HestonPayoff | None = None
+    #: The terms of the prices that it reads, if it is on Heston's asset.
+    prices: PriceTerms | None = None
     #: Whether it is discounted along the path of X.
     discounted: bool = False
+    #: Whether it grows in step with the price, as a call does.
+    is_unbounded: bool = False
+    #: Whether its paths are recorded only at its fixings, unless the user says otherwise.
+    records_fixings: bool = False
 
     @classmethod
     def of(cls, payoff: Payoff) -> Self:
         """What this payoff needs."""
-        if isinstance(payoff, HestonPayoff):
-            return cls(heston_payoff=payoff)
-        return cls(discounted=getattr(payoff, "discounted", False))
+        if not isinstance(payoff, HestonPayoff):
+            return cls(discounted=getattr(payoff, "discounted", False))
+        return cls(
+            prices=payoff.price_terms,
+            is_unbounded=payoff.is_unbounded,
+            records_fixings=not payoff.has_formula or isinstance(payoff.fixings, tuple),
+        )
 
     @property
-    def is_heston_call(self) -> bool:
-        """Whether it is a call on Heston's asset, or on an average of its prices."""
-        return isinstance(self.heston_payoff, HestonOption) and self.heston_payoff.sign > 0
+    def fixings(self) -> Fixings:
+        """The dates at which it reads the path."""
+        return self.prices.fixings if self.prices else 1
 
 
-def simulator(
-    underlyings: Mapping[str, Underlying], quantity: str | None, scheme: Scheme, model: CIR
-) -> partial[Any]:
-    """The function that serves one `quantity`, or by default all, with its terms filled in."""
+Underlyings = Mapping[str, Underlying]
+
+
+def served(underlyings: Underlyings, quantity: str | None) -> Underlyings:
+    """That of one `quantity`, or by default all."""
+    if quantity is None:
+        return underlyings
+    label = checks.one_of("quantity", quantity, underlyings)
+    return {label: underlyings[label]}
+
+
+def simulator(underlyings: Underlyings, scheme: Scheme, model: CIR) -> partial[Any]:
+    """The function that serves them all, with its terms filled in."""
     from cirlab.heston.simulate import simulate_heston
     from cirlab.simulation.simulate import simulate, simulate_short_rate
 
-    if quantity is not None:
-        label = checks.one_of("quantity", quantity, underlyings)
-        underlyings = {label: underlyings[label]}
-    heston_payoffs = {
-        label: underlying.heston_payoff
-        for label, underlying in underlyings.items()
-        if underlying.heston_payoff is not None
-    }
-    if heston_payoffs:
-        return partial(simulate_heston, **_shared_terms(heston_payoffs, scheme, model))
+    prices = {label: each.prices for label, each in underlyings.items() if each.prices}
+    if prices:
+        return partial(simulate_heston, **_shared_terms(prices, scheme, model))
     if any(underlying.discounted for underlying in underlyings.values()):
         return partial(simulate_short_rate)
     return partial(simulate)
 
 
-def _shared_terms(
-    payoffs: Mapping[str, HestonPayoff], scheme: Scheme, model: CIR
-) -> dict[str, Any]:
+def times_for(underlyings: Underlyings, horizon: float, dt: float) -> dict[str, Any]:
+    """The simulator's arguments for the steps on which they were all judged, at this step size."""
+    steps = round(horizon / dt)
+    all_fixings = {underlying.fixings for underlying in underlyings.values()}
+    if not all(on_equal_steps(fixings, horizon, steps) for fixings in all_fixings):
+        if len(all_fixings) > 1:
+            raise _no_common_paths("their steps", underlyings)
+        return {"times": fixing_times(all_fixings.pop(), horizon), "dt": dt}
+
+    arguments: dict[str, Any] = {"horizon": horizon, "steps": steps}
+    if any(underlying.records_fixings for underlying in underlyings.values()):
+        # Two payoffs may name the end of one step by times that differ in their rounding.
+        by_step: dict[int, float] = {}
+        for underlying in underlyings.values():
+            stops = period_stops(underlying.fixings, horizon, steps).tolist()
+            times = np.append(0.0, fixing_times(underlying.fixings, horizon))
+            by_step |= dict(zip(stops, times, strict=True))
+        arguments["record"] = sorted(by_step.values())
+    return arguments
+
+
+def _shared_terms(prices: Mapping[str, PriceTerms], scheme: Scheme, model: CIR) -> dict[str, Any]:
     """The asset's terms and its log step, on which all the payoffs must agree."""
     shared: dict[str, Any] = {}
-    for payoff in payoffs.values():
-        # A variance swap has no spot.
-        terms = {name: getattr(payoff, name) for name in _ASSET_TERMS if hasattr(payoff, name)}
-        terms["log_step"] = payoff.rule_for(scheme, model)
-        for name, value in terms.items():
-            if shared.setdefault(name, value) != value:
-                raise CirlabError(
-                    f"the quantities differ in {name}, so no one set of paths serves them all; "
-                    f"pass one of them as quantity: {', '.join(payoffs)}"
-                )
+    for asset, spot, _ in prices.values():
+        terms = {"rho": asset.rho, "spot": spot, "rate": asset.rate, "dividend": asset.dividend}
+        for name, value in (terms | {"log_step": asset.rule_for(scheme, model)}).items():
+            # A variance swap has no spot.
+            if value is not None and shared.setdefault(name, value) != value:
+                raise _no_common_paths(name, prices)
     return shared
 
 
+def _no_common_paths(difference: str, by_label: Mapping[str, object]) -> CirlabError:
+    return CirlabError(
+        f"the quantities differ in {difference}, so no one set of paths serves them all; "
+        f"pass one of them as quantity: {', '.join(by_label)}"
+    )
+
+
 @contextmanager
-def without_settled_warnings(underlyings: Mapping[str, Underlying]) -> Iterator[None]:
+def without_settled_warnings(underlyings: Underlyings) -> Iterator[None]:
     """Silence what `simulate_heston` says only because it knows neither the payoff nor its bias."""
-    has_call = any(underlying.is_heston_call for underlying in underlyings.values())
+    has_call = any(underlying.is_unbounded for underlying in underlyings.values())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*the central log step shifts")
         if not has_call:

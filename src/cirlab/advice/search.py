@@ -1,4 +1,7 @@
-"""The biases without sampling: first the few that settle the choice, and then the whole table."""
+"""The biases without sampling: first the few that settle the choice, and then the whole table.
+
+Those of a payoff that the quadrature cannot serve come from `sequential.py`.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +15,7 @@ import xarray as xr
 from cirlab.advice.candidates import SAME_COST
 from cirlab.advice.dataset import Cells, Place, dataset_of_cells, describe, sampled_cells
 from cirlab.advice.design import QUADRATURE, STANDARD_ERRORS, Comparison, Goal
+from cirlab.advice.sequential import SequentialSearch
 from cirlab.advice.steady import BiasCheck, Requirements, judge
 from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
@@ -43,6 +47,12 @@ class Search:
     """
 
     def __init__(self, design: Comparison, goal: Goal, threads: int | None = None) -> None:
+        is_sampled = [needs_sampling(scheme) for scheme in design.schemes.values()]
+        self._coupled = SequentialSearch(design, goal, is_sampled)
+        # From here on, the design and the goal hold only what the quadrature serves.
+        served = [label for label in goal.quantities if label not in design.coupled]
+        goal = goal._replace(quantities=served)
+        design = design.without_coupled()
         self.design = design
         self.threads = threads
         self.exact = {
@@ -57,7 +67,6 @@ class Search:
         self.all_labels = list(design.all_payoffs)
         self.accuracies = {label: self._accuracy(label) for label in self.all_labels}
 
-        is_sampled = [needs_sampling(scheme) for scheme in design.schemes.values()]
         # A level at a time, so that the progress shown does not stall on one hard scheme.
         by_level = np.argwhere(design.applicable.T).tolist()
         #: The candidates that the quadrature serves.
@@ -68,11 +77,12 @@ class Search:
         #: The values that were computed only for a verdict.
         self.rough: Cells = {}
         self._cases = {place: self._kept_case(place) for place in self.places}
+        self._coupled.run(threads, meets_the_rest=self._surely_passes)
 
     def whole(self) -> xr.Dataset:
         """Every bias."""
         self._fill_all(self.places, self.all_labels)
-        return dataset_of_cells(self.design, self.cells, QUADRATURE)
+        return self._dataset(self.cells)
 
     def until_choice(self, work: Floats) -> xr.Dataset:
         """The biases that settle the choice, found from the cheapest candidate upwards.
@@ -86,11 +96,18 @@ class Search:
         for cost, equally_dear in groupby(cheapest_first, key=lambda place: work[place]):
             if leaders and cost >= work[leaders[0]] * (1 + SAME_COST):
                 break
-            leaders += self._passing(list(equally_dear))
+            leaders += filter(self._coupled.passes, self._passing(list(equally_dear)))
         # The answer warns if the choice's law is far off, which needs the other quantities.
         self._fill_all(leaders, self.all_labels)
         cells = {place: self.rough.get(place, {}) | full for place, full in self.cells.items()}
-        return dataset_of_cells(self.design, cells, QUADRATURE)
+        return self._dataset(cells)
+
+    def _dataset(self, cells: Cells) -> xr.Dataset:
+        return self._coupled.added_to(dataset_of_cells(self.design, cells, QUADRATURE))
+
+    def _surely_passes(self, place: Place) -> bool:
+        """Whether the quadrature serves a candidate, and finds that it meets the goal."""
+        return place in self.places and bool(self._passing([place]))
 
     def _fill_users_code(self) -> None:
         """A user's code may read variables that change later, so its values cannot wait."""

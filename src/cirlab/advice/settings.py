@@ -39,7 +39,7 @@ class Compare(StepSettings):
         settings = self.model_copy()
         settings._payoffs = payoffs
         if self.dts is None:
-            settings.dts = [self.horizon / count for count in default_counts(payoffs)]
+            settings.dts = [self.horizon / count for count in default_counts(payoffs, self.horizon)]
         return settings
 
     def options(self, model: CIR | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
-from cirlab.advice.dataset import Quantity, counts_of, fell_back, quantities_of
+from cirlab.advice.dataset import Quantity, counts_of, equal_counts, fell_back, quantities_of
 from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
@@ -18,6 +18,9 @@ from cirlab.results.pages import Captions, refusals, render
 
 #: How a terminal shows each mark of a cell.
 MARKS = {"chosen": "*", "within": "*", "unsteady": "!", "": " "}
+
+# A formula's error is below this share of its value, and does not show in six digits.
+_UNSEEN_ERROR = 1e-7
 
 _CONFIRMATIONS = {
     True: "they agree",
@@ -58,7 +61,11 @@ def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
         # A distance or a share is its own bias.
         title = quantity.variable.replace("_", " ").capitalize() + in_percent
     else:
-        title = f"Bias of the {quantity.title}{in_percent} (exact value {exact:.6g})"
+        value = f"exact value {exact:.6g}"
+        error = data[f"exact_{label}_se"].item() if quantity.is_coupled else 0.0
+        if error > _UNSEEN_ERROR * abs(exact):
+            value = f"sampled value {with_error(exact, error)}"
+        title = f"Bias of the {quantity.title}{in_percent} ({value})"
     table = _table(advice, label, quantity, title=title, factor=factor)
     yield table._replace(notes=table.notes + _pairing_notes(data, label, list(table.rows)))
 
@@ -73,7 +80,7 @@ def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
 def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> BiasTable:
     """The biases of `quantity` times `factor`, with a note for each remark on some cell."""
     cells = _CellWriter(advice, label, quantity, factor)
-    counts = counts_of(advice.data)
+    counts = list(quantity.steps) or equal_counts(advice.data)
     levels = range(len(counts))
     rows = {}
     for best in advice.best_by_scheme:
@@ -99,7 +106,7 @@ class _CellWriter:
         self._counts = counts_of(data)
         self._refusals = data["reason"].values
         self._notes = data[f"{label}_note"].values
-        self._sampled = data["sampled"].values
+        self._sampled = data["sampled"].values | quantity.is_coupled
         self._fell_back = fell_back(data, label)
         self._choice = advice.choice
         self._candidates = {(each.scheme, each.steps): each for each in advice.options}
@@ -230,6 +237,10 @@ def _key(advice: Advice, schemes: list[str]) -> list[str]:
     shown = advice.data.sel(scheme=schemes)
     if any(fell_back(shown, label).any() for label in advice.goal.quantities):
         key += ["± sampled, where the quadrature cannot see enough; it gives one standard error"]
+    if any(quantity.is_coupled for quantity in advice.quantities.values()):
+        key += [
+            "± one standard error, plus the reference's bias; sampled until the advice was clear"
+        ]
     return key
 
 

@@ -1,6 +1,7 @@
 """Array types and allocation."""
 
 import math
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
 
@@ -58,3 +59,18 @@ def require_fitting_shapes(**arrays: ArrayLike) -> None:
     except ValueError:
         listing = " and ".join(f"{name} has the shape {shape}" for name, shape in shapes.items())
         raise CirlabError(f"the arrays do not fit one another: {listing}") from None
+
+
+def acts_on_each_row(function: Callable[[Floats], Floats], inputs: Floats) -> bool:
+    """Whether a function gives the same values on parts of about 1,000 `inputs` as on them all."""
+    values = function(inputs)
+    # Vector code may round the same value differently at another place in an array.
+    rounding = 1e-6 * np.median(np.abs(values))
+    # One part is reversed, thinned and lacks the first rows; the other lacks the last.
+    parts = [slice(None, 100, -3), slice(300)]
+    # A test on the whole array, such as its least value against a barrier, fails on any large part.
+    parts += [slice(first, first + 2) for first in range(0, len(inputs), 50)]
+    return all(
+        np.allclose(function(inputs[part]), values[part], rtol=1e-6, atol=rounding)
+        for part in parts
+    )

@@ -17,6 +17,22 @@ def listed(names: Sequence[str], last_joint: str = "and") -> str:
     return f"{leading}{joint}{last}"
 
 
+def rounded_up(count: float) -> int:
+    """A count of 1 or more, rounded up to a whole number with two significant digits."""
+    unit: int = 10 ** max(math.floor(math.log10(count)) - 1, 0)
+    return unit * math.ceil(count / unit)
+
+
+def duration(seconds: float) -> str:
+    """A rough time, as in "about 3 minutes"."""
+    if seconds < 0.01:
+        return "under 0.01 s"
+    for name, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"about {seconds / length:,.0f} {name}"
+    return f"about {float(f'{seconds:.1g}'):g} s"
+
+
 def with_error(value: float, se: float) -> str:
     """`value ± se`, to the second digit of the error. A value with no error stands alone."""
     if se == 0:

@@ -76,7 +76,7 @@ def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
     from cirlab.payoffs.registry import every_option
 
     payoffs: dict[str, Any] = {}
-    unused = [option for option in every_option() if option in given]
+    unused = [option for option in (*every_option(), "file") if option in given]
     for name in given.get("payoff", DEFAULT_QUANTITIES):
         options = _payoff_options(name, given)
         unused = [option for option in unused if option not in options]
@@ -88,7 +88,10 @@ def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
             payoffs[name] = cirlab.payoff(name, **options)
     if unused:
         flag = unused[0].replace("_", "-")
-        raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; see --payoff")
+        hint = "see --payoff"
+        if "fixings" in unused and any(name.endswith(".py") for name in given.get("payoff", ())):
+            hint = "for a function of the asset's prices, use --payoff heston_path --file FILE"
+        raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; {hint}")
     return payoffs
 
 
@@ -101,7 +104,15 @@ def _payoff_options(name: str, given: dict[str, Any]) -> dict[str, Any]:
     required = [option for option in declared.values() if option.required]
     if lacking := [option.flag for option in required if option.name not in given]:
         raise CirlabError(f"{name} needs {', '.join(lacking)}")
-    return {option: given[option] for option in declared if option in given}
+    options = {option: given[option] for option in declared if option in given}
+    # One number counts the fixings, and several are their times.
+    if len(options.get("fixings", ())) == 1:
+        (options["fixings"],) = options["fixings"]
+    if kind == "heston_path":
+        if "file" not in given:
+            raise CirlabError("heston_path needs --file, with a function payoff(prices)")
+        options["file"] = given["file"]
+    return options
 
 
 def _payoff_at_each_strike(kind: str, options: dict[str, Any]) -> dict[str, Any]:

@@ -124,6 +124,8 @@ def _flag_details(option: Option) -> dict[str, Any]:
         details["action"] = "append"
     elif option.name == "strike":
         details |= {"type": parse_number, "nargs": "+", "help": f"{option.meaning}, or several"}
+    elif option.name == "fixings":
+        details |= {"type": parse_number, "nargs": "+"}
     elif kind is bool and option.default is None:
         details["action"] = argparse.BooleanOptionalAction
     elif kind is bool:
@@ -170,6 +172,7 @@ def _add_goal_flags(group: Any) -> None:
         f"(default {DEFAULT_TOLERANCE})",
     )
     _add_flags(group, every_option())
+    group.add_argument("--file", help="for heston_path, a Python file that defines payoff(prices)")
     group.add_argument(
         "--steady",
         action=argparse.BooleanOptionalAction,
@@ -194,5 +197,7 @@ def _add_search_flags(group: Any) -> None:
         "or in multiples of the fixings)",
     )
     group.add_argument("--method", choices=METHODS, help="default: quadrature")
-    group.add_argument("--paths", type=parse_number, help="paths to simulate (default 1e6)")
+    group.add_argument(
+        "--paths", type=parse_number, help="paths to simulate, at most (default 1e6)"
+    )
     group.add_argument("--seed", type=parse_number, help="decides those paths")

@@ -53,7 +53,7 @@ class Correction(NamedTuple):
         return np.where(inside, line[..., 0] + line[..., 1] * x, math.nan)
 
 
-_NO_CORRECTION = Correction(np.zeros((1, 1, 2)), np.zeros(1, np.int64))
+NO_CORRECTION = Correction(np.zeros((1, 1, 2)), np.zeros(1, np.int64))
 
 
 class Factor(NamedTuple):
@@ -92,7 +92,7 @@ def _take_variates(stream: Any, given: Any, step: int, first: int) -> None:
             work[VARIATES[kind], lane] = given[kind, step, uint64(first + lane)]
 
 
-def _correction_at(correction: Any, table: int, x: float) -> float:
+def correction_at(correction: Any, table: int, x: float) -> float:
     """`Correction.at`, for one state and one of the tables."""
     lines, _, per_root, first = correction
     place = fourth_root(x) * per_root - first
@@ -183,7 +183,7 @@ def step_paths(
                 z = _increment(DRAWS_Z, z_source, at, lane, scale, z_count) if USES_Z else 0.0
                 change = log_return(max(start, lowest), w, max(x[path], lowest), z, *terms)
                 if CORRECTED:
-                    change -= _correction_at(correction, table, start)
+                    change -= correction_at(correction, table, start)
                 logs[path] += change
             if culprit != NO_STATE:
                 before[:] = from_bits(culprit)
@@ -244,7 +244,7 @@ class PathStepper(Stepper):
         self.factor = factor
         self._scales = np.sqrt(self.dts)
         # numba is slow to find the type of a named tuple, and would do so on every call.
-        correction = tuple(factor.correction or _NO_CORRECTION)
+        correction = tuple(factor.correction or NO_CORRECTION)
         self._terms = (factor.start, factor.constants, correction)
 
     def step_paths(

@@ -12,6 +12,14 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.heston.fixings import (
+    Fixings,
+    period_lengths,
+    period_shares,
+    period_starts,
+    period_stops,
+    periods_backwards,
+)
 from cirlab.heston.log_step import LogStep
 from cirlab.model import CIR
 from cirlab.quadrature import DivergesError, Estimate
@@ -48,33 +56,27 @@ def implied_volatility(price: float, spot: float, strike: float, expiry: float, 
     return float(deviation) / math.sqrt(expiry)
 
 
-def period_shares(fixings: int) -> Floats:
-    """By period: the share of the fixings that its return moves."""
-    return np.arange(fixings, 0, -1) / fixings
-
-
-def total_variance(model: CIR, horizon: float, fixings: int) -> float:
+def total_variance(model: CIR, horizon: float, fixings: Fixings) -> float:
     """E ∫X dt, with each period weighted by the square of its share."""
-    length = horizon / fixings
-    mean_at_starts = model.mean(np.arange(fixings) * length)
+    lengths = period_lengths(fixings, horizon)
+    mean_at_starts = model.mean(period_starts(fixings, horizon))
     # A period's integral is a weighted sum of its start and μ. Rounding must not cancel μ's weight.
-    start_weight = model.psi(length)
-    mu_weight = max(length - start_weight, math.ulp(length))
+    start_weight = np.array([model.psi(length) for length in lengths.tolist()])
+    mu_weight = np.maximum(lengths - start_weight, np.spacing(lengths))
     by_period = mean_at_starts * start_weight + model.mu * mu_weight
     return float((period_shares(fixings) ** 2 * by_period).sum())
 
 
 @np.errstate(all="ignore")  # in the branch that is not taken
-def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any) -> Any:
+def model_transform(model: CIR, horizon: float, rho: float, fixings: Fixings, k: Any) -> Any:
     """Heston's φ, in a form whose logarithm keeps to one branch and that survives a tiny σ.
 
     It goes backwards through the periods, with ln φ = level + slope·x from each one's start.
     """
     alpha = model.alpha
     sigma = model.sigma
-    length = horizon / fixings
     level = slope = 0 * k
-    for share in period_shares(fixings)[::-1]:
+    for share, length in periods_backwards(fixings, horizon):
         scaled = share * k
         # Within the period, slope′ = power/2 − pull·slope + σ²·slope²/2, and level′ = αμ·slope.
         power = scaled * scaled - scaled
@@ -98,15 +100,16 @@ def model_transform(model: CIR, horizon: float, rho: float, fixings: int, k: Any
 
 
 @np.errstate(all="ignore")  # an overflow shows in the value
-def exact_steps_transform(step: LogStep, steps: int, fixings: int, k: Any) -> Any:
+def exact_steps_transform(step: LogStep, steps: int, fixings: Fixings, k: Any) -> Any:
     """φ after exact variance steps, by a recursion on exp(level + slope·x). NaN if infinite."""
     mean, variance = exact_moments(step)
+    steps_by_period = np.diff(period_stops(fixings, steps * step.dt, steps))
     level = slope = 0 * k
-    for share in period_shares(fixings)[::-1]:
+    for share, count in zip(period_shares(fixings)[::-1], steps_by_period[::-1], strict=True):
         scaled = share * k
         # Given a step from x to y, ln E[exp(scaled × its log return)] is affine in x and y.
         constant, from_x, from_y = (scaled * (mean[i] + scaled * variance[i] / 2) for i in range(3))
-        for _ in range(steps // fixings):
+        for _ in range(count):
             step_level, step_slope = _after_exact_step(step, from_y + slope)
             level = level + constant + step_level
             slope = from_x + step_slope

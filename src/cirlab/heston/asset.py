@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.options import check_options, option
+from cirlab.heston.fixings import Fixings
 from cirlab.heston.log_step import RULES, LogStep, share_of_w
 from cirlab.model import CIR
 from cirlab.quadrature.case import Case
@@ -95,6 +97,14 @@ class Asset:
         """That log step, at the case's step size."""
         rule = self.rule_for(case.scheme, case.model)
         return LogStep(rule=rule, model=case.model, dt=case.dt, rho=self.rho)
+
+
+class PriceTerms(NamedTuple):
+    """All that decides the prices which a payoff reads. `spot` is None if it reads only returns."""
+
+    asset: Asset
+    spot: float | None
+    fixings: Fixings
 
 
 def asset_price(name: str, value: object) -> float:

@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from cirlab.base.remembered import remembered
 from cirlab.heston.affine import lewis_factor, model_transform, total_variance
+from cirlab.heston.fixings import Fixings, fixing_count
 from cirlab.heston.log_step import LogStep
 from cirlab.heston.weighted_steps import WeightedSteps, chebyshev_points
 from cirlab.quadrature import Accuracy, DivergesError, Estimate, TooLargeError
@@ -104,13 +105,13 @@ class RevisitedCase(Case):
 
     rough_error: float
     #: By log step and fixings, and then by the error that was allowed.
-    passes: dict[tuple[LogStep, int], dict[float, _Pass]] = field(
+    passes: dict[tuple[LogStep, Fixings], dict[float, _Pass]] = field(
         default_factory=dict, compare=False, repr=False
     )
 
 
 @remembered
-def transform_of(case: Case, step: LogStep, fixings: int) -> "DiscreteTransform":
+def transform_of(case: Case, step: LogStep, fixings: Fixings) -> "DiscreteTransform":
     """φ of the case's scheme under this log step. Every strike shares it."""
     if not isinstance(case, RevisitedCase):
         return DiscreteTransform(case.chain, step, fixings, passes={})
@@ -129,7 +130,7 @@ class DiscreteTransform:
         self,
         chain: "Chain",
         step: LogStep,
-        fixings: int,
+        fixings: Fixings,
         passes: dict[float, _Pass],
         rough_error: float | None = None,
     ) -> None:
@@ -148,7 +149,7 @@ class DiscreteTransform:
 
     def forward_bias(self, accuracy: float) -> Estimate:
         """φ(1), less the model's."""
-        if self.fixings == 1 and self.step.rule != "central":
+        if fixing_count(self.fixings) == 1 and self.step.rule != "central":
             return Estimate(0.0, 0.0)  # the other two rules make the price a martingale
         known = self._forward
         if known and not accuracy < min(known.allowed, known.bias.error):

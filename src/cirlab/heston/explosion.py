@@ -6,21 +6,20 @@ B′ = source + pull·B + σ²B²/2, whose solution can reach infinity in a fini
 
 import math
 
-from cirlab.heston.affine import period_shares
+from cirlab.heston.fixings import Fixings, periods_backwards
 from cirlab.model import CIR
 
 
 def second_moment_slope(
-    model: CIR, horizon: float, rho: float, fixings: int = 1, own_noise: bool = True
+    model: CIR, horizon: float, rho: float, fixings: Fixings = 1, own_noise: bool = True
 ) -> float:
     """B for the price's geometric average over its fixings, or infinity if the moment has exploded.
 
     Without its `own_noise`, the average is replaced by its mean given the path of the variance.
     """
     sigma = model.sigma
-    length = horizon / fixings
     scaled_slope = 0.0  # σ²B
-    for share in period_shares(fixings)[::-1].tolist():
+    for share, length in periods_backwards(fixings, horizon):
         pull = 2 * share * rho * sigma - model.alpha
         source = share * share * (2 if own_noise else 1 + rho * rho) - share
         # In terms of y = σ²B + pull, the equation is 2y′ = y² − discriminant.

@@ -1,5 +1,6 @@
 """A chain's steps for a variance swap. They are `quadrature.Steps`."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class SquaredReturns:
-    """Steps that add up the squares of the returns over periods of `length` steps.
+    """Steps that add up the squares of the returns over periods. Those begin at `starts` steps.
 
     If the period's return so far is L, the squares still to come have the expectation
     L² + 2L·r(x) + s(x). One complex function holds both: s + 2i·`typical`·r, where `typical` is the
@@ -21,7 +22,12 @@ class SquaredReturns:
     """
 
     def __init__(
-        self, transition: "Transition", mean: Floats, variance: Floats, length: int, typical: float
+        self,
+        transition: "Transition",
+        mean: Floats,
+        variance: Floats,
+        starts: Iterable[int],
+        typical: float,
     ) -> None:
         weight = transition.rule.weight
         self._plain = transition.plain
@@ -29,7 +35,7 @@ class SquaredReturns:
         # By state: the mean of one step's return, and the mean of its square.
         self._mean = transition.by_row(weight * mean)
         self._square = transition.by_row(weight * (mean * mean + variance))
-        self._length = length
+        self._starts = set(starts)
         self._scale = 2 * typical
 
     def row_times(self, vector: Any, steps: int, done: int) -> tuple[Any, Floats]:
@@ -45,7 +51,7 @@ class SquaredReturns:
             cross = _one_step_back(self._weighted_by_mean, rest)
             squares = self._square + 2 * cross + _one_step_back(self._plain, squares)
             rest = self._mean + _one_step_back(self._plain, rest)
-            if step % self._length == 0:
+            if step in self._starts:
                 rest[:] = 0  # the period before does not see this one's return
             history.append(squares + 1j * self._scale * rest)
         return np.array(history)

@@ -4,7 +4,7 @@ For an average, each period's k is scaled by its share, so each period needs its
 matrix is costly to build but smooth in k, so those are interpolated between a few.
 """
 
-import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from cirlab.base.arrays import Floats
-from cirlab.heston.affine import period_shares
+from cirlab.heston.fixings import Fixings, period_shares, period_stops
 from cirlab.heston.log_step import LogStep
 from cirlab.quadrature import Accuracy, Functional
 
@@ -45,9 +45,10 @@ class _Line(NamedTuple):
 class WeightedSteps:
     """The steps of `chain` for any k, under one log step."""
 
-    def __init__(self, chain: "Chain", step: LogStep, fixings: int) -> None:
+    def __init__(self, chain: "Chain", step: LogStep, fixings: Fixings) -> None:
         self._chain = chain
-        self._fixings = fixings
+        self._shares = period_shares(fixings)
+        self._stops: list[int] = period_stops(fixings, chain.horizon, chain.steps).tolist()
         # Each band of frequencies goes back to the first grid, and to its finer rule.
         self._moments: StepMoments = lru_cache(3)(step.corrected)
         self._interpolated = lru_cache(2)(partial(_Interpolated, self._moments))
@@ -58,7 +59,7 @@ class WeightedSteps:
         """Choose the interpolation for k up to the last of `ks`. Returns its error in φ there."""
         transition = self._chain.first
         for degree in _DEGREES:
-            if degree > _MOST_DEGREE_PER_FIXING * self._fixings:
+            if degree > _MOST_DEGREE_PER_FIXING * len(self._shares):
                 break
             self._line = _Line(top=ks[-1], degree=degree)
             # The last one or two terms may be small by chance, so a third of them are dropped.
@@ -72,7 +73,7 @@ class WeightedSteps:
 
     def functional(self, k: complex, allowed: float) -> Functional:
         """φ(k), for the chain to refine its grid on."""
-        if self._fixings == 1:
+        if len(self._shares) == 1:
             weight = partial(_weight, self._moments, k=k)
             return Functional(np.ones_like, Accuracy(allowed), weight=weight)
         # The steps differ from period to period, so the weight only bounds their sizes.
@@ -89,7 +90,7 @@ class WeightedSteps:
 
     def _periods(self, transition: "Transition", k: complex, dropped: int = 0) -> "_Periods":
         """The steps whose expectation of 1 is φ(k), with matrices that are built when asked for."""
-        ks = k * period_shares(self._fixings)
+        ks = k * self._shares
 
         def built_in_full(period: int) -> "Banded":
             return _matrix(self._moments, transition, ks[period])
@@ -97,14 +98,14 @@ class WeightedSteps:
         matrix: Callable[[int], Banded] = built_in_full
         if self._line:
             matrix = self._interpolated(transition, self._line).matrices(ks, dropped)
-        return _Periods(matrix=lru_cache(1)(matrix), length=self._chain.steps // self._fixings)
+        return _Periods(matrix=lru_cache(1)(matrix), stops=self._stops)
 
 
 class _Periods(NamedTuple):
-    """Periods of `length` steps each. All the steps in period j have the matrix `matrix(j)`."""
+    """Period j has the steps from `stops[j]` up to `stops[j + 1]`, and the matrix `matrix(j)`."""
 
     matrix: Callable[[int], "Banded"]
-    length: int
+    stops: list[int]
 
     def row_times(self, vector: Any, steps: int, done: int) -> tuple[Any, Floats]:
         """As for one matrix, through the `steps` that follow the first `done`."""
@@ -125,9 +126,9 @@ class _Periods(NamedTuple):
 
     def _parts(self, first: int, stop: int) -> Iterator[tuple[int, int]]:
         """Each period that the steps in `range(first, stop)` meet, and how many lie in it."""
-        for period in range(first // self.length, math.ceil(stop / self.length)):
-            part_first = max(first, period * self.length)
-            part_stop = min(stop, (period + 1) * self.length)
+        for period in range(bisect_right(self.stops, first) - 1, bisect_left(self.stops, stop)):
+            part_first = max(first, self.stops[period])
+            part_stop = min(stop, self.stops[period + 1])
             yield period, part_stop - part_first
 
 

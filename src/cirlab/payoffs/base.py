@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
 from cirlab.base.options import check_options, option
+from cirlab.heston.fixings import Fixings, on_equal_steps
 from cirlab.model import CIR, require_model
 from cirlab.quadrature import Accuracy, Estimate, Shape
 from cirlab.quadrature.case import Case
@@ -44,10 +45,14 @@ class Payoff:
     is_price: ClassVar[bool] = False
     #: The `units` of its value in a dataset. They are unknown if a currency or a user decides.
     value_units: ClassVar[str] = ""
+    #: Its value under the model itself can be computed. If not, that is sampled too.
+    has_formula: ClassVar[bool] = True
+    #: What the advice must add, so that it is not taken for advice on a similar contract.
+    caveat: ClassVar[str] = ""
     #: How many numbers `sums` returns.
     sum_count: ClassVar[int] = 2
-    #: It reads the path at this many evenly spaced times. A kind may make it an option.
-    fixings = 1
+    #: The dates at which it reads the path. A kind may make them an option.
+    fixings = cast(Fixings, 1)
 
     within: float | None = option("an absolute tolerance for the bias", None, check=checks.positive)
 
@@ -83,14 +88,18 @@ class Payoff:
         """Raise if the payoff makes no sense here. A model that is yet to be fitted is None."""
 
     def check_steps(self, horizon: float, steps: int) -> None:
-        """Raise if this number of steps misses a fixing."""
-        if steps % self.fixings:
+        """Raise if this number of steps misses a fixing. Listed dates cut the steps to suit."""
+        if isinstance(self.fixings, int) and steps % self.fixings:
             noun = "steps" if steps > 1 else "step"
             raise CirlabError(
                 f"{steps:,} {noun} of {horizon / steps:g} would miss some of the "
                 f"{self.fixings:,} fixings of the {self.title}; take a multiple of "
                 f"{self.fixings:,} steps, such as steps of {horizon:g}/{self.fixings}"
             )
+
+    def needs_coupling(self, horizon: float, steps: int) -> bool:
+        """Whether only coupled paths give its bias, at steps no longer than `horizon`/`steps`."""
+        return not (self.has_formula and on_equal_steps(self.fixings, horizon, steps))
 
     def why_not(self, scheme: Scheme) -> str | None:
         """Why it has no value under `scheme`, if it has none."""

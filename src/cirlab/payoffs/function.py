@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cirlab.base.arrays import Floats
+from cirlab.base.arrays import Floats, acts_on_each_row
 from cirlab.base.errors import CirlabError
 from cirlab.base.options import option
 from cirlab.base.remembered import forget, remembered
@@ -67,19 +67,11 @@ class Function(Terminal):
         if not finite.all():
             first_bad = finite.argmin()
             raise CirlabError(f"the payoff returns {values[first_bad]} at x = {x[first_bad]:.6g}")
-        self._require_elementwise(x, values)
-
-    def _require_elementwise(self, x: Floats, values: Floats) -> None:
-        """Refuse a function that gave these `values` on `x`, but gives others on parts of `x`."""
-        # Vector code may round the same value differently at another place in an array.
-        rounding = 1e-6 * np.median(np.abs(values))
-        # One part is reversed, thinned and lacks the least x; the other lacks the largest.
-        for part in (slice(None, 100, -3), slice(300)):
-            if not np.allclose(self.values(x[part]), values[part], rtol=1e-6, atol=rounding):
-                raise CirlabError(
-                    "the payoff must act on each value alone, but its result for one x changes "
-                    "with the rest of the array, or from one call to the next"
-                )
+        if not acts_on_each_row(self.values, x):
+            raise CirlabError(
+                "the payoff must act on each value alone, but its result for one x changes "
+                "with the rest of the array, or from one call to the next"
+            )
 
     @remembered
     def least_scale(self, model: CIR, horizon: float) -> float:

@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 
+from cirlab.heston.fixings import Fixings
 from cirlab.payoffs.heston.base import fixings_option
 from cirlab.payoffs.heston_option import HestonOption
 
 
 @dataclass(frozen=True, kw_only=True)
 class GeometricAsianCall(HestonOption):
-    """The average is over evenly spaced fixings. The last is at the horizon, and none is today."""
+    """The average is over the fixings, and leaves out today's price."""
 
     kind = "geometric_asian_call"
 
-    fixings: int = fixings_option()
+    fixings: Fixings = fixings_option()
 
     @property
     def title(self) -> str:

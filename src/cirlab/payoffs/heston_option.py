@@ -8,22 +8,18 @@ from typing import ClassVar
 import numpy as np
 
 from cirlab.base.arrays import Floats
-from cirlab.base.options import option
 from cirlab.base.remembered import remembered
 from cirlab.heston import affine, discrete
-from cirlab.heston.asset import asset_price
 from cirlab.heston.explosion import infinite_variance, second_moment_slope
+from cirlab.heston.fixings import Fixings, fixing_times, period_shares, period_stops
 from cirlab.heston.log_step import LogStep
 from cirlab.heston.martingale import moments_along
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
-from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.heston.base import HestonPayoff, spacing_of, spot_option, strike_option
 from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block
-
-# People price strikes this share apart even at a short expiry, when the price moves much less.
-_USUAL_SPACING = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,16 +35,23 @@ class HestonOption(HestonPayoff):
     #: 1 for a call, and −1 for a put.
     sign: ClassVar[int] = 1
 
-    spot: float = option("the asset's price today", check=asset_price)
-    strike: float = option("an option's strike", check=asset_price)
+    spot: float = spot_option()
+    strike: float = strike_option()
 
     def least_scale(self, model: CIR, horizon: float) -> float:
         return 0.01 * self.spot
 
     def strike_spacing(self, model: CIR, horizon: float) -> float:
-        deviation = math.sqrt(affine.total_variance(model, horizon, self.fixings))
-        share = np.clip(_USUAL_SPACING, deviation / 4, deviation / 2)
-        return self.strike * float(share)
+        return spacing_of(self.strike, model, horizon, averaged=self.fixings)
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.sign > 0
+
+    def pay(self, prices: Floats, horizon: float) -> Floats:
+        with np.errstate(divide="ignore"):
+            average = np.exp(np.log(prices[:, 1:]).mean(axis=1))
+        return math.exp(-self.rate * horizon) * np.maximum(self.sign * (average - self.strike), 0)
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         return _exact(self, model, horizon)
@@ -76,13 +79,11 @@ class HestonOption(HestonPayoff):
         return Estimate(value, error, note).not_negative()
 
     def sampling_doubt(self, model: CIR, horizon: float) -> str | None:
-        if self.sign < 0:
-            return None
         # Our sample averages over the price's own noise in closed form: see `sums`.
-        slope = second_moment_slope(model, horizon, self.rho, self.fixings, own_noise=False)
-        if slope < math.inf:
-            return None
-        return infinite_variance("the price" if self.fixings == 1 else "the average", horizon)
+        return self._doubt(model, horizon, own_noise=False)
+
+    def path_doubt(self, model: CIR, horizon: float) -> str | None:
+        return self._doubt(model, horizon, own_noise=True)
 
     def path_terms(self, case: Case) -> PathTerms:
         return _log_average_terms(case, self.step_for(case), self.fixings)
@@ -96,9 +97,15 @@ class HestonOption(HestonPayoff):
         exact = self.exact_estimate(case.model, case.horizon).value
         return power_sums(values - exact, highest=2)
 
+    def _doubt(self, model: CIR, horizon: float, own_noise: bool) -> str | None:
+        slope = second_moment_slope(model, horizon, self.rho, self.fixings, own_noise)
+        if slope < math.inf or not self.is_unbounded:
+            return None
+        return infinite_variance("the price" if self.fixings == 1 else "the average", horizon)
+
     def _discounted(self, horizon: float) -> tuple[float, float]:
         """Today's value of the average if the price had no noise, and of the strike."""
-        mean_time = horizon * (self.fixings + 1) / (2 * self.fixings)
+        mean_time = float(fixing_times(self.fixings, horizon).mean())
         growth = self.rate * (mean_time - horizon) - self.dividend * mean_time
         return self.spot * math.exp(growth), self.strike * math.exp(-self.rate * horizon)
 
@@ -148,14 +155,15 @@ def _exact(payoff: HestonOption, model: CIR, horizon: float) -> Estimate:
 
 
 @remembered
-def _log_average_terms(case: Case, step: LogStep, fixings: int) -> PathTerms:
+def _log_average_terms(case: Case, step: LogStep, fixings: Fixings) -> PathTerms:
     """By path, the mean and the variance of the average's logarithm. Every strike shares them."""
     moments = moments_along(case, step)
-    share_by_period = affine.period_shares(fixings)
+    share_by_period = period_shares(fixings)
+    stops = period_stops(fixings, case.horizon, case.steps)
 
     def terms(sums: Floats, block: Block) -> Floats:
         mean, variance = moments(block)
-        periods = np.array(block.steps) * fixings // case.steps
+        periods = stops.searchsorted(block.steps, side="right") - 1
         shares = share_by_period[periods]
         # These sum over the steps s, for each path p.
         added_mean = np.einsum("s,sp->p", shares, mean)

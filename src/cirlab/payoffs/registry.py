@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,16 @@ from cirlab.base.user_code import answer_of, load_module, require_same_values
 from cirlab.engine.fingerprint import values_behind
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
+from cirlab.payoffs.heston_path import HestonPath
 
 PayoffLike = Payoff | str | Callable[[Any], Any]
 
 # What to use for a payoff that people ask for by another name, or that cirlab lacks.
 _INSTEAD = {
-    "asian": "the averages are geometric_asian_call and geometric_asian_put; price an arithmetic "
-    "one on paths from cirlab.simulate_heston",
-    "barrier|lookback|knock": "there is none; price it on paths from cirlab.simulate_heston",
+    "asian": "the averages are asian_call, asian_put, geometric_asian_call and geometric_asian_put",
+    "barrier|knock": "use barrier_call or barrier_put, which are watched only at their fixings",
+    "lookback|cliquet|autocall(able)?|forward": "write it as a function of the prices at its "
+    "fixings, with the kind heston_path",
     "american|bermudan": "there is none with early exercise",
     "cap|caplet": "a caplet at the rate R is a bond_put struck at 1/(1 + R × period)",
     "floor|floorlet": "a floorlet at the rate R is a bond_call struck at 1/(1 + R × period)",
@@ -77,15 +80,18 @@ def payoff(
     """Make a quantity to judge schemes on.
 
     Args:
-        kind: "call", "put", "bond_call", "bond_put", "heston_call", "heston_put",
-            "geometric_asian_call", "geometric_asian_put", "variance_swap", "mean", "second_moment",
-            "variance", "bond_price" or "law". Or a function of an array of x.
-        file: In place of `kind`, a Python file that defines `payoff(x)`.
-        options: The kind's own, such as `strike`; `discounted` for a function or a file; and
+        kind: "call", "put", "bond_call", "bond_put", "heston_call", "heston_put", "asian_call",
+            "asian_put", "geometric_asian_call", "geometric_asian_put", "barrier_call",
+            "barrier_put", "heston_path", "variance_swap", "mean", "second_moment", "variance",
+            "bond_price" or "law". Or a function of an array of x.
+        file: A Python file that defines `payoff`. Without a `kind`, that is a function of x. For
+            "heston_path", it is a function of the prices, in place of the option `function`.
+        options: The kind's own, such as `strike`; `discounted` for a function of x; and
             `within`, an absolute tolerance for the bias.
 
     Returns:
-        The payoff. Its `exact(model, horizon)` is its value under the model.
+        The payoff. If it has a formula, `exact(model, horizon)` is its value under the model. If
+        it is on Heston's asset, `on_prices(prices, horizon)` is its value on each simulated path.
 
     Example:
         >>> import cirlab
@@ -93,22 +99,59 @@ def payoff(
         >>> round(option.exact(cirlab.CIR(0.5, 0.04, 1, 0.04), horizon=10), 6)
         13.08467
     """
+    if isinstance(kind, str) and kind == HestonPath.kind:
+        instance = _heston_path(file, options)
+    else:
+        instance = _other_payoff(kind, file, options)
+    if odd := instance.odd_terms():
+        warn(odd)
+    return instance
+
+
+def _heston_path(file: object, options: dict[str, Any]) -> Payoff:
+    """A user's function of the prices, from the option `function` or from a `file`."""
+    terms = dict(options)
+    function = terms.pop("function", None)
+    if (function is None) == (file is None):
+        raise CirlabError("heston_path needs either a function of the prices, or a file with one")
+    module = None
+    if file is not None:
+        module = _module_with_payoff(file, signature="payoff(prices)")
+        function = module.payoff
+    if not callable(function):
+        raise CirlabError(
+            f"function must be a function of the prices, not {function!r}; for a Python file, "
+            "use file"
+        )
+    path_payoff: Payoff = with_options(
+        HestonPath, HestonPath.kind, terms, function=function, module=module
+    )
+    return path_payoff
+
+
+def _other_payoff(kind: Any, file: object, options: dict[str, Any]) -> Any:
+    """A built-in kind, or a user's function of x."""
     if (kind is None) == (file is None):
         raise CirlabError(f"give either a file, or a kind from {', '.join(kinds())}")
     if file is not None:
-        module = load_module(checks.path("file", file))
-        function = getattr(module, "payoff", None)
-        if not callable(function):
-            raise CirlabError(f"{file} defines no function payoff(x)")
-        return with_options(Function, "function", options, function=function, module=module)
+        if "fixings" in options:
+            raise CirlabError(
+                "a file's function of the prices at fixings needs the kind heston_path"
+            )
+        module = _module_with_payoff(file, signature="payoff(x)")
+        return with_options(Function, "function", options, function=module.payoff, module=module)
     if callable(kind):
         return with_options(Function, "function", options, function=kind, module=None)
     if not isinstance(kind, str) or kind not in kinds():
         raise unknown_payoff("payoff", kind, kinds())
-    instance: Payoff = with_options(kinds()[kind], kind, options)
-    if odd := instance.odd_terms():
-        warn(odd)
-    return instance
+    return with_options(kinds()[kind], kind, options)
+
+
+def _module_with_payoff(file: object, signature: str) -> ModuleType:
+    module = load_module(checks.path("file", file))
+    if not callable(getattr(module, "payoff", None)):
+        raise CirlabError(f"{file} defines no function {signature}")
+    return module
 
 
 def as_payoff(given: PayoffLike) -> Payoff:
@@ -120,22 +163,24 @@ def payoff_settings(instance: Payoff) -> dict[str, Any]:
     """A payoff as plain data. It leaves out `within`, since a tolerance changes no value."""
     kind = None if isinstance(instance, Function) else instance.kind
     options = {name: getattr(instance, name) for name in options_of(kind) if name != "within"}
-    if isinstance(instance, Function) and instance.module:
-        file = instance.module.__file__
-        return {"file": file, "options": options, "values": _hash_of_values(instance)}
-    return {"kind": kind, "options": options}
+    settings = {"kind": kind, "options": options}
+    if isinstance(instance, Function | HestonPath) and instance.module:
+        return settings | {"file": instance.module.__file__, "values": _hash_of_values(instance)}
+    return settings
 
 
 def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:
     """The payoff that gave these `settings`."""
     instance = payoff(settings.get("kind"), file=settings.get("file"), **settings["options"])
-    if isinstance(instance, Function):
+    if isinstance(instance, Function | HestonPath):
         require_same_values(f"payoff {label!r}", settings["values"], _hash_of_values(instance))
     return instance
 
 
-def _hash_of_values(instance: Function) -> str:
+def _hash_of_values(instance: Function | HestonPath) -> str:
     """A hash of the constants that a user's function names, and of its values at a few points."""
-    points = np.geomspace(1e-4, 10, 41)
-    answer = answer_of(lambda x: tuple(instance.values(x)), points)
+    if isinstance(instance, Function):
+        answer = answer_of(lambda: tuple(instance.values(np.geomspace(1e-4, 10, 41))))
+    else:
+        answer = answer_of(lambda: tuple(instance.amount(instance.trial_inputs()[:41])))
     return digest([values_behind(instance.function), answer])

@@ -5,6 +5,7 @@ degree 2 in x and L to another one. So each is a matrix on the basis 1, x, x², 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ import scipy
 from cirlab.base.arrays import Floats
 from cirlab.base.units import OF_X
 from cirlab.heston.affine import exact_moments
+from cirlab.heston.fixings import Fixings, fixing_count, period_lengths, period_starts, period_stops
 from cirlab.heston.log_step import LogStep
 from cirlab.heston.martingale import moments_along
 from cirlab.heston.squared_returns import SquaredReturns
@@ -31,17 +33,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class VarianceSwap(HestonPayoff):
-    """The expected realised variance a year, from evenly spaced fixings. It is not discounted."""
+    """The expected realised variance a year, from the fixings. It is not discounted."""
 
     kind = "variance_swap"
     value_units = OF_X
     precision = 1e-8
 
-    fixings: int = fixings_option()
+    fixings: Fixings = fixings_option()
 
     @property
     def title(self) -> str:
         return "variance swap's fair strike"
+
+    def pay(self, prices: Floats, horizon: float) -> Floats:
+        returns = np.diff(np.log(prices), axis=1)
+        realised: Floats = np.square(returns).sum(axis=1) / horizon
+        return realised
 
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         return _exact(self, model, horizon)
@@ -51,19 +58,23 @@ class VarianceSwap(HestonPayoff):
         step = self.step_for(case)
         log_mean, log_variance = exact_moments(step)
         one_step = _exact_step_matrix(step, log_mean, log_variance, self.drift)
-        period = np.linalg.matrix_power(one_step, case.steps // self.fixings)
-        value = self._fair_strike(period, model, case.horizon)
+
+        def period_of(length: float) -> Floats:
+            return np.linalg.matrix_power(one_step, round(length / case.dt))
+
+        value = self._fair_strike(period_of, model, case.horizon)
         # For a small σ, the terms in x and y of a step's mean return are large, and cancel.
         _, _, from_y = log_mean
         cancelled = abs(from_y) * (model.mu + model.x0) * math.sqrt(value / case.horizon)
-        size = value + cancelled * math.sqrt(self.fixings)
+        size = value + cancelled * math.sqrt(fixing_count(self.fixings))
         return Estimate(value, error=32 * case.steps * math.ulp(size))
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         step = self.step_for(case)
         chain = case.chain
         horizon = case.horizon
-        typical_return = math.sqrt(self.scale(case.model, horizon) * horizon / self.fixings)
+        starts = period_stops(self.fixings, horizon, case.steps)[:-1].tolist()
+        typical_return = math.sqrt(self.scale(case.model, horizon) * horizon / len(starts))
 
         def steps_on(transition: "Transition") -> SquaredReturns:
             mean, variance = step.corrected(transition)
@@ -72,7 +83,7 @@ class VarianceSwap(HestonPayoff):
                 transition,
                 mean=(mean + self.drift * step.dt) / math.sqrt(horizon),
                 variance=variance / horizon,
-                length=case.steps // self.fixings,
+                starts=starts,
                 typical=typical_return / math.sqrt(horizon),
             )
 
@@ -85,8 +96,9 @@ class VarianceSwap(HestonPayoff):
 
     def path_terms(self, case: Case) -> PathTerms:
         moments = moments_along(case, self.step_for(case))
-        steps_per_period = case.steps // self.fixings
-        period_drift = self.drift * case.horizon / self.fixings
+        ends = period_stops(self.fixings, case.horizon, case.steps)[1:].tolist()
+        drifts = self.drift * period_lengths(self.fixings, case.horizon)
+        drift_by_end = dict(zip(ends, drifts, strict=True))
 
         def terms(sums: Floats, block: Block) -> Floats:
             """The sum of E L² given the variance path, and the mean of this period's L so far."""
@@ -95,8 +107,8 @@ class VarianceSwap(HestonPayoff):
             squares += variances.sum(axis=0)
             for step, step_mean in zip(block.steps, means, strict=True):
                 period_mean += step_mean
-                if (step + 1) % steps_per_period == 0:
-                    squares += np.square(period_mean + period_drift)
+                if step + 1 in drift_by_end:
+                    squares += np.square(period_mean + drift_by_end[step + 1])
                     period_mean[:] = 0
             return np.array([squares, period_mean])
 
@@ -107,12 +119,19 @@ class VarianceSwap(HestonPayoff):
         squares = paths.terms[0]
         return power_sums(squares / case.horizon - exact, highest=2)
 
-    def _fair_strike(self, period: Floats, model: CIR, horizon: float) -> float:
-        """The value from one `period`'s matrix. Its last row gives E L² from the period's start."""
-        starts = np.arange(self.fixings) * horizon / self.fixings
-        # L is 0 at a period's start, which leaves the means of 1, x and x², summed over the starts.
-        powers = [self.fixings, np.sum(model.mean(starts)), np.sum(model.second_moment(starts))]
-        return float((period[-1, :3] * powers).sum() / horizon)
+    def _fair_strike(
+        self, period_of: Callable[[float], Floats], model: CIR, horizon: float
+    ) -> float:
+        """The value, from the matrix of a period of each length. Its last row gives E L²."""
+        lengths = period_lengths(self.fixings, horizon)
+        all_starts = period_starts(self.fixings, horizon)
+        total = 0.0
+        for length in np.unique(lengths).tolist():
+            starts = all_starts[lengths == length]
+            # L is 0 at a period's start, which leaves the means of 1, x and x², summed over them.
+            powers = [len(starts), np.sum(model.mean(starts)), np.sum(model.second_moment(starts))]
+            total += (period_of(length)[-1, :3] * powers).sum()
+        return float(total / horizon)
 
 
 def _exact_step_matrix(
@@ -172,9 +191,11 @@ def _exact(swap: VarianceSwap, model: CIR, horizon: float) -> Estimate:
     )
 
     def fair_strike_in(parts: int) -> float:
-        one_part = scipy.linalg.expm(generator * horizon / swap.fixings / parts)
-        period = np.linalg.matrix_power(one_part, parts)
-        return swap._fair_strike(period, model, horizon)
+        def period_of(length: float) -> Floats:
+            one_part = scipy.linalg.expm(generator * length / parts)
+            return np.linalg.matrix_power(one_part, parts)
+
+        return swap._fair_strike(period_of, model, horizon)
 
     # The same period in one part and in three rounds differently, which shows the error.
     value = fair_strike_in(parts=1)

@@ -54,7 +54,8 @@ class Summary:
         by_model = json.loads((self._outdir / "advice.json").read_text("utf-8"))
         lines = []
         for model, advice in by_model.items():
-            lines.append(f"{model}: {advice['answer']} {advice['next_step']}".strip())
+            sentences = [advice[part] for part in ("answer", "next_step", "effort")]
+            lines.append(f"{model}: {' '.join(filter(None, sentences))}")
         return [*lines, f"Comparison: {self._outdir / 'compare.html'}"]
 
 

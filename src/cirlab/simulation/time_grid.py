@@ -102,14 +102,20 @@ def time_grid(horizon: object, steps: object, dt: object, times: ArrayLike | Non
     return grid._replace(listed=every, uneven=not even)
 
 
+def steps_in_gaps(times: Floats, dt: float) -> Integers:
+    """By gap, from 0 through `times`: the fewest equal steps that are no longer than `dt`."""
+    if times[-1] / dt > checks.MAX_STEPS:
+        raise checks.too_many_steps(times[-1], dt)
+    gaps = np.diff(times, prepend=0.0)
+    cuts: Integers = np.ceil(gaps / dt - _SPARE_STEP).clip(1).astype(np.int64)
+    return cuts
+
+
 def cut_grid(times: Floats, dt: float) -> TimeGrid:
     """The grid that cuts each gap, from 0 through `times`, into equal steps no longer than `dt`."""
     edges = np.append(0.0, times)
     horizon = float(edges[-1])
-    if horizon / dt > checks.MAX_STEPS:
-        raise checks.too_many_steps(horizon, dt)
-    gaps = np.diff(edges)
-    cuts = np.ceil(gaps / dt - _SPARE_STEP).clip(1).astype(np.int64)
+    cuts = steps_in_gaps(times, dt)
     grid = TimeGrid(horizon, steps=int(cuts.sum()), cuts=cuts)
     every = np.interp(np.arange(grid.steps + 1), grid.stops, edges)
     even = np.allclose(every, grid.times, rtol=1e-12, atol=0)

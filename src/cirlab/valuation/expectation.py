@@ -1,19 +1,25 @@
 """A scheme's value of a payoff: by quadrature where it can be had, and else by sampling."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.errors import NotApplicableError, warn
+from cirlab.base.errors import CirlabError, NotApplicableError, warn
 from cirlab.base.keywords import known_keywords
+from cirlab.heston.fixings import on_equal_steps, require_within
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.base import Payoff
+from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import as_scheme
+from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.best_value import SAMPLED, best_value, joined_notes
 from cirlab.valuation.noise_free import needs_sampling
 
@@ -25,6 +31,9 @@ class Expectation:
     `method` is "quadrature", "exact law" or "monte_carlo". `error` estimates the largest distance
     of `value` from the scheme's true value; for "monte_carlo" it is one standard error. If the
     accuracy was not reached, `converged` is false and `note` says why.
+
+    `exact_error` and `bias_error` are the errors of `exact` and of `bias`. A payoff with no formula
+    samples `exact` on the same noise as `value`, so its bias is known far better than either.
     """
 
     value: float
@@ -33,6 +42,8 @@ class Expectation:
     method: str
     converged: bool
     note: str = ""
+    exact_error: float = math.nan
+    bias_error: float = math.nan
 
     @property
     def bias(self) -> float:
@@ -53,7 +64,7 @@ def expectation(
     paths: int = 10**6,
     seed: int = 0,
 ) -> Expectation:
-    """The expectation of a payoff under a scheme, by quadrature.
+    """The expectation of a payoff under a scheme: by quadrature, wherever that serves.
 
     Args:
         model: A `CIR`.
@@ -62,19 +73,21 @@ def expectation(
             or a function of an array of values at the horizon.
         horizon: The final time.
         steps: The number of steps.
-        dt: Their size, in place of `steps`.
+        dt: Their size, in place of `steps`. If a payoff lists its fixings, each period is cut
+            into equal steps no longer than this.
         accuracy: The largest error wanted. By default it is a small share of the exact value:
             10⁻¹⁰ for smooth payoffs, 10⁻⁸ for options, swaps and functions, and 10⁻⁴ for options
             on Heston's asset.
-        paths: Used only if the value must be sampled: where the quadrature cannot see enough, or
-            for a scheme of your own that draws its own numbers.
+        paths: Used only if the value must be sampled: for a payoff with no formula or with uneven
+            steps, where the quadrature cannot see enough, or for a scheme of your own that draws
+            its own numbers.
         seed: The seed of that sample.
 
     Returns:
-        An object with `value`, `error`, `exact`, `bias`, `method`, `converged` and `note`. It
-        warns if an `accuracy` that you gave was not reached, if the quadrature gave way to a
-        sample, if a sample has no finite variance, or if there is no finite value. `note` also
-        says if the scheme solves another equation.
+        An object with `value` and its `error`, `exact` and `exact_error`, `bias` and `bias_error`,
+        `method`, `converged` and `note`. It warns if an `accuracy` that you gave was not reached,
+        if the quadrature gave way to a sample, if a sample may mislead, or if there is no finite
+        value. `note` also says if the scheme solves another equation.
 
     Example:
         >>> import cirlab
@@ -84,28 +97,69 @@ def expectation(
         3.76600e-04 True
     """
     horizon = checks.positive("horizon", horizon)
-    case = Case(
-        model=require_model(model),
-        scheme=as_scheme(scheme),
-        horizon=horizon,
-        steps=checks.steps(horizon, steps, dt),
-    )
+    model = require_model(model)
+    scheme = as_scheme(scheme)
     payoff = as_payoff(payoff)
-    _require_applicable(case, payoff)
+    count = _equal_steps(payoff, horizon, steps, dt)
+    size = horizon / count if count else checks.positive("a step", dt)
+    _require_applicable(model, scheme, payoff, size)
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
-    exact = payoff.exact(model, horizon)
-    if warning := payoff.warning(case.scheme, model):
-        warn(f"{case.scheme.method}: {warning}")
+    if warning := payoff.warning(scheme, model):
+        warn(f"{scheme.method}: {warning}")
 
+    if count and payoff.has_formula:
+        case = Case(model, scheme, horizon, steps=count)
+        found = _on_equal_steps(case, payoff, wanted, paths=paths, seed=seed)
+    else:
+        on_asset = cast(HestonPayoff, payoff)  # no other payoff has fixings
+        found = _by_coupling(model, scheme, on_asset, horizon, size, wanted, paths=paths, seed=seed)
+    if how := inconsistency(scheme, model):
+        return replace(
+            found, note=joined_notes(found.note, f"the scheme solves another equation: {how}")
+        )
+    return found
+
+
+def _equal_steps(payoff: Payoff, horizon: float, steps: object, dt: object) -> int | None:
+    """The number of equal steps to the horizon, or None if listed fixings make them uneven."""
+    fixings = payoff.fixings
+    if isinstance(fixings, int):
+        count = checks.steps(horizon, steps, dt)
+        payoff.check_steps(horizon, count)
+        return count
+    require_within(fixings, horizon)
+    if steps is None and dt is not None:
+        count = int(steps_in_gaps(np.array(fixings), checks.positive("a step", dt)).sum())
+        return count if on_equal_steps(fixings, horizon, count) else None
+    count = checks.steps(horizon, steps, dt)
+    if not on_equal_steps(fixings, horizon, count):
+        raise CirlabError(
+            f"{count:,} equal steps to the horizon would not suit the fixings of the "
+            f"{payoff.title}; give dt, and each period is cut into steps no longer than that"
+        )
+    return count
+
+
+def _require_applicable(model: CIR, scheme: Scheme, payoff: Payoff, dt: float) -> None:
+    """Refuse a scheme that does not suit the model, the step or the payoff."""
+    scheme.require_equal_steps()
+    scheme.check(model, dt)
+    if reason := payoff.why_not(scheme):
+        raise NotApplicableError(f"{scheme.method}: {reason}")
+
+
+def _on_equal_steps(
+    case: Case, payoff: Payoff, wanted: float | None, paths: int, seed: int
+) -> Expectation:
+    """For a payoff with a formula: by quadrature if it can, and else from a plain sample."""
+    exact = payoff.exact(case.model, case.horizon)
+    exact_error = payoff.exact_estimate(case.model, case.horizon).error
     target = Accuracy(wanted) if wanted else _default_accuracy(case, payoff, exact)
     estimate, method = best_value(case, payoff, target, paths=paths, seed=seed)
 
     sampled = method == SAMPLED
-    doubt = payoff.sampling_doubt(model, horizon) if sampled else None
-    shortfall = joined_notes(estimate.note, doubt)
-    if not shortfall and wanted and estimate.error > wanted:
-        limit = "the sample's standard error" if sampled else "rounding allows"
-        shortfall = f"the accuracy asked for is finer than {limit}"
+    doubt = payoff.sampling_doubt(case.model, case.horizon) if sampled else None
+    shortfall = joined_notes(estimate.note, doubt) or _too_fine(wanted, estimate.error, sampled)
     # To miss only the default accuracy is worth a note, but no warning.
     fell_back = sampled and not needs_sampling(case.scheme)
     if shortfall and (wanted or fell_back or doubt or math.isnan(estimate.value)):
@@ -114,8 +168,6 @@ def expectation(
     note = shortfall
     if sampled and not shortfall:
         note = f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
-    if how := inconsistency(case.scheme, model):
-        note = joined_notes(note, f"the scheme solves another equation: {how}")
     return Expectation(
         value=estimate.value,
         error=estimate.error,
@@ -123,16 +175,62 @@ def expectation(
         method=method,
         converged=not shortfall,
         note=note,
+        exact_error=exact_error,
+        bias_error=estimate.error + exact_error,
     )
 
 
-def _require_applicable(case: Case, payoff: Payoff) -> None:
-    """Refuse steps that miss a fixing, and a scheme that does not suit the case or the payoff."""
-    payoff.check_steps(case.horizon, case.steps)
-    case.scheme.require_equal_steps()
-    case.scheme.check(case.model, case.dt)
-    if reason := payoff.why_not(case.scheme):
-        raise NotApplicableError(f"{case.scheme.method}: {reason}")
+def _by_coupling(
+    model: CIR,
+    scheme: Scheme,
+    payoff: HestonPayoff,
+    horizon: float,
+    dt: float,
+    wanted: float | None,
+    paths: int,
+    seed: int,
+) -> Expectation:
+    """From a sample that shares its noise with an accurate reference."""
+    from cirlab.valuation.coupled import CoupledSample, Trial  # it imports numba
+
+    paths = checks.whole("paths", paths, least=2, most=checks.MAX_PATHS)
+    seed = checks.whole("seed", seed, least=0, most=checks.MAX_SEED)
+    payoff.check(model, horizon)
+    label = payoff.kind
+    key = scheme.method
+    sample = CoupledSample(model, horizon, {label: payoff}, {key: Trial(scheme, dt)}, [dt], seed)
+    sample.extend([key], paths, threads=None, title="expectation")
+
+    bias = sample.bias(key, label)
+    exact = sample.exact(label)
+    shortfall = joined_notes(bias.note, exact.note, payoff.path_doubt(model, horizon))
+    if payoff.has_formula:
+        exact = payoff.exact_estimate(model, horizon)
+    error = bias.error + exact.error
+    if not (payoff.has_formula or bias.note):
+        error = sample.values[key, label].standard_error
+    shortfall = shortfall or _too_fine(wanted, error, sampled=True)
+    if shortfall:
+        warn(f"{scheme.method}: {shortfall} (error {error:.2g})")
+    method = f"it was sampled on {paths:,} paths, beside QE at {sample.reference_steps:,} steps"
+    return Expectation(
+        value=exact.value + bias.value,
+        error=error,
+        exact=exact.value,
+        method=SAMPLED,
+        converged=not shortfall,
+        note=shortfall or method,
+        exact_error=exact.error,
+        bias_error=bias.error,
+    )
+
+
+def _too_fine(wanted: float | None, error: float, sampled: bool) -> str:
+    """That the accuracy which was `wanted` cannot be had, if it cannot."""
+    if not (wanted and error > wanted):
+        return ""
+    limit = "the sample's standard error" if sampled else "rounding allows"
+    return f"the accuracy asked for is finer than {limit}"
 
 
 def _default_accuracy(case: Case, payoff: Payoff, exact: float) -> Accuracy:

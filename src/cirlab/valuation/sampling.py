@@ -13,6 +13,7 @@ from cirlab.payoffs.function import Function
 from cirlab.quadrature import Estimate, Shape, missing
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, Sampler, sample
+from cirlab.valuation.running_moments import RARE_VALUES
 
 # With fewer paths than this in a rare event, the sample's error is not near enough to normal.
 _FEWEST_HITS = 100
@@ -88,7 +89,6 @@ def _with_doubts(estimate: Estimate, payoff: Payoff, shape: Shape, paths: int) -
     # An event that n paths meet gives a standard error of about √n times this.
     one_path = shape.height / paths
     if estimate.error < math.sqrt(_FEWEST_HITS) * one_path:
-        note = "too few paths met the payoff's rare values to trust their standard error"
         # An event that no path met may still be worth 3 paths, at 95% confidence.
-        return Estimate(estimate.value, estimate.error + 3 * one_path, note)
+        return Estimate(estimate.value, estimate.error + 3 * one_path, RARE_VALUES)
     return estimate

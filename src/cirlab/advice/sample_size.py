@@ -1,0 +1,80 @@
+"""How many paths bring the noise of a price within its tolerance, on the advised steps."""
+
+import math
+from collections.abc import Sequence
+
+from cirlab.advice.candidates import Candidate
+from cirlab.advice.design import Comparison
+from cirlab.base.errors import NotApplicableError, NotFiniteError
+from cirlab.base.formatting import Z95, rounded_up
+from cirlab.heston.fixings import fixing_times
+from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.terminal import Terminal
+from cirlab.quadrature.case import Case
+from cirlab.simulation.time_grid import steps_in_gaps
+from cirlab.valuation.running_moments import RunningMoments
+from cirlab.valuation.sampling import sample_value
+
+# A standard deviation is measured on so many paths, unless those would take so many steps.
+_PATHS = 2**16
+_MOST_STEPS = 2**28
+# With this many paths behind a variance, the standard deviation is known to 2.5%.
+_ENOUGH_HITS = 400
+
+
+def paths_for(spread: float, tolerance: float) -> int:
+    """The paths whose 95% interval is as wide as the tolerance, each way. They can be paired."""
+    paths = rounded_up(max((Z95 * spread / tolerance) ** 2, 2))
+    return paths + paths % 2
+
+
+def price_spreads(
+    design: Comparison, labels: Sequence[str], choice: Candidate | None, threads: int | None
+) -> dict[str, float]:
+    """By label, the standard deviation of each price on one path of the choice. NaN if unknown.
+
+    The model's own may be far from it, as when a bond is discounted over a few long steps.
+    """
+    if choice is None:
+        return {}
+    steps = round(design.horizon / choice.dt)
+    case = Case(design.model, design.schemes[choice.scheme], design.horizon, steps)
+    spreads = {}
+    for label in labels:
+        payoff = design.all_payoffs[label]
+        try:
+            if isinstance(payoff, HestonPayoff):
+                spreads[label] = _on_the_asset(design, case, payoff)
+            elif isinstance(payoff, Terminal) and (payoff.is_price or payoff.discounted):
+                spreads[label] = _at_the_horizon(design, case, payoff, threads)
+        except (NotApplicableError, NotFiniteError):
+            spreads[label] = math.nan
+    return spreads
+
+
+def _at_the_horizon(design: Comparison, case: Case, payoff: Terminal, threads: int | None) -> float:
+    paths = min(_PATHS, _MOST_STEPS // case.steps)
+    sample = sample_value(case, payoff, paths=paths, seed=design.seed, threads=threads)
+    if sample.note:
+        # The sample may have missed what matters, which the model's own law cannot.
+        return payoff.spread(case.model, case.horizon) or math.nan
+    return sample.error * math.sqrt(paths)
+
+
+def _on_the_asset(design: Comparison, case: Case, payoff: HestonPayoff) -> float:
+    """From simulated prices. A rare payoff gets more paths, up to the design's."""
+    from cirlab.heston.coupled import CoupledPrices, PriceRun  # it imports numba
+
+    if payoff.path_doubt(case.model, case.horizon):
+        return math.nan
+    cuts = steps_in_gaps(fixing_times(payoff.fixings, case.horizon), case.dt)
+    coupled = CoupledPrices(case.model, case.horizon, payoff.price_terms, [cuts], design.seed)
+    stepper = coupled.stepper(PriceRun(case.scheme, payoff.rule_for(case.scheme, case.model), cuts))
+    most_paths = min(max(design.paths, _PATHS), _MOST_STEPS // cuts.sum())
+    values = RunningMoments(highest=4)
+    for chunk in range(math.ceil(most_paths / coupled.chunk_paths)):
+        prices = stepper.prices(coupled.noise(chunk, stepper.uses_area))
+        values.add(payoff.pay(prices.T, case.horizon))
+        if values.paths >= _PATHS and values.hits >= _ENOUGH_HITS:
+            break
+    return values.deviation if values.has_enough_hits else math.nan

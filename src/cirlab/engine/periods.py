@@ -1,0 +1,192 @@
+"""The loop behind a price at its fixings, where every scheme and step size has the same noise.
+
+Given the variance's path, a period's log return is normal. So the loop sums its mean and its
+variance over the period's steps, and one normal then serves the whole period.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from cirlab.base.arrays import Floats, Integers, aligned
+from cirlab.base.errors import NotFiniteError
+from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
+from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for, refill
+from cirlab.engine.layout import LANES
+from cirlab.engine.normals import Normals
+from cirlab.engine.paths import NO_CORRECTION, Correction, correction_at
+from cirlab.engine.special import exp
+from cirlab.engine.stepper import SchemeLike, Stepper
+from cirlab.model import CIR
+
+# Like `advance`, these are replaced at compile time. They are the price's step, the number of its
+# constants, and whether it has a correction.
+log_moments: Any = None
+LOG_CONSTANTS = 0
+CORRECTED = False
+
+# The rows of the working array. Each holds a number for every lane.
+_X, _START, _W, _MEAN, _VARIANCE, _LOG = _ROWS = range(6)
+
+# A price that has moved by a factor of 10¹⁰⁰ has exploded. Below that, no payoff need overflow.
+_LARGEST_LOG = 230.0
+# What the kernel returns then.
+_EXPLODED = -2
+
+
+class PeriodNoise(NamedTuple):
+    """What drives a chunk of paths. The arrays are by row of lanes, then time or period, and lane.
+
+    `brownian` holds W at each time, and `integrals` holds ∫W dt for the Lévy areas. `z` has a
+    standard normal for each period. A scheme's own numbers are drawn beside `normals`.
+    """
+
+    normals: Normals
+    brownian: Floats
+    integrals: Floats
+    z: Floats
+
+
+class PriceRule(NamedTuple):
+    """How a price moves from `spot`. The arrays, and the tables of `correction`, are by period.
+
+    `log_moments(x, w, y, ...)` gives the mean and the variance of one step's log return. It gets
+    the reported values before and after the step, the increment, and a row of `constants`.
+    """
+
+    spot: float
+    log_moments: Callable[..., tuple[float, float]]
+    constants: Floats
+    drifts: Floats
+    correction: Correction | None = None
+
+
+def step_periods(
+    constants: Any,
+    extra: Any,
+    before: Any,
+    work: Any,
+    noise: Any,
+    grid: Any,
+    x0: float,
+    lowest: float,
+    rule: Any,
+    prices: Any,
+) -> int:
+    """Take each row of lanes through all the periods, and write `prices` by fixing and path.
+
+    `stops` counts the steps to each fixing, and `places` says which of the noise's times each step
+    ends at. It is one long function because only a kernel itself can name the scheme's functions.
+    """
+    use_wide_vectors()
+    brownian, integrals, z = noise
+    dts, stops, places = grid
+    spot, log_constants, drifts, correction = rule
+    for row in range(z.shape[0]):
+        for lane in range(LANES):
+            work[_X, lane] = x0
+            work[_LOG, lane] = 0.0
+            prices[0, uint64(row * LANES + lane)] = spot
+        for period in range(dts.size):
+            fixed = row_as_tuple(constants, period, CONSTANTS)
+            terms = row_as_tuple(log_constants, period, LOG_CONSTANTS)
+            table = correction[1][period] if CORRECTED else 0
+            per_dt = 1 / dts[period]
+            for lane in range(LANES):
+                work[_MEAN, lane] = drifts[period]
+                work[_VARIANCE, lane] = 0.0
+
+            for step in range(stops[period], stops[period + 1]):
+                early = uint64(places[step])
+                late = uint64(places[step + 1])
+                culprit = NO_STATE
+                refill(extra)
+                for lane in range(LANES):
+                    start = work[_X, lane]
+                    w = brownian[row, late, lane] - brownian[row, early, lane]
+                    area = 0.0
+                    if AREA >= 0:
+                        mean_level = (
+                            integrals[row, late, lane] - integrals[row, early, lane]
+                        ) * per_dt
+                        area = mean_level - brownian[row, early, lane] - 0.5 * w
+                    arguments = drawn_for(extra, lane) + with_item(fixed, AREA, area)
+                    end = advance(start, w, *arguments)
+                    work[_X, lane] = end
+                    work[_START, lane] = start
+                    work[_W, lane] = w
+                    culprit = max(
+                        culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0)
+                    )
+                if culprit != NO_STATE:
+                    before[:] = from_bits(culprit)
+                    return step
+                for lane in range(LANES):
+                    start = work[_START, lane]
+                    y = max(work[_X, lane], lowest)
+                    mean, variance = log_moments(max(start, lowest), work[_W, lane], y, *terms)
+                    if CORRECTED:
+                        mean -= correction_at(correction, table, start)
+                    work[_MEAN, lane] += mean
+                    work[_VARIANCE, lane] += variance
+
+            is_sound = True
+            for lane in range(LANES):
+                own_noise = math.sqrt(work[_VARIANCE, lane]) * z[row, period, lane]
+                log = work[_LOG, lane] + work[_MEAN, lane] + own_noise
+                work[_LOG, lane] = log
+                prices[period + 1, uint64(row * LANES + lane)] = spot * exp(log)
+                is_sound &= abs(log) < _LARGEST_LOG
+            if not is_sound:
+                return _EXPLODED
+    return -1
+
+
+class PeriodStepper(Stepper):
+    """Runs `step_periods`. Period j has `cuts[j]` steps of the size `dts[j]`.
+
+    `places` says where time 0 and the end of each step are among the times of the noise.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        scheme: SchemeLike,
+        model: CIR,
+        dts: Sequence[float],
+        cuts: Integers,
+        places: Integers,
+        rule: PriceRule,
+    ) -> None:
+        super().__init__(label, scheme, model, dts)
+        self._rule = rule
+        self._stops = np.append(0, np.cumsum(cuts))
+        self._grid = (np.array(self.dts), self._stops, places)
+        correction = tuple(rule.correction or NO_CORRECTION)
+        self._terms = (rule.spot, rule.constants, rule.drifts, correction)
+
+    def prices(self, noise: PeriodNoise) -> Floats:
+        """The prices by fixing and path, after a first row that holds the spot."""
+        rows, periods, _ = noise.z.shape
+        prices = np.empty((periods + 1, rows * LANES))
+        work = aligned(len(_ROWS), LANES)
+        arrays = (noise.brownian, noise.integrals, noise.z)
+        arguments = (work, arrays, self._grid, self.model.x0, self._lowest, self._terms, prices)
+        failed = self._run(
+            step_periods,
+            noise.normals,
+            arguments,
+            log_moments=self._rule.log_moments,
+            LOG_CONSTANTS=self._rule.constants.shape[1],
+            CORRECTED=self._rule.correction is not None,
+        )
+        if failed == _EXPLODED:
+            beyond = self._rule.correction and np.isnan(work[_LOG]).any()
+            cause = "X left the range of its correction" if beyond else "it explodes"
+            raise NotFiniteError(f"scheme {self.label!r}: the price has no value, because {cause}")
+        period = int(self._stops.searchsorted(failed, side="right")) - 1
+        self._require_finite(work[_X], done=0, failed=failed, size=period)
+        return prices
