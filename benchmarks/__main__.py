@@ -17,6 +17,8 @@ PARTS = (
     "cache",
     "advice",
     "asian",
+    "fixings",
+    "sampled",
     "steady",
     "first_run",
     "released",
