@@ -11,25 +11,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cirlab.advice.candidates import CONFIDENCE, SAME_COST, Candidate, judged
+from cirlab.advice import words
+from cirlab.advice.candidates import SAME_COST, Candidate, judged
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
 from cirlab.advice.paths import Underlying, served, simulator, times_for, without_settled_warnings
 from cirlab.advice.sample_size import paths_for
-from cirlab.advice.verdict import FAILED, UNDECIDED
+from cirlab.advice.verdict import UNDECIDED
 from cirlab.base.errors import CirlabError
-from cirlab.base.formatting import duration, listed, with_error
 from cirlab.model import CIR
-from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.status import ANOTHER_EQUATION
-from cirlab.schemes.base import built_in_schemes
 from cirlab.schemes.registry import as_scheme
 
 #: A law is far off at this Kolmogorov distance.
 FAR_OFF = 0.05
 
-# A reference whose bias is this share of the tolerance needs shorter steps more than more paths.
-_REFERENCE_SHARE = 0.25
 # What it costs to record a path at one time, in steps of θ-Milstein.
 _RECORDING_WORK = 4
 
@@ -115,9 +111,7 @@ class Advice:
         """
         if not self.spreads or not np.isfinite(list(self.spreads.values())).all():
             return None
-        return max(
-            paths_for(spread, self._allowed(label)) for label, spread in self.spreads.items()
-        )
+        return max(paths_for(spread, self.allowed(label)) for label, spread in self.spreads.items())
 
     @property
     def seconds(self) -> float | None:
@@ -129,28 +123,19 @@ class Advice:
         return self.sample_size * work * self.choice.cost / self.choice.work
 
     @property
-    def effort(self) -> str:
-        """Those two in words."""
-        unknown = [label for label, spread in self.spreads.items() if not math.isfinite(spread)]
-        if unknown:
-            titles = listed([self.quantities[label].title for label in unknown])
-            return (
-                f"No number of paths can be promised for the {titles}, because a sample's "
-                "standard error cannot be trusted there."
-            )
-        if self.seconds is None:
-            return ""
-        prices = "the price's" if len(self.spreads) == 1 else "each price's"
-        return (
-            f"To bring {prices} noise within the tolerance too, simulate {self.sample_size:,} "
-            f"paths, which take {duration(self.seconds)} on one core here."
-        )
-
-    @property
     def quantities(self) -> dict[str, Quantity]:
         """The quantities that were judged, by label."""
         quantities = quantities_of(self.known)
         return {label: quantities[label] for label in self.goal.quantities}
+
+    @property
+    def coupled(self) -> dict[str, Quantity]:
+        """Those of them whose biases were sampled on coupled paths."""
+        return {label: each for label, each in self.quantities.items() if each.is_coupled}
+
+    def allowed(self, label: str) -> float:
+        """The largest bias that the goal allows in one of them."""
+        return self.goal.allowance(label, self.quantities[label].scale)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -184,41 +169,17 @@ class Advice:
     @property
     def answer(self) -> str:
         """The advice in words."""
-        sentences = [self._first_sentence()]
-        if lucky := self.passed_over:
-            merit = "costs less" if self.choice else "is within the tolerance"
-            sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
-        sentences += self._on_coupled_paths()
-        sentences += dict.fromkeys(each.caveat for each in self.quantities.values() if each.caveat)
-        sentences += self._sampling_doubts()
-        for sentence in inconsistent_schemes(self.known).values():
-            sentences.append(f"{sentence} So it is never chosen.")
-        if own_schemes := self._own_schemes_on_an_asset():
-            sentences.append(
-                f"The log step beside {listed(own_schemes)} is cirlab's. It takes ∫X dt from the "
-                "values at the steps' ends, so a scheme's own integral plays no part in these "
-                "biases."
-            )
-        return " ".join(sentences)
+        return words.answer(self)
 
     @property
     def next_step(self) -> str:
         """What would settle an undecided candidate, or what to make of a failed confirmation."""
-        unconfirmed = [row["quantity"] for row in self.confirmation if row["agrees"] is False]
-        if unconfirmed:
-            return f"Take care: a simulation does not confirm the bias of {listed(unconfirmed)}."
-        if not self.undecided:
-            return ""
-        might = f"{self.undecided} might pass"
-        if self.choice:
-            might += " at less cost"
-        needed = self.undecided.paths_needed
-        if not needed:
-            return f"{might}: its bias is too near the tolerance for the quadrature to tell."
-        if obstacle := self._reference_in_the_way():
-            return f"{might}, but {obstacle}. More paths will not mend that: add a shorter step."
-        more = needed - int(self.known.attrs["paths"])
-        return f"{might}: about {needed:,} paths ({more:,} more) would tell."
+        return words.next_step(self)
+
+    @property
+    def effort(self) -> str:
+        """`sample_size` and `seconds` in words."""
+        return words.effort(self)
 
     def simulate(self, *, quantity: str | None = None, **options: Any) -> xr.Dataset | xr.DataArray:
         """Paths of the advised scheme, at the advised step and with the advised log step.
@@ -261,101 +222,13 @@ class Advice:
             "paths": int(self.known.attrs["paths"]),
             "standard_errors": self.standard_errors,
             "exact": {label: self.data[f"exact_{label}"].item() for label in self.goal.quantities},
-            "exact_se": {label: self.data[f"exact_{label}_se"].item() for label in self._coupled},
+            "exact_se": {label: self.data[f"exact_{label}_se"].item() for label in self.coupled},
             "confirmation": self.confirmation,
             **{name: getattr(self, name) for name in listings},
         }
         # JSON writes NaN and the infinities as named constants, which are read back as None.
         text = json.dumps(facts, default=asdict)
         return dict(json.loads(text, parse_constant=lambda _: None))
-
-    @property
-    def _coupled(self) -> dict[str, Quantity]:
-        """The quantities whose biases were sampled on coupled paths, by label."""
-        return {label: each for label, each in self.quantities.items() if each.is_coupled}
-
-    def _allowed(self, label: str) -> float:
-        return self.goal.allowance(label, self.quantities[label].scale)
-
-    def _first_sentence(self) -> str:
-        goal = self._goal_in_words()
-        # Sampling stops for a candidate that is not steady, even if its own biases are in doubt.
-        steadiness_counts = self.passed_over or (self._coupled and self.goal.steady)
-        keeps = f"reliably keeps {goal}" if steadiness_counts else f"keeps {goal}"
-        if self.choice:
-            warning = ""
-            if self.shape_gap:
-                warning = f", but not to price options: its law is {self.shape_gap:.0%} off"
-            sampled = self.known["sampled"].sel(scheme=self.choice.scheme).item()
-            confidence = f", with {CONFIDENCE:.0%} confidence" if sampled or self._coupled else ""
-            return f"Use {self.choice}{warning}. It is the cheapest that {keeps}{confidence}."
-        if self.undecided and self.undecided.paths_needed:
-            return f"{self.known.attrs['paths']:,} paths are too few to tell what {keeps}."
-        if self.undecided:
-            return f"No scheme and step that was tried surely keeps {goal}."
-        statuses = {candidate.status for candidate in self.options}
-        if statuses == {ANOTHER_EQUATION}:
-            return "No scheme that was tried solves the model's equation."
-        if statuses == {FAILED}:
-            return f"No scheme and step that was tried gives a value: {self._first_failure()}."
-        return f"No scheme and step that was tried {keeps}."
-
-    def _on_coupled_paths(self) -> list[str]:
-        """That some biases are sampled, and what Δ means if the steps are uneven."""
-        coupled = list(self._coupled.values())
-        if not coupled:
-            return []
-        subject = "These biases"
-        if len(coupled) < len(self.quantities):
-            subject = f"The biases of the {listed([each.title for each in coupled])}"
-        steps = max(each.reference_steps for each in coupled)
-        sentences = [f"{subject} are sampled, beside a reference: QE at {steps:,} steps."]
-        if any(each.steps for each in coupled):
-            sentences.append("Each period between fixings takes equal steps no longer than Δ.")
-        return sentences
-
-    def _reference_in_the_way(self) -> str:
-        """That a reference's own bias surely takes up much of the tolerance, if it does."""
-        for label in self._coupled:
-            bias = self.known[f"{label}_reference_bias"].item()
-            error = self.known[f"{label}_reference_bias_se"].item()
-            if abs(bias) - self.standard_errors * error > _REFERENCE_SHARE * self._allowed(label):
-                return f"the reference's own bias is {with_error(bias, error)}"
-        return ""
-
-    def _sampling_doubts(self) -> list[str]:
-        """A sample that would mislead concerns the user's paths, and our own if we took any."""
-        doubts = {quantity.sampling_doubt for quantity in self.quantities.values()} - {""}
-        sentences = [f"Take care: {doubt}." for doubt in sorted(doubts)]
-        coupled_doubts = [each.sampling_doubt for each in self._coupled.values()]
-        if any(coupled_doubts) or (doubts and self.known["sampled"].any()):
-            sentences.append("So the sampled biases here cannot be trusted.")
-        return sentences
-
-    def _own_schemes_on_an_asset(self) -> list[str]:
-        """The labels of the user's schemes, if a quantity needs a log step."""
-        if not any(f"{label}_pairing" in self.known for label in self.goal.quantities):
-            return []
-        methods = zip(self.labels, self.known["method"].values, strict=True)
-        return [label for label, method in methods if method not in built_in_schemes()]
-
-    def _goal_in_words(self) -> str:
-        """As in "the bias of the mean and variance within 2%, and of the call within 0.01"."""
-        by_limit: dict[str, list[str]] = {}
-        for label, quantity in self.quantities.items():
-            within = self.goal.within.get(label)
-            limit = f"{within:g}" if within else f"{100 * self.goal.tolerance:g}%"
-            by_limit.setdefault(limit, []).append(quantity.title)
-        parts = [f"the {listed(titles)} within {limit}" for limit, titles in by_limit.items()]
-        return f"the bias of {', and of '.join(parts)}"
-
-    def _first_failure(self) -> str:
-        """The first note that says why a value of the goal's quantities is missing."""
-        for label in self.goal.quantities:
-            for note in self.data[f"{label}_note"].values.flat:
-                if note:
-                    return str(note)
-        return "every value is missing"
 
 
 def choose(

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
-from cirlab.base.units import NUMBER
 from cirlab.engine.tree_sum import Sums
 from cirlab.heston.fixings import fixing_count
 from cirlab.payoffs.base import Payoff
@@ -19,7 +18,7 @@ from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
 from cirlab.quadrature import Estimate
-from cirlab.results.datasets import estimate, frame, variable, with_warning
+from cirlab.results.datasets import frame, variable, with_warning
 from cirlab.valuation.best_value import FELL_BACK
 from cirlab.valuation.noise_free import needs_sampling
 from cirlab.valuation.sampling import sampled
@@ -29,10 +28,8 @@ Place = tuple[int, int]
 #: Values by place, and then by the payoff's label.
 Cells = dict[Place, dict[str, Estimate]]
 
-# The dimensions of a variable that has a value for each place.
-_BY_PLACE = "scheme dt"
-# A sampled value may be exactly zero, but a bias is divided by a share of it.
-_LEAST_SCALE = 1e-100
+#: The dimensions of a variable that has a value for each place.
+BY_PLACE = "scheme dt"
 
 
 class Quantity(NamedTuple):
@@ -77,40 +74,16 @@ class Quantity(NamedTuple):
         return data[self.variable].values, data[f"{self.variable}_se"].values
 
 
-class CoupledBiases(NamedTuple):
-    """One payoff's `biases` from coupled paths, with the `margins` that their verdicts allow.
-
-    A note on `exact` says why no margin can be trusted. `reference_bias` is the change in the
-    reference when its steps are twice as long.
-    """
-
-    exact: Estimate
-    biases: dict[Place, Estimate]
-    margins: Floats
-    paths: dict[Place, int]
-    reference_steps: int
-    reference_bias: float
-    reference_bias_se: float
-
-
 def describe(design: Comparison) -> dict[str, Quantity]:
     """A comparison's quantities, by label."""
     return {
-        label: _quantity(design, label, payoff, scale=payoff.scale(design.model, design.horizon))
+        label: quantity_of(design, label, payoff, scale=payoff.scale(design.model, design.horizon))
         for label, payoff in design.all_payoffs.items()
     }
 
 
-def coupled_quantity(design: Comparison, label: str, known: CoupledBiases) -> Quantity:
-    """The same for a payoff of which this much is `known` from coupled paths."""
-    payoff = design.coupled[label]
-    scale = max(abs(known.exact.value), _LEAST_SCALE)
-    doubt = payoff.path_doubt(design.model, design.horizon) or known.exact.note
-    quantity = _quantity(design, label, payoff, scale)
-    return quantity._replace(sampling_doubt=doubt, reference_steps=known.reference_steps)
-
-
-def _quantity(design: Comparison, label: str, payoff: Payoff, scale: float) -> Quantity:
+def quantity_of(design: Comparison, label: str, payoff: Payoff, scale: float) -> Quantity:
+    """One payoff of the design, whose exact value has the size `scale`."""
     return Quantity(
         variable=payoff.variable(label),
         title=payoff.title,
@@ -175,70 +148,20 @@ def dataset_of_cells(design: Comparison, cells: Cells, method: str) -> xr.Datase
     variables = {"sampled": variable("scheme", is_sampled, meaning)}
     for label in design.all_payoffs:
         variables |= _variables(design, label, cells, any_sampled=any(is_sampled))
-    attributes = {"method": method, "quantities": _as_text(describe(design))}
+    attributes = {"method": method, "quantities": quantities_text(describe(design))}
     data = frame(design, "biases at the horizon", **attributes).assign(variables)
     return with_warning(data, design.warning)
 
 
-def with_coupled(
-    data: xr.Dataset, design: Comparison, by_label: Mapping[str, CoupledBiases]
-) -> xr.Dataset:
-    """The dataset of the design's other payoffs, with those that were sampled on coupled paths."""
-    quantities = quantities_of(data)
-    for label, known in by_label.items():
-        quantities[label] = coupled_quantity(design, label, known)
-        data = data.assign(_coupled_variables(design, label, known))
-    steps = {label: design.steps_of(payoff) for label, payoff in design.payoffs.items()}
-    if any(isinstance(payoff.fixings, tuple) for payoff in design.coupled.values()):
-        quantities |= {label: quantities[label]._replace(steps=steps[label]) for label in steps}
-    data = data.assign_attrs(quantities=_as_text(quantities))
-    known_warnings = data.attrs.get("warning", "")
-    return data if design.warning in known_warnings else with_warning(data, design.warning)
-
-
-def _as_text(quantities: Mapping[str, Quantity]) -> str:
+def quantities_text(quantities: Mapping[str, Quantity]) -> str:
+    """The attribute that `quantities_of` reads."""
     plain = {label: quantity._asdict() for label, quantity in quantities.items()}
     return json.dumps(plain, ensure_ascii=False)
 
 
-def _coupled_variables(
-    design: Comparison, label: str, known: CoupledBiases
-) -> Mapping[str, xr.Variable]:
-    """All that the dataset holds about one such payoff. `variables_for` must list these names."""
-    payoff = design.coupled[label]
-    name = payoff.variable(label)
-    units = payoff.value_units
-    biases, errors, notes = _tables(design, known.biases)
-    paths = np.zeros(design.applicable.shape)
-    for place, count in known.paths.items():
-        paths[place] = count
-
-    exact = f"exact_{label}"
-    exact_meaning = f"{payoff.title} under the model; sampled, if it has no formula"
-    error_meaning = f"standard error of {name}, plus the reference's own bias"
-    margin_meaning = f"how far {name} may be from the true bias, for its verdict"
-    reference_meaning = "estimated bias of the reference, from its last two step sizes"
-    return {
-        exact: variable("", known.exact.value, exact_meaning, units),
-        f"{exact}_se": variable("", known.exact.error, f"error of {exact}", units),
-        name: variable(_BY_PLACE, biases, f"the scheme's {payoff.title} minus {exact}", units),
-        f"{name}_se": variable(_BY_PLACE, errors, error_meaning, units),
-        f"{name}_margin": variable(_BY_PLACE, known.margins, margin_meaning, units),
-        f"{name}_paths": variable(_BY_PLACE, paths, f"paths behind {name}", NUMBER),
-        f"{label}_note": variable(_BY_PLACE, notes, f"why {name} is NaN"),
-        f"{label}_pairing": _pairing(design, payoff),
-        **estimate(
-            name=f"{label}_reference_bias",
-            dimensions="",
-            values=known.reference_bias,
-            errors=known.reference_bias_se,
-            long_name=reference_meaning,
-            units=units,
-        ),
-    }
-
-
-def _tables(design: Comparison, estimates: Mapping[Place, Estimate]) -> tuple[Floats, Floats, Any]:
+def as_tables(
+    design: Comparison, estimates: Mapping[Place, Estimate]
+) -> tuple[Floats, Floats, Any]:
     """The values, the errors and the notes, each by scheme and step size."""
     values = np.full(design.applicable.shape, np.nan)
     errors = np.full(design.applicable.shape, np.nan)
@@ -248,7 +171,8 @@ def _tables(design: Comparison, estimates: Mapping[Place, Estimate]) -> tuple[Fl
     return values, errors, notes.astype(str)
 
 
-def _pairing(design: Comparison, payoff: HestonPayoff) -> xr.Variable:
+def pairing(design: Comparison, payoff: HestonPayoff) -> xr.Variable:
+    """By scheme, the log step that a payoff takes beside it."""
     rules = [payoff.rule_for(scheme, design.model) for scheme in design.schemes.values()]
     log_steps = [f"the {rule} log step" for rule in rules]
     return variable("scheme", log_steps, "what each scheme ran with")
@@ -264,7 +188,7 @@ def _variables(
     exact = payoff.exact_estimate(design.model, design.horizon)
 
     estimates = {place: by_label[label] for place, by_label in cells.items() if label in by_label}
-    values, errors, notes = _tables(design, estimates)
+    values, errors, notes = as_tables(design, estimates)
     biases = values - exact.value
     bias_errors = np.where(np.isnan(values), np.nan, errors + exact.error)
 
@@ -272,9 +196,9 @@ def _variables(
     error_meaning = f"standard error of {name} if sampled, else its quadrature's error"
     variables = {
         f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon", units),
-        name: variable(_BY_PLACE, biases, bias_meaning, units),
-        f"{name}_se": variable(_BY_PLACE, bias_errors, error_meaning, units),
-        f"{label}_note": variable(_BY_PLACE, notes, f"why {name} is NaN, or is rough"),
+        name: variable(BY_PLACE, biases, bias_meaning, units),
+        f"{name}_se": variable(BY_PLACE, bias_errors, error_meaning, units),
+        f"{label}_note": variable(BY_PLACE, notes, f"why {name} is NaN, or is rough"),
     }
     if isinstance(payoff, Law):
         meaning = f"95% bound on a sample's error in {name}"
@@ -286,9 +210,9 @@ def _variables(
     if any_sampled and any(scheme.has_exact_law for scheme in design.schemes.values()):
         true_biases = _with_exact_steps(design, payoff, np.isfinite(values)) - exact.value
         meaning = f"true {name} of exact steps"
-        variables[f"{name}_closed_form"] = variable(_BY_PLACE, true_biases, meaning, units)
+        variables[f"{name}_closed_form"] = variable(BY_PLACE, true_biases, meaning, units)
     if isinstance(payoff, HestonPayoff):
-        variables[f"{label}_pairing"] = _pairing(design, payoff)
+        variables[f"{label}_pairing"] = pairing(design, payoff)
     if isinstance(payoff, HestonCall):
         variables |= _implied_volatility(design, label, payoff, prices=values, errors=bias_errors)
     return variables
@@ -318,6 +242,6 @@ def _implied_volatility(
     bias_meaning = f"bias in {words}; NaN if none gives the price"
     return {
         f"exact_{name}": variable("", exact, f"exact {words}"),
-        f"{name}_bias": variable(_BY_PLACE, biases, bias_meaning),
-        f"{name}_bias_se": variable(_BY_PLACE, bias_errors, f"error of the bias in {words}"),
+        f"{name}_bias": variable(BY_PLACE, biases, bias_meaning),
+        f"{name}_bias_se": variable(BY_PLACE, bias_errors, f"error of the bias in {words}"),
     }

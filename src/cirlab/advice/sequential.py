@@ -12,7 +12,8 @@ import xarray as xr
 
 from cirlab.advice.candidates import SAME_COST, interval_risk, standard_errors
 from cirlab.advice.cost import stated_work
-from cirlab.advice.dataset import CoupledBiases, Place, Quantity, coupled_quantity, with_coupled
+from cirlab.advice.coupled_dataset import CoupledBiases, coupled_quantity, with_coupled
+from cirlab.advice.dataset import Place
 from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.steady import BiasCheck, Requirements, judge
 from cirlab.advice.verdict import UNDECIDED, Intervals
@@ -135,7 +136,7 @@ class SequentialSearch:
     def _in_doubt(self, meets_the_rest: Callable[[Place], bool]) -> list[Place]:
         """The places whose undecided biases keep a candidate from being the choice."""
         design = self._design
-        quantities: dict[str, Quantity] = {
+        quantities = {
             label: coupled_quantity(design, label, biases) for label, biases in self._biases.items()
         }
         requirements = Requirements(self._goal, quantities, design.path_steps, design.applicable)

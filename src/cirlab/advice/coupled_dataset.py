@@ -1,0 +1,104 @@
+"""What a comparison's dataset holds about the payoffs that were sampled on coupled paths."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cirlab.advice.dataset import (
+    BY_PLACE,
+    Place,
+    Quantity,
+    as_tables,
+    pairing,
+    quantities_of,
+    quantities_text,
+    quantity_of,
+)
+from cirlab.advice.design import Comparison
+from cirlab.base.arrays import Floats
+from cirlab.base.units import NUMBER
+from cirlab.quadrature import Estimate
+from cirlab.results.datasets import estimate, variable, with_warning
+
+# A sampled value may be exactly zero, but a bias is divided by a share of it.
+_LEAST_SCALE = 1e-100
+
+
+class CoupledBiases(NamedTuple):
+    """One payoff's `biases` from coupled paths, with the `margins` that their verdicts allow.
+
+    A note on `exact` says why no margin can be trusted. `reference_bias` is the change in the
+    reference when its steps are twice as long.
+    """
+
+    exact: Estimate
+    biases: dict[Place, Estimate]
+    margins: Floats
+    paths: dict[Place, int]
+    reference_steps: int
+    reference_bias: float
+    reference_bias_se: float
+
+
+def coupled_quantity(design: Comparison, label: str, known: CoupledBiases) -> Quantity:
+    """The same for a payoff of which this much is `known` from coupled paths."""
+    payoff = design.coupled[label]
+    scale = max(abs(known.exact.value), _LEAST_SCALE)
+    doubt = payoff.path_doubt(design.model, design.horizon) or known.exact.note
+    quantity = quantity_of(design, label, payoff, scale)
+    return quantity._replace(sampling_doubt=doubt, reference_steps=known.reference_steps)
+
+
+def with_coupled(
+    data: xr.Dataset, design: Comparison, by_label: Mapping[str, CoupledBiases]
+) -> xr.Dataset:
+    """The dataset of the design's other payoffs, with those that were sampled on coupled paths."""
+    quantities = quantities_of(data)
+    for label, known in by_label.items():
+        quantities[label] = coupled_quantity(design, label, known)
+        data = data.assign(_coupled_variables(design, label, known))
+    steps = {label: design.steps_of(payoff) for label, payoff in design.payoffs.items()}
+    if any(isinstance(payoff.fixings, tuple) for payoff in design.coupled.values()):
+        quantities |= {label: quantities[label]._replace(steps=steps[label]) for label in steps}
+    data = data.assign_attrs(quantities=quantities_text(quantities))
+    known_warnings = data.attrs.get("warning", "")
+    return data if design.warning in known_warnings else with_warning(data, design.warning)
+
+
+def _coupled_variables(
+    design: Comparison, label: str, known: CoupledBiases
+) -> Mapping[str, xr.Variable]:
+    """All that the dataset holds about one such payoff. `variables_for` must list these names."""
+    payoff = design.coupled[label]
+    name = payoff.variable(label)
+    units = payoff.value_units
+    biases, errors, notes = as_tables(design, known.biases)
+    paths = np.zeros(design.applicable.shape)
+    for place, count in known.paths.items():
+        paths[place] = count
+
+    exact = f"exact_{label}"
+    exact_meaning = f"{payoff.title} under the model; sampled, if it has no formula"
+    error_meaning = f"standard error of {name}, plus the reference's own bias"
+    margin_meaning = f"how far {name} may be from the true bias, for its verdict"
+    reference_meaning = "estimated bias of the reference, from its last two step sizes"
+    return {
+        exact: variable("", known.exact.value, exact_meaning, units),
+        f"{exact}_se": variable("", known.exact.error, f"error of {exact}", units),
+        name: variable(BY_PLACE, biases, f"the scheme's {payoff.title} minus {exact}", units),
+        f"{name}_se": variable(BY_PLACE, errors, error_meaning, units),
+        f"{name}_margin": variable(BY_PLACE, known.margins, margin_meaning, units),
+        f"{name}_paths": variable(BY_PLACE, paths, f"paths behind {name}", NUMBER),
+        f"{label}_note": variable(BY_PLACE, notes, f"why {name} is NaN"),
+        f"{label}_pairing": pairing(design, payoff),
+        **estimate(
+            name=f"{label}_reference_bias",
+            dimensions="",
+            values=known.reference_bias,
+            errors=known.reference_bias_se,
+            long_name=reference_meaning,
+            units=units,
+        ),
+    }
