@@ -15,7 +15,6 @@ from cirlab.advice.steady import BiasCheck, Judgement, Requirements, judge
 from cirlab.advice.verdict import FAILED, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.formatting import rounded_up
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.status import ANOTHER_EQUATION
 
@@ -235,4 +234,10 @@ def _paths_needed(intervals: Sequence[Intervals], paths_behind: Sequence[Floats]
     room = np.where(margins > 1, 0.5, np.clip(np.abs(1 - sizes), 0.01, 0.5))
     factors = np.where(margins < math.inf, (margins / room) ** 2, _GUESSED_FACTOR)
     needed = max((paths * factors).max(), 2 * paths.max(), LEAST_PATHS)
-    return rounded_up(min(needed, 1e30))
+    return _rounded_up(min(needed, 1e30))
+
+
+def _rounded_up(count: float) -> int:
+    """To two digits."""
+    unit = 10 ** (math.floor(math.log10(count)) - 1)
+    return int(unit * math.ceil(count / unit))

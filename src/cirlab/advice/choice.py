@@ -111,7 +111,8 @@ class Advice:
         """
         if not self.spreads or not np.isfinite(list(self.spreads.values())).all():
             return None
-        return max(paths_for(spread, self.allowed(label)) for label, spread in self.spreads.items())
+        sizes = [paths_for(self.spreads[label], self.allowed(label)) for label in self.spreads]
+        return max(sizes)
 
     @property
     def seconds(self) -> float | None:

@@ -63,8 +63,11 @@ def with_coupled(
     if any(isinstance(payoff.fixings, tuple) for payoff in design.coupled.values()):
         quantities |= {label: quantities[label]._replace(steps=steps[label]) for label in steps}
     data = data.assign_attrs(quantities=quantities_text(quantities))
-    known_warnings = data.attrs.get("warning", "")
-    return data if design.warning in known_warnings else with_warning(data, design.warning)
+    if not design.warning:
+        return data
+    # The whole design's warning includes that of the other payoffs.
+    earlier = data.attrs.get("warning", "").removesuffix(design.without_coupled().warning)
+    return with_warning(data.assign_attrs(warning=earlier.strip()), design.warning)
 
 
 def _coupled_variables(

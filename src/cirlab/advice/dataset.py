@@ -113,7 +113,7 @@ def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
 def counts_of(data: xr.Dataset) -> list[int]:
     """The number of steps at each step size. If the payoffs' steps differ, it is the most."""
     by_payoff = [quantity.steps for quantity in quantities_of(data).values() if quantity.steps]
-    return [max(steps) for steps in zip(*by_payoff, strict=True)] or equal_counts(data)
+    return np.max(by_payoff, axis=0).tolist() if by_payoff else equal_counts(data)
 
 
 def equal_counts(data: xr.Dataset) -> list[int]:

@@ -11,6 +11,8 @@ from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from cirlab.base.errors import CirlabError, at
 from cirlab.base.user_code import defining_files
 from cirlab.heston.fixings import (
@@ -104,7 +106,7 @@ class Comparison(Design):
     def path_steps(self) -> list[int]:
         """By step size, the most steps that the path of an added payoff takes."""
         by_payoff = [self.steps_of(payoff) for payoff in self.payoffs.values()]
-        return [max(steps) for steps in zip(*by_payoff, strict=True)] or list(self.counts)
+        return np.max(by_payoff, axis=0).tolist() if by_payoff else list(self.counts)
 
     @cached_property
     def coupled(self) -> dict[str, HestonPayoff]:

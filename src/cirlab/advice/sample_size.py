@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.design import Comparison
 from cirlab.base.errors import NotApplicableError, NotFiniteError
-from cirlab.base.formatting import Z95, rounded_up
+from cirlab.base.formatting import Z95
 from cirlab.heston.fixings import fixing_times
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.terminal import Terminal
@@ -24,7 +24,9 @@ _ENOUGH_HITS = 400
 
 def paths_for(spread: float, tolerance: float) -> int:
     """The paths whose 95% interval is as wide as the tolerance, each way. They can be paired."""
-    paths = rounded_up(max((Z95 * spread / tolerance) ** 2, 2))
+    exactly = (Z95 * spread / tolerance) ** 2
+    # The spread is known only to about two digits.
+    paths = max(math.ceil(float(f"{exactly:.2g}")), 2)
     return paths + paths % 2
 
 

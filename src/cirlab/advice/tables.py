@@ -48,6 +48,8 @@ class BiasTable(NamedTuple):
     steps: list[int]
     rows: dict[str, list[TableCell]]
     notes: list[str]
+    #: Whether every cell shows an error, which makes the table wide.
+    is_sampled: bool
 
 
 def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
@@ -91,7 +93,9 @@ def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: f
         for remark in dict.fromkeys(cell.remark for cell in row if cell.remark):
             schemes_by_remark.setdefault(remark, []).append(scheme)
     notes = [f"{remark} ({', '.join(schemes)})." for remark, schemes in schemes_by_remark.items()]
-    return BiasTable(title=title, steps=counts, rows=rows, notes=notes)
+    return BiasTable(
+        title=title, steps=counts, rows=rows, notes=notes, is_sampled=quantity.is_coupled
+    )
 
 
 class _CellWriter:

@@ -50,8 +50,8 @@ def next_step(advice: "Advice") -> str:
     needed = advice.undecided.paths_needed
     if not needed:
         return f"{might}: its bias is too near the tolerance for the quadrature to tell."
-    if obstacle := _reference_in_the_way(advice):
-        return f"{might}, but {obstacle}. More paths will not mend that: add a shorter step."
+    if obstacle := _besides_the_paths(advice):
+        return f"{might}, but {obstacle}."
     more = needed - int(advice.known.attrs["paths"])
     return f"{might}: about {needed:,} paths ({more:,} more) would tell."
 
@@ -110,16 +110,29 @@ def _on_coupled_paths(advice: "Advice") -> list[str]:
     sentences = [f"{subject} are sampled, beside a reference: QE at {steps:,} steps."]
     if any(each.steps for each in coupled):
         sentences.append("Each period between fixings takes equal steps no longer than Δ.")
+    if len({tuple(each.steps) for each in advice.quantities.values() if each.steps}) > 1:
+        sentences.append("The number of steps is that of the payoff which takes the most.")
     return sentences
 
 
-def _reference_in_the_way(advice: "Advice") -> str:
-    """That a reference's own bias surely takes up much of the tolerance, if it does."""
-    for label in advice.coupled:
+def _besides_the_paths(advice: "Advice") -> str:
+    """What leaves a sampled verdict in doubt, if more paths are not the remedy."""
+    for label, quantity in advice.coupled.items():
+        value = advice.known[f"exact_{label}"].item()
+        value_error = advice.known[f"exact_{label}_se"].item()
+        is_relative = label not in advice.goal.within
+        if is_relative and abs(value) < advice.standard_errors * value_error:
+            return (
+                f"the {quantity.title} is worth {with_error(value, value_error)}, which is within "
+                "noise of zero. Give an absolute tolerance with `within`"
+            )
         bias = advice.known[f"{label}_reference_bias"].item()
         error = advice.known[f"{label}_reference_bias_se"].item()
         if abs(bias) - advice.standard_errors * error > _REFERENCE_SHARE * advice.allowed(label):
-            return f"the reference's own bias is {with_error(bias, error)}"
+            return (
+                f"the reference's own bias is {with_error(bias, error)}. More paths will not mend "
+                "that: add a shorter step"
+            )
     return ""
 
 

@@ -17,12 +17,6 @@ def listed(names: Sequence[str], last_joint: str = "and") -> str:
     return f"{leading}{joint}{last}"
 
 
-def rounded_up(count: float) -> int:
-    """A count of 1 or more, rounded up to a whole number with two significant digits."""
-    unit: int = 10 ** max(math.floor(math.log10(count)) - 1, 0)
-    return unit * math.ceil(count / unit)
-
-
 def duration(seconds: float) -> str:
     """A rough time, as in "about 3 minutes"."""
     if seconds < 0.01:

@@ -45,7 +45,7 @@ class CoupledPrices:
     def __init__(
         self, model: CIR, horizon: float, terms: PriceTerms, grids: Sequence[Integers], seed: int
     ) -> None:
-        _require_few_steps(max(int(cuts.sum()) for cuts in grids))
+        _require_few_steps(grids)
         self._model = model
         self._terms = terms
         self._seed = seed
@@ -101,7 +101,8 @@ class CoupledPrices:
         )
 
 
-def _require_few_steps(steps: int) -> None:
+def _require_few_steps(grids: Sequence[Integers]) -> None:
+    steps = max(cuts.sum() for cuts in grids)
     if steps > _MOST_STEPS:
         raise NotApplicableError(
             f"a payoff that is sampled on its fixings takes at most {_MOST_STEPS:,} steps, "

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cirlab.base import checks
+from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, unknown, warn
 from cirlab.base.files import digest
 from cirlab.base.options import Option, declared_options, with_options
@@ -179,8 +180,12 @@ def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:
 
 def _hash_of_values(instance: Function | HestonPath) -> str:
     """A hash of the constants that a user's function names, and of its values at a few points."""
+    values_at: Callable[[Floats], Floats]
     if isinstance(instance, Function):
-        answer = answer_of(lambda: tuple(instance.values(np.geomspace(1e-4, 10, 41))))
+        values_at = instance.values
+        points = np.geomspace(1e-4, 10, 41)
     else:
-        answer = answer_of(lambda: tuple(instance.amount(instance.trial_inputs()[:41])))
+        values_at = instance.amount
+        points = instance.trial_inputs()[:41]
+    answer = answer_of(lambda: tuple(values_at(points)))
     return digest([values_behind(instance.function), answer])
