@@ -79,6 +79,7 @@ payoffs:
   # atm: {kind: heston_call, rho: -0.9, spot: 100, strike: 100, within: 0.02}
   # swap: {kind: variance_swap, rho: -0.9, fixings: 12}
   # mine: {file: my_payoff.py, discounted: true}
+  # cliquet: {kind: heston_path, file: cliquet.py, rho: -0.7, spot: 100, fixings: 12, within: 0.05}
 
 # `snakemake compare`: which scheme, at which step?
 compare:
@@ -87,7 +88,7 @@ compare:
   quantities: [mean, variance, bond_price] # or law, second_moment, and labels from `payoffs`
   steady: true # a choice must also pass at every shorter step, and at neighbouring strikes
   method: quadrature # or monte_carlo
-  paths: 1_000_000 # to confirm the choice; with monte_carlo, to sample every bias
+  paths: 1_000_000 # to confirm the choice; with monte_carlo, or a payoff on the path, to sample the biases
   schemes: all
   steps: halving # 1, 2, 4, ..., 256 steps, or multiples of any fixings; or a list of sizes
 

@@ -1,9 +1,11 @@
 """Advice on payoffs that only coupled paths can judge, and the paths that a price needs."""
 
+import doctest
 import json
 import logging
 import math
 import pickle
+import re
 from statistics import NormalDist
 
 import numpy as np
@@ -17,7 +19,7 @@ from cirlab.advice.sequential import looks_up_to
 from cirlab.advice.tables import as_text
 from cirlab.cli import main
 
-from common import ROOT, SIGMAS
+from common import ROOT, ROUGH, SIGMAS
 
 A = cirlab.CIR(2, 0.045, 0.3, 0.04)
 MONTHLY = {"rho": -0.7, "spot": 100, "fixings": 12}
@@ -118,6 +120,23 @@ def test_more_paths_are_not_advised_against_the_reference_s_bias():
     assert "More paths will not mend that: add a shorter step" in advice.next_step
 
 
+def test_a_share_of_a_value_near_zero_is_no_tolerance():
+    forward = cirlab.payoff("heston_path", function=lambda p: p[:, -1] - 100, **MONTHLY)
+    advice = advise(forward, paths=8192)
+    assert advice.choice is None
+    assert "within noise of zero. Give an absolute tolerance with `within`" in advice.next_step
+
+
+def test_a_log_step_that_does_not_suit_a_scheme_is_reported():
+    payoffs = {"it": asian(log_step="left_point", fixings=2), "mean": "mean"}
+    with pytest.warns(UserWarning, match="its noise does not follow w") as caught:
+        advice = advise(
+            payoffs, ROUGH, schemes=["alfonsi_second_order", "exact"], dt=[1 / 2], paths=1000
+        )
+    assert advice.known.attrs["warning"] == str(caught[0].message)
+    assert "exact draws do not follow it" in advice.known["it_note"].sel(scheme="exact").item()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
 def test_a_choice_must_suit_the_payoffs_with_a_formula_too(method):
@@ -188,6 +207,17 @@ def test_the_command_line_takes_a_file_and_listed_dates(capsys):
     ):
         with pytest.raises(SystemExit, match=hint):
             main(["compare", "--payoff", payoff, *terms])
+
+
+def test_the_readme_s_comparison_prints_what_it_shows(capsys, monkeypatch):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    command, shown = re.search(
+        r"cirlab (compare .*?)```\s+```text\n(.*?)```", readme, re.S
+    ).groups()
+    monkeypatch.chdir(ROOT)
+    main(command.replace("\\", "").split())
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert doctest.OutputChecker().check_output(f"{shown}...", capsys.readouterr().out, flags)
 
 
 def test_the_sample_size_s_formula():

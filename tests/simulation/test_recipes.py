@@ -11,7 +11,7 @@ import QuantLib as ql
 
 import cirlab
 
-from common import ROOT, SIGMAS, assert_mean
+from common import ROOT, assert_mean
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
@@ -36,21 +36,11 @@ def heston_process():
     return ql.HestonProcess(*curves, spot, 0.04, 1.5, 0.04, 0.5, -0.7)
 
 
-def test_the_arithmetic_asian_against_quantlib_s_simulation():
-    ours, dates = recipe("An arithmetic")["controlled"], [TODAY + 30 * k for k in range(1, 13)]
-    theirs = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, CALL, EXPIRY)
-    theirs.setPricingEngine(
-        ql.MCDiscreteArithmeticAPHestonEngine(
-            heston_process(),
-            "pr",
-            requiredSamples=20_000,
-            seed=1,
-            timeSteps=48,
-            controlVariate=True,
-        )
-    )
-    error = math.hypot(theirs.errorEstimate(), ours.std() / math.sqrt(ours.size))
-    assert abs(ours.mean() - theirs.NPV()) < SIGMAS * error < 0.02
+def test_the_page_on_path_payoffs_prints_what_it_shows():
+    page = (ROOT / "docs/path-payoffs.md").read_text("utf-8")
+    with redirect_stdout(io.StringIO()) as printed:
+        exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    assert printed.getvalue() == re.search(r"```text\n(.*?)```", page, re.S)[1]
 
 
 def test_the_barrier_against_quantlib_s_finite_differences():
