@@ -69,10 +69,22 @@ def test_only_a_candidate_that_could_be_the_choice_is_sampled_on():
     assert "might pass at less cost: about" in advice.next_step
     assert advice.choice.bias_bound < advice.goal.tolerance
 
-    # Here the cheapest passes at once, so nothing waits for the doubt about a dearer one.
-    advice = advise(asian(), schemes=["full_truncation", "exact"])
-    assert advice.data["it_bias_paths"].max() <= 32_768
+    # E0 has a bias of 0.066, but it costs no less than a scheme that soon passes.
+    advice = advise(asian(within=0.066), schemes=["symmetrized_milstein", "E0"], dt=[1 / 12])
+    assert [each.status for each in advice.options] == ["within", "undecided"]
+    assert advice.data["it_bias_paths"].max() <= 65_536
     assert advice.undecided is None
+
+
+@pytest.mark.slow
+def test_neither_search_stops_at_a_candidate_that_fails_the_other():
+    # Full truncation has a good enough mean, and the quadrature must go on past it.
+    assert advise({"it": cliquet(0.05), "mean": "mean"}).scheme == "QE"
+    # QE soon passes on the cliquet but not on the put, and the noisier `exact` must go on.
+    put = cirlab.payoff("put", strike=0.02, within=1e-6)
+    advice = advise({"it": cliquet(0.05), "put": put}, schemes=["QE", "exact"], dt=[1 / 12])
+    assert advice.scheme == "exact"
+    assert advice.sample_size == paths_for(advice.spreads["put"], 1e-6) > 10**6
 
 
 def test_the_margins_hold_together_over_all_the_looks():
@@ -117,7 +129,10 @@ def test_more_paths_are_not_advised_against_the_reference_s_bias():
         asian(), cirlab.CIR(2, 0.09, 3e-5, 0.01), schemes=["QE"], dt=[1 / 384], paths=8192
     )
     assert advice.choice is None
-    assert "More paths will not mend that: add a shorter step" in advice.next_step
+    assert (
+        "More paths will not mend that: add a step size that takes more than its 384"
+        in advice.next_step
+    )
 
 
 def test_a_share_of_a_value_near_zero_is_no_tolerance():

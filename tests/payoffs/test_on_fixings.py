@@ -89,7 +89,9 @@ def test_the_examples_pay_what_they_say():
     early = (100 + 8 * 181 / 365) * math.exp(-0.03 * 181 / 365)
     note = example("autocallable.py", 4)
     assert note.on_prices(rows, 1) == pytest.approx([early, 100 * DISCOUNT, 60 * DISCOUNT])
-    assert pickle.loads(pickle.dumps(note)).on_prices(rows, 1)[0] == pytest.approx(early)
+    copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(note))))
+    assert copy.on_prices(rows, 1)[0] == pytest.approx(early)
+    assert copy.title == "autocallable payoff"
 
 
 @pytest.mark.parametrize("days", [[31, 59, 200, 360], [90, 100, 300]])

@@ -175,6 +175,29 @@ def test_a_margin_allows_for_rare_paths_that_were_not_met():
     assert sample.margin(0, "it", standard_errors=2) > 0.01
 
 
+def test_a_margin_counts_the_noise_in_the_reference_s_bias():
+    sample = sampled(WILD, {"it": PAYOFFS["asian"]}, {0: Trial(QE, 1 / 384)}, paths=20_000)
+    last_change = sample.reference_gaps["it"]
+    assert sample.gaps[0, "it"].standard_error == 0
+    assert sample.margin(0, "it", 2) > 2 * last_change.standard_error + abs(last_change.mean)
+
+
+@pytest.mark.parametrize(("alpha", "dt", "steps"), [(2, 1, 256), (2, 1e-3, 1000), (50, 1, 1024)])
+def test_the_reference_s_steps(alpha, dt, steps):
+    model = cirlab.CIR(alpha, 0.04, 0.3, 0.04)
+    sample = sampled(model, {"it": of_path(geometric, fixings=1)}, {0: Trial(QE, dt)}, paths=2)
+    assert sample.reference_steps == steps
+
+
+@pytest.mark.slow
+def test_the_martingale_rule_corrects_each_period_for_its_own_step():
+    """Without its correction, the long second step would move the forward by a third."""
+    forward = of_path(lambda p: p[:, -1], fixings=[0.2, 1.3], log_step="martingale")
+    model = cirlab.CIR(2, 0.09, 0.05, 0.01)
+    found = cirlab.expectation(model, "QE", forward, horizon=1.3, dt=2, paths=20_000)
+    assert abs(found.value - 100) < SIGMAS * found.error < 2
+
+
 def test_a_payoff_that_few_paths_meet_is_not_trusted():
     rare = cirlab.payoff("asian_call", strike=135, **MONTHLY)
     with pytest.warns(UserWarning, match="too few paths met"):

@@ -83,7 +83,7 @@ class _Evidence:
         coupled = sum(quantities[label].is_coupled for label in checked)
         risk = interval_risk(applicable, sampled_rows, coupled, others=len(checked) - coupled)
         #: How many standard errors the widest sampled margin has.
-        self.standard_errors = standard_errors(risk / data.attrs.get("looks", 1))
+        self.standard_errors = data.attrs.get("coupled_standard_errors", standard_errors(risk))
         self._by_label = {
             label: _intervals(data, quantities[label], risk, allowed)
             for label, allowed in checked.items()

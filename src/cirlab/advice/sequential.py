@@ -86,7 +86,8 @@ class SequentialSearch:
         """The dataset of the other payoffs, with these."""
         if not self._samples:
             return data
-        return with_coupled(data, self._design, self._biases).assign_attrs(looks=len(self._looks))
+        data = with_coupled(data, self._design, self._biases)
+        return data.assign_attrs(coupled_standard_errors=self._standard_errors)
 
     def _new_samples(self) -> dict[str, CoupledSample[Place]]:
         """By label. Payoffs that read the same prices share a sample."""
@@ -113,8 +114,10 @@ class SequentialSearch:
             exact = payoff.exact_estimate(design.model, design.horizon)._replace(note=exact.note)
 
         # A relative tolerance is a share of the exact value, and so has that value's error.
-        is_relative = label.partition("@")[0] not in self._goal.within
-        common_margin = self._standard_errors * exact.error * self._goal.tolerance * is_relative
+        common_margin = 0.0
+        own_label, _, _ = label.partition("@")  # a neighbour has its option's sort of tolerance
+        if own_label not in self._goal.within:
+            common_margin = self._standard_errors * exact.error * self._goal.tolerance
         # A neighbour is rare only if it is nearly worthless, and its bias then counts for little.
         if exact.note and label in self._goal.quantities:
             common_margin = math.inf

@@ -131,7 +131,7 @@ def _besides_the_paths(advice: "Advice") -> str:
         if abs(bias) - advice.standard_errors * error > _REFERENCE_SHARE * advice.allowed(label):
             return (
                 f"the reference's own bias is {with_error(bias, error)}. More paths will not mend "
-                "that: add a shorter step"
+                f"that: add a step size that takes more than its {quantity.reference_steps:,} steps"
             )
     return ""
 

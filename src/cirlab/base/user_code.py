@@ -70,6 +70,11 @@ def portable(thing: Any) -> Any:
     return _InFile(path=module.__path_run__, module=thing.__module__, name=thing.__qualname__)
 
 
+def portable_member(module: ModuleType, name: str) -> Any:
+    """The same for whatever has this `name` in a user's file, even a lambda."""
+    return _InFile(path=module.__path_run__, module=module.__name__, name=name)
+
+
 class _InFile(NamedTuple):
     """Where another process can find a class or function of a user's file."""
 

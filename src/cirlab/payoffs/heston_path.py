@@ -1,5 +1,6 @@
 """A user's own function of the asset's prices at the fixings."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats, acts_on_each_row
 from cirlab.base.errors import CirlabError
-from cirlab.base.user_code import portable, restored
+from cirlab.base.user_code import portable_member, restored
 from cirlab.heston.fixings import fixing_count
 from cirlab.model import CIR
 from cirlab.payoffs.heston.path import PathPayoff
@@ -36,7 +37,9 @@ class HestonPath(PathPayoff):
         """Another process cannot import a payoff's file by name, so it is told the path."""
         options = {each.name: getattr(self, each.name) for each in fields(self)}
         del options["function"], options["module"]
-        return _rebuilt, (portable(self.function) if self.module else self.function, options)
+        if not self.module:
+            return _rebuilt, (self.function, None, options)
+        return _rebuilt, (portable_member(self.module, "payoff"), self.module.__name__, options)
 
     @property
     def title(self) -> str:
@@ -112,6 +115,8 @@ class HestonPath(PathPayoff):
         return values.astype(float)
 
 
-def _rebuilt(function: Any, options: dict[str, Any]) -> HestonPath:
+def _rebuilt(function: Any, module_name: str | None, options: dict[str, Any]) -> HestonPath:
     """The payoff that `HestonPath.__reduce__` pickled."""
-    return HestonPath(function=restored(function), **options)
+    function = restored(function)  # this loads the file, if there is one
+    module = sys.modules[module_name] if module_name else None
+    return HestonPath(function=function, module=module, **options)

@@ -26,16 +26,16 @@ Key = TypeVar("Key", bound=Hashable)
 #: By a payoff's label, its value on each path of a chunk.
 Values = dict[str, Floats]
 
-# The reference takes at least so many steps, and so many in the time 1/α. The second bound gives
-# way at the third number, since the reference's bias is measured in any case.
+# The reference takes at least so many steps, and so many in the time 1/α. The second bound asks for
+# no more than the third number, since the reference's bias is measured in any case.
 _FEWEST_STEPS = 256
 _STEPS_PER_REVERSION = 16
 _MOST_STEPS_FOR_REVERSION = 4096
 
 # Two runs may differ only on rare paths, as at a barrier, which a sample may have missed. So a
-# margin counts this many more paths of the payoff's `height`. At 4.3 standard errors, that allows
-# for 11 such paths where none was met, which chance misses no more often than a normal margin.
-_UNSEEN_PATHS = 2.5
+# margin of z standard errors allows for this many times z² paths of the payoff's `height`, where
+# none was met. Chance misses that many about as rarely as a normal draw strays by z.
+_UNSEEN_PATHS = 0.6
 
 
 class Trial(NamedTuple):
@@ -144,7 +144,7 @@ class CoupledSample(Generic[Key]):
         """How far that bias may be from the true one, if noise is within `standard_errors`."""
         if key in self.failures:
             return math.nan
-        unseen = _UNSEEN_PATHS * self.references[label].height
+        unseen = _UNSEEN_PATHS * standard_errors * self.references[label].height
         noise = 0.0
         for gap in (self.gaps[key, label], self.reference_gaps[label]):
             noise += math.hypot(gap.standard_error, unseen / gap.paths)
