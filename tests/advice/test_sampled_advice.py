@@ -79,7 +79,9 @@ def test_only_a_candidate_that_could_be_the_choice_is_sampled_on():
 @pytest.mark.slow
 def test_neither_search_stops_at_a_candidate_that_fails_the_other():
     # Full truncation has a good enough mean, and the quadrature must go on past it.
-    assert advise({"it": cliquet(0.05), "mean": "mean"}).scheme == "QE"
+    advice = advise({"it": cliquet(0.05), "mean": "mean"})
+    assert advice.scheme == "QE"
+    assert advice.known["law_distance"].sel(scheme="QE", dt=advice.dt) > 0
     # QE soon passes on the cliquet but not on the put, and the noisier `exact` must go on.
     put = cirlab.payoff("put", strike=0.02, within=1e-6)
     advice = advise({"it": cliquet(0.05), "put": put}, schemes=["QE", "exact"], dt=[1 / 12])
@@ -192,6 +194,11 @@ def test_listed_dates_cut_each_period():
     xr.testing.assert_identical(advice.simulate(quantity="it", paths=2, seed=1), direct)
     with pytest.raises(cirlab.CirlabError, match=r"both cut the periods .* into 3 steps"):
         advise(asian(fixings=[0.3, 0.6, 1]), dt=[1, 1 / 2])
+
+
+def test_with_listed_dates_a_step_need_not_divide_the_horizon():
+    advice = advise(asian(fixings=DATES, within=0.2), horizon=1.01, dt=[1 / 4], paths=1000)
+    assert advice.known["dt"].values.tolist() == [1.01 / 5]
 
 
 def test_the_default_steps_for_listed_dates():

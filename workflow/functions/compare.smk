@@ -43,10 +43,9 @@ def bias_minutes(wildcards, threads, attempt):
     work = work_of("compare", wildcards.model)
     steps = 0 if SAMPLES_EVERY_BIAS else work.own_schemes
     # Coupled paths may have to go all the way. The price makes a step about twice as dear.
-    assets = {
-        payoff.price_terms for payoff in plan.design("compare", wildcards.model).coupled.values()
-    }
-    steps += 2 * len(assets) * work.simulation
+    coupled = plan.design("compare", wildcards.model).coupled
+    samples = {payoff.price_terms for payoff in coupled.values()}
+    steps += 2 * len(samples) * work.simulation
     return sizing.doubled(COMPARE_MINUTES + sizing.minutes(steps, threads), attempt)
 
 

@@ -21,7 +21,7 @@ from cirlab.advice.design import (
     Comparison,
     Goal,
     check_labels,
-    default_counts,
+    counts_for,
 )
 from cirlab.advice.paths import Underlying
 from cirlab.advice.sample_size import price_spreads
@@ -40,7 +40,7 @@ from cirlab.schemes.adaptivity import NEEDS_EQUAL_STEPS
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, default_schemes, label_for
-from cirlab.simulation.design import PAPER_SEED, Schemes, sample, step_counts
+from cirlab.simulation.design import PAPER_SEED, Schemes, sample
 from cirlab.valuation.sampling import payoff_sampler, sampled
 
 
@@ -158,7 +158,7 @@ def advise(
     by_label = checks.labelled("schemes", schemes, as_scheme, lambda scheme: scheme.method)
     steady = checks.flag("steady", steady)
     goal = Goal.of(checks.positive("tolerance", tolerance), payoffs, steady=steady)
-    counts = default_counts(payoffs, horizon) if dt is None else step_counts(horizon, dt)
+    counts = counts_for(payoffs, horizon, dt)
     design = Comparison(
         model=require_model(model),
         schemes=by_label,

@@ -43,7 +43,7 @@ class CoupledBiases(NamedTuple):
 
 
 def coupled_quantity(design: Comparison, label: str, known: CoupledBiases) -> Quantity:
-    """The same for a payoff of which this much is `known` from coupled paths."""
+    """The description of a payoff of which this much is `known`."""
     payoff = design.coupled[label]
     scale = max(abs(known.exact.value), _LEAST_SCALE)
     doubt = payoff.path_doubt(design.model, design.horizon) or known.exact.note

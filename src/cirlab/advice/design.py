@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at
 from cirlab.base.user_code import defining_files
 from cirlab.heston.fixings import (
@@ -35,7 +36,7 @@ from cirlab.payoffs.negative_fraction import NegativeFraction
 from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature.case import Case
-from cirlab.simulation.design import Design, Sampler
+from cirlab.simulation.design import Design, Sampler, step_counts
 from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.sampling import payoff_sampler
 
@@ -86,12 +87,11 @@ class Comparison(Design):
         super().__post_init__()
         for payoff, count in product(self.payoffs.values(), self.counts):
             payoff.check_steps(self.horizon, count)
-        for (dt, steps), (other_dt, other_steps) in pairwise(
-            zip(self.dts, self.path_steps, strict=True)
-        ):
-            if steps == other_steps:
+        for level, (steps, next_steps) in enumerate(pairwise(self.path_steps)):
+            if steps == next_steps:
+                dt, next_dt = self.dts[level : level + 2]
                 raise CirlabError(
-                    f"the step sizes {dt:g} and {other_dt:g} both cut the periods between the "
+                    f"the step sizes {dt:g} and {next_dt:g} both cut the periods between the "
                     f"fixings into {steps:,} steps; leave one out"
                 )
 
@@ -160,15 +160,7 @@ class Comparison(Design):
 
     def for_timing(self) -> Self:
         """Only what the cost of a path depends on. Of a payoff, that is the steps of its price."""
-        stand_ins: dict[Payoff, None] = {}
-        for payoff in self.payoffs.values():
-            stand_in: Payoff = Mean()
-            if isinstance(payoff, HestonPayoff):
-                dates = 1 if isinstance(payoff.fixings, int) else payoff.fixings
-                terms: dict[str, Any] = {"fixings": dates, "log_step": payoff.log_step}
-                stand_in = GeometricAsianCall(rho=0, spot=1, strike=1, **terms)
-            if self.assets:
-                stand_ins[stand_in] = None
+        stand_ins = dict.fromkeys(map(_stand_in, self.payoffs.values())) if self.assets else {}
         payoffs = {str(number): stand_in for number, stand_in in enumerate(stand_ins)}
         return replace(self, paths=2, seed=0, styles=(), payoffs=payoffs)
 
@@ -198,6 +190,26 @@ class Comparison(Design):
         """One scheme at one step size."""
         scheme = list(self.schemes.values())[row]
         return Case(self.model, scheme, self.horizon, steps=self.counts[level])
+
+
+def _stand_in(payoff: Payoff) -> Payoff:
+    """A payoff with the same steps and log step, and none of the other terms."""
+    if not isinstance(payoff, HestonPayoff):
+        return Mean()
+    dates = 1 if isinstance(payoff.fixings, int) else payoff.fixings
+    return GeometricAsianCall(rho=0, spot=1, strike=1, fixings=dates, log_step=payoff.log_step)
+
+
+def counts_for(payoffs: Mapping[str, Payoff], horizon: float, dts: object) -> tuple[int, ...]:
+    """The step sizes `dts` as counts, or the default ones for None."""
+    if dts is None:
+        return default_counts(payoffs, horizon)
+    if all(isinstance(payoff.fixings, int) for payoff in payoffs.values()):
+        return step_counts(horizon, dts)
+    # With listed dates a size is only the longest allowed, so it may shrink to divide the horizon.
+    sizes = [checks.positive("a step", checks.parse_number(dt)) for dt in checks.several(dts)]
+    counts = [steps_in_gaps(np.array([horizon]), size).item() for size in sizes]
+    return step_counts(horizon, [horizon / count for count in counts])
 
 
 def default_counts(payoffs: Mapping[str, Payoff], horizon: float = 1.0) -> tuple[int, ...]:

@@ -114,10 +114,14 @@ class SequentialSearch:
             exact = payoff.exact_estimate(design.model, design.horizon)._replace(note=exact.note)
 
         # A relative tolerance is a share of the exact value, and so has that value's error.
-        common_margin = 0.0
-        own_label, _, _ = label.partition("@")  # a neighbour has its option's sort of tolerance
-        if own_label not in self._goal.within:
-            common_margin = self._standard_errors * exact.error * self._goal.tolerance
+        value_margin = self._standard_errors * exact.error
+        own_label, _, side = label.partition("@")
+        if own_label in self._goal.within:
+            common_margin = 0.0
+        elif side:
+            common_margin = self._goal.nearby_allowance(own_label, 0, nearby_scale=value_margin)
+        else:
+            common_margin = self._goal.allowance(label, value_margin)
         # A neighbour is rare only if it is nearly worthless, and its bias then counts for little.
         if exact.note and label in self._goal.quantities:
             common_margin = math.inf

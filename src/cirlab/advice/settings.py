@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
-from cirlab.advice.design import default_counts
+from cirlab.advice.design import counts_for
 from cirlab.base.config_types import Labels, PathCount, Positive, Sizes, keyword_or_list
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
@@ -38,8 +38,8 @@ class Compare(StepSettings):
         """These settings for `payoffs`, with `halving` written out as the steps that suit them."""
         settings = self.model_copy()
         settings._payoffs = payoffs
-        if self.dts is None:
-            settings.dts = [self.horizon / count for count in default_counts(payoffs, self.horizon)]
+        counts = counts_for(payoffs, self.horizon, self.dts)
+        settings.dts = [self.horizon / count for count in counts]
         return settings
 
     def options(self, model: CIR | None) -> dict[str, Any]:

@@ -109,18 +109,15 @@ def step_periods(
                     w = brownian[row, late, lane] - brownian[row, early, lane]
                     area = 0.0
                     if AREA >= 0:
-                        mean_level = (
-                            integrals[row, late, lane] - integrals[row, early, lane]
-                        ) * per_dt
-                        area = mean_level - brownian[row, early, lane] - 0.5 * w
+                        integral = integrals[row, late, lane] - integrals[row, early, lane]
+                        area = integral * per_dt - brownian[row, early, lane] - 0.5 * w
                     arguments = drawn_for(extra, lane) + with_item(fixed, AREA, area)
                     end = advance(start, w, *arguments)
                     work[_X, lane] = end
                     work[_START, lane] = start
                     work[_W, lane] = w
-                    culprit = max(
-                        culprit, NO_STATE if abs(end) < math.inf else to_bits(start + 0.0)
-                    )
+                    is_finite = abs(end) < math.inf
+                    culprit = max(culprit, NO_STATE if is_finite else to_bits(start + 0.0))
                 if culprit != NO_STATE:
                     before[:] = from_bits(culprit)
                     return step

@@ -114,9 +114,8 @@ def expectation(
         on_asset = cast(HestonPayoff, payoff)  # no other payoff has fixings
         found = _by_coupling(model, scheme, on_asset, horizon, size, wanted, paths=paths, seed=seed)
     if how := inconsistency(scheme, model):
-        return replace(
-            found, note=joined_notes(found.note, f"the scheme solves another equation: {how}")
-        )
+        note = joined_notes(found.note, f"the scheme solves another equation: {how}")
+        return replace(found, note=note)
     return found
 
 
@@ -212,14 +211,14 @@ def _by_coupling(
     shortfall = shortfall or _too_fine(wanted, error, sampled=True)
     if shortfall:
         warn(f"{scheme.method}: {shortfall} (error {error:.2g})")
-    method = f"it was sampled on {paths:,} paths, beside QE at {sample.reference_steps:,} steps"
+    how = f"it was sampled on {paths:,} paths, beside QE at {sample.reference_steps:,} steps"
     return Expectation(
         value=exact.value + bias.value,
         error=error,
         exact=exact.value,
         method=SAMPLED,
         converged=not shortfall,
-        note=shortfall or method,
+        note=shortfall or how,
         exact_error=exact.error,
         bias_error=bias.error,
     )
