@@ -17,9 +17,9 @@ rule compare:
         compare_results,
 
 
+# A payoff with no formula is sampled in this job, since its verdicts decide how many paths it takes.
 rule compare_dataset:
     """The bias of every scheme at every step size: by quadrature, or from a simulation's sums."""
-    # A payoff with no formula is sampled in this job, since its verdicts decide how many paths it takes.
     input:
         fit=fitted_model,  # made by the rule fit, or nothing if the config gives the parameters
         sums=sums_if_sampled,  # made by simulate and gather, if compare.method is monte_carlo
