@@ -2,15 +2,14 @@
 
 import statistics
 import time
-from pathlib import Path
 from typing import Any
 
 import cirlab
-from benchmarks.measure import table
+from benchmarks.measure import ROOT, table
 
 ROUNDS = 3
 MODEL = cirlab.CIR(alpha=2, mu=0.045, sigma=0.3, x0=0.04)
-CLIQUET = Path(__file__).parents[1] / "examples" / "cliquet.py"
+CLIQUET = ROOT / "examples" / "cliquet.py"
 
 
 def payoffs(within: float) -> dict[str, Any]:

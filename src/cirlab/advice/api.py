@@ -231,7 +231,7 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
     if choice is None or not labels or advice.known["sampled"].sel(scheme=choice.scheme):
         return []
     schemes = {choice.scheme: design.schemes[choice.scheme]}
-    equal_steps = round(design.horizon / choice.dt)
+    equal_steps = checks.step_count(design.horizon, choice.dt)
     only_choice = replace(design, schemes=schemes, counts=(equal_steps,), styles=())
     payoffs = {label: design.all_payoffs[label] for label in labels}
     sampler = payoff_sampler(only_choice, payoffs)

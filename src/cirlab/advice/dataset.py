@@ -52,6 +52,8 @@ class Quantity(NamedTuple):
     sampling_doubt: str = ""
     #: What the advice must add, so that it is not taken for advice on a similar contract.
     caveat: str = ""
+    #: Its value under the model comes from a formula, and is not sampled.
+    has_formula: bool = True
     #: How many dates it reads.
     fixings: int = 1
     #: If its biases are sampled on coupled paths, the steps of their reference. Else 0.
@@ -94,6 +96,7 @@ def quantity_of(design: Comparison, label: str, payoff: Payoff, scale: float) ->
         neighbours=list(design.neighbours.get(label, ())),
         sampling_doubt=payoff.sampling_doubt(design.model, design.horizon) or "",
         caveat=payoff.caveat,
+        has_formula=payoff.has_formula,
         fixings=fixing_count(payoff.fixings),
     )
 

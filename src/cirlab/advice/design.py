@@ -223,7 +223,8 @@ def default_counts(payoffs: Mapping[str, Payoff], horizon: float = 1.0) -> tuple
         )
     # A step size above a payoff's longest period would only give it one step a period again.
     needed = [_horizon_in_longest_periods(payoff.fixings, horizon) for payoff in payoffs.values()]
-    counts = [fewest * max(max(needed, default=1) // fewest, 1)]
+    multiple = max(needed, default=1) // fewest
+    counts = [fewest * max(multiple, 1)]
     while counts[-1] < HALVING[-1] or len(counts) < _FEWEST_SIZES:
         counts.append(2 * counts[-1])
     return tuple(counts)

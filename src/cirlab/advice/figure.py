@@ -94,12 +94,11 @@ def _draw_candidates(column: Column, advice: Advice, choice_name: str) -> None:
 
     # A bias below the axis is drawn just above its edge.
     heights = np.maximum(biases.sizes, 1.15 * bottom)
-    any_coupled = any(quantity.is_coupled for quantity in advice.quantities.values())
     for rank, row in enumerate(picked_out):
         style = look(_LOOKS_BY_RANK[rank])
         style |= {"zorder": 8 - rank, "markersize": 3.6 + 0.5 * rank}
         axes.plot(work[row], heights[row], **style)
-        if data["sampled"].values[row] or any_coupled:
+        if data["sampled"].values[row] or advice.coupled:
             ends = biases.sizes[row] + np.outer([-Z95, Z95], biases.errors[row])
             low, high = np.maximum(ends, bottom)
             axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)
@@ -126,10 +125,7 @@ def _deciding_biases(advice: Advice) -> _Biases:
     Several quantities are shown in tolerances, and a single one in the unit of its table.
     """
     quantities = advice.quantities
-    allowed = {
-        label: advice.goal.allowance(label, quantity.scale)
-        for label, quantity in quantities.items()
-    }
+    allowed = {label: advice.allowed(label) for label in quantities}
     sizes = []
     errors = []
     for label, quantity in quantities.items():

@@ -53,7 +53,7 @@ Underlyings = Mapping[str, Underlying]
 
 
 def served(underlyings: Underlyings, quantity: str | None) -> Underlyings:
-    """That of one `quantity`, or by default all."""
+    """The underlying of one `quantity`, or by default all of them."""
     if quantity is None:
         return underlyings
     label = checks.one_of("quantity", quantity, underlyings)
@@ -75,7 +75,7 @@ def simulator(underlyings: Underlyings, scheme: Scheme, model: CIR) -> partial[A
 
 def times_for(underlyings: Underlyings, horizon: float, dt: float) -> dict[str, Any]:
     """The simulator's arguments for the steps on which they were all judged, at this step size."""
-    steps = round(horizon / dt)
+    steps = checks.step_count(horizon, dt)
     all_fixings = {underlying.fixings for underlying in underlyings.values()}
     if not all(on_equal_steps(fixings, horizon, steps) for fixings in all_fixings):
         if len(all_fixings) > 1:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.design import Comparison
+from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError, NotFiniteError
 from cirlab.base.formatting import Z95
 from cirlab.heston.fixings import fixing_times
@@ -15,15 +16,16 @@ from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.running_moments import RunningMoments
 from cirlab.valuation.sampling import sample_value
 
-# A standard deviation is measured on so many paths, unless those would take so many steps.
+# The paths on which a standard deviation is measured.
 _PATHS = 2**16
+# There are fewer, if together they would take more than this many steps.
 _MOST_STEPS = 2**28
 # With this many paths behind a variance, the standard deviation is known to 2.5%.
 _ENOUGH_HITS = 400
 
 
 def paths_for(spread: float, tolerance: float) -> int:
-    """The paths whose 95% interval is as wide as the tolerance, each way. They can be paired."""
+    """The paths that make a 95% interval ± the `tolerance`. It is even, for antithetic pairs."""
     exactly = (Z95 * spread / tolerance) ** 2
     # The spread is known only to about two digits.
     paths = max(math.ceil(float(f"{exactly:.2g}")), 2)
@@ -39,7 +41,7 @@ def price_spreads(
     """
     if choice is None:
         return {}
-    steps = round(design.horizon / choice.dt)
+    steps = checks.step_count(design.horizon, choice.dt)
     case = Case(design.model, design.schemes[choice.scheme], design.horizon, steps)
     spreads = {}
     for label in labels:

@@ -22,7 +22,7 @@ from cirlab.heston.asset import PriceTerms
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.valuation.coupled import CoupledSample, Trial
 
-# It is a whole number of chunks, of any size.
+# The paths at the first look. Every size of chunk divides it.
 _FIRST_LOOK = 8192
 
 
@@ -63,7 +63,6 @@ class SequentialSearch:
             return
         samples = list(dict.fromkeys(self._samples.values()))
         looks = iter(self._looks)
-        paths_by_place = dict.fromkeys(self._places, 0)
         wanted = self._places
         while True:
             # A candidate that had stopped may matter again, and then it catches up.
@@ -71,10 +70,10 @@ class SequentialSearch:
             title = f"sampling {len(wanted)} candidates to {paths:,} paths"
             for sample in samples:
                 sample.extend(wanted, paths, threads, title)
-            paths_by_place |= dict.fromkeys(wanted, paths)
             self._biases = {label: self._biases_of(label) for label in self._samples}
             in_doubt = self._in_doubt(meets_the_rest)
-            wanted = [place for place in in_doubt if paths_by_place[place] < self._design.paths]
+            paths_so_far = samples[0].paths  # they are the same in every sample
+            wanted = [place for place in in_doubt if paths_so_far[place] < self._design.paths]
             if not wanted:
                 return
 
@@ -107,11 +106,8 @@ class SequentialSearch:
     def _biases_of(self, label: str) -> CoupledBiases:
         """What is known of one payoff so far."""
         design = self._design
-        payoff = design.coupled[label]
         sample = self._samples[label]
         exact = sample.exact(label)
-        if payoff.has_formula:
-            exact = payoff.exact_estimate(design.model, design.horizon)._replace(note=exact.note)
 
         # A relative tolerance is a share of the exact value, and so has that value's error.
         value_margin = self._standard_errors * exact.error
@@ -119,7 +115,9 @@ class SequentialSearch:
         if own_label in self._goal.within:
             common_margin = 0.0
         elif side:
-            common_margin = self._goal.nearby_allowance(own_label, 0, nearby_scale=value_margin)
+            common_margin = self._goal.nearby_allowance(
+                own_label, scale=0, nearby_scale=value_margin
+            )
         else:
             common_margin = self._goal.allowance(label, value_margin)
         # A neighbour is rare only if it is nearly worthless, and its bias then counts for little.

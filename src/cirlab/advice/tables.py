@@ -19,9 +19,6 @@ from cirlab.results.pages import Captions, refusals, render
 #: How a terminal shows each mark of a cell.
 MARKS = {"chosen": "*", "within": "*", "unsteady": "!", "": " "}
 
-# A formula's error is below this share of its value, and does not show in six digits.
-_UNSEEN_ERROR = 1e-7
-
 _CONFIRMATIONS = {
     True: "they agree",
     False: "they DISAGREE",
@@ -64,8 +61,8 @@ def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
         title = quantity.variable.replace("_", " ").capitalize() + in_percent
     else:
         value = f"exact value {exact:.6g}"
-        error = data[f"exact_{label}_se"].item() if quantity.is_coupled else 0.0
-        if error > _UNSEEN_ERROR * abs(exact):
+        if not quantity.has_formula:
+            error = data[f"exact_{label}_se"].item()
             value = f"sampled value {with_error(exact, error)}"
         title = f"Bias of the {quantity.title}{in_percent} ({value})"
     table = _table(advice, label, quantity, title=title, factor=factor)
@@ -241,7 +238,7 @@ def _key(advice: Advice, schemes: list[str]) -> list[str]:
     shown = advice.data.sel(scheme=schemes)
     if any(fell_back(shown, label).any() for label in advice.goal.quantities):
         key += ["± sampled, where the quadrature cannot see enough; it gives one standard error"]
-    if any(quantity.is_coupled for quantity in advice.quantities.values()):
+    if advice.coupled:
         key += [
             "± one standard error, plus the reference's bias; sampled until the advice was clear"
         ]

@@ -66,8 +66,7 @@ def portable(thing: Any) -> Any:
     """A class or function in a form that `pickle` can send to another process."""
     if not loaded_from(thing):
         return thing
-    module = sys.modules[thing.__module__]
-    return _InFile(path=module.__path_run__, module=thing.__module__, name=thing.__qualname__)
+    return portable_member(sys.modules[thing.__module__], thing.__qualname__)
 
 
 def portable_member(module: ModuleType, name: str) -> Any:

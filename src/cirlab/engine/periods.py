@@ -85,6 +85,7 @@ def step_periods(
     brownian, integrals, z = noise
     dts, stops, places = grid
     spot, log_constants, drifts, correction = rule
+    _, tables, _, _ = correction
     for row in range(z.shape[0]):
         for lane in range(LANES):
             work[_X, lane] = x0
@@ -93,7 +94,7 @@ def step_periods(
         for period in range(dts.size):
             fixed = row_as_tuple(constants, period, CONSTANTS)
             terms = row_as_tuple(log_constants, period, LOG_CONSTANTS)
-            table = correction[1][period] if CORRECTED else 0
+            table = tables[period] if CORRECTED else 0
             per_dt = 1 / dts[period]
             for lane in range(LANES):
                 work[_MEAN, lane] = drifts[period]

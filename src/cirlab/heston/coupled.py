@@ -114,10 +114,12 @@ def _require_few_steps(grids: Sequence[Integers]) -> None:
 def _left_point(x: float, w: float, y: float, *constants: float) -> Any:
     """The mean and the variance of the log return, while the variance moves from x to y on w."""
     mean, volatility = mean_and_volatility(True, x, w, y, constants)
-    return mean, volatility * volatility * constants[0]
+    dt = constants[0]
+    return mean, volatility * volatility * dt
 
 
 def _central(x: float, w: float, y: float, *constants: float) -> Any:
     """The same under the central rule, which the martingale rule then corrects."""
     mean, volatility = mean_and_volatility(False, x, w, y, constants)
-    return mean, volatility * volatility * constants[0]
+    dt = constants[0]
+    return mean, volatility * volatility * dt

@@ -11,7 +11,7 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, Integers
 from cirlab.base.errors import CirlabError
-from cirlab.simulation.time_grid import cut_grid, rising_times
+from cirlab.simulation.time_grid import TimeGrid, cut_grid, rising_times
 
 #: A number of evenly spaced dates, of which the last is the horizon. Or the dates themselves.
 Fixings = int | tuple[float, ...]
@@ -55,7 +55,7 @@ def fixing_count(fixings: Fixings) -> int:
 def fixing_times(fixings: Fixings, horizon: float) -> Floats:
     """When they are. Evenly spaced ones are the very times at which equal steps end."""
     if isinstance(fixings, int):
-        return np.append(np.arange(1, fixings) * horizon / fixings, horizon)
+        return TimeGrid(horizon, steps=fixings).times[1:]
     return np.array(fixings)
 
 

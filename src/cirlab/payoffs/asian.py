@@ -17,10 +17,6 @@ class AsianCall(PathOption):
     def title(self) -> str:
         return f"Asian {self.side} struck at {self.strike:g}"
 
-    @property
-    def is_unbounded(self) -> bool:
-        return self.sign > 0
-
     def amount(self, prices: Floats) -> Floats:
         average = prices[:, 1:].mean(axis=1)
         return np.maximum(self.sign * (average - self.strike), 0)

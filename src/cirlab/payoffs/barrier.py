@@ -54,7 +54,7 @@ class BarrierCall(PathOption):
 
     @property
     def is_unbounded(self) -> bool:
-        return self.sign > 0 and not self._is_capped
+        return super().is_unbounded and not self._is_capped
 
     def amount(self, prices: Floats) -> Floats:
         if self.is_down:

@@ -19,6 +19,8 @@ from cirlab.payoffs.heston.path import PathPayoff
 # The function is tried on so many paths. The spread of their last log prices runs up to this.
 _TRIAL_PATHS = 1000
 _TRIAL_DEVIATION = 0.6
+# Prices that are multiplied by this are far beyond any strike or cap.
+_SOARING = 1e4
 
 _ONE_FOR_EACH_ROW = "reduce along the fixings with axis=1, as in prices[:, 1:].mean(axis=1)"
 
@@ -56,13 +58,14 @@ class HestonPath(PathPayoff):
         columns = np.arange(prices.shape[1])
         first_soaring = 1 + np.arange(len(prices))[:, np.newaxis] % (len(columns) - 1)
         sizes = []
-        for factor in (1e4, 1e8):
+        for factor in (_SOARING, _SOARING**2):
             try:
                 soaring = np.where(columns >= first_soaring, factor * prices, prices)
                 sizes.append(np.abs(self.amount(soaring)).max())
             except CirlabError:
                 return True
-        return bool(sizes[1] > 100 * sizes[0])
+        # From the first to the second, a bounded payoff hardly grows, and a call by `_SOARING`.
+        return bool(sizes[1] > _SOARING**0.5 * sizes[0])
 
     def check(self, model: CIR | None, horizon: float) -> None:
         super().check(model, horizon)
@@ -77,7 +80,9 @@ class HestonPath(PathPayoff):
         """Fixed paths, from calm to wild, on which the function is checked."""
         count = fixing_count(self.fixings)
         # With as many rows as columns, the wrong axis would give the right shape.
-        rows = _TRIAL_PATHS + (count in (_TRIAL_PATHS - 1, _TRIAL_PATHS)) * 2
+        rows = _TRIAL_PATHS
+        if rows in (count, count + 1):
+            rows += 2
         rng = np.random.default_rng(0)
         deviations = rng.uniform(0, _TRIAL_DEVIATION / count**0.5, (rows, 1))
         logs = np.cumsum(deviations * rng.standard_normal((rows, count)), axis=1)

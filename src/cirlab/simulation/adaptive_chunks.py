@@ -27,7 +27,7 @@ _BLOCK_STEPS = 8
 class AdaptiveRun:
     """What all the chunks of one simulation share. `key` decides the noise inside the steps.
 
-    Values are kept after each number of steps in `recorded`. If `mirrored`, that noise is negated.
+    If `mirrored`, that noise is negated. Values are kept after each number of steps in `recorded`.
     """
 
     stepper: AdaptiveStepper

@@ -12,7 +12,7 @@ from cirlab.base.errors import CirlabError
 
 # Times that differ by less than this share are the same, even if one was a float32.
 _SAME_TIME = 5 * checks.SINGLE_ROUNDING
-# A gap that is longer than some whole steps by this share of a step is so only by rounding.
+# A gap may exceed its steps by this share of one, so that rounding does not add a step.
 _SPARE_STEP = 1e-9
 
 

@@ -26,10 +26,11 @@ Key = TypeVar("Key", bound=Hashable)
 #: By a payoff's label, its value on each path of a chunk.
 Values = dict[str, Floats]
 
-# The reference takes at least so many steps, and so many in the time 1/α. The second bound asks for
-# no more than the third number, since the reference's bias is measured in any case.
+# The fewest steps that the reference takes.
 _FEWEST_STEPS = 256
+# If the mean reversion is fast, it takes this many in the time 1/α.
 _STEPS_PER_REVERSION = 16
+# That rule asks for no more than this many, since the reference's bias is measured in any case.
 _MOST_STEPS_FOR_REVERSION = 4096
 
 # Two runs may differ only on rare paths, as at a barrier, which a sample may have missed. So a
@@ -70,6 +71,7 @@ class CoupledSample(Generic[Key]):
     ) -> None:
         """`dts` include those of all the trials. With the seed, they decide the noise."""
         self._payoffs = payoffs
+        self._model = model
         self._horizon = horizon
         terms = next(iter(payoffs.values())).price_terms
         times = fixing_times(terms.fixings, horizon)
@@ -125,13 +127,20 @@ class CoupledSample(Generic[Key]):
         self.paths |= dict.fromkeys(keys, paths)
 
     def exact(self, label: str) -> Estimate:
-        """The model's own value. Its error is one standard error, plus the reference's bias."""
+        """The model's own value: from a formula if there is one, and else the reference's mean.
+
+        Its note says if too few paths met the payoff to trust any of this sample's errors.
+        """
+        payoff = self._payoffs[label]
         reference = self.references[label]
+        note = "" if reference.has_enough_hits else RARE_VALUES
+        if payoff.has_formula:
+            return payoff.exact_estimate(self._model, self._horizon)._replace(note=note)
         error = self._with_reference_bias(reference.standard_error, label)
-        return Estimate(reference.mean, error, "" if reference.has_enough_hits else RARE_VALUES)
+        return Estimate(reference.mean, error, note)
 
     def bias(self, key: Key, label: str) -> Estimate:
-        """A trial's bias, with an error of the same kind."""
+        """A trial's bias. Its error is one standard error, plus the reference's bias."""
         if key in self.failures:
             return missing(self.failures[key])
         gap = self.gaps[key, label]

@@ -203,8 +203,6 @@ def _by_coupling(
     bias = sample.bias(key, label)
     exact = sample.exact(label)
     shortfall = joined_notes(bias.note, exact.note, payoff.path_doubt(model, horizon))
-    if payoff.has_formula:
-        exact = payoff.exact_estimate(model, horizon)
     error = bias.error + exact.error
     if not (payoff.has_formula or bias.note):
         error = sample.values[key, label].standard_error

@@ -14,7 +14,7 @@ RARE_VALUES = "too few paths met the payoff's rare values to trust their standar
 
 
 class RunningMoments:
-    """Sums of the first `highest` powers of a sample. `height` and its kin need four."""
+    """Sums of the first `highest` powers of a sample. `hits` and `height` need four."""
 
     def __init__(self, highest: int = 2) -> None:
         self.paths = 0

@@ -48,7 +48,7 @@ class HestonPayoff(Asset, Payoff):
         raise NotImplementedError
 
     def on_prices(self, prices: ArrayLike, horizon: float) -> Floats:
-        """Today's value on each path. A row of `prices` holds the spot, and then the fixings."""
+        """Its value on each path. A row of `prices` holds the spot, and then the fixings."""
         horizon = checks.positive("horizon", horizon)
         self.check(None, horizon)
         rows = finite_array("prices", prices, least=0)

@@ -46,6 +46,10 @@ class PathOption(PathPayoff):
     strike: float = strike_option()
 
     @property
+    def is_unbounded(self) -> bool:
+        return self.sign > 0
+
+    @property
     def side(self) -> str:
         """Its kind, in a word."""
         return "call" if self.sign > 0 else "put"
