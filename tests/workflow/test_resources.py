@@ -82,10 +82,9 @@ def test_the_timing_is_a_ratio_and_leaves_a_failure_to_the_job(monkeypatch):
 def eight_cores(folder, quota):
     """A workflow whose Snakemake sees a machine of eight cores."""
     machine = f"""
-import os, snakemake.utils, cirlab.base.cores
-os.sched_getaffinity = lambda pid: range(8)
+import joblib, snakemake.utils
 snakemake.utils.available_cpu_count = lambda: 8
-cirlab.base.cores.cpu_quota = lambda: {quota}"""
+joblib.cpu_count = lambda: {quota or 8}"""
     return after(folder, tiny(scale=100), machine)
 
 
