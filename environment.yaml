@@ -1,14 +1,10 @@
 # For conda, mamba or micromamba, in a clone:
 #   micromamba create --file environment.yaml
-#   micromamba run --name cirlab snakemake --cores all
+#   micromamba run --name cirlab ./run snakemake --cores all
 name: cirlab
 channels:
   - conda-forge
   - nodefaults
+# Only Python. With a `pip:` section, pip would uninstall the packages of your user site.
 dependencies:
   - python>=3.11,<3.14
-  - pip
-  # Snakemake is not on conda-forge. It comes through pip, with the same pins that ./run uses.
-  - pip:
-      - --requirement requirements.txt
-      - --editable .
