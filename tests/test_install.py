@@ -15,7 +15,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from common import ROOT
+from common import ROOT, python
 from harness import commit_all, edit
 
 # It reports its own version. As `python -m venv DIR`, it is slow and leaves a record.
@@ -238,3 +238,14 @@ def test_each_lower_bound_can_be_met_beside_snakemake():
                 waiting.append(name)
             seen.add(name)
     assert {"pydantic", "llvmlite"} < seen
+
+
+@pytest.mark.slow
+def test_the_oldest_pydantic_that_we_allow_writes_the_same_schema(tmp_path):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    (bound,) = (line for line in declared["dependencies"] if line.startswith("pydantic"))
+    install = ["install", "--quiet", "--retries=0", "--no-user", "--target", tmp_path]
+    if subprocess.call([sys.executable, "-m", "pip", *install, bound.replace(">=", "==")]):
+        pytest.skip("it needs a package index")
+    schema = python("import cirlab.cli; cirlab.cli.main(['schema'])", PYTHONPATH=str(tmp_path))
+    assert schema == (ROOT / "workflow/schemas/config.schema.json").read_text("utf-8")

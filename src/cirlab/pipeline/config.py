@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, create_model, model_validator
 
 from cirlab.base import checks
 from cirlab.base.config_types import Labels, Positive, Section, Text, number, section_of
@@ -96,11 +96,7 @@ class _SharedKeys(Section):
         max_length=MAX_SCHEMES, description="Schemes, by label."
     )
     payoffs: Annotated[
-        dict[Text, PayoffChoice],
-        BeforeValidator(
-            lambda value: {} if value is None else value,
-            json_schema_input_type=dict[str, PayoffChoice] | None,
-        ),
+        dict[Text, PayoffChoice] | None, AfterValidator(lambda payoffs: payoffs or {})
     ] = Field(description="Payoffs for `compare`, by label.")
     experiments: Experiments = Field(  # type: ignore[valid-type]
         description="Settings of the paper's experiments."
