@@ -1,3 +1,5 @@
+import io
+
 import matplotlib
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ import cirlab
 from cirlab.pipeline.config import MAX_SCHEMES
 from cirlab.results.style import look
 
-from common import PAR1, default_config, schemes
+from common import PAR1, Binomial, default_config, schemes
 
 PAPER = schemes("milstein", "DI", "E0", "HH_wide")
 
@@ -63,6 +65,20 @@ def test_each_dataset_finds_its_own_figure():
         cirlab.plot({"a": weak, "b": sampled})
     with pytest.raises(cirlab.CirlabError, match="cannot plot this ndarray"):
         cirlab.plot(np.ones(3))
+
+
+def test_a_user_s_label_and_reason_stay_text():
+    reason = r"needs $\Delta \le 1/4$"
+
+    class Choosy(Binomial):
+        def why_not(self, model, dt):
+            return reason
+
+    data = cirlab.weak_order(PAR1, {"HM": "HM", "$a$": Choosy()}, paths=1000, dt=[1 / 2, 1 / 4])
+    drawn = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        cirlab.plot(data).savefig(drawn, format="svg")
+    assert f">Not applicable: $a$ ({reason}).<" in drawn.getvalue()
 
 
 def test_a_user_s_first_scheme_has_a_colour_that_no_built_in_one_has():

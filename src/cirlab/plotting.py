@@ -19,7 +19,7 @@ from cirlab.model import CIR
 from cirlab.pipeline.records import figure_records
 from cirlab.results.netcdf import migrated
 from cirlab.results.sheet import Column, Sheet
-from cirlab.results.style import COLOURS, NOISE, Look, literal, missing_letters, styled
+from cirlab.results.style import COLOURS, NOISE, Look, missing_letters, styled
 
 PATHS_DRAWN = 20
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
@@ -152,7 +152,7 @@ def _draw_column(column: Column) -> None:
     if "rho" in run:
         method += f" with the {run['log_step']} log step, ρ = {run['rho']:g}"
     path_count = variables[-1].sizes.get("path", 1)
-    column.notes.append(f"{literal(method)}, {path_count:,} paths.")
+    column.notes.append(f"{method}, {path_count:,} paths.")
 
 
 def _over_time(column: Column, axes: Axes, x: xr.DataArray) -> None:

@@ -86,7 +86,7 @@ class Column:
         for label, row in zip(self.data["scheme"].values, reasons, strict=True):
             if refusals := [reason for reason in row if reason]:
                 scope = "Not applicable" if len(refusals) == len(row) else "Some steps left out"
-                labels_by_refusal.setdefault((scope, refusals[-1]), []).append(literal(label))
+                labels_by_refusal.setdefault((scope, refusals[-1]), []).append(str(label))
         for (scope, reason), labels in labels_by_refusal.items():
             self.notes.append(f"{scope}: {', '.join(labels)} ({reason}).")
 
@@ -121,7 +121,7 @@ class Sheet:
         """
         for column in self.columns:
             if warning := column.data.attrs.get("warning"):
-                column.notes.append(literal(warning))
+                column.notes.append(warning)
         layout = self._layout()
         self.figure.set_size_inches(layout.width, layout.height)
         for index, column in enumerate(self.columns):
@@ -182,7 +182,8 @@ class Sheet:
         notes_left = (left + 0.2) / layout.width
         notes_top = (layout.footer_height - layout.legend_height) / layout.height
         notes = "\n".join(_note_lines(column, layout.column_width))
-        self.figure.text(notes_left, notes_top, notes, va="top", fontsize=6.8)
+        # Notes quote users' labels and reasons, in which $ is no sign of mathematics.
+        self.figure.text(notes_left, notes_top, notes, va="top", fontsize=6.8, parse_math=False)
 
 
 def _note_lines(column: Column, column_width: float) -> list[str]:

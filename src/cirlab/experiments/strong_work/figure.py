@@ -137,7 +137,7 @@ def _continue_equal_steps(column: Column, runs: list[xr.Dataset]) -> None:
 def _write_notes(column: Column) -> None:
     """Say what the legend's numbers are, name the reference, and say which costs are guesses."""
     data = column.data
-    labels = [literal(str(label)) for label in data["scheme"].values]
+    labels = [str(label) for label in data["scheme"].values]
     count = data.attrs["horizon"] / data.attrs["reference_longest_dt"]
     column.notes.append(
         "The legend gives each order against the steps. Dashed lines have adaptive steps. "
