@@ -7,7 +7,7 @@ import pytest
 import cirlab
 from cirlab.results import netcdf
 
-from common import PAR1
+from common import PAR1, python
 
 
 def stored_types(path):
@@ -38,3 +38,21 @@ def test_each_quantity_has_its_units():
     biases = cirlab.compare(PAR1, {"HM": "HM"}, dt=[1])
     names = ("mean_bias", "exact_variance", "bond_price_bias_se")
     assert [biases[name].units for name in names] == ["year-1", "year-2", "1"]
+
+
+NO_ROOM = """
+import resource, xarray, pathlib, cirlab
+from cirlab.results import netcdf
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+try:
+    netcdf.write(pathlib.Path("par1.nc"), xarray.Dataset({"x": 1.0}))
+except cirlab.CirlabError as error:
+    print(error)
+"""
+
+
+@pytest.mark.slow
+def test_no_room_for_the_first_byte_is_not_called_a_read_only_folder(tmp_path):
+    said = python(NO_ROOM, cwd=tmp_path)
+    assert said == "cannot write par1.nc (File too large); is the disk full?\n"
+    assert not list(tmp_path.iterdir())

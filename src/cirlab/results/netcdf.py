@@ -13,6 +13,8 @@ from cirlab.base.errors import CirlabError, at
 from cirlab.base.files import replacing
 from cirlab.results.datasets import computed, variable
 
+_FIRST_BLOCK = 4096  # bytes
+
 
 def write(path: Path, dataset: xr.Dataset) -> None:
     """Write the whole dataset, or no file at all."""
@@ -24,7 +26,15 @@ def write(path: Path, dataset: xr.Dataset) -> None:
             encoding[name]["dtype"] = np.int32
     attributes = {name: _without_64_bits(value) for name, value in dataset.attrs.items()}
     with replacing(path) as draft:
-        dataset.assign_attrs(attributes).to_netcdf(draft, engine="netcdf4", encoding=encoding)
+        try:
+            dataset.assign_attrs(attributes).to_netcdf(draft, engine="netcdf4", encoding=encoding)
+        except PermissionError:
+            # netCDF says this of any file that it cannot create. A plain write gets the true cause.
+            draft.write_bytes(bytes(_FIRST_BLOCK))
+            raise CirlabError(
+                f"netCDF cannot create {path}; if its file system has no locks, set "
+                "HDF5_USE_FILE_LOCKING=FALSE"
+            ) from None
 
 
 def _without_64_bits(value: object) -> object:
