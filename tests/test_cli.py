@@ -1,6 +1,8 @@
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -8,7 +10,7 @@ import cirlab
 from cirlab.cli import main
 
 from common import ROOT
-from harness import Workflow
+from harness import SWEEP, Workflow
 
 
 def run_in(folder, command, **options):
@@ -103,10 +105,10 @@ def test_fit_errors_are_one_line(arguments, cause):
     ("content", "message"),
     [
         ("sead: 1".encode("utf-16"), "unknown key 'sead'"),
-        ("seed: 1\noutdir: résultats".encode("cp1252"), "config.yaml, line 2: this is not UTF-8"),
+        ("seed: 1\noutdir: résultats".encode("cp1252"), "config.yaml: this is not UTF-8"),
         (b"models:\n\tpar1: {}", "config.yaml, line 2: this is not valid YAML"),
-        ("study:\n\xa0\xa0- par1".encode(), "line 2, column 1: this is a no-break space"),
-        (b"models: {}\nseed: 1\nmodels: {}", "line 3: the key 'models' is given twice"),
+        ("models:\n\xa0\xa0par1: {}".encode(), "needs an ordinary space"),
+        (b"models: {}\nseed: 1\nmodels: {}", "the key 'models' is given twice"),
     ],
 )
 def test_run_reads_the_folder_s_config_and_explains_a_bad_one(tmp_path, content, message):
@@ -135,6 +137,45 @@ def test_run_reads_the_config_of_another_directory(tmp_path, option):
     command = [sys.executable, "-m", "cirlab", "run", "theta_sweep", "--dry-run", *option]
     done = run_in(tmp_path, command, check=True)
     assert "elsewhere/data/theta_sweep/par1.nc" in done.stdout + done.stderr
+
+
+@pytest.mark.slow
+def test_run_finds_a_scheme_beside_a_config_in_utf_16(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "study")
+    config = tmp_path / "study/my_scheme.yaml"
+    config.write_text("outdir: résultats\nschemes: {mine: {file: my_scheme.py}}", "utf-16")
+    command = [sys.executable, "-m", "cirlab", "run", "-n", "--configfile", config, "--", "all"]
+    assert "résultats/report.html" in run_in(tmp_path, command, check=True).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", [[Path(sys.executable).with_name("cirlab")], [sys.executable, "-m", "cirlab"]]
+)
+def test_run_imports_nothing_from_the_working_folder(tmp_path, command):
+    for name in ("random", "yaml", "numpy"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    run_in(tmp_path, [*command, "run", SWEEP, "--cores", "1"], check=True)
+    assert (tmp_path / SWEEP).is_file()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("place", "option"),
+    [("home/snakemake", "--profile slurm"), (".", "--profile=slurm"), (None, "--profile slurm")],
+)
+def test_run_prefers_the_user_s_slurm_profile_and_names_it(tmp_path, monkeypatch, place, option):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "home"))
+    (tmp_path / "slurm").mkdir()  # as for logs: without a config, it is no profile
+    profile = tmp_path / place / "slurm" if place else ROOT / "workflow/profiles/slurm"
+    if place:
+        profile.mkdir(parents=True, exist_ok=True)
+        account = "executor: slurm\njobs: 1\ndefault-resources: {slurm_account: mine}"
+        (profile / "config.yaml").write_text(account)
+    command = [sys.executable, "-m", "cirlab", "run", "weak_order", "-n", *option.split()]
+    done = run_in(tmp_path, command, check=True)
+    assert f"Using profiles {profile} " in done.stderr
+    assert ("slurm_account=mine" in done.stdout) == bool(place)
 
 
 MODEL = ["--alpha", "0.3", "--mu", "0.04", "--sigma", "0.12", "--x0", "0.02"]

@@ -67,6 +67,7 @@ def test_each_dataset_finds_its_own_figure():
         cirlab.plot(np.ones(3))
 
 
+@pytest.mark.filterwarnings("ignore:.*needs")
 def test_a_user_s_label_and_reason_stay_text():
     reason = r"needs $\Delta \le 1/4$"
 

@@ -21,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             from cirlab.pipeline.launch import run
 
             run(arguments[1:])
+            return
         options = parsed(arguments)
         command = options.pop("command")
         with warnings.catch_warnings():

@@ -49,7 +49,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         description="Run the workflow here, with ./config.yaml if there is one. Targets: all (the "
         "default), verify, compare, regimes, strong_work, weak_order, strong_order, "
         "mean_reversion, second_moment, theta_sweep. Options go to Snakemake; `--profile slurm` "
-        "selects the bundled cluster profile.",
+        "selects your profile of that name, or else the bundled one.",
         epilog="example: cirlab run compare --cores 2 --config scale=0.1",
     )
 

@@ -6,12 +6,10 @@ import sys
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NoReturn
+from typing import Any
 
 from cirlab.base.errors import CirlabError
-from cirlab.pipeline.config_file import readable_path
-
-_CONFIG_OPTIONS = ("--configfile", "--configfiles")
+from cirlab.pipeline.config_file import read_config
 
 
 def workflow_home(rules_folder: str = "") -> Path:
@@ -25,70 +23,71 @@ def workflow_home(rules_folder: str = "") -> Path:
     return package / "bundle" if (package / "bundle").is_dir() else package.parents[1]
 
 
-def run(arguments: list[str]) -> NoReturn:
-    """Become Snakemake, with the bundled workflow and the working folder's config.yaml."""
-    home = workflow_home()
-    arguments = [part for word in arguments for part in _split_at_equals(word)]
-    arguments = _with_bundled_profile(arguments, home)
-    # Ours come first, because --configfile would take a following target for another file.
-    arguments = ["--snakefile", str(home / "Snakefile"), *arguments]
-
-    folder = _working_folder(arguments)
+def run(arguments: list[str]) -> None:
+    """Run Snakemake with the bundled workflow and the working folder's config.yaml, and exit."""
+    options = _our_options(arguments)
+    folder = options.directory
     _require_writable(folder)
     _require_writable(folder / ".snakemake")
-    names_a_config = any(option in arguments for option in _CONFIG_OPTIONS)
-    if (folder / "config.yaml").is_file() and not names_a_config:
-        arguments = ["--configfile", str(folder / "config.yaml"), *arguments]
-    arguments = _with_readable_configs(arguments, folder)
-
     _provide_cache_folder(folder)
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+
+    import snakemake.cli
+    import snakemake.settings.types
+
+    # Its own reader refuses a file of only comments, and the UTF-16 that PowerShell writes.
+    snakemake.settings.types.load_configfile = _read_or_exit
+    home = workflow_home()
+    # Ours come first, because --configfile would take a following target for another file.
+    ours = ["--snakefile", str(home / "Snakefile")]
+    if (folder / "config.yaml").is_file() and not options.configfile:
+        ours = ["--configfile", str(folder / "config.yaml"), *ours]
+    snakemake.cli.main([*ours, *_with_slurm_profile(arguments, home)])
 
 
-def _split_at_equals(word: str) -> list[str]:
-    """`--option=value` as two words, for the options whose values we may replace."""
-    option = word.partition("=")[0]
-    if option in (*_CONFIG_OPTIONS, "--profile"):
-        return word.split("=", maxsplit=1)
-    return [word]
-
-
-def _with_bundled_profile(arguments: list[str], home: Path) -> list[str]:
-    """The arguments, with the name in `--profile slurm` replaced by our profile's folder."""
-    if "--profile" not in arguments[:-1]:
-        return arguments
-    place = arguments.index("--profile") + 1
-    if arguments[place] != "slurm":
-        return arguments
-    if not find_spec("snakemake_executor_plugin_slurm"):
-        raise CirlabError("first: pip install snakemake-executor-plugin-slurm")
-    profile = home / "workflow" / "profiles" / "slurm"
-    return [*arguments[:place], str(profile), *arguments[place + 1 :]]
-
-
-def _working_folder(arguments: list[str]) -> Path:
+def _our_options(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("cirlab run", add_help=False, allow_abbrev=False)
     parser.add_argument("--directory", "--dir", "-d", type=Path, default=Path())
-    options, _ = parser.parse_known_args(arguments)
-    folder: Path = options.directory
-    return folder
+    parser.add_argument("--configfile", "--configfiles")
+    return parser.parse_known_args(arguments)[0]
+
+
+def _read_or_exit(path: str) -> dict[str, Any]:
+    """Snakemake would add a traceback to any other exception."""
+    try:
+        return read_config(path)
+    except CirlabError as error:
+        sys.exit(f"Config error: {error}")
+
+
+def _with_slurm_profile(arguments: list[str], home: Path) -> list[str]:
+    """The arguments, with a path in place of the name in `--profile slurm`. Snakemake prints it."""
+    words: list[str] = []
+    for word in arguments:
+        if word == "--profile=slurm":
+            words += ["--profile", str(_slurm_profile(home))]
+        elif word == "slurm" and words[-1:] == ["--profile"]:
+            words.append(str(_slurm_profile(home)))
+        else:
+            words.append(word)
+    return words
+
+
+def _slurm_profile(home: Path) -> Path:
+    """The user's profile of that name if there is one, and else ours."""
+    from snakemake.cli import get_appdirs, get_profile_dir
+
+    for folder in (Path.cwd(), get_appdirs().user_config_dir, get_appdirs().site_config_dir):
+        profile = Path(folder, "slurm")
+        if profile.is_dir() and get_profile_dir(str(profile)):
+            return profile
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        raise CirlabError("first: pip install snakemake-executor-plugin-slurm")
+    return home / "workflow" / "profiles" / "slurm"
 
 
 def _require_writable(folder: Path) -> None:
     if folder.is_dir() and not os.access(folder, os.W_OK):
         raise CirlabError(f"{folder.resolve()} is read-only; work elsewhere with --directory")
-
-
-def _with_readable_configs(arguments: list[str], folder: Path) -> list[str]:
-    """The arguments, with each config file that Snakemake cannot read replaced by a copy."""
-    replaced = list(arguments)
-    last_option = ""
-    for place, word in enumerate(arguments):
-        if word.startswith("-"):
-            last_option = word
-        elif last_option in _CONFIG_OPTIONS:
-            replaced[place] = str(readable_path(Path(word), folder))
-    return replaced
 
 
 def _provide_cache_folder(folder: Path) -> None:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from cirlab.pipeline.config_file import original, read_checked
+from cirlab.pipeline.config_file import read_config
 from cirlab.schemes.registry import methods
 
 
@@ -25,10 +23,10 @@ def merged_config(
     """`config`, which came from `config_files`, over the config.yaml in `home`."""
     files = [Path(file) for file in config_files]
     for file in filter(Path.is_file, files):
-        read_checked(file)
-    defaults = yaml.safe_load(read_checked(home / "config.yaml"))
+        read_config(file)  # for the mistakes that Snakemake passed over as it read the file
+    defaults = read_config(home / "config.yaml")
     defaults["schemes"] = _built_in_schemes(defaults["schemes"], config.get("schemes"))
-    folders = [original(file).parent for file in files]
+    folders = [file.parent for file in files]
     return MergedConfig(with_defaults(config, defaults), [*folders, home])
 
 

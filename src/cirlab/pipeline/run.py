@@ -15,9 +15,9 @@ from cirlab.base.files import named_from, write_bytes
 from cirlab.model import PARAMETERS
 from cirlab.pipeline import snapshot
 from cirlab.pipeline.config import Config
-from cirlab.pipeline.config_file import key_of_another_program, original, readable_path
+from cirlab.pipeline.config_file import key_of_another_program, read_config
 from cirlab.pipeline.launch import workflow_home
-from cirlab.pipeline.merging import MergedConfig, merged_config
+from cirlab.pipeline.merging import MergedConfig, merged_config, with_defaults
 from cirlab.pipeline.plan import CHANGED, Plan
 from cirlab.pipeline.resources import Cores
 from cirlab.pipeline.task import Task, settings_file
@@ -143,8 +143,8 @@ def _read_working_config(workflow: Any, home: Path) -> None:
     if key := key_of_another_program(path, [*Config.model_fields, *_MISPLACED_KEYS]):
         logger.warning(f"Not reading config.yaml, which is not cirlab's: it has the key {key!r}.")
     else:
-        readable = readable_path(path, working_folder=Path())
-        workflow.configfile(str(readable.absolute()))
+        workflow.config.update(with_defaults(workflow.config, read_config(path)))
+        workflow.configfiles.append(path.absolute())
 
 
 def _sources(workflow: Any, home: Path) -> list[str]:
@@ -152,7 +152,7 @@ def _sources(workflow: Any, home: Path) -> list[str]:
     sources = [f"the defaults in {_shown(home / 'config.yaml')}"]
     if not workflow.modifier.is_main_snakefile():
         return [*sources, "the module's config"]
-    sources += [_shown(original(Path(file))) for file in workflow.configfiles]
+    sources += [_shown(Path(file)) for file in workflow.configfiles]
     if keys := workflow.config_settings.config:
         sources.append(f"--config {' '.join(keys)}")
     return sources
