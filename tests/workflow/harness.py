@@ -106,6 +106,7 @@ class Workflow:
             self.environment["PYTHONPATH"] += f"{os.pathsep}{WARM}"
             self.environment["CIRLAB_WARM_SOCKET"] = warm_server()
         self.prefix = []
+        self.snakemake = [sys.executable, "-m", "snakemake"]
         self.folder.mkdir(exist_ok=True)
         self.configure(config or {})
 
@@ -124,7 +125,7 @@ class Workflow:
         (self.folder / "Snakefile").write_text(text)
 
     def start(self, *arguments, cores=2, **options):
-        command = [*self.prefix, sys.executable, "-m", "snakemake", *arguments]
+        command = [*self.prefix, *self.snakemake, *arguments]
         command += ["--snakefile", self.project / "Snakefile", "--configfile", "study.yaml"]
         command += ["--cores", str(cores)] if cores else []
         return subprocess.Popen(

@@ -4,7 +4,7 @@ import site
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from hashlib import sha256
@@ -107,27 +107,6 @@ def defining_files(*things: object) -> list[Path]:
     helpers = [helper for module in modules for helper in getattr(module, "__helpers__", ())]
     files = [getattr(module, "__file__", None) for module in modules + helpers]
     return [Path(file) for file in files if file]
-
-
-def answer_of(function: Callable[..., object], *arguments: object) -> object:
-    """What a user's function returns or raises, in a form that can be hashed."""
-    try:
-        answer = function(*arguments)
-    except Exception as error:
-        return type(error).__name__
-    if isinstance(answer, tuple):
-        # Rounded, because the nodes of a cluster may differ in the last digits.
-        return [f"{value:.10g}" for value in answer]
-    return answer
-
-
-def require_same_values(what: str, planned: str, found: str) -> None:
-    """Refuse a user's scheme or payoff whose hash in a job is not the one in the plan."""
-    if found != planned:
-        raise CirlabError(
-            f"the constants of {what} changed during the run; run it again, and see that they "
-            "depend on neither the clock nor unseeded random numbers"
-        )
 
 
 def is_users_own(path: Path) -> bool:

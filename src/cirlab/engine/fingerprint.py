@@ -6,7 +6,7 @@ module does not import numba, so that the workflow's plan can use it too.
 
 import dis
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from hashlib import sha256
 from operator import attrgetter
 from pathlib import Path
@@ -27,18 +27,38 @@ _CODE_PARTS = attrgetter(
 )
 
 
+#: A part of a description. Floats stay numbers, so that they can be compared up to rounding.
+Piece = str | float | np.ndarray | np.generic
+
+
 class OpaqueError(Exception):
     """The code uses an object whose content cannot be hashed."""
 
 
 def fingerprint(*values: object) -> str:
     """A hash of values, functions, and all that those name. It raises if anything is opaque."""
-    return _hash(values, strict=True)
+    return hash_of(pieces_of(values, strict=True))
 
 
-def values_behind(*values: object) -> str:
-    """The same for a user's own code alone. Anything else counts by its name or its type."""
-    return _hash(values, strict=False)
+def pieces_of(values: Iterable[object], strict: bool) -> list[Piece]:
+    """A description of `values`. Unless `strict`, it follows only a user's own code."""
+    pieces: list[Piece] = []
+    for value in values:
+        pieces += _describe(value, names=frozenset(), parents=[], strict=strict)
+    return pieces
+
+
+def hash_of(pieces: Iterable[Piece]) -> str:
+    """A hash of a description."""
+    text = "\0".join(map(_text, pieces))
+    return sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
+
+
+def _text(piece: Piece) -> str:
+    # NumPy's repr follows the print options, which may cut digits off.
+    if isinstance(piece, np.ndarray | np.generic):
+        return sha256(piece.tobytes()).hexdigest()
+    return str(piece)
 
 
 def names_used(code: CodeType) -> frozenset[str]:
@@ -67,18 +87,10 @@ def jit_settings(function: Any) -> tuple[list[Any] | None, dict[str, Any]]:
     return declared, {**options, "locals": function.locals}
 
 
-def _hash(values: tuple[object, ...], strict: bool) -> str:
-    parts: list[str] = []
-    for value in values:
-        parts += _describe(value, names=frozenset(), parents=[], strict=strict)
-    text = "\0".join(parts)
-    return sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
-
-
 def _describe(
     value: Any, names: frozenset[str], parents: list[object], strict: bool
-) -> Iterator[str]:
-    """Pieces of text that change whenever `value`, or anything inside it, changes.
+) -> Iterator[Piece]:
+    """Pieces that change whenever `value`, or anything inside it, changes.
 
     Of a module, only the members in `names` count: those that the enclosing function mentions.
     `parents` are the values that this one lies inside. If `strict`, an opaque value is an error.
@@ -89,10 +101,13 @@ def _describe(
             return
     parents = [*parents, value]
     inside: list[object] = []
-    # NumPy's repr follows the print options, which may cut digits off.
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-        yield f"{type(value)}{value.dtype}{value.shape}{sha256(value.tobytes()).hexdigest()}"
-    elif isinstance(value, int | float | complex | str | bytes | slice | EllipsisType | None):
+        yield f"{type(value)}{value.dtype}{value.shape}"
+        yield value if value.dtype.kind == "f" else _text(value)
+    elif isinstance(value, float):
+        yield "float"
+        yield value
+    elif isinstance(value, int | complex | str | bytes | slice | EllipsisType | None):
         yield repr(value)
     elif isinstance(value, tuple | list | set | frozenset | dict):
         yield f"{type(value).__name__}{getattr(value, '_fields', '')}{len(value)}"

@@ -12,11 +12,10 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, unknown, warn
-from cirlab.base.files import digest
 from cirlab.base.options import Option, declared_options, with_options
 from cirlab.base.registry import built_in
-from cirlab.base.user_code import answer_of, load_module, require_same_values
-from cirlab.engine.fingerprint import values_behind
+from cirlab.base.user_code import load_module
+from cirlab.engine.user_values import Values, answer_of, require_same_values, values_behind
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
 from cirlab.payoffs.heston_path import HestonPath
@@ -166,7 +165,7 @@ def payoff_settings(instance: Payoff) -> dict[str, Any]:
     options = {name: getattr(instance, name) for name in options_of(kind) if name != "within"}
     settings = {"kind": kind, "options": options}
     if isinstance(instance, Function | HestonPath) and instance.module:
-        return settings | {"file": instance.module.__file__, "values": _hash_of_values(instance)}
+        return settings | {"file": instance.module.__file__, "values": _values(instance)}
     return settings
 
 
@@ -174,12 +173,12 @@ def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:
     """The payoff that gave these `settings`."""
     instance = payoff(settings.get("kind"), file=settings.get("file"), **settings["options"])
     if isinstance(instance, Function | HestonPath):
-        require_same_values(f"payoff {label!r}", settings["values"], _hash_of_values(instance))
+        require_same_values(f"payoff {label!r}", settings["values"], _values(instance))
     return instance
 
 
-def _hash_of_values(instance: Function | HestonPath) -> str:
-    """A hash of the constants that a user's function names, and of its values at a few points."""
+def _values(instance: Function | HestonPath) -> Values:
+    """The constants that a user's function names, and its values at a few points."""
     values_at: Callable[[Floats], Floats]
     if isinstance(instance, Function):
         values_at = instance.values
@@ -188,4 +187,4 @@ def _hash_of_values(instance: Function | HestonPath) -> str:
         values_at = instance.amount
         points = instance.trial_inputs()[:41]
     answer = answer_of(lambda: tuple(values_at(points)))
-    return digest([values_behind(instance.function), answer])
+    return values_behind(instance.function, answer)

@@ -8,6 +8,7 @@ from typing import Any
 
 from cirlab.base.errors import CirlabError, at, unknown
 from cirlab.base.user_code import PACKAGE
+from cirlab.engine.user_values import Values
 from cirlab.experiments.catalogue import experiments, records_by_file
 from cirlab.pipeline.merging import MergedConfig
 from cirlab.pipeline.records import all_experiments, figure_records
@@ -32,13 +33,34 @@ class Plan:
         self.outdir = Path(self.config.outdir).expanduser()
         self.scripts = home / "workflow" / "scripts"
         self._sources = Sources()
+        #: The values of the users' schemes and payoffs in its tasks.
+        self.values: set[Values] = set()
+        #: On a cluster's node, the same as they were where the run began.
+        self.planned_values: set[Values] = set()
 
     # Any rule's task is made by one of these three.
     def task(
         self, name: str, script: str, settings: Mapping[str, Any], code: Iterable[Path | str] = ()
     ) -> Task:
         """A task that runs `script`. `code` is what it loads without an import statement."""
-        return Task(name, settings, self._sources.behind(self.scripts / script, *code))
+        sources = self._sources.behind(self.scripts / script, *code)
+        return Task(name, self._as_planned(settings), sources)
+
+    def _as_planned(self, setting: Any) -> Any:
+        """`setting` with the planned values in place of any that differ from them by rounding.
+
+        So a node with another processor gives each task the key that its run gave it.
+        """
+        if isinstance(setting, list):
+            return [self._as_planned(item) for item in setting]
+        if isinstance(setting, Mapping):
+            return {name: self._as_planned(item) for name, item in setting.items()}
+        if not isinstance(setting, Values):
+            return setting
+        if setting not in self.planned_values:
+            setting = next(filter(setting.agrees_with, self.planned_values), setting)
+        self.values.add(setting)
+        return setting
 
     def design_task(self, name: str, script: str, design: Design, model: str, **more: Any) -> Task:
         """A task whose job makes `design` again, for this model. `more` are further settings."""

@@ -55,6 +55,8 @@ class Run:
             if self._snapshot:
                 raise CirlabError(f"{error}; {CHANGED}") from None
             raise
+        if self._snapshot:
+            self.plan.planned_values = self._snapshot.values
         #: Where the results really go, since an importing workflow may change the prefix.
         self.outdir = Path(workflow.modifier.modify_path(f"{self.plan.outdir}/"))
         #: The task behind each settings file.
@@ -78,7 +80,7 @@ class Run:
     def snapshot(self) -> snapshot.Snapshot:
         """What a job on another node needs, to do just what was planned here."""
         keys = {task.name: task.key for task in self.tasks.values()}
-        return snapshot.Snapshot(self._config, self.cores, keys)
+        return snapshot.Snapshot(self._config, self.cores, keys, self.plan.values)
 
     @cached_property
     def cores(self) -> Cores:

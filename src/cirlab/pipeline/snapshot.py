@@ -12,6 +12,7 @@ from pathlib import Path
 
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import write_bytes
+from cirlab.engine.user_values import Values
 from cirlab.pipeline.merging import MergedConfig
 from cirlab.pipeline.resources import Cores
 
@@ -21,11 +22,12 @@ VARIABLE = "CIRLAB_SNAPSHOT"
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The config and the cores of a run, and the key of each of its tasks by name."""
+    """A run's config and cores, the key of each task by name, and the values of users' code."""
 
     config: MergedConfig
     cores: Cores
     keys: dict[str, str]
+    values: set[Values]
 
 
 def save(snapshots: list[Snapshot]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cirlab.base.files import digest
+from cirlab.engine.user_values import Values
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Task:
 
     def _portable(self, value: Any) -> Any:
         """`value` with a user's files named by their hashes, so that a move reruns nothing."""
+        if isinstance(value, Values):
+            return value.digest
         if isinstance(value, list):
             return [self._portable(item) for item in value]
         if not isinstance(value, Mapping):

@@ -9,11 +9,10 @@ from typing import Any
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, SchemeError, at
-from cirlab.base.files import digest
 from cirlab.base.options import with_options
 from cirlab.base.registry import defined_in
-from cirlab.base.user_code import answer_of, load_module, loaded_from, require_same_values
-from cirlab.engine.fingerprint import values_behind
+from cirlab.base.user_code import load_module, loaded_from
+from cirlab.engine.user_values import Values, answer_of, require_same_values, values_behind
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme, built_in_schemes, require_declared, require_sound
 
@@ -167,8 +166,8 @@ def scheme_settings(instance: Scheme, model: CIR, dts: Iterable[float]) -> dict[
     file = loaded_from(type(instance))
     settings = {"method": instance.method, "file": file, "options": instance.options}
     if file:
-        settings["values"] = _hash_of_values(instance)
-        settings["answers"] = _hash_of_answers(instance, model, dts)
+        settings["values"] = _values(instance)
+        settings["answers"] = values_behind(_answers(instance, model, dts))
     return settings
 
 
@@ -176,23 +175,22 @@ def scheme_from_settings(label: str, settings: Mapping[str, Any]) -> Scheme:
     """The scheme that gave these `settings`."""
     instance = scheme(settings["method"], file=settings["file"], **settings["options"])
     if settings["file"]:
-        require_same_values(f"scheme {label!r}", settings["values"], _hash_of_values(instance))
+        require_same_values(f"scheme {label!r}", settings["values"], _values(instance))
     return instance
 
 
-def _hash_of_values(instance: Scheme) -> str:
-    """A hash of the constants that its functions name, its facts, and its answers for one model."""
+def _values(instance: Scheme) -> Values:
+    """The constants that its functions name, its facts, and its answers for one model."""
     functions = [member for _, member in inspect.getmembers(type(instance), callable)]
-    constants = values_behind(*functions)
     facts = [getattr(instance, fact) for fact in Scheme.__annotations__ if fact != "advance"]
     # Any model will do: it only has to make the method `constants` read whatever it reads.
     any_model = CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
-    answers = _hash_of_answers(instance, any_model, dts=[1 / 8])
-    return digest([constants, facts, answers])
+    answers = _answers(instance, any_model, dts=[1 / 8])
+    return values_behind(functions, facts, answers)
 
 
-def _hash_of_answers(instance: Scheme, model: CIR, dts: Iterable[float]) -> str:
-    """A hash of its arguments, its refusal and its moment map, at each step size."""
+def _answers(instance: Scheme, model: CIR, dts: Iterable[float]) -> list[object]:
+    """Its arguments, its refusal and its moment map, at each step size."""
 
     def rule_arguments(model: CIR, dt: float) -> tuple[float, ...]:
         return instance.step_rule(model, dt).constants
@@ -201,4 +199,4 @@ def _hash_of_answers(instance: Scheme, model: CIR, dts: Iterable[float]) -> str:
     for dt in dts:
         for function in (instance.arguments, rule_arguments, instance.why_not, instance.moment_map):
             answers.append(answer_of(function, model, float(dt)))
-    return digest(answers)
+    return answers
