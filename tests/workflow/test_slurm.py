@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -118,3 +119,61 @@ def test_jobs_that_wait_keep_the_settings_that_their_run_began_with(tmp_path):
     (log,) = researcher.files(".snakemake/slurm_logs/**/*.log")
     assert "changed during the run" in log.read_text()
     assert not (researcher.folder / BIASES).exists()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--slurm-array-jobs", "simulate"],
+        ["--slurm-array-jobs=all"],
+        ["--immediate-submit", "--notemp"],
+    ],
+    ids=["arrays", "all in arrays", "immediate"],
+)
+def test_what_cannot_work_is_refused_before_any_job_is_sent(tmp_path, options):
+    workflow = Workflow(tmp_path, tiny(shards=3))
+    with local_slurm() as inside:
+        workflow.move_inside(inside)
+        output = workflow.run(*ON_SLURM, *options, cores=None, succeeds=False)
+    assert output.splitlines()[-1].startswith(f"Error: leave out {options[0].split('=')[0]}, ")
+    assert "submitted" not in output
+
+
+# A job's node rounds the last digit the other way, whichever processor the tests run on.
+ROUNDED = """
+import os
+import numpy as np
+
+GROWTH = np.exp(0.03 * np.linspace(0, 1, 253))
+if "SLURM_JOB_ID" in os.environ:
+    GROWTH = np.nextafter(GROWTH, 2)
+"""
+PAYOFF = "def payoff(x):\n    return GROWTH.mean() * x"
+SCHEME = """
+import cirlab
+
+class Mine(cirlab.Scheme):
+    @staticmethod
+    def advance(x, w, alpha, mu, sigma, dt):
+        return abs(x + GROWTH[0] * alpha * (mu - x) * dt + sigma * x**0.5 * w)
+"""
+
+
+def test_a_node_may_round_a_user_s_constants_differently(tmp_path):
+    """The working folder also has a random.py, which the node's Snakemake must not import."""
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/pay.py").write_text(ROUNDED + PAYOFF)
+    (tmp_path / "code/mine.py").write_text(ROUNDED + SCHEME)
+    (tmp_path / "random.py").write_text("raise SystemExit('the wrong module')")
+    config = tiny(
+        schemes={"mine": {"file": "code/mine.py"}},
+        payoffs={"pay": {"file": "code/pay.py"}},
+        compare={"schemes": "milstein", "steps": 1, "quantities": "pay", "method": "monte_carlo"},
+    )
+    workflow = Workflow(tmp_path, config, warm=False)
+    workflow.snakemake = [Path(sys.executable).with_name("snakemake")]
+    with local_slurm() as inside:
+        workflow.move_inside(inside)
+        output = workflow.run(BIASES, *ON_SLURM, "--retries", "0", cores=1)
+    assert "has been submitted with SLURM jobid" in output
+    assert xr.load_dataset(tmp_path / BIASES)["pay_bias"].notnull().all()

@@ -1,6 +1,7 @@
 """What happens once Snakemake has chosen the jobs to run, and before the first one starts."""
 
 import os
+import re
 from collections.abc import Mapping
 from copy import copy
 from pathlib import Path
@@ -20,6 +21,7 @@ def prepare(dag: Any, ours: Mapping[Any, Expected]) -> None:
     """Check that our jobs can run, reserve their files, and save the settings for other nodes."""
     workflow = dag.workflow
     to_run = {job: expected for job, expected in ours.items() if dag.needrun(job)}
+    _require_supported_options(workflow, rules={job.rule.name for job in to_run})
     for job in to_run:
         _require_writable([*job.output, *job.log])
     if workflow.execution_settings.lock:
@@ -27,6 +29,20 @@ def prepare(dag: Any, ours: Mapping[Any, Expected]) -> None:
     if any(dag.needrun_jobs()):
         _save_snapshots(workflow)
         _keep_within_the_quota(workflow)
+
+
+def _require_supported_options(workflow: Any, rules: set[str]) -> None:
+    """Refuse the ways of sending jobs to a cluster that cannot run these rules of ours."""
+    if rules and workflow.remote_execution_settings.immediate_submit:
+        raise CirlabError(
+            "leave out --immediate-submit, because Snakemake must stay to run the light jobs itself"
+        )
+    in_arrays = getattr(workflow.executor_settings, "array_jobs", None) or ""
+    if rules and {*rules, "all"}.intersection(re.split(r"[,;\s]+", in_arrays)):
+        raise CirlabError(
+            "leave out --slurm-array-jobs, because an array would give each job the time and the "
+            "memory of its first; use --jobs to limit the queue"
+        )
 
 
 def _require_writable(files: list[str]) -> None:
@@ -57,6 +73,8 @@ def _save_snapshots(workflow: Any) -> None:
         # Or else each job's Snakemake would read the config files, and fail on a half-made edit.
         workflow.config_settings = copy(workflow.config_settings)
         workflow.config_settings.configfiles = []
+        # A node starts `python -m snakemake`, which would import a random.py of the working folder.
+        os.environ["PYTHONSAFEPATH"] = "1"
 
 
 def _keep_within_the_quota(workflow: Any) -> None:
