@@ -10,8 +10,8 @@ from functools import cache
 from pathlib import Path
 
 from cirlab.base.files import file_digest
-from cirlab.pipeline.stamps import Stamp, read_stamp, stamp_path, stamps_by_output
 from cirlab.pipeline.task import Task
+from cirlab.results.stamps import Stamp, read_stamp, stamp_path, stamps_by_output
 
 #: Files as pairs of a name and a hash. The folder is left out, so that it may move.
 Contents = list[tuple[str, str]]

@@ -20,7 +20,7 @@ from cirlab.base import __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
 from cirlab.pipeline.origin import processor, revision
-from cirlab.pipeline.stamps import hashes, stamp_path, write_stamp
+from cirlab.results.stamps import hashes, stamp_path, write_stamp
 
 #: A stamp records the versions of those of these that its job imported.
 PACKAGES = ("numpy", "numba", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")

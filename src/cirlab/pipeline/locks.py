@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 
 from cirlab.base.errors import CirlabError
-from cirlab.pipeline.stamps import recorded_name
+from cirlab.results.stamps import recorded_name
 
 
 def claim(outdir: Path, reading: set[Path], writing: set[Path]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cirlab.experiments.audit.verdicts import CONJECTURE, PAPER, Row, read_claims, verdict_counts
-from cirlab.pipeline.stamps import Stamp, hashes, stamps_by_output
+from cirlab.results.stamps import Stamp, hashes, stamps_by_output
 
 
 class Summary:
