@@ -1,6 +1,9 @@
 """What every layer needs: errors, checks, arrays, files, formatting and users' code."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
+
+#: The words by which a run knows its own pages, figures and logs from a user's.
+MADE_BY = "Made by cirlab"
 
 #: The layout of the datasets. A change to it needs a migration in `results/netcdf.py`.
 FORMAT_VERSION = 2

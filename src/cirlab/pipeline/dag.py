@@ -7,12 +7,18 @@ from snakemake.logging import logger
 
 from cirlab.base.errors import CirlabError
 from cirlab.pipeline.freshness import Expected, Freshness
+from cirlab.pipeline.ownership import foreign_files
 from cirlab.pipeline.run import Run, Script, runs_of
+from cirlab.results.stamps import stamp_path
 
 
 def is_ours(rule: Any) -> bool:
     """Whether a rule makes its files with one of our scripts."""
-    return bool(rule.output) and isinstance(rule.params.get("script"), Script)
+    return bool(rule.output) and _runs_our_script(rule)
+
+
+def _runs_our_script(rule: Any) -> bool:
+    return isinstance(rule.params.get("script"), Script)
 
 
 class Graph:
@@ -69,6 +75,27 @@ class Graph:
                 f"this run would rewrite {min(remade)}, which cirlab has already read to plan its "
                 "jobs; make that file in a run of its own first"
             )
+
+    def require_no_foreign_files(self) -> None:
+        """Refuse jobs that would replace a user's files, or delete them as --delete-all-output."""
+        foreign = []
+        for job in self._dag.jobs:
+            # No user's file has one of our hashes in its name.
+            is_safe = self._is_current(job) or "digest" in job.wildcards_dict
+            if _runs_our_script(job.rule) and not is_safe:
+                foreign += foreign_files(self._files_of(job))
+        if foreign:
+            raise CirlabError(
+                f"{_subject(sorted(foreign))} not cirlab's, and a run would write there; "
+                "move what is yours, or choose another outdir"
+            )
+
+    def _files_of(self, job: Any) -> list[Path]:
+        """All that a job writes."""
+        files = _paths([*job.log, *job.output, *filter(None, [job.benchmark])])
+        if expected := self.ours.get(job):
+            files.append(stamp_path(expected.outdir, expected.task.name, expected.outputs))
+        return files
 
     def _is_current(self, job: Any) -> bool:
         return job in self.ours and self._freshness.is_current(self.ours[job])

@@ -77,6 +77,7 @@ def _checking_stamps(update_needrun: Callable[..., Any]) -> Callable[..., Any]:
         for_report = hasattr(workflow, "cirlab_reporting")
         try:
             graph = Graph(dag, for_report)
+            graph.require_no_foreign_files()
             dag.forcefiles.update(graph.stale_files())
             for job in graph.ours:
                 dag.reason(job).__class__ = ReasonWithoutDates

@@ -12,15 +12,15 @@ import platform
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cirlab.base import __version__
+from cirlab.base import MADE_BY, __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
 from cirlab.pipeline.origin import processor, revision
-from cirlab.results.stamps import hashes, stamp_path, write_stamp
+from cirlab.results.stamps import hashes, our_code, stamp_path, write_stamp
 
 #: A stamp records the versions of those of these that its job imported.
 PACKAGES = ("numpy", "numba", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")
@@ -44,6 +44,8 @@ class Job:
     inputs: dict[str, list[Path]]
     outputs: list[Path]
     threads: int
+    #: What the script adds to its stamp.
+    facts: dict[str, Any] = field(default_factory=dict)
 
     def warn(self, message: str) -> None:
         """Write a warning to the log and to the terminal."""
@@ -95,6 +97,7 @@ def running(*inputs: str) -> Iterator[Job]:
     logger.setLevel(logging.INFO)
     try:
         logger.addHandler(logging.FileHandler(arguments.log, "w", encoding="utf-8"))
+        logger.info("%s %s", MADE_BY, __version__)
         task = json.loads(arguments.settings.read_bytes())
         job = Job(
             name=task["name"],
@@ -148,12 +151,14 @@ def _stamp(job: Job, task: dict[str, Any], input_hashes: dict[str, str]) -> None
         "key": task["key"],
         "inputs": input_hashes,
         "outputs": hashes(job.outdir, job.outputs),
+        "code": our_code(task["code"], scripts=Path(sys.argv[0]).parent),
         "settings": job.settings,
         "versions": versions | {"snakemake": task["snakemake"]},
         "git": revision(),
         "host": platform.node(),
         "processor": processor(),
         "threads": job.threads,
+        **job.facts,
     }
     write_stamp(stamp_path(job.outdir, job.name, job.outputs), stamp)
     logger.info("finished on %s", stamp["host"])

@@ -19,8 +19,8 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.registry import kinds, payoff, unknown_payoff
 from cirlab.pipeline.config import Config, SchemeChoice
+from cirlab.pipeline.ownership import is_a_reference
 from cirlab.pipeline.records import all_experiments
-from cirlab.pipeline.reference import reference_folder
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import ADAPTIVE_LABELS, scheme
 from cirlab.simulation.design import Design
@@ -258,5 +258,6 @@ def _check_outdir(outdir: str) -> None:
         raise CirlabError(f"this locale cannot spell {outdir!a}; set PYTHONUTF8=1") from None
     if Path(outdir).is_file():
         raise CirlabError(f"{outdir!r} is a file, not a folder")
-    if Path(outdir).expanduser().resolve().is_relative_to(reference_folder().resolve()):
+    folder = Path(outdir).expanduser().resolve()
+    if any(map(is_a_reference, (folder, *folder.parents))):
         raise CirlabError(f"{outdir!r} holds the reference results, which a run must not replace")

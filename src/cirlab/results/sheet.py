@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cirlab.base import MADE_BY
 from cirlab.base.arrays import Floats
 from cirlab.results.style import NOISE, is_conjecture, literal, look_of, scheme_title
 
@@ -202,6 +203,8 @@ def _heading(column: Column) -> str:
 def render(figure: Figure, kind: str) -> bytes:
     """The figure as the bytes of a PDF or PNG file, with no date in them."""
     content = io.BytesIO()
-    metadata = {"CreationDate": None} if kind == "pdf" else None
+    metadata: dict[str, str | None] = {"Creator": MADE_BY}
+    if kind == "pdf":
+        metadata["CreationDate"] = None
     figure.savefig(content, format=kind, metadata=metadata)
     return content.getvalue()

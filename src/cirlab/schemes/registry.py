@@ -164,7 +164,11 @@ def options_text(scheme: Scheme) -> str:
 def scheme_settings(instance: Scheme, model: CIR, dts: Iterable[float]) -> dict[str, Any]:
     """A scheme as plain data. A user's may read data files, so its values are hashed too."""
     file = loaded_from(type(instance))
-    settings = {"method": instance.method, "file": file, "options": instance.options}
+    settings: dict[str, Any] = {
+        "method": instance.method,
+        "file": file,
+        "options": instance.options,
+    }
     if file:
         settings["values"] = _values(instance)
         settings["answers"] = values_behind(_answers(instance, model, dts))
