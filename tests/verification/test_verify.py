@@ -11,18 +11,30 @@ import xarray as xr
 from cirlab.cli import main
 from cirlab.pipeline import reference
 from cirlab.results import netcdf
+from cirlab.results.stamps import hashes, write_stamp
 from cirlab.verification.findings import Status
-from cirlab.verification.run import verify_folder
+from cirlab.verification.last_run import verify_folder
 
 from common import REFERENCE, ROOT
 
 WEAK, SWEEP = "data/weak_order/par1.nc", "data/theta_sweep/par2.nc"
+SCRIPTS = ROOT / "workflow/scripts"
 
 
 class SchemeRun:
     def __init__(self, folder):
         self.folder = folder
         shutil.copytree(REFERENCE, folder, ignore=shutil.ignore_patterns("figures"))
+        self.stamp()
+
+    def stamp(self):
+        """As if a run had just written the files that are there now."""
+        datasets = hashes(self.folder, sorted(self.folder.glob("data/*/*.nc")))
+        claims = hashes(self.folder, [self.folder / "claims.csv"])
+        jobs = {"data": ({}, datasets), "claims": (datasets, claims), "report": (claims, {})}
+        for name, (inputs, outputs) in jobs.items():
+            stamp = {"name": name, "inputs": inputs, "outputs": outputs, "code": {}}
+            write_stamp(self.folder / f"provenance/{name}.json", stamp)
 
     def change(self, file, how):
         netcdf.write(self.folder / file, how(netcdf.read(self.folder / file)))
@@ -35,7 +47,8 @@ class SchemeRun:
         path.write_text("".join(lines), "utf-8")
 
     def verify(self):
-        self.result = verify_folder(self.folder, REFERENCE)
+        self.stamp()
+        self.result = verify_folder(self.folder, REFERENCE, SCRIPTS)
         findings = self.result.findings
         return {each.file: each for each in findings if each.status != Status.MATCHES}
 
@@ -109,8 +122,8 @@ def test_other_settings_are_named_and_are_no_match(run, attributes, named):
     assert (found[WEAK].status, found["claims.csv"].status) == (Status.NOT_COMPARED, Status.IN_PART)
     assert named in found[WEAK].detail
     assert "weak_milstein_par1" in found["claims.csv"].detail
-    assert run.result.exit_status == 0
-    assert "9 of 11 files match in full" in run.result.conclusion
+    assert run.result.exit_status == 2
+    assert "9 of 11 files in full" in run.result.conclusion
 
 
 def test_another_norm_is_not_compared(run):
@@ -130,15 +143,15 @@ def test_other_options_of_a_scheme_are_named_and_the_rest_is_compared(run):
     def other_theta(data):
         data["options"].loc["milstein"] = '{"theta": 2.0}'
         data["error"].loc["milstein"] *= 3
-        return data.drop_sel(scheme="MS").assign(extra=1.0)
+        return data.drop_sel(scheme="MS")
 
     run.change(WEAK, other_theta)
     run.change(SWEEP, lambda data: data.assign_coords(theta=[*data["theta"].values[:-1], 4.0]))
     found = run.verify()
     assert {each.status for each in found.values()} == {Status.IN_PART}
     assert 'milstein, which is theta_milstein {"theta": 2.0} and not' in found[WEAK].detail
-    assert "MS, which this run lacks; extra, which the reference lacks" in found[WEAK].detail
-    assert "θ = 4.0, which the reference lacks; θ = 3.0, which this run" in found[SWEEP].detail
+    assert "MS, which this run lacks" in found[WEAK].detail
+    assert "θ = 3.0, which this run lacks. Not in the paper: θ = 4.0" in found[SWEEP].detail
 
     run.change(WEAK, lambda data: data.sel(scheme=["milstein"]))
     assert run.verify()[WEAK].status == Status.NOT_COMPARED
@@ -155,24 +168,53 @@ def test_models_and_schemes_are_known_whatever_their_labels_and_order(run):
     assert run.verify() == {}
 
 
-def test_a_study_of_one_model_matches_in_part(run):
-    for file in run.folder.glob("data/*/par2.nc"):
-        file.unlink()
-    run.set_verdict("weak_milstein_par2", "not applicable")
-    assert {each.detail for each in run.verify().values()} == {
-        "this run does not have par2",
-        "35 verdicts. Not compared: weak_milstein_par2",
-    }
-    assert run.result.status == Status.IN_PART
+def test_a_user_s_own_models_schemes_and_variables_change_nothing(run):
+    """Even though they may rightly change a verdict in the run's own claims.csv."""
+
+    def with_own_scheme(data):
+        mine = data.sel(scheme=["HM"]).assign_coords(scheme=["mine"])
+        mine["method"] = ("scheme", ["mine"])
+        return xr.concat([mine, data], "scheme", data_vars="minimal").assign(extra=1.0)
+
+    run.set_verdict("non_negative", "differs")
+    assert run.verify()["claims.csv"].status == Status.DIFFERS
+    run.change(WEAK, with_own_scheme)
+    assert run.verify() == {}
+
+    shutil.copy(REFERENCE / WEAK, run.folder / WEAK)
+    shutil.copy(REFERENCE / WEAK, run.folder / (own := "data/weak_order/own.nc"))
+    run.change(own, lambda data: data.assign_attrs(x0=0.3))
+    assert {file: each.status for file, each in run.verify().items()} == {own: Status.BESIDE}
+    assert run.result.exit_status == 0
 
 
-def test_a_study_of_other_models_cannot_be_compared(run, capsys):
-    for file in run.folder.glob("data/*/*.nc"):
-        run.change(file, lambda data: data.assign_attrs(x0=0.3))
+def test_a_match_of_a_file_that_the_run_did_not_write_is_an_error(run, capsys):
+    run.change(WEAK, lambda data: data.assign_attrs(note="from another run"))
     status, text = command(capsys, run.folder)
     assert status == 2
-    assert "matches" not in text
-    assert "Nothing in this run can be compared" in text
+    assert f"{WEAK}: error: it is not the file that the last run wrote" in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("job", "reason"),
+    [("claims", "no record"), ("report", "did not finish"), ("data", "not from the same run")],
+)
+def test_without_its_stamps_a_run_neither_matches_nor_differs(run, capsys, job, reason):
+    run.set_verdict("weak_milstein_par1", "differs")
+    run.stamp()
+    (run.folder / f"provenance/{job}.json").unlink()
+    status, text = command(capsys, run.folder)
+    assert status == 2
+    assert reason in text.splitlines()[-1]
+    assert text.count(": matches: ") == 10
+
+
+def test_a_crash_is_not_taken_for_a_difference(run, capsys, monkeypatch):
+    monkeypatch.setattr(reference, "reference_folder", lambda: 1 / 0)
+    status, text = command(capsys, run.folder)
+    assert status == 2
+    assert "ZeroDivisionError" in text
 
 
 @pytest.mark.slow
@@ -271,8 +313,8 @@ def test_a_folder_that_is_no_run(capsys, folder, cause):
 def test_a_released_format_is_read_and_its_other_settings_are_named(tmp_path, version):
     with tarfile.open(ROOT / f"tests/data/format_{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
-    found = verify_folder(tmp_path / "results", REFERENCE)
-    assert found.status == Status.NOT_COMPARED
+    found = verify_folder(tmp_path / "results", REFERENCE, SCRIPTS)
+    assert found.status == Status.OUT_OF_DATE
     assert "horizon is 2.0, and the reference has 15.0" in str(found)
 
 

@@ -33,6 +33,7 @@ def test_the_paper_at_a_small_scale(tmp_path):
     workflow = Workflow(tmp_path, {"scale": 0.03})
     output = workflow.run("verify")
     assert output.count(": matches: ") == 11
+    assert "report.html\nThis run matches the reference results.\n" in output
     results = tmp_path / "results"
     assert re.search(
         r"Claims: \d+ reproduced, \d+ differs.*\nOur conjecture.*\nReport: results/report.html",
@@ -60,6 +61,15 @@ def test_the_paper_at_a_small_scale(tmp_path):
     assert_offline(page)
 
     assert workflow.rewritten_by() == set()
+
+
+@pytest.mark.slow
+def test_a_notebook_s_backend_stops_no_figure(tmp_path):
+    """With this label, the process that plans the run imports matplotlib too."""
+    inline = "module://matplotlib_inline.backend_inline"
+    config = tiny(schemes={"θ": {"method": "higham_mao"}})
+    Workflow(tmp_path, config, warm=False, MPLBACKEND=inline).run("theta_sweep")
+    assert (tmp_path / "results/figures/theta_sweep.png").is_file()
 
 
 @pytest.mark.slow

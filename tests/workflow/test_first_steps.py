@@ -11,7 +11,7 @@ import pytest
 
 from cirlab.experiments.audit.verdicts import headline, read_claims
 from cirlab.verification.findings import Status
-from cirlab.verification.run import verify_folder
+from cirlab.verification.last_run import verify_folder
 
 from common import DIFFERENCES, REFERENCE, ROOT
 from harness import Workflow
@@ -84,7 +84,7 @@ def assert_every_claim_is_decided(rows):
 def test_the_paper_at_full_size_matches_the_reference():
     """It is the longest run of the tests, so the page and the claims share it."""
     run_section(PAPER)
-    verification = verify_folder(Path("results"), REFERENCE)
+    verification = verify_folder(Path("results"), REFERENCE, ROOT / "workflow/scripts")
     assert verification.status == Status.MATCHES, str(verification)
     assert "noise of other paths" not in str(verification)
     assert_every_claim_is_decided(read_claims(Path("results/claims.csv")))

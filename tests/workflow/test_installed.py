@@ -18,11 +18,11 @@ from harness import SWEEP, commit_all, copy_project, tiny
 pytestmark = pytest.mark.slow
 
 
-def call(*command, **options):
+def call(*command, status=0, **options):
     done = subprocess.run(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
     )
-    assert done.returncode == 0, done.stdout
+    assert done.returncode == status, done.stdout
     return done.stdout
 
 
@@ -79,7 +79,14 @@ def test_it_runs_in_an_empty_folder_with_no_home(tmp_path, source):
     assert str(packages / "cirlab/bundle/workflow/scripts") in output
     assert (folder / made).is_file()
     if source is wheel:
-        assert "data/theta_sweep/par1.nc: matches: " in call(cirlab, "verify", "out", **options)
+        verified = call(cirlab, "verify", "out", status=2, **options)
+        assert "data/theta_sweep/par1.nc: matches: " in verified
+        assert "only part of the paper could be compared" in verified
+
+        in_a_clone = options | {"cwd": tmp_path / "project"}
+        into_it = ("--cores", "1", "--config", "outdir=results/reference")
+        refusal = call(cirlab, "run", *into_it, status=1, **in_a_clone)
+        assert "holds the reference results" in refusal
     else:
         stamp = json.loads((folder / "results/provenance/theta_sweep/par1.json").read_bytes())
         assert len(stamp["git"]["commit"]) == 40

@@ -49,7 +49,7 @@ rule report_page:
 
 
 rule verify:
-    """The whole paper, compared with the reference results. It fails if they differ."""
+    """The whole paper, compared with the reference results. It fails unless all of it matches."""
     input:
         claims=CLAIMS,
         datasets=paper_datasets,

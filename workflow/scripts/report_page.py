@@ -13,6 +13,8 @@ with running("claims", "datasets", "figures") as job:
     (claims,) = job.inputs["claims"]
     study = netcdf.read_study(job.inputs["datasets"])
     shown = [claims, *job.inputs["datasets"], *job.inputs["figures"]]
+    verification = verify_study(study, claims, reference_folder())
+    job.facts["conclusion"] = verification.conclusion
     page = report_page(
         claims=read_claims(claims),
         study=study,
@@ -20,6 +22,6 @@ with running("claims", "datasets", "figures") as job:
         captions=job.settings["captions"],
         settings=job.settings["config"],
         stages=stages_behind(job.outdir, shown),
-        verification=verify_study(study, claims, reference_folder()),
+        verification=verification,
     )
     files.write_bytes(job.outputs[0], page.encode())

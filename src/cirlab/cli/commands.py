@@ -2,6 +2,7 @@
 
 import json
 import sys
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -143,14 +144,19 @@ def _chosen_schemes(names: list[str]) -> dict[str, Any]:
 
 def verify(folder: Path) -> None:
     """Compare a run with the reference results, and exit with the status of that."""
-    from cirlab.pipeline.reference import reference_folder
-    from cirlab.verification.run import verify_folder
-
     try:
-        verification = verify_folder(folder, reference_folder())
+        from cirlab.pipeline.launch import workflow_home
+        from cirlab.pipeline.reference import reference_folder
+        from cirlab.verification.last_run import verify_folder
+
+        scripts = workflow_home() / "workflow" / "scripts"
+        verification = verify_folder(folder, reference_folder(), scripts)
     except CirlabError as error:
         print(f"cirlab: {error}", file=sys.stderr)
-        sys.exit(2)  # 1 would say that it differs
+        sys.exit(2)
+    except Exception:
+        traceback.print_exc()
+        sys.exit(2)  # Python's own 1 would say that the run differs
     print(verification)
     if verification.exit_status:
         sys.exit(verification.exit_status)

@@ -56,9 +56,9 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     verify = subcommands.add_parser(
         "verify",
         help="compare a run of the paper with the reference results",
-        description="Compare every value and every verdict of a run with the reference results.",
-        epilog="exit status: 0 if it matches, 1 if it differs, 2 if nothing can be compared or a "
-        "file is missing or damaged",
+        description="Compare every value and every verdict of the last run with the reference.",
+        epilog="exit status: 0 if the last run holds the whole paper, was made by today's code and "
+        "matches; 1 if it differs; 2 for anything else",
     )
     verify.add_argument(
         "folder",

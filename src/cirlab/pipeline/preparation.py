@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -15,18 +15,22 @@ from cirlab.base.errors import CirlabError
 from cirlab.pipeline import locks, snapshot
 from cirlab.pipeline.freshness import Expected
 from cirlab.pipeline.run import runs_of
+from cirlab.results.stamps import stamp_path
 
 
 def prepare(dag: Any, ours: Mapping[Any, Expected]) -> None:
     """Check that our jobs can run, reserve their files, and save the settings for other nodes."""
     workflow = dag.workflow
-    to_run = {job: expected for job, expected in ours.items() if dag.needrun(job)}
+    waiting = set(dag.needrun_jobs())
+    to_run = {job: expected for job, expected in ours.items() if job in waiting}
     _require_supported_options(workflow, rules={job.rule.name for job in to_run})
     for job in to_run:
         _require_writable([*job.output, *job.log])
     if workflow.execution_settings.lock:
         _claim(list(to_run.values()))
-    if any(dag.needrun_jobs()):
+    if not workflow.touch:
+        _withdraw_reports(workflow, to_run.values())
+    if waiting:
         _save_snapshots(workflow)
         _keep_within_the_quota(workflow)
 
@@ -45,7 +49,7 @@ def _require_supported_options(workflow: Any, rules: set[str]) -> None:
         )
 
 
-def _require_writable(files: list[str]) -> None:
+def _require_writable(files: Iterable[str | Path]) -> None:
     """Snakemake makes these files' folders itself, and would fail with a traceback."""
     for file in files:
         parents = Path(file).absolute().parents
@@ -63,6 +67,18 @@ def _claim(jobs: list[Expected]) -> None:
             reading={file for job in its_jobs for file in job.inputs},
             writing={file for job in its_jobs for file in job.outputs},
         )
+
+
+def _withdraw_reports(workflow: Any, jobs: Iterable[Expected]) -> None:
+    """Delete a report that is to be made again, or it would vouch for a run that then fails."""
+    for job in jobs:
+        if job.task.name == "report":
+            stamp = stamp_path(job.outdir, job.task.name, job.outputs)
+            _require_writable([stamp])
+            for file in (stamp, *job.outputs):
+                if os.access(file, os.W_OK):  # Snakemake will refuse to replace a protected one
+                    file.unlink()
+                    workflow.iocache.clear()
 
 
 def _save_snapshots(workflow: Any) -> None:

@@ -1,16 +1,14 @@
 """What a run reports when it ends: its verdicts and advice, and its jobs' times and versions."""
 
 import csv
-import html
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cirlab.experiments.audit.verdicts import CONJECTURE, PAPER, Row, read_claims, verdict_counts
-from cirlab.results.stamps import Stamp, hashes, stamps_by_output
+from cirlab.results.stamps import Stamp, hashes, stamp_of, stamps_behind
 
 
 class Summary:
@@ -42,12 +40,11 @@ class Summary:
 
     def _report_lines(self) -> list[str]:
         rows = read_claims(self._outdir / "claims.csv")
-        report = self._outdir / "report.html"
         return [
             f"Claims: {_counted(rows, PAPER)}",
             f"Our conjecture HH_wide, counted apart: {_counted(rows, CONJECTURE)}",
-            f"Report: {report}",
-            _conclusion(report),
+            f"Report: {self._outdir / 'report.html'}",
+            stamp_of(self._outdir, "report")["conclusion"],
         ]
 
     def _advice_lines(self) -> list[str]:
@@ -57,12 +54,6 @@ class Summary:
             sentences = [advice[part] for part in ("answer", "next_step", "effort")]
             lines.append(f"{model}: {' '.join(filter(None, sentences))}")
         return [*lines, f"Comparison: {self._outdir / 'compare.html'}"]
-
-
-def _conclusion(report: Path) -> str:
-    """The report's sentence on whether the run matches the reference."""
-    match = re.search(r'<summary id="reference">(.*?)</summary>', report.read_text("utf-8"))
-    return html.unescape(match[1]) if match else ""
 
 
 def font_warning(labels: Sequence[str]) -> str:
@@ -84,22 +75,10 @@ def _counted(rows: list[Row], about: str) -> str:
 
 def stages_behind(outdir: Path, files: Iterable[Path]) -> dict[str, dict[str, Any]]:
     """By stage, a summary of the jobs that made these files, and of all the jobs before them."""
-    makers = stamps_by_output(outdir)
     stages: dict[str, dict[str, Stamp]] = {}
-
-    def add_makers_of(file_hashes: Mapping[str, str]) -> None:
-        for file, file_hash in file_hashes.items():
-            stamp = makers.get((file, file_hash))
-            if stamp is None:
-                continue
-            job = stamp["name"]
-            stage = _stage(job)
-            if job not in stages.get(stage, ()):
-                # Its inputs' makers come first, so that the stages are in the order of the work.
-                add_makers_of(stamp["inputs"])
-                stages.setdefault(stage, {})[job] = stamp
-
-    add_makers_of(hashes(outdir, files))
+    for stamp in stamps_behind(outdir, hashes(outdir, files)):
+        job = stamp["name"]
+        stages.setdefault(_stage(job), {})[job] = stamp
     return {stage: _summarise(outdir, stamps) for stage, stamps in stages.items()}
 
 

@@ -1,1 +1,1 @@
-"""What all results share: datasets, their NetCDF files, the style of figures, and pages."""
+"""What all results share: datasets, NetCDF files, stamps, the style of figures, and pages."""

@@ -1,7 +1,7 @@
 """Compares one dataset with its reference, value by value."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -58,23 +58,16 @@ def compare_dataset(file: str, run: xr.Dataset, reference: xr.Dataset, z: float)
 
 
 def _with_common_variables(pair: Pair) -> Pair:
-    """Leave out what only one side can have: new variables, or those of a later format."""
-    run = pair.run
-    reference = pair.reference
-    if not (pair.same_paths and "inconsistency" in run):
-        run = run.drop_vars(_EXPLANATIONS, errors="ignore")
+    """Leave out the schemes' colours, and what the run's format or its other paths cannot give."""
+    reference = pair.reference.drop_vars("style", errors="ignore")
+    if not (pair.same_paths and "inconsistency" in pair.run):
         reference = reference.drop_vars(_EXPLANATIONS, errors="ignore")
     left_out = list(pair.left_out)
-    if added := [str(name) for name in run.variables if name not in reference.variables]:
-        left_out.append(f"{listed(added)}, which the reference lacks")
     since_format_2 = [name for name in reference if _SINCE_FORMAT_2.search(str(name))]
-    if since_format_2 and run.attrs["format_version"] == 1:
+    if since_format_2 and pair.run.attrs["format_version"] == 1:
         left_out.append("the noise-free values, which its older format lacks")
         reference = reference.drop_vars(since_format_2)
-    # Colours follow labels, so `style` is skipped if a scheme was renamed.
-    if "style" in reference and not run["scheme"].equals(reference["scheme"]):
-        reference = reference.drop_vars("style")
-    return Pair(run, reference, left_out)
+    return replace(pair, reference=reference, left_out=left_out)
 
 
 def _broken_layout(pair: Pair) -> str:
@@ -181,5 +174,6 @@ def _agreement(variables: list[_Variable], tolerances: Tolerances) -> str:
 
 
 def _left_out(pair: Pair) -> str:
-    """A sentence to append to a detail, if anything was not compared."""
-    return f". Not compared: {'; '.join(pair.left_out)}" if pair.left_out else ""
+    """The sentences to append to a detail, if anything was not compared."""
+    text = f". Not compared: {'; '.join(pair.left_out)}" if pair.left_out else ""
+    return f"{text}. Not in the paper: {pair.beside}" if pair.beside else text

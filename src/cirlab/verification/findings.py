@@ -13,6 +13,10 @@ class Status(StrEnum):
     DIFFERS = "differs"
     NOT_COMPARED = "not compared"
     UNREADABLE = "error"
+    #: A file of the user's own model or experiment. It does not count.
+    BESIDE = "not in the paper"
+    #: Said of a whole run.
+    OUT_OF_DATE = "out of date"
 
 
 @dataclass(frozen=True)
@@ -35,22 +39,19 @@ class Verification:
 
     @property
     def status(self) -> Status:
-        """A run matches only if every one of its files does."""
-        statuses = {finding.status for finding in self.findings}
-        if Status.DIFFERS in statuses:
-            return Status.DIFFERS
-        if Status.UNREADABLE in statuses:
-            return Status.UNREADABLE
+        """A run matches only if every file of the paper does. An outdated one cannot differ."""
+        statuses = {finding.status for finding in self._counted}
+        for status in (Status.OUT_OF_DATE, Status.DIFFERS, Status.UNREADABLE):
+            if status in statuses:
+                return status
         if statuses <= {Status.NOT_COMPARED}:
             return Status.NOT_COMPARED
         return Status.MATCHES if statuses == {Status.MATCHES} else Status.IN_PART
 
     @property
     def exit_status(self) -> int:
-        """0 if all that was compared matches, 1 if anything differs, and 2 if we cannot tell."""
-        if self.status in (Status.MATCHES, Status.IN_PART):
-            return 0
-        return 1 if self.status == Status.DIFFERS else 2
+        """0 if the whole paper matches, 1 if anything differs, and else 2."""
+        return {Status.MATCHES: 0, Status.DIFFERS: 1}.get(self.status, 2)
 
     @property
     def conclusion(self) -> str:
@@ -60,23 +61,30 @@ class Verification:
                 return "This run matches the reference results."
             case Status.IN_PART:
                 return (
-                    "Part of this run matches the reference results, and the rest cannot be "
-                    f"compared. {self._share(Status.MATCHES)} match in full."
+                    "This run is not verified, because only part of the paper could be compared. "
+                    f"That part matches, with {self._share(Status.MATCHES)} in full."
                 )
             case Status.DIFFERS:
                 files = self._share(Status.DIFFERS)
                 return f"This run differs from the reference results, in {files}."
             case Status.UNREADABLE:
-                file = self._files_with(Status.UNREADABLE)[0]
+                file = self._with(Status.UNREADABLE)[0].file
                 return f"This run cannot be verified, because {file} is missing or damaged."
+            case Status.OUT_OF_DATE:
+                reason = self._with(Status.OUT_OF_DATE)[0].detail
+                return f"These results are out of date, because {reason}. Run the workflow again."
         return "Nothing in this run can be compared with the reference results."
 
-    def _files_with(self, status: Status) -> list[str]:
-        return [finding.file for finding in self.findings if finding.status == status]
+    @property
+    def _counted(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.status != Status.BESIDE]
+
+    def _with(self, status: Status) -> list[Finding]:
+        return [finding for finding in self.findings if finding.status == status]
 
     def _share(self, status: Status) -> str:
         """How many files have this status, such as "9 of 11 files"."""
-        return f"{len(self._files_with(status))} of {len(self.findings)} files"
+        return f"{len(self._with(status))} of {len(self._counted)} files"
 
     def __str__(self) -> str:
         return "\n".join([*map(str, self.findings), "", self.conclusion])

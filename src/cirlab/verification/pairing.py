@@ -24,12 +24,13 @@ Rows = dict[Hashable, str]
 class Pair:
     """A dataset and its reference, cut to the rows that both have, in the same order.
 
-    `left_out` names all that was cut.
+    `left_out` names what was cut from the reference, and `beside` the run's rows of its own.
     """
 
     run: xr.Dataset
     reference: xr.Dataset
     left_out: list[str] = field(default_factory=list)
+    beside: str = ""
 
     @property
     def same_paths(self) -> bool:
@@ -70,10 +71,12 @@ def paired(run: xr.Dataset, reference: xr.Dataset) -> Pair:
         return Pair(run, reference)
 
     partners = _partners(ours, theirs)
+    added = [label for label in ours if label not in partners.values()]
     return Pair(
         run=run.sel({dimension: list(partners.values())}),
         reference=reference.sel({dimension: list(partners)}),
         left_out=_without_partner(ours, theirs, partners, dimension),
+        beside=_named(dimension, added) if added else "",
     )
 
 
@@ -91,15 +94,11 @@ def _partners(ours: Rows, theirs: Rows) -> dict[Hashable, Hashable]:
 def _without_partner(
     ours: Rows, theirs: Rows, partners: dict[Hashable, Hashable], dimension: str
 ) -> list[str]:
-    """Phrases that name the rows of either side that have no partner, and say why."""
-    left_out = []
-    unpaired = [label for label in ours if label not in partners.values()]
-    for label in unpaired:
-        if label in theirs:
-            left_out.append(f"{label}, which is {ours[label]} and not {theirs[label]}")
-    if added := [label for label in unpaired if label not in theirs]:
-        left_out.append(f"{_named(dimension, added)}, which the reference lacks")
-    if lacking := [label for label in theirs if label not in partners and label not in unpaired]:
+    """Phrases that name the reference's rows that have no partner, and say why."""
+    unpaired = [label for label in theirs if label not in partners]
+    redefined = [label for label in unpaired if label in ours]
+    left_out = [f"{label}, which is {ours[label]} and not {theirs[label]}" for label in redefined]
+    if lacking := [label for label in unpaired if label not in ours]:
         left_out.append(f"{_named(dimension, lacking)}, which this run lacks")
     return left_out
 

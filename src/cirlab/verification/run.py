@@ -1,4 +1,4 @@
-"""Verifies a whole run: finds its files, and compares each with its reference."""
+"""Compares the files of a run with the reference: each dataset, and then the verdicts."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,14 +9,15 @@ from typing import NamedTuple
 import xarray as xr
 
 from cirlab.base.errors import CirlabError, at
-from cirlab.experiments.audit.evidence import PAPER_MODELS, Evidence
+from cirlab.experiments.audit.evidence import PAPER_MODELS, Claim, Evidence
+from cirlab.experiments.audit.verdicts import audit
 from cirlab.experiments.catalogue import experiments
-from cirlab.model import CIR, PARAMETERS
+from cirlab.model import PARAMETERS
 from cirlab.results import netcdf
 from cirlab.verification import verdicts
 from cirlab.verification.datasets import compare_dataset
 from cirlab.verification.findings import Finding, Status, Verification
-from cirlab.verification.pairing import other_settings, paired, same_model
+from cirlab.verification.pairing import Pair, paired, same_model
 from cirlab.verification.tolerances import bonferroni_z
 
 
@@ -39,20 +40,6 @@ Datasets = Mapping[Name, xr.Dataset]
 class _Reference:
     datasets: Datasets
     verdicts: verdicts.Verdicts
-
-
-def verify_folder(folder: Path, reference: Path) -> Verification:
-    """Compare the paper's results in `folder` with those in the folder `reference`."""
-    if not folder.is_dir():
-        raise CirlabError(f"there is no folder {folder}")
-    if reference.is_dir() and folder.samefile(reference):
-        raise CirlabError(f"{folder} is the reference itself; name the folder of a run")
-    files = []
-    for experiment in experiments():
-        files += sorted(folder.glob(f"data/{experiment}/*.nc"))
-    if not files:
-        raise CirlabError(f"{folder} holds no dataset of the paper; run the workflow first")
-    return verify_files(files, folder / verdicts.FILE, reference)
 
 
 def verify_files(files: Iterable[Path], claims: Path, reference: Path) -> Verification:
@@ -80,7 +67,7 @@ def verify_study(study: Evidence, claims: Path, reference: Path) -> Verification
 def _verify(
     run: Datasets, unreadable: Mapping[Name, Finding], claims: Path, reference: Path
 ) -> Verification:
-    """A finding on each dataset of either side, by experiment and model, and one on `claims`."""
+    """A finding on each dataset of the paper, on each of the user's own, and on `claims`."""
     try:
         expected = _read_reference(reference)
     except CirlabError as error:
@@ -89,20 +76,20 @@ def _verify(
         detail = f"{cause}; {cure}"
         return Verification([Finding("the reference", Status.UNREADABLE, detail)])
 
-    findings = dict(unreadable)
+    findings = []
+    matching = {}
+    own = {*run, *unreadable}
     z = bonferroni_z(expected.datasets.values())
-    for name, data in run.items():
-        findings[name] = _compare(name, data, expected.datasets, z)
-    for name in expected.datasets:
-        if name in findings:
-            continue
-        if absence := _absence(name, run, expected.datasets):
-            findings[name] = absence
-
-    order = list(experiments())
-    names = sorted(findings, key=lambda name: (order.index(name.experiment), name.model))
-    in_order = [findings[name] for name in names]
-    return Verification([*in_order, _compare_claims(claims, run, expected)])
+    for paper_name, theirs in expected.datasets.items():
+        name = _counterpart(paper_name, theirs, run)
+        own.discard(name)
+        finding = unreadable.get(name) or _compare(name, run.get(name), theirs, z)
+        findings.append(finding)
+        if finding.status == Status.MATCHES:
+            matching[paper_name] = paired(run[name], theirs)
+    for name in sorted(own):
+        findings.append(Finding(name.file, Status.BESIDE, "it has no reference"))
+    return Verification([*findings, _compare_claims(claims, matching, expected, bool(own))])
 
 
 def _read_reference(folder: Path) -> _Reference:
@@ -145,12 +132,14 @@ def _damage(data: xr.Dataset) -> str:
     return "" if data.attrs["paths"] > 0 else "it has no paths"
 
 
-def _counterpart(name: Name, data: xr.Dataset, references: Datasets) -> xr.Dataset | None:
-    """The reference with the same model, or else the one with the same label."""
-    for other, reference in references.items():
-        if other.experiment == name.experiment and same_model(data, reference):
-            return reference
-    return references.get(name)
+def _counterpart(paper_name: Name, reference: xr.Dataset, run: Datasets) -> Name:
+    """The run's dataset with the reference's model. Failing that, the one with its label."""
+    with_model = [
+        name
+        for name, data in run.items()
+        if name.experiment == paper_name.experiment and same_model(data, reference)
+    ]
+    return with_model[0] if with_model and paper_name not in with_model else paper_name
 
 
 def _same_experiment(data: xr.Dataset, reference: xr.Dataset) -> bool:
@@ -158,61 +147,36 @@ def _same_experiment(data: xr.Dataset, reference: xr.Dataset) -> bool:
     return same_rows and bool(data.attrs.get("title") == reference.attrs.get("title"))
 
 
-def _compare(name: Name, data: xr.Dataset, references: Datasets, z: float) -> Finding:
-    """The finding on one dataset of the run, against its counterpart if it has one."""
-    reference = _counterpart(name, data, references)
-    if reference is None:
-        return Finding(name.file, Status.NOT_COMPARED, "the reference has no such dataset")
+def _compare(name: Name, data: xr.Dataset | None, reference: xr.Dataset, z: float) -> Finding:
+    """The finding on one dataset of the paper."""
+    if data is None:
+        return Finding(name.file, Status.NOT_COMPARED, f"this run does not have {name.model}")
     if not _same_experiment(data, reference):
         return Finding(name.file, Status.UNREADABLE, "it holds the results of another experiment")
     return compare_dataset(name.file, data, reference, z)
 
 
-def _absence(name: Name, run: Datasets, references: Datasets) -> Finding | None:
-    """The finding on a file that the run lacks, unless it is there under another name."""
-    with_model = [other for other, data in run.items() if same_model(data, references[name])]
-    if not with_model:
-        return Finding(name.file, Status.NOT_COMPARED, f"this run does not have {name.model}")
-    if any(other.experiment == name.experiment for other in with_model):
-        return None
-    return Finding(name.file, Status.UNREADABLE, "it is missing; run the whole workflow")
-
-
-def _compare_claims(path: Path, run: Datasets, expected: _Reference) -> Finding:
-    """The finding on the claims.csv at `path`. Only claims that have a basis are compared."""
+def _compare_claims(
+    path: Path, matching: Mapping[Name, Pair], expected: _Reference, has_own_datasets: bool
+) -> Finding:
+    """The finding on the claims.csv at `path`, for the experiments that match on every model."""
     try:
         run_verdicts = verdicts.read_verdicts(path)
     except CirlabError as error:
         return Finding(verdicts.FILE, Status.UNREADABLE, str(error))
 
-    bases: dict[str, verdicts.Basis] = {}
+    same_paths: dict[str, bool] = {}
+    evidence = {}
+    claims: list[Claim] = []
     for experiment, record in experiments().items():
-        if basis := _basis(experiment, run, expected.datasets):
-            bases |= {claim.id: basis for claim in record.claims if claim.id in expected.verdicts}
-    return verdicts.compare_verdicts(run_verdicts, expected.verdicts, bases)
+        names = [Name(experiment, model) for model in PAPER_MODELS]
+        if all(name in matching for name in names):
+            evidence[experiment] = {name.model: matching[name].run for name in names}
+            claims += record.claims
+            has_same_paths = all(matching[name].same_paths for name in names)
+            same_paths |= {claim.id: has_same_paths for claim in record.claims}
 
-
-def _basis(experiment: str, run: Datasets, references: Datasets) -> verdicts.Basis | None:
-    """The basis of an experiment's claims, if all of its datasets have the paper's settings.
-
-    A verdict may rest on every model of the run, so one foreign dataset can rightly change it.
-    """
-    pairs = []
-    for name, data in run.items():
-        if name.experiment != experiment:
-            continue
-        reference = _counterpart(name, data, references)
-        if reference is None or not _same_experiment(data, reference):
-            return None
-        if other_settings(data, reference):
-            return None
-        pairs.append(paired(data, reference))
-    if not pairs:
-        return None
-    models = {CIR.from_attributes(pair.reference.attrs) for pair in pairs}
-    has_every_model = len(models) == len(PAPER_MODELS)
-    has_the_same_rows = not any(pair.left_out for pair in pairs)
-    return verdicts.Basis(
-        is_whole=has_every_model and has_the_same_rows,
-        same_paths=all(pair.same_paths for pair in pairs),
-    )
+    # A user's own model or scheme can rightly change a verdict, so judge the paper's part alone.
+    if has_own_datasets or any(pair.beside for pair in matching.values()):
+        run_verdicts |= {row.id: row.verdict for row in audit(claims, evidence)}
+    return verdicts.compare_verdicts(run_verdicts, expected.verdicts, same_paths)

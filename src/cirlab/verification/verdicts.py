@@ -1,28 +1,17 @@
 """Compares the verdicts on the paper's claims with the reference's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from cirlab.base.errors import CirlabError
 from cirlab.base.formatting import listed
-from cirlab.experiments.audit.verdicts import INCONCLUSIVE, NOT_APPLICABLE, VERDICTS, read_claims
+from cirlab.experiments.audit.verdicts import INCONCLUSIVE, VERDICTS, read_claims
 from cirlab.verification.findings import Finding, Status
 
 FILE = "claims.csv"
 
 #: The verdict on each claim, by the claim's id.
 Verdicts = dict[str, str]
-
-
-@dataclass(frozen=True)
-class Basis:
-    """How the datasets behind a claim stand to the reference's, given that they can be compared."""
-
-    #: They have all of the reference's models and schemes, so the claim must apply.
-    is_whole: bool
-    #: They have the reference's random numbers, so the claim must be decided as it is there.
-    same_paths: bool
 
 
 def read_verdicts(path: Path) -> Verdicts:
@@ -42,8 +31,12 @@ def read_verdicts(path: Path) -> Verdicts:
     return verdicts
 
 
-def compare_verdicts(run: Verdicts, reference: Verdicts, bases: Mapping[str, Basis]) -> Finding:
-    """The finding on claims.csv. A claim with no basis in `bases` is not compared."""
+def compare_verdicts(run: Verdicts, reference: Verdicts, same_paths: Mapping[str, bool]) -> Finding:
+    """The finding on claims.csv.
+
+    `same_paths` has the claims that can be compared. It says whether their datasets have the
+    reference's random numbers, so that they must be decided as they are there.
+    """
     if lacking := [claim for claim in reference if claim not in run]:
         return Finding(FILE, Status.UNREADABLE, f"it lacks {lacking[0]}; delete it and run again")
 
@@ -51,11 +44,11 @@ def compare_verdicts(run: Verdicts, reference: Verdicts, bases: Mapping[str, Bas
     inconclusive = []
     left_out = []
     differences = []
-    for claim, ours in run.items():
-        basis = bases.get(claim)
-        if basis is None or (ours == NOT_APPLICABLE and not basis.is_whole):
+    for claim in reference:
+        ours = run[claim]
+        if claim not in same_paths:
             left_out.append(claim)
-        elif ours == INCONCLUSIVE and not basis.same_paths:
+        elif ours == INCONCLUSIVE and not same_paths[claim]:
             inconclusive.append(claim)
         elif ours == reference[claim]:
             agreeing.append(claim)
@@ -65,7 +58,7 @@ def compare_verdicts(run: Verdicts, reference: Verdicts, bases: Mapping[str, Bas
     if differences:
         return Finding(FILE, Status.DIFFERS, "; ".join(differences))
     if not agreeing:
-        return Finding(FILE, Status.NOT_COMPARED, "no verdict is decided on the paper's settings")
+        return Finding(FILE, Status.NOT_COMPARED, "no experiment matches on both models")
     detail = f"{len(agreeing)} verdicts"
     if inconclusive:
         detail += f". Left out as inconclusive: {listed(inconclusive)}"
