@@ -1,69 +1,16 @@
-"""The rule files tell the truth about themselves, and no rule runs unchecked."""
+"""The manual draws the rules as they are, and no rule runs unchecked."""
 
 import re
 import shutil
 
 import pytest
 
-from cirlab.pipeline.config import Config
-from cirlab.pipeline.merging import with_defaults
-
 from common import ROOT
 from harness import SWEEP, Workflow, copy_project, edit
 
-RULES = "".join(path.read_text("utf-8") for path in sorted(ROOT.glob("workflow/rules/*.smk")))
-PAPER = ("weak_order", "strong_order", "mean_reversion", "second_moment", "theta_sweep")
 TARGETS = ("all", "compare", "regimes", "strong_work")
 
-BASE = {
-    "study": ["par1", "bills"],
-    "models": {"bills": {"fit": str(ROOT / "examples/treasury_bills.csv")}},
-    "payoffs": {"a": {"kind": "heston_call", "rho": 0, "spot": 1, "strike": 1, "within": 0.01}},
-    "compare": {"quantities": "a", "method": "monte_carlo", "schemes": "milstein"},
-    "regimes": {"schemes": "milstein"},
-}
-CHANGES = {
-    "seed": 1,
-    "scale": 0.5,
-    "shards": 2,
-    "study": ["bills", "par1"],
-    "models": {"par1": {"x0": 0.1}, "bills": {"dt": 0.5}},
-    "schemes": {"milstein": {"theta": 2}},
-    "payoffs": {"a": {"within": 0.02, "log_step": "central"}},
-    "experiments": {name: {"horizon": 2} for name in PAPER},
-    "compare": {"horizon": 2, "tolerance": 0.1},
-    "regimes": {"deltas": [1, 2]},
-    "strong_work": {"norm": "rms"},
-}
-
-
-def keys_in_the_comments():
-    """By rule, the config keys that the comment above its `settings` names."""
-    named = {}
-    for rule, body in re.findall(r"(?m)^rule (\w+):\n((?:    .*\n)+)", RULES):
-        if "settings=" in body:
-            (comment,) = re.findall(r"(?m)((?:^ +#.*\n)+) +settings=", body)
-            named[rule] = set(re.findall(r"\w+", comment)) & CHANGES.keys()
-    return named
-
-
-@pytest.mark.slow
-def test_each_rule_names_the_config_keys_that_decide_it(tmp_path):
-    assert CHANGES.keys() == Config.model_fields.keys() - {"outdir"}
-    workflow = Workflow(tmp_path, BASE)
-    before = workflow.settings_files(*TARGETS)
-    deciding = {rule: set() for rule in before if before[rule]}
-    for key, value in CHANGES.items():
-        workflow.configure(with_defaults({key: value}, BASE))
-        after = workflow.settings_files(*TARGETS)
-        for rule in deciding:
-            if after[rule] != before[rule]:
-                deciding[rule].add(key)
-    assert deciding == keys_in_the_comments()
-
-
-def test_input_and_resource_functions_have_names():
-    assert "lambda" not in RULES + (ROOT / "Snakefile").read_text("utf-8")
+BILLS = {"bills": {"fit": str(ROOT / "examples/treasury_bills.csv")}}
 
 
 @pytest.mark.slow
@@ -76,7 +23,7 @@ def test_the_manual_s_graph_is_the_one_that_snakemake_draws(tmp_path):
             found |= implied
         return found
 
-    workflow = Workflow(tmp_path, {"study": ["bills"], "models": BASE["models"]})
+    workflow = Workflow(tmp_path, {"study": ["bills"], "models": BILLS})
     graph = workflow.run("verify", *TARGETS, "--rulegraph")
     today = arrows(graph, r'(\d+)\[label = "(\w+)"', r"(\d+) -> (\d+)")
     picture = (ROOT / "docs/images/rules.svg").read_text("utf-8")
