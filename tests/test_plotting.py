@@ -26,6 +26,7 @@ def test_paths_and_final_values():
     assert dict(matplotlib.rcParams) == before
 
 
+@pytest.mark.slow
 def test_a_price_and_a_discount_are_drawn_beside_their_own_means():
     run = {"steps": 4, "paths": 50, "seed": 1}
     asset = cirlab.simulate_heston(PAR1, "QE", rho=-0.5, spot=7, rate=0.3, dividend=0.1, **run)

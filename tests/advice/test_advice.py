@@ -181,6 +181,7 @@ def test_a_scheme_that_explodes_stops_no_other(method):
     assert "n/a" in as_text(advice)
 
 
+@pytest.mark.slow
 def test_an_overflowing_discount_marks_its_own_cell():
     data = cirlab.compare(
         cirlab.CIR(5, 0.04, 0.3, 0.02), schemes("HM", "QE"), paths=5000, horizon=10, dt=[10 / 8]
@@ -226,6 +227,7 @@ def test_a_random_model_gets_an_answer_or_a_reason(seed):
     everything_is_shown(cirlab.advise(model, horizon=horizon, dt=few, paths=20_000))
 
 
+@pytest.mark.slow
 def test_the_first_sentence_warns_of_a_law_that_is_far_off():
     request = {
         "horizon": 2,
@@ -279,6 +281,7 @@ def test_the_confirmation_can_fail():
     assert "does not confirm" in choose(advice.data, advice.goal, rows).next_step
 
 
+@pytest.mark.slow
 def test_a_scheme_that_draws_its_own_numbers_is_sampled_among_the_rest():
     class Own(OwnNoise):
         relative_cost = 1

@@ -105,6 +105,7 @@ def test_a_label_that_cannot_name_its_variables_is_refused(quantities, cause):
         plan_for({"payoffs": payoffs, "compare": {"quantities": list(payoffs)}})
 
 
+@pytest.mark.slow
 def test_the_check_of_labels_knows_every_variable():
     option = cirlab.payoff("heston_call", rho=-0.5, spot=1, strike=1)
     payoffs = {"work": option, "x": cirlab.payoff("negative_fraction")}

@@ -21,6 +21,8 @@ from cirlab.cli import main
 
 from common import ROOT, ROUGH, SIGMAS
 
+pytestmark = pytest.mark.slow
+
 A = cirlab.CIR(2, 0.045, 0.3, 0.04)
 MONTHLY = {"rho": -0.7, "spot": 100, "fixings": 12}
 CLIQUET = ROOT / "examples" / "cliquet.py"
@@ -76,7 +78,6 @@ def test_only_a_candidate_that_could_be_the_choice_is_sampled_on():
     assert advice.undecided is None
 
 
-@pytest.mark.slow
 def test_neither_search_stops_at_a_candidate_that_fails_the_other():
     # Full truncation has a good enough mean, and the quadrature must go on past it.
     advice = advise({"it": cliquet(0.05), "mean": "mean"})
@@ -154,7 +155,6 @@ def test_a_log_step_that_does_not_suit_a_scheme_is_reported():
     assert "exact draws do not follow it" in advice.known["it_note"].sel(scheme="exact").item()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", ["quadrature", "monte_carlo"])
 def test_a_choice_must_suit_the_payoffs_with_a_formula_too(method):
     # Full truncation is too far off for this put, but is good enough for the barrier.

@@ -18,6 +18,8 @@ from cirlab.heston.discrete import DiscreteTransform
 
 from common import PAR1, ROUGH, schemes
 
+pytestmark = pytest.mark.slow
+
 LABELS = ["HM", "full_truncation", "moment_exact", "QE", "exact"]
 QUICK = {"dt": [1, 1 / 2, 1 / 4, 1 / 8], "paths": 1000}
 HESTON_CALL = cirlab.payoff("heston_call", rho=-0.7, spot=100, strike=100, within=0.02)
@@ -73,7 +75,6 @@ def test_the_command_prints_the_answer_before_it_computes_the_table(monkeypatch,
     assert capsys.readouterr().out.startswith("Use ")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_search_agrees_with_the_whole_table(seed):
     rng = np.random.default_rng(seed)

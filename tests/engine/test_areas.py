@@ -43,6 +43,7 @@ def test_joined_areas_are_those_of_the_whole_path(counts):
         np.testing.assert_allclose(np.concatenate(blocks, axis=1), by_definition(count), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_an_experiment_s_areas_are_normal_and_independent_of_the_increments(monkeypatch):
     seen, coarsen = {2: [], 3: [], 6: [], 12: []}, CoupledIncrements.coarsen
     monkeypatch.setattr(CoupledIncrements, "coarsen", lambda c: (coarsen(c), gather(c, seen)))

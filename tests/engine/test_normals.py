@@ -58,6 +58,7 @@ def test_the_layers_and_the_rest_share_out_the_area_exactly():
     assert TABLE[ziggurat.CUMULATIVE, 0] * rest == pytest.approx(tail, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_rare_draws_have_the_law_of_the_uncovered_area():
     words = Normals(5, "test").state[0]
     with np.errstate(over="ignore"), pytest.MonkeyPatch.context() as patch:

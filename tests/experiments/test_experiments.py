@@ -104,6 +104,7 @@ def test_splitting_schemes_show_weak_order_two(model):
     assert_within_noise(data, "order", 2, slack=0.01)
 
 
+@pytest.mark.slow
 def test_a_scheme_with_no_bias_gets_no_order():
     data = cirlab.weak_order(PAR1, schemes("moment_exact", "exact"), paths=2000)
     assert_within_noise(data, "error", 0)

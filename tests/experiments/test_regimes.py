@@ -27,6 +27,8 @@ from cirlab.schemes.theta_milstein import ThetaMilstein
 from common import PAR1, ROOT, SIGMAS, Binomial, default_config, log_uniform, schemes
 from slips import OwnNoise
 
+pytestmark = pytest.mark.slow
+
 TAYLOR = cirlab.scheme(file=ROOT / "examples/ito_taylor.py")
 
 STRONG = {
@@ -85,7 +87,6 @@ def test_theta_milstein_s_map_is_its_closed_form(theta, delta, dt):
     assert abs(variance.value - closed) <= variance.error
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("label", ["DI", "HH", "foster"])
 def test_two_models_with_the_same_delta_and_step_give_the_same_point(label):
     found = long_run(cirlab.scheme(label), PAR1.delta, 1 / 4)
@@ -97,7 +98,6 @@ def test_two_models_with_the_same_delta_and_step_give_the_same_point(label):
             assert abs(own.bias / own.exact - point.value) <= point.error + own.error / own.exact
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("label", STRONG)
 def test_strong_orders(label):
     found = {delta: strong(cirlab.scheme(label), delta).order.value for delta in STRONG[label]}
@@ -110,7 +110,6 @@ def test_weak_orders(label):
     assert found == pytest.approx(WEAK[label], abs=0.006)
 
 
-@pytest.mark.slow
 def test_the_levy_area_gives_strong_order_three_halves():
     foster = cirlab.scheme("foster")
     for scheme in foster, TAYLOR:
@@ -144,7 +143,6 @@ class Fussy(ThetaMilstein):
         return "needs Δ < 2" if dt >= 2 else super().why_not(model, dt)
 
 
-@pytest.mark.slow
 def test_only_schemes_with_a_scale_of_their_own_depend_on_the_units():
     every = schemes() | {"lam": cirlab.scheme("E0", lam=0.1), "taylor": TAYLOR}
     every |= {"floored": Floored(), "fussy": Fussy()}
@@ -176,7 +174,6 @@ def statuses(label, name):
     return mixed()[f"{name}_status"].sel(scheme=label).values.tolist()
 
 
-@pytest.mark.slow
 def test_each_kind_of_point_has_its_status():
     assert statuses("milstein", "laplace_bias") == [
         [each] * 2 for each in ("not applicable", "exact", "sound")
@@ -193,7 +190,6 @@ def test_each_kind_of_point_has_its_status():
         assert ((mixed()[f"{name}_note"] == "") == sound).all()
 
 
-@pytest.mark.slow
 def test_a_failing_point_stops_nothing():
     for name in "strong_order", "weak_order":
         assert statuses("Fragile", name) == ["failed", "failed", "sound"]
@@ -203,7 +199,6 @@ def test_a_failing_point_stops_nothing():
         np.testing.assert_allclose(own[name], ours[name], rtol=1e-8)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("delta", "dt"), [(0.25, 1 / 16), (0.25, 1 / 2), (1, 1), (0.01, 1)])
 def test_an_infinite_expectation_is_never_sound(delta, dt):
     """HM's negative tail is too heavy for E exp(−X) when δ < 2."""
@@ -228,7 +223,6 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
     assert strong(Reversed(), 4, paths=2000).order.status == "does not converge"
 
 
-@pytest.mark.slow
 def test_a_rough_quadrature_is_not_blamed_on_the_scheme():
     mean, *_ = long_run(cirlab.scheme("full_truncation"), 0.25, 1)
     assert mean.status == "not resolved" and abs(mean.value) < mean.error
@@ -308,7 +302,6 @@ def test_neither_another_equation_nor_a_lucky_sample_is_preferred():
     assert "Prefer sound for the long-run law (bias 3%; next is noisy, at most 6%," in data.summary
 
 
-@pytest.mark.slow
 def test_a_scheme_whose_weak_error_stays_is_not_preferred():
     class Stuck(cirlab.Scheme):
         @staticmethod

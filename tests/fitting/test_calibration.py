@@ -116,6 +116,7 @@ def test_the_intervals_cover_the_truth(sample):
     assert max(covered["alpha"], covered["sigma"]) / len(fits) <= most
 
 
+@pytest.mark.slow
 @over(MAIN | LOW_RATES if ON_REQUEST else {"daily": MAIN["main_daily"], **LOW_RATES})
 def test_misfit_is_reported_for_a_slip_and_seldom_otherwise(sample):
     count = max(SERIES, 40)

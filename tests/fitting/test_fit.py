@@ -52,6 +52,7 @@ def test_a_long_series_brings_no_warning():
     assert cirlab.fit(series(PAR1, 300, 1)[0], 1).warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("third", ["sigma", "delta"])
 def test_precise_intervals_match_the_curvature_of_scipy_s_likelihood(third):
     """Each parameter is a coordinate here, so no gradient is needed to reach it."""

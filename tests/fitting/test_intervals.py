@@ -102,6 +102,7 @@ def test_alpha_s_ends_are_the_values_that_a_plain_simulation_just_rejects():
         )
 
 
+@pytest.mark.slow
 def test_inversion_agrees_with_the_curvature_on_a_long_uneven_series():
     """δ is large, so the moves are nearly normal and the regression is as efficient."""
     kept = np.flatnonzero(np.random.default_rng(1).random(9001) < 0.5)

@@ -113,6 +113,7 @@ def test_a_factor_of_ten_midway_is_a_warning_even_in_a_restless_series():
     assert len(warned) >= 24  # near zero, the model itself allows such a move
 
 
+@pytest.mark.slow
 def test_a_file_s_slip_is_named_by_its_date_or_its_row_in_the_file(rates, tmp_path):
     rates[120] *= 10
     values = [f"{100 * rate:.2f}" for rate in rates]

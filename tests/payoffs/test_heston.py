@@ -69,6 +69,7 @@ def test_exact_prices_against_quantlib(model, days, rho):
         assert ours == pytest.approx(quantlib_price(model, days, rho, strike, 0.03, side), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_constant_variance_gives_black_s_price_and_its_volatility_back():
     call = option(rho=-0.5, strike=110, rate=0.02)
     price = call.exact(cirlab.CIR(1, 0.04, 1e-10, 0.04), 2)
@@ -172,6 +173,7 @@ def test_quadrature_and_black_s_average_agree_with_a_stepped_log_price(method, r
     assert (abs(excess) <= found[1].error + found[-1].error) == (rule != "central")
 
 
+@pytest.mark.slow
 def test_a_correlation_near_one_and_a_short_expiry():
     model, call = BROADIE_KAYA_1[0], option(rho=-0.99, strike=101)
     found = cirlab.expectation(model, "reflection", call, horizon=7 / 365, steps=1)

@@ -137,6 +137,7 @@ def test_a_class_may_set_adapt_as_its_default():
     assert not Eager(adapt=0).is_adaptive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [FOSTER, OwnRule()], ids=["adapt", "step_size"])
 def test_what_needs_equal_steps_refuses_or_records_the_reason(scheme):
     refusing = [

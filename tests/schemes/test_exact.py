@@ -48,6 +48,7 @@ def test_the_law(delta, centre, how):
     assert (np.abs(below - LEVELS[kept]) < SIGMAS * errors).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PAR1, ROUGH, cirlab.CIR(0.5, 0.04, 1, 0.04)])
 def test_many_steps_and_neighbouring_paths(model):
     x = cirlab.simulate(model, "exact", steps=20, paths=100_000, seed=1, record="final").values

@@ -38,6 +38,7 @@ def seeded_models(count):
         yield cirlab.CIR(alpha, mu, 2 * math.sqrt(alpha * mu / delta), mu)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SLIPS)
 def test_a_planted_slip_is_caught(name):
     scheme, words = SLIPS[name]
@@ -52,6 +53,7 @@ def test_the_drift_that_is_reported_is_the_scheme_s():
     )
 
 
+@pytest.mark.slow
 def test_a_lost_ito_term_is_caught_wherever_it_moves_the_mean_by_a_fifth_of_a_percent():
     for model in seeded_models(40):
         assert inconsistency(Slipped(ito=0), model) or model.delta > 500

@@ -16,6 +16,8 @@ from cirlab.simulation import adaptive_chunks
 
 from common import HARD, PAR1, PAR2, ROOT, assert_mean
 
+pytestmark = pytest.mark.slow
+
 FOSTER = cirlab.scheme("foster", adapt=0.5)
 run = partial(cirlab.simulate, HARD, FOSTER, seed=1)
 
@@ -189,7 +191,6 @@ def test_a_scheme_s_conditions_must_hold_at_every_step_that_it_may_take():
     NotTooShort(max_halvings=6).check(PAR1, 1)
 
 
-@pytest.mark.slow
 def test_the_example_of_a_rule_reaches_a_smaller_error_than_its_equal_steps():
     mine = cirlab.scheme(file=ROOT / "examples/my_step_size.py")
     chosen = {"mine": mine, "equal": mine.with_equal_steps()}

@@ -36,6 +36,7 @@ def test_a_mirrored_stream_negates_every_normal():
     assert np.array_equal(mirrored, -plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", SIMULATORS)
 def test_a_pair_is_a_plain_path_and_its_mirror_image(simulator):
     run = partial(simulator, PAR1, "milstein", times=[0.1, 0.35], dt=0.1, seed=1)
@@ -47,6 +48,7 @@ def test_a_pair_is_a_plain_path_and_its_mirror_image(simulator):
         xr.testing.assert_equal(pairs[SECOND], run(increments=-dw))
 
 
+@pytest.mark.slow
 def test_the_price_s_own_noise_is_mirrored():
     # With X as good as constant, a pair's log prices add up to twice their mean, −X/2.
     still = cirlab.CIR(1, 0.04, 1e-12, 0.04)
@@ -79,6 +81,7 @@ def test_areas_and_the_noise_inside_adaptive_steps_are_mirrored(sliced):
         assert x[::2] + x[1::2] == pytest.approx(2 * PAR1.x0, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PAR1, ROUGH])
 def test_exact_steps_keep_their_law_and_share_no_other_numbers(model):
     run = partial(cirlab.simulate, model, "exact", seed=1, antithetic=True, record="final")
@@ -89,6 +92,7 @@ def test_exact_steps_keep_their_law_and_share_no_other_numbers(model):
     assert abs(stats.spearmanr(still[::2], still[1::2]).statistic) < SIGMAS / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PAR1, cirlab.CIR(0.01, 0.04, 1, 0.04)])
 def test_stationary_starts_come_from_opposite_quantiles(model):
     x = cirlab.simulate(

@@ -13,6 +13,8 @@ from cirlab.simulation.time_grid import time_grid
 
 from common import PAR1, log_uniform
 
+pytestmark = pytest.mark.slow
+
 DATES = [0.1, 0.35, 1]
 # By hand, for steps of at most 0.1.
 EVERY_TIME = np.concatenate([np.linspace(0.1, 0.35, 4), np.linspace(0.35, 1, 8)[1:]])

@@ -67,6 +67,7 @@ def test_beyond_the_line_milstein_refuses_and_what_it_suggests_runs():
         assert np.isfinite(run(ROUGH, cirlab.scheme(method), horizon=10, steps=2500)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "bias"), [("absorption", -0.127), ("full_truncation", -0.004)])
 def test_absorption_is_not_full_truncation(method, bias):
     model = cirlab.CIR(0.1, 0.1, 0.5, 0.1)
@@ -217,6 +218,7 @@ def test_the_paper_s_scheme_keeps_its_released_numbers():
     )
 
 
+@pytest.mark.slow
 def test_a_legacy_generator_serves_a_step():
     steps = [cirlab.scheme("exact").step(PAR1, 1, 0, 1, np.random.RandomState(1)) for _ in range(2)]
     assert steps[0] == steps[1] > 0

@@ -204,6 +204,7 @@ def test_a_payoff_that_few_paths_meet_is_not_trusted():
         assert not cirlab.expectation(A, "QE", rare, steps=12, paths=4000).converged
 
 
+@pytest.mark.slow
 def test_a_scheme_that_explodes_has_no_value_and_the_others_carry_on():
     class Exploding(cirlab.Scheme):
         @staticmethod

@@ -168,6 +168,7 @@ def test_a_scheme_that_leaves_the_model_s_range_is_followed():
     assert found.value == pytest.approx((PAR1.x0 - 12) ** 2 + 1, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_jumps_in_the_increment_are_located():
     class Coin(cirlab.Scheme):
         advance = staticmethod(lambda x, w: x + (0.01 if w > 0.1234 else 0.0))
@@ -192,6 +193,7 @@ def test_exact_steps_use_the_known_law():
     assert_mean(np.exp(-x.integrate("time")), found.value)
 
 
+@pytest.mark.slow
 def test_a_scheme_that_draws_its_own_numbers_is_sampled_and_says_so():
     class Own(cirlab.Scheme):
         draws_its_own = True

@@ -108,6 +108,7 @@ def test_another_layout_text_or_flag_is_a_difference(run, how, named):
     assert named in found.detail
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("attributes", "named"),
     [
@@ -126,6 +127,7 @@ def test_other_settings_are_named_and_are_no_match(run, attributes, named):
     assert "9 of 11 files in full" in run.result.conclusion
 
 
+@pytest.mark.slow
 def test_another_norm_is_not_compared(run):
     strong = WEAK.replace("weak", "strong")
     run.change(strong, lambda data: data.assign_attrs(norm="mean"))
@@ -134,11 +136,13 @@ def test_another_norm_is_not_compared(run):
     assert "norm is rms, and the reference has mean" in run.verify()[strong].detail
 
 
+@pytest.mark.slow
 def test_other_step_sizes_are_not_compared(run):
     run.change(WEAK, lambda data: data.isel(dt=slice(1, None)))
     assert "step sizes" in run.verify()[WEAK].detail
 
 
+@pytest.mark.slow
 def test_other_options_of_a_scheme_are_named_and_the_rest_is_compared(run):
     def other_theta(data):
         data["options"].loc["milstein"] = '{"theta": 2.0}'
@@ -157,6 +161,7 @@ def test_other_options_of_a_scheme_are_named_and_the_rest_is_compared(run):
     assert run.verify()[WEAK].status == Status.NOT_COMPARED
 
 
+@pytest.mark.slow
 def test_models_and_schemes_are_known_whatever_their_labels_and_order(run):
     def relabel(data):
         backwards = data.isel(scheme=slice(None, None, -1))
@@ -168,6 +173,7 @@ def test_models_and_schemes_are_known_whatever_their_labels_and_order(run):
     assert run.verify() == {}
 
 
+@pytest.mark.slow
 def test_a_user_s_own_models_schemes_and_variables_change_nothing(run):
     """Even though they may rightly change a verdict in the run's own claims.csv."""
 
@@ -237,6 +243,7 @@ def test_another_verdict(run, verdict, seed, status):
     assert "weak_milstein_par1" in run.result.findings[-1].detail
 
 
+@pytest.mark.slow
 def test_a_lost_claim_is_an_error(run):
     path = run.folder / "claims.csv"
     path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
@@ -272,6 +279,7 @@ DAMAGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", DAMAGES)
 @pytest.mark.parametrize("file", [WEAK, "claims.csv"])
 def test_a_missing_or_damaged_file_is_an_error(run, capsys, file, damage):
@@ -318,6 +326,7 @@ def test_a_released_format_is_read_and_its_other_settings_are_named(tmp_path, ve
     assert "horizon is 2.0, and the reference has 15.0" in str(found)
 
 
+@pytest.mark.slow
 def test_format_1_has_no_noise_free_values_to_compare(run):
     def as_format_1(data):
         later = [name for name in data if "noise_free" in name or name == "disagreement"]
