@@ -11,8 +11,11 @@ from harness import SWEEP, Workflow, tiny
 
 pytestmark = pytest.mark.slow
 
+# As an exported notebook may, it shows the attributes of one of our datasets.
+MINE = "Error: none\nMy own work, on data with the cirlab_version 0.4.0"
 
-def save(folder, name, text="my own work"):
+
+def save(folder, name, text=MINE):
     file = folder / "results" / name
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(text)
@@ -36,7 +39,7 @@ def test_a_file_of_the_user_s_stops_the_run_and_is_named(tmp_path, name, argumen
     output = workflow.run(*arguments, succeeds=False)
     assert output.splitlines()[-1].startswith(f"Error: results/{name} is not cirlab's")
     assert workflow.files("results/**/*") == [file]
-    assert file.read_text() == "my own work"
+    assert file.read_text() == MINE
 
 
 def test_a_run_of_one_target_makes_no_other_file_ours(tmp_path):
@@ -44,7 +47,7 @@ def test_a_run_of_one_target_makes_no_other_file_ours(tmp_path):
     workflow = Workflow(tmp_path, tiny())
     workflow.run("theta_sweep")
     assert "report.html is not cirlab's" in workflow.run(succeeds=False)
-    assert report.read_text() == "my own work"
+    assert report.read_text() == MINE
 
     # Ours are known without their records, and with them even if they are damaged.
     for folder in ("logs", "provenance"):
@@ -63,4 +66,5 @@ def test_the_results_of_a_released_format_are_ours(tmp_path, version):
         archive.extractall(tmp_path, filter="data")
     shutil.copy(ROOT / "examples/treasury_bills.csv", tmp_path / "rates.csv")
     workflow = Workflow(tmp_path, yaml.safe_load((tmp_path / "study.yaml").read_bytes()))
+    save(tmp_path, "logs/figures/fit.log", "Error: that release failed here\n")
     assert {"claims", "compare_page"} < workflow.planned("all", "compare").keys()

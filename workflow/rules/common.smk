@@ -18,7 +18,7 @@ if workflow.storage_settings.default_storage_provider:
 # Results are written once, under a private name, so they need no locks; many clusters have none.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 # No job opens a window, and matplotlib fails on a backend that it lacks, such as a notebook's.
-os.environ["MPLBACKEND"] = "agg"
+os.environ.update(MPLBACKEND="agg")
 
 # Snakemake's own tests of what is current rely on dates and on .snakemake, and both can mislead.
 try:

@@ -22,7 +22,7 @@ class Values(NamedTuple):
     digest: str
     #: A hash of all but the floats.
     outline: str
-    #: A weighted sum of the floats. A relative change to one moves it by about as much.
+    #: A weighted sum of the floats, each relative to the largest in its array.
     checksum: float
     #: Half the digits of the least precise float.
     tolerance: float
@@ -52,7 +52,7 @@ def values_behind(*things: object) -> Values:
 
 
 def _scaled(array: Floats) -> Floats:
-    """The array over its largest size, at which it rounds, and then the logarithm of that size."""
+    """The array divided by its largest size, and then the logarithm of that size."""
     finite = np.where(np.isfinite(array), array, 0).astype(float)
     size = np.abs(finite).max(initial=0) or 1.0
     return np.append(finite / size, math.log(size))

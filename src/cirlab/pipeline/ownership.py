@@ -7,16 +7,18 @@ from pathlib import Path
 
 from cirlab.base import MADE_BY
 
-# What our files hold, in this release and in earlier ones.
-_MARKS = (
-    MADE_BY,  # pages, figures and logs
-    r"cirlab_version",  # datasets
-    r'"cirlab": "',  # stamps
-    r"^id,claim,paper,measured,verdict,",  # claims.csv
-    r'"next_step": ',  # advice.json
-    r"^finished (in \S+ s )?on \S+$|\AError: |^claims\.csv: (match|differ|not|error)",  # older logs
-)
-_MARK = re.compile("|".join(_MARKS).encode(), re.MULTILINE)
+# What our files of each kind hold, in this release and in earlier ones.
+_MARKS = {
+    ".nc": "cirlab_version",
+    ".csv": r"\Aid,claim,paper,measured,verdict,",
+    ".html": f"<footer>{MADE_BY}",
+    ".json": r'"versions": \{\s*"cirlab"|"answer": .*\s*"next_step"',
+    ".log": rf"\A{MADE_BY}|^finished (in \S+ s )?on \S+\n\Z|\Adata/\w+/\S+\.nc: ",
+    ".pdf": MADE_BY,
+    ".png": MADE_BY,
+}
+# The whole log of a job that was stopped as it started, or that failed in an earlier release.
+_FAILURE = re.compile(rb"(Error: .*\n)?")
 
 
 def foreign_files(files: Sequence[Path]) -> list[Path]:
@@ -24,7 +26,7 @@ def foreign_files(files: Sequence[Path]) -> list[Path]:
 
     If one has our mark, the job has run here before. Then all are ours, even if they are damaged.
     """
-    present = [file for file in files if os.path.lexists(file) and not _is_empty_log(file)]
+    present = [file for file in files if os.path.lexists(file) and not _is_failure_log(file)]
     return [] if any(map(_has_our_mark, present)) else present
 
 
@@ -35,13 +37,12 @@ def is_a_reference(folder: Path) -> bool:
     return (folder.parents[1] / "workflow" / "rules" / "theta_sweep.smk").is_file()
 
 
-def _is_empty_log(file: Path) -> bool:
-    """Snakemake leaves one, if a job is stopped as it starts."""
-    return file.suffix == ".log" and file.is_file() and file.stat().st_size == 0
+def _is_failure_log(file: Path) -> bool:
+    return file.suffix == ".log" and file.is_file() and bool(_FAILURE.fullmatch(file.read_bytes()))
 
 
 def _has_our_mark(file: Path) -> bool:
     try:
-        return bool(_MARK.search(file.read_bytes()))
-    except OSError:
+        return bool(re.search(_MARKS[file.suffix].encode(), file.read_bytes(), re.MULTILINE))
+    except (KeyError, OSError):
         return False

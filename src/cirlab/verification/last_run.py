@@ -46,7 +46,7 @@ def _compared(folder: Path, claims: Stamp, reference: Path) -> list[Finding]:
 
 
 def _unless_changed(finding: Finding, folder: Path, written: dict[str, str]) -> Finding:
-    """`finding`, or an error if it is a match of some other file than the run wrote."""
+    """`finding`, or an error if its file matches but is not the one that the run wrote."""
     if finding.status != Status.MATCHES or finding.file not in written:
         return finding
     if file_digest(folder / finding.file) == written[finding.file]:
