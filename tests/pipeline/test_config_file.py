@@ -41,6 +41,11 @@ def test_a_file_with_no_settings_reads_as_an_empty_config(saved, text):
     assert read_config(saved(text)) == {}
 
 
+def test_a_date_that_does_not_exist_is_refused(saved):
+    with pytest.raises(CirlabError, match="not valid YAML"):
+        read_config(saved("outdir: 2024-13-01"))
+
+
 def test_a_file_without_keys_is_refused(saved):
     with pytest.raises(CirlabError, match="expected keys and values"):
         read_config(saved("scale=0.1"))

@@ -177,7 +177,8 @@ def test_neither_shards_nor_a_copy_nor_dates_rerun_anything(tmp_path):
 
     # What does need simulating is cut as the config now says.
     forced = workflow.planned("--forcerun", "simulate", "--config", "shards=3")
-    assert all(job["wildcards"].endswith("shards=3") for job in forced["simulate"][-3:])
+    weak_shards = [job["output"] for job in forced["simulate"] if "weak_order" in job["output"]]
+    assert [name.endswith("-of-3.npz") for name in weak_shards] == [True] * 3
     edit(rates, "2009Q3,0.12", "2009Q3,0.50")
     workflow.run("results/data/fit/bills.nc")
     weak = WEAK.replace("par1", "bills")

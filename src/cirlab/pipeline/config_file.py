@@ -19,7 +19,7 @@ _MISSPELT = 0.75
 
 
 class _Loader(yaml.FullLoader):
-    """Snakemake's loader, which would keep only the last of two equal keys, and drop a section."""
+    """Refuses a repeated key, since YAML would keep only the last and drop a whole section."""
 
     def compose_mapping_node(self, anchor: Any) -> Any:
         mapping = super().compose_mapping_node(anchor)
@@ -43,12 +43,12 @@ def read_config(path: str | Path) -> dict[str, Any]:
     except OSError as error:
         raise CirlabError(f"cannot read {path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1
-        raise CirlabError(
-            f"{path}, line {line}: this is not valid YAML ({error.problem})"
-        ) from None
+        place = f"{path}, line {error.problem_mark.line + 1}"
+        raise CirlabError(f"{place}: this is not valid YAML ({error.problem})") from None
     except yaml.YAMLError:
         raise CirlabError(f"{path}: this is not UTF-8 text; save the file as UTF-8") from None
+    except ValueError as error:  # as for 2024-13-01, which YAML takes for a date
+        raise CirlabError(f"{path}: this is not valid YAML ({error})") from None
     if not isinstance(settings, dict | None):
         raise CirlabError(f"{path}: expected keys and values, such as `scale: 0.1`")
     return settings or {}
