@@ -24,9 +24,13 @@ def test_each_encoding_of_yaml_is_read(saved, encoding):
 @pytest.mark.parametrize("character", ["\xa0", "\u202f", "\u200b"])
 @pytest.mark.parametrize(
     ("text", "line"),
-    [("models:\n__par1: {sigma: 0.1}", 2), ("models: {par1: {mu: 1, sigma:_0.1}}", 1)],
+    [
+        ("models:\n__par1: {sigma: 0.1}", 2),
+        ("models: {par1: {mu: 1, sigma:_0.1}}", 1),
+        ("scale:_0.1\nseed: 1", 2),
+    ],
 )
-def test_a_false_space_in_a_key_is_named_with_its_line(saved, text, line, character):
+def test_a_false_space_is_named(saved, text, line, character):
     with pytest.raises(CirlabError, match=rf"line {line}: .* needs an ordinary space"):
         read_config(saved(text.replace("_", character)))
 

@@ -11,8 +11,8 @@ import yaml
 
 from cirlab.base.errors import CirlabError
 
-# Text from web pages has spaces that YAML takes for letters, so that they end up in a key.
-_FALSE_SPACE = re.compile("([\\w.-]+:)?[\u00a0\u2000-\u200d\u202f\u3000]")
+# Text from web pages has spaces that YAML takes for letters: in the indentation, or after a key.
+_FALSE_SPACE = re.compile("(?m)^ *-?([\\w.-]+:)?[\u00a0\u2000-\u200d\u202f\u3000]")
 
 # How alike a key and one of ours must be, from 0 to 1, for it to count as a misspelling.
 _MISSPELT = 0.75
@@ -44,7 +44,9 @@ def read_config(path: str | Path) -> dict[str, Any]:
         raise CirlabError(f"cannot read {path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
         place = f"{path}, line {error.problem_mark.line + 1}"
-        raise CirlabError(f"{place}: this is not valid YAML ({error.problem})") from None
+        stray = _FALSE_SPACE.search(error.problem_mark.buffer)
+        problem = f"{stray[0]!r} needs an ordinary space" if stray else error.problem
+        raise CirlabError(f"{place}: this is not valid YAML ({problem})") from None
     except yaml.YAMLError:
         raise CirlabError(f"{path}: this is not UTF-8 text; save the file as UTF-8") from None
     except ValueError as error:  # as for 2024-13-01, which YAML takes for a date
