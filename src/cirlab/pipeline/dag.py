@@ -92,7 +92,9 @@ class Graph:
 
     def _files_of(self, job: Any) -> list[Path]:
         """All that a job writes."""
-        files = _paths([*job.log, *job.output, *filter(None, [job.benchmark])])
+        files = _paths([*job.log, *job.output])
+        if job.benchmark:
+            files.append(Path(job.benchmark))
         if expected := self.ours.get(job):
             files.append(stamp_path(expected.outdir, expected.task.name, expected.outputs))
         return files

@@ -31,6 +31,7 @@ def run(arguments: list[str]) -> None:
     _require_writable(folder / ".snakemake")
     _provide_cache_folder(folder)
 
+    # Not above, because `cirlab verify` and the jobs use this module too, and need no Snakemake.
     import snakemake.cli
     import snakemake.settings.types
 

@@ -8,12 +8,16 @@ from pathlib import Path
 from cirlab.base import MADE_BY
 
 # What our files of each kind hold, in this release and in earlier ones.
+_STAMP = r'"versions": \{\s*"cirlab"'
+_ADVICE = r'"answer": .*\s*"next_step"'
+_OLDER_JOB_LOG = r"^finished (in \S+ s )?on \S+\n\Z"
+_OLDER_VERIFY_LOG = r"\Adata/\w+/\S+\.nc: "
 _MARKS = {
     ".nc": "cirlab_version",
     ".csv": r"\Aid,claim,paper,measured,verdict,",
     ".html": f"<footer>{MADE_BY}",
-    ".json": r'"versions": \{\s*"cirlab"|"answer": .*\s*"next_step"',
-    ".log": rf"\A{MADE_BY}|^finished (in \S+ s )?on \S+\n\Z|\Adata/\w+/\S+\.nc: ",
+    ".json": f"{_STAMP}|{_ADVICE}",
+    ".log": rf"\A{MADE_BY}|{_OLDER_JOB_LOG}|{_OLDER_VERIFY_LOG}",
     ".pdf": MADE_BY,
     ".png": MADE_BY,
 }

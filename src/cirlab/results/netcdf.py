@@ -13,7 +13,8 @@ from cirlab.base.errors import CirlabError, at
 from cirlab.base.files import replacing
 from cirlab.results.datasets import computed, variable
 
-_FIRST_BLOCK = 4096  # bytes
+# One block of a disk, which is more than netCDF writes as it creates a file.
+_TRIAL_BYTES = 4096
 
 
 def write(path: Path, dataset: xr.Dataset) -> None:
@@ -30,7 +31,7 @@ def write(path: Path, dataset: xr.Dataset) -> None:
             dataset.assign_attrs(attributes).to_netcdf(draft, engine="netcdf4", encoding=encoding)
         except PermissionError:
             # netCDF says this of any file that it cannot create. A plain write gets the true cause.
-            draft.write_bytes(bytes(_FIRST_BLOCK))
+            draft.write_bytes(bytes(_TRIAL_BYTES))
             raise CirlabError(
                 f"netCDF cannot create {path}; if its file system has no locks, set "
                 "HDF5_USE_FILE_LOCKING=FALSE"
