@@ -8,9 +8,10 @@ from scipy import stats
 
 from cirlab.base.arrays import aligned
 from cirlab.engine.adaptive import TreePaths
-from cirlab.engine.brownian_tree import split, split_node, splitmix64, tree_key
+from cirlab.engine.brownian_tree import split, split_node, tree_key
 from cirlab.engine.compiler import kernel
 from cirlab.engine.coupling import CoupledIncrements
+from cirlab.engine.keyed import splitmix64
 
 from common import SIGMAS, assert_mean, log_uniform
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy import uint64
 
-from cirlab.engine.brownian_tree import flags_from, split_node, splitmix64
+from cirlab.engine.brownian_tree import split_node
 from cirlab.engine.intrinsics import (
     from_bits,
     lowest_bit,
@@ -20,6 +20,7 @@ from cirlab.engine.intrinsics import (
     with_item,
 )
 from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance
+from cirlab.engine.keyed import flags_from, splitmix64
 
 # Like `advance`, these are replaced at compile time. They say whether the scheme has its own rule
 # for the size of a step, what that is, and how many constants it takes.
