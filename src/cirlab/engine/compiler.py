@@ -74,7 +74,8 @@ def compiled(loop: Callable[..., Any], signature: Any, **bound: object) -> Any:
         )
     with _lock:
         try:
-            key = fingerprint(_engine_fingerprint(loop, signature), *bound.items())
+            parts = [(name, _to_hash(value)) for name, value in bound.items()]
+            key = fingerprint(_engine_fingerprint(loop, signature), *parts)
             cached = use_disk_cache
         except OpaqueError:
             # Code that cannot be hashed is compiled afresh each time.
@@ -84,6 +85,20 @@ def compiled(loop: Callable[..., Any], signature: Any, **bound: object) -> Any:
             function = _copy(loop, {**loop.__globals__, **bound})
             loaded[key] = _build(_jitted(function, key), signature, cached)
         return loaded[key]
+
+
+def _is_engine_function(value: object) -> bool:
+    return isinstance(value, FunctionType) and str(value.__module__).startswith(__package__)
+
+
+def _to_hash(value: Any) -> object:
+    """The engine's own functions never change, so each is read only once."""
+    return _helper_fingerprint(value) if _is_engine_function(value) else value
+
+
+@cache
+def _helper_fingerprint(function: FunctionType) -> str:
+    return fingerprint(function, _ENGINE_SOURCE)
 
 
 @cache
@@ -142,7 +157,7 @@ def _inline(function: FunctionType, counted: bool) -> Any:
 @cache
 def _engine_helper(function: FunctionType) -> Any:
     """Compiled once for all the kernels that call it."""
-    return _inline(_jitted(function, fingerprint(function, _ENGINE_SOURCE)), counted=False)
+    return _inline(_jitted(function, _helper_fingerprint(function)), counted=False)
 
 
 def _jitted(function: FunctionType, key: str) -> FunctionType:
@@ -155,7 +170,7 @@ def _jitted(function: FunctionType, key: str) -> FunctionType:
             return value
         if isinstance(value, FunctionType) and value.__module__ == bits.__name__:
             return getattr(intrinsics, value.__name__)
-        if isinstance(value, FunctionType) and str(value.__module__).startswith(__package__):
+        if _is_engine_function(value):
             return _engine_helper(value)
         # The key and the count keep apart the symbols of helpers that share a name.
         if isinstance(value, FunctionType):
