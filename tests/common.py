@@ -96,3 +96,19 @@ def python(code, cwd=ROOT / "tests", **environment):
     done = subprocess.run(command, cwd=cwd, env=settings, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def wide_models(count):
+    """Seeded models with a horizon and a correlation: δ from 0.01 to 10⁶, and αT up to 100."""
+    rng = np.random.default_rng(42)
+    corners = [(0.01, 100), (1e6, 100), (0.01, 0.05), (1e6, 0.05)]
+    for number in range(count):
+        # Most have a δ that is met in practice, where the integral is furthest from normal.
+        most_delta = 30 if number % 4 else 1e6
+        bounds = np.log([(0.01, most_delta), (0.05, 100), (0.1, 10), (0.01, 0.2), (0.01, 0.2)])
+        delta, reversion, horizon, mu, x0 = np.exp(rng.uniform(*bounds.T))
+        if number < len(corners):
+            delta, reversion = corners[number]
+        alpha = reversion / horizon
+        model = cirlab.CIR(alpha, mu, 2 * math.sqrt(alpha * mu / delta), x0)
+        yield model, horizon, rng.uniform(-0.95, 0.5)
