@@ -1,0 +1,58 @@
+"""Gamma draws for a row of paths that each have their own shape, after Marsaglia and Tsang.
+
+A cubed normal is accepted 83% of the time at the shape ½, and 95% or more from the shape 1 on.
+"""
+
+import math
+from typing import Any
+
+from numpy import uint64
+
+from cirlab.engine.intrinsics import lowest_bit, nonzero_mask, use_wide_vectors
+from cirlab.engine.keyed import draw_pairs, pair_from, splitmix64
+from cirlab.engine.layout import LANES
+from cirlab.engine.special import log
+
+# The place, in the stream of one try, of the bits for the next. Earlier ones seed a rare normal.
+_NEXT_TRY = 5
+
+
+def gamma_constants(shape: float) -> tuple[float, float]:
+    """The centre and the spread of the cubed normal, for a shape above 1/3."""
+    centre = shape - 1 / 3
+    return centre, 1 / math.sqrt(9 * centre)
+
+
+def draw_gammas(key: Any, numbers: Any, centres: Any, spreads: Any, out: Any, room: Any) -> None:
+    """Write a gamma into `out` for each lane's path number, centre and spread."""
+    use_wide_vectors()
+    normals, uniforms, rare, words, table = room
+    draw_pairs(key, numbers, room)
+    for lane in range(LANES):
+        t = spreads[lane] * normals[lane]
+        root = 1 + t
+        out[lane] = centres[lane] * (root * root * root)
+        # This over min(root, 1) bounds the chance of a rejection, and needs no logarithm.
+        risk = 0.75 * centres[lane] * (t * t) * (t * t)
+        uniforms[lane] = (1 - uniforms[lane]) * min(root, 1.0) - risk
+    for lane in range(LANES):
+        rare[lane] = uniforms[lane] <= 0
+
+    for first in range(0, rare.size, 64):
+        mask = nonzero_mask(rare, first)
+        while mask:
+            lane = first + lowest_bit(mask)
+            bits = splitmix64(key, numbers[lane])
+            out[lane] = _one_gamma(centres[lane], spreads[lane], bits, words, table)
+            mask &= mask - uint64(1)
+
+
+def _one_gamma(centre: float, spread: float, bits: Any, words: Any, table: Any) -> float:
+    """The same first try with the full test, and then any further tries."""
+    while True:
+        z, u = pair_from(bits, words, table)
+        root = 1 + spread * z
+        cube = root * root * root
+        if root > 0 and log(u) < 0.5 * z * z + centre * (1 - cube + log(cube)):
+            return centre * cube
+        bits = splitmix64(bits, _NEXT_TRY)
