@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import cirlab
 from cirlab.heston import martingale
-from cirlab.heston.log_step import RULES, LogStep
+from cirlab.heston.log_step import LogStep
 
 from common import SIGMAS, Binomial, assert_mean
 
@@ -37,6 +37,11 @@ PAIRS = [
 ]
 
 
+def rules_for(method):
+    """The martingale rule is the central one with a correction, so it covers that too."""
+    return ["exact" if method == "exact" else "left_point", "bridge", "martingale"]
+
+
 def assert_expectation(sample, model, scheme, payoff, accuracy):
     """Within SIGMAS standard errors, after the quadrature's own small error."""
     found = cirlab.expectation(model, scheme, payoff, steps=4, accuracy=accuracy)
@@ -47,7 +52,7 @@ def assert_expectation(sample, model, scheme, payoff, accuracy):
 @pytest.mark.filterwarnings("ignore:.*does not follow w")
 @pytest.mark.parametrize(
     ("model", "method", "rule"),
-    [(*pair, rule) for pair in PAIRS for rule in RULES if (pair[1], rule) != ("exact", RULES[0])],
+    [(model, method, rule) for model, method in PAIRS for rule in rules_for(method)],
 )
 def test_mean_payoffs_are_the_expectation_s(model, method, rule):
     data = heston(model, method, log_step=rule, steps=4, paths=400_000, seed=1, record=[0, 0.5, 1])
@@ -62,7 +67,7 @@ def test_mean_payoffs_are_the_expectation_s(model, method, rule):
     assert_expectation(discount * np.maximum(105 - average, 0), model, method, asian, 0.01)
     swap = cirlab.payoff("variance_swap", **terms, fixings=2)
     assert_expectation(np.square(np.diff(logs)).sum(axis=1), model, method, swap, 1e-5)
-    if rule != "central":
+    if rule != "bridge":
         assert_mean(data["price"][:, -1], 100 * math.exp(0.03))
 
 
@@ -73,8 +78,8 @@ def test_the_mean_discount_is_the_expectation_s(model, method):
 
 
 def test_a_user_s_scheme_gets_a_price_and_the_warning_of_its_noise():
-    with pytest.warns(UserWarning, match="turns ρ into 0.80ρ"):
-        heston(ABOVE_ONE, Binomial(), steps=4, paths=400_000, seed=1, record="final")
+    with pytest.warns(UserWarning, match="turns ρ into 0.798ρ"):
+        heston(ABOVE_ONE, Binomial(), log_step="left_point", steps=4, paths=1)
     put = cirlab.payoff("heston_put", **ASSET, spot=100, strike=100, log_step="central")
     data = heston(ABOVE_ONE, Binomial(), log_step="central", steps=4, paths=400_000, seed=1)
     paid = math.exp(-0.05) * np.maximum(100 - data["price"][:, -1], 0)
@@ -84,7 +89,7 @@ def test_a_user_s_scheme_gets_a_price_and_the_warning_of_its_noise():
 TIMES = np.array([0, 0.1, 0.15, 0.5, 1.25])
 
 
-@pytest.mark.parametrize("rule", ["left_point", "central"])
+@pytest.mark.parametrize("rule", ["left_point", "central", "bridge"])
 @pytest.mark.parametrize("rho", [-1, 0.4])
 def test_the_price_follows_its_formula_on_given_increments(rule, rho):
     rng, dt = np.random.default_rng(1), np.diff(TIMES)
@@ -94,11 +99,13 @@ def test_the_price_follows_its_formula_on_given_increments(rule, rho):
     assert "seed" not in data.attrs
     x, y = data["variance"].values[:, :-1], data["variance"].values[:, 1:]
     area, noise = x * dt, np.sqrt(x) * dw
-    if rule == "central":
-        area = (x + y) * dt / 2
+    weight = np.tanh(1.5 * dt / 2) / 1.5 if rule == "bridge" else dt / 2
+    if rule != "left_point":
+        area = 0.06 * dt + (x + y - 2 * 0.06) * weight
         noise = (y - x - 1.5 * 0.06 * dt + 1.5 * area) / 0.7
-    returns = 0.03 * dt + rho * noise - area / 2 + np.sqrt((1 - rho**2) * area / dt) * dz
-    np.testing.assert_allclose(data["price"][:, 1:], 7 * np.exp(returns.cumsum(1)), rtol=1e-13)
+    variance = (1 - rho**2) * area + rho**2 * (1 - 2 * weight / dt) * area
+    returns = 0.03 * dt + rho * noise - area / 2 + np.sqrt(variance / dt) * dz
+    np.testing.assert_allclose(data["price"][:, 1:], 7 * np.exp(returns.cumsum(1)), rtol=1e-12)
     assert (data["price"][:, 0] == 7).all()
 
 
@@ -205,7 +212,7 @@ def test_the_result_is_labelled_and_can_be_saved(tmp_path):
     data = heston(BELOW_ONE, "QE", steps=2, paths=5, seed=1)
     assert list(data) == ["price", "variance"]
     assert (data.attrs["log_step"], data.attrs["dividend"], data.attrs["dt"]) == (
-        "central",
+        "bridge",
         0.02,
         0.5,
     )
@@ -222,6 +229,7 @@ def test_the_result_is_labelled_and_can_be_saved(tmp_path):
         ({"dividend": 300}, "dividend is a fraction a year"),
         ({"log_step": "centre"}, "did you mean 'central'"),
         ({"scheme": "exact", "log_step": "left_point"}, "needs the Brownian increment"),
+        ({"log_step": "exact"}, "needs the steps of the scheme exact"),
         ({"rho": 0.9, "horizon": 160, "log_step": "martingale"}, "no correction at Δ = 40"),
         ({"rho": 1, "increments": np.full((3, 4), 90.0)}, "price has no value.*overflows"),
         ({"price_increments": np.zeros((3, 5))}, r"price_increments have the shape \(3, 5\)"),

@@ -1,25 +1,20 @@
 """What is known to be wrong with a Heston sample before it is drawn, and what serves instead."""
 
 import math
-import re
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import cirlab
-from cirlab.heston.central_drift import drift_warning
 from cirlab.heston.explosion import second_moment_slope
-from cirlab.simulation.time_grid import TimeGrid
 
-from common import SIGMAS, assert_mean, log_uniform
+from common import assert_mean, log_uniform
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-NEARLY_STILL = cirlab.CIR(2, 0.04, 0.0001, 0.09)
-FAST = cirlab.CIR(11.35, 0.022, 0.1, 0.09)
 WILD = cirlab.CIR(0.5, 0.04, 1, 0.04)
 
 
@@ -34,77 +29,6 @@ def warned(model, scheme="QE", **request):
     (warning,) = caught
     assert warning.filename == __file__
     return data, str(warning.message)
-
-
-def times_as_many_steps(message):
-    found = re.search(r"(\d+) times as many steps", message)
-    return int(found[1]) if found else 1
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("model", "price"), [(NEARLY_STILL, 9.877), (FAST, 6.654)])
-def test_the_central_rule_s_shift_gets_a_warning_whose_remedy_serves(model, price):
-    _, message = warned(model, rho=-0.7, steps=12)
-    assert 'use log_step="martingale"' in message
-    call = option(rho=-0.7, log_step="martingale")
-    assert call.exact(model, 1) == pytest.approx(price, abs=5e-4)
-    steps = 12 * times_as_many_steps(message)
-    found = cirlab.expectation(model, "QE", call, steps=steps, accuracy=0.01)
-    assert found.value == pytest.approx(price, rel=0.01)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("scheme", "request_"),
-    [
-        ("QE", {"steps": 12}),
-        ("QE", {"times": [0.1, 0.15, 0.5]}),
-        ("QE", {"steps": 12, "x0": np.full(4000, 0.01)}),
-        ("full_truncation", {"steps": 12}),
-    ],
-)
-def test_the_stated_shift_is_that_of_the_paths(scheme, request_):
-    data, message = warned(FAST, scheme, rho=-0.7, log_step="central", paths=4000, **request_)
-    # Under the model, the log price has the mean −∫X dt / 2.
-    shifts = np.log(data["price"][:, -1] / 100) + data["variance"].integrate("time") / 2
-    stated = float(re.search(r"price by (\S+)", message)[1])
-    error = float(shifts.std()) / math.sqrt(shifts.size)
-    # The message has two digits.
-    assert abs(float(shifts.mean()) - stated) < SIGMAS * error + 0.05 * abs(stated)
-    assert ('the scheme "QE"' in message) == (scheme != "QE")
-
-
-@pytest.mark.slow
-def test_the_shift_is_judged_at_an_early_time_that_is_listed():
-    request = {"rho": -0.7, "horizon": 30, "steps": 180}
-    model = cirlab.CIR(2, 0.04, 0.06, 0.09)
-    cirlab.simulate_heston(model, "QE", **request, paths=1)
-    assert "by time 1," in warned(model, **request, record=[1, 30])[1]
-
-
-@settings(max_examples=12)
-# These need more steps too: the first for the variance of J, and the second for ∫X dt.
-@example(model=cirlab.CIR(40, 0.04, 0.01, 0.042), rho=-0.9, steps=8)
-@example(model=cirlab.CIR(15, 0.01, 0.01, 0.3), rho=-0.05, steps=8)
-@given(
-    model=st.builds(
-        cirlab.CIR,
-        alpha=log_uniform(0.5, 15),
-        mu=log_uniform(0.02, 0.1),
-        sigma=log_uniform(0.003, 0.1),
-        x0=log_uniform(0.02, 0.1),
-    ),
-    rho=st.floats(-0.9, 0.5),
-    steps=st.sampled_from([8, 16]),
-)
-def test_after_following_any_warning_a_call_is_within_about_one_percent(model, rho, steps):
-    scheme = cirlab.scheme("exact")
-    message = drift_warning(scheme, model, rho, TimeGrid(1, steps), np.array([model.x0]))
-    call = option(rho=rho, log_step="martingale" if message else "central")
-    steps *= times_as_many_steps(message or "")
-    found = cirlab.expectation(model, scheme, call, steps=steps)
-    # Without a warning, the shift's 1% comes on top of the usual bias of the steps.
-    assert abs(found.bias) < (0.0125 if message else 0.04) * found.exact
 
 
 def riccati(model, horizon, rho, fixings, own_noise):

@@ -84,9 +84,9 @@ def test_a_constant_variance_gives_black_s_price_and_its_volatility_back():
     ("case", "method", "log_step", "biases"),
     [
         (ANDERSEN, "full_truncation", None, {1: 6.377, 2: 3.719, 4: 2.041, 8: 1.056}),
-        (ANDERSEN, QE, None, {1: 1.011, 2: 0.331, 4: 0.058, 8: -0.004}),
+        (ANDERSEN, QE, "central", {1: 1.011, 2: 0.331, 4: 0.058, 8: -0.004}),
         (ANDERSEN, QE, "martingale", {1: 0.223, 2: 0.118, 4: 0.011, 8: -0.011}),
-        (ANDERSEN, "exact", None, {2: 0.090, 4: 0.024, 8: 0.006}),
+        (ANDERSEN, "exact", "central", {2: 0.090, 4: 0.024, 8: 0.006}),
         (BROADIE_KAYA_2, "absorption", None, {20: 2.104}),
         (BROADIE_KAYA_2, "reflection", None, {20: 4.363}),
         (BROADIE_KAYA_2, "full_truncation", None, {20: 0.051}),

@@ -59,9 +59,10 @@ def test_a_dividend_yield_against_lewis_s_table():
     ],
 )
 def test_biases_from_a_separate_implementation(method, steps, call, strike):
-    found = cirlab.expectation(MODEL, method, asian(), steps=steps)
+    rule = "central" if method == "QE" else None
+    found = cirlab.expectation(MODEL, method, asian(log_step=rule), steps=steps)
     assert (found.bias, found.converged) == (pytest.approx(call, abs=1e-4), True)
-    found = cirlab.expectation(MODEL, method, swap(), steps=steps)
+    found = cirlab.expectation(MODEL, method, swap(log_step=rule), steps=steps)
     assert (found.bias, found.converged) == (pytest.approx(strike, rel=1e-3, abs=1e-7), True)
 
 
@@ -150,7 +151,7 @@ def test_one_period_s_swap_is_the_second_derivative_of_heston_s_transform(model)
 
 
 def test_exact_steps_and_qe_share_a_swap_since_they_share_two_moments():
-    payoff = swap(rate=0.2, dividend=0.05, fixings=3)
+    payoff = swap(rate=0.2, dividend=0.05, fixings=3, log_step="bridge")
     exact, qe = (cirlab.expectation(MODEL, m, payoff, horizon=5, steps=9) for m in ("exact", "QE"))
     assert abs(exact.value - qe.value) <= exact.error + qe.error < 1e-12
     assert abs(exact.bias) > 1e-5

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import pytest
 
@@ -74,13 +75,14 @@ def test_a_small_bias_that_stays_is_noticed(level):
 
 
 def test_a_bias_that_stays_is_noticed_and_warned_of():
-    with pytest.warns(UserWarning, match=r"turns ρ into 0\.87ρ"):
+    with pytest.warns(UserWarning, match=r"turns ρ into 0\.866ρ"):
         assert not shrinks(BELOW_ONE, "alfonsi_second_order", LEFT_POINT)
 
 
 @pytest.mark.parametrize(("steps", "bias"), [(16, -0.003), (64, -0.00014), (256, -0.00001)])
-def test_three_point_noise_gets_the_central_rule(steps, bias):
-    found = cirlab.expectation(BELOW_ONE, "alfonsi_second_order", CALL, steps=steps)
+def test_three_point_noise_converges_with_the_central_rule(steps, bias):
+    call = replace(CALL, log_step="central")
+    found = cirlab.expectation(BELOW_ONE, "alfonsi_second_order", call, steps=steps)
     assert found.bias == pytest.approx(bias, rel=0.2, abs=found.error)
 
 
@@ -100,14 +102,14 @@ class OwnNoise(cirlab.Scheme):
         return abs(x + alpha * (mu - x) * dt + sigma * math.sqrt(x * dt) * rng.standard_normal())
 
 
-@pytest.mark.parametrize(("scheme", "share"), [(Binomial(), "0.80"), (OwnNoise(), "-?0.00")])
-def test_a_user_s_scheme_whose_noise_is_not_w_is_warned_of(scheme, share):
+@pytest.mark.parametrize(("scheme", "share"), [(Binomial(), "0.798"), (OwnNoise(), r"-?0\.0\d+")])
+def test_the_left_point_rule_by_name_is_warned_of_if_the_noise_is_not_w(scheme, share):
     """A coin has the correlation E|Z| = 0.80 with its increment."""
     request = {"schemes": [scheme], "dt": [1], "paths": 1000}
     with pytest.warns(UserWarning, match=f"ρ into {share}ρ"):
-        cirlab.expectation(ABOVE_ONE, scheme, CALL, steps=1, paths=1000)
+        cirlab.expectation(ABOVE_ONE, scheme, LEFT_POINT, steps=1, paths=1000)
     with pytest.warns(UserWarning, match=f"{scheme.method}: .*ρ into {share}ρ"):
-        advice = cirlab.advise(ABOVE_ONE, quantities=CALL, **request)
+        advice = cirlab.advise(ABOVE_ONE, quantities=LEFT_POINT, **request)
     assert "does not tend to zero" in compare_page({"model": advice}, [], {})
 
 
@@ -116,7 +118,7 @@ def test_a_sound_pairing_is_not_warned_of():
         log_step = "central"
 
     uncorrelated = cirlab.payoff("heston_call", rho=0, spot=100, strike=100)
-    pairs = [(Central(), CALL), (Binomial(), uncorrelated), ("QE", LEFT_POINT)]
+    pairs = [(Central(), CALL), (Binomial(), CALL), (Binomial(), uncorrelated), ("QE", LEFT_POINT)]
     with warnings.catch_warnings(action="error"):
         for scheme, call in pairs:
             assert cirlab.expectation(BELOW_ONE, scheme, call, steps=1).value > 0

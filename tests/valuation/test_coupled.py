@@ -25,6 +25,10 @@ MONTHLY = {"rho": -0.7, "spot": 100, "fixings": 12}
 QE, FT = schemes("QE", "full_truncation").values()
 
 
+class CentralQE(type(QE)):
+    log_step = "central"
+
+
 def of_path(function, **terms):
     return cirlab.payoff("heston_path", function=function, **MONTHLY | terms)
 
@@ -44,8 +48,9 @@ PAYOFFS = {
     "lookback": of_path(lambda p: p.max(axis=1) - p[:, -1]),
     "forward start": of_path(lambda p: 100 * np.maximum(p[:, 12] / p[:, 6] - 1.1, 0)),
 }
+GAINS = of_path(lambda p: (p[:, 1:] > p[:, :-1]).mean(axis=1), fixings=192)
 # From a separate implementation on 10⁶ paths, with standard errors: the value, and then the biases
-# of QE at 12 steps, and of full truncation at 12 and at 48.
+# of QE at 12 steps with the central rule, and of full truncation at 12 and at 48.
 SEPARATE = {
     A: [
         [(4.851, 7e-3), (0.0020, 4e-4), (0.0228, 15e-4), (0.0052, 5e-4)],
@@ -73,7 +78,8 @@ def sampled(model, payoffs, trials, paths, seed=1, threads=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [A, H])
 def test_values_from_a_separate_implementation(model):
-    trials = dict(enumerate([Trial(QE, 1 / 12), Trial(FT, 1 / 12), Trial(FT, 1 / 48)]))
+    runs = [Trial(CentralQE(), 1 / 12), Trial(FT, 1 / 12), Trial(FT, 1 / 48)]
+    trials = dict(enumerate(runs))
     sample = sampled(model, PAYOFFS, trials, paths=2**18)
     for label, row in zip(PAYOFFS, SEPARATE[model], strict=True):
         ours = [sample.exact(label), *(sample.bias(key, label) for key in trials)]
@@ -127,9 +133,8 @@ def test_every_scheme_gets_the_quadrature_s_bias(model):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*the central log step shifts")
 @pytest.mark.parametrize(
-    ("method", "rule"), [("foster", None), ("exact", None), ("QE", "martingale")]
+    ("method", "rule"), [("foster", None), ("exact", "bridge"), ("QE", "martingale")]
 )
 def test_uneven_steps_have_the_law_of_the_simulator(method, rule):
     """The last fixing comes before the payment, and the steps are long enough to have a bias."""
@@ -155,16 +160,14 @@ def test_a_sampled_expectation_gives_three_errors():
 
 
 def test_the_reference_s_own_bias_counts_in_every_error():
-    """A tiny σ makes the central log step shift the price, at any number of steps here."""
-    still = cirlab.CIR(2, 0.09, 1e-5, 0.01)
-    forward = of_path(lambda p: p[:, -1], fixings=1)
-    sample = sampled(still, {"it": forward}, {0: Trial(QE, 1 / 256)}, paths=4096)
+    """At a small δ, QE's chance of a gain changes with its step, however short that is."""
+    sample = sampled(WILD, {"it": GAINS}, {0: Trial(QE, 1 / 384)}, paths=8192)
     bias, error, _ = sample.bias(0, "it")
     assert bias == 0  # it is the reference itself
-    true_bias = sample.references["it"].mean - 100
-    assert SIGMAS * sample.references["it"].standard_error < abs(true_bias) < error
+    last_change = sample.reference_gaps["it"]
+    assert SIGMAS * last_change.standard_error < abs(last_change.mean) < error
     assert error <= sample.margin(0, "it", 4)
-    assert abs(true_bias) < sample.exact("it").error
+    assert abs(last_change.mean) < sample.exact("it").error
 
 
 def test_a_margin_allows_for_rare_paths_that_were_not_met():

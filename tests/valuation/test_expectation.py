@@ -11,7 +11,7 @@ from scipy import stats
 import cirlab
 from cirlab.quadrature import chain
 
-from common import PAR1, PAR2, ROUGH, SIGMAS, assert_mean, log_uniform, models, schemes
+from common import PAR1, PAR2, ROUGH, SIGMAS, log_uniform, models, schemes
 
 SCHEMES = schemes()
 SHORT_RATE, WILD = cirlab.CIR(0.3, 0.04, 0.12, 0.02), cirlab.CIR(0.1, 0.1, 0.5, 0.1)
@@ -187,10 +187,8 @@ def test_a_digital_payoff_against_the_normal_law():
 def test_exact_steps_use_the_known_law():
     assert cirlab.expectation(ROUGH, "exact", CALL, steps=3).bias == 0
     found = cirlab.expectation(WILD, "exact", "bond_price", horizon=10, steps=2)
-    x = cirlab.simulate(WILD, cirlab.scheme("exact"), horizon=10, steps=2, paths=10**5, seed=1)
-    assert found.method == "exact law"
-    assert abs(found.bias) > 0.01
-    assert_mean(np.exp(-x.integrate("time")), found.value)
+    assert (found.method, found.value) == ("exact law", pytest.approx(WILD.bond_price(10)))
+    assert found.bias == 0
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from numpy import int32, uint32, uint64
 from cirlab.base.arrays import Floats, Integers
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.gathering import VARIATES
+from cirlab.engine.integrals import PathKeys, draw_integrals, integral_in, note_step
 from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
 from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for, refill
 from cirlab.engine.layout import AREA_SCALE, LANES
@@ -25,6 +26,9 @@ log_return: Any = None
 FACTOR_CONSTANTS = 0
 CORRECTED = USES_Z = False
 DRAWS_W = DRAWS_Z = DRAWS_AREA = DRAWS_VARIATES = True
+# These two are replaced if ∫X dt is drawn. The function is that of the scheme `exact`.
+INTEGRATES = False
+inner_product: Any = None
 
 
 def fourth_root(x: Any) -> Any:
@@ -61,6 +65,7 @@ class Factor(NamedTuple):
 
     `log_return(x, w, y, z, ...)` gets the reported values before and after the step, the step's
     increment, a second and independent increment, and that step's row of `constants`.
+    With `takes_integral`, it gets ∫X dt in place of w. Only exact steps can give that.
     """
 
     name: str
@@ -69,6 +74,7 @@ class Factor(NamedTuple):
     constants: Floats
     uses_z: bool = False
     correction: Correction | None = None
+    takes_integral: bool = False
 
 
 _NO_FACTOR = Factor("", 1.0, lambda x, w, y, z: 0.0, np.empty((1, 0)))
@@ -126,6 +132,7 @@ def step_paths(
     z_source: Any,
     area_source: Any,
     variates: Any,
+    draws: Any,
     scales: Any,
     lowest: float,
     factor: Any,
@@ -174,12 +181,18 @@ def step_paths(
                 if FACTOR_CONSTANTS:
                     last[0, lane] = start
                     last[1, lane] = w
+                if INTEGRATES:
+                    note_step(draws, lane, start + end, inner_product(start, w, *arguments))
+            if INTEGRATES:
+                draw_integrals(draws, size, step, first)
             # The factor is measurably faster in a loop of its own.
             for lane in range(LANES if FACTOR_CONSTANTS else 0):
                 path = uint64(first + lane)
                 at = (step - done, path)
                 start = last[0, lane]
                 w = last[1, lane]
+                if INTEGRATES:
+                    w = integral_in(draws, lane)
                 z = _increment(DRAWS_Z, z_source, at, lane, scale, z_count) if USES_Z else 0.0
                 change = log_return(max(start, lowest), w, max(x[path], lowest), z, *terms)
                 if CORRECTED:
@@ -202,7 +215,8 @@ def step_paths(
 
 
 _NOT_GIVEN = np.zeros((0, 0))
-_NO_VARIATES = np.zeros((0, 0, 0))
+_NO_VARIATES = _NOTHING_KEPT = np.zeros((0, 0, 0))
+_NO_STEPS = np.zeros(0, np.int64)
 
 
 class Increments(NamedTuple):
@@ -221,11 +235,13 @@ class NoiseSources(NamedTuple):
     """What drives paths: the increments of X and of the factor, and the scheme's `own` numbers.
 
     Those are its Lévy areas, or an array for each of its `VARIATES`. If there are none, it draws.
+    `keys` are for a factor that takes the integral, and have a number for every lane.
     """
 
     w: Increments
     z: Increments
     own: Sequence[Floats] | Floats = ()
+    keys: PathKeys | None = None
 
 
 class PathStepper(Stepper):
@@ -248,14 +264,19 @@ class PathStepper(Stepper):
         self._terms = (factor.start, factor.constants, correction)
 
     def step_paths(
-        self, state: Floats, noise: NoiseSources, steps: range, recorded: Integers, kept: Floats
+        self,
+        state: Floats,
+        noise: NoiseSources,
+        steps: range,
+        recorded: Integers = _NO_STEPS,
+        kept: Floats = _NOTHING_KEPT,
     ) -> None:
         """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
 
         After each number of steps in `recorded`, their values go to the next row of `kept[0]` and
         of `kept[1]`. If there is no factor, `state` and `kept` hold only X.
         """
-        w, z, own = noise
+        w, z, own, keys = noise
         factor = self.factor
         x = state[0]
         logs = state[-1]
@@ -266,6 +287,7 @@ class PathStepper(Stepper):
             areas = Increments(w.normals, own[0])
         elif self.uses_area:
             areas = Increments(w.normals.areas(self))
+        draws, for_draws = self._integral_draws(keys)
         arguments = (
             self._scratch.last,
             x,
@@ -274,6 +296,7 @@ class PathStepper(Stepper):
             z.for_kernel(),
             areas.for_kernel(),
             own if given_variates else _NO_VARIATES,
+            draws,
             self._scales,
             self._lowest,
             self._terms,
@@ -293,6 +316,7 @@ class PathStepper(Stepper):
             DRAWS_Z=z.given is None and factor.uses_z,
             DRAWS_AREA=not given_areas,
             DRAWS_VARIATES=not given_variates,
+            **for_draws,
         )
         if failed < 0:
             return

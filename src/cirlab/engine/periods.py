@@ -13,6 +13,7 @@ from numpy import uint64
 
 from cirlab.base.arrays import Floats, Integers, aligned
 from cirlab.base.errors import NotFiniteError
+from cirlab.engine.integrals import chunk_keys, draw_integrals, integral_in, note_step
 from cirlab.engine.intrinsics import from_bits, row_as_tuple, to_bits, use_wide_vectors, with_item
 from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for, refill
 from cirlab.engine.layout import LANES
@@ -27,6 +28,9 @@ from cirlab.model import CIR
 log_moments: Any = None
 LOG_CONSTANTS = 0
 CORRECTED = False
+# These two are replaced if ∫X dt is drawn. The function is that of the scheme `exact`.
+INTEGRATES = False
+inner_product: Any = None
 
 # The rows of the working array. Each holds a number for every lane.
 _X, _START, _W, _MEAN, _VARIANCE, _LOG = _ROWS = range(6)
@@ -55,6 +59,7 @@ class PriceRule(NamedTuple):
 
     `log_moments(x, w, y, ...)` gives the mean and the variance of one step's log return. It gets
     the reported values before and after the step, the increment, and a row of `constants`.
+    With `takes_integral`, it gets ∫X dt in place of w. Only exact steps can give that.
     """
 
     spot: float
@@ -62,6 +67,7 @@ class PriceRule(NamedTuple):
     constants: Floats
     drifts: Floats
     correction: Correction | None = None
+    takes_integral: bool = False
 
 
 def step_periods(
@@ -70,6 +76,7 @@ def step_periods(
     before: Any,
     work: Any,
     noise: Any,
+    draws: Any,
     grid: Any,
     x0: float,
     lowest: float,
@@ -119,13 +126,20 @@ def step_periods(
                     work[_W, lane] = w
                     is_finite = abs(end) < math.inf
                     culprit = max(culprit, NO_STATE if is_finite else to_bits(start + 0.0))
+                    if INTEGRATES:
+                        note_step(draws, lane, start + end, inner_product(start, w, *arguments))
                 if culprit != NO_STATE:
                     before[:] = from_bits(culprit)
                     return step
+                if INTEGRATES:
+                    draw_integrals(draws, period, step, row * LANES)
                 for lane in range(LANES):
                     start = work[_START, lane]
+                    w = work[_W, lane]
+                    if INTEGRATES:
+                        w = integral_in(draws, lane)
                     y = max(work[_X, lane], lowest)
-                    mean, variance = log_moments(max(start, lowest), work[_W, lane], y, *terms)
+                    mean, variance = log_moments(max(start, lowest), w, y, *terms)
                     if CORRECTED:
                         mean -= correction_at(correction, table, start)
                     work[_MEAN, lane] += mean
@@ -172,7 +186,10 @@ class PeriodStepper(Stepper):
         prices = np.empty((periods + 1, rows * LANES))
         work = aligned(len(_ROWS), LANES)
         arrays = (noise.brownian, noise.integrals, noise.z)
-        arguments = (work, arrays, self._grid, self.model.x0, self._lowest, self._terms, prices)
+        keys = chunk_keys(noise.normals, rows * LANES) if self._rule.takes_integral else None
+        draws, for_draws = self._integral_draws(keys)
+        settings = (self._grid, self.model.x0, self._lowest, self._terms)
+        arguments = (work, arrays, draws, *settings, prices)
         failed = self._run(
             step_periods,
             noise.normals,
@@ -180,6 +197,7 @@ class PeriodStepper(Stepper):
             log_moments=self._rule.log_moments,
             LOG_CONSTANTS=self._rule.constants.shape[1],
             CORRECTED=self._rule.correction is not None,
+            **for_draws,
         )
         if failed == _EXPLODED:
             beyond = self._rule.correction and np.isnan(work[_LOG]).any()

@@ -16,6 +16,7 @@ from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import kernels, variates
 from cirlab.engine.compiler import compiled
 from cirlab.engine.coupling import CoupledIncrements
+from cirlab.engine.integrals import Integrator, PathKeys
 from cirlab.engine.layout import AREA_SCALE, LANES, MOMENT_SUMS, Predraws, StepRule
 from cirlab.engine.normals import Normals, seeded_bits
 from cirlab.engine.threads import stop_if_abandoned
@@ -187,6 +188,18 @@ class Stepper:
             return w
         scale = AREA_SCALE * math.sqrt(self.dts[0])
         return cast(Floats, rng.normal(0, scale, w.shape))
+
+    @cached_property
+    def _integrator(self) -> Integrator:
+        return Integrator(self.model, self.dts)
+
+    def _integral_draws(self, keys: PathKeys | None) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        """A kernel's argument and its bound names, to draw ∫X dt by these `keys`, or not at all."""
+        if keys is None:
+            return (), {}
+        inner_product = cast(Any, self.scheme).inner_product  # only exact steps have one
+        bound = {"INTEGRATES": True, "inner_product": inner_product}
+        return self._integrator.for_kernel(keys), bound
 
     def _run(
         self,

@@ -1,7 +1,7 @@
 """Prices where φ(k) = E[exp(kY)] has a closed form.
 
 Y is the mean, over the fixings, of the log of the price's growth without its drift. φ is known
-for the model itself, and for exact variance steps under the central rules.
+for the model itself, and for exact variance steps under a rule that reads only their ends.
 """
 
 import math

@@ -1,5 +1,6 @@
 """An asset whose variance is the CIR process: its terms, and the rule that steps its log price."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,15 +9,16 @@ from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.options import check_options, option
 from cirlab.heston.fixings import Fixings
-from cirlab.heston.log_step import RULES, LogStep, share_of_w
+from cirlab.heston.follows_w import follows_w, share_of_w
+from cirlab.heston.log_step import RULES, LogStep
 from cirlab.model import CIR
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme, is_built_in
 
 # The product and the ratio of two prices must not overflow.
 _LEAST_PRICE = 1e-100
-# A smaller change in ρ than this share could come from the way that it is measured.
-_SAME_CORRELATION = 0.01
+# The most that rounding may move the log price by.
+_LARGEST_ROUNDING = 1e-5
 # A larger rate is more likely a percentage than a fraction.
 _LARGEST_USUAL_RATE = 0.5
 # The bound on a rate times the horizon. It keeps the growth of a price far from overflow.
@@ -64,34 +66,58 @@ class Asset:
         ]
         return ". ".join(slips) or None
 
-    def why_not(self, scheme: Scheme) -> str | None:
-        """Why the log step cannot go with `scheme`, if it cannot."""
-        rule = self.log_step or scheme.log_step
+    def why_not(self, case: Case) -> str | None:
+        """Why the log step cannot go with the case's scheme and steps, if it cannot."""
+        scheme = case.scheme
+        rule = self.rule_for(scheme, case.model)
         if rule not in RULES:
             return unknown("log_step", rule, RULES)
         if scheme.has_exact_law and rule == "left_point":
             return "left_point needs the Brownian increment, and exact draws do not follow it"
+        if not scheme.has_exact_law and rule == "exact":
+            return "the exact log step needs the steps of the scheme exact"
         if scheme.draws_its_own and not scheme.has_exact_law and rule == "martingale":
             return "the martingale rule needs a step that is a function of its increment"
-        return None
-
-    def warning(self, scheme: Scheme, model: CIR) -> str | None:
-        """Why the log step gives the wrong correlation beside `scheme`, if it does."""
-        if not self.log_step and is_built_in(scheme):
-            return None  # a built-in scheme's usual rule suits it
-        if not self.rho or self.rule_for(scheme, model) != "left_point":
-            return None
-        share = share_of_w(scheme, model)
-        if abs(share - 1) > _SAME_CORRELATION:
+        if rule != "left_point" and self._rounding(case) > _LARGEST_ROUNDING:
             return (
-                f"its noise does not follow w, so the left_point log step turns ρ into {share:.2f}ρ"
-                ' and the bias does not tend to zero; use the log step "central"'
+                f"the {rule} log step divides by σ, which is so small that rounding would decide "
+                "the price; use a larger σ, or another scheme with the left_point log step"
             )
         return None
 
+    def _rounding(self, case: Case) -> float:
+        """How far the rounding of X and of its drift can move ρJ, over all the steps."""
+        model = case.model
+        roundings = 2 * (case.steps + model.alpha * case.horizon)
+        return abs(self.rho) * roundings * math.ulp(max(model.x0, model.mu)) / model.sigma
+
+    def warning(self, scheme: Scheme, model: CIR) -> str | None:
+        """Why a log step that was asked for by name gives the wrong correlation, if it does."""
+        if self.log_step != "left_point" or not self.rho:
+            return None
+        share = share_of_w(scheme, model)
+        if follows_w(share) or math.isnan(share):
+            return None
+        return (
+            f"its noise does not follow w, so the left_point log step turns ρ into {share:.3g}ρ"
+            ' and the bias does not tend to zero; use the log step "bridge"'
+        )
+
     def rule_for(self, scheme: Scheme, model: CIR) -> str:
-        """The log step that goes with `scheme`."""
-        return self.log_step or scheme.simplest_on(model).log_step
+        """The log step that was asked for, or else one that suits `scheme`."""
+        if self.log_step:
+            return self.log_step
+        usual = scheme.simplest_on(model).log_step
+        if is_built_in(scheme):
+            return usual
+        # A user's scheme may have inherited a rule that does not suit it. The bridge suits any.
+        if usual == "left_point" and self.rho and not follows_w(share_of_w(scheme, model)):
+            return "bridge"
+        return "bridge" if usual == "exact" else usual
+
+    def takes_integral(self, scheme: Scheme, model: CIR) -> bool:
+        """Whether that log step draws ∫X dt. The prices then have no bias at any step."""
+        return scheme.has_exact_law and self.rule_for(scheme, model) == "exact"
 
     def step_for(self, case: Case) -> LogStep:
         """That log step, at the case's step size."""

@@ -4,7 +4,8 @@ They all share the variance's Brownian path, and one normal for each period betw
 still has exactly the law that `simulate_heston` gives it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from cirlab.engine.normals import Normals
 from cirlab.engine.periods import PeriodNoise, PeriodStepper, PriceRule
 from cirlab.heston.asset import PriceTerms
 from cirlab.heston.fixings import period_lengths
-from cirlab.heston.log_step import LogStep, mean_and_volatility
+from cirlab.heston.log_step import Formula, LogStep
 from cirlab.heston.martingale import correction_table
 from cirlab.model import CIR
 from cirlab.schemes.base import Scheme
@@ -94,10 +95,11 @@ class CoupledPrices:
             correction = correction_table(run.scheme, longest, dts, horizon, [self._model.x0])
         return PriceRule(
             spot=self._terms.spot or 1.0,
-            log_moments=_left_point if run.rule == "left_point" else _central,
+            log_moments=_log_moments(longest.formula),
             constants=np.array([by_size[dt] for dt in dts]),
             drifts=asset.drift * self._lengths,
             correction=correction,
+            takes_integral=longest.takes_integral,
         )
 
 
@@ -110,16 +112,13 @@ def _require_few_steps(grids: Sequence[Integers]) -> None:
         )
 
 
-# A function for each rule keeps the choice between them out of the compiled loop.
-def _left_point(x: float, w: float, y: float, *constants: float) -> Any:
-    """The mean and the variance of the log return, while the variance moves from x to y on w."""
-    mean, volatility = mean_and_volatility(True, x, w, y, constants)
-    dt = constants[0]
-    return mean, volatility * volatility * dt
+@cache
+def _log_moments(formula: Formula) -> Callable[..., tuple[float, float]]:
+    """A function for each formula keeps the choice between them out of the compiled loop."""
 
+    def log_moments(x: float, w: float, y: float, *constants: float) -> Any:
+        mean, volatility = formula(x, w, y, constants)
+        dt = constants[0]
+        return mean, volatility * volatility * dt
 
-def _central(x: float, w: float, y: float, *constants: float) -> Any:
-    """The same under the central rule, which the martingale rule then corrects."""
-    mean, volatility = mean_and_volatility(False, x, w, y, constants)
-    dt = constants[0]
-    return mean, volatility * volatility * dt
+    return log_moments

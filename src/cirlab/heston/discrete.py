@@ -149,8 +149,8 @@ class DiscreteTransform:
 
     def forward_bias(self, accuracy: float) -> Estimate:
         """φ(1), less the model's."""
-        if fixing_count(self.fixings) == 1 and self.step.rule != "central":
-            return Estimate(0.0, 0.0)  # the other two rules make the price a martingale
+        if fixing_count(self.fixings) == 1 and self.step.rule in ("left_point", "martingale"):
+            return Estimate(0.0, 0.0)  # these two rules make the price a martingale
         known = self._forward
         if known and not accuracy < min(known.allowed, known.bias.error):
             return known.bias

@@ -5,21 +5,22 @@ and J for ∫√X dW.
 """
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.quadrature import DivergesError
-from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:
     from cirlab.quadrature.transition import Transition
 
-RULES = ("left_point", "central", "martingale")
+#: From x, w, y and a `LogStep`'s constants: the step's mean, and the factor on its own Brownian
+#: increment. The variance moves from x to y, on the increment w. The quadrature calls a formula on
+#: arrays, and the loops over paths compile it, so the two agree.
+Formula = Callable[[Any, Any, Any, Any], tuple[Any, Any]]
 
 # Increments beyond this many standard deviations are the furthest that the quadrature sees. If
 # they give over 2% of the price's growth from a state, that growth is infinite or nearly so.
@@ -29,19 +30,40 @@ _HEAVY_SHARE = 0.02
 _RARE_VISITS = 1e-6
 
 
-def mean_and_volatility(
-    left_point: bool, x: Any, w: Any, y: Any, constants: Any
-) -> tuple[Any, Any]:
-    """The step's mean, and the factor on its own Brownian increment.
+def _from_start(x: Any, w: Any, y: Any, constants: Any) -> tuple[Any, Any]:
+    """I and J from the start of the step, and from the increment."""
+    dt, rho, own_share = constants[:3]
+    root = np.sqrt(abs(x))
+    return rho * (root * w) - 0.5 * dt * abs(x), own_share * root
 
-    The variance moves from `x` to `y`, on the increment `w`. `constants` are those of a `LogStep`.
-    The quadrature calls this on arrays, and the loop over paths compiles it, so the two agree.
-    """
-    dt, rho, own_share, alpha, mu, per_sigma = constants
-    average = abs(x) if left_point else 0.5 * (abs(x) + abs(y))  # I/Δ
-    root = np.sqrt(average)
-    noise = root * w if left_point else (y - x + alpha * dt * (average - mu)) * per_sigma  # J
-    return rho * noise - 0.5 * dt * average, own_share * root
+
+def _from_ends(x: Any, w: Any, y: Any, constants: Any) -> tuple[Any, Any]:
+    """I from a weighted mean of both ends and μ."""
+    end_weight, from_mu = constants[6:]
+    return _from_average(x, from_mu + end_weight * (abs(x) + abs(y)), y, constants)
+
+
+def _from_integral(x: Any, integral: Any, y: Any, constants: Any) -> tuple[Any, Any]:
+    """I as it was drawn. It comes in the place of w."""
+    per_dt = 1 / constants[0]
+    return _from_average(x, integral * per_dt, y, constants)
+
+
+def _from_average(x: Any, average: Any, y: Any, constants: Any) -> tuple[Any, Any]:
+    """Given the `average` I/Δ, J is what is left of the move after its drift, divided by σ."""
+    dt, rho, own_share, alpha, mu, per_sigma = constants[:6]
+    noise = (y - x + alpha * dt * (average - mu)) * per_sigma
+    return rho * noise - 0.5 * dt * average, own_share * np.sqrt(average)
+
+
+_FORMULAS: dict[str, Formula] = {
+    "left_point": _from_start,
+    "bridge": _from_ends,
+    "central": _from_ends,
+    "martingale": _from_ends,
+    "exact": _from_integral,
+}
+RULES = tuple(_FORMULAS)
 
 
 class Growth(NamedTuple):
@@ -63,16 +85,29 @@ class LogStep(NamedTuple):
     rho: float
 
     @property
+    def formula(self) -> Formula:
+        """The rule's formula, before any martingale correction."""
+        return _FORMULAS[self.rule]
+
+    @property
+    def takes_integral(self) -> bool:
+        """Whether the formula needs ∫X dt in place of w."""
+        return self.rule == "exact"
+
+    @property
     def constants(self) -> tuple[float, ...]:
-        """What `mean_and_volatility` takes."""
+        """What the formula takes."""
         model = self.model
-        own_share = math.sqrt(1 - self.rho**2)
-        return self.dt, self.rho, own_share, model.alpha, model.mu, 1 / model.sigma
+        mu_weight = _pull_to_mu(model.alpha * self.dt / 2) if self.rule == "bridge" else 0.0
+        # That same share of J's variance does not show in the ends, and joins the price's own.
+        own_share = math.sqrt(1 - self.rho**2 + self.rho**2 * mu_weight)
+        of_the_model = (model.alpha, model.mu, 1 / model.sigma)
+        weights = ((1 - mu_weight) / 2, mu_weight * model.mu)
+        return self.dt, self.rho, own_share, *of_the_model, *weights
 
     def moments(self, x: Floats, w: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance from `x` to `y`, before any martingale correction."""
-        left_point = self.rule == "left_point"
-        mean, volatility = mean_and_volatility(left_point, x, w, y, self.constants)
+        mean, volatility = self.formula(x, w, y, self.constants)
         return mean, volatility * volatility * self.dt
 
     def at_points(self, transition: "Transition") -> tuple[Floats, Floats]:
@@ -119,18 +154,7 @@ class LogStep(NamedTuple):
         return float(np.nansum(visits * far_share))
 
 
-def share_of_w(scheme: Scheme, model: CIR) -> float:
-    """The slope of a very short step from μ against σ√μ w. It is 1 for the model itself.
-
-    The left-point rule gives the price ρw, so it multiplies the correlation by this slope.
-    It is NaN for a scheme that cannot take so short a step.
-    """
-    dt = 1e-6 * min(1 / model.alpha, model.mu / model.sigma**2)
-    points = 2**18
-    w = math.sqrt(dt) * scipy.special.ndtri((np.arange(points) + 0.5) / points)
-    try:
-        moves = scheme.step(model, model.mu, w, dt, np.random.default_rng(0)) - model.mu
-    except CirlabError:
-        return math.nan
-    slope_against_w = float((moves * w).sum() / (w * w).sum())
-    return slope_against_w / (model.sigma * math.sqrt(model.mu))
+def _pull_to_mu(angle: float) -> float:
+    """The weight of μ in the average of a mean-reverting bridge. `angle` is αΔ/2."""
+    # The series keeps rounding from making a tiny weight negative.
+    return 1 - math.tanh(angle) / angle if angle > 1e-4 else angle * angle / 3

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -38,7 +38,8 @@ def moments_along(case: Case, step: LogStep) -> Callable[[Block], tuple[Floats, 
         )
 
     def moments(block: Block) -> tuple[Floats, Floats]:
-        mean, variance = step.moments(x=block.values[:-1], w=block.w, y=block.values[1:])
+        w = cast(Floats, block.integrals) if step.takes_integral else block.w
+        mean, variance = step.moments(x=block.values[:-1], w=w, y=block.values[1:])
         if correction:
             mean -= correction.at(block.states[:-1])
         return mean, variance

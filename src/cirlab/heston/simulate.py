@@ -1,6 +1,9 @@
 """Paths of the asset's price, with those of its variance."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,12 +15,12 @@ from cirlab.base.keywords import known_keywords
 from cirlab.base.options import with_options
 from cirlab.engine.paths import Correction, Factor
 from cirlab.heston.asset import Asset, asset_price
-from cirlab.heston.central_drift import drift_warning
 from cirlab.heston.explosion import infinite_variance, second_moment_slope
-from cirlab.heston.log_step import LogStep, mean_and_volatility
+from cirlab.heston.log_step import Formula, LogStep
 from cirlab.heston.martingale import correction_table
 from cirlab.model import CIR
 from cirlab.quadrature import DivergesError
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.request import Request
 from cirlab.simulation.simulate import simulated
@@ -45,7 +48,8 @@ def simulate_heston(
         spot: The price at time 0.
         rate: The interest rate, as a fraction.
         dividend: The dividend yield, as a fraction.
-        log_step: "left_point", "central" or "martingale". By default, the scheme's usual one.
+        log_step: "left_point", "bridge", "central", "martingale" or "exact". By default, one that
+            suits the scheme. With the scheme "exact", the prices then have no bias at any step.
         price_increments: Your own increments for the price's own noise, over (path, step). Each is
             N(0, Δ), and independent of `increments`: the correlation is added here.
         options: Those of `simulate`: `horizon`, `steps`, `dt`, `times`, `paths`, `seed`, `x0`,
@@ -54,8 +58,7 @@ def simulate_heston(
 
     Returns:
         A dataset with `price`, which is not discounted, and `variance`, which equals what
-        `simulate` returns. It warns if the central log step would shift the price, or if the price
-        has no finite variance.
+        `simulate` returns. It warns if the price has no finite variance.
 
     Example:
         >>> import cirlab
@@ -64,7 +67,7 @@ def simulate_heston(
         ...     model, "QE", rho=-0.9, horizon=10, steps=80, paths=1000, seed=1, record=[5, 10]
         ... )
         >>> data["price"].shape, data.attrs["log_step"]
-        ((1000, 2), 'central')
+        ((1000, 2), 'bridge')
     """
     terms = {"rho": rho, "rate": rate, "dividend": dividend, "log_step": log_step}
     asset = with_options(Asset, "simulate_heston", terms)
@@ -75,8 +78,6 @@ def simulate_heston(
 
     rule = asset.rule_for(request.scheme, request.model)
     price = _price_factor(request, asset, rule, spot)
-    if rule == "central" and (warning := _drift_warning(request, asset.rho)):
-        warn(f"{request.scheme.method}: {warning}")
     if warning := _variance_warning(request, asset.rho):
         warn(warning)
 
@@ -98,7 +99,10 @@ def _check_asset(request: Request, asset: Asset) -> None:
     scheme = request.scheme
     scheme.require_equal_steps()
     asset.check_rates(request.grid.horizon)
-    if reason := asset.why_not(scheme):
+    model = request.model
+    if request.starts is not None:
+        model = replace(model, x0=float(request.starts.max()))
+    if reason := asset.why_not(Case(model, scheme, request.grid.horizon, request.grid.steps)):
         raise NotApplicableError(f"{scheme.method}: {reason}")
     if odd := asset.odd_terms():
         warn(odd)
@@ -114,10 +118,11 @@ def _price_factor(request: Request, asset: Asset, rule: str, spot: float) -> Fac
     return Factor(
         name="price",
         start=spot,
-        log_return=_left_point if rule == "left_point" else _central,
+        log_return=_log_return(longest.formula),
         constants=np.array(constants_by_step),
         uses_z=True,
         correction=_martingale_correction(request, longest) if rule == "martingale" else None,
+        takes_integral=longest.takes_integral,
     )
 
 
@@ -136,27 +141,6 @@ def _martingale_correction(request: Request, longest: LogStep) -> Correction:
             f"{request.scheme.method}: the martingale rule has no correction at "
             f"Δ = {longest.dt:g}, because {error}; take shorter steps"
         ) from None
-
-
-def _drift_warning(request: Request, rho: float) -> str | None:
-    """How the central rule shifts the price, if it does so by much.
-
-    It is judged at the last recorded time, and then at the first if the user listed some times.
-    The shift comes early, and so counts for most beside an early price's small spread.
-    """
-    model = request.model
-    starts = request.starts
-    if starts is None:
-        starts = np.array([model.mu if request.stationary else model.x0])
-    after_start = request.recorded[request.recorded > 0].tolist()
-    judged = [after_start[-1]]
-    if 1 < len(after_start) < request.grid.steps:
-        judged.append(after_start[0])
-    for steps in judged:
-        grid = request.grid.up_to(steps)
-        if warning := drift_warning(request.scheme, model, rho=rho, grid=grid, starts=starts):
-            return warning
-    return None
 
 
 def _variance_warning(request: Request, rho: float) -> str | None:
@@ -180,14 +164,12 @@ def _extreme_starts(request: Request) -> tuple[float, float]:
     return float(starts.min()), float(starts.max())
 
 
-# A function for each rule keeps the choice between them out of the compiled loop.
-def _left_point(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
-    """The log return while the variance moves from x to y on w. z is the price's own increment."""
-    mean, volatility = mean_and_volatility(True, x, w, y, constants)
-    return drift + mean + volatility * z
+@cache
+def _log_return(formula: Formula) -> Callable[..., float]:
+    """A function for each formula keeps the choice between them out of the compiled loop."""
 
+    def log_return(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
+        mean, volatility = formula(x, w, y, constants)
+        return drift + mean + volatility * z
 
-def _central(x: float, w: float, y: float, z: float, drift: float, *constants: float) -> Any:
-    """The same under the central rule, which the martingale rule then corrects."""
-    mean, volatility = mean_and_volatility(False, x, w, y, constants)
-    return drift + mean + volatility * z
+    return log_return

@@ -23,7 +23,7 @@ PathTerms = Callable[[Floats, Block], Floats]
 
 
 class Paths(NamedTuple):
-    """By path: the last value, the trapezoid integral, and the sums of a payoff's own terms."""
+    """By path: the last value, the scheme's ∫X dt, and the sums of a payoff's own terms."""
 
     final: Floats
     area: Floats
@@ -51,6 +51,8 @@ class Payoff:
     caveat: ClassVar[str] = ""
     #: How many numbers `sums` returns.
     sum_count: ClassVar[int] = 2
+    #: Whether it is multiplied by exp(−∫X). All but exact steps take that by the trapezoid rule.
+    discounted = False
     #: The dates at which it reads the path. A kind may make them an option.
     fixings = cast(Fixings, 1)
 
@@ -101,9 +103,13 @@ class Payoff:
         """Whether only coupled paths give its bias, at steps no longer than `horizon`/`steps`."""
         return not (self.has_formula and on_equal_steps(self.fixings, horizon, steps))
 
-    def why_not(self, scheme: Scheme) -> str | None:
-        """Why it has no value under `scheme`, if it has none."""
+    def why_not(self, case: Case) -> str | None:
+        """Why it has no value under the case's scheme and steps, if it has none."""
         return None
+
+    def takes_integral(self, scheme: Scheme, model: CIR) -> bool:
+        """Whether `scheme` draws ∫X dt for its sake. It then has no bias at any step."""
+        return self.discounted and scheme.has_exact_law
 
     def warning(self, scheme: Scheme, model: CIR) -> str | None:
         """Why its bias under `scheme` will not tend to zero, if that is known."""

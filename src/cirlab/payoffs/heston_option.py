@@ -57,6 +57,8 @@ class HestonOption(HestonPayoff):
         return _exact(self, model, horizon)
 
     def with_exact_steps(self, case: Case) -> Estimate:
+        if self.takes_integral(case.scheme, case.model):
+            return self.exact_estimate(case.model, case.horizon)
         step = self.step_for(case)
         transform = partial(affine.exact_steps_transform, step, case.steps, self.fixings)
         return self._price(transform, case.model, case.horizon)

@@ -30,9 +30,6 @@ _SMOOTH = Shape(kinks=(), edges=np.empty(0), height=0.0)
 class Terminal(Payoff):
     """A subclass gives `pay`, and `expectation_under` if there is a closed form."""
 
-    #: Whether the payoff is multiplied by exp(−∫X). A scheme takes that by the trapezoid rule.
-    discounted = False
-
     def pay(self, x: Floats, model: CIR, horizon: float) -> Floats:
         """What is paid at the horizon if X is then `x`."""
         raise NotImplementedError
@@ -58,14 +55,6 @@ class Terminal(Payoff):
     def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
         law = WeightedLaw.of_model(model, horizon, self.discounted)
         return self.expectation_under(law, model, horizon)
-
-    def with_exact_steps(self, case: Case) -> Estimate:
-        if not self.discounted:
-            return self.exact_estimate(case.model, case.horizon)
-        law = WeightedLaw.of_exact_steps(case.model, case.horizon, case.steps)
-        estimate = self.expectation_under(law, case.model, case.horizon)
-        rounding = 8 * case.steps * math.ulp(estimate.value)
-        return Estimate(estimate.value, estimate.error + rounding)
 
     def by_quadrature(self, case: Case, accuracy: Accuracy) -> Estimate:
         pay = partial(self.pay, model=case.model, horizon=case.horizon)

@@ -54,6 +54,8 @@ class VarianceSwap(HestonPayoff):
         return _exact(self, model, horizon)
 
     def with_exact_steps(self, case: Case) -> Estimate:
+        if self.takes_integral(case.scheme, case.model):
+            return self.exact_estimate(case.model, case.horizon)
         model = case.model
         step = self.step_for(case)
         log_mean, log_variance = exact_moments(step)

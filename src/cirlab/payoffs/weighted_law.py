@@ -38,15 +38,6 @@ class WeightedLaw(NamedTuple):
             mass=float(model.bond_price(horizon)),
         )
 
-    @classmethod
-    def of_exact_steps(cls, model: CIR, horizon: float, steps: int) -> "WeightedLaw":
-        """The law after exact steps, with paths discounted by the trapezoid rule."""
-        dt = horizon / steps
-        law = cls.at_start(model)
-        for _ in range(steps):
-            law = law.tilted(dt / 2).after(model, dt).tilted(dt / 2)
-        return law
-
     @property
     def mean(self) -> float:
         """The mean, without the mass."""

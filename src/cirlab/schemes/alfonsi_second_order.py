@@ -25,7 +25,7 @@ class AlfonsiSecondOrder(Scheme):
     strong_order = "as Ninomiya–Victoir for δ ≥ 1; none for δ < 1"
     relative_cost = 4
     # Three-point noise does not follow w, which the left-point rule would give to the price.
-    log_step = "central"
+    log_step = "bridge"
 
     def simplest_on(self, model: CIR) -> Scheme:
         # A subclass may have changed the step.

@@ -1,6 +1,6 @@
 """Exact sampling."""
 
-from math import exp, sqrt
+from math import exp, nan, sqrt
 
 from numpy.random import Generator
 
@@ -18,7 +18,7 @@ class Exact(Scheme):
     weak_order = "exact"
     strong_order = "undefined: not a function of the Brownian path"
     draws_its_own = True
-    log_step = "central"
+    log_step = "exact"
     relative_cost = 7
 
     @property
@@ -58,6 +58,28 @@ class Exact(Scheme):
         other_z = rng.standard_normal()
         jump = root * root + other_z * other_z if left > 0 else 0.0
         return scale * (jump + 2 * rng.standard_gamma(0.5 * delta))
+
+    @staticmethod
+    def inner_product(
+        x: float,
+        w: float,
+        rng: Generator,
+        scale: float,
+        to_centre: float,
+        delta: float,
+        to_unit: float,
+    ) -> float:
+        """V₀·V₁ for the step that `advance` takes on the same numbers, or NaN if it dies out.
+
+        `engine/gamma_series.py` says what these mean. The integral over the step depends on them.
+        """
+        centre = to_centre * x
+        z = to_unit * w
+        if delta >= 1:
+            return sqrt(scale * x) * (sqrt(centre) + z)
+        left = centre - 2 * rng.standard_exponential()
+        product = sqrt(scale * abs(left) / to_centre) * (sqrt(abs(left)) + z)
+        return product if left > 0 else nan
 
     def predraws(self, model: CIR, dt: float) -> Predraws | None:
         # A subclass may have changed the step.

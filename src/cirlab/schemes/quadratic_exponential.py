@@ -19,7 +19,7 @@ class QuadraticExponential(Scheme):
     method = "quadratic_exponential"
     source = "Andersen (2008)"
     weak_order = "exact for the mean and variance"
-    log_step = "central"
+    log_step = "bridge"
     relative_cost = 4
 
     def constants(self, model: CIR, dt: float) -> dict[str, float]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
+from numpy.typing import NDArray
 
 from cirlab.base.arrays import ROW_PADDING, Floats, Integers, aligned
 from cirlab.engine.compiler import kernel
@@ -82,6 +83,8 @@ def record_paths(
     for first, block in product(range(0, paths, width), blocks):
         part = slice(first, first + width)
         noise = sources if buffers is None else _in_buffers(sources, buffers, part, block.steps)
+        if keys := sources.keys:
+            noise = noise._replace(keys=keys._replace(numbers=keys.numbers[part]))
         stepper.step_paths(state[:, part], noise, block.steps, block.recorded, kept)
         for index in range(len(out)):
             _transpose(kept[index, : len(block.recorded)], out[index, part], block.column)
@@ -125,7 +128,7 @@ def _in_buffers(sources: NoiseSources, buffers: Floats, part: slice, steps: rang
 
     The kernel reads them there by step and lane.
     """
-    w, z, own = sources
+    w, z, own, _ = sources
     for given, buffer in zip([w.given, z.given, *own], buffers, strict=True):
         if given is not None:
             by_path = given[part, steps.start : steps.stop]
@@ -137,7 +140,7 @@ def _in_buffers(sources: NoiseSources, buffers: Floats, part: slice, steps: rang
     )
 
 
-def fill_lanes(lanes: Floats, values: Floats) -> None:
+def fill_lanes(lanes: NDArray[Any], values: NDArray[Any]) -> None:
     """Copy `values` into `lanes`, whose last axis may be longer.
 
     The spare lanes repeat the last path, so that they cannot fail where no path does.

@@ -7,7 +7,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.engine.normals import Normals
-from cirlab.engine.paths import NoiseSources
+from cirlab.engine.paths import Factor, NoiseSources
 from cirlab.engine.stepper import Stepper
 from cirlab.simulation.chunks import for_each_chunk
 from cirlab.simulation.noise import Noise
@@ -29,11 +29,15 @@ Recorder = Callable[[Chunk, Floats], None]
 
 
 def fill_paths(
-    request: Request, stepper: Stepper, record: Recorder, values: Floats, uses_z: bool = False
+    request: Request,
+    stepper: Stepper,
+    record: Recorder,
+    values: Floats,
+    factor: Factor | None = None,
 ) -> Floats | None:
     """Fill `values`, by variable, path and time. It returns each path's start, if they differ."""
     if not request.antithetic:
-        return _fill(request, stepper, record, values, uses_z)
+        return _fill(request, stepper, record, values, factor)
 
     def record_apart(chunk: Chunk, out: Floats) -> None:
         """The kernels write only into paths that lie side by side."""
@@ -44,17 +48,17 @@ def fill_paths(
     starts = []
     for place in range(2):
         side = request.one_of_each_pair(mirrored=place == 1)
-        side_starts = _fill(side, stepper, record_apart, values[:, place::2], uses_z)
+        side_starts = _fill(side, stepper, record_apart, values[:, place::2], factor)
         if side_starts is not None:
             starts.append(side_starts)
     return np.column_stack(starts).ravel() if starts else None
 
 
 def _fill(
-    request: Request, stepper: Stepper, record: Recorder, values: Floats, uses_z: bool
+    request: Request, stepper: Stepper, record: Recorder, values: Floats, factor: Factor | None
 ) -> Floats | None:
     """`fill_paths`, for single paths."""
-    noise = Noise(request, stepper, uses_z)
+    noise = Noise(request, stepper, factor)
     if not request.mirrored:
         check_independence(request, noise)
 

@@ -5,7 +5,7 @@ them as the kernel draws them. For any other selection they are gathered beforeh
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -14,12 +14,13 @@ from cirlab.base.arrays import Floats, Integers
 from cirlab.engine.bits import to_bits
 from cirlab.engine.brownian_tree import tree_key
 from cirlab.engine.gathering import VARIATES, State, gather, pick_normals, pick_variates
-from cirlab.engine.layout import AREA_SCALE, Predraws
+from cirlab.engine.integrals import PathKeys, integral_key
+from cirlab.engine.layout import AREA_SCALE, LANES, Predraws, rows_for
 from cirlab.engine.normals import Normals, seeded_bits
-from cirlab.engine.paths import Increments, NoiseSources
+from cirlab.engine.paths import Factor, Increments, NoiseSources
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import run_all
-from cirlab.simulation.chunks import CHUNK_PATHS
+from cirlab.simulation.chunks import CHUNK_PATHS, fill_lanes
 from cirlab.simulation.request import Request, allocate
 
 # Nearly the smallest float. For a tiny δ, much of the long-run law lies below it.
@@ -29,12 +30,13 @@ _LEAST_DRAW = 1e-300
 class Noise:
     """The starts and the sources of each chunk of a request's paths.
 
-    With `uses_z`, a price moves beside them, on increments of its own.
+    A `factor` that moves beside them may need increments of its own, or integrals.
     """
 
-    def __init__(self, request: Request, stepper: Stepper, uses_z: bool = False) -> None:
+    def __init__(self, request: Request, stepper: Stepper, factor: Factor | None = None) -> None:
         self._request = request
-        self._uses_z = uses_z
+        self._uses_z = factor is not None and factor.uses_z
+        self._takes_integral = factor is not None and factor.takes_integral
         self._stepper = stepper
         #: Whether every normal is negated, as for the second path of an antithetic pair.
         self.mirrored = request.mirrored
@@ -74,19 +76,34 @@ class Noise:
             w=Increments(normals, None if self.dw is None else self.dw[part]),
             z=Increments(price_normals, None if self.dz is None else self.dz[part]),
             own=[each[part] for each in self._own],
+            keys=self._keys_in(part) if self._takes_integral else None,
         )
 
     @property
     def tree_key(self) -> np.uint64:
         """With a path's number, it decides the noise inside the steps, for adaptive schemes."""
-        seed = self.kernel_seed if self._gathered_numbers is None else self._seed
-        return tree_key(seed, "simulate")
+        return tree_key(self._seed_of_numbers, "simulate")
 
     def numbers_in(self, part: slice) -> Integers:
-        """The numbers that one chunk's paths have in the Brownian tree."""
+        """The numbers of one chunk's paths, for the Brownian tree and for the integrals."""
         if self._gathered_numbers is None:
             return np.arange(part.start, part.stop)
         return self._gathered_numbers[part]
+
+    @property
+    def _seed_of_numbers(self) -> int:
+        """The seed among whose paths those numbers count."""
+        return self.kernel_seed if self._gathered_numbers is None else self._seed
+
+    @cached_property
+    def _integral_key(self) -> np.uint64:
+        """An integral has no mirror image, so the second path of a pair draws its own."""
+        return integral_key(self._seed_of_numbers, "mirrored" if self.mirrored else "simulate")
+
+    def _keys_in(self, part: slice) -> PathKeys:
+        numbers = np.empty(rows_for(part.stop - part.start) * LANES, np.int64)
+        fill_lanes(numbers, self.numbers_in(part))
+        return PathKeys(self._integral_key, numbers)
 
     def _stream(self, seed: int, purpose: str, chunk: int) -> Normals:
         return Normals(seed, purpose, chunk, mirrored=self.mirrored)

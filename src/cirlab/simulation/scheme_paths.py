@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cirlab.base.arrays import Floats, aligned
+from cirlab.engine.integrals import chunk_keys
+from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.engine.stepper import NO_CONTROL, Control, Stepper
 from cirlab.simulation.block import Block
 from cirlab.simulation.brownian import BrownianPaths
@@ -38,8 +40,8 @@ def scheme_runs(design: Design, only_count: int | None = None) -> list[SchemeRun
 class SchemePaths:
     """A run's states on the present batch of Brownian paths.
 
-    Each of the three `step` methods takes them through the present block of steps. `step` is for
-    a row of lanes. The other two are for a whole chunk at one step size.
+    Each of the `step` methods takes them through the present block of steps. `step` is for a row
+    of lanes. The others are for a whole chunk at one step size.
     """
 
     def __init__(self, run: SchemeRun, brownian: BrownianPaths) -> None:
@@ -106,3 +108,21 @@ class SchemePaths:
             states=states,
             values=self.run.stepper.report(states),
         )
+
+    def step_and_integrate(self, stepper: PathStepper, buffer: Floats) -> Block:
+        """`step_and_record`, with ∫X dt too. `stepper` takes exact steps, with their discount."""
+        brownian = self.brownian
+        keys = chunk_keys(brownian.normals, brownian.width)
+        state = aligned(2, brownian.width)
+        integrals = np.empty_like(brownian.w)
+        buffer[0] = state[0] = self._x[0]
+        for row, step in enumerate(brownian.steps):
+            state[1] = 0
+            w = Increments(brownian.normals, given=brownian.w[row : row + 1])
+            stepper.step_paths(state, NoiseSources(w, w, keys=keys), range(step, step + 1))
+            buffer[row + 1] = state[0]
+            integrals[row] = -state[1]  # the discount's logarithm
+        self._x[0] = state[0]
+        paths = slice(self.count)
+        states = buffer[: len(brownian.steps) + 1, paths]
+        return Block(brownian.steps, brownian.w[:, paths], states, states, integrals[:, paths])

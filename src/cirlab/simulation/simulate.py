@@ -18,6 +18,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import options_text
 from cirlab.simulation import chunks
 from cirlab.simulation.adaptive_chunks import AdaptiveRun
+from cirlab.simulation.discount import discount_factor
 from cirlab.simulation.filling import Chunk, fill_paths
 from cirlab.simulation.given_increments import END_TIME, PATH_NUMBER, START_TIME
 from cirlab.simulation.request import Request, Seed, allocate, path_count, whole_seed
@@ -101,7 +102,10 @@ def simulate(
 
 @known_keywords("simulate_short_rate", passes_on_to=Request)
 def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.Dataset:
-    """Simulate a short rate, and its discount factor exp(−∫X dt) by the trapezoid rule.
+    """Simulate a short rate, and its discount factor exp(−∫X dt).
+
+    With the scheme "exact", the integral is drawn from its own law, and has no bias at any step.
+    Other schemes take it by the trapezoid rule.
 
     Args:
         model: A `CIR`.
@@ -125,14 +129,8 @@ def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.
     request = Request(model, scheme, **options)
     if request.scheme.is_adaptive:
         return _adaptively(request, {"rate": "rate", "discount": "discount"})
-    half_dts = np.array(request.grid.dts)[:, np.newaxis] / 2
-    discount = Factor("discount", start=1.0, log_return=_log_discount, constants=half_dts)
+    discount = discount_factor(request.scheme, request.grid.dts)
     return simulated(request, "rate", discount)
-
-
-def _log_discount(x: float, w: float, y: float, z: float, half_dt: float) -> float:
-    """The trapezoid rule for −∫X dt over one step, from `x` to `y`."""
-    return -half_dt * (x + y)
 
 
 def simulated(
@@ -154,7 +152,7 @@ def simulated(
             out=out,
         )
 
-    starts = fill_paths(request, stepper, record, values, uses_z=stepper.factor.uses_z)
+    starts = fill_paths(request, stepper, record, values, factor)
     return _dataset(request, starts, long_names, values, facts)
 
 

@@ -55,13 +55,6 @@ class TimeGrid(NamedTuple):
             return np.arange(self.steps + 1)
         return np.append(0, np.cumsum(self.cuts))
 
-    def up_to(self, steps: int) -> "TimeGrid":
-        """Its first so many `steps`."""
-        if not self.uneven:
-            return TimeGrid(self.horizon * (steps / self.steps), steps)
-        times = self.times[: steps + 1]
-        return TimeGrid(float(times[-1]), steps, times, uneven=True)
-
     def ends_with(self, other: "TimeGrid") -> bool:
         """Whether the two horizons are the same, to rounding."""
         return math.isclose(self.horizon, other.horizon, rel_tol=_SAME_TIME)

@@ -6,6 +6,7 @@ That run is the reference. Its own bias is estimated from a run with steps twice
 import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 from cirlab.base.arrays import Floats, Integers
@@ -17,6 +18,7 @@ from cirlab.heston.fixings import fixing_times
 from cirlab.model import CIR
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.quadrature import Estimate, missing
+from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.quadratic_exponential import QuadraticExponential
 from cirlab.simulation.time_grid import steps_in_gaps
@@ -80,20 +82,28 @@ class CoupledSample(Generic[Key]):
         grids = [*cuts.values(), coarser, 2 * coarser]
         self._prices = CoupledPrices(model, horizon, terms, grids, seed)
         qe = QuadraticExponential()
-        self._reference = self._prices.stepper(PriceRun(qe, "central", 2 * coarser))
-        self._coarser = self._prices.stepper(PriceRun(qe, "central", coarser))
         #: The number of steps that the reference takes.
         self.reference_steps = 2 * int(coarser.sum())
+        reference = Case(model, qe, horizon, self.reference_steps)
+        if reason := replace(terms.asset, log_step="bridge").why_not(reference):
+            raise NotApplicableError(f"there is no reference to measure a bias from: {reason}")
+        self._reference = self._prices.stepper(PriceRun(qe, "bridge", 2 * coarser))
+        self._coarser = self._prices.stepper(PriceRun(qe, "bridge", coarser))
 
         #: Why a trial has no value.
         self.failures: dict[Key, str] = {}
+        #: The trials that have no bias at any step, and so need no paths.
+        self.unbiased: set[Key] = set()
         self._steppers: dict[Key, PeriodStepper] = {}
         for key, (scheme, dt) in trials.items():
             run = PriceRun(scheme, terms.asset.rule_for(scheme, model), cuts[dt])
             try:
-                if reason := terms.asset.why_not(scheme):
+                if reason := terms.asset.why_not(Case(model, scheme, horizon, cuts[dt].sum())):
                     raise NotApplicableError(reason)
-                self._steppers[key] = self._prices.stepper(run)
+                if terms.asset.takes_integral(scheme, model):
+                    self.unbiased.add(key)
+                else:
+                    self._steppers[key] = self._prices.stepper(run)
             except (NotApplicableError, NotFiniteError) as error:
                 self.failures[key] = str(error)
 
@@ -109,7 +119,8 @@ class CoupledSample(Generic[Key]):
 
     def extend(self, keys: Collection[Key], paths: int, threads: int | None, title: str) -> None:
         """Bring these trials up to so many `paths`. Only the last call may end inside a chunk."""
-        done = {key: self.paths[key] for key in keys if key not in self.failures}
+        settled = self.unbiased.union(self.failures)
+        done = {key: self.paths[key] for key in keys if key not in settled}
         size = self._prices.chunk_paths
         fewest = min([self.reference_paths, *done.values()])
         chunks = range(fewest // size, math.ceil(paths / size))
@@ -143,6 +154,8 @@ class CoupledSample(Generic[Key]):
         """A trial's bias. Its error is one standard error, plus the reference's bias."""
         if key in self.failures:
             return missing(self.failures[key])
+        if key in self.unbiased:
+            return Estimate(0.0, 0.0)
         gap = self.gaps[key, label]
         error = self._with_reference_bias(gap.standard_error, label)
         if not math.isfinite(gap.mean + error):

@@ -22,6 +22,7 @@ from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.best_value import SAMPLED, best_value, joined_notes
 from cirlab.valuation.noise_free import needs_sampling
+from cirlab.valuation.running_moments import RARE_VALUES, RunningMoments
 
 
 @dataclass(frozen=True)
@@ -102,17 +103,22 @@ def expectation(
     payoff = as_payoff(payoff)
     count = _equal_steps(payoff, horizon, steps, dt)
     size = horizon / count if count else checks.positive("a step", dt)
-    _require_applicable(model, scheme, payoff, size)
+    case = Case(model, scheme, horizon, steps=count or math.ceil(horizon / size))
+    _require_applicable(case, payoff, size)
     wanted = None if accuracy is None else checks.positive("accuracy", accuracy)
     if warning := payoff.warning(scheme, model):
         warn(f"{scheme.method}: {warning}")
 
-    if count and payoff.has_formula:
-        case = Case(model, scheme, horizon, steps=count)
+    has_no_bias = payoff.takes_integral(scheme, model)
+    if payoff.has_formula and (count or has_no_bias):
         found = _on_equal_steps(case, payoff, wanted, paths=paths, seed=seed)
     else:
         on_asset = cast(HestonPayoff, payoff)  # no other payoff has fixings
-        found = _by_coupling(model, scheme, on_asset, horizon, size, wanted, paths=paths, seed=seed)
+        paths = checks.whole("paths", paths, least=2, most=checks.MAX_PATHS)
+        seed = checks.whole("seed", seed, least=0, most=checks.MAX_SEED)
+        payoff.check(model, horizon)
+        sampled = _without_bias if has_no_bias else _by_coupling
+        found = sampled(case, on_asset, size, wanted, paths=paths, seed=seed)
     if how := inconsistency(scheme, model):
         note = joined_notes(found.note, f"the scheme solves another equation: {how}")
         return replace(found, note=note)
@@ -139,11 +145,12 @@ def _equal_steps(payoff: Payoff, horizon: float, steps: object, dt: object) -> i
     return count
 
 
-def _require_applicable(model: CIR, scheme: Scheme, payoff: Payoff, dt: float) -> None:
+def _require_applicable(case: Case, payoff: Payoff, dt: float) -> None:
     """Refuse a scheme that does not suit the model, the step or the payoff."""
+    scheme = case.scheme
     scheme.require_equal_steps()
-    scheme.check(model, dt)
-    if reason := payoff.why_not(scheme):
+    scheme.check(case.model, dt)
+    if reason := payoff.why_not(case):
         raise NotApplicableError(f"{scheme.method}: {reason}")
 
 
@@ -179,22 +186,41 @@ def _on_equal_steps(
     )
 
 
+def _without_bias(
+    case: Case, payoff: HestonPayoff, dt: float, wanted: float | None, paths: int, seed: int
+) -> Expectation:
+    """From exact paths, whose mean is the model's own value too."""
+    from cirlab.valuation.on_prices import PriceSample  # it imports numba
+
+    sample = PriceSample(case.model, case.scheme, payoff, case.horizon, dt, seed)
+    values = RunningMoments(highest=4)
+    for chunk in sample.values(paths, threads=None, title="expectation"):
+        values.add(chunk)
+    error = values.standard_error
+    rare = "" if values.has_enough_hits else RARE_VALUES
+    shortfall = joined_notes(rare, payoff.path_doubt(case.model, case.horizon))
+    shortfall = shortfall or _too_fine(wanted, error, sampled=True)
+    if shortfall:
+        warn(f"{case.scheme.method}: {shortfall} (error {error:.2g})")
+    return Expectation(
+        value=values.mean,
+        error=error,
+        exact=values.mean,
+        method=SAMPLED,
+        converged=not shortfall,
+        note=shortfall or f"it was sampled on {paths:,} paths, which have no bias",
+        exact_error=error,
+        bias_error=0.0,
+    )
+
+
 def _by_coupling(
-    model: CIR,
-    scheme: Scheme,
-    payoff: HestonPayoff,
-    horizon: float,
-    dt: float,
-    wanted: float | None,
-    paths: int,
-    seed: int,
+    case: Case, payoff: HestonPayoff, dt: float, wanted: float | None, paths: int, seed: int
 ) -> Expectation:
     """From a sample that shares its noise with an accurate reference."""
     from cirlab.valuation.coupled import CoupledSample, Trial  # it imports numba
 
-    paths = checks.whole("paths", paths, least=2, most=checks.MAX_PATHS)
-    seed = checks.whole("seed", seed, least=0, most=checks.MAX_SEED)
-    payoff.check(model, horizon)
+    model, scheme, horizon = case.model, case.scheme, case.horizon
     label = payoff.kind
     key = scheme.method
     sample = CoupledSample(model, horizon, {label: payoff}, {key: Trial(scheme, dt)}, [dt], seed)

@@ -28,7 +28,7 @@ def why_no_value(case: Case, payoff: Payoff) -> str | None:
     """Why the payoff has no noise-free value here, if that is known before any work."""
     if case.steps > MOST_STEPS:
         return f"quadrature takes at most {MOST_STEPS:,} steps"
-    return payoff.why_not(case.scheme)
+    return payoff.why_not(case)
 
 
 def value_or_reason(case: Case, payoff: Payoff, accuracy: Accuracy) -> Estimate:

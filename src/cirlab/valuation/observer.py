@@ -8,10 +8,13 @@ import numpy as np
 from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import NotFiniteError
 from cirlab.engine.layout import CHUNK_BLOCK_STEPS, LANES, rows_for
+from cirlab.engine.paths import PathStepper
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Paths, PathTerms, Payoff
 from cirlab.quadrature.case import Case
+from cirlab.simulation.block import Block
 from cirlab.simulation.design import Design
+from cirlab.simulation.discount import discount_factor
 from cirlab.simulation.driver import Driver, Observer
 from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun, scheme_runs
 
@@ -21,10 +24,14 @@ _LARGEST_SUM = 1e290
 
 @dataclass(frozen=True)
 class _Valuation:
-    """A run's case, and the path terms of each payoff that has a value there, by label."""
+    """A run's case, and the path terms of each payoff that has a value there, by label.
+
+    If one of them takes the integral from its own law, `integrating` steps the run.
+    """
 
     case: Case
     terms: dict[str, PathTerms | None]
+    integrating: PathStepper | None
 
 
 class PayoffLevel:
@@ -54,14 +61,18 @@ class PayoffLevel:
         case = Case(self.design.model, scheme, self.design.horizon, steps)
         terms = {}
         for label, payoff in self.payoffs.items():
-            if payoff.why_not(scheme):
+            if payoff.why_not(case):
                 continue
             try:
                 terms[label] = payoff.path_terms(case)
             except NotFiniteError:
                 if self.strict:
                     raise
-        return _Valuation(case, terms)
+        integrating = None
+        if any(self.payoffs[label].takes_integral(scheme, case.model) for label in terms):
+            discount = discount_factor(scheme, [case.dt])
+            integrating = PathStepper(run.stepper.label, scheme, case.model, [case.dt], discount)
+        return _Valuation(case, terms, integrating)
 
 
 class PayoffObserver(Observer):
@@ -71,8 +82,8 @@ class PayoffObserver(Observer):
         self._level = level
         self._failed: set[SchemeRun] = set()
         self._buffer = aligned(CHUNK_BLOCK_STEPS + 1, rows_for(paths) * LANES)
-        # By run and path: the sum of the values after each step, and the sums of the path terms.
-        self._value_sums = {run: aligned(paths) for run in level.valuations}
+        # By run and path: ∫X dt so far, and the sums of the path terms.
+        self._areas = {run: aligned(paths) for run in level.valuations}
         self._term_sums: dict[SchemeRun, dict[PathTerms | None, Floats]] = {}
         for run, valuation in level.valuations.items():
             # Payoffs with the same terms, such as two strikes, share their sums.
@@ -87,9 +98,13 @@ class PayoffObserver(Observer):
         if paths.run in self._failed:
             return
         term_sums = self._term_sums[paths.run]
+        valuation = self._level.valuations[paths.run]
         try:
-            block = paths.step_and_record(self._buffer)
-            self._value_sums[paths.run] += block.values[1:].sum(axis=0)
+            if valuation.integrating:
+                block = paths.step_and_integrate(valuation.integrating, self._buffer)
+            else:
+                block = paths.step_and_record(self._buffer)
+            self._areas[paths.run] += _area_under(block, valuation.case.dt)
             for terms, so_far in term_sums.items():
                 if terms is not None:
                     term_sums[terms] = terms(so_far, block)
@@ -105,13 +120,20 @@ class PayoffObserver(Observer):
         valuation = self._level.valuations[run]
         case = valuation.case
         final = paths.values[0, : paths.count]
-        # The trapezoid rule counts the first and the last value by half.
-        area = case.dt * (self._value_sums[run] + (case.model.x0 - final) / 2)
         for label, terms in valuation.terms.items():
-            seen = Paths(final, area, self._term_sums[run][terms])
+            seen = Paths(final, self._areas[run], self._term_sums[run][terms])
             sums = self._level.payoffs[label].sums(case, seen)
             if (np.abs(sums) < _LARGEST_SUM).all():
                 self._sums[label][run.row] = [*sums, 0]
 
     def sums(self) -> Sums:
         return self._sums
+
+
+def _area_under(block: Block, dt: float) -> Floats:
+    """By path, ∫X dt over the block: as it was drawn, or else by the trapezoid rule."""
+    if block.integrals is not None:
+        return block.integrals.sum(axis=0)
+    values = block.values
+    area: Floats = dt * (values[1:].sum(axis=0) + (values[0] - values[-1]) / 2)
+    return area

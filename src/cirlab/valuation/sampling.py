@@ -45,7 +45,7 @@ def payoff_sampler(design: Design, payoffs: Mapping[str, Payoff], strict: bool =
 
 def sampled(payoff: Payoff, case: Case, sums: Floats, paths: int) -> Estimate:
     """A payoff's value and its standard error, from its sums for one scheme and step size."""
-    if reason := payoff.why_not(case.scheme):
+    if reason := payoff.why_not(case):
         return missing(reason)
     means = sums[:-1] / paths
     failed_chunks = sums[-1]
