@@ -42,6 +42,7 @@ def comparison(bias, se=1e-4, paths=10**4, sampled=True):
         "cost": (dims, [[1.0, 2, 4], [3, 6, 12]]),
         "applicable": (dims, np.isfinite(bias)),
         "sampled": ("scheme", [sampled] * 2),
+        "method": ("scheme", ["theta_milstein", "foster"]),
     }
     coordinates = {"scheme": ["cheap", "dear"], "dt": [1, 0.5, 0.25]}
     quantities = json.dumps({"mean": Quantity("mean_bias", "mean", 2.0)._asdict()})
@@ -265,7 +266,7 @@ def test_heston_advice_states_its_log_step_and_the_bias_in_volatility(method):
     call = cirlab.payoff("heston_call", rho=-0.7, spot=100, strike=100, within=0.3)
     request = {"schemes": ["QE", "reflection"], "dt": [1, 1 / 4], "paths": 50_000, "method": method}
     advice = cirlab.advise(HESTON, quantities={"atm": call}, **request)
-    assert re.match(r"Use QE with Δ = .* and the central log step\. It", advice.answer)
+    assert re.match(r"Use QE with Δ = .* and the bridge log step\. It", advice.answer)
     assert [row["agrees"] for row in advice.confirmation] == [True] * (method == "quadrature")
     # At the money, a point of volatility is worth about 0.4 over one year.
     ratio = advice.data["atm_bias"] / advice.data["atm_implied_volatility_bias"]

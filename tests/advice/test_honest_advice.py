@@ -97,11 +97,8 @@ def test_the_advised_paths_warn_only_of_what_the_advice_has_not_settled():
         request = {"horizon": horizon, "dt": [horizon / 16], "schemes": ["QE"], "paths": 1000}
         return cirlab.advise(model, quantities=option, **request).simulate(paths=2, seed=1)
 
-    fast, wild = cirlab.CIR(11.35, 0.022, 0.618, 0.09), cirlab.CIR(0.5, 0.04, 1, 0.04)
-    with pytest.warns(UserWarning, match="central log step shifts"):
-        cirlab.simulate_heston(fast, "QE", rho=-0.7, steps=16, paths=2)
+    wild = cirlab.CIR(0.5, 0.04, 1, 0.04)
     with warnings.catch_warnings(action="error"):
-        paths(fast, "heston_call", horizon=1, rho=-0.7)
         paths(wild, "heston_put", horizon=10, rho=-0.3)
     with pytest.warns(UserWarning, match="no finite variance"):
         paths(wild, "heston_call", horizon=10, rho=-0.3)

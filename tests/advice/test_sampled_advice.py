@@ -128,9 +128,12 @@ def test_a_rare_payoff_gets_no_verdict():
 
 
 def test_more_paths_are_not_advised_against_the_reference_s_bias():
-    advice = advise(
-        asian(), cirlab.CIR(2, 0.09, 3e-5, 0.01), schemes=["QE"], dt=[1 / 384], paths=8192
-    )
+    def gains(prices):
+        return (prices[:, 1:] > prices[:, :-1]).mean(axis=1)
+
+    payoff = cirlab.payoff("heston_path", function=gains, within=0.01, **MONTHLY | {"fixings": 192})
+    wild = cirlab.CIR(0.5, 0.04, 1, 0.04)
+    advice = advise(payoff, wild, schemes=["QE"], dt=[1 / 384], paths=8192)
     assert advice.choice is None
     assert (
         "More paths will not mend that: add a step size that takes more than its 384"

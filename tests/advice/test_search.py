@@ -51,11 +51,11 @@ def test_nothing_dearer_than_the_choice_is_computed_before_it_is_asked_for(compu
 def test_the_search_leaves_a_lucky_candidate_at_the_first_shorter_step_that_fails(computed):
     """M1's bias in this caplet is small at one step only by luck."""
     caplet = cirlab.payoff("bond_put", strike=1 / 1.025, maturity=2.5)
-    request = {"horizon": 2, "tolerance": 0.005, "schemes": ["M1", "exact"], "paths": 1000}
+    request = {"horizon": 2, "tolerance": 0.005, "schemes": ["M1", "QE"], "paths": 1000}
     model = cirlab.CIR(0.3, 0.04, 0.12, 0.02)
     advice = cirlab.advise(model, quantities=caplet, dt=[2, 1, 1 / 2], threads=1, **request)
     assert (advice.passed_over.scheme, advice.passed_over.steps) == ("M1", 1)
-    assert advice.scheme == "exact"
+    assert advice.scheme == "QE"
 
     computed.clear()
     design = Comparison(model, schemes("M1"), 2.0, (1, 2, 4), 2, 0, payoffs={"bond_put": caplet})

@@ -9,7 +9,7 @@ import xarray as xr
 
 import cirlab
 from cirlab.advice import cost
-from cirlab.advice.design import Comparison, default_counts
+from cirlab.advice.design import Comparison, Goal, default_counts
 from cirlab.cli import main
 
 from common import schemes
@@ -62,7 +62,7 @@ def test_quantities_on_different_assets_must_be_told_apart():
         advice.simulate(**RUN)
     assert advice.simulate(quantity="b", **RUN).attrs["rho"] == 0
     assert advice.simulate(quantity="c", spot=3, **RUN)["price"][0, 0] == 3
-    assert advice_on([call(), call(log_step="central"), swap(2)]).simulate(**RUN).spot == 90
+    assert advice_on([call(), call(log_step="bridge"), swap(2)]).simulate(**RUN).spot == 90
     with pytest.raises(cirlab.CirlabError, match="unknown quantity 'd'"):
         advice.simulate(quantity="d", **RUN)
 
@@ -99,10 +99,24 @@ def test_the_default_steps_are_multiples_of_the_fixings(fixings, counts):
 )
 def test_the_log_price_is_counted_in_the_workflow_s_timings_too(payoffs, work):
     design = Comparison(MODEL, schemes("HM", "QE"), 1.0, (8,), 100, 1, payoffs=payoffs)
-    for each in (design, design.for_timing()):
+    goal = Goal.of(0.02, payoffs)
+    for each in (design, design.for_timing(goal)):
         assert (cost.measure_cost(each)["work"].values.ravel() / 8).tolist() == work
     moved = {label: replace(payoff, rho=0.1) for label, payoff in payoffs.items()}
-    assert replace(design, payoffs=moved).for_timing() == design.for_timing()
+    assert replace(design, payoffs=moved).for_timing(goal) == design.for_timing(goal)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "work"),
+    [("mean", 7), ("bond_price", 30), (call(), 31), (call(log_step="central"), 8)],
+)
+def test_exact_steps_pay_for_the_integral_only_if_the_goal_needs_it(payoff, work):
+    """At δ = 1.5 it takes three terms. The workflow's design leaves standard quantities out."""
+    request = {"schemes": ["exact"], "dt": [1 / 2], "paths": 1000}
+    advice = cirlab.advise(MODEL, quantities=payoff, **request)
+    added = {} if isinstance(payoff, str) else {payoff.kind: payoff}
+    design = Comparison(MODEL, schemes("exact"), 1.0, (2,), 100, 1, payoffs=added)
+    assert advice.choice.work == cost.stated_work(design.for_timing(advice.goal)) == 2 * work
 
 
 def test_the_command_advises_on_an_asian_option_and_a_swap(capsys):
@@ -112,7 +126,7 @@ def test_the_command_advises_on_an_asian_option_and_a_swap(capsys):
     main(["compare", *model, *payoffs, *terms.split(), "--schemes", "exact"])
     found = json.loads(capsys.readouterr().out)
     assert [each["steps"] for each in found["options"]] == [96, 192, 384]
-    assert "(96 steps) and the central log step" in found["answer"]
+    assert "(96 steps) and the exact log step" in found["answer"]
     assert [row["agrees"] for row in found["confirmation"]] == [True, True]
     exact = cirlab.payoff("variance_swap", rho=-0.6, dividend=0.02, fixings=96).exact(MODEL, 1)
     assert found["exact"]["variance_swap"] == exact

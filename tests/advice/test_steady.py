@@ -153,9 +153,9 @@ def test_a_neighbour_s_tolerance_is_a_share_of_its_own_value():
             2,
             heston_call(rho=-0.7165, strike=110, within=0.02),
             0.02,
-            ["moment_exact", "QE", "exact"],
+            ["moment_exact", "QE"],
             ("moment_exact", 2),
-            ("exact", 8),
+            ("QE", 16),
         ),
         (
             cirlab.CIR(1.5768, 0.0398, 0.5751, 0.0175),

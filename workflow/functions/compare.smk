@@ -52,7 +52,7 @@ def bias_minutes(wildcards, threads, attempt):
 # time_schemes
 def timing_settings(wildcards):
     model = wildcards.model
-    design = plan.design("compare", model).for_timing()
+    design = plan.design("compare", model).for_timing(plan.study.goal)
     return settings_file(plan.design_task(f"timings/{model}", "time_schemes.py", design, model))
 
 

@@ -17,6 +17,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.status import ANOTHER_EQUATION
+from cirlab.schemes.exact import Exact
 
 CONFIDENCE = 0.95
 
@@ -37,7 +38,8 @@ class Candidate:
     `bias_bound` bounds its largest bias, on a scale where the tolerance is the limit. `biases`
     holds each quantity's `bias` and `error`, and `pairing` anything else that they depend on.
     `unsteady` says why steady advice rules it out, although its own biases might pass.
-    `paths_needed` would settle a sampled candidate that is still in doubt.
+    `paths_needed` would settle a sampled candidate that is still in doubt. If it `is_exact`, its
+    paths have the model's own law at any step.
     """
 
     scheme: str
@@ -51,6 +53,7 @@ class Candidate:
     pairing: str = ""
     biases: dict[str, dict[str, float]] = field(default_factory=dict)
     unsteady: str = ""
+    is_exact: bool = False
 
     @property
     def passes(self) -> bool:
@@ -170,6 +173,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
     tables = {label: quantities[label].bias(data) for label in goal.quantities}
     pairings = _pairings(data, goal)
     counts = counts_of(data)
+    methods = data["method"].values
     dts = data["dt"].values
     costs = data["cost"].values
     work = data["work"].values
@@ -201,6 +205,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
                 for label, (biases, errors) in tables.items()
             },
             unsteady=judgement.unsteady,
+            is_exact=methods[row] == Exact.method and not any(own.sizes),
         )
         candidates.append(candidate)
     candidates.sort(key=lambda candidate: candidate.work)

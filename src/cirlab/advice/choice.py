@@ -15,7 +15,14 @@ from cirlab.advice import words
 from cirlab.advice.candidates import SAME_COST, Candidate, judged
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import Goal
-from cirlab.advice.paths import Underlying, served, simulator, times_for, without_settled_warnings
+from cirlab.advice.paths import (
+    Underlying,
+    own_times,
+    served,
+    simulator,
+    times_for,
+    without_settled_warnings,
+)
 from cirlab.advice.sample_size import paths_for
 from cirlab.advice.verdict import UNDECIDED
 from cirlab.base.errors import CirlabError
@@ -188,6 +195,7 @@ class Advice:
         They come from `simulate_heston` if a quantity is on Heston's asset, from
         `simulate_short_rate` if one is discounted, and else from `simulate`. For a payoff with no
         formula, or one that lists its fixings, only time 0 and the fixings are recorded by default.
+        Exact paths have no bias at any step, so for them `record` may list any times.
 
         Args:
             quantity: The label of the one quantity that the paths are for. By default, all.
@@ -199,8 +207,13 @@ class Advice:
         scheme = as_scheme(self.choice.scheme)
         underlyings = served(self.underlyings, quantity)
         run = simulator(underlyings, scheme, model)
-        advised = times_for(underlyings, self.known.attrs["horizon"], self.choice.dt)
         fixed = {"model", "scheme", "horizon", "steps", "dt", "times", *run.keywords}
+        advised = None
+        if scheme.has_exact_law and run.keywords.get("log_step", "exact") == "exact":
+            # Such paths have no bias at any step.
+            fixed.remove("times")
+            advised = own_times(options)
+        advised = advised or times_for(underlyings, self.known.attrs["horizon"], self.choice.dt)
         if clash := fixed & options.keys():
             raise CirlabError(
                 f"{min(clash)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
@@ -253,6 +266,8 @@ def choose(
     leaders = [candidate for candidate in passing if candidate.work < least_work * same_cost]
     leaders.sort(key=_rounded_bound)
     cheaper = [candidate for candidate in candidates if candidate.work * same_cost < least_work]
+    # Beside exact paths, luck is of no interest, and the search does not look for it.
+    has_exact = any(candidate.is_exact for candidate in leaders)
     return Advice(
         goal=goal,
         known=data,
@@ -260,7 +275,7 @@ def choose(
         standard_errors=standard_errors,
         choice=leaders[0] if leaders else None,
         ties=leaders[1:],
-        passed_over=_cheapest_lucky(cheaper),
+        passed_over=None if has_exact else _cheapest_lucky(cheaper),
         undecided=_first_undecided(cheaper),
         confirmation=confirmation,
         spreads=spreads or {},

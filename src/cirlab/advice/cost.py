@@ -2,8 +2,8 @@
 
 A choice that followed the clock would change from run to run. So schemes are ranked by `work`: the
 steps times the cost of one, which the benchmarks check. That is the scheme's `relative_cost`, plus
-the log step's if there is a price. The clock only turns work into seconds, and places a user's
-scheme, to the nearest power of two.
+the log step's if there is a price, and the integral's if that is drawn. The clock only turns work
+into seconds, and places a user's scheme, to the nearest power of two.
 """
 
 import math
@@ -17,6 +17,8 @@ from cirlab.advice.design import Comparison
 from cirlab.base.arrays import Floats, aligned
 from cirlab.base.errors import NotFiniteError
 from cirlab.base.units import NUMBER, SECONDS
+from cirlab.engine.gamma_series import drawn_terms
+from cirlab.engine.integrals import ENOUGH_DEGREES
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Increments, NoiseSources, PathStepper
@@ -32,7 +34,13 @@ _ROUGH_ROUNDS = 3
 _ROUGH_ROWS = 64
 
 #: What each rule for the log price adds to a step, in steps of θ-Milstein.
-LOG_STEP_COST = {"left_point": 1, "central": 1, "martingale": 3}
+LOG_STEP_COST = {"left_point": 1, "bridge": 1, "central": 1, "martingale": 3, "exact": 1}
+
+# What ∫X dt adds to an exact step: for the rest of its series, and for each term that is drawn.
+_REST_COST = 2
+_TERM_COST = 4
+# With fewer than `ENOUGH_DEGREES`, a term also needs a logarithm and an exponential.
+_JUMP_TERM_COST = 7
 
 
 def measure_cost(design: Comparison) -> xr.Dataset:
@@ -68,6 +76,12 @@ def stated_work(design: Comparison) -> Floats:
     return _work(design, step_costs)
 
 
+def integral_cost(model: CIR, dt: float) -> float:
+    """What it adds to an exact step to draw ∫X dt, in steps of θ-Milstein."""
+    term_cost = _TERM_COST if model.delta >= ENOUGH_DEGREES else _JUMP_TERM_COST
+    return _REST_COST + term_cost * drawn_terms(model, dt)
+
+
 def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
     """What a step costs on this machine, in steps of θ-Milstein. It is timed only briefly."""
     steps = min(steps, _ROUGH_ROWS)
@@ -76,7 +90,12 @@ def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
 
 
 def _work(design: Comparison, step_costs: list[float]) -> Floats:
-    return np.where(design.applicable, np.outer(step_costs, design.path_steps), np.nan)
+    """By scheme and step size. `step_costs` are by scheme, and leave out the integral."""
+    costs = np.outer(step_costs, np.ones(len(design.counts)))
+    for row, scheme in enumerate(design.schemes.values()):
+        if any(payoff.takes_integral(scheme, design.model) for payoff in design.payoffs.values()):
+            costs[row] += [integral_cost(design.model, dt) for dt in design.dts]
+    return np.where(design.applicable, costs * design.path_steps, np.nan)
 
 
 def _time_the_unit() -> Floats:

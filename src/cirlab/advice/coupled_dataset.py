@@ -36,7 +36,7 @@ class CoupledBiases(NamedTuple):
     exact: Estimate
     biases: dict[Place, Estimate]
     margins: Floats
-    paths: dict[Place, int]
+    paths: dict[Place, float]
     reference_steps: int
     reference_bias: float
     reference_bias_se: float
@@ -93,7 +93,9 @@ def _coupled_variables(
         name: variable(BY_PLACE, biases, f"the scheme's {payoff.title} minus {exact}", units),
         f"{name}_se": variable(BY_PLACE, errors, error_meaning, units),
         f"{name}_margin": variable(BY_PLACE, known.margins, margin_meaning, units),
-        f"{name}_paths": variable(BY_PLACE, paths, f"paths behind {name}", NUMBER),
+        f"{name}_paths": variable(
+            BY_PLACE, paths, f"paths behind {name}; infinite if it needs none", NUMBER
+        ),
         f"{label}_note": variable(BY_PLACE, notes, f"why {name} is NaN"),
         f"{label}_pairing": pairing(design, payoff),
         **estimate(

@@ -145,9 +145,9 @@ class Comparison(Design):
     def warning(self) -> str:
         """A sentence for each scheme whose bias in some payoff will not tend to zero."""
         sentences = []
-        for label, scheme in self.schemes.items():
+        for row, (label, scheme) in enumerate(self.schemes.items()):
             for payoff in self.payoffs.values():
-                if payoff.why_not(scheme):
+                if payoff.why_not(self.case(row, level=0)):
                     continue
                 if warning := payoff.warning(scheme, self.model):
                     sentences.append(f"{label}: {warning}.")
@@ -158,9 +158,20 @@ class Comparison(Design):
         """The payoffs whose paths need a log price."""
         return [payoff for payoff in self.payoffs.values() if isinstance(payoff, HestonPayoff)]
 
-    def for_timing(self) -> Self:
-        """Only what the cost of a path depends on. Of a payoff, that is the steps of its price."""
+    def unbiased_rows(self, goal: "Goal") -> list[bool]:
+        """By scheme: whether it has no bias in any of the goal's quantities, at any step."""
+        payoffs = [self.all_payoffs[label] for label in goal.quantities]
+        assets = [payoff for payoff in payoffs if isinstance(payoff, HestonPayoff)]
+        return [
+            scheme.has_exact_law and all(each.takes_integral(scheme, self.model) for each in assets)
+            for scheme in self.schemes.values()
+        ]
+
+    def for_timing(self, goal: "Goal") -> Self:
+        """Only what the cost of a path depends on: the steps of a price, and any discount."""
         stand_ins = dict.fromkeys(map(_stand_in, self.payoffs.values())) if self.assets else {}
+        if any(self.all_payoffs[label].discounted for label in goal.quantities):
+            stand_ins[BondPrice()] = None
         payoffs = {str(number): stand_in for number, stand_in in enumerate(stand_ins)}
         return replace(self, paths=2, seed=0, styles=(), payoffs=payoffs)
 

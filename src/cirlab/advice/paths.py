@@ -17,6 +17,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.schemes.base import Scheme
+from cirlab.simulation.time_grid import rising_times
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Underlying:
     def of(cls, payoff: Payoff) -> Self:
         """What this payoff needs."""
         if not isinstance(payoff, HestonPayoff):
-            return cls(discounted=getattr(payoff, "discounted", False))
+            return cls(discounted=payoff.discounted)
         return cls(
             prices=payoff.price_terms,
             is_unbounded=payoff.is_unbounded,
@@ -94,6 +95,16 @@ def times_for(underlyings: Underlyings, horizon: float, dt: float) -> dict[str, 
     return arguments
 
 
+def own_times(options: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The simulator's arguments for one step to each time that a user lists, if they list any."""
+    if "times" in options:
+        return {"times": options["times"]}
+    record = options.get("record", "path")
+    if isinstance(record, str):
+        return None
+    return {"times": rising_times("the times in record", record)}
+
+
 def _shared_terms(prices: Mapping[str, PriceTerms], scheme: Scheme, model: CIR) -> dict[str, Any]:
     """The asset's terms and its log step, on which all the payoffs must agree."""
     shared: dict[str, Any] = {}
@@ -115,10 +126,9 @@ def _no_common_paths(difference: str, by_label: Mapping[str, object]) -> CirlabE
 
 @contextmanager
 def without_settled_warnings(underlyings: Underlyings) -> Iterator[None]:
-    """Silence what `simulate_heston` says only because it knows neither the payoff nor its bias."""
+    """Silence what `simulate_heston` says only because it does not know the payoff."""
     has_call = any(underlying.is_unbounded for underlying in underlyings.values())
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*the central log step shifts")
         if not has_call:
             warnings.filterwarnings("ignore", "the price has no finite variance")
         yield

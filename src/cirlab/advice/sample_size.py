@@ -8,11 +8,9 @@ from cirlab.advice.design import Comparison
 from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError, NotFiniteError
 from cirlab.base.formatting import Z95
-from cirlab.heston.fixings import fixing_times
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.terminal import Terminal
 from cirlab.quadrature.case import Case
-from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.running_moments import RunningMoments
 from cirlab.valuation.sampling import sample_value
 
@@ -67,18 +65,15 @@ def _at_the_horizon(design: Comparison, case: Case, payoff: Terminal, threads: i
 
 def _on_the_asset(design: Comparison, case: Case, payoff: HestonPayoff) -> float:
     """From simulated prices. A rare payoff gets more paths, up to the design's."""
-    from cirlab.heston.coupled import CoupledPrices, PriceRun  # it imports numba
+    from cirlab.valuation.on_prices import PriceSample  # it imports numba
 
     if payoff.path_doubt(case.model, case.horizon):
         return math.nan
-    cuts = steps_in_gaps(fixing_times(payoff.fixings, case.horizon), case.dt)
-    coupled = CoupledPrices(case.model, case.horizon, payoff.price_terms, [cuts], design.seed)
-    stepper = coupled.stepper(PriceRun(case.scheme, payoff.rule_for(case.scheme, case.model), cuts))
-    most_paths = min(max(design.paths, _PATHS), _MOST_STEPS // cuts.sum())
+    sample = PriceSample(case.model, case.scheme, payoff, case.horizon, case.dt, design.seed)
+    most_paths = min(max(design.paths, _PATHS), _MOST_STEPS // sample.steps)
     values = RunningMoments(highest=4)
-    for chunk in range(math.ceil(most_paths / coupled.chunk_paths)):
-        prices = stepper.prices(coupled.noise(chunk, stepper.uses_area))
-        values.add(payoff.pay(prices.T, case.horizon))
+    for chunk in sample.values(most_paths, threads=1):
+        values.add(chunk)
         if values.paths >= _PATHS and values.hits >= _ENOUGH_HITS:
             break
     return values.deviation if values.has_enough_hits else math.nan

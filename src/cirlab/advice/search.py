@@ -49,6 +49,8 @@ class Search:
     def __init__(self, design: Comparison, goal: Goal, threads: int | None = None) -> None:
         is_sampled = [needs_sampling(scheme) for scheme in design.schemes.values()]
         self._coupled = SequentialSearch(design, goal, is_sampled)
+        self._steady = goal.steady
+        self._unbiased_rows = design.unbiased_rows(goal)
         # From here on, the design and the goal hold only what the quadrature serves.
         served = [label for label in goal.quantities if label not in design.coupled]
         goal = goal._replace(quantities=served)
@@ -91,16 +93,43 @@ class Search:
         that were not needed are NaN.
         """
         self._fill_users_code()
-        cheapest_first = sorted(self.places, key=lambda place: work[place])
+        leaders = self._if_unbiased_leads(work) or self._leaders(self.places, work)
+        # The answer warns if the choice's law is far off, which needs the other quantities.
+        self._fill_all(leaders, self.all_labels)
+        cells = {place: self.rough.get(place, {}) | full for place, full in self.cells.items()}
+        return self._dataset(cells)
+
+    def _leaders(self, places: Sequence[Place], work: Floats) -> list[Place]:
+        """The cheapest of `places` that meets the goal, and those that do so at the same cost."""
+        cheapest_first = sorted(places, key=lambda place: work[place])
         leaders: list[Place] = []
         for cost, equally_dear in groupby(cheapest_first, key=lambda place: work[place]):
             if leaders and cost >= work[leaders[0]] * (1 + SAME_COST):
                 break
             leaders += filter(self._coupled.passes, self._passing(list(equally_dear)))
-        # The answer warns if the choice's law is far off, which needs the other quantities.
-        self._fill_all(leaders, self.all_labels)
-        cells = {place: self.rough.get(place, {}) | full for place, full in self.cells.items()}
-        return self._dataset(cells)
+        return leaders
+
+    def _if_unbiased_leads(self, work: Floats) -> list[Place]:
+        """The leaders, if a candidate with no bias is among them. Most others then need no value.
+
+        A scheme that fails at the shortest step that could compete is not steady at a longer one.
+        """
+        unbiased = [place for place in self.places if self._unbiased_rows[place[0]]]
+        if not (unbiased and self._steady):
+            return []
+        # An easy goal is met by the very cheapest, and needs no more than their values.
+        least_work = min(work[place] for place in self.places)
+        if self._leaders([place for place in self.places if work[place] == least_work], work):
+            return []
+        too_dear = min(work[place] for place in unbiased) * (1 + SAME_COST)
+        rivals = [place for place in self.places if work[place] < too_dear]
+        shortest = list(dict(rivals).items())  # the places rise by level, so each row's last stays
+        statuses = self._on_threads(self._own_status, shortest)
+        failing = {
+            row for (row, _), status in zip(shortest, statuses, strict=True) if status == OUTSIDE
+        }
+        leaders = self._leaders([(row, level) for row, level in rivals if row not in failing], work)
+        return leaders if set(leaders) & set(unbiased) else []
 
     def _dataset(self, cells: Cells) -> xr.Dataset:
         return self._coupled.added_to(dataset_of_cells(self.design, cells, QUADRATURE))

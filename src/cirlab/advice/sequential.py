@@ -41,6 +41,7 @@ class SequentialSearch:
     def __init__(self, design: Comparison, goal: Goal, sampled_rows: Sequence[bool]) -> None:
         self._design = design
         labels = [label for label in goal.quantities if label in design.coupled]
+        self._whole_goal = goal
         self._goal = goal._replace(quantities=labels)
         self._has_others = len(labels) < len(goal.quantities)
         self._places = [(row, level) for row, level in np.argwhere(design.applicable).tolist()]
@@ -124,15 +125,20 @@ class SequentialSearch:
         if exact.note and label in self._goal.quantities:
             common_margin = math.inf
         margins = np.full(design.applicable.shape, np.nan)
+        paths: dict[Place, float] = dict(sample.paths)
         for place in self._places:
-            margins[place] = common_margin + sample.margin(place, label, self._standard_errors)
+            if place in sample.unbiased:
+                margins[place] = 0.0
+                paths[place] = math.inf  # as for any bias that is known without sampling
+            else:
+                margins[place] = common_margin + sample.margin(place, label, self._standard_errors)
 
         last_change = sample.reference_gaps[label]
         return CoupledBiases(
             exact=exact,
             biases={place: sample.bias(place, label) for place in self._places},
             margins=margins,
-            paths=dict(sample.paths),
+            paths=paths,
             reference_steps=sample.reference_steps,
             reference_bias=last_change.mean,
             reference_bias_se=last_change.standard_error,
@@ -161,7 +167,7 @@ class SequentialSearch:
                 undecided_levels[row, level] = levels
 
         # A timed cost differs from run to run, so it must not decide where the sampling stops.
-        work = stated_work(design)
+        work = stated_work(design.for_timing(self._whole_goal))
         to_beat = self._least_passing_work(work, meets_the_rest)
         in_doubt = set()
         for (row, level), levels in undecided_levels.items():

@@ -20,6 +20,8 @@ _REFERENCE_SHARE = 0.25
 def answer(advice: "Advice") -> str:
     """The advice in words."""
     sentences = [_first_sentence(advice)]
+    if advice.choice and advice.choice.is_exact:
+        sentences.append("It has no bias at any step.")
     if lucky := advice.passed_over:
         merit = "costs less" if advice.choice else "is within the tolerance"
         sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
@@ -77,7 +79,10 @@ def effort(advice: "Advice") -> str:
 def _first_sentence(advice: "Advice") -> str:
     goal = _goal_in_words(advice)
     # Sampling stops for a candidate that is not steady, even if its own biases are in doubt.
-    steadiness_counts = advice.passed_over or (advice.coupled and advice.goal.steady)
+    # And a choice of exact paths is made without the biases of such a candidate.
+    leaders = [advice.choice, *advice.ties] if advice.choice else []
+    may_hide_luck = advice.coupled or any(each.is_exact for each in leaders)
+    steadiness_counts = advice.passed_over or (may_hide_luck and advice.goal.steady)
     keeps = f"reliably keeps {goal}" if steadiness_counts else f"keeps {goal}"
     if advice.choice:
         warning = ""
