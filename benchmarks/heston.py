@@ -1,22 +1,28 @@
-"""Heston paths beside the variance alone and beside two peers, and how they grow."""
+"""Heston paths beside the variance alone and beside their peers, and how they grow."""
 
 import math
 import tracemalloc
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
+from itertools import product
 from typing import Any
 
 import numba
 import numpy as np
-import QuantLib as ql
 
 import cirlab
+from benchmarks.exact_peers import PEERS, WORK, Run
 from benchmarks.measure import PAR1, ROUGH, medians, one_core, table
-from cirlab.advice.cost import LOG_STEP_COST
+from cirlab.advice.cost import LOG_STEP_COST, integral_cost
+from cirlab.engine.gamma_series import drawn_terms
 
 HORIZON, STEPS, PATHS, RHO = 10, 80, 2**18, -0.9
 # QuantLib takes fewer paths, so that it takes about as long.
 FEWER = 32
+#: A Heston variance with δ = 4.
+SMOOTH = cirlab.CIR(alpha=2, mu=0.045, sigma=0.3, x0=0.04)
 
 RUN: dict[str, Any] = {"horizon": HORIZON, "steps": STEPS, "seed": 1, "threads": 1}
 variance = partial(cirlab.simulate, **RUN, paths=PATHS, record="final")
@@ -53,6 +59,8 @@ def numba_loop() -> Callable[[], Any]:
 
 
 def quantlib_paths() -> Any:
+    import QuantLib as ql
+
     curve = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0, ql.Actual360()))
     parameters = (ROUGH.x0, ROUGH.alpha, ROUGH.mu, ROUGH.sigma, RHO)
     spot, rule = ql.QuoteHandle(ql.SimpleQuote(100)), ql.HestonProcess.QuadraticExponential
@@ -63,20 +71,27 @@ def quantlib_paths() -> Any:
     return np.array([generator.next().value()[0].back() for _ in range(PATHS // FEWER)])
 
 
+def require_value(name: str, prices: Any, put: float) -> None:
+    paid = np.maximum(100 - prices, 0)
+    if not abs(paid.mean() - put) < 5 * paid.std() / math.sqrt(paid.size):
+        raise SystemExit(f"{name} does not compute the same thing")
+
+
 def peers() -> None:
     prices: dict[str, Callable[[], Any]] = {
-        "cirlab": lambda: heston(ROUGH, "QE")["price"].values,
+        "cirlab": lambda: heston(ROUGH, "QE", log_step="central")["price"].values,
+        "cirlab, with the bridge": lambda: heston(ROUGH, "QE")["price"].values,
         "a numba loop": numba_loop(),
-        "QuantLib's path generator": quantlib_paths,
     }
-    put = cirlab.payoff("heston_put", rho=RHO, spot=100, strike=100)
+    if find_spec("QuantLib"):
+        prices["QuantLib's path generator"] = quantlib_paths
+    put = cirlab.payoff("heston_put", rho=RHO, spot=100, strike=100, log_step="central")
     true = cirlab.expectation(ROUGH, "QE", put, horizon=HORIZON, steps=STEPS).value
     for name, work in prices.items():
-        paid = np.maximum(100 - work(), 0)
-        if not abs(paid.mean() - true) < 5 * paid.std() / math.sqrt(paid.size):
-            raise SystemExit(f"{name} does not compute the same thing")
+        require_value(name, work(), true)
     seconds = medians({"the variance alone": partial(variance, ROUGH, "QE"), **prices}, rounds=21)
-    seconds["QuantLib's path generator"] *= FEWER
+    if find_spec("QuantLib"):
+        seconds["QuantLib's path generator"] *= FEWER
     rows = (
         (name, f"{1e9 * time / PATHS / STEPS:.2f}", f"{time / seconds['cirlab']:.2f}")
         for name, time in seconds.items()
@@ -87,6 +102,57 @@ def peers() -> None:
     )
 
 
+def exact_steps(run: Run) -> dict[str, float]:
+    """By contender, the nanoseconds for one exact step with its price."""
+    horizon = run.dt * run.steps
+    ours = partial(heston, run.model, "exact", rho=run.rho, horizon=horizon, steps=run.steps)
+    prices: dict[str, Callable[[], Any]] = {
+        "cirlab": lambda: ours(paths=WORK // run.steps)["price"].values
+    }
+    for name, prepare in PEERS.items():
+        if name == "QuantLib" and run.steps > 1:
+            continue  # at monthly steps it gives NaN, or fails
+        with suppress(ImportError):
+            prices[name] = prepare(run)
+    put = cirlab.payoff("heston_put", rho=run.rho, spot=100, strike=100).exact(run.model, horizon)
+    paths = {}
+    for name, work in prices.items():
+        sample = work()
+        require_value(name, sample, put)
+        paths[name] = sample.size
+    seconds = medians(prices, rounds=9)
+    return {name: 1e9 * time / paths[name] / run.steps for name, time in seconds.items()}
+
+
+def exact_peers() -> None:
+    rows = []
+    for (model, rho), steps in product([(SMOOTH, -0.7), (ROUGH, RHO)], [1, 12]):
+        times = exact_steps(Run(model, rho, dt=1 / steps, steps=steps))
+        ours = times.pop("cirlab")
+        peers = [f"{times[name] / ours:,.1f}×" if name in times else "–" for name in PEERS]
+        rows.append((f"{model.delta:g}", steps, f"{ours:.0f}", *peers))
+    table(("δ", "exact steps in a year", "cirlab, ns a step", *PEERS), rows)
+
+
+def integrals() -> None:
+    """What drawing ∫X dt adds to an exact step, beside what the advice assumes."""
+    rows = []
+    dt = HORIZON / STEPS
+    for alpha, delta in [(2, 4), (50, 4), (2, 2), (2, 1), (2, 0.5), (0.5, 0.08), (0.5, 0.01)]:
+        model = cirlab.CIR(alpha, mu=0.04, sigma=math.sqrt(0.16 * alpha / delta), x0=0.04)
+        fewer: dict[str, Any] = variance.keywords | {"paths": PATHS // 8}
+        runs: dict[str, partial[Any]] = {
+            "unit": partial(variance, PAR1, "theta_milstein"),
+            "X": partial(cirlab.simulate, model, "exact", **fewer),
+            "discount": partial(cirlab.simulate_short_rate, model, "exact", **fewer),
+        }
+        seconds = medians(runs, rounds=7)
+        added = 8 * (seconds["discount"] - seconds["X"]) / seconds["unit"]
+        stated = integral_cost(model, dt)
+        rows.append((delta, f"{alpha * dt:g}", drawn_terms(model, dt), f"{added:.1f}", stated))
+    table(("δ", "αΔ", "terms", "steps of θ-Milstein added", "stated"), rows)
+
+
 def log_steps() -> None:
     """A run of one path is taken off each time, because the martingale rule first fills a table."""
     runs: dict[str, partial[Any]] = {"unit": partial(variance, PAR1, "theta_milstein")}
@@ -95,7 +161,7 @@ def log_steps() -> None:
         runs[scheme] = partial(variance, model, scheme)
         rates = partial(cirlab.simulate_short_rate, **variance.keywords)
         runs[f"{scheme} discount"] = partial(rates, model, scheme)
-        for rule in list(LOG_STEP_COST)[scheme == "exact" :]:
+        for rule in LOG_STEP_COST.keys() - {"left_point" if scheme == "exact" else "exact"}:
             runs[f"{scheme} {rule}"] = partial(heston, model, scheme, log_step=rule)
     seconds = medians(runs | {f"{k} start": partial(run, paths=1) for k, run in runs.items()}, 15)
     net = {name: seconds[name] - seconds[f"{name} start"] for name in runs}
@@ -131,5 +197,7 @@ def growth() -> None:
 def main() -> None:
     with one_core():
         peers()
+        exact_peers()
+        integrals()
         log_steps()
         growth()
