@@ -96,30 +96,56 @@ class FromExact(type(cirlab.scheme("exact"))):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("scheme", [Binomial(), NormalOnlyAtMu()])
+def test_a_user_s_scheme_whose_noise_is_not_w_must_choose_a_rule(scheme):
+    """A coin has the correlation E|Z| = 0.798 with its increment."""
+    cause = r"turns ρ into 0\.798ρ; choose a log_step"
+    with pytest.raises(cirlab.NotApplicableError, match=cause):
+        paid(MODEL, scheme, steps=4, paths=1)
+    with pytest.raises(cirlab.NotApplicableError, match=cause):
+        cirlab.expectation(MODEL, scheme, put(), steps=4)
+    assert paid(MODEL, scheme, rho=0, steps=4, paths=1).size == 1
+
+
+@pytest.mark.slow
+def test_the_advice_gives_that_cause_and_judges_the_other_schemes():
+    asian = cirlab.payoff("asian_put", rho=-0.7, spot=100, strike=100, fixings=2)
+    request = {"schemes": [Binomial(), "QE"], "dt": [1 / 4], "paths": 8192, "tolerance": 0.1}
+    advice = cirlab.advise(MODEL, quantities=[put(), asian], **request)
+    assert advice.scheme == "QE"
+    for label in advice.goal.quantities:
+        assert "choose a log_step" in advice.data[f"{label}_note"].sel(scheme="Binomial").item()
+
+
+class BridgedCoin(Binomial):
+    log_step = "bridge"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "rule"),
-    [
-        (Binomial(), "bridge"),
-        (NormalOnlyAtMu(), "bridge"),
-        (FromExact(), "bridge"),
-        (Euler(), "left_point"),
-    ],
+    [(BridgedCoin(), "bridge"), (FromExact(), "bridge"), (Euler(), "left_point")],
 )
-def test_a_user_s_scheme_gets_a_rule_that_suits_its_noise(scheme, rule):
-    """A put far out of the money sees the correlation. With a coin's 0.8ρ, it is 0.08 too low."""
+def test_a_rule_that_suits_a_user_s_scheme_gives_the_true_price(scheme, rule):
+    """A put far out of the money sees the correlation."""
     model = cirlab.CIR(3, 0.09, 0.6, 0.09)
-    data = cirlab.simulate_heston(
-        model, scheme, rho=-0.9, steps=100, paths=300_000, seed=1, record=[1]
-    )
+    run = {"steps": 100, "paths": 300_000, "seed": 1, "record": "final"}
+    data = cirlab.simulate_heston(model, scheme, rho=-0.9, **run)
     assert data.attrs["log_step"] == rule
     far = cirlab.payoff("heston_put", rho=-0.9, spot=100, strike=60)
     assert_mean(np.maximum(60 - data["price"], 0), far.exact(model, 1))
 
 
 @pytest.mark.slow
+def test_rounding_is_not_taken_for_noise_that_does_not_follow_w():
+    still = cirlab.CIR(2, 0.04, 1e-13, 0.09)
+    assert_mean(paid(still, Euler(), steps=100, paths=100_000), 9.8775)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["QE", "exact"])
 def test_a_tiny_sigma_gets_black_s_price_or_an_error(method):
-    """Without noise in X, the total variance is 0.0616, and Black's put is worth 9.8767."""
+    """Without noise in X, the total variance is 0.0616, and Black's put is worth 9.8775."""
     refused = []
     for sigma in 10.0 ** -np.arange(6, 31):
         model = cirlab.CIR(2, 0.04, sigma, 0.09)
@@ -131,7 +157,7 @@ def test_a_tiny_sigma_gets_black_s_price_or_an_error(method):
             with pytest.raises(cirlab.NotApplicableError, match="rounding would decide"):
                 cirlab.expectation(model, method, put(), steps=12)
             sample = paid(model, method, rho=0, steps=12, paths=100_000)
-        assert_mean(sample, 9.8767)
+        assert_mean(sample, 9.8775)
     assert 1e-13 < max(refused) < 1e-9
 
 

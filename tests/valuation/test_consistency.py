@@ -118,7 +118,7 @@ def test_a_sound_pairing_is_not_warned_of():
         log_step = "central"
 
     uncorrelated = cirlab.payoff("heston_call", rho=0, spot=100, strike=100)
-    pairs = [(Central(), CALL), (Binomial(), CALL), (Binomial(), uncorrelated), ("QE", LEFT_POINT)]
+    pairs = [(Central(), CALL), (Binomial(), uncorrelated), ("QE", LEFT_POINT)]
     with warnings.catch_warnings(action="error"):
         for scheme, call in pairs:
             assert cirlab.expectation(BELOW_ONE, scheme, call, steps=1).value > 0

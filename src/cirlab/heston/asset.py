@@ -9,7 +9,7 @@ from cirlab.base import checks
 from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.options import check_options, option
 from cirlab.heston.fixings import Fixings
-from cirlab.heston.follows_w import follows_w, share_of_w
+from cirlab.heston.follows_w import wrong_correlation
 from cirlab.heston.log_step import RULES, LogStep
 from cirlab.model import CIR
 from cirlab.quadrature.case import Case
@@ -78,11 +78,21 @@ class Asset:
             return "the exact log step needs the steps of the scheme exact"
         if scheme.draws_its_own and not scheme.has_exact_law and rule == "martingale":
             return "the martingale rule needs a step that is a function of its increment"
-        if rule != "left_point" and self._rounding(case) > _LARGEST_ROUNDING:
+        if rule == "left_point":
+            return self._why_not_by_default(scheme, case.model)
+        if self._rounding(case) > _LARGEST_ROUNDING:
             return (
                 f"the {rule} log step divides by σ, which is so small that rounding would decide "
                 "the price; use a larger σ, or another scheme with the left_point log step"
             )
+        return None
+
+    def _why_not_by_default(self, scheme: Scheme, model: CIR) -> str | None:
+        """Why the left-point rule must not serve a user's scheme unless it is asked for."""
+        if self.log_step or is_built_in(scheme) or not self.rho:
+            return None
+        if fault := wrong_correlation(scheme, model):
+            return f'{fault}; choose a log_step, such as "bridge", here or in the scheme\'s class'
         return None
 
     def _rounding(self, case: Case) -> float:
@@ -95,25 +105,17 @@ class Asset:
         """Why a log step that was asked for by name gives the wrong correlation, if it does."""
         if self.log_step != "left_point" or not self.rho:
             return None
-        share = share_of_w(scheme, model)
-        if follows_w(share) or math.isnan(share):
-            return None
-        return (
-            f"its noise does not follow w, so the left_point log step turns ρ into {share:.3g}ρ"
-            ' and the bias does not tend to zero; use the log step "bridge"'
-        )
+        if fault := wrong_correlation(scheme, model):
+            return f'{fault} and the bias does not tend to zero; use the log step "bridge"'
+        return None
 
     def rule_for(self, scheme: Scheme, model: CIR) -> str:
-        """The log step that was asked for, or else one that suits `scheme`."""
+        """The log step that goes with `scheme`."""
         if self.log_step:
             return self.log_step
         usual = scheme.simplest_on(model).log_step
-        if is_built_in(scheme):
-            return usual
-        # A user's scheme may have inherited a rule that does not suit it. The bridge suits any.
-        if usual == "left_point" and self.rho and not follows_w(share_of_w(scheme, model)):
-            return "bridge"
-        return "bridge" if usual == "exact" else usual
+        # A user's subclass of `exact` may have changed the step, so its integral has no known law.
+        return "bridge" if usual == "exact" and not scheme.has_exact_law else usual
 
     def takes_integral(self, scheme: Scheme, model: CIR) -> bool:
         """Whether that log step draws ∫X dt. The prices then have no bias at any step."""

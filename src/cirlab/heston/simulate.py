@@ -48,8 +48,8 @@ def simulate_heston(
         spot: The price at time 0.
         rate: The interest rate, as a fraction.
         dividend: The dividend yield, as a fraction.
-        log_step: "left_point", "bridge", "central", "martingale" or "exact". By default, one that
-            suits the scheme. With the scheme "exact", the prices then have no bias at any step.
+        log_step: "left_point", "bridge", "central", "martingale" or "exact". By default, the
+            scheme's usual one. With the scheme "exact", the prices then have no bias at any step.
         price_increments: Your own increments for the price's own noise, over (path, step). Each is
             N(0, Δ), and independent of `increments`: the correlation is added here.
         options: Those of `simulate`: `horizon`, `steps`, `dt`, `times`, `paths`, `seed`, `x0`,
