@@ -71,6 +71,26 @@ def exp(x: float) -> float:
     return series * power if x >= -708.0 else 0.0
 
 
+def cos_and_sin(angle: float) -> tuple[float, float]:
+    """Both, to 10⁻¹⁵ and the rounding of the angle itself."""
+    turns = angle * 0.15915494309189535
+    # Adding and taking off 1.5·2⁵² leaves the nearest whole number.
+    r = 1.5707963267948966 * (turns - ((turns + _ROUNDER) - _ROUNDER))
+    # r is a quarter of what is left of the angle. Its sine and cosine come from their series.
+    t = r * r
+    t2 = t * t
+    t4 = t2 * t2
+    low = (1 - 1 / 6 * t) + t2 * (1 / 120 - 1 / 5040 * t)
+    high = (1 / 362880 - 1 / 39916800 * t) + t2 * (1 / 6227020800 - 1 / 1307674368000 * t)
+    sin = r * (low + t4 * high)
+    low = (1 / 2 - 1 / 24 * t) + t2 * (1 / 720 - 1 / 40320 * t)
+    high = (1 / 3628800 - 1 / 479001600 * t) + t2 * (1 / 87178291200 - 1 / 20922789888000 * t)
+    cos = 1 - t * (low + t4 * high)
+    for _ in range(2):
+        cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
+    return cos, sin
+
+
 # Mills's ratio Φ(−z)·exp(z²/2) as a ratio of polynomials in z + 1, lowest power first. They are a
 # least-squares fit in 60 digits, with a relative error of 10⁻¹⁶ for z from −1 to 400.
 _ABOVE = (

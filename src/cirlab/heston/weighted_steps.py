@@ -159,15 +159,6 @@ def _matrix(moments: StepMoments, transition: "Transition", k: Any) -> "Banded":
 
 def _weight(moments: StepMoments, transition: "Transition", k: complex) -> Any:
     """exp(k·mean + k²·variance/2) at each point."""
-    mean, variance = moments(transition)
-    half_square = k * k / 2
-    size = np.exp(k.real * mean + half_square.real * variance)
-    if not isinstance(k, complex):
-        return size
-    # The tangent of half the angle gives its cosine and sine several times faster than exp.
-    tangent = np.tan(k.imag / 2 * mean + half_square.imag / 2 * variance)
-    size /= 1 + tangent * tangent
-    weight = np.empty(len(size), complex)
-    weight.real = size * (1 - tangent * tangent)
-    weight.imag = 2 * size * tangent
-    return weight
+    from cirlab.heston.normal_transform import normal_transform  # it imports numba
+
+    return normal_transform(*moments(transition), k)
