@@ -108,7 +108,7 @@ def test_the_log_price_is_counted_in_the_workflow_s_timings_too(payoffs, work):
 
 @pytest.mark.parametrize(
     ("payoff", "work"),
-    [("mean", 7), ("bond_price", 30), (call(), 31), (call(log_step="central"), 8)],
+    [("mean", 7), ("bond_price", 27), (call(), 28), (call(log_step="central"), 8)],
 )
 def test_exact_steps_pay_for_the_integral_only_if_the_goal_needs_it(payoff, work):
     """At δ = 1.5 it takes three terms. The workflow's design leaves standard quantities out."""

@@ -41,11 +41,11 @@ _RECORDING_WORK = 4
 class Advice:
     """The answer of a comparison. Printing it gives the answer in words.
 
-    `choice` is the cheapest candidate that meets the goal, or None, and `ties` cost as much.
+    `choice` is the cheapest candidate that meets the goal, or None.
     `passed_over` is the cheapest that is within the tolerance but is not steady, and `undecided`
-    the cheapest that might pass; each only if it would clearly beat the choice. `confirmation`
-    holds the check of the choice by simulation. `spreads` holds the standard deviation of each
-    price on one path of the choice, or NaN if that is not known.
+    the cheapest that might pass; each only if it would clearly beat the choice. None is passed
+    over for exact paths. `confirmation` holds the check of the choice by simulation. `spreads`
+    holds the standard deviation of each price on one path of the choice, or NaN if that is unknown.
 
     The answer rests on the biases in `known`. If those are not all, `complete` gives the rest.
     """
@@ -55,7 +55,6 @@ class Advice:
     labels: Sequence[str] = field(repr=False)
     standard_errors: float
     choice: Candidate | None
-    ties: list[Candidate]
     passed_over: Candidate | None
     undecided: Candidate | None
     confirmation: Sequence[Mapping[str, Any]] = ()
@@ -77,6 +76,11 @@ class Advice:
         """All the candidates, from the cheapest."""
         candidates, _ = judged(self.data, self.goal, self.labels)
         return candidates
+
+    @property
+    def ties(self) -> list[Candidate]:
+        """The other candidates that meet the goal, and cost as much as the choice."""
+        return _leaders(self.options)[1:]
 
     @cached_property
     def best_by_scheme(self) -> list[Candidate]:
@@ -259,27 +263,30 @@ def choose(
     data = data.assign_attrs(goal.attribute())
     labels = labels or data["scheme"].values.tolist()
     candidates, standard_errors = judged(data, goal, labels)
-    passing = [candidate for candidate in candidates if candidate.passes]
-    least_work = passing[0].work if passing else math.inf
-    # Costs that are nearly the same count as equal, and the smaller bias then wins.
-    same_cost = 1 + SAME_COST
-    leaders = [candidate for candidate in passing if candidate.work < least_work * same_cost]
-    leaders.sort(key=_rounded_bound)
-    cheaper = [candidate for candidate in candidates if candidate.work * same_cost < least_work]
+    leaders = _leaders(candidates)
+    choice = leaders[0] if leaders else None
+    least_work = min((candidate.work for candidate in leaders), default=math.inf)
+    cheaper = [each for each in candidates if each.work * (1 + SAME_COST) < least_work]
     # Beside exact paths, luck is of no interest, and the search does not look for it.
-    has_exact = any(candidate.is_exact for candidate in leaders)
+    passed_over = None if choice and choice.is_exact else _cheapest_lucky(cheaper)
     return Advice(
         goal=goal,
         known=data,
         labels=labels,
         standard_errors=standard_errors,
-        choice=leaders[0] if leaders else None,
-        ties=leaders[1:],
-        passed_over=None if has_exact else _cheapest_lucky(cheaper),
+        choice=choice,
+        passed_over=passed_over,
         undecided=_first_undecided(cheaper),
         confirmation=confirmation,
         spreads=spreads or {},
     )
+
+
+def _leaders(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """From the best: the cheapest that pass. Costs that are nearly the same count as equal."""
+    passing = [candidate for candidate in candidates if candidate.passes]
+    leaders = [each for each in passing if each.work < passing[0].work * (1 + SAME_COST)]
+    return sorted(leaders, key=lambda each: (not each.is_exact, _rounded_bound(each)))
 
 
 def _cheapest_lucky(candidates: Sequence[Candidate]) -> Candidate | None:

@@ -40,7 +40,7 @@ LOG_STEP_COST = {"left_point": 1, "bridge": 1, "central": 1, "martingale": 3, "e
 _REST_COST = 2
 _TERM_COST = 4
 # With fewer than `ENOUGH_DEGREES`, a term also needs a logarithm and an exponential.
-_JUMP_TERM_COST = 7
+_JUMP_TERM_COST = 6
 
 
 def measure_cost(design: Comparison) -> xr.Dataset:

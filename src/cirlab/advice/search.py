@@ -110,9 +110,9 @@ class Search:
         return leaders
 
     def _if_unbiased_leads(self, work: Floats) -> list[Place]:
-        """The leaders, if a candidate with no bias is among them. Most others then need no value.
+        """The cheapest candidate with no bias, if it is the choice. Most others then need no value.
 
-        A scheme that fails at the shortest step that could compete is not steady at a longer one.
+        A scheme that fails at the shortest step that could beat it is not steady at a longer one.
         """
         unbiased = [place for place in self.places if self._unbiased_rows[place[0]]]
         if not (unbiased and self._steady):
@@ -121,15 +121,14 @@ class Search:
         least_work = min(work[place] for place in self.places)
         if self._leaders([place for place in self.places if work[place] == least_work], work):
             return []
-        too_dear = min(work[place] for place in unbiased) * (1 + SAME_COST)
-        rivals = [place for place in self.places if work[place] < too_dear]
+        best = min(unbiased, key=lambda place: work[place])
+        rivals = [place for place in self.places if work[place] * (1 + SAME_COST) <= work[best]]
         shortest = list(dict(rivals).items())  # the places rise by level, so each row's last stays
-        statuses = self._on_threads(self._own_status, shortest)
-        failing = {
-            row for (row, _), status in zip(shortest, statuses, strict=True) if status == OUTSIDE
-        }
-        leaders = self._leaders([(row, level) for row, level in rivals if row not in failing], work)
-        return leaders if set(leaders) & set(unbiased) else []
+        by_place = zip(shortest, self._on_threads(self._own_status, shortest), strict=True)
+        failing = {row for (row, _), status in by_place if status == OUTSIDE}
+        if self._leaders([(row, level) for row, level in rivals if row not in failing], work):
+            return []
+        return self._leaders([best], work)
 
     def _dataset(self, cells: Cells) -> xr.Dataset:
         return self._coupled.added_to(dataset_of_cells(self.design, cells, QUADRATURE))

@@ -75,16 +75,19 @@ class Requirements:
         return self.allowed | self.nearby if self._steady else self.allowed
 
     def checks(self, row: int, level: int) -> list[BiasCheck]:
-        """A candidate's own biases. If it must be steady, then shorter steps and nearby strikes."""
+        """A candidate's own biases. If it must be steady, then nearby strikes and shorter steps.
+
+        The strikes come first, because they share their work with the candidate's own biases.
+        """
         checks = [self._check_at(level)]
         if not self._steady:
             return checks
-        for other_level in np.flatnonzero(self._applicable[row]).tolist():
-            if self._counts[other_level] > self._counts[level]:
-                checks.append(self._check_at(other_level))
         for neighbour, limit in self.nearby.items():
             title = self._quantities[neighbour].title
             checks.append(BiasCheck(level, {neighbour: limit}, f"for the {title}"))
+        for other_level in np.flatnonzero(self._applicable[row]).tolist():
+            if self._counts[other_level] > self._counts[level]:
+                checks.append(self._check_at(other_level))
         return checks
 
     def _check_at(self, level: int) -> BiasCheck:

@@ -79,9 +79,8 @@ def effort(advice: "Advice") -> str:
 def _first_sentence(advice: "Advice") -> str:
     goal = _goal_in_words(advice)
     # Sampling stops for a candidate that is not steady, even if its own biases are in doubt.
-    # And a choice of exact paths is made without the biases of such a candidate.
-    leaders = [advice.choice, *advice.ties] if advice.choice else []
-    may_hide_luck = advice.coupled or any(each.is_exact for each in leaders)
+    # A choice of exact paths is made without the biases of such a candidate, too.
+    may_hide_luck = advice.coupled or (advice.choice and advice.choice.is_exact)
     steadiness_counts = advice.passed_over or (may_hide_luck and advice.goal.steady)
     keeps = f"reliably keeps {goal}" if steadiness_counts else f"keeps {goal}"
     if advice.choice:
