@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import cirlab
 from cirlab.engine.gamma_series import DIES_OUT, SURVIVES, series
@@ -127,10 +127,11 @@ def test_the_law_holds_near_zero_too(delta):
     s = np.geomspace(1e-2, 1e12, 200) / (model.sigma * dt) ** 2
     arguments = (model, dt, DIES_OUT, model.delta, np.array([ends, ends]), s)
     gap = np.exp(drawn_exponent(*arguments)) - np.exp(true_exponent(*arguments))
-    assert np.abs(gap).max() < 2e-3
+    assert np.abs(gap).max() < 2e-4
 
 
 @settings(max_examples=40, deadline=None)
+@example(cirlab.CIR(1e4, 0.04, 9, 0.04), 1.0)  # so long a step takes the closed forms
 @given(models(least_delta=1e-5), log_uniform(1e-6, 50))
 def test_the_mean_and_the_variance_against_mpmath(model, dt):
     """The price divides an error in the mean by σ, so that must hold to the last digits."""

@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 import pytest
+import scipy
 import xarray as xr
 
 import cirlab
 from cirlab.advice import search
+from cirlab.engine import gamma_series
 
 from common import SIGMAS, assert_mean, wide_models
 
@@ -55,6 +57,20 @@ def test_the_integral_s_transform_at_every_scale(delta):
         for s in 1 / np.quantile(integrals, [0.01, 0.5, 0.99]):
             scaled = cirlab.CIR(1.5, 0.04 * s, sigma * math.sqrt(s), 0.02 * s)
             assert_mean(np.exp(-s * integrals), scaled.bond_price(time))
+
+
+def test_the_rest_of_the_series_is_an_inverse_gaussian(monkeypatch):
+    """With no terms drawn, the rest is all. At δ = 1 and w = 0, every path has the same ends."""
+    monkeypatch.setattr(gamma_series, "drawn_terms", lambda model, dt: 0)
+    monkeypatch.setattr(gamma_series, "_leading_terms", lambda delta: 0)
+    model = cirlab.CIR(2, 0.04, 0.4 * math.sqrt(2), 0.04)
+    data = short_rate(model, increments=np.zeros((10**5, 1)), seed=1, record="final")
+    start, end = math.sqrt(0.04), math.sqrt(data["rate"][0])
+    rest = gamma_series.series(model, 1.0).rest[0]
+    mean, variance = rest @ [1, (start + end) ** 2, (start - end) ** 2]
+    law = scipy.stats.invgauss(variance / mean**2, scale=mean**3 / variance)
+    # This chance is that of 4.5 standard errors.
+    assert scipy.stats.kstest(-np.log(data["discount"]), law.cdf).pvalue > 7e-6
 
 
 def returns(prices):

@@ -75,7 +75,7 @@ def test_a_small_bias_that_stays_is_noticed(level):
 
 
 def test_a_bias_that_stays_is_noticed_and_warned_of():
-    with pytest.warns(UserWarning, match=r"turns ρ into 0\.866ρ"):
+    with pytest.warns(UserWarning, match=r"turns ρ into 0\.86\d\dρ"):
         assert not shrinks(BELOW_ONE, "alfonsi_second_order", LEFT_POINT)
 
 
@@ -102,7 +102,7 @@ class OwnNoise(cirlab.Scheme):
         return abs(x + alpha * (mu - x) * dt + sigma * math.sqrt(x * dt) * rng.standard_normal())
 
 
-@pytest.mark.parametrize(("scheme", "share"), [(Binomial(), "0.798"), (OwnNoise(), r"-?0\.0\d+")])
+@pytest.mark.parametrize(("scheme", "share"), [(Binomial(), "0.7979"), (OwnNoise(), r"-?0\.0\d+")])
 def test_the_left_point_rule_by_name_is_warned_of_if_the_noise_is_not_w(scheme, share):
     """A coin has the correlation E|Z| = 0.80 with its increment."""
     request = {"schemes": [scheme], "dt": [1], "paths": 1000}

@@ -199,7 +199,7 @@ class Advice:
         They come from `simulate_heston` if a quantity is on Heston's asset, from
         `simulate_short_rate` if one is discounted, and else from `simulate`. For a payoff with no
         formula, or one that lists its fixings, only time 0 and the fixings are recorded by default.
-        Exact paths have no bias at any step, so for them `record` may list any times.
+        Exact paths have no bias at any step, so for them `record` or `times` may list any times.
 
         Args:
             quantity: The label of the one quantity that the paths are for. By default, all.
@@ -212,18 +212,18 @@ class Advice:
         underlyings = served(self.underlyings, quantity)
         run = simulator(underlyings, scheme, model)
         fixed = {"model", "scheme", "horizon", "steps", "dt", "times", *run.keywords}
-        advised = None
+        grid = None
         if scheme.has_exact_law and run.keywords.get("log_step", "exact") == "exact":
             # Such paths have no bias at any step.
             fixed.remove("times")
-            advised = own_times(options)
-        advised = advised or times_for(underlyings, self.known.attrs["horizon"], self.choice.dt)
+            grid = own_times(options)
+        grid = grid or times_for(underlyings, self.known.attrs["horizon"], self.choice.dt)
         if clash := fixed & options.keys():
             raise CirlabError(
                 f"{min(clash)} is part of the advice; to change it, call cirlab.{run.func.__name__}"
             )
         with without_settled_warnings(self.underlyings):
-            paths: xr.Dataset | xr.DataArray = run(model, scheme, **advised | options)
+            paths: xr.Dataset | xr.DataArray = run(model, scheme, **grid | options)
         return paths
 
     def summary(self) -> dict[str, Any]:

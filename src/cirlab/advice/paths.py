@@ -97,7 +97,7 @@ def times_for(underlyings: Underlyings, horizon: float, dt: float) -> dict[str, 
 
 def own_times(options: Mapping[str, Any]) -> dict[str, Any] | None:
     """The simulator's arguments for one step to each time that a user lists, if they list any."""
-    if "times" in options:
+    if options.get("times") is not None:
         return {"times": options["times"]}
     record = options.get("record", "path")
     if isinstance(record, str):

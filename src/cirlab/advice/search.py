@@ -112,7 +112,7 @@ class Search:
     def _if_unbiased_leads(self, work: Floats) -> list[Place]:
         """The cheapest candidate with no bias, if it is the choice. Most others then need no value.
 
-        A scheme that fails at the shortest step that could beat it is not steady at a longer one.
+        If a scheme fails at its shortest step that is cheaper still, no longer step is steady.
         """
         unbiased = [place for place in self.places if self._unbiased_rows[place[0]]]
         if not (unbiased and self._steady):
@@ -123,7 +123,8 @@ class Search:
             return []
         best = min(unbiased, key=lambda place: work[place])
         rivals = [place for place in self.places if work[place] * (1 + SAME_COST) <= work[best]]
-        shortest = list(dict(rivals).items())  # the places rise by level, so each row's last stays
+        rows = sorted({row for row, _ in rivals})
+        shortest = [max(place for place in rivals if place[0] == row) for row in rows]
         by_place = zip(shortest, self._on_threads(self._own_status, shortest), strict=True)
         failing = {row for (row, _), status in by_place if status == OUTSIDE}
         if self._leaders([(row, level) for row, level in rivals if row not in failing], work):

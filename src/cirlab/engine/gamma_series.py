@@ -5,9 +5,11 @@ its Fourier modes are independent normals, so the integral is a sum over k = 1, 
 
     bₖ · χ²(d, cₖ·|V₀ ± V₁|²), with the plus sign for an odd k.
 
-This is Glasserman and Kim's gamma series. It needs no Bessel count, because the step that drew
-the end also knows the product V₀·V₁. For δ < 1 there is no such vector, but the sum keeps its form.
-If the start's own part of X dies out within the step, then d = δ and V₀·V₁ = 0. Else d = δ + 4.
+This is Glasserman and Kim's gamma series. They add a random number of further terms, which the
+product V₀·V₁ replaces here. The step that drew the end knows that product.
+
+For δ < 1 there is no such vector, but the sum keeps its form. X is a process from x with μ = 0,
+plus one from 0. If the first dies out within the step, then d = δ and V₀·V₁ = 0. Else d = δ + 4.
 """
 
 import math
@@ -26,10 +28,11 @@ SURVIVES, DIES_OUT = range(2)
 # The leading terms have this many degrees of freedom in all. With fewer, the rest would often be
 # most of the integral, and its law near zero would show in a digital.
 _DEGREES = 4
-# Beyond this many, each term is under 10⁻⁸ of the first.
+# Beyond this many, each term is under 10⁻⁹·σ²Δ².
 _MOST_TERMS = 10_000
 # Gauss's rule for the sum of K terms takes this many nodes times ln K.
 _NODES_PER_LOG = 1.5
+_FEWEST_NODES = 4
 # Mean reversion makes the first terms alike in size, so this many times αΔ more are drawn.
 _DRAWS_PER_REVERSION = 0.75
 # If a step is longer still, its whole integral is nearly an inverse Gaussian.
@@ -39,23 +42,22 @@ _ORDERS = np.arange(40)
 
 
 class Series(NamedTuple):
-    """The law for one step size. Each array is by fate first.
+    """The law for one step size. A triple holds factors on 1, on |V₀ + V₁|² and on |V₀ − V₁|²."""
 
-    Its last axis holds the factors on 1, on |V₀ + V₁|² and on |V₀ − V₁|². In `terms`, the first
-    gives the degrees of freedom and the other two the noncentrality. `scales` multiply those χ²
-    draws. `rest` gives the mean, and then the variance, of all the later terms together.
-    """
-
+    #: By fate and term: what multiplies the χ² draw.
     scales: Floats
+    #: By fate and term, a triple. Its first factor gives the degrees of freedom, and the other two
+    #: give the noncentrality.
     terms: Floats
+    #: By fate: a triple for the mean of all the later terms together, and one for their variance.
     rest: Floats
 
 
 def drawn_terms(model: CIR, dt: float) -> int:
     """How many χ² draws a step of this size takes."""
     count = _leading_terms(model.delta)
-    if count > _DEGREES:
-        count = max(math.ceil(_NODES_PER_LOG * math.log(count)), _DEGREES)
+    if model.delta < 1:
+        count = max(math.ceil(_NODES_PER_LOG * math.log(count)), _FEWEST_NODES)
     for_reversion = min(_DRAWS_PER_REVERSION * model.alpha * dt, _MOST_FOR_REVERSION)
     return count + int(for_reversion)
 
@@ -136,9 +138,10 @@ def _tail_sums(pull: float, count: int) -> Floats:
 
 
 def _power_sums(pull: float, count: int) -> Floats:
-    """The sums of g, g² and g³ over those k. Each form serves where the other cancels."""
+    """The sums of g, g² and g³ over those k."""
     powers = np.array([[1], [2], [3]])
     if 2 * pull < count + 1:
+        # The closed forms would lose digits here, so this is a power series in the pull.
         # Past the range of floats, the terms are far too small to count.
         orders = _ORDERS[: int(140 / math.log10(count + 2)) - 3]
         binomials = scipy.special.comb(orders + powers - 1, orders) * (-pull * pull) ** orders
@@ -147,13 +150,13 @@ def _power_sums(pull: float, count: int) -> Floats:
         return sums
 
     angle = math.pi * pull
-    coth = angle / math.tanh(angle)
-    csch = (2 * angle * math.exp(-angle) / math.expm1(-2 * angle)) ** 2
+    first = angle / math.tanh(angle)
+    second = (2 * angle * math.exp(-angle) / math.expm1(-2 * angle)) ** 2  # (angle/sinh angle)²
     inverse = 1 / (pull * pull)
     from_one = [
-        (coth - 1) / 2 * inverse,
-        (coth + csch - 2) / 4 * inverse**2,
-        (3 * coth + 3 * csch + 2 * coth * csch - 8) / 16 * inverse**3,
+        (first - 1) / 2 * inverse,
+        (first + second - 2) / 4 * inverse**2,
+        (3 * first + 3 * second + 2 * first * second - 8) / 16 * inverse**3,
     ]
     leading = 1 / (np.arange(1.0, count + 1) ** 2 + pull * pull)
     return np.array(from_one) - (leading**powers).sum(axis=1)

@@ -74,25 +74,26 @@ def note_step(draws: Any, lane: int, ends: float, product: float) -> None:
     work[_PRODUCT + lane] = product
 
 
-def draw_integrals(draws: Any, size: int, step: int, first: int) -> None:
+def draw_integrals(draws: Any, dt_index: int, step: int, first: int) -> None:
     """Draw the integrals over the noted steps. The row of lanes starts at the path `first`."""
     work, tables, keys, room = draws
     places, stops, scales, terms, rests = tables
-    place = places[size]
+    place = places[dt_index]
     step_key = splitmix64(keys[0], step)
     numbers = keys[1][first:]
     draw_pairs(splitmix64(step_key, 0), numbers, room)
     _start_with_rest(rests[:, place], work, room)
-    for term in range(stops[place], stops[place + 1]):
+    for count in range(stops[place + 1] - stops[place]):
+        term = stops[place] + count
         # A term's noncentral part comes first. That leaves a gamma draw, and the weight to give it.
-        draw_pairs(splitmix64(step_key, 2 * term + 1), numbers, room)
+        draw_pairs(splitmix64(step_key, 2 * count + 1), numbers, room)
         scale = (scales[SURVIVES, term], scales[DIES_OUT, term])
         factors = _factors(terms, term)
         if factors[SURVIVES][0] == factors[DIES_OUT][0] >= ENOUGH_DEGREES:
             _add_square(factors, scale[SURVIVES], work, room)
         else:
             _add_jump(factors, scale, work, room)
-        gamma_key = splitmix64(step_key, 2 * term + 2)
+        gamma_key = splitmix64(step_key, 2 * count + 2)
         draw_gammas(gamma_key, numbers, work[_CENTRE:], work[_SPREAD:], work[_GAMMA:], room)
         for lane in range(LANES):
             work[_INTEGRAL + lane] += work[_WEIGHT + lane] * work[_GAMMA + lane]
@@ -157,7 +158,7 @@ def _add_square(factors: Any, scale: float, work: Any, room: Any) -> None:
 def _add_jump(factors: Any, scale: Any, work: Any, room: Any) -> None:
     """χ²(d, λ) is χ²(d + 2, λ − 2E) if an exponential E leaves that positive, and else χ²(d).
 
-    In the second case, the excess of E is exponential again. It shrinks χ²(d + 2) to χ²(d).
+    In the second case, E − λ/2 is exponential too, so χ²(d) is χ²(d + 2)·exp((λ − 2E)/d).
     """
     use_wide_vectors()
     normals, uniforms = room[:2]
@@ -166,16 +167,17 @@ def _add_jump(factors: Any, scale: Any, work: Any, room: Any) -> None:
     if_jump = (gamma_constants(0.5 * survives + 0.5), gamma_constants(0.5 * dies_out + 0.5))
     if_none = (gamma_constants(0.5 * survives + 1), gamma_constants(0.5 * dies_out + 1))
     per_degree = (1 / survives, 1 / dies_out)
-    # Three short loops are faster than one long one.
+    # Three short loops are faster than one long one. The uniforms' row holds what they pass on.
+    exponentials = log_shrinks = uniforms
     for lane in range(LANES):
-        uniforms[lane] = log(uniforms[lane])
+        exponentials[lane] = -log(uniforms[lane])
     for lane in range(LANES):
-        left = _weighed(factors, work, lane) + 2 * uniforms[lane]
+        left = _weighed(factors, work, lane) - 2 * exponentials[lane]
         root = math.sqrt(abs(left)) + normals[lane]
         work[_INTEGRAL + lane] += _by_fate(scale, work, lane) * root * root if left > 0 else 0.0
         centre, spread = _by_fate(if_jump if left > 0 else if_none, work, lane)
         work[_CENTRE + lane] = centre
         work[_SPREAD + lane] = spread
-        work[_WEIGHT + lane] = min(left, 0.0) * _by_fate(per_degree, work, lane)
+        log_shrinks[lane] = min(left, 0.0) * _by_fate(per_degree, work, lane)
     for lane in range(LANES):
-        work[_WEIGHT + lane] = 2 * _by_fate(scale, work, lane) * exp(work[_WEIGHT + lane])
+        work[_WEIGHT + lane] = 2 * _by_fate(scale, work, lane) * exp(log_shrinks[lane])

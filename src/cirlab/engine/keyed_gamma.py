@@ -13,7 +13,7 @@ from cirlab.engine.keyed import draw_pairs, pair_from, splitmix64
 from cirlab.engine.layout import LANES
 from cirlab.engine.special import log
 
-# The place, in the stream of one try, of the bits for the next. Earlier ones seed a rare normal.
+# In the stream of one try, the positions 1 to 4 seed a rare normal. The next try takes this one.
 _NEXT_TRY = 5
 
 
@@ -28,15 +28,16 @@ def draw_gammas(key: Any, numbers: Any, centres: Any, spreads: Any, out: Any, ro
     use_wide_vectors()
     normals, uniforms, rare, words, table = room
     draw_pairs(key, numbers, room)
+    margins = uniforms  # each takes the place of its uniform
     for lane in range(LANES):
         t = spreads[lane] * normals[lane]
         root = 1 + t
         out[lane] = centres[lane] * (root * root * root)
-        # This over min(root, 1) bounds the chance of a rejection, and needs no logarithm.
+        # The chance of a rejection is at most risk/min(root, 1), which needs no logarithm.
         risk = 0.75 * centres[lane] * (t * t) * (t * t)
-        uniforms[lane] = (1 - uniforms[lane]) * min(root, 1.0) - risk
+        margins[lane] = (1 - uniforms[lane]) * min(root, 1.0) - risk
     for lane in range(LANES):
-        rare[lane] = uniforms[lane] <= 0
+        rare[lane] = margins[lane] <= 0
 
     for first in range(0, rare.size, 64):
         mask = nonzero_mask(rare, first)

@@ -1,6 +1,6 @@
-"""Whether a scheme's noise follows the increment w, as the left-point rule takes it to.
+"""Whether a scheme's noise follows the increment w.
 
-That rule gives the price ρw. Beside any other noise it gets ρ wrong, however short the steps.
+The left-point rule assumes so. With other noise, it gets the correlation wrong at any step size.
 """
 
 import math
@@ -35,4 +35,4 @@ def wrong_correlation(scheme: Scheme, model: CIR) -> str | None:
     least = min((np.corrcoef(each, w)[0, 1] for each in noisy), default=1)
     if least > _FOLLOWS:
         return None
-    return f"its noise does not follow w, so the left_point log step turns ρ into {least:.3f}ρ"
+    return f"its noise does not follow w, so the left_point log step turns ρ into {least:.4f}ρ"

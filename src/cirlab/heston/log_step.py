@@ -96,10 +96,10 @@ class LogStep(NamedTuple):
 
     @property
     def constants(self) -> tuple[float, ...]:
-        """What the formula takes."""
+        """What the formula takes: three terms of the step, three of the model, and two weights."""
         model = self.model
         mu_weight = _pull_to_mu(model.alpha * self.dt / 2) if self.rule == "bridge" else 0.0
-        # That same share of J's variance does not show in the ends, and joins the price's own.
+        # The ends miss the share `mu_weight` of J's variance, so the price's own noise takes it.
         own_share = math.sqrt(1 - self.rho**2 + self.rho**2 * mu_weight)
         of_the_model = (model.alpha, model.mu, 1 / model.sigma)
         weights = ((1 - mu_weight) / 2, mu_weight * model.mu)
