@@ -56,7 +56,8 @@ def main() -> None:
         )
         found = advice.choice.biases["it"]
         shares.append(abs(true.bias) / terms["within"])
-        scores.append(abs(found["bias"] - true.bias) / found["error"])
+        if not advice.choice.is_exact:  # that bias is not sampled
+            scores.append(abs(found["bias"] - true.bias) / found["error"])
     outside = sum(share > 1 for share in shares)
     header = ("cases", "with a choice", "truly outside", "largest true bias", "largest miss")
     largest = (f"{max(shares):.2f} tolerances", f"{max(scores):.1f} stated errors")

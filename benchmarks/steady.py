@@ -107,7 +107,7 @@ def outcome(asked: Question, steady: bool) -> Outcome | None:
     choice = cirlab.advise(asked.model, quantities=asked.payoff(), steady=steady, **request).choice
     if not choice:
         return None
-    if choice.pairing:  # it reads "the central log step", which is part of the advice
+    if choice.pairing:  # it reads "the bridge log step", which is part of the advice
         asked = asked._replace(terms=asked.terms | {"log_step": choice.pairing.split()[1]})
     shorter = [asked.miss(choice.scheme, steps) for steps in HALVING if steps >= choice.steps]
     moved = [each.miss(choice.scheme, choice.steps) for each in asked.moved()]

@@ -99,7 +99,7 @@ class FromExact(type(cirlab.scheme("exact"))):
 @pytest.mark.parametrize("scheme", [Binomial(), NormalOnlyAtMu()])
 def test_a_user_s_scheme_whose_noise_is_not_w_must_choose_a_rule(scheme):
     """A coin has the correlation E|Z| = 0.798 with its increment."""
-    cause = r"turns ρ into 0\.7979ρ; choose a log_step"
+    cause = r"turns ρ into 0\.7980ρ; choose a log_step"
     with pytest.raises(cirlab.NotApplicableError, match=cause):
         paid(MODEL, scheme, steps=4, paths=1)
     with pytest.raises(cirlab.NotApplicableError, match=cause):

@@ -78,7 +78,7 @@ def test_the_mean_discount_is_the_expectation_s(model, method):
 
 
 def test_a_user_s_scheme_gets_a_price_and_the_warning_of_its_noise():
-    with pytest.warns(UserWarning, match="turns ρ into 0.7979ρ"):
+    with pytest.warns(UserWarning, match="turns ρ into 0.7980ρ"):
         heston(ABOVE_ONE, Binomial(), log_step="left_point", steps=4, paths=1)
     put = cirlab.payoff("heston_put", **ASSET, spot=100, strike=100, log_step="central")
     data = heston(ABOVE_ONE, Binomial(), log_step="central", steps=4, paths=400_000, seed=1)

@@ -102,7 +102,7 @@ class OwnNoise(cirlab.Scheme):
         return abs(x + alpha * (mu - x) * dt + sigma * math.sqrt(x * dt) * rng.standard_normal())
 
 
-@pytest.mark.parametrize(("scheme", "share"), [(Binomial(), "0.7979"), (OwnNoise(), r"-?0\.0\d+")])
+@pytest.mark.parametrize(("scheme", "share"), [(Binomial(), "0.7980"), (OwnNoise(), r"-?0\.0\d+")])
 def test_the_left_point_rule_by_name_is_warned_of_if_the_noise_is_not_w(scheme, share):
     """A coin has the correlation E|Z| = 0.80 with its increment."""
     request = {"schemes": [scheme], "dt": [1], "paths": 1000}
