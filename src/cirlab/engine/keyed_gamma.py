@@ -23,6 +23,13 @@ def gamma_constants(shape: float) -> tuple[float, float]:
     return centre, 1 / math.sqrt(9 * centre)
 
 
+def sure_margin(centre: float, t: float, u: float) -> float:
+    """It is positive if the uniform `u` surely accepts the cube of 1 + t. It needs no logarithm."""
+    # The chance of a rejection is at most risk/min(1 + t, 1).
+    risk = 0.75 * centre * (t * t) * (t * t)
+    return (1 - u) * min(1 + t, 1.0) - risk
+
+
 def draw_gammas(key: Any, numbers: Any, centres: Any, spreads: Any, out: Any, room: Any) -> None:
     """Write a gamma into `out` for each lane's path number, centre and spread."""
     use_wide_vectors()
@@ -33,9 +40,7 @@ def draw_gammas(key: Any, numbers: Any, centres: Any, spreads: Any, out: Any, ro
         t = spreads[lane] * normals[lane]
         root = 1 + t
         out[lane] = centres[lane] * (root * root * root)
-        # The chance of a rejection is at most risk/min(root, 1), which needs no logarithm.
-        risk = 0.75 * centres[lane] * (t * t) * (t * t)
-        margins[lane] = (1 - uniforms[lane]) * min(root, 1.0) - risk
+        margins[lane] = sure_margin(centres[lane], t, uniforms[lane])
     for lane in range(LANES):
         rare[lane] = margins[lane] <= 0
 

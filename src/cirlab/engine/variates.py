@@ -11,7 +11,8 @@ import numpy as np
 from numpy import uint64
 
 from cirlab.base.arrays import aligned
-from cirlab.engine.intrinsics import Drawn, lowest_bit, nonzero_mask, use_wide_vectors
+from cirlab.engine.intrinsics import Drawn, lowest_bit, nonzero_mask, row_as_tuple, use_wide_vectors
+from cirlab.engine.keyed_gamma import sure_margin
 from cirlab.engine.layout import LANES, Predraws
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row, open_unit, sfc64
 from cirlab.engine.special import exp, log
@@ -19,7 +20,7 @@ from cirlab.engine.special import exp, log
 #: The place of the work array in a stream's state.
 WORK = 5
 # The rows of the work array, and the columns of its last row.
-GAMMA, SPARE, NORMAL, EXPONENTIAL, SLACK, SETTINGS = range(6)
+GAMMA, SPARE, NORMAL, EXPONENTIAL, CANDIDATE, UNIFORM, SLACK, SETTINGS = range(8)
 CENTRE, SPREAD, TESTED, POWER, DRAWS_MORE, NEXT_SPARE = range(6)
 
 # For a larger shape, the test would reject less often than rounding would spoil it.
@@ -57,30 +58,68 @@ def _candidates(
     words: Any, ready: Any, rare: Any, table: Any, bits: Any, work: Any, out: Any
 ) -> None:
     """A row of gamma draws, with −1 for those that were rejected."""
+    if work[SETTINGS, POWER]:
+        _scaled_down(words, ready, rare, table, bits, work, out)
+    else:
+        _unscaled(words, ready, rare, table, bits, work, out)
+    bits[COUNTER] += uint64(1)
+
+
+def _slack(z: float, u: float, centre: float, spread: float, tested: float) -> float:
+    """How far the exponential −ln u exceeds what the candidate `z` needs, to be accepted."""
+    root = 1 + spread * z
+    cube = root * root * root
+    needed = -0.5 * z * z - centre * (1 - cube + log(max(cube, 1e-300)))
+    return -log(u) - tested * needed
+
+
+def _scaled_down(
+    words: Any, ready: Any, rare: Any, table: Any, bits: Any, work: Any, out: Any
+) -> None:
+    """For a shape below 1."""
     use_wide_vectors()
-    centre = work[SETTINGS, CENTRE]
-    spread = work[SETTINGS, SPREAD]
-    tested = work[SETTINGS, TESTED]
-    power = work[SETTINGS, POWER]
+    centre, spread, tested, power = row_as_tuple(work[SETTINGS], 0, 4)
     counter = words[COUNTER]
     bits_counter = bits[COUNTER]
     for lane in range(LANES):
-        z = ready[lane]
-        root = 1 + spread * z
-        cube = root * root * root
-        exponential = -log(open_unit(sfc64(bits, lane, LANES, bits_counter)) - 1)
-        needed = -0.5 * z * z - centre * (1 - cube + log(max(cube, 1e-300)))
-        # The draw is accepted if the exponential exceeds what is needed. That excess is exponential
-        # again, so it can stand for the uniform that scales a draw down.
-        work[SLACK, lane] = exponential - tested * needed
-        out[lane] = centre * cube if work[SLACK, lane] > 0 else -1.0
+        u = open_unit(sfc64(bits, lane, LANES, bits_counter)) - 1
+        work[SLACK, lane] = _slack(ready[lane], u, centre, spread, tested)
+        root = 1 + spread * ready[lane]
+        out[lane] = centre * (root * root * root)
         draw_lane(words, ready, rare, table, lane, counter)
     finish_row(words, ready, rare, table)
-    bits[COUNTER] += uint64(1)
-    if power:
-        for lane in range(LANES):
-            slack = work[SLACK, lane]
-            out[lane] *= exp(-power * slack) if slack > 0 else 1.0
+    # The slack is exponential again, so it can stand for the uniform that scales a draw down.
+    for lane in range(LANES):
+        slack = work[SLACK, lane]
+        out[lane] = out[lane] * exp(-power * slack) if slack > 0 else -1.0
+
+
+def _unscaled(
+    words: Any, ready: Any, rare: Any, table: Any, bits: Any, work: Any, out: Any
+) -> None:
+    """For a shape of 1 or more. Only the few draws that are in doubt need their slack."""
+    use_wide_vectors()
+    centre, spread, tested = row_as_tuple(work[SETTINGS], 0, 3)
+    counter = words[COUNTER]
+    bits_counter = bits[COUNTER]
+    for lane in range(LANES):
+        work[CANDIDATE, lane] = ready[lane]
+        work[UNIFORM, lane] = open_unit(sfc64(bits, lane, LANES, bits_counter)) - 1
+        draw_lane(words, ready, rare, table, lane, counter)
+    finish_row(words, ready, rare, table)
+    for lane in range(LANES):
+        t = spread * work[CANDIDATE, lane]
+        out[lane] = centre * ((1 + t) * (1 + t) * (1 + t))
+        work[SLACK, lane] = sure_margin(centre, t, work[UNIFORM, lane])
+    for lane in range(LANES):
+        rare[lane] = work[SLACK, lane] <= 0
+    for start in range(0, rare.size, 64):
+        mask = nonzero_mask(rare, start)
+        while mask:
+            lane = start + lowest_bit(mask)
+            if not _slack(work[CANDIDATE, lane], work[UNIFORM, lane], centre, spread, tested) > 0:
+                out[lane] = -1.0
+            mask &= mask - uint64(1)
 
 
 def _draw_row(
