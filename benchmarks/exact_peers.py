@@ -8,6 +8,7 @@ import numpy as np
 
 import cirlab
 from cirlab.base.arrays import Floats
+from cirlab.engine.gamma_series import drawn_terms
 
 # NumPy is quickest on blocks that stay in the cache.
 BLOCK = 2**13
@@ -23,8 +24,11 @@ class Run(NamedTuple):
 
     @property
     def terms(self) -> int:
-        """The terms of the gamma series that the peers draw. Fewer would leave a visible bias."""
-        return math.ceil(2 / self.model.delta - 1e-9)
+        """The terms of the gamma series that the peers draw, to be about as accurate as cirlab.
+
+        At a small δ, each of cirlab's terms stands for many.
+        """
+        return max(drawn_terms(self.model, self.dt), math.ceil(2 / self.model.delta - 1e-9))
 
 
 def plain_numpy(run: Run) -> Callable[[], Floats]:
