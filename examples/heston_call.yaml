@@ -9,4 +9,4 @@ payoffs:
 compare:
   horizon: 10
   quantities: [atm]
-  steps: [1, 1/2, 1/4, 1/8, 1/16]
+  steps: [10, 1, 1/2, 1/4, 1/8, 1/16] # exact needs only one step
