@@ -190,7 +190,7 @@ def test_the_table_the_page_and_the_figure_mark_what_was_passed_over():
     assert [cell[-1] == "!" for cell in row.split()[1:]] == [True, False, False]
     assert "! passed over" in as_text(advice)
     page = html.unescape(compare_page({"model": advice}, [], {}))
-    assert page.count('class="unsteady"') and "passed over: it fails at 2 steps" in page
+    assert page.count('class="unsteady"') and "passed over: it fails for the bond put" in page
     (axes,) = cirlab.plot(advice).axes
     crosses = [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "x"]
     assert advice.passed_over.work in crosses
