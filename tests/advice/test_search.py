@@ -62,6 +62,9 @@ def test_the_search_leaves_a_lucky_candidate_at_the_first_shorter_step_that_fail
     lazy = search.Search(design, advice.goal, threads=1)
     lazy._fill((0, 0), lazy.judged)
     assert not lazy._can_be_chosen((0, 0))
+    assert {steps for _, steps in computed} == {1}  # a nearby strike fails first
+    lazy.requirements.nearby.clear()
+    assert not lazy._can_be_chosen((0, 0))
     assert {steps for _, steps in computed} == {1, 2}
 
 

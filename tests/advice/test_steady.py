@@ -162,7 +162,7 @@ def test_a_neighbour_s_tolerance_is_a_share_of_its_own_value():
             5,
             heston_call(rho=-0.5711, strike=100, within=0.05),
             0.02,
-            ["alfonsi_second_order", "QE", "exact"],
+            ["alfonsi_second_order", "QE"],
             None,
             ("alfonsi_second_order", 16),
         ),
@@ -194,7 +194,7 @@ def test_the_table_the_page_and_the_figure_mark_what_was_passed_over():
     (axes,) = cirlab.plot(advice).axes
     crosses = [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "x"]
     assert advice.passed_over.work in crosses
-    assert advice.summary()["passed_over"]["unsteady"] == "it fails at 2 steps"
+    assert advice.summary()["passed_over"]["unsteady"].startswith("it fails for the bond put")
 
 
 def test_the_command_takes_several_strikes_and_can_drop_steadiness(capsys):
