@@ -23,6 +23,17 @@ def gamma_constants(shape: float) -> tuple[float, float]:
     return centre, 1 / math.sqrt(9 * centre)
 
 
+def slack_of(z: float, u: float, centre: float, spread: float, tested: float) -> float:
+    """How far the exponential −ln u exceeds what the candidate `z` needs, to be accepted.
+
+    With `tested` as 0 and not 1, it needs nothing.
+    """
+    root = 1 + spread * z
+    cube = root * root * root
+    needed = -0.5 * z * z - centre * (1 - cube + log(max(cube, 1e-300)))
+    return -log(u) - tested * needed
+
+
 def sure_margin(centre: float, t: float, u: float) -> float:
     """It is positive if the uniform `u` surely accepts the cube of 1 + t. It needs no logarithm."""
     # The chance of a rejection is at most risk/min(1 + t, 1).
@@ -58,7 +69,6 @@ def _one_gamma(centre: float, spread: float, bits: Any, words: Any, table: Any) 
     while True:
         z, u = pair_from(bits, words, table)
         root = 1 + spread * z
-        cube = root * root * root
-        if root > 0 and log(u) < 0.5 * z * z + centre * (1 - cube + log(cube)):
-            return centre * cube
+        if root > 0 and slack_of(z, u, centre, spread, 1.0) > 0:
+            return centre * (root * root * root)
         bits = splitmix64(bits, _NEXT_TRY)

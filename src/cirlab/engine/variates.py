@@ -11,8 +11,8 @@ import numpy as np
 from numpy import uint64
 
 from cirlab.base.arrays import aligned
-from cirlab.engine.intrinsics import Drawn, lowest_bit, nonzero_mask, row_as_tuple, use_wide_vectors
-from cirlab.engine.keyed_gamma import sure_margin
+from cirlab.engine.intrinsics import Drawn, lowest_bit, nonzero_mask, use_wide_vectors
+from cirlab.engine.keyed_gamma import gamma_constants, slack_of, sure_margin
 from cirlab.engine.layout import LANES, Predraws
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row, open_unit, sfc64
 from cirlab.engine.special import exp, log
@@ -35,17 +35,17 @@ def variate_stream(
     uniform_words, *_ = Normals(seed, f"{purpose} bits", *place).state
     shape = wanted.gamma_shape
     if shape >= 1:
-        centre = shape - 1 / 3
+        centre, spread = gamma_constants(shape)
         power = 0.0
     else:
         # A draw of the next shape up is scaled down by this power of a uniform.
-        centre = shape + 1 - 1 / 3
+        centre, spread = gamma_constants(shape + 1)
         power = 1 / shape if shape else math.inf
 
     work = aligned(SETTINGS + 1, LANES)
     settings = work[SETTINGS]
     settings[CENTRE] = centre
-    settings[SPREAD] = 1 / math.sqrt(9 * centre)
+    settings[SPREAD] = spread
     settings[TESTED] = centre < _ALWAYS_ACCEPTED
     settings[POWER] = power
     settings[DRAWS_MORE] = wanted.normal_and_exponential
@@ -65,25 +65,20 @@ def _candidates(
     bits[COUNTER] += uint64(1)
 
 
-def _slack(z: float, u: float, centre: float, spread: float, tested: float) -> float:
-    """How far the exponential −ln u exceeds what the candidate `z` needs, to be accepted."""
-    root = 1 + spread * z
-    cube = root * root * root
-    needed = -0.5 * z * z - centre * (1 - cube + log(max(cube, 1e-300)))
-    return -log(u) - tested * needed
-
-
 def _scaled_down(
     words: Any, ready: Any, rare: Any, table: Any, bits: Any, work: Any, out: Any
 ) -> None:
     """For a shape below 1."""
     use_wide_vectors()
-    centre, spread, tested, power = row_as_tuple(work[SETTINGS], 0, 4)
+    centre = work[SETTINGS, CENTRE]
+    spread = work[SETTINGS, SPREAD]
+    tested = work[SETTINGS, TESTED]
+    power = work[SETTINGS, POWER]
     counter = words[COUNTER]
     bits_counter = bits[COUNTER]
     for lane in range(LANES):
         u = open_unit(sfc64(bits, lane, LANES, bits_counter)) - 1
-        work[SLACK, lane] = _slack(ready[lane], u, centre, spread, tested)
+        work[SLACK, lane] = slack_of(ready[lane], u, centre, spread, tested)
         root = 1 + spread * ready[lane]
         out[lane] = centre * (root * root * root)
         draw_lane(words, ready, rare, table, lane, counter)
@@ -99,7 +94,9 @@ def _unscaled(
 ) -> None:
     """For a shape of 1 or more. Only the few draws that are in doubt need their slack."""
     use_wide_vectors()
-    centre, spread, tested = row_as_tuple(work[SETTINGS], 0, 3)
+    centre = work[SETTINGS, CENTRE]
+    spread = work[SETTINGS, SPREAD]
+    tested = work[SETTINGS, TESTED]
     counter = words[COUNTER]
     bits_counter = bits[COUNTER]
     for lane in range(LANES):
@@ -117,7 +114,7 @@ def _unscaled(
         mask = nonzero_mask(rare, start)
         while mask:
             lane = start + lowest_bit(mask)
-            if not _slack(work[CANDIDATE, lane], work[UNIFORM, lane], centre, spread, tested) > 0:
+            if not slack_of(work[CANDIDATE, lane], work[UNIFORM, lane], centre, spread, tested) > 0:
                 out[lane] = -1.0
             mask &= mask - uint64(1)
 
