@@ -198,10 +198,7 @@ def _without_bias(
         values.add(chunk)
     error = values.standard_error
     rare = "" if values.has_enough_hits else RARE_VALUES
-    shortfall = joined_notes(rare, payoff.path_doubt(case.model, case.horizon))
-    shortfall = shortfall or _too_fine(wanted, error, sampled=True)
-    if shortfall:
-        warn(f"{case.scheme.method}: {shortfall} (error {error:.2g})")
+    shortfall = _warn_of_shortfall(case, payoff, rare, error, wanted)
     return Expectation(
         value=values.mean,
         error=error,
@@ -228,13 +225,10 @@ def _by_coupling(
 
     bias = sample.bias(key, label)
     exact = sample.exact(label)
-    shortfall = joined_notes(bias.note, exact.note, payoff.path_doubt(model, horizon))
     error = bias.error + exact.error
     if not (payoff.has_formula or bias.note):
         error = sample.values[key, label].standard_error
-    shortfall = shortfall or _too_fine(wanted, error, sampled=True)
-    if shortfall:
-        warn(f"{scheme.method}: {shortfall} (error {error:.2g})")
+    shortfall = _warn_of_shortfall(case, payoff, joined_notes(bias.note, exact.note), error, wanted)
     how = f"it was sampled on {paths:,} paths, beside QE at {sample.reference_steps:,} steps"
     return Expectation(
         value=exact.value + bias.value,
@@ -246,6 +240,17 @@ def _by_coupling(
         exact_error=exact.error,
         bias_error=bias.error,
     )
+
+
+def _warn_of_shortfall(
+    case: Case, payoff: HestonPayoff, note: str, error: float, wanted: float | None
+) -> str:
+    """Warn if a sample of prices may mislead, or is too rough. Returns why, or else ""."""
+    doubt = joined_notes(note, payoff.path_doubt(case.model, case.horizon))
+    shortfall = doubt or _too_fine(wanted, error, sampled=True)
+    if shortfall:
+        warn(f"{case.scheme.method}: {shortfall} (error {error:.2g})")
+    return shortfall
 
 
 def _too_fine(wanted: float | None, error: float, sampled: bool) -> str:
