@@ -9,7 +9,7 @@ from cirlab.model import CIR
 class WeightedLaw(NamedTuple):
     """`mass` times the law of `scale`·χ²(`delta`, `centre`/`scale`).
 
-    Discounting, and an exact step of the model, each turn one such law into another.
+    Discounting turns one such law into another.
     """
 
     delta: float
@@ -18,15 +18,12 @@ class WeightedLaw(NamedTuple):
     mass: float = 1.0
 
     @classmethod
-    def at_start(cls, model: CIR) -> "WeightedLaw":
-        """All the mass on X₀."""
-        return cls(delta=model.delta, scale=0.0, centre=model.x0)
-
-    @classmethod
     def of_model(cls, model: CIR, horizon: float, discounted: bool) -> "WeightedLaw":
         """The model's own law, with paths weighted by exp(−∫X) if `discounted`."""
         if not discounted:
-            return cls.at_start(model).after(model, horizon)
+            scale = model.sigma**2 * model.psi(horizon) / 4
+            centre = math.exp(-model.alpha * horizon) * model.x0
+            return cls(delta=model.delta, scale=scale, centre=centre)
         gamma = math.hypot(model.alpha, math.sqrt(2) * model.sigma)
         decay = math.exp(-gamma * horizon)
         rise = -math.expm1(-gamma * horizon)  # 1 − decay, without the cancellation
@@ -42,12 +39,6 @@ class WeightedLaw(NamedTuple):
     def mean(self) -> float:
         """The mean, without the mass."""
         return self.delta * self.scale + self.centre
-
-    def after(self, model: CIR, dt: float) -> "WeightedLaw":
-        """The law one exact step later."""
-        decay = math.exp(-model.alpha * dt)
-        scale = decay * self.scale + model.sigma**2 * model.psi(dt) / 4
-        return self._replace(scale=scale, centre=decay * self.centre)
 
     def tilted(self, rate: float) -> "WeightedLaw":
         """The law with a further weight of exp(−rate·X)."""
