@@ -78,8 +78,8 @@ def effort(advice: "Advice") -> str:
 
 def _first_sentence(advice: "Advice") -> str:
     goal = _goal_in_words(advice)
-    # Sampling stops for a candidate that is not steady, even if its own biases are in doubt.
-    # A choice of exact paths is made without the biases of such a candidate, too.
+    # A cheaper candidate that passes by luck may go unseen. Sampling stops once a candidate is not
+    # steady, and the search for exact paths skips such a candidate.
     may_hide_luck = advice.coupled or (advice.choice and advice.choice.is_exact)
     steadiness_counts = advice.passed_over or (may_hide_luck and advice.goal.steady)
     keeps = f"reliably keeps {goal}" if steadiness_counts else f"keeps {goal}"

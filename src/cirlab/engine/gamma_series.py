@@ -5,8 +5,8 @@ its Fourier modes are independent normals, so the integral is a sum over k = 1, 
 
     bₖ · χ²(d, cₖ·|V₀ ± V₁|²), with the plus sign for an odd k.
 
-This is Glasserman and Kim's gamma series. They add a random number of further terms, which the
-product V₀·V₁ replaces here. The step that drew the end knows that product.
+This is Glasserman and Kim's gamma series. They draw a random count that adds to d. Here the product
+V₀·V₁ takes its place, and the step that drew the end already knows that product.
 
 For δ < 1 there is no such vector, but the sum keeps its form. X is a process from x with μ = 0,
 plus one from 0. If the first dies out within the step, then d = δ and V₀·V₁ = 0. Else d = δ + 4.
@@ -39,6 +39,8 @@ _DRAWS_PER_REVERSION = 0.75
 _MOST_FOR_REVERSION = 1000
 # The terms of a power series whose ratio is at most ¼.
 _ORDERS = np.arange(40)
+# Floats reach about 10^±308, so that series keeps its powers within this many decades of 1.
+_MOST_DECADES = 280
 
 
 class Series(NamedTuple):
@@ -142,8 +144,9 @@ def _power_sums(pull: float, count: int) -> Floats:
     powers = np.array([[1], [2], [3]])
     if 2 * pull < count + 1:
         # The closed forms would lose digits here, so this is a power series in the pull.
-        # Past the range of floats, the terms are far too small to count.
-        orders = _ORDERS[: int(140 / math.log10(count + 2)) - 3]
+        # The orders whose factors would leave the range of floats are far too small to count.
+        highest_power = int(_MOST_DECADES / 2 / math.log10(count + 2))
+        orders = _ORDERS[: highest_power - powers.max()]
         binomials = scipy.special.comb(orders + powers - 1, orders) * (-pull * pull) ** orders
         terms = binomials * scipy.special.zeta(2 * (orders + powers), count + 1)
         sums: Floats = terms[:, ::-1].sum(axis=1)

@@ -71,7 +71,8 @@ class Exact(Scheme):
     ) -> float:
         """V₀·V₁ for the step that `advance` takes on the same numbers, or NaN if it dies out.
 
-        `engine/gamma_series.py` says what these mean. The integral over the step depends on them.
+        The integral over the step depends on it: see `engine/gamma_series.py`. The engine passes
+        it the very arguments of `advance`.
         """
         centre = to_centre * x
         z = to_unit * w
