@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib import import_module
 
-from cirlab.pipeline.origin import processor
+from cirlab.base.origin import processor
 
 PARTS = (
     "kernel",

@@ -19,7 +19,7 @@ from typing import Any
 from cirlab.base import MADE_BY, __version__
 from cirlab.base.errors import CirlabError
 from cirlab.base.files import file_digest
-from cirlab.pipeline.origin import processor, revision
+from cirlab.base.origin import processor, revision
 from cirlab.results.stamps import hashes, our_code, stamp_path, write_stamp
 
 #: A stamp records the versions of those of these that its job imported.

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from cirlab.pipeline.origin import processor, revision
+from cirlab.base.origin import processor, revision
 
 from harness import commit_all
 

@@ -1,4 +1,4 @@
-"""Which code and which processor a job ran on, for its stamp."""
+"""Which code and which processor a result came from."""
 
 import json
 import platform
