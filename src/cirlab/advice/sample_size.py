@@ -65,7 +65,7 @@ def _at_the_horizon(design: Comparison, case: Case, payoff: Terminal, threads: i
 
 def _on_the_asset(design: Comparison, case: Case, payoff: HestonPayoff) -> float:
     """From simulated prices. A rare payoff gets more paths, up to the design's."""
-    from cirlab.valuation.on_prices import PriceSample  # it imports numba
+    from cirlab.valuation.on_fixings import PriceSample  # it imports numba
 
     if payoff.path_doubt(case.model, case.horizon):
         return math.nan

@@ -190,7 +190,7 @@ def _without_bias(
     case: Case, payoff: HestonPayoff, dt: float, wanted: float | None, paths: int, seed: int
 ) -> Expectation:
     """From exact paths, whose mean is the model's own value too."""
-    from cirlab.valuation.on_prices import PriceSample  # it imports numba
+    from cirlab.valuation.on_fixings import PriceSample  # it imports numba
 
     sample = PriceSample(case.model, case.scheme, payoff, case.horizon, dt, seed)
     values = RunningMoments(highest=4)
