@@ -80,6 +80,7 @@ payoffs:
   # swap: {kind: variance_swap, rho: -0.9, fixings: 12}
   # mine: {file: my_payoff.py, discounted: true}
   # cliquet: {kind: heston_path, file: cliquet.py, rho: -0.7, spot: 100, fixings: 12, within: 0.05}
+  # cap: {kind: rate_path, file: cap.py, fixings: 20}
 
 # `snakemake compare`: which scheme, at which step?
 compare:

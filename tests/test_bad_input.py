@@ -66,11 +66,13 @@ def results():
 
 def terms(kind):
     declared = {name: TERMS.get(name, field.default) for name, field in options_of(kind).items()}
-    return declared | ({"function": lambda prices: prices[:, 1]} if kind == "heston_path" else {})
+    return declared | ({"function": lambda path, *_: path[:, 1]} if kind.endswith("_path") else {})
 
 
 def made_and_used(kind, **options):
     made = cirlab.payoff(kind, **options)
+    if kind == "rate_path":
+        return made.on_rates([[0.1, 0.2, 0.1]], [[1, 0.9, 0.8]], 1)
     return made.exact(PAR1, 1) if made.has_formula else made.on_prices([[1, 1.1, 1.2]], 1)
 
 

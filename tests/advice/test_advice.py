@@ -83,7 +83,7 @@ def test_a_cheaper_borderline_option_is_mentioned_but_not_chosen():
 @pytest.mark.slow
 def test_the_paths_that_it_asks_for_settle_the_question():
     def advice(paths):
-        data = cirlab.compare(PAR1, schemes("moment_exact"), paths=paths, seed=1, dt=[1])
+        data = cirlab.compare(PAR1, schemes("moment_exact"), paths=paths, seed=1, dt=[1, 1 / 2])
         return advise(data, 0.01)
 
     first = advice(5000)

@@ -1,5 +1,6 @@
 """The advice says what its numbers do not show."""
 
+import re
 import warnings
 
 import pytest
@@ -35,8 +36,11 @@ def test_a_scheme_that_solves_another_equation_is_never_chosen(method):
 
 @pytest.mark.filterwarnings("ignore:.*another equation")
 def test_with_no_sound_scheme_there_is_no_choice():
-    advice = cirlab.advise(PAR1, schemes=[Slipped(ito=0)], quantities="mean", dt=[1])
-    assert advice.answer.startswith("No scheme that was tried solves the model's equation.")
+    def answer(*dt):
+        return cirlab.advise(PAR1, schemes=[Slipped(ito=0)], quantities="mean", dt=dt).answer
+
+    assert answer(1, 1 / 2).startswith("No scheme that was tried solves the model's equation.")
+    assert answer(1).startswith("No: Slipped with Δ = 1 (1 step) is not a scheme for this model.")
 
 
 def test_the_advice_on_a_user_s_scheme_says_whose_log_step_it_ran_with():
@@ -54,8 +58,8 @@ def test_a_bias_that_fell_back_to_sampling_is_shown_as_sampled():
     advice = cirlab.advise(rough, quantities=put, **request)
     for text in as_text(advice), compare_page({"model": advice}, [], {}):
         assert "as first sampled" in text and "by quadrature" not in text
-    shown = float(as_text(advice).split(" ± ")[1].split("*")[0])
-    assert shown == pytest.approx(advice.data["put_bias_se"].item() / 4.5, rel=0.06)
+    shown = [float(error) for error in re.findall(r" ± ([\d.]+)(?:\*| \(one)", as_text(advice))]
+    assert shown == pytest.approx([advice.data["put_bias_se"].item() / 4.5] * 2, rel=0.06)
     assert "± sampled" in as_text(advice)
 
 
@@ -70,10 +74,10 @@ def test_a_price_with_no_finite_variance_confirms_nothing_and_points_to_the_put(
 
     call = advised("heston_call")
     assert "no finite variance" in call.answer and "sample the put" in call.answer
-    assert ("cannot be trusted" in call.answer) == (method == "monte_carlo")
+    assert (call.choice is None) == (method == "monte_carlo")
     if method == "quadrature":
         assert call.summary()["confirmation"][0]["agrees"] is None
-        assert "checks nothing" in as_text(call) and "they agree" not in as_text(call)
+        assert "No sample can check it" in as_text(call) and "they agree" not in as_text(call)
         assert "Take care" not in str(advised("heston_put"))
 
 

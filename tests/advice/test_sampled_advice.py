@@ -49,9 +49,7 @@ def test_the_cliquet_gets_advice_that_prices_it(caplog):
         advice = advise(payoff, dt=None)
     assert "sampling 12 candidates to 8,192 paths: 100%" in caplog.text
     assert (advice.scheme, advice.steps, advice.confirmation) == ("QE", 12, [])
-    assert "with 95% confidence. These biases are sampled, beside a reference: QE at 384" in str(
-        advice
-    )
+    assert "with 95% confidence. These biases are sampled beside exact paths." in str(advice)
     assert f"simulate {advice.sample_size:,} paths, which take " in str(advice)
 
     values = payoff.on_prices(advice.simulate(paths=advice.sample_size, seed=1)["price"], 1)
@@ -95,18 +93,18 @@ def test_the_margins_hold_together_over_all_the_looks():
     assert looks_up_to(32_768) == [8192, 16_384, 32_768]
     assert looks_up_to(40_000) == [8192, 16_384, 32_768, 40_000]
     advice = advise(asian(), paths=40_000)
-    # Four looks, at three strikes, each with four candidates, its value and its reference's bias.
-    expected = NormalDist().inv_cdf(1 - 0.025 / (4 * 3 * 6))
+    # Four looks, at three strikes, each with four candidates and its value.
+    expected = NormalDist().inv_cdf(1 - 0.025 / (4 * 3 * 5))
     assert advice.standard_errors == pytest.approx(expected)
     data = advice.data
-    noise = data["it_bias_se"] - abs(data["it_reference_bias"])
-    assert (data["it_bias_margin"] > expected * noise).all()
+    assert (data["it_bias_margin"] > expected * data["it_bias_se"]).all()
 
 
 def test_a_relative_tolerance_allows_for_the_noise_in_the_value():
     absolute, relative = (advise(asian(within=w), paths=8192).data for w in (0.1, None))
     extra = relative["it_bias_margin"] - absolute["it_bias_margin"]
-    assert extra.values / (0.02 * relative["exact_it_se"].item()) == pytest.approx(3, rel=0.01)
+    expected = NormalDist().inv_cdf(1 - 0.025 / (3 * 5))  # three strikes, at one look
+    assert extra.values / (0.02 * relative["exact_it_se"].item()) == pytest.approx(expected)
     assert abs(relative["exact_it"] - 4.851) < SIGMAS * relative["exact_it_se"]
 
 
@@ -114,7 +112,7 @@ def test_a_bias_that_is_small_only_at_one_strike_is_passed_over():
     """With two steps, the bias is about −0.01 at this strike, and 0.14 at the next."""
     payoff = asian(within=0.05, strike=95, fixings=2)
     advice = advise(payoff, schemes=["full_truncation"], dt=[1 / 2])
-    assert advice.answer.startswith("No scheme and step that was tried reliably keeps")
+    assert advice.answer.startswith("No: full_truncation") and "not reliably keep" in advice.answer
     assert advice.options[0].unsteady.startswith("it fails for the Asian call struck at")
     assert advise(payoff, schemes=["full_truncation"], dt=[1 / 2], steady=False).steps == 2
 
@@ -125,20 +123,6 @@ def test_a_rare_payoff_gets_no_verdict():
         assert advice.choice is None
         assert "too few paths met the payoff's rare values" in advice.answer
         assert advice.undecided.paths_needed == 82_000
-
-
-def test_more_paths_are_not_advised_against_the_reference_s_bias():
-    def gains(prices):
-        return (prices[:, 1:] > prices[:, :-1]).mean(axis=1)
-
-    payoff = cirlab.payoff("heston_path", function=gains, within=0.01, **MONTHLY | {"fixings": 192})
-    wild = cirlab.CIR(0.5, 0.04, 1, 0.04)
-    advice = advise(payoff, wild, schemes=["QE"], dt=[1 / 384], paths=8192)
-    assert advice.choice is None
-    assert (
-        "More paths will not mend that: add a step size that takes more than its 384"
-        in advice.next_step
-    )
 
 
 def test_a_share_of_a_value_near_zero_is_no_tolerance():
@@ -200,8 +184,14 @@ def test_listed_dates_cut_each_period():
 
 
 def test_with_listed_dates_a_step_need_not_divide_the_horizon():
-    advice = advise(asian(fixings=DATES, within=0.2), horizon=1.01, dt=[1 / 4], paths=1000)
-    assert advice.known["dt"].values.tolist() == [1.01 / 5]
+    def advice(*dt, fixings=DATES):
+        return advise(asian(fixings=fixings, within=0.2), horizon=1.01, dt=dt, paths=1000)
+
+    assert advice(1 / 4, 1 / 8).known["dt"].values.tolist() == [1.01 / 5, 1.01 / 9]
+    # One size alone keeps its own steps: 1, 1 and 3 in the three periods.
+    assert advice(1 / 4).table.columns.tolist() == [5]
+    with pytest.raises(cirlab.CirlabError, match=r"as 0.3 would; give one .* such as 1.01/4"):
+        advice(0.3, fixings=[0.29, 0.6])
 
 
 def test_the_default_steps_for_listed_dates():

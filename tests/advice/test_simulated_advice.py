@@ -72,7 +72,7 @@ def test_what_was_advised_cannot_be_changed_on_the_way():
     for name in ("steps", "dt", "horizon", "rho", "log_step"):
         with pytest.raises(cirlab.CirlabError, match=f"{name} is part of the advice"):
             advice.simulate(**RUN, **{name: 1})
-    with pytest.raises(cirlab.CirlabError, match=r"no choice to simulate\. No scheme"):
+    with pytest.raises(cirlab.CirlabError, match=r"no choice to simulate\. No: QE"):
         advice_on(call(within=1e-3)).simulate(**RUN)
 
 

@@ -87,7 +87,7 @@ GOOD_WEEKS = of_path(lambda p: 100 * (returns(p) > 0).mean(axis=1), 104)
 ASIAN = cirlab.payoff("asian_put", rho=-0.7, spot=100, strike=100, fixings=4)
 
 
-@pytest.mark.parametrize(
+for_true_values = pytest.mark.parametrize(
     ("model", "horizon", "payoff", "true", "its_error"),
     [
         # These three come from Fourier inversion, and the last from lognormal steps.
@@ -97,6 +97,20 @@ ASIAN = cirlab.payoff("asian_put", rho=-0.7, spot=100, strike=100, fixings=4)
         (cirlab.CIR(2, 0.04, 1e-8, 0.09), 1, ASIAN, 7.236, 0.009),
     ],
 )
+
+
+@for_true_values
+def test_sampled_biases_are_measured_from_the_truth(model, horizon, payoff, true, its_error):
+    """QE is 7% to 30% off in the first three, and shorter steps hardly help."""
+    run = {"horizon": horizon, "paths": 20_000}
+    found = cirlab.expectation(model, "QE", payoff, steps=payoff.fixings, **run)
+    assert abs(found.exact - true) < SIGMAS * math.hypot(found.exact_error, its_error)
+    advice = cirlab.advise(model, quantities=payoff, schemes=["QE", "exact"], **run)
+    values = payoff.on_prices(advice.simulate(paths=20_000, seed=1)["price"], horizon)
+    assert abs(values.mean() - true) < 0.02 * true + SIGMAS * values.std() / math.sqrt(20_000)
+
+
+@for_true_values
 def test_true_values_on_the_fixings(model, horizon, payoff, true, its_error):
     run = {"horizon": horizon, "steps": payoff.fixings, "paths": 2**22 // payoff.fixings, "seed": 1}
     found = cirlab.expectation(model, "exact", payoff, **run)

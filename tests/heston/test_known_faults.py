@@ -108,10 +108,10 @@ class Drawn(type(cirlab.scheme("exact"))):
 
 
 @pytest.mark.slow
-def test_a_sampled_expectation_passes_on_the_doubt():
+def test_a_sample_with_no_finite_variance_is_refused():
     request = {"horizon": 10, "steps": 20, "paths": 1000}
-    with pytest.warns(UserWarning, match="no finite variance"):
-        assert not cirlab.expectation(WILD, Drawn(), option(rho=0.5), **request).converged
+    with pytest.raises(cirlab.NotApplicableError, match="no finite variance"):
+        cirlab.expectation(WILD, Drawn(), option(rho=0.5), **request)
     assert cirlab.expectation(WILD, Drawn(), option("heston_put", rho=0.5), **request).converged
     assert cirlab.expectation(WILD, "exact", option(rho=0.5), **request).converged
 

@@ -2,7 +2,9 @@
 
 import math
 import pickle
+from functools import partial, wraps
 
+import numba
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -87,7 +89,7 @@ def test_the_examples_pay_what_they_say():
     )
     rows = [[100, 90, 101, 50, 50], [100, 90, 90, 60, 71], [100, 90, 90, 90, 60]]
     early = (100 + 8 * 181 / 365) * math.exp(-0.03 * 181 / 365)
-    note = example("autocallable.py", 4)
+    note = example("autocallable.py", [90 / 365, 181 / 365, 273 / 365, 1])
     assert note.on_prices(rows, 1) == pytest.approx([early, 100 * DISCOUNT, 60 * DISCOUNT])
     copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(note))))
     assert copy.on_prices(rows, 1)[0] == pytest.approx(early)
@@ -164,6 +166,8 @@ def fails(prices):
     ("function", "message"),
     [
         (fails, r"the fails payoff fails on prices of shape \(1000, 4\) \(ValueError"),
+        (lambda p, time: p[:, 1], "takes 'time', which cirlab does not pass; .* name times"),
+        (lambda p, times=None: times[-1], "only if it names that, with no default"),
         (lambda p: p[:, 4], "IndexError.*the spot in column 0"),
         (lambda p: p.mean(), r"the shape \(1000,\), and not \(\); reduce .* axis=1"),
         (lambda p: p.mean(axis=0), r"and not \(4,\)"),
@@ -195,6 +199,55 @@ def test_nan_on_a_rare_path_stops_the_run():
         cirlab.expectation(MODEL, "QE", rare, steps=3)
 
 
+def test_a_function_names_what_it_needs():
+    seen = {}
+
+    def function(prices, dividend, model, times, *, horizon, rho, spot, rate):
+        seen.update(locals())
+        return prices[:, 1]
+
+    payoff = of_path(function, fixings=[0.2, 0.5, 1])
+    payoff.on_prices(PRICES, 2, model=MODEL)
+    assert seen["times"].tolist() == [0, 0.2, 0.5, 1]
+    expected = ASSET | {"model": MODEL, "horizon": 2}
+    assert {name: seen[name] for name in expected} == expected
+    with pytest.raises(cirlab.CirlabError, match="names the model, so pass model too"):
+        payoff.on_prices(PRICES, 2)
+
+
+def test_an_argument_with_a_default_keeps_it():
+    def coupon(spot, rate=0.5, *others, **more):
+        return rate + 0 * spot[:, 0]
+
+    assert of_path(coupon).on_prices(PRICES, 1) == pytest.approx(0.5 * DISCOUNT)
+    bound = of_path(partial(coupon, rate=2))
+    assert bound.on_prices(PRICES, 1) == pytest.approx(2 * DISCOUNT)
+
+
+def test_a_decorated_function_gets_what_its_decorator_lacks():
+    def coupon(prices, rate, notional):
+        return notional * rate + 0 * prices[:, 0]
+
+    @wraps(coupon)
+    def supplies_all(prices):
+        return coupon(prices, 0.5, 2)
+
+    @wraps(coupon)
+    def passes_on(*arrays, **named):
+        return coupon(*arrays, **named, notional=2)
+
+    compiled = numba.njit(lambda prices, rate: 2 * rate + 0 * prices[:, 0])
+    for function, paid in ((supplies_all, 1), (passes_on, 0.06), (compiled, 0.06)):
+        assert of_path(function).on_prices(PRICES, 1) == pytest.approx(paid * DISCOUNT)
+
+
+def test_the_autocallable_follows_the_payoff_s_dates_and_rate():
+    terms = {"rho": 0, "spot": 100, "rate": 0.1, "fixings": [0.5, 2]}
+    note = cirlab.payoff("heston_path", file=ROOT / "examples/autocallable.py", **terms)
+    values = note.on_prices([[100, 101, 50], [100, 90, 101]], horizon=3)
+    assert values == pytest.approx([104 * math.exp(-0.05), 116 * math.exp(-0.2)])
+
+
 def test_a_function_may_change_its_array():
     def in_place(prices):
         prices /= 100
@@ -203,24 +256,6 @@ def test_a_function_may_change_its_array():
     prices = PRICES.copy()
     assert of_path(in_place).on_prices(prices, 1) == pytest.approx(DISCOUNT * PRICES[:, 1] / 100)
     assert np.array_equal(prices, PRICES)
-
-
-def test_only_a_payoff_that_grows_with_the_price_may_have_no_variance():
-    wild = cirlab.CIR(0.5, 0.04, 1, 0.04)
-    terms = {"rho": 0.5}
-    growing = [
-        option("asian_call", **terms),
-        option("barrier_call", barrier=80, **terms),
-        of_path(lambda p: p[:, -1] / p[:, -2], **terms),
-    ]
-    bounded = [
-        option("asian_put", **terms),
-        option("barrier_call", barrier=120, **terms),
-        of_path(lambda p: np.minimum(p[:, -1], 120), **terms),
-    ]
-    assert all("no finite variance" in each.sampling_doubt(wild, 10) for each in growing)
-    assert not any(each.sampling_doubt(wild, 10) for each in bounded)
-    assert not any(each.sampling_doubt(wild, 0.5) for each in growing)
 
 
 @pytest.mark.parametrize(

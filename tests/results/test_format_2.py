@@ -40,8 +40,26 @@ def test_a_results_folder_in_format_2(tmp_path):
     goal = Goal(stored["tolerance"], stored["quantities"], stored["within"], steady=False)
     summary = choose(data, goal, stored["confirmation"]).summary()
     added = ("steady", "passed_over", "unsteady", "sample_size", "seconds", "effort", "exact_se")
-    added += ("is_exact",)
+    added += ("is_exact", "verdict", "ruled_out")
     released = json.loads(
         json.dumps(summary), object_hook=lambda each: {k: each[k] for k in each if k not in added}
     )
     assert released == stored
+
+
+@pytest.mark.slow
+def test_a_comparison_that_was_sampled_beside_qe(tmp_path):
+    """Commit 1c3a16e wrote it, with an estimate of its reference's bias and no definitions."""
+    with tarfile.open(ROOT / "tests/data/sampled_comparison.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    paths = sorted(tmp_path.glob("results/*/compare/mine.nc"))
+    stored = xr.load_dataset(paths[0])
+    assert "asian_reference_bias" in stored
+    xr.testing.assert_identical(netcdf.read(paths[0]), stored)
+    assert cirlab.plot(stored).axes
+
+    data = netcdf.read_by_model(paths)["mine"]
+    summary = choose(data, Goal(**json.loads(data.attrs["goal"]))).summary()
+    advice = json.loads((tmp_path / "results/advice.json").read_bytes())["mine"]
+    for found, earlier in zip(summary["options"], advice["options"], strict=True):
+        assert found.items() >= earlier.items()

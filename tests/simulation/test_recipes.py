@@ -36,11 +36,12 @@ def heston_process():
     return ql.HestonProcess(*curves, spot, 0.04, 1.5, 0.04, 0.5, -0.7)
 
 
-def test_the_page_on_path_payoffs_prints_what_it_shows():
+@pytest.mark.parametrize("example", [0, 1])
+def test_the_page_on_path_payoffs_prints_what_it_shows(example):
     page = (ROOT / "docs/path-payoffs.md").read_text("utf-8")
     with redirect_stdout(io.StringIO()) as printed:
-        exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
-    assert printed.getvalue() == re.search(r"```text\n(.*?)```", page, re.S)[1]
+        exec(re.findall(r"```python\n(.*?)```", page, re.S)[example], {})
+    assert printed.getvalue() == re.findall(r"```text\n(.*?)```", page, re.S)[example]
 
 
 def test_the_barrier_against_quantlib_s_finite_differences():

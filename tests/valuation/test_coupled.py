@@ -11,7 +11,7 @@ from scipy import stats
 
 import cirlab
 from cirlab.engine.normals import Normals
-from cirlab.heston.coupled import CoupledPrices, PriceRun
+from cirlab.simulation.coupled import CoupledPaths
 from cirlab.simulation.merged_grid import MergedGrid
 from cirlab.valuation.coupled import CoupledSample, Trial
 from cirlab.valuation.running_moments import RunningMoments
@@ -48,7 +48,6 @@ PAYOFFS = {
     "lookback": of_path(lambda p: p.max(axis=1) - p[:, -1]),
     "forward start": of_path(lambda p: 100 * np.maximum(p[:, 12] / p[:, 6] - 1.1, 0)),
 }
-GAINS = of_path(lambda p: (p[:, 1:] > p[:, :-1]).mean(axis=1), fixings=192)
 # From a separate implementation on 10⁶ paths, with standard errors: the value, and then the biases
 # of QE at 12 steps with the central rule, and of full truncation at 12 and at 48.
 SEPARATE = {
@@ -85,7 +84,8 @@ def test_values_from_a_separate_implementation(model):
         ours = [sample.exact(label), *(sample.bias(key, label) for key in trials)]
         for found, (value, error) in zip(ours, row, strict=True):
             assert abs(found.value - value) < SIGMAS * math.hypot(found.error, error)
-            assert found.error < 4 * error  # a quarter of the paths make it twice as large
+        # The shared noise makes each bias far more precise than the value.
+        assert max(bias.error for bias in ours[1:]) < 0.6 * ours[0].error
 
 
 @pytest.mark.slow
@@ -99,20 +99,28 @@ def test_values_from_a_separate_implementation(model):
 )
 def test_the_spread_between_two_step_sizes(model, rho, deviations):
     """The last number is the payoff's own spread. A normal for each step would give far more."""
-    asian = cirlab.payoff("asian_call", strike=100, **MONTHLY | {"rho": rho})
+    asian = cirlab.payoff("asian_call", strike=100, **MONTHLY | {"rho": rho}, log_step="central")
     grids = [np.full(12, 2**power) for power in range(6)]
-    coupled = CoupledPrices(model, 1.0, asian.price_terms, grids, seed=1)
-    steppers = [coupled.stepper(PriceRun(QE, "central", cuts)) for cuts in grids]
+    coupled = CoupledPaths(model, np.full(12, 1 / 12), grids, seed=1)
+    steppers = [coupled.stepper(QE, cuts, asian.factor) for cuts in grids]
     moments = [RunningMoments(highest=4) for _ in deviations]
     for chunk in range(32):
         noise = coupled.noise(chunk, with_areas=False)
-        values = [asian.pay(stepper.prices(noise).T, 1.0) for stepper in steppers]
+        values = [asian.sampled(*each.at_fixings(noise, 2048), model, 1.0) for each in steppers]
         for each, sample in zip(moments, [*np.diff(values, axis=0), values[-1]], strict=True):
             each.add(sample)
     for each, deviation in zip(moments, deviations, strict=True):
         standard_error = each.deviation / 2 / math.sqrt(each.hits)
         rounding = 0.05 if deviation > 2 else 0.005 if deviation > 0.7 else 0.0005
         assert abs(each.deviation - deviation) < SIGMAS * standard_error + rounding
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "most"), [(A, 0.8), (H, 1.8)])
+def test_short_exact_steps_halve_the_noise_in_a_bias(model, most):
+    """With one exact step a month, a separate implementation gave 1.6 and 3.1."""
+    sample = sampled(model, {"it": PAYOFFS["asian"]}, {0: Trial(QE, 1 / 12)}, paths=2**16)
+    assert sample.gaps[0, "it"].deviation < most
 
 
 @pytest.mark.slow
@@ -150,46 +158,39 @@ def test_uneven_steps_have_the_law_of_the_simulator(method, rule):
     assert abs(values.mean() - found.value) < SIGMAS * math.hypot(found.error, values.std() / 1000)
 
 
+@pytest.mark.slow
+def test_the_reference_does_not_take_the_payoff_s_log_step():
+    """At this speed of reversion, the central rule is far off even at the reference's steps."""
+    model = cirlab.CIR(100, 0.04, 0.02, 0.09)
+    terms = {"fixings": 2, "log_step": "central"}
+    known = cirlab.payoff("geometric_asian_call", strike=100, **MONTHLY | terms)
+    found = cirlab.expectation(model, "QE", of_path(geometric, **terms), steps=96, paths=20_000)
+    assert abs(found.exact - known.exact(model, 1)) < SIGMAS * found.exact_error < abs(found.bias)
+
+
 def test_a_sampled_expectation_gives_three_errors():
     found = cirlab.expectation(A, "QE", PAYOFFS["cliquet"], steps=12, paths=40_000, seed=3)
     assert (found.method, found.converged) == ("monte_carlo", True)
-    assert "sampled on 40,000 paths, beside QE at 384 steps" in found.note
+    assert "sampled on 40,000 paths, beside exact ones" in found.note
     assert found.error == pytest.approx(5.45 / 200, rel=0.05)
-    assert found.error < found.exact_error < 1.1 * found.error
-    assert abs(found.bias + 0.0214) < SIGMAS * found.bias_error < 0.01
-
-
-def test_the_reference_s_own_bias_counts_in_every_error():
-    """At a small δ, QE's chance of a gain changes with its step, however short that is."""
-    sample = sampled(WILD, {"it": GAINS}, {0: Trial(QE, 1 / 384)}, paths=8192)
-    bias, error, _ = sample.bias(0, "it")
-    assert bias == 0  # it is the reference itself
-    last_change = sample.reference_gaps["it"]
-    assert SIGMAS * last_change.standard_error < abs(last_change.mean) < error
-    assert error <= sample.margin(0, "it", 4)
-    assert abs(last_change.mean) < sample.exact("it").error
+    assert found.exact_error == pytest.approx(found.error, rel=0.02)
+    assert abs(found.bias + 0.0214) < SIGMAS * found.bias_error < 0.02
 
 
 def test_a_margin_allows_for_rare_paths_that_were_not_met():
-    digital = of_path(lambda p: 1.0 * (p[:, -1] > 100), fixings=1)
-    sample = sampled(A, {"it": digital}, {0: Trial(QE, 1 / 128)}, paths=200)
+    digital = of_path(lambda p: 1.0 * (p[:, -1] > 100), fixings=1, rho=0)
+    calm = cirlab.CIR(2, 0.04, 1e-3, 0.04)
+    sample = sampled(calm, {"it": digital}, {0: Trial(QE, 1 / 128)}, paths=200)
     assert sample.bias(0, "it")[:2] == (0, 0)
     # With no such path in 200, a chance of 1% cannot be ruled out.
     assert sample.margin(0, "it", standard_errors=2) > 0.01
 
 
-def test_a_margin_counts_the_noise_in_the_reference_s_bias():
-    sample = sampled(WILD, {"it": PAYOFFS["asian"]}, {0: Trial(QE, 1 / 384)}, paths=20_000)
-    last_change = sample.reference_gaps["it"]
-    assert sample.gaps[0, "it"].standard_error == 0
-    assert sample.margin(0, "it", 2) > 2 * last_change.standard_error + abs(last_change.mean)
-
-
-@pytest.mark.parametrize(("alpha", "dt", "steps"), [(2, 1, 256), (2, 1e-3, 1000), (50, 1, 1024)])
-def test_the_reference_s_steps(alpha, dt, steps):
-    model = cirlab.CIR(alpha, 0.04, 0.3, 0.04)
-    sample = sampled(model, {"it": of_path(geometric, fixings=1)}, {0: Trial(QE, dt)}, paths=2)
-    assert sample.reference_steps == steps
+@pytest.mark.slow
+def test_the_standard_error_of_a_bias_is_its_spread_over_seeds():
+    runs = [sampled(H, {"it": PAYOFFS["asian"]}, {0: Trial(FT, 1 / 12)}, 500, n) for n in range(99)]
+    biases, errors = np.transpose([each.bias(0, "it")[:2] for each in runs])
+    assert abs(biases.std(ddof=1) / errors.mean() - 1) < SIGMAS / math.sqrt(2 * 98)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@ import csv
 import html
 import json
 import re
+import shutil
 
 import pytest
 import xarray as xr
@@ -165,14 +166,16 @@ def test_payoffs_by_both_methods(tmp_path):
     (tmp_path / "pay.py").write_text("import level\ndef payoff(x):\n    return (x - level.K) ** 2")
     (tmp_path / "level.py").write_text("K = 0.05")
     (tmp_path / "path.py").write_text("def payoff(prices):\n    return prices.max(axis=1)")
+    shutil.copy(ROOT / "examples/cap.py", tmp_path)
     asset = {"rho": -0.5, "spot": 100, "fixings": ["1/2", 1]}
     payoffs = {
         "atm": {"kind": "heston_put", "rho": -0.5, "spot": 100, "strike": 100, "within": 0.2},
         "mine": {"file": "pay.py", "discounted": True},
         "path": {"kind": "heston_path", "file": "path.py", "within": 5, **asset},
+        "cap": {"kind": "rate_path", "file": "cap.py", "fixings": [0.4, 0.9], "within": 0.002},
     }
     goal = {
-        "quantities": ["atm", "mine", "path"],
+        "quantities": ["atm", "mine", "path", "cap"],
         "schemes": ["milstein", "QE"],
         "steps": [1, 0.25],
         "tolerance": 0.1,
@@ -193,13 +196,15 @@ def test_payoffs_by_both_methods(tmp_path):
         "atm": cirlab.payoff(**payoffs["atm"]),
         "mine": cirlab.payoff(file=tmp_path / "pay.py", discounted=True),
         "path": cirlab.payoff(**payoffs["path"] | {"file": tmp_path / "path.py"}),
+        "cap": cirlab.payoff(**payoffs["cap"] | {"file": tmp_path / "cap.py"}),
     }
     request = {"schemes": goal["schemes"], "dt": goal["steps"], "tolerance": 0.1, "paths": 20_000}
     in_python = cirlab.advise(PAR1, quantities=same, **request)
     assert (in_python.answer, in_python.sample_size) == (advice["answer"], advice["sample_size"])
     assert advice["effort"] in page
     for data in found.values():
-        xr.testing.assert_equal(data["path_bias"], in_python.data["path_bias"])
+        for name in ("path_bias", "cap_bias"):
+            xr.testing.assert_equal(data[name], in_python.data[name])
 
     edit(tmp_path / "level.py", "0.05", "0.07")
     assert "data/compare/par1.nc" in workflow.rewritten_by("compare")

@@ -42,9 +42,9 @@ def bias_memory(wildcards, threads, attempt):
 def bias_minutes(wildcards, threads, attempt):
     work = work_of("compare", wildcards.model)
     steps = 0 if SAMPLES_EVERY_BIAS else work.own_schemes
-    # Coupled paths may have to go all the way. The price makes a step about twice as dear.
+    # Coupled paths may have to go all the way. A price makes a step about twice as dear.
     coupled = plan.design("compare", wildcards.model).coupled
-    samples = {payoff.price_terms for payoff in coupled.values()}
+    samples = {payoff.underlying for payoff in coupled.values()}
     steps += 2 * len(samples) * work.simulation
     return sizing.doubled(COMPARE_MINUTES + sizing.minutes(steps, threads), attempt)
 

@@ -141,7 +141,8 @@ def advise(
         The advice. It has `scheme`, `steps` and `dt`, which are None if nothing passes; the
         `answer` in words; a `table` of biases; and the dataset `data`, with their errors.
         Those two hold every candidate, and are computed on first use. Its method `simulate` runs
-        what was advised, and `sample_size` is the paths that a price then needs.
+        what was advised, and `sample_size` is the paths that a price then needs. With one scheme
+        and one step, `verdict` is "yes", "no" or "undecided".
 
     Example:
         >>> import cirlab
@@ -190,7 +191,7 @@ def advise(
         confirmation=confirm(design, advice, threads),
         spreads=price_spreads(design, goal.quantities, advice.choice, threads),
         complete=complete,
-        underlyings={label: Underlying.of(payoff) for label, payoff in payoffs.items()},
+        underlyings={label: Underlying.of(each, model, horizon) for label, each in payoffs.items()},
     )
 
 

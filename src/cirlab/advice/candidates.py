@@ -39,7 +39,8 @@ class Candidate:
     holds each quantity's `bias` and `error`, and `pairing` anything else that they depend on.
     `unsteady` says why steady advice rules it out, although its own biases might pass.
     `paths_needed` would settle a sampled candidate that is still in doubt. If it `is_exact`, its
-    paths have the model's own law at any step.
+    paths have the model's own law at any step. If it is `ruled_out`, more accurate biases would not
+    help it.
     """
 
     scheme: str
@@ -54,6 +55,7 @@ class Candidate:
     biases: dict[str, dict[str, float]] = field(default_factory=dict)
     unsteady: str = ""
     is_exact: bool = False
+    ruled_out: bool = False
 
     @property
     def passes(self) -> bool:
@@ -115,8 +117,8 @@ def interval_risk(
 
     `coupled` payoffs are sampled under every scheme, and the `others` only in `sampled_rows`.
     """
-    # A coupled payoff has two more intervals: for its exact value, and for its reference's bias.
-    for_coupled = coupled * (int(applicable.sum()) + 2)
+    # A coupled payoff has one more interval, for its exact value.
+    for_coupled = coupled * (int(applicable.sum()) + 1)
     for_others = others * int(applicable[np.array(sampled_rows, bool)].sum())
     return (1 - CONFIDENCE) / max(for_coupled + for_others, 1)
 
@@ -206,6 +208,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
             },
             unsteady=judgement.unsteady,
             is_exact=methods[row] == Exact.method and not any(own.sizes),
+            ruled_out=judgement.ruled_out,
         )
         candidates.append(candidate)
     candidates.sort(key=lambda candidate: candidate.work)

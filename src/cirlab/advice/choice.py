@@ -24,7 +24,7 @@ from cirlab.advice.paths import (
     without_settled_warnings,
 )
 from cirlab.advice.sample_size import paths_for
-from cirlab.advice.verdict import UNDECIDED
+from cirlab.advice.verdict import NO, UNDECIDED, YES
 from cirlab.base.errors import CirlabError
 from cirlab.model import CIR
 from cirlab.results.status import ANOTHER_EQUATION
@@ -113,6 +113,31 @@ class Advice:
     def dt(self) -> float | None:
         """The chosen step size."""
         return self.choice.dt if self.choice else None
+
+    @property
+    def verdict(self) -> str | None:
+        """Whether one scheme at one step meets the goal: "yes", "no" or "undecided".
+
+        It is None if there are more schemes or steps.
+        """
+        if self.known["applicable"].size > 1:
+            return None
+        if self.choice:
+            return YES
+        # A scheme that does not apply is no candidate.
+        is_ruled_out = all(candidate.ruled_out for candidate in self.options)
+        return NO if is_ruled_out and not self.cannot_be_sampled else UNDECIDED
+
+    @property
+    def cannot_be_sampled(self) -> bool:
+        """Whether a candidate lacks a bias, because its sample has no finite variance."""
+        is_sampled = self.known["sampled"]
+        for quantity in self.quantities.values():
+            needs_sample = (is_sampled | quantity.is_coupled) & self.known["applicable"]
+            biases, _ = quantity.bias(self.known)
+            if quantity.sampling_doubt and np.isnan(biases[needs_sample.values]).any():
+                return True
+        return False
 
     @property
     def sample_size(self) -> int | None:
@@ -231,6 +256,7 @@ class Advice:
         listings = ("choice", "ties", "passed_over", "undecided", "best_by_scheme", "options")
         facts = {
             "answer": self.answer,
+            "verdict": self.verdict,
             "next_step": self.next_step,
             "sample_size": self.sample_size,
             "seconds": self.seconds,

@@ -22,15 +22,14 @@ from cirlab.base.units import NUMBER
 from cirlab.quadrature import Estimate
 from cirlab.results.datasets import estimate, variable, with_warning
 
-# A sampled value may be exactly zero, but a bias is divided by a share of it.
+# A sampled value may be zero or missing, but a bias is divided by a share of it.
 _LEAST_SCALE = 1e-100
 
 
 class CoupledBiases(NamedTuple):
     """One payoff's `biases` from coupled paths, with the `margins` that their verdicts allow.
 
-    A note on `exact` says why no margin can be trusted. `reference_bias` is the change in the
-    reference when its steps are twice as long.
+    A note on `exact` says why it is missing, or why no margin can be trusted.
     """
 
     exact: Estimate
@@ -38,15 +37,13 @@ class CoupledBiases(NamedTuple):
     margins: Floats
     paths: dict[Place, float]
     reference_steps: int
-    reference_bias: float
-    reference_bias_se: float
 
 
 def coupled_quantity(design: Comparison, label: str, known: CoupledBiases) -> Quantity:
     """The description of a payoff of which this much is `known`."""
     payoff = design.coupled[label]
-    scale = max(abs(known.exact.value), _LEAST_SCALE)
-    doubt = payoff.path_doubt(design.model, design.horizon) or known.exact.note
+    scale = float(np.fmax(abs(known.exact.value), _LEAST_SCALE))
+    doubt = payoff.path_doubt(design.model, design.horizon) or ""
     quantity = quantity_of(design, label, payoff, scale)
     return quantity._replace(sampling_doubt=doubt, reference_steps=known.reference_steps)
 
@@ -84,26 +81,16 @@ def _coupled_variables(
 
     exact = f"exact_{label}"
     exact_meaning = f"{payoff.title} under the model; sampled, if it has no formula"
-    error_meaning = f"standard error of {name}, plus the reference's own bias"
+    bias_meaning = f"the scheme's {payoff.title} minus {exact}"
     margin_meaning = f"how far {name} may be from the true bias, for its verdict"
-    reference_meaning = "estimated bias of the reference, from its last two step sizes"
-    return {
+    variables = {
         exact: variable("", known.exact.value, exact_meaning, units),
         f"{exact}_se": variable("", known.exact.error, f"error of {exact}", units),
-        name: variable(BY_PLACE, biases, f"the scheme's {payoff.title} minus {exact}", units),
-        f"{name}_se": variable(BY_PLACE, errors, error_meaning, units),
+        **estimate(name, BY_PLACE, biases, errors, bias_meaning, units),
         f"{name}_margin": variable(BY_PLACE, known.margins, margin_meaning, units),
         f"{name}_paths": variable(
             BY_PLACE, paths, f"paths behind {name}; infinite if it needs none", NUMBER
         ),
         f"{label}_note": variable(BY_PLACE, notes, f"why {name} is NaN"),
-        f"{label}_pairing": pairing(design, payoff),
-        **estimate(
-            name=f"{label}_reference_bias",
-            dimensions="",
-            values=known.reference_bias,
-            errors=known.reference_bias_se,
-            long_name=reference_meaning,
-            units=units,
-        ),
     }
+    return variables | pairing(design, label, payoff)

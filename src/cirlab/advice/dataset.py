@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from cirlab.advice.design import MONTE_CARLO, Comparison
+from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS, Comparison
 from cirlab.base.arrays import Floats
 from cirlab.engine.tree_sum import Sums
 from cirlab.heston.fixings import fixing_count
@@ -48,7 +49,7 @@ class Quantity(NamedTuple):
     units: Sequence[str] = ()
     #: The labels of the same payoff at neighbouring strikes.
     neighbours: Sequence[str] = ()
-    #: Why a sample of it would mislead, if that is known.
+    #: Why a sample of it has no finite variance, if that is known.
     sampling_doubt: str = ""
     #: What the advice must add, so that it is not taken for advice on a similar contract.
     caveat: str = ""
@@ -60,6 +61,16 @@ class Quantity(NamedTuple):
     reference_steps: int = 0
     #: By step size, the steps of its path, if some payoff's steps are uneven.
     steps: Sequence[int] = ()
+    #: The payoff's kind, and whether it is discounted along the path of X.
+    kind: str = ""
+    discounted: bool = False
+
+    def named(self, label: str) -> str:
+        """Its title, with its `label` if the user chose one that the title does not show."""
+        # We label a payoff by its kind, with a number if that is needed.
+        is_ours = re.fullmatch(rf"{self.kind}(_[\d.e-]+)?", label)
+        is_shown = is_ours or self.title == f"{label} payoff"
+        return self.title if is_shown else f"{self.title} [{label}]"
 
     @property
     def is_coupled(self) -> bool:
@@ -98,6 +109,8 @@ def quantity_of(design: Comparison, label: str, payoff: Payoff, scale: float) ->
         caveat=payoff.caveat,
         has_formula=payoff.has_formula,
         fixings=fixing_count(payoff.fixings),
+        kind=payoff.kind,
+        discounted=payoff.discounted,
     )
 
 
@@ -111,6 +124,11 @@ def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
     """By scheme and step size: whether the quadrature gave way to a sample for this quantity."""
     notes = data[f"{label}_note"].values.astype(str)
     return np.char.find(notes, FELL_BACK) >= 0
+
+
+def shown_errors(data: xr.Dataset, label: str, errors: Floats) -> Floats:
+    """Where the quadrature gave way to a sample, the dataset holds a bound. This undoes that."""
+    return np.where(fell_back(data, label), errors / STANDARD_ERRORS, errors)
 
 
 def counts_of(data: xr.Dataset) -> list[int]:
@@ -174,11 +192,13 @@ def as_tables(
     return values, errors, notes.astype(str)
 
 
-def pairing(design: Comparison, payoff: HestonPayoff) -> xr.Variable:
-    """By scheme, the log step that a payoff takes beside it."""
+def pairing(design: Comparison, label: str, payoff: Payoff) -> dict[str, xr.Variable]:
+    """The variable with the log step that a payoff takes beside each scheme, if it takes one."""
+    if not isinstance(payoff, HestonPayoff):
+        return {}
     rules = [payoff.rule_for(scheme, design.model) for scheme in design.schemes.values()]
     log_steps = [f"the {rule} log step" for rule in rules]
-    return variable("scheme", log_steps, "what each scheme ran with")
+    return {f"{label}_pairing": variable("scheme", log_steps, "what each scheme ran with")}
 
 
 def _variables(
@@ -214,8 +234,7 @@ def _variables(
         true_biases = _with_exact_steps(design, payoff, np.isfinite(values)) - exact.value
         meaning = f"true {name} of exact steps"
         variables[f"{name}_closed_form"] = variable(BY_PLACE, true_biases, meaning, units)
-    if isinstance(payoff, HestonPayoff):
-        variables[f"{label}_pairing"] = pairing(design, payoff)
+    variables |= pairing(design, label, payoff)
     if isinstance(payoff, HestonCall):
         variables |= _implied_volatility(design, label, payoff, prices=values, errors=bias_errors)
     return variables

@@ -33,6 +33,7 @@ from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.negative_fraction import NegativeFraction
+from cirlab.payoffs.on_fixings import OnFixings
 from cirlab.payoffs.registry import payoff_from_settings, payoff_settings
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature.case import Case
@@ -109,12 +110,12 @@ class Comparison(Design):
         return np.max(by_payoff, axis=0).tolist() if by_payoff else list(self.counts)
 
     @cached_property
-    def coupled(self) -> dict[str, HestonPayoff]:
+    def coupled(self) -> dict[str, OnFixings]:
         """The payoffs whose biases need coupled paths, with their neighbours, by label."""
         return {
             label: payoff
             for label, payoff in self.all_payoffs.items()
-            if isinstance(payoff, HestonPayoff)
+            if isinstance(payoff, OnFixings)
             and any(payoff.needs_coupling(self.horizon, count) for count in self.counts)
         }
 
@@ -169,9 +170,11 @@ class Comparison(Design):
 
     def for_timing(self, goal: "Goal") -> Self:
         """Only what the cost of a path depends on: the steps of a price, and any discount."""
-        stand_ins = dict.fromkeys(map(_stand_in, self.payoffs.values())) if self.assets else {}
+        stand_ins = []
+        if any(isinstance(payoff, OnFixings) for payoff in self.payoffs.values()):
+            stand_ins = [_stand_in(payoff) for payoff in self.payoffs.values()]
         if any(self.all_payoffs[label].discounted for label in goal.quantities):
-            stand_ins[BondPrice()] = None
+            stand_ins.append(BondPrice())
         payoffs = {str(number): stand_in for number, stand_in in enumerate(stand_ins)}
         return replace(self, paths=2, seed=0, styles=(), payoffs=payoffs)
 
@@ -204,9 +207,11 @@ class Comparison(Design):
 
 
 def _stand_in(payoff: Payoff) -> Payoff:
-    """A payoff with the same steps and log step, and none of the other terms."""
-    if not isinstance(payoff, HestonPayoff):
+    """A payoff with the same steps and log step, and as few of the other terms as can be."""
+    if not isinstance(payoff, OnFixings):
         return Mean()
+    if not isinstance(payoff, HestonPayoff):
+        return payoff
     dates = 1 if isinstance(payoff.fixings, int) else payoff.fixings
     return GeometricAsianCall(rho=0, spot=1, strike=1, fixings=dates, log_step=payoff.log_step)
 
@@ -220,7 +225,32 @@ def counts_for(payoffs: Mapping[str, Payoff], horizon: float, dts: object) -> tu
     # With listed dates a size is only the longest allowed, so it may shrink to divide the horizon.
     sizes = [checks.positive("a step", checks.parse_number(dt)) for dt in checks.several(dts)]
     counts = [steps_in_gaps(np.array([horizon]), size).item() for size in sizes]
+    if len(sizes) == 1:
+        counts = [_with_the_same_steps(payoffs, horizon, sizes[0], counts[0])]
     return step_counts(horizon, [horizon / count for count in counts])
+
+
+def _with_the_same_steps(
+    payoffs: Mapping[str, Payoff], horizon: float, size: float, count: int
+) -> int:
+    """`count` or one less, whichever cuts the listed periods as `size` does.
+
+    A single size asks about that very engine, so other steps would answer another question.
+    """
+    listed = [
+        np.array(each.fixings) for each in payoffs.values() if isinstance(each.fixings, tuple)
+    ]
+
+    def cuts(dt: float) -> list[list[int]]:
+        return [steps_in_gaps(times, dt).tolist() for times in listed]
+
+    for nearby in (count, max(count - 1, 1)):
+        if cuts(horizon / nearby) == cuts(size):
+            return nearby
+    raise CirlabError(
+        f"a step size must divide the horizon, and none that does cuts the periods between the "
+        f"fixings as {size:g} would; give one that divides it, such as {horizon:.12g}/{count}"
+    )
 
 
 def default_counts(payoffs: Mapping[str, Payoff], horizon: float = 1.0) -> tuple[int, ...]:
@@ -304,9 +334,7 @@ def variables_for(label: str, payoff: Payoff) -> set[str]:
     names = {f"exact_{label}", f"{label}_note", f"{label}_pairing"}
     names |= {bias + ending for ending in ("", "_se", "_noise", "_model_se", "_closed_form")}
     if not payoff.has_formula or isinstance(payoff.fixings, tuple):
-        reference = f"{label}_reference_bias"
         names |= {f"exact_{label}_se", f"{bias}_margin", f"{bias}_paths"}
-        names |= {reference, f"{reference}_se"}
     if isinstance(payoff, HestonCall):
         implied = f"{label}_implied_volatility"
         names |= {f"exact_{implied}", f"{implied}_bias", f"{implied}_bias_se"}

@@ -16,6 +16,7 @@ from cirlab.heston.fixings import Fixings, fixing_times, on_equal_steps, period_
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.on_fixings import OnFixings
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.time_grid import rising_times
 
@@ -26,28 +27,27 @@ class Underlying:
 
     #: The terms of the prices that it reads, if it is on Heston's asset.
     prices: PriceTerms | None = None
+    #: The dates at which it reads the path.
+    fixings: Fixings = 1
     #: Whether it is discounted along the path of X.
     discounted: bool = False
-    #: Whether it grows in step with the price, as a call does.
-    is_unbounded: bool = False
+    #: Whether what it pays is known to have no finite variance.
+    has_infinite_variance: bool = False
     #: Whether its paths are recorded only at its fixings, unless the user says otherwise.
     records_fixings: bool = False
 
     @classmethod
-    def of(cls, payoff: Payoff) -> Self:
+    def of(cls, payoff: Payoff, model: CIR, horizon: float) -> Self:
         """What this payoff needs."""
-        if not isinstance(payoff, HestonPayoff):
+        if not isinstance(payoff, OnFixings):
             return cls(discounted=payoff.discounted)
         return cls(
-            prices=payoff.price_terms,
-            is_unbounded=payoff.is_unbounded,
+            prices=payoff.underlying if isinstance(payoff, HestonPayoff) else None,
+            fixings=payoff.fixings,
+            discounted=payoff.discounted,
+            has_infinite_variance=bool(payoff.path_doubt(model, horizon)),
             records_fixings=not payoff.has_formula or isinstance(payoff.fixings, tuple),
         )
-
-    @property
-    def fixings(self) -> Fixings:
-        """The dates at which it reads the path."""
-        return self.prices.fixings if self.prices else 1
 
 
 Underlyings = Mapping[str, Underlying]
@@ -127,8 +127,10 @@ def _no_common_paths(difference: str, by_label: Mapping[str, object]) -> CirlabE
 @contextmanager
 def without_settled_warnings(underlyings: Underlyings) -> Iterator[None]:
     """Silence what `simulate_heston` says only because it does not know the payoff."""
-    has_call = any(underlying.is_unbounded for underlying in underlyings.values())
+    has_infinite_variance = any(
+        underlying.has_infinite_variance for underlying in underlyings.values()
+    )
     with warnings.catch_warnings():
-        if not has_call:
+        if not has_infinite_variance:
             warnings.filterwarnings("ignore", "the price has no finite variance")
         yield

@@ -8,7 +8,7 @@ from cirlab.advice.design import Comparison
 from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError, NotFiniteError
 from cirlab.base.formatting import Z95
-from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.on_fixings import OnFixings
 from cirlab.payoffs.terminal import Terminal
 from cirlab.quadrature.case import Case
 from cirlab.valuation.running_moments import RunningMoments
@@ -45,8 +45,8 @@ def price_spreads(
     for label in labels:
         payoff = design.all_payoffs[label]
         try:
-            if isinstance(payoff, HestonPayoff):
-                spreads[label] = _on_the_asset(design, case, payoff)
+            if isinstance(payoff, OnFixings):
+                spreads[label] = _on_fixings(design, case, payoff)
             elif isinstance(payoff, Terminal) and (payoff.is_price or payoff.discounted):
                 spreads[label] = _at_the_horizon(design, case, payoff, threads)
         except (NotApplicableError, NotFiniteError):
@@ -63,13 +63,13 @@ def _at_the_horizon(design: Comparison, case: Case, payoff: Terminal, threads: i
     return sample.error * math.sqrt(paths)
 
 
-def _on_the_asset(design: Comparison, case: Case, payoff: HestonPayoff) -> float:
-    """From simulated prices. A rare payoff gets more paths, up to the design's."""
-    from cirlab.valuation.on_fixings import PriceSample  # it imports numba
+def _on_fixings(design: Comparison, case: Case, payoff: OnFixings) -> float:
+    """From simulated paths. A rare payoff gets more paths, up to the design's."""
+    from cirlab.valuation.on_fixings import FixingSample  # it imports numba
 
     if payoff.path_doubt(case.model, case.horizon):
         return math.nan
-    sample = PriceSample(case.model, case.scheme, payoff, case.horizon, case.dt, design.seed)
+    sample = FixingSample(case.model, case.scheme, payoff, case.horizon, case.dt, design.seed)
     most_paths = min(max(design.paths, _PATHS), _MOST_STEPS // sample.steps)
     values = RunningMoments(highest=4)
     for chunk in sample.values(most_paths, threads=1):

@@ -19,7 +19,7 @@ from cirlab.advice.sequential import SequentialSearch
 from cirlab.advice.steady import BiasCheck, Requirements, judge
 from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import NotFiniteError
+from cirlab.base.errors import NotApplicableError, NotFiniteError
 from cirlab.engine.threads import in_order
 from cirlab.heston.discrete import RevisitedCase
 from cirlab.payoffs.function import Function
@@ -233,7 +233,7 @@ class Search:
             estimate, method = best_value(
                 case, payoff, accuracy, paths=design.paths, seed=design.seed, threads=1
             )
-        except NotFiniteError as error:
+        except (NotApplicableError, NotFiniteError) as error:
             return missing(str(error))
         if method != SAMPLED:
             return estimate

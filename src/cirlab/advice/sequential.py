@@ -5,7 +5,7 @@ together (Bonferroni), so stopping at any of them keeps the confidence.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -18,8 +18,7 @@ from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.steady import BiasCheck, Requirements, judge
 from cirlab.advice.verdict import UNDECIDED, Intervals
 from cirlab.base.arrays import Floats
-from cirlab.heston.asset import PriceTerms
-from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.on_fixings import OnFixings
 from cirlab.valuation.coupled import CoupledSample, Trial
 
 # The paths at the first look. Every size of chunk divides it.
@@ -90,16 +89,16 @@ class SequentialSearch:
         return data.assign_attrs(coupled_standard_errors=self._standard_errors)
 
     def _new_samples(self) -> dict[str, CoupledSample[Place]]:
-        """By label. Payoffs that read the same prices share a sample."""
+        """By label. Payoffs that read the same paths share a sample."""
         design = self._design
-        by_terms: dict[PriceTerms, dict[str, HestonPayoff]] = {}
+        by_underlying: dict[Hashable, dict[str, OnFixings]] = {}
         for label, payoff in design.coupled.items():
-            by_terms.setdefault(payoff.price_terms, {})[label] = payoff
+            by_underlying.setdefault(payoff.underlying, {})[label] = payoff
         schemes = list(design.schemes.values())
         dts = design.dts.tolist()
         trials = {(row, level): Trial(schemes[row], dts[level]) for row, level in self._places}
         samples: dict[str, CoupledSample[Place]] = {}
-        for payoffs in by_terms.values():
+        for payoffs in by_underlying.values():
             sample = CoupledSample(design.model, design.horizon, payoffs, trials, dts, design.seed)
             samples |= dict.fromkeys(payoffs, sample)
         return {label: samples[label] for label in design.coupled}
@@ -133,15 +132,12 @@ class SequentialSearch:
             else:
                 margins[place] = common_margin + sample.margin(place, label, self._standard_errors)
 
-        last_change = sample.reference_gaps[label]
         return CoupledBiases(
             exact=exact,
             biases={place: sample.bias(place, label) for place in self._places},
             margins=margins,
             paths=paths,
             reference_steps=sample.reference_steps,
-            reference_bias=last_change.mean,
-            reference_bias_se=last_change.standard_error,
         )
 
     def _in_doubt(self, meets_the_rest: Callable[[Place], bool]) -> list[Place]:

@@ -10,7 +10,14 @@ import xarray as xr
 
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
-from cirlab.advice.dataset import Quantity, counts_of, equal_counts, fell_back, quantities_of
+from cirlab.advice.dataset import (
+    Quantity,
+    counts_of,
+    equal_counts,
+    fell_back,
+    quantities_of,
+    shown_errors,
+)
 from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
@@ -18,12 +25,6 @@ from cirlab.results.pages import Captions, refusals, render
 
 #: How a terminal shows each mark of a cell.
 MARKS = {"chosen": "*", "within": "*", "unsteady": "!", "": " "}
-
-_CONFIRMATIONS = {
-    True: "they agree",
-    False: "they DISAGREE",
-    None: "that checks nothing, because the sample has no finite variance",
-}
 
 
 class TableCell(NamedTuple):
@@ -60,11 +61,8 @@ def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
         # A distance or a share is its own bias.
         title = quantity.variable.replace("_", " ").capitalize() + in_percent
     else:
-        value = f"exact value {exact:.6g}"
-        if not quantity.has_formula:
-            error = data[f"exact_{label}_se"].item()
-            value = f"sampled value {with_error(exact, error)}"
-        title = f"Bias of the {quantity.title}{in_percent} ({value})"
+        value = _value_in_words(data, label, quantity)
+        title = f"Bias of the {quantity.named(label)}{in_percent} ({value})"
     table = _table(advice, label, quantity, title=title, factor=factor)
     yield table._replace(notes=table.notes + _pairing_notes(data, label, list(table.rows)))
 
@@ -74,6 +72,17 @@ def tables(advice: Advice, label: str) -> Iterator[BiasTable]:
             title = f"The same in {name.replace('_', ' ')}, in % (exact value {100 * quote:.3f}%)"
             in_unit = quantity._replace(variable=f"{label}_{name}_bias")
             yield _table(advice, label, in_unit, title=title, factor=100)
+
+
+def _value_in_words(data: xr.Dataset, label: str, quantity: Quantity) -> str:
+    """A quantity's value under the model."""
+    value = data[f"exact_{label}"].item()
+    if quantity.has_formula:
+        return f"exact value {value:.6g}"
+    if math.isnan(value):
+        return "no value"
+    error = data[f"exact_{label}_se"].item()
+    return f"sampled value {with_error(value, error)}"
 
 
 def _table(advice: Advice, label: str, quantity: Quantity, title: str, factor: float) -> BiasTable:
@@ -102,7 +111,7 @@ class _CellWriter:
         data = advice.data
         biases, errors = quantity.bias(data)
         self._biases = factor * biases
-        self._errors = factor * errors
+        self._errors = factor * shown_errors(data, label, errors)
         self._schemes = data.indexes["scheme"]
         self._counts = counts_of(data)
         self._refusals = data["reason"].values
@@ -124,8 +133,6 @@ class _CellWriter:
             why = note or "no value of this unit gives the price"
             return TableCell("n/a", detail=why, remark=f"n/a: {why}")
 
-        if self._fell_back[row, level]:
-            error /= STANDARD_ERRORS  # the dataset holds a bound, as for the quadrature
         sampled = self._sampled[row] or self._fell_back[row, level]
         candidate = self._candidates[scheme, self._counts[level]]
         detail = f"± {error:.1g}"
@@ -170,6 +177,7 @@ def confirmation_lines(advice: Advice) -> list[str]:
     lines = []
     for row in advice.confirmation:
         quantity = advice.quantities[row["quantity"]]
+        subject = f"The bias of the {quantity.named(row['quantity'])}"
         factor, unit = display_unit(advice, row["quantity"], quantity)
         bias = factor * row["bias"]
         error = factor * row["error"]
@@ -177,14 +185,16 @@ def confirmation_lines(advice: Advice) -> list[str]:
             computed = f"{with_error(bias, error / STANDARD_ERRORS)}{unit} as first sampled"
         else:
             computed = f"{significant(bias, error)}{unit} by quadrature (error {error:.1g}{unit})"
+        if row["agrees"] is None:
+            lines.append(f"{subject} is {computed}. No sample can check it.")
+            continue
         sampled = "no finite value"
         if math.isfinite(row["sampled_bias"]):
             sampled_bias = factor * row["sampled_bias"]
             sampled = with_error(sampled_bias, factor * row["standard_error"]) + unit
-        verdict = _CONFIRMATIONS[row["agrees"]]
+        verdict = "they agree" if row["agrees"] else "they DISAGREE"
         lines.append(
-            f"The bias of the {quantity.title} is {computed}, "
-            f"and {sampled} on {row['paths']:,} paths: {verdict}."
+            f"{subject} is {computed}, and {sampled} on {row['paths']:,} paths: {verdict}."
         )
     return lines
 
@@ -239,9 +249,7 @@ def _key(advice: Advice, schemes: list[str]) -> list[str]:
     if any(fell_back(shown, label).any() for label in advice.goal.quantities):
         key += ["± sampled, where the quadrature cannot see enough; it gives one standard error"]
     if advice.coupled:
-        key += [
-            "± one standard error, plus the reference's bias; sampled until the advice was clear"
-        ]
+        key += ["± one standard error; sampled until the advice was clear"]
     return key
 
 

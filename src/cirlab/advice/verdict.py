@@ -13,6 +13,10 @@ OUTSIDE = "outside"
 UNDECIDED = "undecided"
 FAILED = "failed"
 
+#: With `UNDECIDED`, the answers to whether one scheme at one step is good enough.
+YES = "yes"
+NO = "no"
+
 
 class Intervals(NamedTuple):
     """The `sizes` of some biases, each give or take its `margins`. The largest allowed is 1."""

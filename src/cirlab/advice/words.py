@@ -3,28 +3,26 @@
 import math
 from typing import TYPE_CHECKING
 
-from cirlab.advice.candidates import CONFIDENCE
-from cirlab.advice.verdict import FAILED
+import numpy as np
+
+from cirlab.advice.candidates import CONFIDENCE, Candidate
+from cirlab.advice.dataset import fell_back, quantities_of, shown_errors
+from cirlab.advice.verdict import FAILED, NO, UNDECIDED
 from cirlab.base.formatting import duration, listed, with_error
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.status import ANOTHER_EQUATION
 from cirlab.schemes.base import built_in_schemes
+from cirlab.valuation.running_moments import RARE_VALUES
 
 if TYPE_CHECKING:
     from cirlab.advice.choice import Advice
 
-# A reference whose bias is this share of the tolerance needs shorter steps more than more paths.
-_REFERENCE_SHARE = 0.25
-
 
 def answer(advice: "Advice") -> str:
     """The advice in words."""
-    sentences = [_first_sentence(advice)]
+    sentences = _on_one_candidate(advice) if advice.verdict else _on_the_choice(advice)
     if advice.choice and advice.choice.is_exact:
-        sentences.append("It has no bias at any step.")
-    if lucky := advice.passed_over:
-        merit = "costs less" if advice.choice else "is within the tolerance"
-        sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
+        sentences.insert(1, "It has no bias at any step.")
     sentences += _on_coupled_paths(advice)
     sentences += dict.fromkeys(each.caveat for each in advice.quantities.values() if each.caveat)
     sentences += _sampling_doubts(advice)
@@ -44,18 +42,13 @@ def next_step(advice: "Advice") -> str:
     unconfirmed = [row["quantity"] for row in advice.confirmation if row["agrees"] is False]
     if unconfirmed:
         return f"Take care: a simulation does not confirm the bias of {listed(unconfirmed)}."
+    if advice.verdict == UNDECIDED and not advice.cannot_be_sampled:
+        remedy = _remedy(advice, advice.options[0])
+        return f"{remedy[0].upper()}{remedy[1:]}."
     if not advice.undecided:
         return ""
-    might = f"{advice.undecided} might pass"
-    if advice.choice:
-        might += " at less cost"
-    needed = advice.undecided.paths_needed
-    if not needed:
-        return f"{might}: its bias is too near the tolerance for the quadrature to tell."
-    if obstacle := _besides_the_paths(advice):
-        return f"{might}, but {obstacle}."
-    more = needed - int(advice.known.attrs["paths"])
-    return f"{might}: about {needed:,} paths ({more:,} more) would tell."
+    at_less_cost = " at less cost" if advice.choice else ""
+    return f"{advice.undecided} might pass{at_less_cost}: {_remedy(advice, advice.undecided)}."
 
 
 def effort(advice: "Advice") -> str:
@@ -76,6 +69,15 @@ def effort(advice: "Advice") -> str:
     )
 
 
+def _on_the_choice(advice: "Advice") -> list[str]:
+    """Which of several candidates to use, and which was passed over."""
+    sentences = [_first_sentence(advice)]
+    if lucky := advice.passed_over:
+        merit = "costs less" if advice.choice else "is within the tolerance"
+        sentences.append(f"{lucky} {merit}, but was passed over because {lucky.unsteady}.")
+    return sentences
+
+
 def _first_sentence(advice: "Advice") -> str:
     goal = _goal_in_words(advice)
     # A cheaper candidate that passes by luck may go unseen. Sampling stops once a candidate is not
@@ -83,16 +85,13 @@ def _first_sentence(advice: "Advice") -> str:
     may_hide_luck = advice.coupled or (advice.choice and advice.choice.is_exact)
     steadiness_counts = advice.passed_over or (may_hide_luck and advice.goal.steady)
     keeps = f"reliably keeps {goal}" if steadiness_counts else f"keeps {goal}"
-    if advice.choice:
-        warning = ""
-        if advice.shape_gap:
-            warning = f", but not to price options: its law is {advice.shape_gap:.0%} off"
-        sampled = advice.known["sampled"].sel(scheme=advice.choice.scheme).item()
-        confidence = f", with {CONFIDENCE:.0%} confidence" if sampled or advice.coupled else ""
-        return f"Use {advice.choice}{warning}. It is the cheapest that {keeps}{confidence}."
-    if advice.undecided and advice.undecided.paths_needed:
+    if choice := advice.choice:
+        confidence = _confidence(advice, choice)
+        warning = f", but not {_far_off(advice)}" if advice.shape_gap else ""
+        return f"Use {choice}{warning}. It is the cheapest that {keeps}{confidence}."
+    if advice.undecided and advice.undecided.paths_needed and not _lost_in_noise(advice):
         return f"{advice.known.attrs['paths']:,} paths are too few to tell what {keeps}."
-    if advice.undecided:
+    if advice.undecided or advice.cannot_be_sampled:
         return f"No scheme and step that was tried surely keeps {goal}."
     statuses = {candidate.status for candidate in advice.options}
     if statuses == {ANOTHER_EQUATION}:
@@ -100,6 +99,94 @@ def _first_sentence(advice: "Advice") -> str:
     if statuses == {FAILED}:
         return f"No scheme and step that was tried gives a value: {_first_failure(advice)}."
     return f"No scheme and step that was tried {keeps}."
+
+
+def _on_one_candidate(advice: "Advice") -> list[str]:
+    """Whether it is good enough, and what its biases are."""
+    if not advice.options:
+        return [f"No: {advice.labels[0]} {advice.known['reason'].item()}."]
+    (candidate,) = advice.options
+    sentences = [f"{str(advice.verdict).capitalize()}: {candidate} {_outcome(advice, candidate)}."]
+    for label, found in candidate.biases.items():
+        if not (candidate.is_exact or math.isnan(found["bias"]) or _is_rare(advice, label)):
+            name = _name(advice, label)
+            sentences.append(on_a_bias(advice, candidate, label, name, advice.allowed(label)))
+    return sentences
+
+
+def on_a_bias(advice: "Advice", candidate: Candidate, label: str, name: str, limit: float) -> str:
+    """A candidate's bias in one quantity, with its error and its `limit`."""
+    cell = advice.data.sel(scheme=candidate.scheme, dt=candidate.dt)
+    quantity = quantities_of(cell)[label]
+    bias, error = quantity.bias(cell)
+    found = with_error(float(bias), float(shown_errors(cell, label, error)))
+    is_sampled = quantity.is_coupled or cell["sampled"] or fell_back(cell, label)
+    meaning = "one standard error" if is_sampled else "its error estimate"
+    return f"The bias of the {name} is {found} ({meaning}), and the limit is {limit:.4g}."
+
+
+def _outcome(advice: "Advice", candidate: Candidate) -> str:
+    """What is known of the only candidate. It completes a sentence that names the candidate."""
+    goal = _goal_in_words(advice)
+    if advice.verdict == UNDECIDED:
+        doubt = f", because {candidate.unsteady}" if candidate.unsteady else ""
+        return f"may or may not keep {goal}{doubt}"
+    if candidate.status == FAILED:
+        return f"gives no value: {_first_failure(advice)}"
+    if candidate.status == ANOTHER_EQUATION:
+        return "is not a scheme for this model"
+    if candidate.unsteady:
+        return f"does not reliably keep {goal}, because {candidate.unsteady}"
+    confidence = "" if candidate.is_exact else _confidence(advice, candidate)
+    if advice.verdict == NO:
+        return f"does not keep {goal}{confidence}"
+    warning = f", but it is not fit {_far_off(advice)}" if advice.shape_gap else ""
+    return f"keeps {goal}{confidence}{warning}"
+
+
+def _confidence(advice: "Advice", candidate: Candidate) -> str:
+    is_sampled = advice.coupled or advice.known["sampled"].sel(scheme=candidate.scheme).item()
+    return f", with {CONFIDENCE:.0%} confidence" if is_sampled else ""
+
+
+def _far_off(advice: "Advice") -> str:
+    """The end of the warning that the choice's law is far off."""
+    return f"to price options: its law is {advice.shape_gap:.0%} off"
+
+
+def _remedy(advice: "Advice", candidate: Candidate) -> str:
+    """The one thing that would settle an undecided candidate."""
+    needed = candidate.paths_needed
+    if not needed:
+        return (
+            "its bias is too near the tolerance for the quadrature to tell, so widen the "
+            "tolerance a little"
+        )
+    if label := _lost_in_noise(advice):
+        value = with_error(*_sampled_value(advice, label))
+        return (
+            f"the {_name(advice, label)} is worth {value}, which is within noise of zero. "
+            "Give an absolute tolerance with `within`"
+        )
+    if _has_rare_payoff(advice):
+        return f"try {needed:,} paths, so that more of them meet the payoff"
+    more = needed - int(advice.known.attrs["paths"])
+    return f"about {needed:,} paths ({more:,} more) would tell"
+
+
+def _lost_in_noise(advice: "Advice") -> str:
+    """The label of a payoff whose tolerance is a share of a value that may be zero, if any."""
+    if _has_rare_payoff(advice):
+        return ""  # no tolerance would help before more paths have met it
+    for label in advice.coupled:
+        value, error = _sampled_value(advice, label)
+        if label not in advice.goal.within and abs(value) < advice.standard_errors * error:
+            return label
+    return ""
+
+
+def _sampled_value(advice: "Advice", label: str) -> tuple[float, float]:
+    return advice.known[f"exact_{label}"].item(), advice.known[f"exact_{label}_se"].item()
 
 
 def _on_coupled_paths(advice: "Advice") -> list[str]:
@@ -110,8 +197,9 @@ def _on_coupled_paths(advice: "Advice") -> list[str]:
     subject = "These biases"
     if len(coupled) < len(advice.quantities):
         subject = f"The biases of the {listed([each.title for each in coupled])}"
-    steps = max(each.reference_steps for each in coupled)
-    sentences = [f"{subject} are sampled, beside a reference: QE at {steps:,} steps."]
+    sentences = []
+    if not (advice.cannot_be_sampled or (advice.choice and advice.choice.is_exact)):
+        sentences.append(f"{subject} are sampled beside exact paths.")
     if any(each.steps for each in coupled):
         sentences.append("Each period between fixings takes equal steps no longer than Δ.")
     if len({tuple(each.steps) for each in advice.quantities.values() if each.steps}) > 1:
@@ -119,35 +207,26 @@ def _on_coupled_paths(advice: "Advice") -> list[str]:
     return sentences
 
 
-def _besides_the_paths(advice: "Advice") -> str:
-    """What leaves a sampled verdict in doubt, if more paths are not the remedy."""
-    for label, quantity in advice.coupled.items():
-        value = advice.known[f"exact_{label}"].item()
-        value_error = advice.known[f"exact_{label}_se"].item()
-        is_relative = label not in advice.goal.within
-        if is_relative and abs(value) < advice.standard_errors * value_error:
-            return (
-                f"the {quantity.title} is worth {with_error(value, value_error)}, which is within "
-                "noise of zero. Give an absolute tolerance with `within`"
-            )
-        bias = advice.known[f"{label}_reference_bias"].item()
-        error = advice.known[f"{label}_reference_bias_se"].item()
-        if abs(bias) - advice.standard_errors * error > _REFERENCE_SHARE * advice.allowed(label):
-            return (
-                f"the reference's own bias is {with_error(bias, error)}. More paths will not mend "
-                f"that: add a step size that takes more than its {quantity.reference_steps:,} steps"
-            )
-    return ""
-
-
 def _sampling_doubts(advice: "Advice") -> list[str]:
-    """A sample that would mislead concerns the user's paths, and our own if we took any."""
-    doubts = {quantity.sampling_doubt for quantity in advice.quantities.values()} - {""}
-    sentences = [f"Take care: {doubt}." for doubt in sorted(doubts)]
-    coupled_doubts = [each.sampling_doubt for each in advice.coupled.values()]
-    if any(coupled_doubts) or (doubts and advice.known["sampled"].any()):
-        sentences.append("So the sampled biases here cannot be trusted.")
+    """A sample that would mislead concerns the user's paths, and may have left us without ours."""
+    doubtful = [each for each in advice.quantities.values() if each.sampling_doubt]
+    sentences = sorted({f"Take care: {each.sampling_doubt}." for each in doubtful})
+    if advice.cannot_be_sampled and not advice.verdict:
+        sentences.append("So the schemes whose biases are n/a could not be judged.")
+    if _has_rare_payoff(advice):
+        sentences.append(f"Take care: {RARE_VALUES}.")
     return sentences
+
+
+def _is_rare(advice: "Advice", label: str) -> bool:
+    """Whether so few paths met a sampled payoff that no margin can be given."""
+    if label not in advice.coupled:
+        return False
+    return bool(np.isinf(advice.known[f"{advice.coupled[label].variable}_margin"]).any())
+
+
+def _has_rare_payoff(advice: "Advice") -> bool:
+    return any(_is_rare(advice, label) for label in advice.coupled)
 
 
 def _own_schemes_on_an_asset(advice: "Advice") -> list[str]:
@@ -161,12 +240,19 @@ def _own_schemes_on_an_asset(advice: "Advice") -> list[str]:
 def _goal_in_words(advice: "Advice") -> str:
     """As in "the bias of the mean and variance within 2%, and of the call within 0.01"."""
     by_limit: dict[str, list[str]] = {}
-    for label, quantity in advice.quantities.items():
+    for label in advice.quantities:
         within = advice.goal.within.get(label)
         limit = f"{within:g}" if within else f"{100 * advice.goal.tolerance:g}%"
-        by_limit.setdefault(limit, []).append(quantity.title)
+        by_limit.setdefault(limit, []).append(_name(advice, label))
     parts = [f"the {listed(titles)} within {limit}" for limit, titles in by_limit.items()]
     return f"the bias of {', and of '.join(parts)}"
+
+
+def _name(advice: "Advice", label: str) -> str:
+    """A quantity's title. Its label is added only if another quantity has that title too."""
+    quantity = advice.quantities[label]
+    namesakes = [each for each in advice.quantities.values() if each.title == quantity.title]
+    return quantity.named(label) if len(namesakes) > 1 else quantity.title
 
 
 def _first_failure(advice: "Advice") -> str:

@@ -91,14 +91,14 @@ def _chosen_payoffs(given: dict[str, Any]) -> dict[str, Any]:
         flag = unused[0].replace("_", "-")
         hint = "see --payoff"
         if "fixings" in unused and any(name.endswith(".py") for name in given.get("payoff", ())):
-            hint = "for a function of the asset's prices, use --payoff heston_path --file FILE"
+            hint = "for a function of a path, use --payoff heston_path or rate_path, with --file"
         raise CirlabError(f"--{flag} has no meaning for {', '.join(payoffs)}; {hint}")
     return payoffs
 
 
 def _payoff_options(name: str, given: dict[str, Any]) -> dict[str, Any]:
     """Those of the `given` flags that a payoff takes. `name` is its kind, or its Python file."""
-    from cirlab.payoffs.registry import options_of
+    from cirlab.payoffs.registry import options_of, path_functions
 
     kind = None if name.endswith(".py") else name
     declared = options_of(kind)
@@ -109,9 +109,9 @@ def _payoff_options(name: str, given: dict[str, Any]) -> dict[str, Any]:
     # One number counts the fixings, and several are their times.
     if len(options.get("fixings", ())) == 1:
         (options["fixings"],) = options["fixings"]
-    if kind == "heston_path":
+    if of_a_path := path_functions().get(name):
         if "file" not in given:
-            raise CirlabError("heston_path needs --file, with a function payoff(prices)")
+            raise CirlabError(f"{name} needs --file, with a function {of_a_path.signature()}")
         options["file"] = given["file"]
     return options
 

@@ -172,7 +172,11 @@ def _add_goal_flags(group: Any) -> None:
         f"(default {DEFAULT_TOLERANCE})",
     )
     _add_flags(group, every_option())
-    group.add_argument("--file", help="for heston_path, a Python file that defines payoff(prices)")
+    group.add_argument(
+        "--file",
+        help="a Python file that defines payoff(prices) for heston_path, "
+        "or payoff(rates, discounts) for rate_path",
+    )
     group.add_argument(
         "--steady",
         action=argparse.BooleanOptionalAction,

@@ -1,7 +1,8 @@
-"""The loop behind a price at its fixings, where every scheme and step size has the same noise.
+"""The loop behind a payoff on fixings, where every scheme and step size has the same noise.
 
-Given the variance's path, a period's log return is normal. So the loop sums its mean and its
-variance over the period's steps, and one normal then serves the whole period.
+It moves X and one factor, which is a price or a discount. Given the path of X, the factor's log
+return over a period is normal. So the loop sums its mean and its variance over the period's steps,
+and one normal then serves the whole period.
 """
 
 import math
@@ -23,7 +24,7 @@ from cirlab.engine.special import exp
 from cirlab.engine.stepper import SchemeLike, Stepper
 from cirlab.model import CIR
 
-# Like `advance`, these are replaced at compile time. They are the price's step, the number of its
+# Like `advance`, these are replaced at compile time. They are the factor's step, the number of its
 # constants, and whether it has a correction.
 log_moments: Any = None
 LOG_CONSTANTS = 0
@@ -35,7 +36,7 @@ inner_product: Any = None
 # The rows of the working array. Each holds a number for every lane.
 _X, _START, _W, _MEAN, _VARIANCE, _LOG = _ROWS = range(6)
 
-# A price that has moved by a factor of 10¹⁰⁰ has exploded. Below that, no payoff need overflow.
+# A factor that has moved 10¹⁰⁰-fold has exploded. Below that, no payoff need overflow.
 _LARGEST_LOG = 230.0
 # What the kernel returns then.
 _EXPLODED = -2
@@ -54,15 +55,16 @@ class PeriodNoise(NamedTuple):
     z: Floats
 
 
-class PriceRule(NamedTuple):
-    """How a price moves from `spot`. The arrays, and the tables of `correction`, are by period.
+class PeriodFactor(NamedTuple):
+    """How a factor moves from `start`. The arrays, and the tables of `correction`, are by period.
 
     `log_moments(x, w, y, ...)` gives the mean and the variance of one step's log return. It gets
     the reported values before and after the step, the increment, and a row of `constants`.
     With `takes_integral`, it gets ∫X dt in place of w. Only exact steps can give that.
     """
 
-    spot: float
+    name: str
+    start: float
     log_moments: Callable[..., tuple[float, float]]
     constants: Floats
     drifts: Floats
@@ -80,10 +82,11 @@ def step_periods(
     grid: Any,
     x0: float,
     lowest: float,
-    rule: Any,
-    prices: Any,
+    terms_of_factor: Any,
+    values: Any,
+    factors: Any,
 ) -> int:
-    """Take each row of lanes through all the periods, and write `prices` by fixing and path.
+    """Take each row of lanes through all the periods. X and the factor go by fixing and path.
 
     `stops` counts the steps to each fixing, and `places` says which of the noise's times each step
     ends at. It is one long function because only a kernel itself can name the scheme's functions.
@@ -91,13 +94,14 @@ def step_periods(
     use_wide_vectors()
     brownian, integrals, z = noise
     dts, stops, places = grid
-    spot, log_constants, drifts, correction = rule
+    initial, log_constants, drifts, correction = terms_of_factor
     _, tables, _, _ = correction
     for row in range(z.shape[0]):
         for lane in range(LANES):
             work[_X, lane] = x0
             work[_LOG, lane] = 0.0
-            prices[0, uint64(row * LANES + lane)] = spot
+            values[0, uint64(row * LANES + lane)] = x0
+            factors[0, uint64(row * LANES + lane)] = initial
         for period in range(dts.size):
             fixed = row_as_tuple(constants, period, CONSTANTS)
             terms = row_as_tuple(log_constants, period, LOG_CONSTANTS)
@@ -150,7 +154,8 @@ def step_periods(
                 own_noise = math.sqrt(work[_VARIANCE, lane]) * z[row, period, lane]
                 log = work[_LOG, lane] + work[_MEAN, lane] + own_noise
                 work[_LOG, lane] = log
-                prices[period + 1, uint64(row * LANES + lane)] = spot * exp(log)
+                values[period + 1, uint64(row * LANES + lane)] = max(work[_X, lane], lowest)
+                factors[period + 1, uint64(row * LANES + lane)] = initial * exp(log)
                 is_sound &= abs(log) < _LARGEST_LOG
             if not is_sound:
                 return _EXPLODED
@@ -171,38 +176,41 @@ class PeriodStepper(Stepper):
         dts: Sequence[float],
         cuts: Integers,
         places: Integers,
-        rule: PriceRule,
+        factor: PeriodFactor,
     ) -> None:
         super().__init__(label, scheme, model, dts)
-        self._rule = rule
+        self._factor = factor
         self._stops = np.append(0, np.cumsum(cuts))
         self._grid = (np.array(self.dts), self._stops, places)
-        correction = tuple(rule.correction or NO_CORRECTION)
-        self._terms = (rule.spot, rule.constants, rule.drifts, correction)
+        correction = tuple(factor.correction or NO_CORRECTION)
+        self._terms = (factor.start, factor.constants, factor.drifts, correction)
 
-    def prices(self, noise: PeriodNoise) -> Floats:
-        """The prices by fixing and path, after a first row that holds the spot."""
+    def at_fixings(self, noise: PeriodNoise, paths: int) -> tuple[Floats, Floats]:
+        """X and the factor on the first `paths`. A row holds today, and then each fixing."""
+        factor = self._factor
         rows, periods, _ = noise.z.shape
-        prices = np.empty((periods + 1, rows * LANES))
+        values, factors = np.empty((2, periods + 1, rows * LANES))
         work = aligned(len(_ROWS), LANES)
         arrays = (noise.brownian, noise.integrals, noise.z)
-        keys = chunk_keys(noise.normals, rows * LANES) if self._rule.takes_integral else None
+        keys = chunk_keys(noise.normals, rows * LANES) if factor.takes_integral else None
         draws, for_draws = self._integral_draws(keys)
         settings = (self._grid, self.model.x0, self._lowest, self._terms)
-        arguments = (work, arrays, draws, *settings, prices)
+        arguments = (work, arrays, draws, *settings, values, factors)
         failed = self._run(
             step_periods,
             noise.normals,
             arguments,
-            log_moments=self._rule.log_moments,
-            LOG_CONSTANTS=self._rule.constants.shape[1],
-            CORRECTED=self._rule.correction is not None,
+            log_moments=factor.log_moments,
+            LOG_CONSTANTS=factor.constants.shape[1],
+            CORRECTED=factor.correction is not None,
             **for_draws,
         )
         if failed == _EXPLODED:
-            beyond = self._rule.correction and np.isnan(work[_LOG]).any()
+            beyond = factor.correction and np.isnan(work[_LOG]).any()
             cause = "X left the range of its correction" if beyond else "it explodes"
-            raise NotFiniteError(f"scheme {self.label!r}: the price has no value, because {cause}")
+            raise NotFiniteError(
+                f"scheme {self.label!r}: the {factor.name} has no value, because {cause}"
+            )
         period = int(self._stops.searchsorted(failed, side="right")) - 1
         self._require_finite(work[_X], done=0, failed=failed, size=period)
-        return prices
+        return values[:, :paths].T, factors[:, :paths].T

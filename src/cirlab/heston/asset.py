@@ -121,6 +121,10 @@ class Asset:
         """Whether that log step draws ∫X dt. The prices then have no bias at any step."""
         return scheme.has_exact_law and self.rule_for(scheme, model) == "exact"
 
+    def keeps_forward(self, scheme: Scheme, model: CIR) -> bool:
+        """Whether the price's mean is the model's at any step, under that log step."""
+        return self.rule_for(scheme, model) in ("left_point", "martingale", "exact")
+
     def step_for(self, case: Case) -> LogStep:
         """That log step, at the case's step size."""
         rule = self.rule_for(case.scheme, case.model)

@@ -5,11 +5,15 @@ B′ = source + pull·B + σ²B²/2, whose solution can reach infinity in a fini
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import lru_cache, partial
 
 from cirlab.heston.fixings import Fixings, periods_backwards
 from cirlab.model import CIR
 
 
+@lru_cache(maxsize=64)  # an Asian call asks for it on every chunk of paths
 def second_moment_slope(
     model: CIR, horizon: float, rho: float, fixings: Fixings = 1, own_noise: bool = True
 ) -> float:
@@ -30,6 +34,19 @@ def second_moment_slope(
     return scaled_slope / sigma**2
 
 
+def exploding_spans(model: CIR, rho: float, times: Sequence[float]) -> list[tuple[float, float]]:
+    """From each of `times`, the shortest span to another whose return has no finite variance."""
+
+    def explodes(start: float, end: float) -> bool:
+        # The law of X at the start falls off exponentially, at the rate `limit`.
+        limit = 2 / (model.sigma**2 * model.psi(start)) if start else math.inf
+        return end > start and second_moment_slope(model, end - start, rho) >= limit
+
+    starts = [start for start in times if explodes(start, times[-1])]
+    ends = [times[bisect_left(times, True, key=partial(explodes, start))] for start in starts]
+    return list(zip(starts, ends, strict=True))
+
+
 def _solved(start: float, discriminant: float, time: float) -> float:
     """y at this `time`, if 2y′ = y² − `discriminant`. It is infinite from its explosion on."""
     root = math.sqrt(abs(discriminant))
@@ -46,9 +63,12 @@ def _solved(start: float, discriminant: float, time: float) -> float:
     return math.inf
 
 
-def infinite_variance(subject: str, time: float) -> str:
+def infinite_variance(subject: str, time: float, has_a_put: bool = True) -> str:
     """The words for a `subject` whose second moment has exploded by this `time`."""
+    remedy = "sample the put, and use put-call parity"
+    if not has_a_put:
+        remedy = "take out the part that grows with the price, and value that part by formula"
     return (
         f"{subject} has no finite variance at time {time:g}, so a sampled call tends to come out "
-        "too low, and its standard error misleads; sample the put, and use put-call parity"
+        f"too low, and its standard error misleads; {remedy}"
     )

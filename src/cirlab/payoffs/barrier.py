@@ -23,6 +23,7 @@ class BarrierCall(PathOption):
     """An option on the price at the last fixing. A fixing at or beyond the barrier knocks it."""
 
     kind = "barrier_call"
+    has_a_put = False
     caveat = (
         "The barrier is watched only at the fixings. One that is watched all the time has another "
         "price, and this advice does not cover it."

@@ -120,7 +120,7 @@ class Payoff:
         return None
 
     def sampling_doubt(self, model: CIR, horizon: float) -> str | None:
-        """Why our sample of it and that sample's standard error would mislead, if that is known."""
+        """Why our sample of it has no finite variance, if that is known. It then gives no value."""
         return None
 
     def scale(self, model: CIR, horizon: float) -> float:

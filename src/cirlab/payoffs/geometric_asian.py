@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cirlab.heston.fixings import Fixings
-from cirlab.payoffs.heston.base import fixings_option
 from cirlab.payoffs.heston_option import HestonOption
+from cirlab.payoffs.on_fixings import fixings_option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,7 +48,7 @@ class HestonOption(HestonPayoff):
     def is_unbounded(self) -> bool:
         return self.sign > 0
 
-    def pay(self, prices: Floats, horizon: float) -> Floats:
+    def pay(self, prices: Floats, model: CIR | None, horizon: float) -> Floats:
         with np.errstate(divide="ignore"):
             average = np.exp(np.log(prices[:, 1:]).mean(axis=1))
         return math.exp(-self.rate * horizon) * np.maximum(self.sign * (average - self.strike), 0)

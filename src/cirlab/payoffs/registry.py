@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, unknown, warn
+from cirlab.base.formatting import listed
 from cirlab.base.options import Option, declared_options, with_options
 from cirlab.base.registry import built_in
 from cirlab.base.user_code import load_module
 from cirlab.engine.user_values import Values, answer_of, require_same_values, values_behind
+from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
-from cirlab.payoffs.heston_path import HestonPath
+from cirlab.payoffs.path_function import PathFunction
 
 PayoffLike = Payoff | str | Callable[[Any], Any]
 
@@ -29,13 +30,19 @@ _INSTEAD = {
     "lookback|cliquet|autocall(able)?|forward": "write it as a function of the prices at its "
     "fixings, with the kind heston_path",
     "american|bermudan": "there is none with early exercise",
-    "cap|caplet": "a caplet at the rate R is a bond_put struck at 1/(1 + R × period)",
-    "floor|floorlet": "a floorlet at the rate R is a bond_call struck at 1/(1 + R × period)",
+    "cap|caplet": "a caplet at the rate R is a bond_put struck at 1/(1 + R × period); write a "
+    "whole cap as a function of the rates at its fixings, with the kind rate_path",
+    "floor|floorlet": "a floorlet at the rate R is a bond_call struck at 1/(1 + R × period); write "
+    "a whole floor as a function of the rates at its fixings, with the kind rate_path",
+    "cds|credit|accrual|exposure": "write it as a function of the rates at its fixings, with the "
+    "kind rate_path",
     "zcb|zero|discount": "for a zero-coupon bond, use bond_price, bond_call or bond_put",
     "digital|binary|swaption": "write it as a function of the rate at expiry, or as a Python file",
 }
 # Different payoffs have similar names, so a name is suggested only for what looks like a typo.
 _TYPO_LIKENESS = 0.75
+# A user's function is known by its values at so many points, or on so many paths.
+_PROBES = 41
 
 
 @cache
@@ -45,6 +52,11 @@ def kinds() -> dict[str, type[Payoff]]:
     # A base class sets no kind of its own, and a user's function cannot be asked for by name.
     by_kind = {cls.kind: cls for cls in classes if "kind" in vars(cls) and cls is not Function}
     return dict(sorted(by_kind.items()))
+
+
+def path_functions() -> dict[str, type[PathFunction]]:
+    """The kinds that take a user's function of a path."""
+    return {kind: cls for kind, cls in kinds().items() if issubclass(cls, PathFunction)}
 
 
 def unknown_payoff(what: str, name: object, valid: Iterable[str]) -> CirlabError:
@@ -82,16 +94,18 @@ def payoff(
     Args:
         kind: "call", "put", "bond_call", "bond_put", "heston_call", "heston_put", "asian_call",
             "asian_put", "geometric_asian_call", "geometric_asian_put", "barrier_call",
-            "barrier_put", "heston_path", "variance_swap", "mean", "second_moment", "variance",
-            "bond_price" or "law". Or a function of an array of x.
+            "barrier_put", "heston_path", "rate_path", "variance_swap", "mean", "second_moment",
+            "variance", "bond_price" or "law". Or a function of an array of x.
         file: A Python file that defines `payoff`. Without a `kind`, that is a function of x. For
-            "heston_path", it is a function of the prices, in place of the option `function`.
+            "heston_path" or "rate_path", it is a function of the path, in place of the option
+            `function`.
         options: The kind's own, such as `strike`; `discounted` for a function of x; and
             `within`, an absolute tolerance for the bias.
 
     Returns:
         The payoff. If it has a formula, `exact(model, horizon)` is its value under the model. If
         it is on Heston's asset, `on_prices(prices, horizon)` is its value on each simulated path.
+        For "rate_path", that is `on_rates(rates, discounts, horizon)`.
 
     Example:
         >>> import cirlab
@@ -99,8 +113,8 @@ def payoff(
         >>> round(option.exact(cirlab.CIR(0.5, 0.04, 1, 0.04), horizon=10), 6)
         13.08467
     """
-    if isinstance(kind, str) and kind == HestonPath.kind:
-        instance = _heston_path(file, options)
+    if isinstance(kind, str) and kind in path_functions():
+        instance = _path_function(path_functions()[kind], file, options)
     else:
         instance = _other_payoff(kind, file, options)
     if odd := instance.odd_terms():
@@ -108,24 +122,22 @@ def payoff(
     return instance
 
 
-def _heston_path(file: object, options: dict[str, Any]) -> Payoff:
-    """A user's function of the prices, from the option `function` or from a `file`."""
+def _path_function(kind: type[PathFunction], file: object, options: dict[str, Any]) -> Payoff:
+    """A user's function of a path, from the option `function` or from a `file`."""
     terms = dict(options)
     function = terms.pop("function", None)
+    wanted = f"a function of the {listed(kind.arrays)}"
     if (function is None) == (file is None):
-        raise CirlabError("heston_path needs either a function of the prices, or a file with one")
+        raise CirlabError(f"{kind.kind} needs either {wanted}, or a file with one")
     module = None
     if file is not None:
-        module = _module_with_payoff(file, signature="payoff(prices)")
+        module = _module_with_payoff(file, kind.signature())
         function = module.payoff
     if not callable(function):
         raise CirlabError(
-            f"function must be a function of the prices, not {function!r}; for a Python file, "
-            "use file"
+            f"function must be {wanted}, not {function!r}; for a Python file, use file"
         )
-    path_payoff: Payoff = with_options(
-        HestonPath, HestonPath.kind, terms, function=function, module=module
-    )
+    path_payoff: Payoff = with_options(kind, kind.kind, terms, function=function, module=module)
     return path_payoff
 
 
@@ -136,7 +148,7 @@ def _other_payoff(kind: Any, file: object, options: dict[str, Any]) -> Any:
     if file is not None:
         if "fixings" in options:
             raise CirlabError(
-                "a file's function of the prices at fixings needs the kind heston_path"
+                "a file's function of a path at its fixings needs the kind heston_path or rate_path"
             )
         module = _module_with_payoff(file, signature="payoff(x)")
         return with_options(Function, "function", options, function=module.payoff, module=module)
@@ -159,12 +171,17 @@ def as_payoff(given: PayoffLike) -> Payoff:
     return given if isinstance(given, Payoff) else payoff(given)
 
 
-def payoff_settings(instance: Payoff) -> dict[str, Any]:
-    """A payoff as plain data. It leaves out `within`, since a tolerance changes no value."""
+def payoff_terms(instance: Payoff) -> tuple[str | None, dict[str, Any]]:
+    """A payoff's kind and options. They leave out `within`, since a tolerance changes no value."""
     kind = None if isinstance(instance, Function) else instance.kind
-    options = {name: getattr(instance, name) for name in options_of(kind) if name != "within"}
+    return kind, {name: getattr(instance, name) for name in options_of(kind) if name != "within"}
+
+
+def payoff_settings(instance: Payoff) -> dict[str, Any]:
+    """A payoff as plain data, for a job."""
+    kind, options = payoff_terms(instance)
     settings = {"kind": kind, "options": options}
-    if isinstance(instance, Function | HestonPath) and instance.module:
+    if isinstance(instance, Function | PathFunction) and instance.module:
         return settings | {"file": instance.module.__file__, "values": _values(instance)}
     return settings
 
@@ -172,19 +189,21 @@ def payoff_settings(instance: Payoff) -> dict[str, Any]:
 def payoff_from_settings(label: str, settings: Mapping[str, Any]) -> Payoff:
     """The payoff that gave these `settings`."""
     instance = payoff(settings.get("kind"), file=settings.get("file"), **settings["options"])
-    if isinstance(instance, Function | HestonPath):
+    if isinstance(instance, Function | PathFunction):
         require_same_values(f"payoff {label!r}", settings["values"], _values(instance))
     return instance
 
 
-def _values(instance: Function | HestonPath) -> Values:
+def _values(instance: Function | PathFunction) -> Values:
     """The constants that a user's function names, and its values at a few points."""
-    values_at: Callable[[Floats], Floats]
+    return values_behind(instance.function, answer_of(_trial_values, instance))
+
+
+def _trial_values(instance: Function | PathFunction) -> tuple[float, ...]:
     if isinstance(instance, Function):
-        values_at = instance.values
-        points = np.geomspace(1e-4, 10, 41)
-    else:
-        values_at = instance.amount
-        points = instance.trial_inputs()[:41]
-    answer = answer_of(lambda: tuple(values_at(points)))
-    return values_behind(instance.function, answer)
+        return tuple(instance.values(np.geomspace(1e-4, 10, _PROBES)))
+    # Any model and horizon will do: the function only has to read whatever it reads.
+    model = CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
+    horizon = 1.0 if isinstance(instance.fixings, int) else instance.fixings[-1]
+    arrays = [array[:_PROBES] for array in instance.trial_arrays(model, horizon)]
+    return tuple(instance.values(arrays, model, horizon))

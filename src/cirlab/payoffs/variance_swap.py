@@ -22,7 +22,8 @@ from cirlab.heston.martingale import moments_along
 from cirlab.heston.squared_returns import SquaredReturns
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
-from cirlab.payoffs.heston.base import HestonPayoff, fixings_option
+from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.on_fixings import fixings_option
 from cirlab.quadrature import Accuracy, Estimate, Functional
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block
@@ -45,7 +46,7 @@ class VarianceSwap(HestonPayoff):
     def title(self) -> str:
         return "variance swap's fair strike"
 
-    def pay(self, prices: Floats, horizon: float) -> Floats:
+    def pay(self, prices: Floats, model: CIR | None, horizon: float) -> Floats:
         returns = np.diff(np.log(prices), axis=1)
         realised: Floats = np.square(returns).sum(axis=1) / horizon
         return realised

@@ -59,13 +59,15 @@ class SchemeChoice(Section):
 
 
 class PayoffChoice(Section):
-    """A built-in kind, a file of your own, or both for heston_path. Other keys are its options."""
+    """A built-in kind, a file of your own, or both for a path. Other keys are its options."""
 
     model_config = ConfigDict(extra="allow")
 
     kind: Text | None = Field(None, description="Such as call, bond_put or heston_call.")
     file: Text | None = Field(
-        None, description="A Python file that defines payoff(x), or payoff(prices) for heston_path."
+        None,
+        description="A Python file that defines payoff(x), or the function of a heston_path "
+        "or a rate_path.",
     )
     within: Positive | None = Field(None, description="An absolute tolerance for its bias.")
 

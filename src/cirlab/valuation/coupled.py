@@ -1,26 +1,26 @@
-"""The bias of any payoff on fixings, as its mean distance from an accurate run on the same noise.
+"""The bias of any payoff on fixings, as its mean distance from exact paths on the same noise.
 
-That run is the reference. Its own bias is estimated from a run with steps twice as long.
+Those paths are the reference. They have the model's own law, so no order of convergence is assumed.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
-from cirlab.base.arrays import Floats, Integers
-from cirlab.base.errors import NotApplicableError, NotFiniteError
+from cirlab.base.arrays import Floats
+from cirlab.base.errors import CirlabError, NotApplicableError, NotFiniteError
 from cirlab.engine.periods import PeriodNoise, PeriodStepper
 from cirlab.engine.threads import in_order
-from cirlab.heston.coupled import CoupledPrices, PriceRun
-from cirlab.heston.fixings import fixing_times
+from cirlab.heston.fixings import fixing_times, period_lengths
 from cirlab.model import CIR
-from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.on_fixings import OnFixings
+from cirlab.payoffs.path_function import PayoffError
 from cirlab.quadrature import Estimate, missing
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
-from cirlab.schemes.quadratic_exponential import QuadraticExponential
+from cirlab.schemes.exact import Exact
+from cirlab.simulation.coupled import CoupledPaths
 from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.running_moments import RARE_VALUES, RunningMoments
 
@@ -28,16 +28,13 @@ Key = TypeVar("Key", bound=Hashable)
 #: By a payoff's label, its value on each path of a chunk.
 Values = dict[str, Floats]
 
-# The fewest steps that the reference takes.
-_FEWEST_STEPS = 256
-# If the mean reversion is fast, it takes this many in the time 1/α.
-_STEPS_PER_REVERSION = 16
-# That rule asks for no more than this many, since the reference's bias is measured in any case.
-_MOST_STEPS_FOR_REVERSION = 4096
+# One exact step for each period would have no bias either. But each adds noise of its own to the
+# Brownian increment, and shorter steps add less. So they cut the noise in every bias at once.
+_REFERENCE_STEPS = 96
 
 # Two runs may differ only on rare paths, as at a barrier, which a sample may have missed. So a
-# margin of z standard errors allows for this many times z² paths of the payoff's `height`, where
-# none was met. Chance misses that many about as rarely as a normal draw strays by z.
+# margin of z standard errors allows for this many times z² such paths, where none was met.
+# Chance misses that many about as rarely as a normal draw strays by z.
 _UNSEEN_PATHS = 0.6
 
 
@@ -49,15 +46,14 @@ class Trial(NamedTuple):
 
 
 class _Chunk(NamedTuple, Generic[Key]):
-    """The values of the reference, of its run at longer steps, and of each trial or its failure."""
+    """The values of the reference, and those of each trial or its failure."""
 
     reference: Values
-    coarser: Values
-    trials: dict[Key, Values | str]
+    trials: dict[Key, Values | CirlabError]
 
 
 class CoupledSample(Generic[Key]):
-    """A growing sample of `payoffs`, which must have the same `price_terms`, under some `trials`.
+    """A growing sample of `payoffs`, which must have the same `underlying`, under some `trials`.
 
     Each trial may have its own number of paths. They are always the first of the reference's.
     """
@@ -66,7 +62,7 @@ class CoupledSample(Generic[Key]):
         self,
         model: CIR,
         horizon: float,
-        payoffs: Mapping[str, HestonPayoff],
+        payoffs: Mapping[str, OnFixings],
         trials: Mapping[Key, Trial],
         dts: Collection[float],
         seed: int,
@@ -75,41 +71,49 @@ class CoupledSample(Generic[Key]):
         self._payoffs = payoffs
         self._model = model
         self._horizon = horizon
-        terms = next(iter(payoffs.values())).price_terms
-        times = fixing_times(terms.fixings, horizon)
+        payoff = next(iter(payoffs.values()))  # it stands for them all
+        times = fixing_times(payoff.fixings, horizon)
         cuts = {dt: steps_in_gaps(times, dt) for dt in dts}
-        coarser = _coarser_cuts(model, times, shortest=min(dts))
-        grids = [*cuts.values(), coarser, 2 * coarser]
-        self._prices = CoupledPrices(model, horizon, terms, grids, seed)
-        qe = QuadraticExponential()
+        exact_cuts = steps_in_gaps(times, times[-1] / _REFERENCE_STEPS)
+        lengths = period_lengths(payoff.fixings, horizon)
+        self._coupled = CoupledPaths(model, lengths, [*cuts.values(), exact_cuts], seed)
         #: The number of steps that the reference takes.
-        self.reference_steps = 2 * int(coarser.sum())
-        reference = Case(model, qe, horizon, self.reference_steps)
-        if reason := replace(terms.asset, log_step="bridge").why_not(reference):
+        self.reference_steps = int(exact_cuts.sum())
+        unbiased = payoff.without_bias()
+        if reason := unbiased.why_not(Case(model, Exact(), horizon, self.reference_steps)):
             raise NotApplicableError(f"there is no reference to measure a bias from: {reason}")
-        self._reference = self._prices.stepper(PriceRun(qe, "bridge", 2 * coarser))
-        self._coarser = self._prices.stepper(PriceRun(qe, "bridge", coarser))
+        self._reference = self._coupled.stepper(Exact(), exact_cuts, unbiased.factor)
 
         #: Why a trial has no value.
-        self.failures: dict[Key, str] = {}
+        self.failures: dict[Key, CirlabError] = {}
         #: The trials that have no bias at any step, and so need no paths.
         self.unbiased: set[Key] = set()
         self._steppers: dict[Key, PeriodStepper] = {}
         for key, (scheme, dt) in trials.items():
-            run = PriceRun(scheme, terms.asset.rule_for(scheme, model), cuts[dt])
             try:
-                if reason := terms.asset.why_not(Case(model, scheme, horizon, cuts[dt].sum())):
+                if reason := payoff.why_not(Case(model, scheme, horizon, cuts[dt].sum())):
                     raise NotApplicableError(reason)
-                if terms.asset.takes_integral(scheme, model):
+                if payoff.takes_integral(scheme, model):
                     self.unbiased.add(key)
                 else:
-                    self._steppers[key] = self._prices.stepper(run)
+                    self._steppers[key] = self._coupled.stepper(scheme, cuts[dt], payoff.factor)
             except (NotApplicableError, NotFiniteError) as error:
-                self.failures[key] = str(error)
+                self.failures[key] = error
 
-        #: By label: the reference's values, and how far its run at longer steps is from them.
+        # By trial and label: why a sample cannot give the value, if it cannot.
+        self._refusals = {
+            (key, label): each.why_no_sample(trial.scheme, model, horizon)
+            for key, trial in trials.items()
+            for label, each in payoffs.items()
+        }
+        # The same for the reference, by label.
+        self._reference_refusals = {
+            label: each.without_bias().why_no_sample(Exact(), model, horizon)
+            for label, each in payoffs.items()
+        }
+
+        #: By label: the reference's values.
         self.references = {label: RunningMoments(highest=4) for label in payoffs}
-        self.reference_gaps = {label: RunningMoments() for label in payoffs}
         #: By trial and label: the trial's values, and how far they are from the reference's.
         self.values: dict[tuple[Key, str], RunningMoments] = defaultdict(RunningMoments)
         self.gaps: dict[tuple[Key, str], RunningMoments] = defaultdict(RunningMoments)
@@ -121,7 +125,7 @@ class CoupledSample(Generic[Key]):
         """Bring these trials up to so many `paths`. Only the last call may end inside a chunk."""
         settled = self.unbiased.union(self.failures)
         done = {key: self.paths[key] for key in keys if key not in settled}
-        size = self._prices.chunk_paths
+        size = self._coupled.chunk_paths
         fewest = min([self.reference_paths, *done.values()])
         chunks = range(fewest // size, math.ceil(paths / size))
 
@@ -147,79 +151,67 @@ class CoupledSample(Generic[Key]):
         note = "" if reference.has_enough_hits else RARE_VALUES
         if payoff.has_formula:
             return payoff.exact_estimate(self._model, self._horizon)._replace(note=note)
-        error = self._with_reference_bias(reference.standard_error, label)
-        return Estimate(reference.mean, error, note)
+        if reason := self._reference_refusals[label]:
+            return missing(reason)
+        return Estimate(reference.mean, reference.standard_error, note)
 
     def bias(self, key: Key, label: str) -> Estimate:
-        """A trial's bias. Its error is one standard error, plus the reference's bias."""
-        if key in self.failures:
-            return missing(self.failures[key])
+        """A trial's bias, with its standard error."""
         if key in self.unbiased:
             return Estimate(0.0, 0.0)
+        if reason := self._why_no_bias(key, label):
+            return missing(reason)
         gap = self.gaps[key, label]
-        error = self._with_reference_bias(gap.standard_error, label)
-        if not math.isfinite(gap.mean + error):
+        if not math.isfinite(gap.mean + gap.standard_error):
             return missing("its values overflow")
-        return Estimate(gap.mean, error)
+        return Estimate(gap.mean, gap.standard_error)
 
     def margin(self, key: Key, label: str, standard_errors: float) -> float:
         """How far that bias may be from the true one, if noise is within `standard_errors`."""
-        if key in self.failures:
+        if self._why_no_bias(key, label):
             return math.nan
-        unseen = _UNSEEN_PATHS * standard_errors * self.references[label].height
-        noise = 0.0
-        for gap in (self.gaps[key, label], self.reference_gaps[label]):
-            noise += math.hypot(gap.standard_error, unseen / gap.paths)
-        return standard_errors * noise + abs(self.reference_gaps[label].mean)
+        # On such a path, the two values may lie on opposite sides of the mean.
+        jump = 2 * self.references[label].height
+        unseen = _UNSEEN_PATHS * standard_errors * jump
+        gap = self.gaps[key, label]
+        return standard_errors * math.hypot(gap.standard_error, unseen / gap.paths)
 
-    def _with_reference_bias(self, standard_error: float, label: str) -> float:
-        """At a weak order of 1 or more, that bias is at most the last change in the reference."""
-        last_change = self.reference_gaps[label]
-        return math.hypot(standard_error, last_change.standard_error) + abs(last_change.mean)
+    def _why_no_bias(self, key: Key, label: str) -> str | None:
+        return str(self.failures[key]) if key in self.failures else self._refusals[key, label]
 
     def _simulate(self, chunk: int, keys: Collection[Key], count: int) -> _Chunk[Key]:
         """The first `count` paths of a chunk."""
         with_areas = any(self._steppers[key].uses_area for key in keys)
-        noise = self._prices.noise(chunk, with_areas)
+        noise = self._coupled.noise(chunk, with_areas)
         try:
             reference = self._values(self._reference, noise, count)
-            coarser = self._values(self._coarser, noise, count)
         except NotFiniteError as error:
             raise NotFiniteError(f"there is no reference to measure a bias from: {error}") from None
-        trials: dict[Key, Values | str] = {}
+        trials: dict[Key, Values | CirlabError] = {}
         for key in keys:
             try:
                 trials[key] = self._values(self._steppers[key], noise, count)
-            except NotFiniteError as error:
-                trials[key] = str(error)
-        return _Chunk(reference, coarser, trials)
+            except (NotFiniteError, PayoffError) as error:
+                # A function may suit the model's paths, but not a scheme's negative rates.
+                trials[key] = error.with_traceback(None)  # that would keep the chunk alive
+        return _Chunk(reference, trials)
 
     def _values(self, stepper: PeriodStepper, noise: PeriodNoise, count: int) -> Values:
-        prices = stepper.prices(noise)[:, :count].T
-        return {label: payoff.pay(prices, self._horizon) for label, payoff in self._payoffs.items()}
+        x, factors = stepper.at_fixings(noise, count)
+        return {
+            label: payoff.sampled(x, factors, self._model, self._horizon)
+            for label, payoff in self._payoffs.items()
+        }
 
     def _add_reference(self, chunk: _Chunk[Key]) -> None:
         for label, reference in chunk.reference.items():
             self.references[label].add(reference)
-            self.reference_gaps[label].add(chunk.coarser[label] - reference)
 
     def _add_trials(self, chunk: _Chunk[Key]) -> None:
         for key, by_label in chunk.trials.items():
-            if isinstance(by_label, str):
+            if isinstance(by_label, CirlabError):
                 self.failures.setdefault(key, by_label)
                 continue
             for label, values in by_label.items():
                 self.values[key, label].add(values)
                 self.gaps[key, label].add(values - chunk.reference[label])
-
-
-def _coarser_cuts(model: CIR, times: Floats, shortest: float) -> Integers:
-    """By period, half of the reference's steps. Those are no longer than the `shortest` trial's."""
-    last = float(times[-1])
-    for_reversion = min(_STEPS_PER_REVERSION * model.alpha * last, _MOST_STEPS_FOR_REVERSION)
-    longest = last / max(_FEWEST_STEPS, for_reversion)
-    # Halving keeps the reference's times among those that the trials share.
-    dt = shortest
-    while dt > longest:
-        dt /= 2
-    return steps_in_gaps(times, 2 * dt)

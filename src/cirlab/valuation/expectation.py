@@ -12,7 +12,8 @@ from cirlab.base.keywords import known_keywords
 from cirlab.heston.fixings import on_equal_steps, require_within
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.base import Payoff
-from cirlab.payoffs.heston.base import HestonPayoff
+from cirlab.payoffs.on_fixings import OnFixings
+from cirlab.payoffs.path_function import PayoffError
 from cirlab.payoffs.registry import PayoffLike, as_payoff
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
@@ -88,7 +89,8 @@ def expectation(
         An object with `value` and its `error`, `exact` and `exact_error`, `bias` and `bias_error`,
         `method`, `converged` and `note`. It warns if an `accuracy` that you gave was not reached,
         if the quadrature gave way to a sample, if a sample may mislead, or if there is no finite
-        value. `note` also says if the scheme solves another equation.
+        value. `note` also says if the scheme solves another equation. A value that only a sample
+        with no finite variance could give is refused.
 
     Example:
         >>> import cirlab
@@ -113,12 +115,14 @@ def expectation(
     if payoff.has_formula and (count or has_no_bias):
         found = _on_equal_steps(case, payoff, wanted, paths=paths, seed=seed)
     else:
-        on_asset = cast(HestonPayoff, payoff)  # no other payoff has fixings
+        on_fixings = cast(OnFixings, payoff)  # no other payoff has fixings
         paths = checks.whole("paths", paths, least=2, most=checks.MAX_PATHS)
         seed = checks.whole("seed", seed, least=0, most=checks.MAX_SEED)
         payoff.check(model, horizon)
+        if doubt := on_fixings.why_no_sample(scheme, model, horizon):
+            raise NotApplicableError(f"{scheme.method}: the value must be sampled, but {doubt}")
         sampled = _without_bias if has_no_bias else _by_coupling
-        found = sampled(case, on_asset, size, wanted, paths=paths, seed=seed)
+        found = sampled(case, on_fixings, size, wanted, paths=paths, seed=seed)
     if how := inconsistency(scheme, model):
         note = joined_notes(found.note, f"the scheme solves another equation: {how}")
         return replace(found, note=note)
@@ -164,11 +168,10 @@ def _on_equal_steps(
     estimate, method = best_value(case, payoff, target, paths=paths, seed=seed)
 
     sampled = method == SAMPLED
-    doubt = payoff.sampling_doubt(case.model, case.horizon) if sampled else None
-    shortfall = joined_notes(estimate.note, doubt) or _too_fine(wanted, estimate.error, sampled)
+    shortfall = estimate.note or _too_fine(wanted, estimate.error, sampled)
     # To miss only the default accuracy is worth a note, but no warning.
     fell_back = sampled and not needs_sampling(case.scheme)
-    if shortfall and (wanted or fell_back or doubt or math.isnan(estimate.value)):
+    if shortfall and (wanted or fell_back or math.isnan(estimate.value)):
         warn(f"{case.scheme.method}: {shortfall} (error {estimate.error:.2g})")
 
     note = shortfall
@@ -187,18 +190,18 @@ def _on_equal_steps(
 
 
 def _without_bias(
-    case: Case, payoff: HestonPayoff, dt: float, wanted: float | None, paths: int, seed: int
+    case: Case, payoff: OnFixings, dt: float, wanted: float | None, paths: int, seed: int
 ) -> Expectation:
     """From exact paths, whose mean is the model's own value too."""
-    from cirlab.valuation.on_fixings import PriceSample  # it imports numba
+    from cirlab.valuation.on_fixings import FixingSample  # it imports numba
 
-    sample = PriceSample(case.model, case.scheme, payoff, case.horizon, dt, seed)
+    sample = FixingSample(case.model, case.scheme, payoff, case.horizon, dt, seed)
     values = RunningMoments(highest=4)
     for chunk in sample.values(paths, threads=None, title="expectation"):
         values.add(chunk)
     error = values.standard_error
     rare = "" if values.has_enough_hits else RARE_VALUES
-    shortfall = _warn_of_shortfall(case, payoff, rare, error, wanted)
+    shortfall = _warn_of_shortfall(case, rare, error, wanted)
     return Expectation(
         value=values.mean,
         error=error,
@@ -212,9 +215,9 @@ def _without_bias(
 
 
 def _by_coupling(
-    case: Case, payoff: HestonPayoff, dt: float, wanted: float | None, paths: int, seed: int
+    case: Case, payoff: OnFixings, dt: float, wanted: float | None, paths: int, seed: int
 ) -> Expectation:
-    """From a sample that shares its noise with an accurate reference."""
+    """From a sample that shares its noise with exact paths."""
     from cirlab.valuation.coupled import CoupledSample, Trial  # it imports numba
 
     model, scheme, horizon = case.model, case.scheme, case.horizon
@@ -222,14 +225,16 @@ def _by_coupling(
     key = scheme.method
     sample = CoupledSample(model, horizon, {label: payoff}, {key: Trial(scheme, dt)}, [dt], seed)
     sample.extend([key], paths, threads=None, title="expectation")
+    if isinstance(failure := sample.failures.get(key), PayoffError):
+        raise failure
 
     bias = sample.bias(key, label)
     exact = sample.exact(label)
     error = bias.error + exact.error
     if not (payoff.has_formula or bias.note):
         error = sample.values[key, label].standard_error
-    shortfall = _warn_of_shortfall(case, payoff, joined_notes(bias.note, exact.note), error, wanted)
-    how = f"it was sampled on {paths:,} paths, beside QE at {sample.reference_steps:,} steps"
+    shortfall = _warn_of_shortfall(case, joined_notes(bias.note, exact.note), error, wanted)
+    how = f"it was sampled on {paths:,} paths, beside exact ones"
     return Expectation(
         value=exact.value + bias.value,
         error=error,
@@ -242,12 +247,9 @@ def _by_coupling(
     )
 
 
-def _warn_of_shortfall(
-    case: Case, payoff: HestonPayoff, note: str, error: float, wanted: float | None
-) -> str:
-    """Warn if a sample of prices may mislead, or is too rough. Returns why, or else ""."""
-    doubt = joined_notes(note, payoff.path_doubt(case.model, case.horizon))
-    shortfall = doubt or _too_fine(wanted, error, sampled=True)
+def _warn_of_shortfall(case: Case, note: str, error: float, wanted: float | None) -> str:
+    """Warn if a sample on fixings may mislead, or is too rough. Returns why, or else ""."""
+    shortfall = note or _too_fine(wanted, error, sampled=True)
     if shortfall:
         warn(f"{case.scheme.method}: {shortfall} (error {error:.2g})")
     return shortfall

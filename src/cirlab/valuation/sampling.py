@@ -45,7 +45,7 @@ def payoff_sampler(design: Design, payoffs: Mapping[str, Payoff], strict: bool =
 
 def sampled(payoff: Payoff, case: Case, sums: Floats, paths: int) -> Estimate:
     """A payoff's value and its standard error, from its sums for one scheme and step size."""
-    if reason := payoff.why_not(case):
+    if reason := payoff.why_not(case) or payoff.sampling_doubt(case.model, case.horizon):
         return missing(reason)
     means = sums[:-1] / paths
     failed_chunks = sums[-1]
@@ -60,6 +60,8 @@ def sample_value(
     case: Case, payoff: Payoff, paths: int, seed: int, threads: int | None
 ) -> Estimate:
     """One value with its standard error, and with a note if that error may mislead."""
+    if doubt := payoff.sampling_doubt(case.model, case.horizon):
+        raise NotApplicableError(f"{case.scheme.method}: the value must be sampled, but {doubt}")
     design = _Sample(
         model=case.model,
         schemes={case.scheme.method: case.scheme},

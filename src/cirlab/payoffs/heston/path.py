@@ -1,49 +1,35 @@
-"""What the payoffs on the asset's path share, if they have no formula and are always sampled."""
+"""What the options on the asset's path share, if they have no formula and are always sampled."""
 
 import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError
 from cirlab.heston.fixings import Fixings
 from cirlab.model import CIR
-from cirlab.payoffs.heston.base import HestonPayoff, fixings_option, spot_option, strike_option
-from cirlab.quadrature import Estimate
+from cirlab.payoffs.heston.base import HestonPayoff, spot_option, strike_option
+from cirlab.payoffs.on_fixings import fixings_option
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathPayoff(HestonPayoff):
-    """A payment at the horizon that the prices at the fixings decide. A subclass gives `amount`."""
+class PathOption(HestonPayoff):
+    """A call or a put that is paid at the horizon. A subclass gives `amount`."""
 
     is_price = True
     has_formula = False
+    #: 1 for a call, and −1 for a put.
+    sign: ClassVar[int] = 1
 
     spot: float = spot_option()
     fixings: Fixings = fixings_option()
+    strike: float = strike_option()
 
     def amount(self, prices: Floats) -> Floats:
         """What is paid on each row of `prices`, which holds the spot and then the fixings."""
         raise NotImplementedError
 
-    def pay(self, prices: Floats, horizon: float) -> Floats:
+    def pay(self, prices: Floats, model: CIR | None, horizon: float) -> Floats:
         return math.exp(-self.rate * horizon) * self.amount(prices)
-
-    def exact_estimate(self, model: CIR, horizon: float) -> Estimate:
-        raise CirlabError(
-            f"the {self.title} has no formula. cirlab.expectation samples its value: see the "
-            "result's exact and exact_error"
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class PathOption(PathPayoff):
-    """A call or a put among them."""
-
-    #: 1 for a call, and −1 for a put.
-    sign: ClassVar[int] = 1
-
-    strike: float = strike_option()
 
     @property
     def is_unbounded(self) -> bool:
