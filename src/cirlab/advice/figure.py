@@ -33,10 +33,11 @@ _IN_THE_KEY: Look = {"markersize": 7}
 
 
 class _Biases(NamedTuple):
-    """What the y axis shows: `sizes` and `errors` by scheme and step, and the `limit` on them."""
+    """What the y axis shows: `sizes` by scheme and step, their 95% bars, and their `limit`."""
 
     sizes: Floats
-    errors: Floats
+    lows: Floats
+    highs: Floats
     limit: float
     title: str
 
@@ -99,8 +100,7 @@ def _draw_candidates(column: Column, advice: Advice, choice_name: str) -> None:
         style |= {"zorder": 8 - rank, "markersize": 3.6 + 0.5 * rank}
         axes.plot(work[row], heights[row], **style)
         if data["sampled"].values[row] or advice.coupled:
-            ends = biases.sizes[row] + np.outer([-Z95, Z95], biases.errors[row])
-            low, high = np.maximum(ends, bottom)
+            low, high = np.maximum([biases.lows[row], biases.highs[row]], bottom)
             axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)
         column.key(literal(advice.best_by_scheme[rank].scheme), **style)
     for row in rows[PICKED_OUT:]:
@@ -132,8 +132,7 @@ def _deciding_biases(advice: Advice) -> _Biases:
         bias, error = quantity.bias(advice.data)
         sizes.append(np.abs(bias) / allowed[label])
         errors.append(np.abs(error) / allowed[label])
-    # By scheme and step, which quantity is worst. One that has no value is the worst of all.
-    worst = np.nan_to_num(sizes, nan=np.inf).argmax(axis=0, keepdims=True)
+    margins = Z95 * np.array(errors)
 
     limit = 1.0
     title = "largest |bias| over its tolerance"
@@ -142,9 +141,11 @@ def _deciding_biases(advice: Advice) -> _Biases:
         factor, unit = display_unit(advice, label, quantity)
         limit = factor * allowed[label]
         title = f"|bias| of the {literal(quantity.title)}{' (%)' if unit else ''}"
+    # A smaller bias may be so uncertain that it sets the top of the bar.
     return _Biases(
-        sizes=limit * np.take_along_axis(np.array(sizes), worst, axis=0)[0],
-        errors=limit * np.take_along_axis(np.array(errors), worst, axis=0)[0],
+        sizes=limit * np.max(sizes, axis=0),
+        lows=limit * np.max(sizes - margins, axis=0),
+        highs=limit * np.max(sizes + margins, axis=0),
         limit=limit,
         title=title,
     )
