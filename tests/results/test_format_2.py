@@ -40,7 +40,7 @@ def test_a_results_folder_in_format_2(tmp_path):
     goal = Goal(stored["tolerance"], stored["quantities"], stored["within"], steady=False)
     summary = choose(data, goal, stored["confirmation"]).summary()
     added = ("steady", "passed_over", "unsteady", "sample_size", "seconds", "effort", "exact_se")
-    added += ("is_exact", "verdict", "ruled_out")
+    added += ("is_exact", "question", "verdict", "ruled_out")
     released = json.loads(
         json.dumps(summary), object_hook=lambda each: {k: each[k] for k in each if k not in added}
     )

@@ -205,6 +205,8 @@ def test_payoffs_by_both_methods(tmp_path):
     for data in found.values():
         for name in ("path_bias", "cap_bias"):
             xr.testing.assert_equal(data[name], in_python.data[name])
+    for label in same:
+        assert advice["question"]["payoffs"][label] == in_python.question["payoffs"][label]
 
     edit(tmp_path / "level.py", "0.05", "0.07")
     assert "data/compare/par1.nc" in workflow.rewritten_by("compare")

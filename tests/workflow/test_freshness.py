@@ -240,7 +240,7 @@ def test_the_claims_and_the_report_follow_without_snakemake_s_records(tmp_path):
 
 def test_pages_depend_on_every_template_and_no_result_on_a_caption(tmp_path):
     templates = set(map(str, ROOT.glob("src/cirlab/results/templates/*")))
-    assert len(templates) == 6
+    assert len(templates) == 7
     sources = ROOT.glob("src/cirlab/**/*.py")
     captions = {str(path) for path in sources if 'caption="' in path.read_text("utf-8")}
     assert len(captions) == 8

@@ -3,6 +3,7 @@
 from cirlab.pipeline.job import running
 from cirlab.advice.api import sampled_biases
 from cirlab.advice.design import Goal
+from cirlab.advice.question import with_question
 from cirlab.advice.search import Search
 
 with running("fit", "sums") as job:
@@ -14,4 +15,4 @@ with running("fit", "sums") as job:
         design = job.design(job.model())
         goal.check(design.all_payoffs, design.model, design.horizon)
         biases = Search(design, goal, job.threads).whole()
-    job.save(biases.assign_attrs(goal.attribute()))
+    job.save(with_question(biases, design, goal))

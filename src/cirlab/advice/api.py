@@ -24,6 +24,7 @@ from cirlab.advice.design import (
     counts_for,
 )
 from cirlab.advice.paths import Underlying
+from cirlab.advice.question import with_question
 from cirlab.advice.sample_size import price_spreads
 from cirlab.advice.search import Search
 from cirlab.advice.sequential import SequentialSearch
@@ -185,7 +186,7 @@ def advise(
     else:
         biases = sampled_biases(design, goal, sample(design, threads).total(), threads)
         complete = None
-    advice = choose(biases.assign(costs), goal, labels=labels)
+    advice = choose(with_question(biases.assign(costs), design, goal), goal, labels=labels)
     return replace(
         advice,
         confirmation=confirm(design, advice, threads),

@@ -23,6 +23,7 @@ from cirlab.advice.paths import (
     times_for,
     without_settled_warnings,
 )
+from cirlab.advice.question import question_of
 from cirlab.advice.sample_size import paths_for
 from cirlab.advice.verdict import NO, UNDECIDED, YES
 from cirlab.base.errors import CirlabError
@@ -204,6 +205,11 @@ class Advice:
         return widest
 
     @property
+    def question(self) -> dict[str, Any]:
+        """What was asked, with the source of a user's code, and cirlab's version and commit."""
+        return question_of(self.known, self.goal)
+
+    @property
     def answer(self) -> str:
         """The advice in words."""
         return words.answer(self)
@@ -255,6 +261,7 @@ class Advice:
         """Everything but the dataset, as plain data. A number that is not finite becomes None."""
         listings = ("choice", "ties", "passed_over", "undecided", "best_by_scheme", "options")
         facts = {
+            "question": self.question,
             "answer": self.answer,
             "verdict": self.verdict,
             "next_step": self.next_step,

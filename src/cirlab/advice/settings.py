@@ -51,9 +51,9 @@ FIGURE = FigureRecord(
     package=__package__,
     title="Bias against cost",
     known_by="law_distance",
-    caption="Each line follows one scheme from long steps to short ones. The six best "
-    "schemes are in colour. The choice, ringed, is the leftmost steady point in the shaded area, "
-    "where every bias is within its tolerance. A sharp dip is only a change of sign. A "
-    "crossed point was passed over, because it fails at a shorter step or a nearby strike. "
-    "Sampled points have 95% bars.",
+    caption="Each line follows one scheme from long steps to short ones, and the best are in "
+    "colour. The unit of cost is a step of θ-Milstein, which is among the cheapest. The choice, "
+    "ringed, is the leftmost steady point in the shaded area, where every bias is within its "
+    "tolerance. A sharp dip is only a change of sign. A crossed point was passed over, because it "
+    "fails at a shorter step or a nearby strike. Sampled points have 95% bars.",
 )

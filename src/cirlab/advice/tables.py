@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from cirlab.advice.asking_again import AskingAgain, as_written, terms_of
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.dataset import (
@@ -19,6 +20,8 @@ from cirlab.advice.dataset import (
     shown_errors,
 )
 from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
+from cirlab.advice.steady import Requirements
+from cirlab.advice.words import on_a_bias
 from cirlab.base.formatting import significant, with_error
 from cirlab.quadrature import UNRESOLVED
 from cirlab.results.pages import Captions, refusals, render
@@ -172,6 +175,19 @@ def display_unit(advice: Advice, label: str, quantity: Quantity) -> tuple[float,
     return (1.0, "") if absolute else (100 / quantity.scale, "%")
 
 
+def neighbour_lines(advice: Advice) -> list[str]:
+    """The choice's bias at each neighbouring strike that it had to pass, with the limit there."""
+    if not (advice.choice and advice.goal.steady) or advice.choice.is_exact:
+        return []
+    data = advice.data
+    quantities = quantities_of(data)
+    requirements = Requirements(advice.goal, quantities, counts_of(data), data["applicable"].values)
+    return [
+        on_a_bias(advice, advice.choice, label, quantities[label].title, limit)
+        for label, limit in requirements.nearby.items()
+    ]
+
+
 def confirmation_lines(advice: Advice) -> list[str]:
     """What the confirming simulation found, a line for each quantity."""
     lines = []
@@ -256,6 +272,7 @@ def _key(advice: Advice, schemes: list[str]) -> list[str]:
 def compare_page(advice: Mapping[str, Advice], images: Sequence[Path], captions: Captions) -> str:
     """The page as HTML, for the advice on each model."""
     datasets = {model: its_advice.data for model, its_advice in advice.items()}
+    questions = {model: its_advice.question for model, its_advice in advice.items()}
     return render(
         "compare.html",
         images,
@@ -264,7 +281,11 @@ def compare_page(advice: Mapping[str, Advice], images: Sequence[Path], captions:
         refusals=refusals(datasets),
         tables=tables,
         confirmation_lines=confirmation_lines,
-        quantities_of=quantities_of,
+        neighbour_lines=neighbour_lines,
+        questions=questions,
+        again=AskingAgain(questions),
+        terms_of=terms_of,
+        as_written=as_written,
         with_law=with_law,
     )
 

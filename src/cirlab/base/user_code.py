@@ -29,7 +29,8 @@ def load_module(path: Path, failure: type[CirlabError] = CirlabError) -> ModuleT
     """Run the file at `path`, which may import modules that lie beside it.
 
     Anything that goes wrong is raised as `failure`, with the file and the line. The module's
-    `__helpers__` lists the user's modules that were imported on the way.
+    `__helpers__` lists the user's modules that were imported on the way. It and each helper keep
+    the bytes that they ran as `__source__`.
     """
     try:
         source = path.read_bytes()
@@ -38,7 +39,7 @@ def load_module(path: Path, failure: type[CirlabError] = CirlabError) -> ModuleT
 
     module = ModuleType(_module_name(path, source))
     module.__file__ = str(path)
-    vars(module)["__path_run__"] = path.resolve()
+    vars(module).update(__path_run__=path.resolve(), __source__=source)
     sys.modules[module.__name__] = module
     try:
         with _importing_from(path.resolve().parent):
@@ -127,6 +128,10 @@ class _FromSource(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__source__"] = self.get_data(self.path)
+        super().exec_module(module)
 
 
 class _HelperFinder:
