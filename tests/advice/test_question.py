@@ -82,6 +82,7 @@ def test_the_summary_holds_the_whole_question():
     page = page_of(advice)
     assert "# &lt;/pre&gt; &amp; &lt;b&gt;" in page
     assert listing["sha256"] in page
+    assert "does not use <code>tolerance</code>" in page
     assert "Bias of the cliquet payoff [trade_17]" in page
     assert not re.search("bond|law|trapezoid", page.partition("<body>")[2].lower())
 
