@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cirlab
+from cirlab.payoffs.heston.path import PathPayoff
 from cirlab.quadrature.case import Case
 from cirlab.valuation.sampling import sample_value
 
@@ -246,6 +247,15 @@ def test_the_autocallable_follows_the_payoff_s_dates_and_rate():
     note = cirlab.payoff("heston_path", file=ROOT / "examples/autocallable.py", **terms)
     values = note.on_prices([[100, 101, 50], [100, 90, 101]], horizon=3)
     assert values == pytest.approx([104 * math.exp(-0.05), 116 * math.exp(-0.2)])
+
+
+def test_a_subclass_with_no_strike_writes_only_its_amount():
+    class Highest(PathPayoff):
+        def amount(self, prices):
+            return prices.max(axis=1)
+
+    values = Highest(fixings=3, **ASSET).on_prices(PRICES, 1)
+    assert values == pytest.approx(DISCOUNT * np.max(PRICES, axis=1))
 
 
 def test_a_function_may_change_its_array():

@@ -1,4 +1,4 @@
-"""What the options on the asset's path share, if they have no formula and are always sampled."""
+"""What the payoffs on the asset's path share, if they have no formula and are always sampled."""
 
 import math
 from dataclasses import dataclass
@@ -12,17 +12,14 @@ from cirlab.payoffs.on_fixings import fixings_option
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathOption(HestonPayoff):
-    """A call or a put that is paid at the horizon. A subclass gives `amount`."""
+class PathPayoff(HestonPayoff):
+    """A payment at the horizon that the prices at the fixings decide. A subclass gives `amount`."""
 
     is_price = True
     has_formula = False
-    #: 1 for a call, and −1 for a put.
-    sign: ClassVar[int] = 1
 
     spot: float = spot_option()
     fixings: Fixings = fixings_option()
-    strike: float = strike_option()
 
     def amount(self, prices: Floats) -> Floats:
         """What is paid on each row of `prices`, which holds the spot and then the fixings."""
@@ -30,6 +27,16 @@ class PathOption(HestonPayoff):
 
     def pay(self, prices: Floats, model: CIR | None, horizon: float) -> Floats:
         return math.exp(-self.rate * horizon) * self.amount(prices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathOption(PathPayoff):
+    """A call or a put among them."""
+
+    #: 1 for a call, and −1 for a put.
+    sign: ClassVar[int] = 1
+
+    strike: float = strike_option()
 
     @property
     def is_unbounded(self) -> bool:
