@@ -50,7 +50,11 @@ class OnFixings(Payoff):
         return self
 
     def path_doubt(self, model: CIR, horizon: float) -> str | None:
-        """Why what it pays on simulated paths has no finite variance, if that is known."""
+        """Why what it pays on simulated paths has no finite variance, if that is known.
+
+        That concerns a user's own paths. Ours may avoid it, by conditioning or by parity. So
+        `sampling_doubt` speaks for our sample from `sums`, and `why_no_sample` for `sampled`.
+        """
         return None
 
     def why_no_sample(self, scheme: Scheme, model: CIR, horizon: float) -> str | None:

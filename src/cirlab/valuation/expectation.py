@@ -24,6 +24,7 @@ from cirlab.simulation.time_grid import steps_in_gaps
 from cirlab.valuation.best_value import SAMPLED, best_value, joined_notes
 from cirlab.valuation.noise_free import needs_sampling
 from cirlab.valuation.running_moments import RARE_VALUES, RunningMoments
+from cirlab.valuation.sampling import cannot_sample
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ def expectation(
         seed = checks.whole("seed", seed, least=0, most=checks.MAX_SEED)
         payoff.check(model, horizon)
         if doubt := on_fixings.why_no_sample(scheme, model, horizon):
-            raise NotApplicableError(f"{scheme.method}: the value must be sampled, but {doubt}")
+            raise cannot_sample(case, doubt)
         sampled = _without_bias if has_no_bias else _by_coupling
         found = sampled(case, on_fixings, size, wanted, paths=paths, seed=seed)
     if how := inconsistency(scheme, model):

@@ -56,12 +56,17 @@ def sampled(payoff: Payoff, case: Case, sums: Floats, paths: int) -> Estimate:
     return estimate
 
 
+def cannot_sample(case: Case, reason: str) -> NotApplicableError:
+    """The error for a value that only a sample could give, if a sample would mislead."""
+    return NotApplicableError(f"{case.scheme.method}: the value must be sampled, but {reason}")
+
+
 def sample_value(
     case: Case, payoff: Payoff, paths: int, seed: int, threads: int | None
 ) -> Estimate:
     """One value with its standard error, and with a note if that error may mislead."""
     if doubt := payoff.sampling_doubt(case.model, case.horizon):
-        raise NotApplicableError(f"{case.scheme.method}: the value must be sampled, but {doubt}")
+        raise cannot_sample(case, doubt)
     design = _Sample(
         model=case.model,
         schemes={case.scheme.method: case.scheme},
