@@ -1,5 +1,6 @@
 """`times` with `dt`: each gap is cut into equal steps, and only the times are recorded."""
 
+import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.slow
 DATES = [0.1, 0.35, 1]
 # By hand, for steps of at most 0.1.
 EVERY_TIME = np.concatenate([np.linspace(0.1, 0.35, 4), np.linspace(0.35, 1, 8)[1:]])
+ADAPTIVE = cirlab.scheme("milstein", adapt=0.5)
 SIMULATORS = [
     cirlab.simulate,
     cirlab.simulate_short_rate,
@@ -54,7 +56,7 @@ def test_the_steps_are_the_fewest_that_are_short_enough(gaps, dt):
     dates = np.cumsum(gaps)
     grid = time_grid(horizon=None, steps=None, dt=dt, times=dates)
     assert np.array_equal(grid.times[grid.stops[1:]], dates)
-    assert np.diff(grid.times) == pytest.approx(np.broadcast_to(grid.dts, grid.steps))
+    assert np.diff(grid.times) == pytest.approx(grid.dt_by_step)
     assert max(grid.dts) <= dt * (1 + 1e-8)
     assert ((grid.cuts - 1) * dt < gaps).all()
 
@@ -70,3 +72,26 @@ def test_the_steps_are_the_fewest_that_are_short_enough(gaps, dt):
 def test_bad_steps_are_refused(options, message):
     with pytest.raises(cirlab.CirlabError, match=message):
         cirlab.simulate(PAR1, "milstein", times=DATES, paths=2, **options)
+
+
+@pytest.mark.parametrize(
+    ("simulator", "scheme"), [*((each, "QE") for each in SIMULATORS), (cirlab.simulate, ADAPTIVE)]
+)
+def test_memory_does_not_grow_with_the_steps(simulator, scheme):
+    run = partial(simulator, PAR1, scheme, times=[0.3, 1], paths=2, seed=1)
+    run(dt=0.03)  # it compiles
+    tracemalloc.start()
+    run(dt=1 / 40_001)
+    _, few = tracemalloc.get_traced_memory()
+    tracemalloc.reset_peak()
+    run(dt=1 / 120_001)
+    _, many = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert many - few < 80_000  # less than a byte for each further step
+
+
+def test_adaptive_paths_are_those_of_the_listed_steps():
+    run = partial(cirlab.simulate, PAR1, ADAPTIVE, paths=300, seed=1)
+    xr.testing.assert_allclose(
+        run(times=DATES, dt=0.1), run(times=EVERY_TIME, record=[0, *DATES]), rtol=1e-12
+    )

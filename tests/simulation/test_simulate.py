@@ -1,4 +1,5 @@
 import math
+import sys
 import threading
 
 import numba
@@ -9,7 +10,7 @@ from scipy import stats
 import cirlab
 from cirlab.engine.paths import PathStepper
 
-from common import PAR1, ROUGH, SIGMAS, assert_mean, schemes
+from common import PAR1, ROUGH, SIGMAS, assert_mean, python, schemes
 
 MILSTEIN = cirlab.scheme("theta_milstein")
 
@@ -255,3 +256,21 @@ def test_an_interrupt_abandons_every_thread_within_a_few_kernel_calls(monkeypatc
         )
     # A whole chunk would be some 450 calls.
     assert len(calls) < 100
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce this limit")
+def test_an_output_beyond_the_process_s_limit_is_refused_with_its_size():
+    printed = python(
+        "import resource, cirlab\n"
+        "from common import PAR1\n"
+        "simulate = cirlab.simulate\n"
+        "pages = int(open('/proc/self/statm').read().split()[0])\n"
+        "limit = pages * resource.getpagesize() + 300_000_000\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (limit, limit))\n"
+        "try:\n"
+        "    simulate(PAR1, 'QE', steps=99, paths=10**6)\n"
+        "except cirlab.CirlabError as error:\n"
+        "    print(error)\n"
+    )
+    assert "would take 0.8 GB, which is more than this process may have" in printed

@@ -11,7 +11,7 @@ from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import tree_kernel
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import COUNTER
-from cirlab.engine.stepper import SchemeLike, Stepper
+from cirlab.engine.stepper import NO_STEPS, SchemeLike, Stepper
 from cirlab.engine.tree_kernel import BAD_SIZE, BAD_STEP, LEVEL, NODE, PAUSED, SPLITS, STEP
 from cirlab.engine.ziggurat import table_for
 from cirlab.model import CIR
@@ -74,8 +74,8 @@ class TreePaths:
 class AdaptiveStepper(Stepper):
     """Runs `step_tree`, for a scheme with adaptive steps or with equal ones. Threads may share it.
 
-    `root_dts` are the sizes of the trees' roots: one, or one for each step in turn. The scheme's
-    own Δ is a root halved `first_level` times.
+    `root_dts` are the sizes of the trees' roots. The next takes over after each number of trees in
+    `changes`. The scheme's own Δ is a root halved `first_level` times.
     """
 
     follows_step_rule = True
@@ -88,6 +88,7 @@ class AdaptiveStepper(Stepper):
         root_dts: Sequence[float],
         tally: Tally = STEP_COUNT,
         first_level: int = 0,
+        changes: Integers = NO_STEPS,
     ) -> None:
         # The tables have a row for each level of each distinct tree.
         first_rows = {}
@@ -110,7 +111,8 @@ class AdaptiveStepper(Stepper):
         super().__init__(label, scheme, model, scheme_dts)
 
         self._first_rows = np.array([first_rows[root] for root in root_dts])
-        self._rule = (self._first_rows, np.array(levels), np.array(rule_constants, np.float64))
+        self._changes = changes
+        self._rule = (np.array(levels), np.array(rule_constants, np.float64))
         self._tally = tuple(tally)
         rule = rules[root_dts[0]]  # they differ only in their numbers
         self._bound = {
@@ -127,7 +129,8 @@ class AdaptiveStepper(Stepper):
         Both are by step and lane. After each of those steps, the paths' values go to the next row
         of `kept[0]`, and their tallies to that of `kept[1]`.
         """
-        block = (int(paths.cursor[STEP]), w, areas, kept)
+        done = int(paths.cursor[STEP])
+        block = (done, self._first_rows_of(np.arange(done, done + len(w))), w, areas, kept)
         settings = (self._rule, self._tally, self._lowest, key)
         arguments = (*settings, block, paths.cursor, paths.by_level, paths.declined, paths.room)
         outcome = PAUSED
@@ -135,6 +138,10 @@ class AdaptiveStepper(Stepper):
             outcome = self._run(tree_kernel.step_tree, None, arguments, **self._bound)
         if outcome in (BAD_STEP, BAD_SIZE):
             raise self._failure(outcome, paths.cursor)
+
+    def _first_rows_of(self, trees: Integers) -> Integers:
+        """Where the trees with these numbers start in the tables."""
+        return self._first_rows[self._changes.searchsorted(trees, side="right")]
 
     def _failure(self, outcome: int, cursor: Integers) -> SchemeError:
         """The error for a kernel that stopped at this `cursor`."""
@@ -145,8 +152,7 @@ class AdaptiveStepper(Stepper):
                 f"x = {state:.9g}, but a size must be positive. Any tiny positive size asks for "
                 "the shortest step"
             )
-        tree = min(cursor[STEP], len(self._first_rows) - 1)
-        dt = self.dts[self._first_rows[tree] + cursor[LEVEL]]
+        dt = self.dts[self._first_rows_of(cursor[STEP]) + cursor[LEVEL]]
         return NotFiniteError(
             f"scheme {self.label!r} returned a value that is not finite, in a step of {dt:g} "
             f"from the state x = {state:.9g}"

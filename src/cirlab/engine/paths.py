@@ -16,7 +16,7 @@ from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for,
 from cirlab.engine.layout import AREA_SCALE, LANES
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
 from cirlab.engine.special import LARGEST_EXPONENT, exp
-from cirlab.engine.stepper import SchemeLike, Stepper
+from cirlab.engine.stepper import NO_STEPS, SchemeLike, Stepper
 from cirlab.engine.variates import WORK
 from cirlab.model import CIR
 
@@ -39,7 +39,7 @@ def fourth_root(x: Any) -> Any:
 class Correction(NamedTuple):
     """A function of the state for each step size, as a straight line on each cell.
 
-    `lines` holds intercepts and slopes, by table and cell. `tables` says which serves each step.
+    `lines` holds intercepts and slopes, by table and cell. `tables` says which serves each size.
     The cell of a state x is `fourth_root(x)` × `per_root` − `first`, rounded down.
     """
 
@@ -64,7 +64,7 @@ class Factor(NamedTuple):
     """A quantity that begins at `start`. Each step multiplies it by exp(log return − correction).
 
     `log_return(x, w, y, z, ...)` gets the reported values before and after the step, the step's
-    increment, a second and independent increment, and that step's row of `constants`.
+    increment, a second and independent increment, and its size's row of `constants`.
     With `takes_integral`, it gets ∫X dt in place of w. Only exact steps can give that.
     """
 
@@ -134,6 +134,7 @@ def step_paths(
     variates: Any,
     draws: Any,
     scales: Any,
+    ends: Any,
     lowest: float,
     factor: Any,
     steps: Any,
@@ -142,17 +143,20 @@ def step_paths(
 ) -> int:
     """Take a row of lanes through all the `steps`, and then the next row.
 
-    `last` is room for the state and the increment that each lane's latest step began with. It is
-    one long function because its form decides whether the loops over lanes vectorise.
+    `last` is room for the state and the increment that each lane's latest step began with. `ends`
+    holds the number of steps after which each step size gives way to the next.
+
+    It is one long function because its form decides whether the loops over lanes vectorise.
     """
     use_wide_vectors()
-    done, stop = steps
+    done, stop, first_size = steps
     factor_start, factor_constants, correction = factor
     _, tables, _, _ = correction
     for first in range(0, x.size, LANES):
         row = 0
+        size = first_size
         for step in range(done, stop):
-            size = min(step, scales.size - 1)
+            size += step == ends[size]
             fixed = row_as_tuple(constants, size, CONSTANTS)
             scale = scales[size]
             terms = row_as_tuple(factor_constants, size, FACTOR_CONSTANTS)
@@ -216,7 +220,6 @@ def step_paths(
 
 _NOT_GIVEN = np.zeros((0, 0))
 _NO_VARIATES = _NOTHING_KEPT = np.zeros((0, 0, 0))
-_NO_STEPS = np.zeros(0, np.int64)
 
 
 class Increments(NamedTuple):
@@ -245,7 +248,7 @@ class NoiseSources(NamedTuple):
 
 
 class PathStepper(Stepper):
-    """Runs `step_paths`. `dts` are one step size, or one for each step in turn."""
+    """Runs `step_paths`. The next of `dts` takes over after each number of steps in `changes`."""
 
     def __init__(
         self,
@@ -254,11 +257,13 @@ class PathStepper(Stepper):
         model: CIR,
         dts: Sequence[float],
         factor: Factor | None = None,
+        changes: Integers = NO_STEPS,
     ) -> None:
         super().__init__(label, scheme, model, dts)
         factor = factor or _NO_FACTOR
         self.factor = factor
         self._scales = np.sqrt(self.dts)
+        self._ends = np.append(changes, np.iinfo(np.int64).max)
         # numba is slow to find the type of a named tuple, and would do so on every call.
         correction = tuple(factor.correction or NO_CORRECTION)
         self._terms = (factor.start, factor.constants, correction)
@@ -268,7 +273,7 @@ class PathStepper(Stepper):
         state: Floats,
         noise: NoiseSources,
         steps: range,
-        recorded: Integers = _NO_STEPS,
+        recorded: Integers = NO_STEPS,
         kept: Floats = _NOTHING_KEPT,
     ) -> None:
         """Move `state`, which holds X and the factor's logarithm for whole rows of lanes.
@@ -298,9 +303,10 @@ class PathStepper(Stepper):
             own if given_variates else _NO_VARIATES,
             draws,
             self._scales,
+            self._ends,
             self._lowest,
             self._terms,
-            (steps.start, steps.stop),
+            (steps.start, steps.stop, self._size_at(steps.start)),
             recorded,
             kept,
         )
@@ -327,4 +333,8 @@ class PathStepper(Stepper):
                 f"scheme {self.label!r}: the {factor.name} has no value by step {failed + 1}, "
                 f"because {cause}"
             )
-        self._require_finite(x, done=0, failed=failed, size=min(failed, len(self.dts) - 1))
+        self._require_finite(x, done=0, failed=failed, size=self._size_at(failed))
+
+    def _size_at(self, step: int) -> int:
+        """The place among `dts` of the step that follows so many."""
+        return int(self._ends.searchsorted(step, side="right"))

@@ -63,6 +63,8 @@ class Control(NamedTuple):
 
 
 NO_CONTROL = Control(values=np.empty((0, LANES)), weights=np.empty((0, 3)))
+#: No numbers of steps, as for the changes of a step size that never changes.
+NO_STEPS = np.zeros(0, np.int64)
 
 
 class _Scratch(threading.local):

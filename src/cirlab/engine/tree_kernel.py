@@ -109,7 +109,7 @@ def step_tree(
 ) -> int:
     """Take a batch of paths through the trees of a block of steps, starting at the `cursor`.
 
-    `constants`, and the last two tables of `rule`, have a row for each level of each tree.
+    `constants`, and the two tables of `rule`, have a row for each level of each tree.
     `first_rows` says where each step's tree starts in them. `levels` holds a level's step size,
     and the `least` of its `StepRule`. `paths`, `declined` and `room` belong to a `TreePaths`.
     Every kernel takes `extra` and `before`. Here `extra` is unused, and after a failure `before`
@@ -118,9 +118,9 @@ def step_tree(
     It is one long function because only a kernel itself can name the scheme's functions.
     """
     use_wide_vectors()
-    first_rows, levels, rule_constants = rule
+    levels, rule_constants = rule
     per_step, per_integral = tally_weights
-    done, w, areas, kept = block
+    done, first_rows, w, areas, kept = block
     counts, x, tallies, numbers, places, noise = paths
     visits = 0
     while cursor[STEP] < done + w.shape[0]:
@@ -136,7 +136,7 @@ def step_tree(
             _take_root(w[step - done], areas[step - done], counts[0], noise[0, half])
 
         # Every path computes the step, and those for which it is short enough keep the result.
-        row = first_rows[min(step, first_rows.size - 1)] + level
+        row = first_rows[step - done] + level
         fixed = row_as_tuple(constants, row, CONSTANTS)
         terms = row_as_tuple(rule_constants, row, RULE_CONSTANTS)
         dt, least = row_as_tuple(levels, row, 2)

@@ -86,9 +86,11 @@ class AdaptiveRun:
     ) -> Iterator[Floats]:
         """The next `paths` paths' normals by block. They have `scale` times an increment's size."""
         streams = RowStreams(normals, rows_for(paths), self.grid.steps)
-        scales = np.broadcast_to(scale * np.sqrt(self.grid.dts), self.grid.steps)
+        scales = scale * np.sqrt(self.grid.dts)
+        changes = self.grid.changes
         for steps in spans(self.grid.steps, _BLOCK_STEPS):
-            streams.fill(buffer[: len(steps)], scales[steps.start : steps.stop].copy())
+            sizes = changes.searchsorted(np.arange(steps.start, steps.stop), side="right")
+            streams.fill(buffer[: len(steps)], scales[sizes])
             yield buffer[: len(steps)]
 
 

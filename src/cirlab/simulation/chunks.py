@@ -94,10 +94,10 @@ def record_paths(
         out[1:, :, 0] = stepper.factor.start
 
 
-def draw_increments(normals: Normals, dts: list[float], out: Floats) -> None:
+def draw_increments(normals: Normals, dt_by_step: Floats, out: Floats) -> None:
     """Write the increments that the same stream would give a scheme into `out`."""
     paths, steps = out.shape
-    deviations = np.broadcast_to(np.sqrt(dts), steps)
+    deviations = np.sqrt(dt_by_step)
     buffer = aligned(min(steps, BLOCK_STEPS), LANES)
     for row, span in product(spans(paths, LANES), spans(steps, BLOCK_STEPS)):
         stop_if_abandoned()

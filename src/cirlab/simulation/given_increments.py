@@ -217,8 +217,8 @@ def _evidence(dw: Floats, grid: TimeGrid, against: TimeGrid) -> float:
     """The log likelihood ratio of the steps of one grid over those of another."""
     some = first_paths(dw, _MANY_VALUES)
     squares = np.einsum("ps,ps->s", some, some)
-    dts = np.array(grid.dts)
-    other_dts = np.array(against.dts)
+    dts = np.array(grid.dt_by_step)
+    other_dts = np.array(against.dt_by_step)
     by_step = squares * (1 / other_dts - 1 / dts) + len(some) * np.log(other_dts / dts)
     return float(by_step.sum() / 2)
 
@@ -226,7 +226,7 @@ def _evidence(dw: Floats, grid: TimeGrid, against: TimeGrid) -> float:
 @np.errstate(all="ignore")
 def _misfit(dw: Floats, grid: TimeGrid) -> float | None:
     """The variance of `dw` over that of the steps, if it is clearly not 1."""
-    scaled = dw / np.sqrt(grid.dts)
+    scaled = dw / np.sqrt(grid.dt_by_step)
     # Paths that are all the same are a scenario, and not a sample.
     first = dw[0] if len(dw) > 1 else dw[0, 0]
     if (dw == first).all():

@@ -21,7 +21,8 @@ from cirlab.engine.paths import Factor, Increments, NoiseSources
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import run_all
 from cirlab.simulation.chunks import CHUNK_PATHS, fill_lanes
-from cirlab.simulation.request import Request, allocate
+from cirlab.simulation.memory import allocate
+from cirlab.simulation.request import Request
 
 # Nearly the smallest float. For a tiny δ, much of the long-run law lies below it.
 _LEAST_DRAW = 1e-300
@@ -129,7 +130,7 @@ class Noise:
             return
         self._gathered_numbers = numbers
         stepper = self._stepper
-        scales = np.sqrt(self._request.grid.dts)
+        scales = np.sqrt(self._request.grid.dt_by_step)
         if self.dw is None:
             self.dw = self._normals(selection, "simulate", scales)
         if self.dz is None and self._uses_z:

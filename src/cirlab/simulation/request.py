@@ -1,11 +1,8 @@
 """What a simulation of paths is asked for, and the checks on it."""
 
-import math
-import os
 import secrets
 from copy import copy
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +18,6 @@ from cirlab.simulation.given_increments import GivenIncrements, given_increments
 from cirlab.simulation.time_grid import TimeGrid, recorded_steps, time_grid
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
-
-# An output may take this share of the memory. The rest is for the work and for other programs.
-_MOST_OF_MEMORY = 0.8
 
 
 class Request:
@@ -220,24 +214,3 @@ def _paired_count(paths: object, increments: dict[str, Floats], starts: Floats |
             f"{2 * rows:,} paths, and not {asked:,}"
         )
     return 2 * rows
-
-
-def allocate(*shape: int) -> Floats:
-    """An output array, unless it would not fit in memory."""
-    size = np.dtype(float).itemsize * math.prod(shape)
-    memory = _memory_bytes()
-    if size > _MOST_OF_MEMORY * memory:
-        raise CirlabError(
-            f"the output would take {size / 1e9:,.1f} GB, and memory is "
-            f"{memory / 1e9:,.1f} GB; use record='final' or a list of times, fewer paths, "
-            "or cirlab.moments"
-        )
-    return np.empty(shape)
-
-
-def _memory_bytes() -> int:
-    """The machine's memory, or a container's limit if that is lower."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    limit_file = Path("/sys/fs/cgroup/memory.max")
-    limit = limit_file.read_text().strip() if limit_file.exists() else ""
-    return min(memory, int(limit)) if limit.isdigit() else memory

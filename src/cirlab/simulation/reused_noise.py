@@ -57,7 +57,7 @@ def _check_price_increments(request: Request, dz: Floats, noise: Noise) -> None:
     if noise.dw is None:
         dz = dz[:LANES, :_STEPS_COMPARED]
         dw = np.empty(dz.shape)
-        dts = request.grid.dts[:_STEPS_COMPARED]
+        dts = request.grid.dt_by_step[:_STEPS_COMPARED]
         chunks.draw_increments(_first_stream(noise), dts, dw)
     else:
         dz = first_paths(dz)
@@ -100,7 +100,7 @@ def _net_moves(request: Request, noise: Noise) -> Floats:
     weights = np.exp(request.model.alpha * (grid.times[1:] - grid.horizon))
     if noise.dw is not None:
         return np.einsum("ps,s->p", noise.dw[:LANES], weights)
-    weights *= np.sqrt(grid.dts)
+    weights *= np.sqrt(grid.dt_by_step)
     normals = _first_stream(noise)
     moves = np.zeros(LANES)
     for first in range(0, grid.steps, chunks.BLOCK_STEPS):

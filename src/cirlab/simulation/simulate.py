@@ -21,7 +21,8 @@ from cirlab.simulation.adaptive_chunks import AdaptiveRun
 from cirlab.simulation.discount import discount_factor
 from cirlab.simulation.filling import Chunk, fill_paths
 from cirlab.simulation.given_increments import END_TIME, PATH_NUMBER, START_TIME
-from cirlab.simulation.request import Request, Seed, allocate, path_count, whole_seed
+from cirlab.simulation.memory import allocate
+from cirlab.simulation.request import Request, Seed, path_count, whole_seed
 from cirlab.simulation.time_grid import time_grid
 
 
@@ -140,14 +141,15 @@ def simulated(
     long_names = {name: name, factor.name: factor.name} if factor else {name: "simulated value"}
     values = allocate(len(long_names), request.paths, len(request.recorded))
     scheme = request.scheme
-    stepper = PathStepper(scheme.method, scheme, request.model, request.grid.dts, factor)
+    grid = request.grid
+    stepper = PathStepper(scheme.method, scheme, request.model, grid.dts, factor, grid.changes)
 
     def record(chunk: Chunk, out: Floats) -> None:
         chunks.record_paths(
             stepper=stepper,
             starts=chunk.starts,
             sources=chunk.sources,
-            steps=request.grid.steps,
+            steps=grid.steps,
             recorded=request.recorded,
             out=out,
         )
@@ -161,12 +163,15 @@ def _adaptively(request: Request, long_names: dict[str, str]) -> xr.Dataset:
     values = allocate(len(long_names), request.paths, len(request.recorded))
     scheme = request.scheme
     log_discount = Tally(per_integral=-1.0)
-    stepper = AdaptiveStepper(scheme.method, scheme, request.model, request.grid.dts, log_discount)
+    grid = request.grid
+    stepper = AdaptiveStepper(
+        scheme.method, scheme, request.model, grid.dts, log_discount, changes=grid.changes
+    )
     steps_by_chunk = []
 
     def record(chunk: Chunk, out: Floats) -> None:
         noise = chunk.noise
-        run = AdaptiveRun(stepper, noise.tree_key, request.grid, request.recorded, noise.mirrored)
+        run = AdaptiveRun(stepper, noise.tree_key, grid, request.recorded, noise.mirrored)
         numbers = noise.numbers_in(chunk.part)
         steps_by_chunk.append(run.record_paths(chunk.sources, chunk.starts, numbers, out))
         for logs in out[1:]:
@@ -260,7 +265,7 @@ def increments(
     values = allocate(paths, grid.steps)
 
     def run(chunk: int, part: slice, normals: Normals) -> None:
-        chunks.draw_increments(normals, grid.dts, values[part])
+        chunks.draw_increments(normals, grid.dt_by_step, values[part])
 
     chunks.for_each_chunk(run, paths, used_seed, threads)
     attributes = {"long_name": "Brownian increment", "seed": used_seed}

@@ -17,9 +17,9 @@ _SPARE_STEP = 1e-9
 
 
 class TimeGrid(NamedTuple):
-    """`listed` holds all the times from 0, if the user listed some. The steps may be `uneven`.
+    """`listed` holds 0 and the user's times, if they listed some. The steps may be `uneven`.
 
-    If the gaps between the user's times were cut into steps, `cuts` holds the steps in each gap.
+    If the gaps between those times were cut into steps, `cuts` holds the steps in each gap.
     """
 
     horizon: float
@@ -29,8 +29,15 @@ class TimeGrid(NamedTuple):
     cuts: Integers | None = None
 
     @property
-    def times(self) -> Floats:
-        """All the times, from 0."""
+    def stops(self) -> Integers:
+        """The number of steps to 0 and to each of the user's times, or else to every time."""
+        if self.cuts is None:
+            return np.arange(self.steps + 1)
+        return np.append(0, np.cumsum(self.cuts))
+
+    @property
+    def stop_times(self) -> Floats:
+        """The time at each of the `stops`."""
         if self.listed is not None:
             return self.listed
         # In this order, the fifth of 12 steps ends at the very float 5/12.
@@ -38,22 +45,29 @@ class TimeGrid(NamedTuple):
         return np.append(before_the_last, self.horizon)
 
     @property
-    def dts(self) -> list[float]:
-        """The one step size, or that of each step."""
-        if not self.uneven:
-            return [self.horizon / self.steps]
+    def times(self) -> Floats:
+        """All the times, from 0."""
         if self.cuts is None:
-            return np.diff(self.times).tolist()
-        # The steps in a gap are equal to the bit, so that they share their constants.
-        gaps = np.diff(self.times[self.stops])
-        return np.repeat(gaps / self.cuts, self.cuts).tolist()
+            return self.stop_times
+        return np.interp(np.arange(self.steps + 1), self.stops, self.stop_times)
 
     @property
-    def stops(self) -> Integers:
-        """The number of steps to 0 and to each of the user's times, or else to every time."""
-        if self.cuts is None:
-            return np.arange(self.steps + 1)
-        return np.append(0, np.cumsum(self.cuts))
+    def dts(self) -> list[float]:
+        """The one step size, or that in each gap. There may be far too many steps to list."""
+        if not self.uneven:
+            return [self.horizon / self.steps]
+        return (np.diff(self.stop_times) / np.diff(self.stops)).tolist()
+
+    @property
+    def changes(self) -> Integers:
+        """The numbers of steps after which the next of `dts` takes over."""
+        return self.stops[1:-1] if self.uneven else np.zeros(0, np.int64)
+
+    @property
+    def dt_by_step(self) -> Floats:
+        """The size of every step."""
+        counts = np.diff(self.stops) if self.uneven else self.steps
+        return np.repeat(self.dts, counts)
 
     def ends_with(self, other: "TimeGrid") -> bool:
         """Whether the two horizons are the same, to rounding."""
@@ -106,13 +120,12 @@ def steps_in_gaps(times: Floats, dt: float) -> Integers:
 
 def cut_grid(times: Floats, dt: float) -> TimeGrid:
     """The grid that cuts each gap, from 0 through `times`, into equal steps no longer than `dt`."""
-    edges = np.append(0.0, times)
-    horizon = float(edges[-1])
+    listed = np.append(0.0, times)
+    horizon = float(listed[-1])
     cuts = steps_in_gaps(times, dt)
-    grid = TimeGrid(horizon, steps=int(cuts.sum()), cuts=cuts)
-    every = np.interp(np.arange(grid.steps + 1), grid.stops, edges)
-    even = np.allclose(every, grid.times, rtol=1e-12, atol=0)
-    return grid._replace(listed=every, uneven=not even)
+    grid = TimeGrid(horizon, steps=int(cuts.sum()), listed=listed, cuts=cuts)
+    even = np.allclose(listed, grid.stops * horizon / grid.steps, rtol=1e-12, atol=0)
+    return grid._replace(uneven=not even)
 
 
 def rising_times(name: str, times: Any) -> Floats:
@@ -130,7 +143,7 @@ def rising_times(name: str, times: Any) -> Floats:
 def recorded_steps(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
     """The steps and the times that `record` names. The time of "final" has no dimension."""
     if isinstance(record, str) and record == "path":
-        return grid.stops, grid.times[grid.stops]
+        return grid.stops, grid.stop_times
     if isinstance(record, str) and record == "final":
         return np.array([grid.steps]), np.array(grid.horizon)
     if isinstance(record, str) or not np.iterable(record):
@@ -141,9 +154,9 @@ def recorded_steps(record: Any, grid: TimeGrid) -> tuple[Integers, Floats]:
 
 def _steps_ending_at(times: Floats, grid: TimeGrid) -> Integers:
     """The number of steps to each of the recorded `times`. Each must be the end of its own step."""
-    # On an even grid, the two ends are enough to interpolate between times and steps.
-    known_times = grid.times if grid.uneven else np.array([0, grid.horizon])
-    known_steps = np.linspace(0, grid.steps, len(known_times))
+    # The steps in a gap are equal, so its ends are enough to interpolate between times and steps.
+    known_times = grid.stop_times if grid.uneven else np.array([0, grid.horizon])
+    known_steps = grid.stops if grid.uneven else np.array([0, grid.steps])
     steps = np.round(np.interp(times, known_times, known_steps)).astype(np.int64)
     nearest = np.interp(steps, known_steps, known_times)
 
