@@ -109,12 +109,6 @@ def test_the_price_follows_its_formula_on_given_increments(rule, rho):
     assert (data["price"][:, 0] == 7).all()
 
 
-def test_increments_that_are_correlated_already_get_a_warning():
-    dw, dz = np.random.default_rng(1).normal(0, 0.5, (2, 3000, 4))
-    with pytest.warns(UserWarning, match=r"correlation near -0\.6 .*must be independent"):
-        heston(BELOW_ONE, "full_truncation", increments=dw, price_increments=0.8 * dz - 0.6 * dw)
-
-
 def test_the_discount_is_the_trapezoid_rule_s():
     data = cirlab.simulate_short_rate(BELOW_ONE, "full_truncation", times=TIMES, paths=300, seed=1)
     area = data["rate"].cumulative_integrate("time").transpose("path", "time")

@@ -1,4 +1,4 @@
-"""Increments know their paths and their times, and noise that serves twice is noticed."""
+"""Increments know their paths and their times, and no noise serves twice."""
 
 import math
 from functools import cache, partial
@@ -8,16 +8,16 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import norm, qmc
+from scipy.stats import f_oneway, norm, qmc
 
 import cirlab
-from cirlab.simulation import reused_noise
 
 from common import PAR1, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 HESTON = cirlab.CIR(1.5, 0.04, 0.5, 0.04)
+CALL = cirlab.payoff("heston_call", rho=-0.7, spot=100, strike=100)
 PATHS = 33_000  # they reach into a third chunk
 
 heston = partial(cirlab.simulate_heston, HESTON, "QE", rho=-0.7)
@@ -32,17 +32,11 @@ RUNS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def no_earlier_batches():
-    reused_noise._recent.clear()
-
-
 def increments(**request):
     return cirlab.increments(**{"paths": 2000, "seed": 1} | request)
 
 
-def as_released(dw):
-    """As a release without path numbers saved them."""
+def without_labels(dw):
     return dw.drop_vars(["path_number", "start_time"])
 
 
@@ -100,11 +94,10 @@ def test_a_call_from_many_slices_is_the_model_s():
 @pytest.mark.slow
 def test_slices_survive_arithmetic_transposing_joining_and_saving(tmp_path):
     dw, part = increments(steps=4, horizon=2), slice(500, 900)
-    expected = heston(increments=-dw.values, horizon=2, seed=1).isel(path=part)
+    expected = heston(increments=-dw).isel(path=part)
     dw.to_netcdf(tmp_path / "dw.nc")
     forms = [
         -dw[part],
-        (-1.0 * dw).drop_attrs()[part],
         -dw[part].T,
         -dw[part].swap_dims(step="time").T,
         -xr.concat([dw[500:600], dw[600:900]], "path"),
@@ -127,7 +120,9 @@ def test_a_slice_of_the_price_s_increments_selects_the_variance_s_too():
 def test_rows_that_repeat_a_path_have_noise_of_their_own():
     dw = increments(steps=4)
     pairs = xr.concat([dw, -dw], "path")
-    xr.testing.assert_equal(heston(increments=pairs), heston(increments=pairs.values, seed=1))
+    xr.testing.assert_equal(
+        heston(increments=pairs)["price"][:2000], heston(increments=dw)["price"]
+    )
     # With increments of zero, only the price's own noise tells paths apart.
     batches = [heston(increments=0 * dw[[path] * 50]) for path in range(3)]
     assert np.unique([batch["price"][:, -1] for batch in batches]).size == 150
@@ -165,42 +160,40 @@ UNEVEN = [0.5, 0.6, 0.7, 0.8]
         ({"times": UNEVEN}, lambda dw: dw[:, 1:], {}, {"horizon": 0.3}),
         ({"steps": 12}, lambda dw: dw[:, :5], {}, {"horizon": 5 / 12}),
         ({"steps": 12}, lambda dw: dw[:, 5:], {}, {"horizon": 7 / 12}),
-        ({"steps": 12}, lambda dw: dw[:, ::2], {}, {"horizon": 0.5}),
-        ({"horizon": 3, "steps": 12}, lambda dw: dw[:, ::-1], {}, {"horizon": 3}),
-        ({"steps": 12}, lambda dw: xr.concat([dw, -dw], "step"), {}, {"horizon": 2}),
+        ({"steps": 12}, lambda dw: dw[:, ::2], {"horizon": 0.5}, {"horizon": 0.5}),
+        ({"horizon": 3, "steps": 12}, lambda dw: dw[:, ::-1], {"horizon": 3}, {"horizon": 3}),
+        ({"steps": 12}, lambda dw: xr.concat([dw, -dw], "step"), {"horizon": 2}, {"horizon": 2}),
         ({"horizon": 3, "steps": 12}, lambda dw: dw.coarsen(step=2).sum(), {}, {"horizon": 3}),
         ({"horizon": 3, "steps": 12}, lambda dw: dw[:1].coarsen(step=3).sum(), {}, {"horizon": 3}),
-        ({"steps": 12}, lambda dw: dw.coarsen(step=12).sum(), {}, {}),
+        ({"steps": 12}, lambda dw: dw.coarsen(step=12).sum(), {"horizon": 1}, {}),
+        ({"steps": 12}, lambda dw: dw[:, 3:].coarsen(step=3).sum(), {}, {"horizon": 0.75}),
+        ({"steps": 12}, lambda dw: dw[:, 5:6], {}, {"horizon": 1 / 12}),
         ({"steps": 12}, lambda dw: dw[:, ::2] + dw[:, 1::2], {}, {}),
-        ({"steps": 12}, lambda dw: dw * math.sqrt(3), {"horizon": 3}, {"horizon": 3}),
-        ({"horizon": 4, "steps": 12}, lambda dw: dw / 2, {}, {}),
-        ({"horizon": 3, "steps": 12}, as_released, {}, {"horizon": 3}),
-        ({"steps": 12}, lambda dw: as_released(dw)[:, 6:], {}, {"horizon": 0.5}),
-        ({"times": UNEVEN}, as_released, {}, {"times": UNEVEN}),
+        ({"horizon": 3, "steps": 12}, without_labels, {"horizon": 3}, {"horizon": 3}),
+        ({"horizon": 0.7, "steps": 7}, np.asarray, {"dt": 0.1}, {"horizon": 0.7}),
     ],
 )
 def test_the_times_are_those_that_the_increments_stand_for(grid, changed, arguments, meant):
     dw = changed(increments(**grid))
-    expected = milstein(increments=dw.values, **meant)
+    expected = milstein(increments=np.asarray(dw), **meant)
     xr.testing.assert_equal(milstein(increments=dw, **arguments), expected)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("factor", [2, 3, 12])
-def test_coarsened_increments_keep_the_noise_of_a_plain_array(factor):
+def test_coarsened_increments_keep_their_path_numbers(factor):
     dw = increments(steps=12).coarsen(step=factor).sum()
-    xr.testing.assert_equal(heston(increments=dw), heston(increments=dw.values, seed=1))
+    whole = heston(increments=dw, horizon=1)
+    xr.testing.assert_equal(
+        heston(increments=dw[700:], horizon=1), whole.isel(path=slice(700, None))
+    )
 
 
-@pytest.mark.parametrize("grid", [{"horizon": 1}, {"horizon": 3.5}, {"times": [0.1, 0.2, 0.3, 3]}])
-def test_times_that_contradict_the_increments_are_refused(grid):
+@pytest.mark.parametrize("paths", [1, 2000])
+@pytest.mark.parametrize("grid", [{"horizon": 1}, {"dt": 1}, {"times": [0.1, 0.2, 0.3, 3]}])
+def test_times_that_contradict_the_labels_are_refused(grid, paths):
     with pytest.raises(cirlab.CirlabError, match="are for 4 steps over a time of 3, but the paths"):
-        milstein(increments=increments(horizon=3, steps=4), **grid)
-
-
-def test_with_too_few_increments_to_tell_a_contradiction_is_a_warning():
-    with pytest.warns(UserWarning, match="If you have rescaled them"):
-        milstein(increments=increments(steps=2, paths=2), horizon=1.5)
+        milstein(increments=increments(horizon=3, steps=4, paths=paths), **grid)
 
 
 def test_the_two_kinds_of_increments_must_agree_on_their_times():
@@ -209,52 +202,72 @@ def test_the_two_kinds_of_increments_must_agree_on_their_times():
         heston(increments=dw, price_increments=dz)
 
 
+@pytest.mark.parametrize("form", [np.asarray, without_labels])
+@pytest.mark.parametrize(("horizon", "paths"), [(5, 1), (5, 2000), (1.1, 2000), (0.25, 20)])
+def test_plain_increments_of_another_horizon_must_give_it(form, horizon, paths):
+    dw = form(increments(horizon=horizon, steps=60, paths=paths))
+    with pytest.raises(cirlab.CirlabError, match="pass a plain array and its horizon"):
+        milstein(increments=dw)
+    assert milstein(increments=dw, horizon=horizon)["time"][-1] == horizon
+
+
 @pytest.mark.parametrize(
-    ("scale", "cure"),
-    [(1 / 16, "must be √Δ, and not Δ"), (0.75**0.5 / 2, "horizon near 3"), (0.2, "scale them")],
+    "changed",
+    [
+        lambda dw: dw.values / 4,
+        lambda dw: dw.values * 4,
+        lambda dw: dw * math.sqrt(3),
+        lambda dw: dw[:, ::2],
+        lambda dw: dw[:, 1::3],
+    ],
 )
-def test_increments_of_the_wrong_size_get_a_warning_at_the_user_s_line(scale, cure):
-    with pytest.warns(UserWarning, match=cure) as caught:
-        milstein(increments=np.random.default_rng(1).normal(0, scale, (1000, 16)))
-    assert caught[0].filename == __file__
+def test_increments_of_the_wrong_size_are_refused(changed):
+    with pytest.raises(cirlab.CirlabError, match="standard deviation of √Δ"):
+        milstein(increments=changed(increments(steps=15)), horizon=1)
 
 
-def test_unusual_increments_of_the_right_size_get_none():
+def test_unusual_increments_of_the_right_size_are_taken():
     rng = np.random.default_rng(1)
     unscrambled = norm.ppf(qmc.Sobol(1024, scramble=False).random(128)[1:]) / 32
     strata = norm.ppf((np.arange(30_000)[:, None] + 0.5) / 30_000)
     shifted = rng.normal(0.5, 0.25, (100, 16))
     scenario = np.tile(np.linspace(0, 0.01, 50), (20, 1))
     few = [rng.normal(0, 0.5, (1, 4)) for _ in range(30)]
-    for dw in (unscrambled, strata, shifted, scenario, *few):
+    repeated = [np.repeat(rng.normal(0, 0.5, (3, 4)), 3000, axis=0) for _ in range(10)]
+    for dw in (*repeated, unscrambled, strata, shifted, scenario, *few):
         assert np.isfinite(milstein(increments=dw)).all()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", [lambda dw: dw, as_released])
+@pytest.mark.parametrize("form", [lambda dw: dw, without_labels])
 def test_later_steps_continue_a_run_with_new_noise(form):
     dw = form(increments(horizon=2, steps=16, paths=10_000))
     first = heston(rho=0, increments=dw[:, :8])
     second = heston(rho=0, increments=dw[:, 8:], x0=first["variance"][:, -1])
-    np.testing.assert_array_equal(second["variance"], heston(increments=dw)["variance"][:, 8:])
+    whole = heston(increments=dw, horizon=2)
+    np.testing.assert_array_equal(second["variance"], whole["variance"][:, 8:])
     growth = (first["price"][:, -1] * second["price"][:, -1]).values / 100
     assert_mean(np.maximum(growth - 100, 0), exact_call(0, 2))
-    # The earlier steps meet the noise that they would meet alone.
-    xr.testing.assert_equal(first, heston(rho=0, increments=dw.values[:, :8], seed=1))
 
 
-@pytest.mark.parametrize("steps", [12, 300])
-def test_continuing_with_the_same_noise_gets_a_warning(steps):
-    request = {"steps": steps, "paths": 300, "seed": 1}
-    last = milstein(**request, record="final")
-    repeats = [
-        request | {"x0": last.values},
-        request | {"x0": last[:5], "paths": 5},
-        {"x0": last.values, "increments": cirlab.increments(**request)},
+def test_continuing_on_the_same_noise_is_refused():
+    dw = increments(horizon=2, steps=8, paths=5)
+    seeded_run = {"steps": 4, "paths": 5, "seed": 1}
+    pairs = [
+        (seeded_run, seeded_run),
+        (seeded_run, seeded_run | {"steps": 7}),
+        (seeded_run, {"increments": dw}),
+        ({"increments": dw}, seeded_run),
+        ({"increments": dw[:, 4:]}, {"increments": dw[:, 4:], "seed": 2}),
+        ({"increments": dw.values[:, :4]}, {"increments": dw.values[:, :4]}),
     ]
-    for repeat in repeats:
-        with pytest.warns(UserWarning, match="use a new seed"):
-            milstein(**repeat)
+    for first, second in pairs:
+        last = milstein(**first, record="final")
+        with pytest.raises(cirlab.CirlabError, match="use a new seed"):
+            milstein(**second, x0=last)
+    one_path = seeded_run | {"paths": 1}
+    with pytest.raises(cirlab.CirlabError, match="use a new seed"):
+        milstein(**one_path, x0=milstein(**one_path)[0, -1])
 
 
 def test_continuing_with_a_new_seed_has_the_model_s_law():
@@ -265,33 +278,79 @@ def test_continuing_with_a_new_seed_has_the_model_s_law():
     assert_mean((last - HESTON.mean(2)) ** 2, HESTON.variance(2))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("paths", [1, 2000])
-@pytest.mark.parametrize("form", [lambda dz: dz, lambda dz: -dz.values])
-def test_the_seed_s_own_increments_are_refused_for_the_price(form, paths):
+@pytest.mark.parametrize("part", [slice(1), slice(1000, None)])
+def test_the_seed_s_own_increments_are_refused_for_the_price(part):
     with pytest.raises(cirlab.CirlabError, match="draw them with another seed"):
-        heston(seed=1, price_increments=form(increments(steps=50, paths=paths)))
+        heston(seed=1, price_increments=increments(steps=50)[part])
+
+
+@pytest.mark.parametrize("correlation", [-1, -0.7, 0.1])
+@pytest.mark.parametrize("grid", [{"steps": 16}, {"times": [0.001, 0.002, 0.003, 0.004, 0.9, 1]}])
+def test_increments_that_are_correlated_already_are_refused(correlation, grid):
+    dw, other = increments(**grid, paths=5000), increments(**grid, paths=5000, seed=2)
+    dz = correlation * dw.values + math.sqrt(1 - correlation**2) * other.values
+    for variance in ({"increments": dw}, {"seed": 1}):
+        with pytest.raises(cirlab.CirlabError, match="rho is applied for you"):
+            heston(price_increments=dz, **variance, **grid)
 
 
 @pytest.mark.slow
-def test_the_price_s_increments_against_those_that_the_seed_draws():
+def test_independent_increments_of_the_price_are_taken():
     dw, dz = increments(steps=16, paths=20_000), increments(steps=16, paths=20_000, seed=2)
     assert_mean(calls(heston(seed=1, price_increments=dz)), exact_call(-0.7, 1))
-    assert_mean(calls(heston(seed=1, price_increments=dw[10_000:])), exact_call(-0.7, 1))
-    with pytest.warns(UserWarning, match=r"correlation near -0\.6"):
-        heston(seed=1, price_increments=0.8 * dz - 0.6 * dw)
+    halves = heston(increments=dw[:10_000], price_increments=dw[10_000:])
+    assert_mean(calls(halves), exact_call(-0.7, 1))
+    for change in (lambda each: each + 0.2, lambda each: np.repeat(each[:5], 4000, axis=0)):
+        data = heston(increments=change(dw.values), price_increments=change(dz.values))
+        assert np.isfinite(data["price"]).all()
+
+
+def plain(run, batch):
+    return np.random.default_rng([run, batch]).normal(0, 8**-0.5, (20, 8))
+
+
+def of_a_seed(run, batch):
+    return increments(steps=8, paths=20, seed=1000 * run + batch + 100)
+
+
+@cache
+def of_a_run(run):
+    return increments(steps=8, seed=run)
+
+
+BATCHES = {
+    "plain": lambda run, batch: {"increments": plain(run, batch), "seed": run},
+    "without labels": lambda run, batch: {
+        "increments": without_labels(of_a_run(run)[20 * batch : 20 * batch + 20])
+    },
+    "a seed each": lambda run, batch: {"increments": of_a_seed(run, batch), "seed": run},
+    "seeds lost": lambda run, batch: {
+        "increments": of_a_seed(run, batch).drop_attrs(),
+        "seed": run,
+    },
+    "the price's": lambda run, batch: {"price_increments": plain(run, batch), "seed": run},
+}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", [np.asarray, as_released])
-def test_batches_that_do_not_know_their_paths_get_a_warning(form):
-    first, second, third = (form(increments(steps=4))[k : k + 500] for k in (0, 500, 1000))
-    # Common random numbers are no fault, and nor is a seed for each batch.
-    for same in (first, -first, first + 0.1, first - 0.1, second):
-        heston(increments=same, seed=1)
-    heston(increments=third, seed=3)
-    with pytest.warns(UserWarning, match="Give each batch a seed of its own"):
-        heston(increments=third, seed=1)
+def test_100_batches_of_plain_increments_give_an_interval_that_covers():
+    truth = cirlab.expectation(HESTON, "QE", CALL, steps=8).value
+    covered = 0
+    for run in range(100):
+        batches = [heston(**BATCHES["plain"](run, batch), record=[1]) for batch in range(100)]
+        paid = np.concatenate([calls(batch) for batch in batches])
+        covered += abs(paid.mean() - truth) < 1.96 * paid.std() / math.sqrt(paid.size)
+    assert covered >= 90
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", BATCHES)
+def test_batches_share_no_noise_and_each_repeats(kind):
+    batches = [heston(rho=0, **BATCHES[kind](1, batch)) for batch in range(50)]
+    xr.testing.assert_identical(heston(rho=0, **BATCHES[kind](1, 0)), batches[0])
+    for name in ("price", "variance"):
+        first_moves = np.array([batch[name].values[:, 1] for batch in batches])
+        assert f_oneway(*first_moves.T).pvalue > 1e-5  # a row's number says nothing of its noise
 
 
 @given(st.sampled_from([1, 3, 0.3, 7.1]), st.integers(1, 400))

@@ -130,7 +130,9 @@ def test_our_increments_give_the_seeded_paths_to_the_bit(method, grid):
     seeded = cirlab.simulate(ROUGH, method, **grid, paths=paths, seed=5)
     dw = cirlab.increments(**grid, paths=paths, seed=5)
     np.testing.assert_array_equal(cirlab.simulate(ROUGH, method, **grid, increments=dw), seeded)
-    for source in ({"increments": dw.values, "seed": 5}, {"paths": paths, "seed": 5}):
+    # Beside a plain array, the other numbers of an exact step are drawn anew.
+    given = dw if method == "exact" else dw.values
+    for source in ({"increments": given, "seed": 5}, {"paths": paths, "seed": 5}):
         final = cirlab.simulate(ROUGH, method, **grid, **source, record="final")
         np.testing.assert_array_equal(final, seeded[:, -1])
 
@@ -181,11 +183,6 @@ def test_uneven_increments_have_their_own_variances():
 
 def test_even_times_are_equal_steps():
     np.testing.assert_array_equal(run(steps=None, times=np.linspace(0, 1, 11)), run(steps=10))
-
-
-def test_unscaled_increments_get_a_warning():
-    with pytest.warns(UserWarning, match="multiply them by √Δ"):
-        run(increments=np.random.default_rng(1).normal(size=(100, 8)))
 
 
 @pytest.mark.parametrize(

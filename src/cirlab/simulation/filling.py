@@ -12,7 +12,6 @@ from cirlab.engine.stepper import Stepper
 from cirlab.simulation.chunks import for_each_chunk
 from cirlab.simulation.noise import Noise
 from cirlab.simulation.request import Request
-from cirlab.simulation.reused_noise import check_independence
 
 
 class Chunk(NamedTuple):
@@ -59,8 +58,6 @@ def _fill(
 ) -> Floats | None:
     """`fill_paths`, for single paths."""
     noise = Noise(request, stepper, factor)
-    if not request.mirrored:
-        check_independence(request, noise)
 
     def run(number: int, part: slice, normals: Normals) -> None:
         starts = noise.starts_in(number, part)

@@ -11,7 +11,6 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats, Integers
-from cirlab.engine.bits import to_bits
 from cirlab.engine.brownian_tree import tree_key
 from cirlab.engine.gathering import VARIATES, State, gather, pick_normals, pick_variates
 from cirlab.engine.integrals import PathKeys, integral_key
@@ -41,12 +40,9 @@ class Noise:
         self._stepper = stepper
         #: Whether every normal is negated, as for the second path of an antithetic pair.
         self.mirrored = request.mirrored
-        numbers = request.path_numbers
-        first_number = 0 if numbers is None else int(numbers[0])
-        # A later slice of the steps must not meet the numbers that the first one met.
-        self._seed = _branch(request.seed or 0, "start time", to_bits(request.start_time))
-        #: The seed of all that is not gathered. No two slices of one array share it.
-        self.kernel_seed = _branch(self._seed, "first path", first_number)
+        self._seed, numbers = request.batch
+        #: The seed of all that is not gathered.
+        self.kernel_seed = request.batch.own_seed
 
         #: By path and step, or None if the kernel draws them.
         self.dw = request.dw
@@ -56,7 +52,7 @@ class Noise:
         self.starts = allocate(request.paths) if request.stationary else request.starts
         self._draws_starts = request.stationary
         self._gathered_numbers: Integers | None = None
-        if numbers is not None and request.seed is not None:
+        if numbers is not None:
             self._gather_for(numbers)
 
     def starts_in(self, chunk: int, part: slice) -> Floats:
@@ -216,8 +212,3 @@ def _opposite_quantiles(draws: Floats, shape: float, uniforms: Floats) -> Floats
     below = np.where(draws < _LEAST_DRAW, uniforms * below, below)
     opposite: Floats = scipy.special.gammainccinv(shape, below)
     return opposite
-
-
-def _branch(seed: int, purpose: str, place: int) -> int:
-    """`seed` itself at the place 0, and an independent seed at every other."""
-    return int(seeded_bits(seed, purpose, place).random_raw()) if place > 0 else seed

@@ -1,11 +1,9 @@
 """What a simulation of paths is asked for, and the checks on it."""
 
-import secrets
 from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from cirlab.base import checks
@@ -15,16 +13,19 @@ from cirlab.model import CIR, require_model
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.given_increments import GivenIncrements, given_increments
+from cirlab.simulation.reused_noise import (
+    require_independent,
+    require_independent_of_seed,
+    require_new_noise,
+)
+from cirlab.simulation.seeds import Batch, Seed, batch_beside, whole_seed
 from cirlab.simulation.time_grid import TimeGrid, recorded_steps, time_grid
-
-Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
 
 class Request:
     """The arguments of `simulate`, checked.
 
-    A price has noise of its own, so `priced` paths may also be given `price_increments`. Those two
-    come by position, so that they cannot be among the options that a user passes on.
+    A price has noise of its own, so `priced` paths may also be given `price_increments`.
     """
 
     def __init__(
@@ -53,8 +54,6 @@ class Request:
         self.starts = start.by_path
         #: Whether the starts are to be drawn from the long-run law.
         self.stationary = start.stationary
-        #: The seed of the run whose later values are the starts, if they say so.
-        self.seed_behind_starts = _seed_behind(x0)
         self.scheme = as_scheme(scheme)
         self.threads = threads
         #: Whether the paths come in pairs, and whether these are the second of each pair.
@@ -89,13 +88,22 @@ class Request:
         elif draws_more or self.scheme.draws_its_own:
             self.seed = _seed_beside(given[0], seed, self.scheme)
 
-        #: Which of the seed's paths these are, and when they begin, if the increments say so.
-        self.path_numbers = None
-        self.start_time = 0.0
-        # A price's increments from this very seed must not select themselves for the variance.
-        if given and (self.dw is not None or given[0].seed != self.seed):
-            self.path_numbers = given[0].path_numbers
-            self.start_time = given[0].start_on(self.grid)
+        #: The paths whose random numbers are drawn.
+        self.batch = Batch(self.seed or 0)
+        if given and self.seed is not None:
+            self.batch = batch_beside(given[0], self.seed, self.grid)
+        #: It is the same for two runs of X on the same Brownian paths.
+        self.noise_key = self.batch.own_seed
+        if self.dw is not None:
+            self.noise_key = batch_beside(given[0], given[0].seed or 0, self.grid).own_seed
+
+        # One path's value may start many, since all but one of them meet other noise.
+        if self.starts is not None or self.paths == 1:
+            require_new_noise(x0, self.noise_key)
+        if self.dz is not None and self.dw is not None:
+            require_independent(self.dw, self.dz, self.grid)
+        elif self.dz is not None and self.seed is not None:
+            require_independent_of_seed(given[0], self.seed, self.grid)
 
     def one_of_each_pair(self, mirrored: bool) -> "Request":
         """The request for the first path of each antithetic pair, or for its mirror image."""
@@ -120,8 +128,9 @@ def _grid(
     with_times = [each for each in given if each.period]
     leader = with_times[0] if with_times else given[0]
     grid = leader.grid_for(horizon, steps, dt, times)
+    is_default = not with_times and horizon is None and dt is None and times is None
     for each in given:
-        each.require_fit(grid)
+        each.require_fit(grid, is_default)
     return grid
 
 
@@ -151,16 +160,6 @@ def _start(model: CIR, x0: Any) -> _Start:
     return _Start(model, by_path=starts.copy())
 
 
-def _seed_behind(x0: Any) -> Any:
-    """The seed of the run that gave `x0`, if its labels show that it is a later value of that run.
-
-    Values at time 0 are only the starts of their run, and have met none of its noise.
-    """
-    time = getattr(x0, "coords", {}).get("time")
-    has_moved = time is not None and time.dtype.kind == "f" and time.values.any()
-    return x0.attrs.get("seed") if has_moved else None
-
-
 def _seed_beside(increments: GivenIncrements, seed: Seed, scheme: Scheme) -> int:
     """The seed of what is drawn beside the `increments`. By default it is their own."""
     seed = increments.seed if seed is None else seed
@@ -170,18 +169,6 @@ def _seed_beside(increments: GivenIncrements, seed: Seed, scheme: Scheme) -> int
             "keep their correlation. Use a scheme that is, such as QE, or pass a seed for the rest"
         )
     return whole_seed(seed)
-
-
-def whole_seed(seed: Seed) -> int:
-    """The integer that decides a run. A generator is advanced by one draw to get it."""
-    if seed is None:
-        return secrets.randbits(63)
-    # A seed has 63 bits, so one of the 64 is shifted out.
-    if isinstance(seed, np.random.SeedSequence):
-        return int(seed.generate_state(1, np.uint64)[0]) >> 1
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
-        return int.from_bytes(seed.bytes(8), "little") >> 1
-    return checks.whole("seed", seed, 0, checks.MAX_SEED)
 
 
 def path_count(paths: object, **arrays: Floats | None) -> int:
