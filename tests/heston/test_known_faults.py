@@ -120,16 +120,17 @@ def test_a_sample_with_no_finite_variance_is_refused():
 @pytest.mark.parametrize(
     ("terms", "words"),
     [
-        ({"rate": 3}, "rate=3 means 300% a year; for 3%, write 0.03"),
-        ({"dividend": 2}, "dividend=2 means 200%"),
-        ({"rate": -0.75}, "for -0.75%, write -0.0075"),
+        ({"rate": 3}, "rate is a fraction .* for 3%, write 0.03"),
+        ({"dividend": 1}, "dividend is a fraction"),
+        ({"rate": -1}, "for -1%, write -0.01"),
     ],
 )
-def test_a_percentage_for_a_rate_gets_a_warning(terms, words):
-    assert words in warned(WILD, rho=-0.9, steps=4, **terms)[1]
-    with pytest.warns(UserWarning, match=words):
+def test_a_percentage_for_a_rate_is_refused(terms, words):
+    with pytest.raises(cirlab.CirlabError, match=words):
+        cirlab.simulate_heston(WILD, "QE", rho=-0.9, steps=4, paths=2, **terms)
+    with pytest.raises(cirlab.CirlabError, match=words):
         option(rho=-0.9, **terms)
-    option(rho=-0.9, rate=0.45, dividend=-0.2)
+    assert option(rho=-0.9, rate=0.99, dividend=-0.99).drift == 1.98
 
 
 @pytest.mark.slow

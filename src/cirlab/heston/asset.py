@@ -19,8 +19,6 @@ from cirlab.schemes.base import Scheme, is_built_in
 _LEAST_PRICE = 1e-100
 # The most that rounding may move the log price by.
 _LARGEST_ROUNDING = 1e-5
-# A larger rate is more likely a percentage than a fraction.
-_LARGEST_USUAL_RATE = 0.5
 # The bound on a rate times the horizon. It keeps the growth of a price far from overflow.
 _LARGEST_LOG_GROWTH = 100
 
@@ -30,13 +28,21 @@ def _correlation(name: str, rho: float) -> None:
         raise CirlabError(f"{name} is a correlation, so it must lie in [−1, 1], not {rho:g}")
 
 
+def _fraction(name: str, rate: float) -> None:
+    if abs(rate) >= 1:
+        raise CirlabError(
+            f"{name} is a fraction a year, so it must lie between −1 and 1; for {rate:g}%, write "
+            f"{rate / 100:g}"
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Asset:
     """An asset whose variance is X, and whose price drifts at `rate` − `dividend`."""
 
     rho: float = option("the correlation between the asset and its variance", check=_correlation)
-    rate: float = option("the interest rate, as a fraction (default 0)", 0.0)
-    dividend: float = option("the dividend yield, as a fraction (default 0)", 0.0)
+    rate: float = option("the interest rate, as a fraction (default 0)", 0.0, check=_fraction)
+    dividend: float = option("the dividend yield, as a fraction (default 0)", 0.0, check=_fraction)
     log_step: str | None = option(
         f"{', '.join(RULES)} (default: each scheme's usual one)",
         None,
@@ -55,16 +61,7 @@ class Asset:
         """Refuse a rate or a dividend yield whose growth would overflow."""
         for name, value in (("rate", self.rate), ("dividend", self.dividend)):
             if abs(value * horizon) > _LARGEST_LOG_GROWTH:
-                raise CirlabError(f"{name} is a fraction a year, such as 0.03, not {value:g}")
-
-    def odd_terms(self) -> str | None:
-        """Which rates look like percentages, if any."""
-        slips = [
-            f"{name}={value:g} means {100 * value:g}% a year; for {value:g}%, write {value / 100:g}"
-            for name, value in (("rate", self.rate), ("dividend", self.dividend))
-            if abs(value) > _LARGEST_USUAL_RATE
-        ]
-        return ". ".join(slips) or None
+                raise CirlabError(f"{name}={value:g} would overflow by the horizon {horizon:g}")
 
     def why_not(self, case: Case) -> str | None:
         """Why the log step cannot go with the case's scheme and steps, if it cannot."""

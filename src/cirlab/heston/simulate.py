@@ -95,7 +95,7 @@ def simulate_heston(
 
 
 def _check_asset(request: Request, asset: Asset) -> None:
-    """Refuse terms that cannot go with the request, and warn of those that look like slips."""
+    """Refuse terms that cannot go with the request, and warn of a log step that is biased."""
     scheme = request.scheme
     scheme.require_equal_steps()
     asset.check_rates(request.grid.horizon)
@@ -104,8 +104,6 @@ def _check_asset(request: Request, asset: Asset) -> None:
         model = replace(model, x0=float(request.starts.max()))
     if reason := asset.why_not(Case(model, scheme, request.grid.horizon, request.grid.steps)):
         raise NotApplicableError(f"{scheme.method}: {reason}")
-    if odd := asset.odd_terms():
-        warn(odd)
     if warning := asset.warning(scheme, request.model):
         warn(f"{scheme.method}: {warning}")
 

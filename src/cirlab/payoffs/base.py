@@ -115,10 +115,6 @@ class Payoff:
         """Why its bias under `scheme` will not tend to zero, if that is known."""
         return None
 
-    def odd_terms(self) -> str | None:
-        """Which of its terms is allowed but unlikely to be meant, if any."""
-        return None
-
     def sampling_doubt(self, model: CIR, horizon: float) -> str | None:
         """Why our sample of it has no finite variance, if that is known. It then gives no value."""
         return None

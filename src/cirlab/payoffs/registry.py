@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, unknown, warn
+from cirlab.base.errors import CirlabError, unknown
 from cirlab.base.formatting import listed
 from cirlab.base.options import Option, declared_options, with_options
 from cirlab.base.registry import built_in
@@ -114,11 +114,8 @@ def payoff(
         13.08467
     """
     if isinstance(kind, str) and kind in path_functions():
-        instance = _path_function(path_functions()[kind], file, options)
-    else:
-        instance = _other_payoff(kind, file, options)
-    if odd := instance.odd_terms():
-        warn(odd)
+        return _path_function(path_functions()[kind], file, options)
+    instance: Payoff = _other_payoff(kind, file, options)
     return instance
 
 
