@@ -90,39 +90,37 @@ def test_an_unusable_rule_is_refused(kind, cause):
         cirlab.simulate(PAR1, kind(), steps=2, paths=2)
 
 
-def test_a_class_that_uses_these_names_for_itself_keeps_equal_steps():
+@pytest.mark.parametrize(
+    ("members", "cause"),
+    [
+        ({"adapt": -0.25}, "Own: adapt must not be negative"),
+        ({"adapt": lambda self: 1}, "Own: adapt must be a finite number"),
+        ({"max_halvings": lambda self: 7}, "Own: max_halvings must be"),
+        ({"max_halvings": 7}, "only beside adapt"),
+        ({"step_size": 0.1}, "rename it"),
+        ({"step_size": lambda self, dt: dt}, "rename it"),
+        ({"step_size": staticmethod(lambda dt: dt)}, "rename it"),
+        ({"__annotations__": {"step_size": float}}, "rename it"),
+    ],
+)
+def test_another_use_of_these_names_is_refused(members, cause):
+    kind = dataclass(frozen=True)(type("Own", (Foster,), members))
+    with pytest.raises(cirlab.CirlabError, match=cause):
+        kind()
+
+
+@pytest.mark.slow
+def test_a_class_adapts_though_its_methods_read_adapt():
     @dataclass(frozen=True)
-    class Older(cirlab.Scheme):
-        adapt: float = -0.25
+    class Reader(Foster):
+        adapt: float = 0.5
 
-        def step_size(self, dt):
-            return 2 * dt
+        def why_not(self, model, dt):
+            return "needs r ≤ 1" if self.adapt > 1 else None
 
-        def constants(self, model, dt):
-            return {"size": self.step_size(dt)}
-
-        @staticmethod
-        def advance(x, w, size, adapt):
-            return x + size + adapt
-
-    assert not Older(adapt=-1).is_adaptive
-    assert Older().options == {"adapt": -0.25}
-    assert Older(adapt=3).arguments(PAR1, 1) == (2, 3)
-
-    class Plain(cirlab.Scheme):
-        adapt = 0.25
-
-        def max_halvings(self):
-            return 7
-
-        def constants(self, model, dt):
-            return {"size": self.max_halvings()}
-
-        advance = staticmethod(Older.advance)
-
-    assert not Plain().is_adaptive
-    assert Plain().options == {}
-    assert Plain().arguments(PAR1, 1) == (7, 0.25)
+    paths = [cirlab.simulate(PAR2, each, steps=4, paths=50, seed=1) for each in (Reader(), FOSTER)]
+    assert paths[0].attrs["mean_steps"] > 4
+    assert paths[0].equals(paths[1])
 
 
 def test_a_class_may_set_adapt_as_its_default():
@@ -134,6 +132,7 @@ def test_a_class_may_set_adapt_as_its_default():
         adapt: float = 0.5
 
     assert Eager().is_adaptive and EagerField().is_adaptive
+    assert Eager().adapt == 0.5
     assert not Eager(adapt=0).is_adaptive
 
 

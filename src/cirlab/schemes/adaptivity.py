@@ -1,14 +1,16 @@
 """The options that every scheme has for adaptive steps, and the steps that they allow."""
 
 import copy
+import inspect
 import math
+from collections.abc import Callable
 from dataclasses import Field, dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, NotApplicableError
+from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError, at
 from cirlab.base.options import option
-from cirlab.schemes.own_names import ClassValue, is_own_option, rule_of
+from cirlab.model import PARAMETERS
 
 OPTIONS = ("adapt", "max_halvings")
 
@@ -28,6 +30,24 @@ _SHORTEST_STEP = 2.0**-16
 _FEWEST_HALVINGS = 9
 _MOST_HALVINGS = 16
 
+# A function whose first argument has one of these names is not a function of the state.
+_NOT_THE_STATE = (*PARAMETERS, "c", "delta", "dt", "model")
+
+
+class _ClassDefault:
+    """A class's own default for an option. An instance stores None for one that is left unset."""
+
+    def __init__(self, name: str, default: Any) -> None:
+        self._name = name
+        self._default = default
+
+    def __set__(self, instance: object, value: object) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, kind: type) -> Any:
+        given = None if instance is None else vars(instance).get(self._name)
+        return self._default if given is None else given
+
 
 @dataclass(frozen=True)
 class Adaptivity:
@@ -42,10 +62,9 @@ class Adaptivity:
     @property
     def is_adaptive(self) -> bool:
         """Whether its steps depend on the state."""
-        power = self._adaptive_option("adapt")
-        if power is None:
+        if self.adapt is None:
             return rule_of(type(self)) is not None
-        return checks.non_negative("adapt", power) > 0
+        return checks.non_negative("adapt", self.adapt) > 0
 
     def with_equal_steps(self) -> Self:
         """This scheme, but with equal steps."""
@@ -65,7 +84,7 @@ class Adaptivity:
         """How often a step of this size may be halved. It is 0 for equal steps."""
         if not self.is_adaptive:
             return 0
-        chosen = self._adaptive_option("max_halvings")
+        chosen = self.max_halvings
         return default_halvings(dt) if chosen is None else _as_halvings(chosen)
 
     def _least_by_level(self, mu: float, dt: float) -> list[float]:
@@ -78,24 +97,15 @@ class Adaptivity:
             least = [dt / 2**level for level in levels]
         else:
             # Δ/2^j is at most Δ·(x/μ)^r from this x up. So no step has to compute a power.
-            power = self._adaptive_option("adapt")
+            power = cast(float, self.adapt)
             states = [mu * 2 ** (-level / power) for level in levels]
             # A state of 0 takes the shortest step, even if a tiny r makes these underflow.
             least = [max(state, math.ulp(0.0)) for state in states]
         return [*least, -math.inf]
 
     def _unset_options(self) -> list[str]:
-        """Those of the two options that are neither set nor declared anew by the class."""
-        ours = Adaptivity.__dataclass_fields__
-        inherited = [name for name in OPTIONS if self.__dataclass_fields__[name] is ours[name]]
-        return [name for name in inherited if self._adaptive_option(name) is None]
-
-    def _adaptive_option(self, name: str) -> Any:
-        """One of the two options, or None if it is unset or the name is the user's own."""
-        value = getattr(self, name)
-        if value is None or is_own_option(type(self), name):
-            return None
-        return value
+        """Those of the two options that are not set."""
+        return [name for name in OPTIONS if getattr(self, name) is None]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -103,7 +113,7 @@ class Adaptivity:
         cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
         for name in vars(cls).keys() & OPTIONS:
             if not isinstance(vars(cls)[name], Field):
-                setattr(cls, name, ClassValue(name, vars(cls)[name]))
+                setattr(cls, name, _ClassDefault(name, vars(cls)[name]))
 
     def __repr__(self) -> str:
         unset = self._unset_options()
@@ -119,17 +129,31 @@ def default_halvings(dt: float) -> int:
     return min(max(to_the_shortest, _FEWEST_HALVINGS), _MOST_HALVINGS)
 
 
+def rule_of(kind: type) -> Callable[..., float] | None:
+    """The `step_size` of a scheme's class, if it has one. Any other use of the name is refused."""
+    rule: Any = getattr(kind, "step_size", None)
+    if rule is None and "step_size" not in getattr(kind, "__dataclass_fields__", ()):
+        return None
+    first = next(iter(inspect.signature(rule).parameters), None) if callable(rule) else None
+    if first in (None, "self", *_NOT_THE_STATE) or inspect.ismethod(rule):
+        raise SchemeError(
+            f"{kind.__name__}.step_size must be a static method of the state, as in "
+            "step_size(x, dt), with @staticmethod above it. If it means something else, rename it"
+        )
+    return cast(Callable[..., float], rule)
+
+
 def check_adaptive_options(kind: type[Adaptivity], options: dict[str, Any]) -> None:
     """Refuse an `adapt` or a `max_halvings` that is out of range, or that would do nothing."""
-    ours = [name for name in OPTIONS if name in options and not is_own_option(kind, name)]
-    given = {name: options[name] for name in ours if options[name] is not None}
-    power = checks.non_negative("adapt", given.get("adapt", 0))
-    if power and kind.draws_its_own:
-        raise NotApplicableError(f"{kind.method} {CANNOT_ADAPT}")
-    if "max_halvings" in given:
-        _as_halvings(given["max_halvings"])
-        if "adapt" not in given and not (kind.adapt or rule_of(kind)):
-            raise CirlabError("max_halvings has a meaning only beside adapt, or a step_size")
+    adapt, max_halvings = (options.get(name, getattr(kind, name, None)) for name in OPTIONS)
+    has_rule = rule_of(kind) is not None
+    with at(kind.method):
+        if adapt is not None and checks.non_negative("adapt", adapt) and kind.draws_its_own:
+            raise NotApplicableError(f"it {CANNOT_ADAPT}")
+        if max_halvings is not None:
+            _as_halvings(max_halvings)
+            if adapt is None and not has_rule:
+                raise CirlabError("max_halvings has a meaning only beside adapt, or a step_size")
 
 
 def _as_halvings(value: object) -> int:

@@ -19,8 +19,7 @@ from cirlab.engine.fingerprint import unseeded_call
 from cirlab.engine.layout import Predraws, StepRule
 from cirlab.model import CIR, require_model
 from cirlab.recurrence import MomentMap
-from cirlab.schemes.adaptivity import CANNOT_ADAPT, Adaptivity, check_adaptive_options
-from cirlab.schemes.own_names import rule_of
+from cirlab.schemes.adaptivity import CANNOT_ADAPT, Adaptivity, check_adaptive_options, rule_of
 
 Answer = TypeVar("Answer")
 
