@@ -93,9 +93,9 @@ def test_an_unusable_rule_is_refused(kind, cause):
 @pytest.mark.parametrize(
     ("members", "cause"),
     [
-        ({"adapt": -0.25}, "Own: adapt must not be negative"),
-        ({"adapt": lambda self: 1}, "Own: adapt must be a finite number"),
-        ({"max_halvings": lambda self: 7}, "Own: max_halvings must be"),
+        ({"adapt": -0.25}, "adapt must not be negative"),
+        ({"adapt": lambda self: 1}, "adapt must be a finite number"),
+        ({"max_halvings": lambda self: 7}, "max_halvings must be"),
         ({"max_halvings": 7}, "only beside adapt"),
         ({"step_size": 0.1}, "rename it"),
         ({"step_size": lambda self, dt: dt}, "rename it"),
@@ -160,3 +160,39 @@ def test_what_needs_equal_steps_refuses_or_records_the_reason(scheme):
     maps = cirlab.regimes({"it": scheme}, deltas=[4], dt=[1], paths=2)
     assert maps["strong_order_status"].item() == maps["mean_bias_status"].item() == "not applicable"
     assert REASON in maps["weak_order_note"].item()
+
+
+class PartialRule(Foster):
+    @staticmethod
+    def step_size(x, dt):
+        if x > 0.3:
+            return dt
+
+
+class PartialStep(cirlab.Scheme):
+    @staticmethod
+    def advance(x, w, dt):
+        if x > 0.3:
+            return abs(x + w)
+
+
+class RaisingStep(cirlab.Scheme):
+    @staticmethod
+    def advance(x, w, dt):
+        if x < 0.3:
+            raise ValueError("too small")
+        return abs(x + w)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [PartialRule, PartialStep])
+def test_a_branch_that_returns_nothing_names_its_scheme(kind):
+    with pytest.raises(cirlab.SchemeError, match=f"{kind.__name__}.*on every branch"):
+        cirlab.simulate(PAR2, kind(), steps=8, paths=100, seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [PartialStep, RaisingStep])
+def test_the_quadrature_gives_no_value_for_a_step_that_has_none(kind):
+    with pytest.raises(cirlab.SchemeError, match=kind.__name__):
+        cirlab.expectation(PAR2, kind(), "mean", steps=8)

@@ -210,3 +210,13 @@ def step_and_record(
 def step_once(x: float, w: float, constants: Any) -> float:
     """One step, as a C function for `call_step`. The caller puts any Lévy area in `constants`."""
     return advance(x, w, *row_as_tuple(constants, 0, CONSTANTS))
+
+
+def step_once_or_nan(x: float, w: float, constants: Any) -> float:
+    """The same for a step that may fail. A C function cannot raise, and would return 0."""
+    arguments = (x, w, *row_as_tuple(constants, 0, CONSTANTS))
+    try:
+        end = advance(*arguments)
+    except Exception:
+        return math.nan
+    return math.nan if end is None else end

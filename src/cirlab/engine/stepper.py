@@ -182,7 +182,10 @@ class Stepper:
     def c_function(self) -> tuple[int, Floats]:
         """The address of the compiled step and its constants, as `call_step` takes them."""
         signature = types.float64(types.float64, types.float64, types.CPointer(types.float64))
-        return self._compile(kernels.step_once, signature).address, self._constants[0]
+        # Our own steps cannot fail, and compile sooner without the guard.
+        is_ours = self.advance.__module__.startswith("cirlab.schemes.")
+        kernel = kernels.step_once if is_ours else kernels.step_once_or_nan
+        return self._compile(kernel, signature).address, self._constants[0]
 
     def _drawn_areas(self, w: Floats, rng: Any) -> Floats:
         """A Lévy area for each increment. A kernel that reads none is given `w` in their place."""
@@ -223,7 +226,13 @@ class Stepper:
             hooks = {"refill": variates.refill, "drawn_for": variates.drawn_for} if by_row else {}
             signature = tuple(map(typeof, arguments))
             self._kernels[key] = self._compile(kernel, signature, **bound, **hooks)
-        return self._kernels[key](*arguments)
+        try:
+            return self._kernels[key](*arguments)
+        except TypeError as error:  # compiled code raises it on meeting None for a number
+            raise SchemeError(
+                f"scheme {self.label!r}: advance, and any step_size, must return a number on "
+                f"every branch ({error})"
+            ) from None
 
     def _own_randomness(self, randomness: Randomness) -> tuple[Any, ...]:
         """What a scheme draws from: its private stream beside ours, or else a user's generator."""

@@ -8,7 +8,7 @@ from dataclasses import Field, dataclass, fields
 from typing import Any, ClassVar, Self, cast
 
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError, at
+from cirlab.base.errors import CirlabError, NotApplicableError, SchemeError
 from cirlab.base.options import option
 from cirlab.model import PARAMETERS
 
@@ -147,13 +147,12 @@ def check_adaptive_options(kind: type[Adaptivity], options: dict[str, Any]) -> N
     """Refuse an `adapt` or a `max_halvings` that is out of range, or that would do nothing."""
     adapt, max_halvings = (options.get(name, getattr(kind, name, None)) for name in OPTIONS)
     has_rule = rule_of(kind) is not None
-    with at(kind.method):
-        if adapt is not None and checks.non_negative("adapt", adapt) and kind.draws_its_own:
-            raise NotApplicableError(f"it {CANNOT_ADAPT}")
-        if max_halvings is not None:
-            _as_halvings(max_halvings)
-            if adapt is None and not has_rule:
-                raise CirlabError("max_halvings has a meaning only beside adapt, or a step_size")
+    if adapt is not None and checks.non_negative("adapt", adapt) and kind.draws_its_own:
+        raise NotApplicableError(f"{kind.method} {CANNOT_ADAPT}")
+    if max_halvings is not None:
+        _as_halvings(max_halvings)
+        if adapt is None and not has_rule:
+            raise CirlabError("max_halvings has a meaning only beside adapt, or a step_size")
 
 
 def _as_halvings(value: object) -> int:
