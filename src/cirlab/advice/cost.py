@@ -8,30 +8,20 @@ into seconds, and places a user's scheme, to the nearest power of two.
 
 import math
 import platform
-import time
 
 import numpy as np
 import xarray as xr
 
 from cirlab.advice.design import Comparison
-from cirlab.base.arrays import Floats, aligned
+from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
 from cirlab.base.units import NUMBER, SECONDS
 from cirlab.engine.gamma_series import drawn_terms
 from cirlab.engine.integrals import ENOUGH_DEGREES
-from cirlab.engine.layout import LANES
-from cirlab.engine.normals import Normals
-from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
 from cirlab.schemes.base import Scheme, states_its_cost
-from cirlab.schemes.theta_milstein import ThetaMilstein
-
-ROUNDS = 15
-ROWS_PER_TIMING = 1024
-# Enough to size a request to a cluster, and few enough that a very slow scheme is no long wait.
-_ROUGH_ROUNDS = 3
-_ROUGH_ROWS = 64
+from cirlab.simulation.timing import ROUNDS, ROWS_PER_TIMING, seconds_a_step, time_the_unit
 
 #: What each rule for the log price adds to a step, in steps of θ-Milstein.
 LOG_STEP_COST = {"left_point": 1, "bridge": 1, "central": 1, "martingale": 3, "exact": 1}
@@ -45,7 +35,7 @@ _JUMP_TERM_COST = 6
 
 def measure_cost(design: Comparison) -> xr.Dataset:
     """`work` in steps of θ-Milstein, and `cost` in seconds on this machine, for one path."""
-    timings = _time_the_unit()
+    timings = time_the_unit()
     unit_seconds = float(np.median(timings))
     # For normal noise, the median's standard error is 1.86 median deviations over √n.
     unit_error = 1.86 * np.median(np.abs(timings - unit_seconds)) / math.sqrt(ROUNDS)
@@ -82,13 +72,6 @@ def integral_cost(model: CIR, dt: float) -> float:
     return _REST_COST + term_cost * drawn_terms(model, dt)
 
 
-def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:
-    """What a step costs on this machine, in steps of θ-Milstein. It is timed only briefly."""
-    steps = min(steps, _ROUGH_ROWS)
-    seconds = _seconds_a_step(scheme, model, dt, steps, rows=_ROUGH_ROWS, rounds=_ROUGH_ROUNDS)
-    return float(np.median(seconds) / np.median(_time_the_unit()))
-
-
 def _work(design: Comparison, step_costs: list[float]) -> Floats:
     """By scheme and step size. `step_costs` are by scheme, and leave out the integral."""
     costs = np.outer(step_costs, np.ones(len(design.counts)))
@@ -96,13 +79,6 @@ def _work(design: Comparison, step_costs: list[float]) -> Floats:
         if any(payoff.takes_integral(scheme, design.model) for payoff in design.payoffs.values()):
             costs[row] += [integral_cost(design.model, dt) for dt in design.dts]
     return np.where(design.applicable, costs * design.path_steps, np.nan)
-
-
-def _time_the_unit() -> Floats:
-    """Timings of the unit of work: a step of θ-Milstein, on a model where it applies."""
-    model = CIR(alpha=0.43, mu=0.06, sigma=0.15, x0=0.057)
-    steps = 64
-    return _seconds_a_step(ThetaMilstein(), model, 1 / steps, steps)
 
 
 def _scheme_cost(design: Comparison, row: int, unit_seconds: float) -> float:
@@ -116,7 +92,7 @@ def _scheme_cost(design: Comparison, row: int, unit_seconds: float) -> float:
     dt = float(design.dts[finest])
     steps = min(design.counts[finest], ROWS_PER_TIMING)
     try:
-        ratio = np.median(_seconds_a_step(scheme, design.model, dt, steps)) / unit_seconds
+        ratio = np.median(seconds_a_step(scheme, design.model, dt, steps)) / unit_seconds
     except NotFiniteError:
         return stated  # its cells say that it fails
     return max(1.0, 2.0 ** round(math.log2(ratio)))
@@ -126,30 +102,3 @@ def _log_step_cost(design: Comparison, scheme: Scheme) -> float:
     """The dearest log step that the payoffs take beside `scheme`, or 0 if they take none."""
     rules = (asset.rule_for(scheme, design.model) for asset in design.assets)
     return max((LOG_STEP_COST.get(rule, 0) for rule in rules), default=0)
-
-
-def _seconds_a_step(
-    scheme: Scheme,
-    model: CIR,
-    dt: float,
-    steps: int,
-    rows: int = ROWS_PER_TIMING,
-    rounds: int = ROUNDS,
-) -> Floats:
-    """Processor time of the kernel behind `simulate(record="final")`, normal draws included.
-
-    There is one timing for each of `rounds`. A round takes about `rows` steps in each lane.
-    """
-    stepper = PathStepper(scheme.method, scheme, model, [dt])
-    w = Increments(Normals(0, "cost"))
-    paths = rows // steps * LANES
-    last = np.array([steps])
-    state = aligned(1, paths)
-    kept = aligned(1, 1, paths)
-    seconds = []
-    for _ in range(1 + rounds):  # the first round compiles
-        state[0] = model.x0
-        started = time.thread_time()
-        stepper.step_paths(state, NoiseSources(w, w), range(steps), last, kept)
-        seconds.append((time.thread_time() - started) / paths / steps)
-    return np.array(seconds[1:])

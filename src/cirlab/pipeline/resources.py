@@ -57,7 +57,7 @@ def step_cost(scheme: Scheme, model: CIR, horizon: float, steps: int, timed: boo
     """What a step costs, in steps of θ-Milstein. If `timed`, a user's word for it is checked."""
     if not timed or is_built_in(scheme):
         return scheme.relative_cost
-    from cirlab.advice.cost import rough_cost  # it imports numba
+    from cirlab.simulation.timing import rough_cost  # it imports numba
 
     try:
         return max(scheme.relative_cost, rough_cost(scheme, model, horizon / steps, steps))
