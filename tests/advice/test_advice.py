@@ -17,6 +17,7 @@ from cirlab.advice.dataset import Quantity
 from cirlab.advice.design import Comparison, Goal
 from cirlab.advice.figure import compare as compare_figure
 from cirlab.advice.tables import as_text, compare_page, tables
+from cirlab.simulation import timing
 
 from common import PAR1, PAR2, SIGMAS, schemes
 from slips import OwnNoise
@@ -324,9 +325,9 @@ def test_a_user_s_scheme_costs_its_time_to_the_nearest_power_of_two(monkeypatch,
         relative_cost = 3
 
     def clock(scheme, *_):
-        return np.full(cost.ROUNDS, 2e-9 * (slowness if isinstance(scheme, Timed) else 1))
+        return np.full(timing.ROUNDS, 2e-9 * (slowness if isinstance(scheme, Timed) else 1))
 
-    monkeypatch.setattr(cost, "_seconds_a_step", clock)
+    monkeypatch.setattr(timing, "seconds_a_step", clock)
     candidates = {"timed": Timed(), "stated": Stated(), **schemes("QE")}
     found = cost.measure_cost(Comparison(PAR1, candidates, 1.0, (8,), 2, 0))
     assert found["work"].values.ravel().tolist() == [8 * work, 8 * 3, 8 * 4]

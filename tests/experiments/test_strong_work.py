@@ -11,8 +11,9 @@ import cirlab
 from cirlab.experiments.strong_work.orders import OrdersInSteps
 from cirlab.experiments.strong_work.simulation import StrongWork
 from cirlab.results.averages import Averages
-from cirlab.schemes.base import states_its_cost
+from cirlab.schemes.base import is_built_in
 from cirlab.schemes.foster import Foster
+from cirlab.simulation import timing
 from cirlab.simulation.norms import reference_order
 
 from common import HARD, PAR1, PAR2, SIGMAS, schemes
@@ -185,29 +186,39 @@ def test_a_line_that_its_shortest_step_flattens_is_marked():
     assert data["shortest_dt"].values[:, -1].tolist() == [2**-16, 2**-20]
 
 
-def test_what_cannot_run_is_recorded_and_a_guessed_cost_is_named_in_the_figure():
-    class Rewritten(Foster):
-        advance = staticmethod(Foster.advance)
-
-    chosen = {"exact": "exact", "mine": Rewritten(adapt=0.5), "foster": "foster"}
+def test_what_cannot_run_is_recorded():
     with pytest.warns(UserWarning, match="exact is not a function of the Brownian path"):
-        data = cirlab.strong_work(PAR2, chosen, dt=[1 / 2, 1 / 4], paths=1000)
+        data = cirlab.strong_work(PAR2, schemes("exact", "foster"), dt=[1 / 2, 1 / 4], paths=1000)
     assert data[["error", "mean_steps", "work"]].sel(scheme="exact").isnull().to_array().all()
-    assert data["cost_stated"].values.tolist() == [True, False, True]
-    texts = " ".join(text.get_text() for text in cirlab.plot(data).findobj(Text))
-    assert "The work of mine is a guess" in " ".join(texts.split())
 
 
-def test_a_class_that_adds_only_a_rule_does_not_inherit_a_stated_cost():
-    """A rule with a power in it can cost several times as much as the step."""
+class Slow(Foster):
+    advance = staticmethod(Foster.advance)
 
-    class WithRule(Foster):
-        @staticmethod
-        def step_size(x, dt):
-            return dt
 
-    class Timed(WithRule):
-        relative_cost = 19
+class WithRule(Slow):
+    @staticmethod
+    def step_size(x, dt):
+        return dt
 
-    assert not states_its_cost(WithRule())
-    assert states_its_cost(Timed()) and states_its_cost(Foster(adapt=0.5))
+
+class Stated(WithRule):
+    relative_cost = 19
+
+
+@pytest.mark.slow
+def test_a_scheme_that_states_no_cost_is_timed_with_its_rule(monkeypatch):
+    really_time = timing.seconds_a_step
+
+    def clock(scheme, *arguments):
+        """Our unit takes 1, a step of `Slow` takes 13, and its rule takes 17."""
+        slowness = 1 if is_built_in(scheme) else 13 if isinstance(scheme, Slow) else 17
+        return np.full_like(really_time(scheme, *arguments), 2e-9 * slowness)
+
+    monkeypatch.setattr(timing, "seconds_a_step", clock)
+    chosen = {"slow": Slow(), "with a rule": WithRule(), "stated": Stated(), "ours": Foster()}
+    data = quietly(PAR2, chosen, dt=[1 / 2, 1 / 4], paths=1000)
+    assert data["relative_cost"].values.tolist() == [16, 32, 19, 2]
+    assert data["cost_stated"].values.tolist() == [False, False, True, True]
+    assert data["work"].values[0].tolist() == [2 * 16, 4 * 16]
+    assert cirlab.regimes([Slow()], deltas=16, dt=1, paths=2)["relative_cost"].item() == 16

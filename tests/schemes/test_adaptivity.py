@@ -165,15 +165,13 @@ def test_what_needs_equal_steps_refuses_or_records_the_reason(scheme):
 class PartialRule(Foster):
     @staticmethod
     def step_size(x, dt):
-        if x > 0.3:
-            return dt
+        return dt if x > 0.3 else None
 
 
 class PartialStep(cirlab.Scheme):
     @staticmethod
     def advance(x, w, dt):
-        if x > 0.3:
-            return abs(x + w)
+        return abs(x + w) if x > 0.3 else None
 
 
 class RaisingStep(cirlab.Scheme):

@@ -49,7 +49,7 @@ def test_a_user_s_scheme_is_timed_for_a_cluster_and_only_there(tmp_path):
     alone = {"schemes": "mine"}
     config = {"scale": 10**4, "study": ["par1"], "schemes": {"mine": {"file": "mine.py"}}}
     config |= {"experiments": {"weak_order": alone}, "compare": alone, "regimes": alone}
-    clock = "import cirlab.simulation.timing\ncirlab.simulation.timing.rough_cost = lambda *arguments: 22"
+    clock = "from cirlab.simulation import timing\ntiming.rough_cost = lambda *arguments: 22"
     workflow = after(tmp_path, config, clock)
 
     def minutes(*options, cores):

@@ -14,14 +14,13 @@ import xarray as xr
 
 from cirlab.advice.design import Comparison
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import NotFiniteError
 from cirlab.base.units import NUMBER, SECONDS
 from cirlab.engine.gamma_series import drawn_terms
 from cirlab.engine.integrals import ENOUGH_DEGREES
 from cirlab.model import CIR
 from cirlab.results.datasets import estimate, frame, variable
 from cirlab.schemes.base import Scheme, states_its_cost
-from cirlab.simulation.timing import ROUNDS, ROWS_PER_TIMING, seconds_a_step, time_the_unit
+from cirlab.simulation.timing import ROUNDS, step_cost, time_the_unit
 
 #: What each rule for the log price adds to a step, in steps of θ-Milstein.
 LOG_STEP_COST = {"left_point": 1, "bridge": 1, "central": 1, "martingale": 3, "exact": 1}
@@ -40,10 +39,10 @@ def measure_cost(design: Comparison) -> xr.Dataset:
     # For normal noise, the median's standard error is 1.86 median deviations over √n.
     unit_error = 1.86 * np.median(np.abs(timings - unit_seconds)) / math.sqrt(ROUNDS)
 
-    step_costs = [
-        _scheme_cost(design, row, unit_seconds) + _log_step_cost(design, scheme)
-        for row, scheme in enumerate(design.schemes.values())
-    ]
+    step_costs = []
+    for row, scheme in enumerate(design.schemes.values()):
+        cost = step_cost(scheme, design.model, design.horizon, design.applicable_counts(row))
+        step_costs.append(cost + _log_step_cost(design, scheme))
     work = _work(design, step_costs)
 
     cost_meaning = "processor seconds per path: work times the time of a step of θ-Milstein"
@@ -79,23 +78,6 @@ def _work(design: Comparison, step_costs: list[float]) -> Floats:
         if any(payoff.takes_integral(scheme, design.model) for payoff in design.payoffs.values()):
             costs[row] += [integral_cost(design.model, dt) for dt in design.dts]
     return np.where(design.applicable, costs * design.path_steps, np.nan)
-
-
-def _scheme_cost(design: Comparison, row: int, unit_seconds: float) -> float:
-    """The work of one step of the scheme in this row. A user's is timed, unless it states one."""
-    scheme = list(design.schemes.values())[row]
-    levels = np.flatnonzero(design.applicable[row])
-    stated = scheme.simplest_on(design.model).relative_cost
-    if states_its_cost(scheme) or not len(levels):
-        return stated
-    finest = levels[-1]
-    dt = float(design.dts[finest])
-    steps = min(design.counts[finest], ROWS_PER_TIMING)
-    try:
-        ratio = np.median(seconds_a_step(scheme, design.model, dt, steps)) / unit_seconds
-    except NotFiniteError:
-        return stated  # its cells say that it fails
-    return max(1.0, 2.0 ** round(math.log2(ratio)))
 
 
 def _log_step_cost(design: Comparison, scheme: Scheme) -> float:

@@ -170,6 +170,10 @@ class Design:
         """By scheme and step size: whether it runs."""
         return np.array(self.reasons) == ""
 
+    def applicable_counts(self, row: int) -> list[int]:
+        """The numbers of steps at which the scheme in this row runs."""
+        return [int(count) for count in np.compress(self.applicable[row], self.counts)]
+
     def why_not(self, scheme: Scheme, count: int) -> str | None:
         """Why `scheme` is left out at this number of steps, if it is."""
         if scheme.is_adaptive and not self.takes_adaptive_steps:

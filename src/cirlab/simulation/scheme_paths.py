@@ -30,8 +30,7 @@ def scheme_runs(design: Design, only_count: int | None = None) -> list[SchemeRun
     """Each scheme of `design` at the numbers of steps where it applies, or at `only_count`."""
     runs = []
     for row, (label, scheme) in enumerate(design.schemes.items()):
-        applicable = np.compress(design.applicable[row], design.counts).tolist()
-        counts = [count for count in applicable if only_count in (None, count)]
+        counts = [count for count in design.applicable_counts(row) if only_count in (None, count)]
         if counts:
             runs.append(SchemeRun(design.stepper(label, scheme, *counts), counts, row))
     return runs

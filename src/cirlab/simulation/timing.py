@@ -1,15 +1,19 @@
 """What a scheme's step costs on this machine, in steps of θ-Milstein."""
 
+import math
 import time
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from cirlab.base.arrays import Floats, aligned
-from cirlab.engine.layout import LANES
+from cirlab.base.errors import NotFiniteError
+from cirlab.engine.layout import LANES, StepRule
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import Increments, NoiseSources, PathStepper
 from cirlab.model import CIR
-from cirlab.schemes.base import Scheme
+from cirlab.schemes.base import Scheme, states_its_cost
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 ROUNDS = 15
@@ -17,6 +21,42 @@ ROWS_PER_TIMING = 1024
 # Enough to size a request to a cluster, and few enough that a very slow scheme is no long wait.
 _ROUGH_ROUNDS = 3
 _ROUGH_ROWS = 64
+
+
+def step_cost(scheme: Scheme, model: CIR, horizon: float, counts: Sequence[int]) -> float:
+    """The cost that a scheme states, or else the one that is timed at the largest of `counts`.
+
+    That is rounded to a power of two, so that it seldom changes from one run to the next.
+    """
+    stated = float(scheme.simplest_on(model).relative_cost)
+    if states_its_cost(scheme) or not counts:
+        return stated
+    dt = horizon / max(counts)
+    parts = [scheme.with_equal_steps()]
+    if (rule := scheme.step_rule(model, dt)).step_size:
+        parts.append(_as_a_step(rule))
+    steps = min(max(counts), ROWS_PER_TIMING)
+    try:
+        seconds = sum(np.median(seconds_a_step(part, model, dt, steps)) for part in parts)
+    except NotFiniteError:
+        return stated  # its results say that it fails
+    ratio = seconds / np.median(time_the_unit())
+    return max(1.0, 2.0 ** round(math.log2(ratio)))
+
+
+def _as_a_step(rule: StepRule) -> Scheme:
+    """A scheme that does nothing but ask a user's `step_size`, so that this can be timed."""
+    step_size: Any = rule.step_size
+
+    class Rule(Scheme):
+        def arguments(self, model: CIR, dt: float) -> tuple[float, ...]:
+            return rule.constants
+
+        @staticmethod
+        def advance(x: float, w: float, *constants: float) -> float:
+            return x if step_size(x, *constants) > 0 else 2 * x
+
+    return Rule()
 
 
 def rough_cost(scheme: Scheme, model: CIR, dt: float, steps: int) -> float:

@@ -39,11 +39,15 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.simulation.design import sample
 from cirlab.simulation.halvings import Halvings
+from cirlab.simulation.timing import step_cost
 from cirlab.valuation.noise_free import needs_sampling
 
 Record = TypeVar("Record", Biases, FittedOrder)
 
 _ORDER_DTS = 1 / np.array(STEP_COUNTS)
+
+# A scheme that states no cost is timed on so many steps. A power of two keeps their size exact.
+_TIMED_STEPS = 16
 
 # A slope needs few digits, but must see the tiny errors of a scheme of order 2.
 _WEAK_ACCURACY = Accuracy(absolute=1e-11, share=1e-3)
@@ -83,8 +87,10 @@ def _point(scheme: Scheme, delta: float, survey: Survey) -> Point:
     if _ran(strong.order):
         working_dts.append(float(_ORDER_DTS[-1]))
     has_own_units = depends_on_units(scheme, model, working_dts)
-    simplest = scheme.simplest_on(model) if working_dts else scheme
-    relative_cost = float(simplest.relative_cost)
+    relative_cost = float(scheme.relative_cost)
+    if working_dts:
+        shortest = min(working_dts)
+        relative_cost = step_cost(scheme, model, _TIMED_STEPS * shortest, [_TIMED_STEPS])
     departure = inconsistency(scheme, model)
 
     all_biases = biases_by_dt.values()

@@ -21,6 +21,7 @@ from cirlab.results.status import Result
 from cirlab.schemes.base import states_its_cost
 from cirlab.simulation.design import PAPER_SEED, Schemes
 from cirlab.simulation.norms import MEAN, reference_order
+from cirlab.simulation.timing import step_cost
 
 DEFAULT_STEPS = tuple(2.0**-power for power in range(3, 8))
 
@@ -143,7 +144,10 @@ def _adaptive_variables(design: StrongWork, errors: OrdersInSteps) -> dict[str, 
 def _work_variables(design: StrongWork, errors: OrdersInSteps) -> dict[str, xr.Variable]:
     """`work`, and the facts about each scheme that it follows from."""
     schemes = list(design.schemes.values())
-    costs = [float(scheme.simplest_on(design.model).relative_cost) for scheme in schemes]
+    costs = [
+        step_cost(scheme, design.model, design.horizon, design.applicable_counts(row))
+        for row, scheme in enumerate(schemes)
+    ]
     work = np.empty_like(errors.mean_steps)
     work_errors = np.empty_like(work)
     for row, (scheme, cost) in enumerate(zip(schemes, costs, strict=True)):
@@ -158,7 +162,7 @@ def _work_variables(design: StrongWork, errors: OrdersInSteps) -> dict[str, xr.V
     stated = [states_its_cost(scheme) for scheme in schemes]
     return variables | {
         "relative_cost": variable("scheme", costs, "cost of a step, beside θ-Milstein's", NUMBER),
-        "cost_stated": variable("scheme", stated, "relative_cost is its own, and not a default"),
+        "cost_stated": variable("scheme", stated, "relative_cost is its own, and was not timed"),
     }
 
 

@@ -135,7 +135,7 @@ def _continue_equal_steps(column: Column, runs: list[xr.Dataset]) -> None:
 
 
 def _write_notes(column: Column) -> None:
-    """Say what the legend's numbers are, name the reference, and say which costs are guesses."""
+    """Say what the legend's numbers are, and name the reference."""
     data = column.data
     labels = [str(label) for label in data["scheme"].values]
     count = data.attrs["horizon"] / data.attrs["reference_longest_dt"]
@@ -148,6 +148,4 @@ def _write_notes(column: Column) -> None:
             f"The line of {names} flattens, perhaps because of its shortest step. To see, raise "
             "max_halvings."
         )
-    if names := labels_with(labels, data["applicable"] & ~data["cost_stated"]):
-        column.notes.append(f"The work of {names} is a guess, until its class sets relative_cost.")
     column.note_refusals()
