@@ -55,7 +55,7 @@ experiments:
     paths: 100_000
     horizon: 1
     steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
-    reference: hefter_herzwurm # sharper: reflected for delta = 1, and foster for a large delta
+    reference: null # hefter_herzwurm for the paper's schemes; reflected is sharper for delta = 1
     reference_step: 2^-15
     norm: mean # or rms, the root mean square
   # These two share one simulation for as long as their settings agree.

@@ -8,4 +8,3 @@ regimes:
 experiments:
   strong_order:
     schemes: [milstein, foster]
-    reference: foster # the default reference's own error would hide an order of 3/2

@@ -87,6 +87,20 @@ def test_a_coarse_reference_is_warned_of_and_a_fine_one_gives_the_slope():
     assert abs(fine["order"].item() - 0.64) < SIGMAS * fine["order_se"].item() + 0.005
 
 
+def test_the_default_reference_suits_each_scheme():
+    def run(*labels, **options):
+        return cirlab.strong_order(PAR1, schemes(*labels), paths=2000, **options)
+
+    foster, milstein, both = run("foster"), run("milstein"), run("foster", "milstein")
+    assert foster["order_status"] == "sound"
+    assert abs(foster["order"].item() - 1.49) < SIGMAS * foster["order_se"].item() + 0.005
+    assert [each.attrs["reference"] for each in (foster, milstein)] == ["foster", "hefter_herzwurm"]
+    alone = np.concatenate([foster["error"], milstein["error"]])
+    np.testing.assert_allclose(both["error"], alone, rtol=1e-9)
+    assert both["order_status"].values.tolist() == ["sound", "sound"]
+    assert "hefter_herzwurm (foster for schemes with" in words_on(cirlab.plot(both))
+
+
 def test_the_reference_s_own_method_needs_a_wider_margin():
     """Both errors are about four times the reference's."""
     run = {"dt": [2**-4, 2**-5], "reference_dt": 2**-9, "paths": 4000}

@@ -147,10 +147,10 @@ def test_the_foster_reference_serves_only_the_models_where_it_applies():
         f"{{{models}, experiments: {{strong_order: {{reference: foster}}}}}}"
     ).study.designs
     assert designs["strong_order", "par1"].reference == "foster"
-    assert designs["strong_order", "par2"].reference == "hefter_herzwurm"
+    assert designs["strong_order", "par2"].references == ["hefter_herzwurm"]
     unfitted = designs["strong_order", "mine"]
     fitted = [unfitted.from_settings(unfitted.settings(), model) for model in (PAR1, ROUGH)]
-    assert [each.reference for each in fitted] == ["foster", "hefter_herzwurm"]
+    assert [each.references for each in fitted] == [["foster"], ["hefter_herzwurm"]]
 
 
 def test_a_file_or_another_method_takes_over_any_built_in_label():

@@ -37,11 +37,11 @@ class Averages(NamedTuple):
     covariance: Floats
     tail_paths: Floats | None = None
 
-    def largest(self) -> Result:
-        """The largest value of the first scheme, with its standard error."""
-        place = self.values[0].argmax()
-        variance = self.covariance[0, place, place]
-        return Result(float(self.values[0, place]), float(np.sqrt(variance)))
+    def largest(self, row: int = 0) -> Result:
+        """The largest value of one scheme, with its standard error."""
+        place = self.values[row].argmax()
+        variance = self.covariance[row, place, place]
+        return Result(float(self.values[row, place]), float(np.sqrt(variance)))
 
 
 def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:

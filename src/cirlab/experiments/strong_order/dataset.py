@@ -1,6 +1,6 @@
 """Experiment 2: the distance from a reference solution, against the step size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
@@ -12,7 +12,7 @@ from cirlab.experiments.strong_order.reference_error import (
     reference_error,
     slow_reference_variables,
 )
-from cirlab.experiments.strong_order.simulation import StrongOrder
+from cirlab.experiments.strong_order.simulation import AREAS_PAY, StrongOrder
 from cirlab.model import CIR
 from cirlab.results.averages import FORMULAS, averages, tail_warning
 from cirlab.results.convergence import Convergence
@@ -32,7 +32,7 @@ def strong_order(
     seed: int = PAPER_SEED,
     horizon: float = 1.0,
     dt: Sequence[float] = PAPER_STEPS,
-    reference: str = "hefter_herzwurm",
+    reference: str | None = None,
     reference_dt: float = 2.0**-15,
     norm: str = MEAN,
     threads: int | None = None,
@@ -47,7 +47,8 @@ def strong_order(
         horizon: The final time.
         dt: Two or more step sizes, each dividing the horizon.
         reference: "hefter_herzwurm"; "reflected", which is sharper but needs δ = 1; or "foster",
-            which is sharper when δ is above about 3, and needs δ ≥ 1.
+            which is sharper for a large δ, and needs δ ≥ 1. By default, a scheme that takes Lévy
+            areas gets "foster" if δ > 2, and any other gets "hefter_herzwurm".
         reference_dt: The longest step that the reference may take.
         norm: "mean" for the mean distance from the reference, or "rms" for its root mean square.
         threads: By default, all the cores that are allowed. It changes no result.
@@ -81,40 +82,48 @@ def strong_order(
 
 def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     """The strong errors and their orders; for δ < 1, the reference's own error too."""
-    own_error = reference_error(design, sums)
-    added_errors = [_added_error(design, scheme, own_error) for scheme in design.schemes.values()]
+    own_errors = {
+        name: reference_error(design, sums, row) for row, name in enumerate(design.references)
+    }
+    added_errors = [_added_error(design, scheme, own_errors) for scheme in design.schemes.values()]
     errors = averages(sums, "distance", design.paths)
     distances = Convergence(design, errors, reference_errors=added_errors)
-    reference_dt = design.horizon / design.finest_count
+    reference, *others = design.references
     data = frame(
         design,
         "strong error",
-        reference=design.reference,
-        reference_dt=reference_dt,
+        reference=reference,
+        reference_dt=design.horizon / design.finest_count,
         norm=design.norm,
     )
+    if others:
+        data.attrs["area_reference"] = others[0]
     data = data.assign(distances.variables(FORMULAS[design.norm]))
     data = data.assign(distances.local_orders() | distances.statuses() | distances.tails())
-
-    orders = zip(design.schemes, distances.orders, strict=True)
-    spoiled = [str(label) for label, order in orders if order.status == COARSE_REFERENCE]
     if design.reference_is_slow:
         data = data.assign(slow_reference_variables(design, sums))
-    if design.reference_is_slow or spoiled:
-        data = with_warning(data, _warning(design, own_error, spoiled))
+
+    spoiled: dict[str, list[str]] = {name: [] for name in design.references}
+    for (label, scheme), order in zip(design.schemes.items(), distances.orders, strict=True):
+        if order.status == COARSE_REFERENCE:
+            spoiled[design.reference_for(scheme)].append(str(label))
+    for name, labels in spoiled.items():
+        if design.reference_is_slow or labels:
+            data = with_warning(data, _warning(design, name, own_errors[name], labels))
     return with_warning(data, tail_warning(design.schemes, errors))
 
 
-def _added_error(design: StrongOrder, scheme: Scheme, own_error: Result) -> float:
-    """How much the reference's own error may change a scheme's distance from it."""
-    if scheme.method == design.reference:
+def _added_error(design: StrongOrder, scheme: Scheme, own_errors: Mapping[str, Result]) -> float:
+    """How much its reference's own error may change a scheme's distance from it."""
+    reference = design.reference_for(scheme)
+    if scheme.method == reference:
         # A scheme errs in the same direction as its own finer self, which bends its slope more.
-        return 2 * own_error.value
-    return own_error.value
+        return 2 * own_errors[reference].value
+    return own_errors[reference].value
 
 
-def _warning(design: StrongOrder, own_error: Result, spoiled: Sequence[str]) -> str:
-    """The warning on the reference's own error. `spoiled` names the schemes left with no order."""
+def _warning(design: StrongOrder, reference: str, own_error: Result, spoiled: Sequence[str]) -> str:
+    """The warning on a reference's own error. `spoiled` names the schemes left with no order."""
     size = f"{own_error.value:.2g}"
     if own_error.error:
         size += f" ± {own_error.error:.1g}"
@@ -129,16 +138,15 @@ def _warning(design: StrongOrder, own_error: Result, spoiled: Sequence[str]) -> 
     if spoiled:
         warning += (
             f" That is not small beside the errors of {listed(spoiled)}, so no order is trusted "
-            f"there. {_remedy(design)}"
+            f"there. {_remedy(reference, design.model.delta)}"
         )
     return warning
 
 
-def _remedy(design: StrongOrder) -> str:
-    """How the user can make the reference's own error small enough."""
-    if design.reference == "hefter_herzwurm" and design.model.delta == 1:
+def _remedy(reference: str, delta: float) -> str:
+    """How the user can make a reference's own error small enough."""
+    if reference == "hefter_herzwurm" and delta == 1:
         return "Set the reference to reflected, or shorten its step."
-    # Below δ = 2, the Lévy area cannot lift a scheme above the default reference's order.
-    if design.reference == "hefter_herzwurm" and design.model.delta > 2:
+    if reference == "hefter_herzwurm" and delta > AREAS_PAY:
         return "Set the reference to foster, or shorten its step."
     return "Shorten the reference's step, or leave out the schemes' shortest steps."

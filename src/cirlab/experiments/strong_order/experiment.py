@@ -83,9 +83,9 @@ CLAIMS = [
 class Strong(SimulationSettings):
     """The pathwise experiment, with its reference solution."""
 
-    reference: Literal["hefter_herzwurm", "reflected", "foster"] = Field(
+    reference: Literal["hefter_herzwurm", "reflected", "foster"] | None = Field(
         description="`reflected` serves the models with delta = 1, and `foster` those with "
-        "delta >= 1. The others keep the default."
+        "delta >= 1. The others keep the default, null, which suits each scheme."
     )
     reference_step: Positive = Field(description="The longest step that the reference may take.")
     norm: Norm
@@ -96,7 +96,7 @@ class Strong(SimulationSettings):
             raise CirlabError(f"{key}.reference: {self.reference} needs a model with σ² {sign} 4αμ")
 
     def options(self, model: CIR | None) -> dict[str, Any]:
-        reference = self.reference if self._serves(model) else "hefter_herzwurm"
+        reference = self.reference if self._serves(model) else None
         return {"reference": reference, "reference_dt": self.reference_step, "norm": self.norm}
 
     def _serves(self, model: CIR | None) -> bool:

@@ -58,7 +58,10 @@ def _show_reference(column: Column, axes: Axes) -> None:
     """Name the reference in a note, and shade its own error if the dataset has that."""
     data = column.data
     steps = data.attrs["horizon"] / data.attrs["reference_dt"]
-    column.notes.append(f"Reference: {data.attrs['reference']}, in {steps:,.0f} steps.")
+    names = data.attrs["reference"]
+    if "area_reference" in data.attrs:
+        names += f" ({data.attrs['area_reference']} for schemes with Lévy areas)"
+    column.notes.append(f"Reference: {names}, in {steps:,.0f} steps.")
     if "reference_error" in data:
         # The shade reaches twice as high as what it is given.
         shade_noise(axes, data["dt"].values, data["reference_error"].values / 2)

@@ -13,25 +13,32 @@ from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun
 
 
 class DistanceObserver(Observer):
-    """Sums what `norm` needs of X − reference, for each run.
+    """Sums what `norm` needs of X − reference, for each run. `rows` say which is each scheme's.
 
     A run that is not one of the design's is the reference at twice its step. Its sums are kept
     apart, as `reference_gap`.
     """
 
     def __init__(
-        self, design: Design, runs: Sequence[SchemeRun], reference: Reference, norm: str
+        self,
+        design: Design,
+        runs: Sequence[SchemeRun],
+        reference: Reference,
+        norm: str,
+        rows: Sequence[int],
     ) -> None:
         self._design = design
         self._reference = reference
         self._norm = norm
+        self._rows = {run: 0 if run.row is None else rows[run.row] for run in runs}
         self._distances = {run: DistanceGrams(norm, len(run.counts)) for run in runs}
 
     def draw(self, brownian: BrownianPaths) -> None:
         self._reference.draw_and_step(brownian)
 
     def observe(self, paths: SchemePaths) -> None:
-        self._distances[paths.run].add(paths.values - self._reference.x, paths.count)
+        reference = self._reference.x[self._rows[paths.run]]
+        self._distances[paths.run].add(paths.values - reference, paths.count)
 
     def sums(self) -> Sums:
         of_schemes = {run: grams for run, grams in self._distances.items() if run.row is not None}

@@ -1,6 +1,7 @@
 """The fine solution that strong errors are measured from."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from cirlab.base.arrays import aligned
@@ -35,14 +36,18 @@ def reflect(x: Any, w: Any, pairs: Any, half_sigma: float, decay: float) -> None
 
 
 class Reference:
-    """The reference on one chunk, a row of lanes at a time. `x` holds its present values.
+    """The references on one chunk, a row of lanes at a time. `x` has a row of values for each.
 
-    It takes the steps of `stepper`. If `reflected`, it takes those of `reflect` instead.
+    They take the steps of `steppers`. If `reflected`, the only one takes those of `reflect`
+    instead. There may be several only if Lévy areas are drawn.
     """
 
-    def __init__(self, design: Design, chunk: int, stepper: Stepper, reflected: bool) -> None:
-        self.x = aligned(LANES)
-        self._stepper = stepper
+    def __init__(
+        self, design: Design, chunk: int, steppers: Sequence[Stepper], reflected: bool
+    ) -> None:
+        self.x = aligned(len(steppers), LANES)
+        self._steppers = steppers
+        self._stepper = steppers[0]
         self._steps = design.finest_count
         # A stream of its own leaves the Brownian path as it is under the other reference.
         self._minima = Normals(design.seed, "bridge minimum", chunk) if reflected else None
@@ -67,26 +72,27 @@ class Reference:
         decay = math.exp(-model.alpha * dt / 2)
         brownian.draw()
         minima.fill(self._pairs[: len(brownian.w)], half_sigma * math.sqrt(dt))
-        reflect(self.x, brownian.w, self._pairs, half_sigma, decay)
+        reflect(self.x[0], brownian.w, self._pairs, half_sigma, decay)
 
     def _step_with_areas(self, brownian: BrownianPaths) -> None:
         """The longer steps' areas are joined from the reference's, so every increment is kept."""
         brownian.draw()
-        self._stepper.step_and_record(
-            x=self.x,
-            w=brownian.w,
-            recorded=self._states,
-            randomness=brownian.normals,
-            done=brownian.steps.start,
-            areas=brownian.areas,
-        )
+        for x, stepper in zip(self.x, self._steppers, strict=True):
+            stepper.step_and_record(
+                x=x,
+                w=brownian.w,
+                recorded=self._states,
+                randomness=brownian.normals,
+                done=brownian.steps.start,
+                areas=brownian.areas,
+            )
 
     def _step_while_drawing(self, brownian: BrownianPaths) -> None:
         """The fastest way. It keeps only the sum of its increments over each step of `brownian`."""
         substeps = self._steps // brownian.coupled.counts[0]
         brownian.w[:] = 0
         self._stepper.draw_and_step(
-            x=self.x,
+            x=self.x[0],
             normals=brownian.normals,
             sums=brownian.w,
             substeps=substeps,

@@ -13,8 +13,8 @@ from cirlab.results.datasets import estimate
 from cirlab.results.status import Result
 
 
-def reference_error(design: StrongOrder, sums: Sums) -> Result:
-    """The error of the design's reference, from the sums of a distance between two step sizes."""
+def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Result:
+    """The error of one of the `references`, from the sums of a distance between two step sizes."""
     if design.reference == "reflected":
         # It is exact but for applying the decay after each step's noise, and not during it.
         decay = design.model.alpha * design.horizon / design.finest_count
@@ -25,7 +25,7 @@ def reference_error(design: StrongOrder, sums: Sums) -> Result:
         gap = _gap(sums, design.paths)
         return gap.times(1 / (2**design.reference_order - 1))
     # From order 1/2 up, the error is about the gap itself. The pilot found that at a longer step.
-    pilot_gap = _gap(sums, PILOT_PATHS)
+    pilot_gap = _gap(sums, PILOT_PATHS, row)
     to_reference = (design.pilot_steps / design.finest_count) ** design.reference_order
     return pilot_gap.times(to_reference)
 
@@ -45,6 +45,6 @@ def slow_reference_variables(design: StrongOrder, sums: Sums) -> dict[str, xr.Va
     return variables | reference_error_variables(own_error)
 
 
-def _gap(sums: Sums, paths: int) -> Result:
+def _gap(sums: Sums, paths: int, row: int = 0) -> Result:
     """The distance between the two step sizes, with its standard error."""
-    return averages(sums, "reference_gap", paths).largest()
+    return averages(sums, "reference_gap", paths).largest(row)

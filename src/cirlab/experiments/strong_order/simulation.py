@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 REFERENCES = ("hefter_herzwurm", "reflected", "foster")
 
+#: Only above this δ can the Lévy area lift a scheme's order beyond that of HH.
+AREAS_PAY = 2
+
 #: The pilot is a short run of the reference that estimates the reference's own error. With this
 #: many paths, it does so to about a tenth.
 PILOT_PATHS = 2048
@@ -29,13 +32,18 @@ PILOT_PATHS = 2048
 _PILOT_SAVING = 16
 
 
-def unmet_need(reference: str, model: CIR) -> str:
+def unmet_need(reference: str | None, model: CIR) -> str:
     """What `reference` needs of δ and `model` lacks, or "" if it serves that model."""
     if reference == "reflected" and model.delta != 1:
         return "δ = 1"
     if reference == "foster" and model.c < 0:
         return "δ ≥ 1"
     return ""
+
+
+def _scheme_of(reference: str) -> Scheme:
+    """The scheme whose steps make a reference other than `reflected`."""
+    return Foster() if reference == "foster" else HefterHerzwurm()
 
 
 @dataclass(frozen=True)
@@ -46,12 +54,14 @@ class StrongOrder(Design):
     chunk_paths = 1024
     step_sizes = (2, checks.MAX_STEP_SIZES)
 
-    reference: str = REFERENCES[0]
+    #: None gives each scheme the one that suits it.
+    reference: str | None = None
     reference_dt: float = 2.0**-15
     norm: str = MEAN
 
     def __post_init__(self) -> None:
-        checks.one_of("reference", self.reference, REFERENCES)
+        if self.reference is not None:
+            checks.one_of("reference", self.reference, REFERENCES)
         checks.one_of("norm", self.norm, NORMS)
         if needed := unmet_need(self.reference, self.model):
             raise CirlabError(
@@ -66,7 +76,7 @@ class StrongOrder(Design):
     def from_settings(cls, settings: Mapping[str, Any], model: CIR) -> Self:
         # A fitted model is first known here, and the chosen reference may not serve it.
         if unmet_need(settings["reference"], model):
-            settings = {**settings, "reference": REFERENCES[0]}
+            settings = {**settings, "reference": None}
         return super().from_settings(settings, model)
 
     @property
@@ -89,10 +99,17 @@ class StrongOrder(Design):
         reference_cost = 5 if with_areas else 2
         return super().steps_per_path + reference_cost * self.finest_count
 
+    def reference_for(self, scheme: Scheme) -> str:
+        """The reference that a scheme is measured from."""
+        if self.reference:
+            return self.reference
+        return "foster" if scheme.uses_area and self.model.delta > AREAS_PAY else "hefter_herzwurm"
+
     @property
-    def reference_scheme(self) -> Scheme:
-        """The scheme whose steps make a reference other than `reflected`."""
-        return Foster() if self.reference == "foster" else HefterHerzwurm()
+    def references(self) -> list[str]:
+        """Those in use. If there are two, the second is for the schemes that take Lévy areas."""
+        in_use = set(map(self.reference_for, self.schemes.values()))
+        return [name for name in REFERENCES if name in in_use]
 
     @property
     def reference_order(self) -> float:
@@ -114,13 +131,15 @@ class StrongOrder(Design):
         from cirlab.experiments.strong_order.observer import DistanceObserver
         from cirlab.experiments.strong_order.reference import Reference
 
-        stepper = self.stepper("reference", self.reference_scheme, self.finest_count)
+        schemes = map(_scheme_of, self.references)
+        steppers = [self.stepper("reference", scheme, self.finest_count) for scheme in schemes]
         driver = self._driver()
         reflected = self.reference == "reflected"
+        rows = [self.references.index(self.reference_for(each)) for each in self.schemes.values()]
 
         def sums_over(chunk: int) -> Sums:
-            reference = Reference(self, chunk, stepper, reflected=reflected)
-            observer = DistanceObserver(self, driver.runs, reference, self.norm)
+            reference = Reference(self, chunk, steppers, reflected=reflected)
+            observer = DistanceObserver(self, driver.runs, reference, self.norm, rows)
             sums = driver.sums_over(chunk, observer)
             if not self.reference_is_slow:
                 sums |= self._pilot_gap(chunk)
@@ -141,11 +160,11 @@ class StrongOrder(Design):
 
         runs = scheme_runs(self)
         counts = list(self.counts)
-        with_areas = self.reference_scheme.uses_area or any_uses_area(runs)
+        with_areas = "foster" in self.references or any_uses_area(runs)
         if self.reference_is_slow:
             # The reference at twice its step shows how far from converged it is.
             half = self.finest_count // 2
-            stepper = self.stepper("reference", self.reference_scheme, half)
+            stepper = self.stepper("reference", HefterHerzwurm(), half)
             runs.append(SchemeRun(stepper, [half]))
             counts.append(half)
         if self.reference == "reflected":
@@ -156,18 +175,25 @@ class StrongOrder(Design):
         return Driver(self, runs, counts, with_areas=with_areas)
 
     def _pilot_gap(self, chunk: int) -> Sums:
-        """A chunk's sums of the pilot's distance from itself at twice the step.
+        """A chunk's sums of each reference's distance from itself at twice the pilot's step.
 
         The first chunk holds them all, so the pilot's work does not grow with the paths.
         """
+        endings = ENDINGS[self.norm]
+        gaps = {ending: np.zeros((len(self.references), 2, 2)) for ending in endings}
+        if chunk == 0 and self.reference != "reflected":
+            for row, reference in enumerate(self.references):
+                sums = self._pilot_sums(reference)
+                for ending in endings:
+                    gaps[ending][row] = sums[f"gaps{ending}"][0]
+        return {f"reference_gap{ending}": gaps[ending] for ending in endings}
+
+    def _pilot_sums(self, reference: str) -> Sums:
         from cirlab.simulation.halvings import Halvings
 
-        endings = ENDINGS[self.norm]
-        if chunk > 0 or self.reference == "reflected":
-            return {f"reference_gap{ending}": np.zeros((1, 2, 2)) for ending in endings}
         pilot = Halvings(
             model=self.model,
-            schemes={"reference": self.reference_scheme},
+            schemes={"reference": _scheme_of(reference)},
             horizon=self.horizon,
             counts=(self.pilot_steps // 2, self.pilot_steps),
             paths=PILOT_PATHS,
@@ -175,5 +201,4 @@ class StrongOrder(Design):
             norm=self.norm,
         )
         sums_over = pilot.sampler()
-        sums = sums_over(0)
-        return {f"reference_gap{ending}": sums[f"gaps{ending}"] for ending in endings}
+        return sums_over(0)
