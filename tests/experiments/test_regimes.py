@@ -185,8 +185,9 @@ def test_each_kind_of_point_has_its_status():
     assert mixed()["depends_on_units"].to_series().loc[lambda s: s].index.tolist() == ["HH_wide"]
     for name, error in ("strong_order", "se"), ("weak_order", "error"):
         sound = mixed()[f"{name}_status"] == "sound"
-        assert (mixed()[name].notnull() == sound).all()
-        assert ((mixed()[f"{name}_{error}"] > 0) == sound).all()
+        trusted = sound | (mixed()[f"{name}_status"] == "bends")
+        assert (mixed()[name].notnull() == trusted).all()
+        assert ((mixed()[f"{name}_{error}"] > 0) == trusted).all()
         assert ((mixed()[f"{name}_note"] == "") == sound).all()
 
 
@@ -220,7 +221,7 @@ def test_a_scheme_that_never_settles_or_does_not_follow_the_path_is_marked():
         def advance(x, w, sigma, dt):
             return x + sigma * w * math.cos(math.pi * math.log2(dt))
 
-    assert strong(Reversed(), 4, paths=2000).order.status == "does not converge"
+    assert strong(Reversed(), 4, paths=2000).order.status == "not falling"
 
 
 def test_a_rough_quadrature_is_not_blamed_on_the_scheme():
@@ -309,7 +310,7 @@ def test_a_scheme_whose_weak_error_stays_is_not_preferred():
             return max(x + alpha * (mu - x) * dt + sigma * math.sqrt(x) * w, 0.0) if x > 0 else 0.0
 
     data = cirlab.regimes({"mine": Stuck(), "QE": "QE"}, deltas=0.25, dt=1, paths=2000)
-    assert data.summary.startswith("Not preferred at δ = 0.25: The weak error of mine does not")
+    assert data.summary.startswith("Not preferred at δ = 0.25: The weak error of mine is not")
     assert "Only QE has sound results for accurate paths" in data.summary
 
 

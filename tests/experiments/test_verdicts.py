@@ -10,6 +10,7 @@ from matplotlib.text import Text
 import cirlab
 from cirlab.experiments.regimes.page import regimes_page
 from cirlab.results import netcdf
+from cirlab.results.slopes import noise_free_order
 
 from common import PAR1, PAR2, SIGMAS, schemes
 from slips import Balanced, OwnNoise, Slipped, Splitting
@@ -101,6 +102,33 @@ def test_the_default_reference_suits_each_scheme():
     assert "hefter_herzwurm (foster for schemes with" in words_on(cirlab.plot(both))
 
 
+def test_a_slope_that_bends_is_marked_beside_that_of_its_shortest_steps():
+    model = cirlab.CIR(2, 0.04, 0.2, 0.04)
+    data = cirlab.strong_order(model, schemes("full_truncation"), paths=8000, reference_dt=2**-12)
+    run = data.isel(scheme=0)
+    assert run["order_status"] == "bends" and run["order_resolved"]
+    assert abs(run["order"] - 0.682) < SIGMAS * run["order_se"]
+    assert run["last_order"] == run["local_order"][-1]
+    assert abs(run["last_order"] - 0.51) < SIGMAS * run["last_order_se"]
+    assert f", last {run['last_order'].item():.3f} ± " in words_on(cirlab.plot(data))
+
+
+def test_an_error_that_falls_only_at_shorter_steps_is_not_said_to_diverge():
+    dts = 2.0 ** -np.arange(9)
+    found = [cirlab.expectation(PAR2, "DI", lambda x: np.exp(-x / PAR2.mu), dt=dt) for dt in dts]
+    biases, errors = np.array([(each.bias, each.bias_error) for each in found]).T
+    long_steps = noise_free_order(dts[:4], biases[:4], errors[:4])
+    assert long_steps.status == "not falling"
+    assert "not falling at these steps" in long_steps.note
+    assert noise_free_order(dts[-3:], biases[-3:], errors[-3:]).status == "sound"
+
+
+@pytest.mark.parametrize("experiment", [cirlab.weak_order, cirlab.strong_order, cirlab.strong_work])
+def test_no_experiment_trusts_an_order_from_few_paths(experiment):
+    data = experiment(PAR1, schemes("milstein"), dt=[1 / 2, 1 / 4], paths=999)
+    assert data["order_status"] == "not resolved" and not data["order_resolved"]
+
+
 def test_the_reference_s_own_method_needs_a_wider_margin():
     """Both errors are about four times the reference's."""
     run = {"dt": [2**-4, 2**-5], "reference_dt": 2**-9, "paths": 4000}
@@ -146,7 +174,7 @@ def test_the_figure_of_orders_blames_the_test_function_and_draws_no_bound():
     assert (data["laplace_bias_status"] == "infinite").all()
     words = words_on(cirlab.plot(data))
     assert "E exp(−X) is infinite" in words
-    assert "bound" not in words and "does not converge" not in words
+    assert "bound" not in words and "not falling" not in words
 
 
 def test_a_scheme_with_its_own_numbers_gets_sampled_maps_that_agree_with_the_quadrature():

@@ -220,15 +220,15 @@ def test_samples_agree_with_the_noise_free_values_and_the_closed_forms():
         assert (gap <= data[f"{name}_noise_free_error"]).all()
 
 
-def test_the_foster_reference_shows_an_order_that_the_default_one_hides():
+def test_the_foster_reference_shows_an_order_that_hh_hides():
     schemes = {"foster": FOSTER, "taylor": cirlab.scheme(file=ROOT / "examples/ito_taylor.py")}
     run = {"paths": 2000, "dt": [2**-5, 2**-6, 2**-7, 2**-8], "reference_dt": 2**-13}
-    sharp = cirlab.strong_order(SMOOTH, schemes, **run, reference="foster")
+    sharp = cirlab.strong_order(SMOOTH, schemes, **run)
     np.testing.assert_allclose(sharp["order"], 1.5, atol=0.1)
     with pytest.warns(UserWarning, match="errors of foster and taylor, .*reference to foster"):
-        default = cirlab.strong_order(SMOOTH, schemes, **run)
-    assert (default["order"] < 1.4).all()
+        coarse = cirlab.strong_order(SMOOTH, schemes, **run, reference="hefter_herzwurm")
+    assert (coarse["order"] < 1.4).all()
     # At the longest step the reference's own error is small, so the two must agree.
-    np.testing.assert_allclose(default["error"][1, 0], sharp["error"][1, 0], rtol=0.1)
+    np.testing.assert_allclose(coarse["error"][1, 0], sharp["error"][1, 0], rtol=0.1)
     with pytest.raises(cirlab.CirlabError, match="foster reference needs δ ≥ 1"):
         cirlab.strong_order(ROUGH, schemes, reference="foster")

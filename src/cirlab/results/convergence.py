@@ -12,7 +12,7 @@ from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.results.averages import Averages
 from cirlab.results.datasets import estimate, variable
 from cirlab.results.slopes import sampled_order
-from cirlab.results.status import ANOTHER_EQUATION, NOT_APPLICABLE, SOUND, Result, numbers_of
+from cirlab.results.status import ANOTHER_EQUATION, NOT_APPLICABLE, TRUSTED, Result, numbers_of
 from cirlab.simulation.design import Design
 
 
@@ -49,6 +49,8 @@ class Convergence:
         self.design = design
         self.reference_errors = reference_errors or [0.0] * len(design.schemes)
         self.errors = np.where(design.applicable, errors.values, np.nan)
+        #: Whether an error counts for the order.
+        self.fitted = design.applicable
         self._tail_paths = errors.tail_paths
         # Where the control variate removes all noise, rounding is the uncertainty that is left.
         size_of_x = max(design.model.x0, design.model.mu)
@@ -60,12 +62,22 @@ class Convergence:
         """By scheme: the slope over all its step sizes."""
         return [self._order(row) for row in range(len(self.design.schemes))]
 
+    @cached_property
+    def last_orders(self) -> list[Result]:
+        """By scheme: the slope between the two shortest steps that count."""
+        last_orders = []
+        for row, fitted in enumerate(self.fitted):
+            levels = np.flatnonzero(fitted)
+            has_two = len(levels) >= 2
+            last_orders.append(self._fit(row, slice(levels[-2], None)) if has_two else Result())
+        return last_orders
+
     def variables(self, long_name: str, suffix: str = "") -> dict[str, xr.Variable]:
         """`error`, `order` and `order_resolved`, with `suffix` in their names."""
         standard_errors = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
         standard_errors = np.where(self.design.applicable, standard_errors, np.nan)
         slopes, slope_errors = numbers_of(self.orders)
-        resolved = [order.status == SOUND for order in self.orders]
+        resolved = [order.status in TRUSTED for order in self.orders]
         order_name = self.order_meaning.format(error=f"error{suffix}")
         resolved_name = f"order{suffix} can be trusted"
         return {
@@ -89,10 +101,13 @@ class Convergence:
         }
 
     def statuses(self) -> dict[str, xr.Variable]:
-        """`order_status` and `order_note`."""
+        """`order_status` and `order_note`, with the `last_order` that shows a bend."""
         statuses = [order.status for order in self.orders]
         notes = [order.note for order in self.orders]
+        slopes, slope_errors = numbers_of(self.last_orders)
+        last_meaning = "the slope between the two shortest steps of those that order uses"
         return {
+            **estimate("last_order", "scheme", slopes, slope_errors, last_meaning, NUMBER),
             "order_status": variable("scheme", statuses, "whether order is sound"),
             "order_note": variable("scheme", notes, "why order is not sound"),
         }
@@ -144,5 +159,6 @@ class Convergence:
             dts=self.design.dts[levels],
             errors=self.errors[row, levels],
             covariance=self.covariance[row, levels, levels],
+            paths=self.design.paths,
             reference_error=self.reference_errors[row],
         )

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError, warn
+from cirlab.base.formatting import order_with_error
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
 from cirlab.results.slopes import BRIEFLY, WITHIN_NOISE
+from cirlab.results.status import BENDS
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation.design import Design, Schemes, sample, step_counts
@@ -146,6 +148,13 @@ def order_doubt(run: xr.Dataset, name: str = "order") -> str:
     note = run[f"{name}_note"].item()
     status = run[f"{name}_status"].item()
     return BRIEFLY.get(note, status)
+
+
+def bend_text(run: xr.Dataset) -> str:
+    """What follows one scheme's order if its slope bends, or else ""."""
+    if run.get("order_status") != BENDS:
+        return ""
+    return f", last {order_with_error(run['last_order'].item(), run['last_order_se'].item())}"
 
 
 def run(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95, order_with_error
-from cirlab.results.datasets import order_doubt
+from cirlab.results.datasets import bend_text, order_doubt
 from cirlab.results.sheet import Column
 from cirlab.results.style import GUIDE, NOISE, look_of, noise_free_look
 
@@ -134,12 +134,19 @@ def draw_guides(column: Column, axes: Axes) -> None:
 def key_orders(column: Column) -> None:
     """Put each scheme in the legend with its fitted order."""
     for run in column.runs():
-        column.key_scheme(run, order_text(run))
+        column.key_scheme(run, order_text(run) + bend_text(run))
     for text, dashes in GUIDES.values():
         column.key(text, color=GUIDE, linestyle=dashes, linewidth=0.8)
     if "error_noise_free" in column.data:
         column.key("noise-free", **noise_free_look())
+    note_bends(column)
     column.note_refusals()
+
+
+def note_bends(column: Column) -> None:
+    """Explain the legend's last slopes, if it has any."""
+    if any(map(bend_text, column.runs())):
+        column.notes.append("Where a line bends, “last” is its slope at the two shortest steps.")
 
 
 def order_text(run: xr.Dataset, name: str = "order") -> str:

@@ -8,11 +8,13 @@ import math
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.formatting import with_error
 from cirlab.results.status import (
+    BENDS,
     CHANGES_SIGN,
     COARSE_REFERENCE,
-    NOT_CONVERGING,
+    NOT_FALLING,
     NOT_RESOLVED,
     SOUND,
     UNSTEADY,
@@ -33,27 +35,29 @@ BRIEFLY = {WITHIN_NOISE: "within noise", _FEW_STEPS: "one step size"}
 
 # At a smaller slope, 16 times the steps take off under 6% of the error.
 _LEAST_SLOPE = 0.02
-# A slope that is not clearly above that, and is surely below this, shows no convergence.
+# A slope that is not clearly above that, and is surely below this, shows an error that stays.
 _FLAT_SLOPE = 0.1
+# An order is quoted to about this much, so a last slope that is further from it must be told.
+_BEND = 0.1
+
+#: Rare paths carry much of an error when δ is small, and a small sample misses them.
+FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
 
 
 def sampled_order(
-    dts: Floats, errors: Floats, covariance: Floats, reference_error: float = 0.0
+    dts: Floats, errors: Floats, covariance: Floats, paths: int, reference_error: float = 0.0
 ) -> Result:
-    """The slope of sampled errors. They share paths, so its error comes from their covariance."""
+    """The slope of errors that were sampled on so many `paths`."""
     ran = np.isfinite(errors)
     dts = dts[ran]
     errors = errors[ran]
     covariance = covariance[np.ix_(ran, ran)]
-    slope = slope_error = math.nan
-    if len(errors) > 1 and errors.all():
-        weights = _weights(dts)
-        gradient = weights / errors
-        slope = _slope(weights, errors)
-        variance = (np.outer(gradient, gradient) * covariance).sum()
-        slope_error = math.sqrt(max(variance, 0))
-    widths = np.sqrt(covariance.diagonal())
-    return _judged(Result(slope, slope_error), errors, widths, reference_error)
+    fit = _sampled_slope(dts, errors, covariance)
+    last = _sampled_slope(dts[-2:], errors[-2:], covariance[-2:, -2:])
+    order = _judged(fit, last, errors, np.sqrt(covariance.diagonal()), reference_error)
+    if paths < LEAST_PATHS:
+        return order._replace(status=NOT_RESOLVED, note=FEW_PATHS)
+    return order
 
 
 def noise_free_order(dts: Floats, errors: Floats, widths: Floats) -> Result:
@@ -62,12 +66,27 @@ def noise_free_order(dts: Floats, errors: Floats, widths: Floats) -> Result:
     dts = dts[ran]
     errors = errors[ran]
     widths = widths[ran]
-    slope = slope_error = math.nan
-    if len(errors) > 1 and (np.abs(errors) > widths).all():
-        weights = _weights(dts)
-        slope = _slope(weights, errors)
-        slope_error = float((np.abs(weights) * widths / (np.abs(errors) - widths)).sum())
-    return _judged(Result(slope, slope_error), errors, widths, reference_error=0.0)
+    fit = _noise_free_slope(dts, errors, widths)
+    last = _noise_free_slope(dts[-2:], errors[-2:], widths[-2:])
+    return _judged(fit, last, errors, widths, reference_error=0.0)
+
+
+def _sampled_slope(dts: Floats, errors: Floats, covariance: Floats) -> Result:
+    """The errors share their paths, so the slope's error comes from their covariance."""
+    if len(errors) < 2 or not errors.all():
+        return Result()
+    weights = _weights(dts)
+    gradient = weights / errors
+    variance = (np.outer(gradient, gradient) * covariance).sum()
+    return Result(_slope(weights, errors), math.sqrt(max(variance, 0)))
+
+
+def _noise_free_slope(dts: Floats, errors: Floats, widths: Floats) -> Result:
+    if len(errors) < 2 or not (np.abs(errors) > widths).all():
+        return Result()
+    weights = _weights(dts)
+    bound = (np.abs(weights) * widths / (np.abs(errors) - widths)).sum()
+    return Result(_slope(weights, errors), float(bound))
 
 
 def _weights(dts: Floats) -> Floats:
@@ -83,10 +102,12 @@ def _slope(weights: Floats, errors: Floats) -> float:
     return float((weights * log_errors).sum())
 
 
-def _judged(fit: Result, errors: Floats, widths: Floats, reference_error: float) -> Result:
+def _judged(
+    fit: Result, last: Result, errors: Floats, widths: Floats, reference_error: float
+) -> Result:
     """`fit` with its status. Through a change of sign there is no slope at all.
 
-    `widths` say how far each of the `errors` may be off.
+    `last` is the slope of the two shortest steps. `widths` say how far each error may be off.
     """
 
     def marked(status: str, note: str = "") -> Result:
@@ -106,9 +127,13 @@ def _judged(fit: Result, errors: Floats, widths: Floats, reference_error: float)
     margin = RESOLVED * fit.error
     if fit.value - margin <= _LEAST_SLOPE:
         slope = with_error(fit.value, fit.error)
-        note = f"the error does not clearly shrink with the step: its slope is {slope}"
-        is_flat = fit.value + margin < _FLAT_SLOPE
-        return marked(NOT_CONVERGING if is_flat else NOT_RESOLVED, note)
+        if fit.value + margin < _FLAT_SLOPE:
+            note = f"the error is not falling at these steps: its slope is {slope}"
+            return marked(NOT_FALLING, note)
+        return marked(NOT_RESOLVED, f"the error does not clearly fall: its slope is {slope}")
     if (np.diff(sizes) > RESOLVED * (widths[1:] + widths[:-1])).any():
         return marked(UNSTEADY, "the error grows between two of the step sizes")
+    if abs(last.value - fit.value) > _BEND + margin + RESOLVED * last.error:
+        slope = with_error(last.value, last.error)
+        return marked(BENDS, f"between the two shortest steps, the slope is {slope}")
     return marked(SOUND)

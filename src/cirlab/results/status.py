@@ -8,7 +8,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 
-# Only these two may be taken at face value.
+# Only these two, and a slope that bends, may be taken at face value.
 SOUND = "sound"
 EXACT = "exact"
 
@@ -20,9 +20,14 @@ NOT_RESOLVED = "not resolved"
 NOT_CONVERGING = "does not converge"
 
 # Only a slope has one of these.
+BENDS = "bends"
+NOT_FALLING = "not falling"
 CHANGES_SIGN = "changes sign"
 UNSTEADY = "falls unsteadily"
 COARSE_REFERENCE = "coarse reference"
+
+#: A slope that bends is still the right one for its range of steps.
+TRUSTED = (SOUND, BENDS)
 
 
 class Result(NamedTuple):
@@ -37,9 +42,9 @@ class Result(NamedTuple):
         """This result with its value and its error multiplied by `factor`."""
         return self._replace(value=factor * self.value, error=factor * self.error)
 
-    def if_sound(self) -> "Result":
+    def if_trusted(self) -> "Result":
         """This result, but without its numbers if they cannot be trusted."""
-        return self if self.status == SOUND else Result(status=self.status, note=self.note)
+        return self if self.status in TRUSTED else Result(status=self.status, note=self.note)
 
 
 def numbers_of(results: Iterable[Result]) -> Floats:

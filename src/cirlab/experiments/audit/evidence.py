@@ -16,7 +16,7 @@ from cirlab.base.checks import LEAST_PATHS
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.model import PARAMETERS
-from cirlab.results.status import ANOTHER_EQUATION, NOT_CONVERGING, NOT_RESOLVED
+from cirlab.results.status import ANOTHER_EQUATION, NOT_FALLING, NOT_RESOLVED
 from cirlab.schemes.registry import scheme
 from cirlab.simulation.norms import MEAN, norm_of
 
@@ -150,7 +150,7 @@ def _sampled_slope(name: str, run: Dataset) -> Measure:
     """
     slope = run["order"].item()
     status = run["order_status"].item() if "order_status" in run else NOT_RESOLVED
-    if run["order_resolved"] or status in (NOT_CONVERGING, ANOTHER_EQUATION):
+    if run["order_resolved"] or status in (NOT_FALLING, ANOTHER_EQUATION):
         return sampled(name, slope, se=run["order_se"].item(), data=run)
     undecided = sampled(name, slope, se=inf, data=run)
     if status == NOT_RESOLVED:

@@ -13,7 +13,7 @@ from cirlab.base.formatting import Z95
 from cirlab.experiments.audit.evidence import Evidence
 from cirlab.experiments.audit.rules import FAMILY_ERROR
 from cirlab.experiments.audit.verdicts import CONJECTURE, Row, headline, verdict_counts
-from cirlab.results.datasets import order_doubt
+from cirlab.results.datasets import bend_text, order_doubt
 from cirlab.results.pages import Captions, refusals, render
 from cirlab.results.style import scheme_title
 
@@ -150,4 +150,4 @@ def _interval(run: xr.Dataset) -> str:
     # Rounded outwards, so that no interval looks empty.
     low = math.floor(1000 * (order - margin)) / 1000
     high = math.ceil(1000 * (order + margin)) / 1000
-    return f"{order:.3f} ({low:.3f}–{high:.3f})"
+    return f"{order:.3f} ({low:.3f}–{high:.3f}){bend_text(run)}"

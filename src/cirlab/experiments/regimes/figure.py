@@ -26,12 +26,14 @@ from cirlab.model import CIR
 from cirlab.results.drawing import log_axis
 from cirlab.results.status import (
     ANOTHER_EQUATION,
+    BENDS,
     CHANGES_SIGN,
     EXACT,
     FAILED,
     INFINITE,
     NOT_APPLICABLE,
     NOT_CONVERGING,
+    NOT_FALLING,
     NOT_RESOLVED,
     SOUND,
     UNSTEADY,
@@ -60,6 +62,7 @@ _MARKS: dict[str, Look] = {
     NOT_RESOLVED: {**_MARK, "marker": "$?$", "markersize": 4.5, "markeredgewidth": 0.3},
     FAILED: {**_MARK, "marker": "$!$", "markersize": 4.5},
 }
+_BENDS: Look = {**_MARK, "marker": "o", "markersize": 10, "markeredgewidth": 0.5}
 _NO_VALUE = "#C8C8C8"
 _HATCHED: Look = {"fill": False, "hatch": "////", "linewidth": 0, "edgecolor": "#333333"}
 _UNITS = "depends on the units"
@@ -70,6 +73,7 @@ _NO_SLOPE = {
     CHANGES_SIGN: "the error changes sign",
     UNSTEADY: "the error falls unsteadily",
     NOT_RESOLVED: "no clear slope",
+    NOT_FALLING: "not falling at these steps",
     NOT_CONVERGING: "does not converge",
     INFINITE: "E exp(−X) is infinite",
     ANOTHER_EQUATION: "solves another equation",
@@ -99,6 +103,9 @@ def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     handles = [Line2D([], [], **_look(run)) for run in runs]
     labels.append("Feller's δ = 2")
     handles.append(Line2D([], [], **_FELLER))
+    if any((run[f"{name}_status"] == BENDS).any() for run in runs for name in ORDERS):
+        labels.append("the slope bends")
+        handles.append(Line2D([], [], **_BENDS))
     key_width = 0.45 + 0.06 * max(map(len, labels))
     legend_columns = max(1, int(WIDTH / key_width))
     legend_height = 0.16 * math.ceil(len(labels) / legend_columns) + 0.12
@@ -146,6 +153,8 @@ def _draw_orders(axes: Axes, runs: Sequence[xr.Dataset], name: str) -> None:
         is_sampled = name == "strong_order" or run.get("sampled", False)
         bars = Z95 * errors if is_sampled else errors
         (line,) = axes.plot(deltas, orders, **_look(run))
+        if (bends := run[f"{name}_status"].values == BENDS).any():
+            axes.plot(deltas[bends], orders[bends], **_BENDS)
         axes.vlines(deltas, orders - bars, orders + bars, colors=line.get_color(), linewidth=0.6)
     axes.grid(axis="y", color="#EAEAEA", linewidth=0.6)
     axes.set(ylim=(0, 1.05 * max(1, axes.dataLim.y1)))

@@ -15,11 +15,22 @@ from cirlab.experiments.audit.evidence import NEAR
 from cirlab.experiments.regimes import BIASES, ORDERS
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.results.slopes import RESOLVED
-from cirlab.results.status import EXACT, NOT_APPLICABLE, NOT_CONVERGING, NOT_RESOLVED, SOUND
+from cirlab.results.status import (
+    EXACT,
+    NOT_APPLICABLE,
+    NOT_CONVERGING,
+    NOT_FALLING,
+    NOT_RESOLVED,
+    SOUND,
+    TRUSTED,
+)
 
 # Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
 # about 4.
 _RANGE_ENDS = (0, 1, 2, 4, math.inf)
+
+# A weak order with one of these statuses shows an error that stays.
+_LASTING = (NOT_FALLING, NOT_CONVERGING)
 
 # It stands for an exact result's bias of 0, which has no logarithm.
 _NO_BIAS = 1e-300
@@ -54,10 +65,10 @@ def _with_lasting_errors(data: xr.Dataset) -> Iterator[str]:
     Such a scheme may pass the check of consistency. That takes one short step, and so misses a
     slip near zero or a very small one.
     """
-    error_lasts = data["weak_order_status"] == NOT_CONVERGING
+    error_lasts = data["weak_order_status"].isin(_LASTING)
     for label in data["scheme"].values[error_lasts.any("delta")]:
         where = deltas_in_words(error_lasts.sel(scheme=label))
-        yield f"Not preferred at {where}: The weak error of {label} does not shrink with the step."
+        yield f"Not preferred at {where}: The weak error of {label} is not falling at these steps."
 
 
 def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[str]:
@@ -146,11 +157,11 @@ def _preferences(data: xr.Dataset) -> Iterator[str]:
     """
     largest_biases = np.max([_largest_bias(data, name) for name in BIASES], axis=0)
     biases = _at_equal_work(data, largest_biases, dts=data["dt"].values)
-    sound_gaps = data["strong_gap"].where(data["strong_order_status"] == SOUND, math.inf)
+    sound_gaps = data["strong_gap"].where(data["strong_order_status"].isin(TRUSTED), math.inf)
     # Reversed, so that the step sizes rise.
     gaps = _at_equal_work(data, sound_gaps.values[..., ::-1], dts=1 / data["steps"].values[::-1])
 
-    error_lasts = (data["weak_order_status"] == NOT_CONVERGING).values
+    error_lasts = data["weak_order_status"].isin(_LASTING).values
     biases[error_lasts] = gaps[error_lasts] = math.inf
 
     for low, high in pairwise(_RANGE_ENDS):

@@ -1,16 +1,21 @@
 """The page on the regimes: the findings, the figures, the orders, and every marked point."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import xarray as xr
 
+from cirlab.base.arrays import Floats
 from cirlab.base.formatting import order_with_error
 from cirlab.experiments.regimes import BIASES, ORDERS
 from cirlab.experiments.regimes.findings import deltas_in_words
 from cirlab.results.pages import Captions, render
-from cirlab.results.status import EXACT, NOT_APPLICABLE, SOUND
+from cirlab.results.status import BENDS, EXACT, NOT_APPLICABLE, SOUND
+
+# By order, the variable that it is the slope of.
+_FITTED_TO = {"strong_order": "strong_gap", "weak_order": "weak_error"}
 
 
 class _Mark(NamedTuple):
@@ -48,16 +53,20 @@ def _table(data: xr.Dataset, name: str) -> dict[str, list[str]]:
     orders = data[name].values
     errors = data[ORDERS[name]].values
     statuses = data[f"{name}_status"].values
+    by_steps = data[_FITTED_TO[name]].values
     table = {}
     for row, label in enumerate(data["scheme"].values):
-        cells = map(_cell_text, orders[row], errors[row], statuses[row])
+        cells = map(_cell_text, orders[row], errors[row], statuses[row], by_steps[row])
         table[str(label)] = list(cells)
     return table
 
 
-def _cell_text(order: float, error: float, status: str) -> str:
+def _cell_text(order: float, error: float, status: str, by_steps: Floats) -> str:
     if status == SOUND:
         return order_with_error(order, error)
+    if status == BENDS:
+        last_order = math.log2(by_steps[-2] / by_steps[-1])
+        return f"{order_with_error(order, error)} (last {last_order:.1f})"
     return "–" if status == NOT_APPLICABLE else status
 
 
@@ -69,7 +78,7 @@ def _marks(data: xr.Dataset) -> Iterator[_Mark]:
         for name, title in titles.items():
             statuses = data[f"{name}_status"].sel(scheme=label)
             notes = data[f"{name}_note"].sel(scheme=label)
-            for status in sorted(set(statuses.values.flat) - {SOUND, EXACT}):
+            for status in sorted(set(statuses.values.flat) - {SOUND, EXACT, BENDS}):
                 has_status = statuses == status
                 by_delta = has_status.any("dt") if "dt" in has_status.dims else has_status
                 yield _Mark(

@@ -243,7 +243,7 @@ def _weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
         order = Result(status=EXACT, note="the error is zero, so it has no slope")
     else:
         values, quadrature_errors = numbers_of(errors)
-        order = noise_free_order(_ORDER_DTS, values, quadrature_errors).if_sound()
+        order = noise_free_order(_ORDER_DTS, values, quadrature_errors).if_trusted()
     return FittedOrder(order, errors)
 
 

@@ -18,14 +18,11 @@ from cirlab.payoffs.registry import as_payoff
 from cirlab.payoffs.variance import Variance
 from cirlab.quadrature import Estimate
 from cirlab.quadrature.case import Case
-from cirlab.results.slopes import RESOLVED, sampled_order
+from cirlab.results.slopes import FEW_PATHS, RESOLVED, sampled_order
 from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design, sample
 from cirlab.valuation.sampling import payoff_sampler, sampled
-
-# Rare paths carry much of the error when δ is small, and a small sample misses them.
-_FEW_PATHS = f"it takes {LEAST_PATHS:,} paths to trust a standard error"
 
 
 class _Sample(Design):
@@ -65,10 +62,8 @@ def weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
 
 
 def order(errors: Floats, covariance: Floats, paths: int) -> Result:
-    """The slope of sampled errors over `STEP_COUNTS`, if it is sound."""
-    if paths < LEAST_PATHS:
-        return Result(status=NOT_RESOLVED, note=_FEW_PATHS)
-    return sampled_order(1 / np.array(STEP_COUNTS), errors, covariance).if_sound()
+    """The slope of sampled errors over `STEP_COUNTS`, if it can be trusted."""
+    return sampled_order(1 / np.array(STEP_COUNTS), errors, covariance, paths).if_trusted()
 
 
 def _estimates(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Estimate]:
@@ -97,7 +92,7 @@ def _bias(estimate: Estimate, exact: float, unit: float, paths: int) -> Result:
         return Result(status=INFINITE, note=estimate.note)
     bias = Result(value=float((estimate.value - exact) / unit), error=float(estimate.error / unit))
     if paths < LEAST_PATHS:
-        return bias._replace(status=NOT_RESOLVED, note=_FEW_PATHS)
+        return bias._replace(status=NOT_RESOLVED, note=FEW_PATHS)
     if abs(bias.value) <= RESOLVED * bias.error:
         return bias._replace(status=NOT_RESOLVED, note="the sampled bias is within its noise")
     return bias

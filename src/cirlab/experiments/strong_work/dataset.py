@@ -133,7 +133,7 @@ def _adaptive_variables(design: StrongWork, errors: OrdersInSteps) -> dict[str, 
         adaptive.append(scheme.is_adaptive)
         shortest.append([dt / 2 ** scheme.halvings_at(dt) for dt in design.dts])
         flattens.append(scheme.is_adaptive and errors.flattens(row))
-    flattens_meaning = "its last slope is clearly below its first, so shortest_dt may limit it"
+    flattens_meaning = "its line bends and ends less steep, so shortest_dt may limit it"
     return {
         "adaptive": variable("scheme", adaptive, "its steps depend on the state"),
         "shortest_dt": variable("scheme dt", shortest, "shortest step that it may take", YEARS),

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95
 from cirlab.results.averages import AXIS_LABELS, labels_with
-from cirlab.results.drawing import log_axis, log_limits, order_text
+from cirlab.results.datasets import bend_text
+from cirlab.results.drawing import log_axis, log_limits, note_bends, order_text
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import GUIDE, NOISE, Look, literal, look_of, scheme_title
 from cirlab.schemes.adaptivity import OPTIONS
@@ -46,7 +47,7 @@ def strong_work(datasets: Mapping[str, xr.Dataset]) -> Figure:
             for run, look in zip(runs, looks, strict=True):
                 _draw_run(axes, run, name, look)
         for run, look in zip(runs, looks, strict=True):
-            column.key(f"{literal(scheme_title(run))}: {order_text(run)}", **look)
+            column.key(f"{literal(scheme_title(run))}: {order_text(run)}{bend_text(run)}", **look)
         _write_notes(column)
         _continue_equal_steps(column, runs)
         column.key_noise("reference's error")
@@ -148,4 +149,5 @@ def _write_notes(column: Column) -> None:
             f"The line of {names} flattens, perhaps because of its shortest step. To see, raise "
             "max_halvings."
         )
+    note_bends(column)
     column.note_refusals()

@@ -1,19 +1,15 @@
 """Strong orders against the mean number of steps, from the errors that the reference resolves."""
 
-import math
-
 import numpy as np
 
 from cirlab.results.averages import Averages
 from cirlab.results.convergence import Convergence
-from cirlab.results.slopes import ABOVE_REFERENCE, RESOLVED, sampled_order
-from cirlab.results.status import COARSE_REFERENCE, NOT_RESOLVED, Result
+from cirlab.results.slopes import ABOVE_REFERENCE, sampled_order
+from cirlab.results.status import BENDS, COARSE_REFERENCE, NOT_RESOLVED, Result
 from cirlab.simulation.design import Design
 
 # A slope needs numbers of steps that differ by more than this factor.
 _LEAST_RANGE = 1.05
-# A line flattens if its last slope is surely below this share of its first.
-_FLATTER = 0.8
 
 
 class OrdersInSteps(Convergence):
@@ -39,14 +35,9 @@ class OrdersInSteps(Convergence):
         self.fitted = self.errors > ABOVE_REFERENCE * reference_error
 
     def flattens(self, row: int) -> bool:
-        """Whether a scheme's last slope is clearly less steep than its first."""
-        fitted = np.flatnonzero(self.fitted[row])
-        if len(fitted) < 3:
-            return False
-        first = self._fit(row, slice(fitted[1] + 1))
-        last = self._fit(row, slice(fitted[-2], None))
-        margin = RESOLVED * math.hypot(first.error, last.error)
-        return last.value + margin < _FLATTER * first.value
+        """Whether a scheme's line bends, and ends less steep."""
+        order = self.orders[row]
+        return order.status == BENDS and self.last_orders[row].value < order.value
 
     def _fit(self, row: int, levels: slice) -> Result:
         fitted = np.zeros_like(self.fitted[row])
@@ -58,7 +49,7 @@ class OrdersInSteps(Convergence):
         if fitted.sum() > 1 and steps[fitted].max() < _LEAST_RANGE * steps[fitted].min():
             return Result(status=NOT_RESOLVED, note="the number of steps hardly changes with Δ")
         errors = np.where(fitted, self.errors[row], np.nan)
-        fit = sampled_order(1 / steps, errors, self.covariance[row])
+        fit = sampled_order(1 / steps, errors, self.covariance[row], self.design.paths)
         if np.isnan(fit.value):
             return fit
 
@@ -66,4 +57,5 @@ class OrdersInSteps(Convergence):
         per_step = fit.value * errors / steps
         cross = self._cross_covariance[row] * per_step
         of_steps = self._step_covariance[row] * np.outer(per_step, per_step)
-        return sampled_order(1 / steps, errors, self.covariance[row] + cross + cross.T + of_steps)
+        covariance = self.covariance[row] + cross + cross.T + of_steps
+        return sampled_order(1 / steps, errors, covariance, self.design.paths)

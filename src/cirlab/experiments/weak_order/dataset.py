@@ -134,7 +134,7 @@ def _noise_free_orders(
             orders.append(Result())  # a scheme for another equation has no order
         else:
             order = noise_free_order(design.dts, weak_errors[row], quadrature_errors[row])
-            orders.append(order.if_sound())
+            orders.append(order.if_trusted())
     slopes, slope_errors = numbers_of(orders)
     return computed(
         name="order_noise_free",
