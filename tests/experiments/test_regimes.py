@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from matplotlib.collections import QuadMesh
 
 import cirlab
+from cirlab.base.estimate import Result
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS, points
 from cirlab.experiments.regimes.dataset import DELTAS, SCHEMES, STEPS, dataset
 from cirlab.experiments.regimes.experiment import Regimes
@@ -21,7 +22,6 @@ from cirlab.experiments.regimes.page import regimes_page
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.quadrature import Accuracy
-from cirlab.results.status import Result
 from cirlab.schemes.theta_milstein import ThetaMilstein
 
 from common import PAR1, ROOT, SIGMAS, Binomial, default_config, log_uniform, schemes

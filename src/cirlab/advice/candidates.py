@@ -15,8 +15,8 @@ from cirlab.advice.steady import BiasCheck, Judgement, Requirements, judge
 from cirlab.advice.verdict import FAILED, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
+from cirlab.base.estimate import ANOTHER_EQUATION
 from cirlab.results.datasets import inconsistent_schemes
-from cirlab.results.status import ANOTHER_EQUATION
 from cirlab.schemes.exact import Exact
 
 CONFIDENCE = 0.95

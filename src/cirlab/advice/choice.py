@@ -27,8 +27,8 @@ from cirlab.advice.question import question_of
 from cirlab.advice.sample_size import paths_for
 from cirlab.advice.verdict import NO, UNDECIDED, YES
 from cirlab.base.errors import CirlabError
+from cirlab.base.estimate import ANOTHER_EQUATION
 from cirlab.model import CIR
-from cirlab.results.status import ANOTHER_EQUATION
 from cirlab.schemes.registry import as_scheme
 
 #: A law is far off at this Kolmogorov distance.

@@ -8,9 +8,9 @@ import numpy as np
 from cirlab.advice.candidates import CONFIDENCE, Candidate
 from cirlab.advice.dataset import fell_back, quantities_of, shown_errors
 from cirlab.advice.verdict import FAILED, NO, UNDECIDED
+from cirlab.base.estimate import ANOTHER_EQUATION
 from cirlab.base.formatting import duration, listed, with_error
 from cirlab.results.datasets import inconsistent_schemes
-from cirlab.results.status import ANOTHER_EQUATION
 from cirlab.schemes.base import built_in_schemes
 from cirlab.valuation.running_moments import RARE_VALUES
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Result
 from cirlab.base.formatting import listed
 from cirlab.engine.tree_sum import Sums
-from cirlab.results.status import Result
 from cirlab.simulation.norms import MEAN, RMS, TAIL
 
 #: By norm, the formula of a strong error: as text, and for a figure.

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import ANOTHER_EQUATION, NOT_APPLICABLE, TRUSTED, Result, numbers_of
 from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.results.averages import Averages
 from cirlab.results.datasets import estimate, variable
 from cirlab.results.slopes import sampled_order
-from cirlab.results.status import ANOTHER_EQUATION, NOT_APPLICABLE, TRUSTED, Result, numbers_of
 from cirlab.simulation.design import Design
 
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError, warn
+from cirlab.base.estimate import BENDS
 from cirlab.base.formatting import order_with_error
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
 from cirlab.results.slopes import BRIEFLY, WITHIN_NOISE
-from cirlab.results.status import BENDS
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation.design import Design, Schemes, sample, step_counts

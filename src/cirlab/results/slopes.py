@@ -9,8 +9,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.formatting import with_error
-from cirlab.results.status import (
+from cirlab.base.estimate import (
     BENDS,
     CHANGES_SIGN,
     COARSE_REFERENCE,
@@ -20,6 +19,7 @@ from cirlab.results.status import (
     UNSTEADY,
     Result,
 )
+from cirlab.base.formatting import with_error
 
 #: A value counts as seen when it is this many of its own errors from zero.
 RESOLVED = 3.0

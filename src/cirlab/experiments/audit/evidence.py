@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cirlab.base.checks import LEAST_PATHS
+from cirlab.base.estimate import ANOTHER_EQUATION, NOT_FALLING, NOT_RESOLVED
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.model import PARAMETERS
-from cirlab.results.status import ANOTHER_EQUATION, NOT_FALLING, NOT_RESOLVED
 from cirlab.schemes.registry import scheme
 from cirlab.simulation.norms import MEAN, norm_of
 

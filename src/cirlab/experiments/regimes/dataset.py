@@ -8,6 +8,7 @@ import xarray as xr
 
 from cirlab.base import FORMAT_VERSION, __version__, checks
 from cirlab.base.errors import warn
+from cirlab.base.estimate import FAILED
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS
@@ -16,7 +17,6 @@ from cirlab.experiments.regimes.measured import Point
 from cirlab.experiments.regimes.points import measure
 from cirlab.experiments.regimes.settings import Survey
 from cirlab.results.datasets import scheme_variables, variable, with_inconsistencies, with_warning
-from cirlab.results.status import FAILED
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes

@@ -19,12 +19,7 @@ from matplotlib.patheffects import withStroke
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
-from cirlab.base.formatting import Z95
-from cirlab.experiments.audit.evidence import PAPER_MODELS
-from cirlab.experiments.regimes import BIASES, LEAST_BIAS, ORDERS, STEP_COUNTS
-from cirlab.model import CIR
-from cirlab.results.drawing import log_axis
-from cirlab.results.status import (
+from cirlab.base.estimate import (
     ANOTHER_EQUATION,
     BENDS,
     CHANGES_SIGN,
@@ -38,6 +33,11 @@ from cirlab.results.status import (
     SOUND,
     UNSTEADY,
 )
+from cirlab.base.formatting import Z95
+from cirlab.experiments.audit.evidence import PAPER_MODELS
+from cirlab.experiments.regimes import BIASES, LEAST_BIAS, ORDERS, STEP_COUNTS
+from cirlab.model import CIR
+from cirlab.results.drawing import log_axis
 from cirlab.results.style import GUIDE, Look, literal, look_of, scheme_title
 
 WIDTH = 7.4

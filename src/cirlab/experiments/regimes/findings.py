@@ -10,12 +10,7 @@ import xarray as xr
 
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.formatting import listed, with_error
-from cirlab.experiments.audit.evidence import NEAR
-from cirlab.experiments.regimes import BIASES, ORDERS
-from cirlab.results.datasets import inconsistent_schemes
-from cirlab.results.slopes import RESOLVED
-from cirlab.results.status import (
+from cirlab.base.estimate import (
     EXACT,
     NOT_APPLICABLE,
     NOT_CONVERGING,
@@ -24,6 +19,11 @@ from cirlab.results.status import (
     SOUND,
     TRUSTED,
 )
+from cirlab.base.formatting import listed, with_error
+from cirlab.experiments.audit.evidence import NEAR
+from cirlab.experiments.regimes import BIASES, ORDERS
+from cirlab.results.datasets import inconsistent_schemes
+from cirlab.results.slopes import RESOLVED
 
 # Most schemes need δ ≥ 1, Feller's condition holds from 2, and the strong order can reach 3/2 at
 # about 4.

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Self
 
+from cirlab.base.estimate import Result
 from cirlab.experiments.regimes import STEP_COUNTS
-from cirlab.results.status import Result
 
 
 class Biases(NamedTuple):

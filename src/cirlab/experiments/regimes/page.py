@@ -8,11 +8,11 @@ from typing import NamedTuple
 import xarray as xr
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import BENDS, EXACT, NOT_APPLICABLE, SOUND
 from cirlab.base.formatting import order_with_error
 from cirlab.experiments.regimes import BIASES, ORDERS
 from cirlab.experiments.regimes.findings import deltas_in_words
 from cirlab.results.pages import Captions, render
-from cirlab.results.status import BENDS, EXACT, NOT_APPLICABLE, SOUND
 
 # By order, the variable that it is the slope of.
 _FITTED_TO = {"strong_order": "strong_gap", "weak_order": "weak_error"}

@@ -10,6 +10,18 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, NotApplicableError
+from cirlab.base.estimate import (
+    ANOTHER_EQUATION,
+    EXACT,
+    FAILED,
+    INFINITE,
+    NOT_APPLICABLE,
+    NOT_CONVERGING,
+    NOT_RESOLVED,
+    SOUND,
+    Result,
+    numbers_of,
+)
 from cirlab.engine.threads import in_order
 from cirlab.experiments.regimes import EXACT_TO, LEAST_BIAS, STEP_COUNTS, sampled
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
@@ -22,18 +34,6 @@ from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
 from cirlab.results.averages import mean_and_covariance
 from cirlab.results.slopes import noise_free_order
-from cirlab.results.status import (
-    ANOTHER_EQUATION,
-    EXACT,
-    FAILED,
-    INFINITE,
-    NOT_APPLICABLE,
-    NOT_CONVERGING,
-    NOT_RESOLVED,
-    SOUND,
-    Result,
-    numbers_of,
-)
 from cirlab.schemes.adaptivity import NEEDS_EQUAL_STEPS
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency

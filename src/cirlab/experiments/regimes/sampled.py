@@ -7,6 +7,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
+from cirlab.base.estimate import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
 from cirlab.experiments.regimes.measured import Biases, FittedOrder
@@ -19,7 +20,6 @@ from cirlab.payoffs.variance import Variance
 from cirlab.quadrature import Estimate
 from cirlab.quadrature.case import Case
 from cirlab.results.slopes import FEW_PATHS, RESOLVED, sampled_order
-from cirlab.results.status import INFINITE, NOT_RESOLVED, Result, numbers_of
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import Design, sample
 from cirlab.valuation.sampling import payoff_sampler, sampled

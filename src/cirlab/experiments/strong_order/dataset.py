@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
+from cirlab.base.estimate import COARSE_REFERENCE, Result
 from cirlab.base.formatting import listed
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
@@ -17,7 +18,6 @@ from cirlab.model import CIR
 from cirlab.results.averages import FORMULAS, averages, tail_warning
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import frame, run, with_warning
-from cirlab.results.status import COARSE_REFERENCE, Result
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
 from cirlab.simulation.norms import MEAN

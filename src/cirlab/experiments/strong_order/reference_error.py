@@ -4,13 +4,13 @@ import math
 
 import xarray as xr
 
+from cirlab.base.estimate import Result
 from cirlab.base.units import OF_X
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_order.simulation import PILOT_PATHS, StrongOrder
 from cirlab.results.averages import averages
 from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate
-from cirlab.results.status import Result
 
 
 def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Result:

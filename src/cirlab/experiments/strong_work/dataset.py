@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from cirlab.base.estimate import Result
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
@@ -17,7 +18,6 @@ from cirlab.results.averages import FORMULAS, averages, labels_with, tail_warnin
 from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate, frame, run, variable, with_warning
 from cirlab.results.slopes import ABOVE_REFERENCE
-from cirlab.results.status import Result
 from cirlab.schemes.base import states_its_cost
 from cirlab.simulation.design import PAPER_SEED, Schemes
 from cirlab.simulation.norms import MEAN, reference_order

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from cirlab.base.estimate import BENDS, COARSE_REFERENCE, NOT_RESOLVED, Result
 from cirlab.results.averages import Averages
 from cirlab.results.convergence import Convergence
 from cirlab.results.slopes import ABOVE_REFERENCE, sampled_order
-from cirlab.results.status import BENDS, COARSE_REFERENCE, NOT_RESOLVED, Result
 from cirlab.simulation.design import Design
 
 # A slope needs numbers of steps that differ by more than this factor.

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Result, numbers_of
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X
 from cirlab.engine.tree_sum import Sums
@@ -19,7 +20,6 @@ from cirlab.results.averages import averages
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
 from cirlab.results.slopes import noise_free_order
-from cirlab.results.status import Result, numbers_of
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 from cirlab.valuation.noise_free import needs_sampling, value_or_reason
 
