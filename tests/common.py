@@ -90,6 +90,11 @@ def assert_mean(sample, expected):
     assert abs(sample.mean() - expected) < SIGMAS * sample.std() / math.sqrt(sample.size)
 
 
+def words_on(figure):
+    texts = figure.findobj(lambda artist: hasattr(artist, "get_text"))
+    return " ".join(" ".join(text.get_text().split()) for text in texts)
+
+
 def python(code, cwd=ROOT / "tests", **environment):
     """What `code` prints in a new process."""
     command, settings = [sys.executable, "-B", "-c", code], {**os.environ, **environment}

@@ -17,7 +17,7 @@ from cirlab.base.errors import CirlabError, warn
 from cirlab.base.registry import resolve
 from cirlab.model import CIR
 from cirlab.pipeline.records import figure_records
-from cirlab.results.netcdf import migrated
+from cirlab.results.migrations import migrated
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import COLOURS, NOISE, Look, missing_letters, styled
 

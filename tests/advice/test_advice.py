@@ -40,6 +40,8 @@ def comparison(bias, se=1e-4, paths=10**4, sampled=True):
     variables = {
         "mean_bias": (dims, 2 * np.array(bias)),
         "mean_bias_se": (dims, np.full((2, 3), 2 * se)),
+        "mean_bias_sampled": (dims, np.full((2, 3), sampled)),
+        "inconsistency": ("scheme", ["", ""]),
         "cost": (dims, [[1.0, 2, 4], [3, 6, 12]]),
         "applicable": (dims, np.isfinite(bias)),
         "sampled": ("scheme", [sampled] * 2),

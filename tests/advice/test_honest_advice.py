@@ -59,7 +59,7 @@ def test_a_bias_that_fell_back_to_sampling_is_shown_as_sampled():
     for text in as_text(advice), compare_page({"model": advice}, [], {}):
         assert "as first sampled" in text and "by quadrature" not in text
     shown = [float(error) for error in re.findall(r" ± ([\d.]+)(?:\*| \(one)", as_text(advice))]
-    assert shown == pytest.approx([advice.data["put_bias_se"].item() / 4.5] * 2, rel=0.06)
+    assert shown == pytest.approx([advice.data["put_bias_se"].item()] * 2, rel=0.06)
     assert "± sampled" in as_text(advice)
 
 

@@ -166,6 +166,7 @@ def test_a_cell_that_the_quadrature_cannot_see_is_sampled_and_says_so():
     with pytest.warns(UserWarning, match="sampled"):
         found = cirlab.expectation(model, "alfonsi_second_order", put, steps=12, paths=10**5)
     assert advice.data["put_bias"].item() == pytest.approx(found.bias)
-    assert advice.data["put_bias_se"].item() == pytest.approx(4.5 * found.error)
+    assert advice.data["put_bias_se"].item() == pytest.approx(found.error)
+    assert advice.data["put_bias_sampled"].item() and not advice.data["mean_bias_sampled"].item()
     (table,) = tables.tables(advice, "put")
     assert "so it was sampled on 100,000 paths" in table.notes[0]

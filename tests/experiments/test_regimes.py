@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from matplotlib.collections import QuadMesh
 
 import cirlab
-from cirlab.base.estimate import Result
+from cirlab.base.estimate import Estimate
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS, points
 from cirlab.experiments.regimes.dataset import DELTAS, SCHEMES, STEPS, dataset
 from cirlab.experiments.regimes.experiment import Regimes
@@ -258,12 +258,12 @@ def test_the_findings_on_the_paper_s_scheme():
 
 def invented(biases, gap, cost=1, units=False):
     """A point with these biases at αΔ = 1/4, 1/2 and 1, and gaps of strong order 1."""
-    gaps = [Result(gap * 256 / steps, 0) for steps in STEP_COUNTS]
+    gaps = [Estimate(gap * 256 / steps, 0) for steps in STEP_COUNTS]
     return Point(
-        **{name: [Result(bias, 0) for bias in biases] for name in BIASES},
-        weak_order=Result(1, 0),
+        **{name: [Estimate(bias, 0) for bias in biases] for name in BIASES},
+        weak_order=Estimate(1, 0),
         weak_error=gaps,
-        strong_order=Result(1, 0),
+        strong_order=Estimate(1, 0),
         strong_gap=gaps,
         depends_on_units=units,
         relative_cost=cost,
@@ -295,7 +295,7 @@ def test_a_preference_is_at_equal_work_and_never_by_luck_or_by_units():
 
 def test_neither_another_equation_nor_a_lucky_sample_is_preferred():
     slipped = invented([0.001] * 3, 0.0001)._replace(inconsistency="its drift is off")
-    unresolved = {name: [Result(0, 0.02, "not resolved")] * 3 for name in BIASES}
+    unresolved = {name: [Estimate(0, 0.02, "not resolved")] * 3 for name in BIASES}
     noisy = invented([0] * 3, 1)._replace(**unresolved)
     chosen = {"sound": cirlab.scheme("HM"), "slipped": cirlab.scheme("HM"), "noisy": OwnNoise()}
     survey = Survey((8,), (1 / 4, 1 / 2, 1), 1000, 0)
@@ -343,7 +343,7 @@ def test_the_figures_draw_only_sound_values_and_mark_the_rest():
 
 def test_a_rough_value_gets_a_cross_and_no_colour():
     point = invented([0.1, 0.2, 0.4], 0.1)
-    point.mean_bias[1] = Result(0.2, 0.1, "does not converge")
+    point.mean_bias[1] = Estimate(0.2, 0.1, "does not converge")
     data = dataset({"a": cirlab.scheme("HM")}, [0], Survey((8,), (1 / 4, 1 / 2, 1), 2, 0), [point])
     axes = cirlab.plot(data, "regimes_long_run").axes[0]
     assert axes.collections[0].get_array().mask.ravel().tolist() == [False, True, False]

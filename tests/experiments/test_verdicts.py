@@ -5,23 +5,18 @@ import warnings
 
 import numpy as np
 import pytest
-from matplotlib.text import Text
 
 import cirlab
 from cirlab.experiments.regimes.page import regimes_page
 from cirlab.results import netcdf
 from cirlab.results.slopes import noise_free_order
 
-from common import PAR1, PAR2, SIGMAS, schemes
+from common import PAR1, PAR2, SIGMAS, schemes, words_on
 from slips import Balanced, OwnNoise, Slipped, Splitting
 
 pytestmark = pytest.mark.slow
 
 ANOTHER = "mine solves another equation than the model's"
-
-
-def words_on(figure):
-    return " ".join(" ".join(text.get_text().split()) for text in figure.findobj(Text))
 
 
 def test_regimes_never_prefers_a_scheme_that_forgets_ito_s_correction():

@@ -13,7 +13,13 @@ from cirlab.experiments.audit.verdicts import audit, read_claims
 from cirlab.experiments.catalogue import experiments
 from cirlab.results import netcdf
 
-from common import ROOT
+from common import ROOT, words_on
+
+
+def assert_whole(read, stored):
+    assert read.attrs.items() >= (stored.attrs | {"format_version": 3}).items()
+    for name, values in stored.variables.items():
+        xr.testing.assert_identical(read.variables[name], values)
 
 
 @pytest.mark.slow
@@ -27,7 +33,7 @@ def test_a_results_folder_in_format_2(tmp_path):
     for path in paths:
         stored = xr.load_dataset(path)
         assert (stored.attrs["format_version"], stored.attrs["cirlab_version"]) == (2, "0.1.0")
-        xr.testing.assert_identical(netcdf.read(path), stored)
+        assert_whole(netcdf.read(path), stored)
         assert path.stem == "par1" or cirlab.plot(stored).axes
 
     # In the order of the study, which is the order of the measurements in a row.
@@ -55,7 +61,7 @@ def test_a_comparison_that_was_sampled_beside_qe(tmp_path):
     paths = sorted(tmp_path.glob("results/*/compare/mine.nc"))
     stored = xr.load_dataset(paths[0])
     assert "asian_reference_bias" in stored
-    xr.testing.assert_identical(netcdf.read(paths[0]), stored)
+    assert_whole(netcdf.read(paths[0]), stored)
     assert cirlab.plot(stored).axes
 
     data = netcdf.read_by_model(paths)["mine"]
@@ -63,3 +69,43 @@ def test_a_comparison_that_was_sampled_beside_qe(tmp_path):
     advice = json.loads((tmp_path / "results/advice.json").read_bytes())["mine"]
     for found, earlier in zip(summary["options"], advice["options"], strict=True):
         assert found.items() >= earlier.items()
+
+
+def released(name, tmp_path):
+    """The archive holds datasets as commit 1c3a16e wrote them."""
+    with tarfile.open(ROOT / "tests/data/format_2_statuses.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return xr.load_dataset(tmp_path / f"{name}.nc"), netcdf.read(tmp_path / f"{name}.nc")
+
+
+def test_a_quadrature_that_gave_way_to_a_sample_gets_one_standard_error(tmp_path):
+    stored, data = released("fell_back", tmp_path)
+    assert data["put_bias_sampled"].values.tolist() == [[True], [False]]
+    assert data["put_bias_se"].values == pytest.approx(stored["put_bias_se"].values / [[4.5], [1]])
+    options = choose(data, Goal(**json.loads(data.attrs["goal"]))).options
+    assert [each.bias_bound for each in options] == pytest.approx(stored.attrs["bias_bounds"])
+
+
+@pytest.mark.slow
+def test_orders_keep_their_statuses_and_gain_their_last_slope(tmp_path):
+    stored, data = released("weak_order", tmp_path)
+    assert stored["order_status"].values.tolist() == ["sound", "does not converge", "not resolved"]
+    assert data["order_status"].values.tolist() == ["sound", "not falling", "not resolved"]
+    assert data["last_order"][0] == stored["local_order"][0, -1]
+    assert "moment_exact: within noise" in words_on(cirlab.plot(stored))
+
+
+@pytest.mark.slow
+def test_work_that_was_a_guess_is_still_called_one(tmp_path):
+    stored, _ = released("strong_work", tmp_path)
+    assert "The work of mine is a guess" in words_on(cirlab.plot(stored))
+
+
+@pytest.mark.slow
+def test_the_regimes_open_whole(tmp_path):
+    stored, data = released("regimes", tmp_path)
+    assert_whole(data, stored)
+    first_form = stored.drop_vars(["sampled", "inconsistency"])
+    assert all(
+        cirlab.plot(first_form, name).axes for name in ("regimes_orders", "regimes_long_run")
+    )

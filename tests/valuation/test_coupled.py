@@ -136,7 +136,7 @@ def test_every_scheme_gets_the_quadrature_s_bias(model):
     assert len(trials) == (20 if model is A else 10)
     for label, scheme in applicable.items():
         computed = cirlab.expectation(model, scheme, known, steps=4, accuracy=0.003)
-        bias, error, _ = sample.bias(label, "it")
+        bias, error, *_ = sample.bias(label, "it")
         assert abs(bias - computed.bias) < SIGMAS * error + computed.error < 0.1, label
 
 

@@ -40,8 +40,8 @@ def compared(data, name):
 
 
 def test_the_half_width_allows_for_every_sampled_value():
-    # For each model: seven schemes, with two errors and two orders, one of each, and six curves.
-    weak, strong, moments = 2 * 8 + 2 + 7, 8 + 1 + 7, 6 * 121
+    # For each model: seven schemes, each with its errors, orders and local orders, and six curves.
+    weak, strong, moments = 2 * 8 + 3 + 7, 8 + 2 + 7, 6 * 121
     count = 2 * 7 * (weak + strong + moments)
     assert 2 * stats.norm.sf(z()) * count == pytest.approx(FALSE_ALARM)
 

@@ -98,10 +98,9 @@ def test_a_difference_names_the_file_the_variable_the_place_and_its_size(run, ca
         (lambda data: data.isel(dt_between=[0, 1]), "has the sizes"),
         (lambda data: data.assign(order=data["method"]), "order holds values of the type"),
         (lambda data: data.assign(applicable=~data["applicable"]), "applicable at scheme"),
-        (lambda data: data.assign(reason=data["reason"] + "no"), "is no, and the reference"),
     ],
 )
-def test_another_layout_text_or_flag_is_a_difference(run, how, named):
+def test_another_layout_or_flag_is_a_difference(run, how, named):
     run.change(WEAK, how)
     found = run.verify()[WEAK]
     assert found.status == Status.DIFFERS
@@ -337,3 +336,14 @@ def test_format_1_has_no_noise_free_values_to_compare(run):
     assert run.result.status == Status.IN_PART
     run.change(WEAK, lambda data: data.drop_vars("order"))
     assert run.verify()[WEAK].status == Status.DIFFERS
+
+
+@pytest.mark.slow
+def test_other_words_are_no_difference(run):
+    def reworded(data):
+        texts = {name: data[name] + "!" for name in ("reason", "order_note", "inconsistency")}
+        return data.assign(texts).assign_attrs(title="reworded")
+
+    run.change(WEAK, reworded)
+    run.verify()
+    assert run.result.status == Status.MATCHES

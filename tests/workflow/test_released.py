@@ -48,7 +48,8 @@ def test_a_results_folder_in_format_1(tmp_path):
         new = xr.load_dataset(path)
         assert set(old.variables) <= set(new.variables)
         assert set(old.attrs) <= set(new.attrs)
-        # Costs were timed, and a fit's intervals covered too seldom.
+        # Costs were timed, a fit's intervals covered too seldom, and few paths resolved an order.
         if "cost" not in old:
-            same = old.drop_vars(["lower", "upper"], errors="ignore")
+            resolved = [name for name in old if name.endswith("_resolved")]
+            same = old.drop_vars(["lower", "upper", *resolved], errors="ignore")
             xr.testing.assert_allclose(new[list(same.variables)], same, rtol=1e-5, atol=1e-12)

@@ -9,13 +9,12 @@ import xarray as xr
 
 from cirlab.advice.choice import Advice, choose
 from cirlab.advice.cost import measure_cost
-from cirlab.advice.dataset import dataset, fell_back
+from cirlab.advice.dataset import dataset
 from cirlab.advice.design import (
     DEFAULT_QUANTITIES,
     DEFAULT_TOLERANCE,
     HALVING,
     METHODS,
-    MONTE_CARLO,
     QUADRATURE,
     STANDARD_ERRORS,
     Comparison,
@@ -30,6 +29,7 @@ from cirlab.advice.search import Search
 from cirlab.advice.sequential import SequentialSearch
 from cirlab.base import checks
 from cirlab.base.errors import warn
+from cirlab.base.estimate import Estimate, Method
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, require_model
@@ -200,7 +200,7 @@ def sampled_biases(design: Comparison, goal: Goal, sums: Sums, threads: int | No
     """Every bias by sampling: from the design's `sums`, or from coupled paths where it must be."""
     coupled = SequentialSearch(design, goal, sampled_rows=[True] * len(design.schemes))
     coupled.run(threads, meets_the_rest=lambda place: False)
-    return coupled.added_to(dataset(design.without_coupled(), sums))
+    return coupled.added_to(dataset(design, sums))
 
 
 def _labelled_payoffs(
@@ -243,19 +243,22 @@ def confirm(design: Comparison, advice: Advice, threads: int | None = None) -> l
 
     rows = []
     for label, payoff in payoffs.items():
-        value, standard_error, _ = sampled(payoff, case, sums[label][0, 0], design.paths)
-        sampled_bias = value - advice.known[f"exact_{label}"].item()
-        computed = choice.biases[label]
-        margin = _sampling_margin(design, payoff, standard_error) + computed["error"]
-        agrees = bool(abs(sampled_bias - computed["bias"]) <= margin)
+        check = sampled(payoff, case, sums[label][0, 0], design.paths)
+        sampled_bias = check.value - advice.known[f"exact_{label}"].item()
+        quantity = advice.quantities[label]
+        method = Method.MONTE_CARLO if quantity.is_sampled(cell) else Method.QUADRATURE
+        first = Estimate(choice.biases[label]["bias"], choice.biases[label]["error"], method=method)
+        margin = _sampling_margin(design, payoff, check.error) + first.margin(STANDARD_ERRORS)
+        agrees = bool(abs(sampled_bias - first.value) <= margin)
         row = {
             "quantity": label,
-            "method": MONTE_CARLO if fell_back(cell, label) else QUADRATURE,
-            **computed,
+            "method": str(method),
+            "bias": first.value,
+            "error": first.error,
             "sampled_bias": sampled_bias,
-            "standard_error": standard_error,
+            "standard_error": check.error,
             "paths": design.paths,
-            "agrees": None if advice.quantities[label].sampling_doubt else agrees,
+            "agrees": None if quantity.sampling_doubt else agrees,
         }
         rows.append(row)
     return rows

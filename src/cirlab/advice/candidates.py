@@ -10,12 +10,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
-from cirlab.advice.design import Goal
+from cirlab.advice.design import STANDARD_ERRORS, Goal
 from cirlab.advice.steady import BiasCheck, Judgement, Requirements, judge
 from cirlab.advice.verdict import FAILED, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.estimate import ANOTHER_EQUATION
+from cirlab.base.estimate import Status
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.schemes.exact import Exact
 
@@ -137,7 +137,9 @@ def _intervals(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float
     if quantity.is_coupled:
         return Intervals.of(biases, data[f"{quantity.variable}_margin"].values, allowed)
     sampled = data["sampled"].values[:, None]
-    margins = np.where(sampled, _sampled_margins(data, quantity, risk), errors)
+    # Where the quadrature gave way to a sample, the search took that sample for a bound.
+    bounds = np.where(quantity.is_sampled(data), STANDARD_ERRORS * errors, errors)
+    margins = np.where(sampled, _sampled_margins(data, quantity, risk), bounds)
     intervals = Intervals.of(biases, margins, allowed)
     closed_form = f"{quantity.variable}_closed_form"
     if closed_form not in data:
@@ -188,7 +190,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
         statuses = [each.status(count.min()) for each, count in zip(intervals, paths, strict=True)]
         judgement = judge(checks, statuses)
         if labels[row] in inconsistent and judgement.status != FAILED:
-            judgement = Judgement(ANOTHER_EQUATION, ruled_out=True)
+            judgement = Judgement(str(Status.ANOTHER_EQUATION), ruled_out=True)
         settled = judgement.passes or judgement.ruled_out
         own = intervals[0]
         largest = float((own.sizes + own.margins).max())

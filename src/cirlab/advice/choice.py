@@ -27,7 +27,7 @@ from cirlab.advice.question import question_of
 from cirlab.advice.sample_size import paths_for
 from cirlab.advice.verdict import NO, UNDECIDED, YES
 from cirlab.base.errors import CirlabError
-from cirlab.base.estimate import ANOTHER_EQUATION
+from cirlab.base.estimate import Status
 from cirlab.model import CIR
 from cirlab.schemes.registry import as_scheme
 
@@ -91,7 +91,7 @@ class Advice:
         passing.sort(key=_by_work_then_bias)
         least_biased = sorted(self.options, key=_rounded_bound)
         # A scheme that solves another equation comes last, however small its biases.
-        least_biased.sort(key=lambda candidate: candidate.status == ANOTHER_EQUATION)
+        least_biased.sort(key=lambda candidate: candidate.status == Status.ANOTHER_EQUATION)
         best: dict[str, Candidate] = {}
         for candidate in [*leaders, *passing, *least_biased]:
             best.setdefault(candidate.scheme, candidate)

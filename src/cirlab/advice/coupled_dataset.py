@@ -18,9 +18,9 @@ from cirlab.advice.dataset import (
 )
 from cirlab.advice.design import Comparison
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import NUMBER
-from cirlab.quadrature import Estimate
-from cirlab.results.datasets import estimate, variable, with_warning
+from cirlab.results.datasets import estimate, variable
 
 # A sampled value may be zero or missing, but a bias is divided by a share of it.
 _LEAST_SCALE = 1e-100
@@ -29,7 +29,7 @@ _LEAST_SCALE = 1e-100
 class CoupledBiases(NamedTuple):
     """One payoff's `biases` from coupled paths, with the `margins` that their verdicts allow.
 
-    A note on `exact` says why it is missing, or why no margin can be trusted.
+    If `exact` is not sound, it is missing, or no margin can be trusted.
     """
 
     exact: Estimate
@@ -59,12 +59,7 @@ def with_coupled(
     steps = {label: design.steps_of(payoff) for label, payoff in design.payoffs.items()}
     if any(isinstance(payoff.fixings, tuple) for payoff in design.coupled.values()):
         quantities |= {label: quantities[label]._replace(steps=steps[label]) for label in steps}
-    data = data.assign_attrs(quantities=quantities_text(quantities))
-    if not design.warning:
-        return data
-    # The whole design's warning includes that of the other payoffs.
-    earlier = data.attrs.get("warning", "").removesuffix(design.without_coupled().warning)
-    return with_warning(data.assign_attrs(warning=earlier.strip()), design.warning)
+    return data.assign_attrs(quantities=quantities_text(quantities))
 
 
 def _coupled_variables(
@@ -74,7 +69,7 @@ def _coupled_variables(
     payoff = design.coupled[label]
     name = payoff.variable(label)
     units = payoff.value_units
-    biases, errors, notes = as_tables(design, known.biases)
+    biases, errors, notes, _ = as_tables(design, known.biases)
     paths = np.zeros(design.applicable.shape)
     for place, count in known.paths.items():
         paths[place] = count

@@ -4,23 +4,22 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS, Comparison
+from cirlab.advice.design import MONTE_CARLO, Comparison
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate, numbers_of
 from cirlab.engine.tree_sum import Sums
 from cirlab.heston.fixings import fixing_count
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.heston_option import HestonCall
 from cirlab.payoffs.law import Law, noise_bound
-from cirlab.quadrature import Estimate
 from cirlab.results.datasets import frame, variable, with_warning
-from cirlab.valuation.best_value import FELL_BACK
 from cirlab.valuation.noise_free import needs_sampling
 from cirlab.valuation.sampling import sampled
 
@@ -86,6 +85,12 @@ class Quantity(NamedTuple):
         """The bias and its error, by scheme and step size."""
         return data[self.variable].values, data[f"{self.variable}_se"].values
 
+    def is_sampled(self, data: xr.Dataset) -> NDArray[np.bool_]:
+        """By scheme and step size: whether that error is one standard error, and not a bound."""
+        if self.is_coupled:
+            return np.full(data["applicable"].shape, True)
+        return data[f"{self.variable}_sampled"].values
+
 
 def describe(design: Comparison) -> dict[str, Quantity]:
     """A comparison's quantities, by label."""
@@ -120,17 +125,6 @@ def quantities_of(data: xr.Dataset) -> dict[str, Quantity]:
     return {label: Quantity(**facts) for label, facts in described.items()}
 
 
-def fell_back(data: xr.Dataset, label: str) -> NDArray[np.bool_]:
-    """By scheme and step size: whether the quadrature gave way to a sample for this quantity."""
-    notes = data[f"{label}_note"].values.astype(str)
-    return np.char.find(notes, FELL_BACK) >= 0
-
-
-def shown_errors(data: xr.Dataset, label: str, errors: Floats) -> Floats:
-    """Where the quadrature gave way to a sample, the dataset holds a bound. This undoes that."""
-    return np.where(fell_back(data, label), errors / STANDARD_ERRORS, errors)
-
-
 def counts_of(data: xr.Dataset) -> list[int]:
     """The number of steps at each step size. If the payoffs' steps differ, it is the most."""
     by_payoff = [quantity.steps for quantity in quantities_of(data).values() if quantity.steps]
@@ -144,8 +138,10 @@ def equal_counts(data: xr.Dataset) -> list[int]:
 
 
 def dataset(design: Comparison, sums: Sums) -> xr.Dataset:
-    """The sampled biases."""
-    return dataset_of_cells(design, sampled_cells(design, sums), MONTE_CARLO)
+    """The sampled biases, but for those that need coupled paths."""
+    plain = design.without_coupled()
+    data = dataset_of_cells(plain, sampled_cells(plain, sums), MONTE_CARLO)
+    return with_warning(data, design.warning)
 
 
 def sampled_cells(design: Comparison, sums: Sums) -> Cells:
@@ -170,8 +166,7 @@ def dataset_of_cells(design: Comparison, cells: Cells, method: str) -> xr.Datase
     for label in design.all_payoffs:
         variables |= _variables(design, label, cells, any_sampled=any(is_sampled))
     attributes = {"method": method, "quantities": quantities_text(describe(design))}
-    data = frame(design, "biases at the horizon", **attributes).assign(variables)
-    return with_warning(data, design.warning)
+    return frame(design, "biases at the horizon", **attributes).assign(variables)
 
 
 def quantities_text(quantities: Mapping[str, Quantity]) -> str:
@@ -180,16 +175,26 @@ def quantities_text(quantities: Mapping[str, Quantity]) -> str:
     return json.dumps(plain, ensure_ascii=False)
 
 
-def as_tables(
-    design: Comparison, estimates: Mapping[Place, Estimate]
-) -> tuple[Floats, Floats, Any]:
-    """The values, the errors and the notes, each by scheme and step size."""
-    values = np.full(design.applicable.shape, np.nan)
-    errors = np.full(design.applicable.shape, np.nan)
-    notes = np.full(design.applicable.shape, "", object)
-    for place, each in estimates.items():
-        values[place], errors[place], notes[place] = each
-    return values, errors, notes.astype(str)
+class Tables(NamedTuple):
+    """The fields of some estimates, each by scheme and step size."""
+
+    values: Floats
+    errors: Floats
+    notes: NDArray[np.str_]
+    is_sampled: NDArray[np.bool_]
+
+
+def as_tables(design: Comparison, estimates: Mapping[Place, Estimate]) -> Tables:
+    """These estimates, with NaN at the other places."""
+    shape = design.applicable.shape
+    every = [estimates.get((row, level), Estimate()) for row, level in np.ndindex(shape)]
+    values, errors = numbers_of(every)
+    return Tables(
+        values=values.reshape(shape),
+        errors=errors.reshape(shape),
+        notes=np.reshape([each.note for each in every], shape),
+        is_sampled=np.reshape([each.is_sampled for each in every], shape),
+    )
 
 
 def pairing(design: Comparison, label: str, payoff: Payoff) -> dict[str, xr.Variable]:
@@ -211,7 +216,7 @@ def _variables(
     exact = payoff.exact_estimate(design.model, design.horizon)
 
     estimates = {place: by_label[label] for place, by_label in cells.items() if label in by_label}
-    values, errors, notes = as_tables(design, estimates)
+    values, errors, notes, is_sampled = as_tables(design, estimates)
     biases = values - exact.value
     bias_errors = np.where(np.isnan(values), np.nan, errors + exact.error)
 
@@ -221,6 +226,7 @@ def _variables(
         f"exact_{label}": variable("", exact.value, f"exact {payoff.title} at the horizon", units),
         name: variable(BY_PLACE, biases, bias_meaning, units),
         f"{name}_se": variable(BY_PLACE, bias_errors, error_meaning, units),
+        f"{name}_sampled": variable(BY_PLACE, is_sampled, f"{name} is sampled"),
         f"{label}_note": variable(BY_PLACE, notes, f"why {name} is NaN, or is rough"),
     }
     if isinstance(payoff, Law):

@@ -15,6 +15,7 @@ import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, at
+from cirlab.base.estimate import Method
 from cirlab.base.user_code import defining_files
 from cirlab.heston.fixings import (
     MOST_FIXINGS,
@@ -55,9 +56,11 @@ STANDARD = {payoff.kind: payoff for payoff in _STANDARD_PAYOFFS}
 # The variables of a comparison's dataset that belong to no payoff.
 _OWN_VARIABLES = {"scheme", "dt", "method", "options", "applicable", "reason", "style", "sampled"}
 _OWN_VARIABLES |= {"inconsistency", "cost", "cost_se", "work"}
+# What may follow the name of a bias, in the names of the variables that go with it.
+_ENDINGS = ("", "_se", "_sampled", "_noise", "_model_se", "_closed_form")
 
-QUADRATURE = "quadrature"
-MONTE_CARLO = "monte_carlo"
+QUADRATURE = str(Method.QUADRATURE)
+MONTE_CARLO = str(Method.MONTE_CARLO)
 METHODS = (QUADRATURE, MONTE_CARLO)
 
 DEFAULT_QUANTITIES = ("mean", "variance", "bond_price")
@@ -332,7 +335,7 @@ def variables_for(label: str, payoff: Payoff) -> set[str]:
     """The names that a payoff's variables may have in the dataset."""
     bias = payoff.variable(label)
     names = {f"exact_{label}", f"{label}_note", f"{label}_pairing"}
-    names |= {bias + ending for ending in ("", "_se", "_noise", "_model_se", "_closed_form")}
+    names |= {bias + ending for ending in _ENDINGS}
     if not payoff.has_formula or isinstance(payoff.fixings, tuple):
         names |= {f"exact_{label}_se", f"{bias}_margin", f"{bias}_paths"}
     if isinstance(payoff, HestonCall):

@@ -34,12 +34,12 @@ def with_question(data: xr.Dataset, design: Comparison, goal: Goal) -> xr.Datase
 
 
 def question_of(data: xr.Dataset, goal: Goal) -> dict[str, Any]:
-    """The whole question. An older dataset has no definitions, so they are left empty."""
+    """The whole question, from a dataset that `with_question` has marked."""
     run = data.attrs
-    definitions: Mapping[str, Any] = json.loads(run.get("definitions", "{}"))
+    definitions: Mapping[str, Any] = json.loads(run["definitions"])
     payoffs = {
         label: definition | {"within": goal.within.get(label)}
-        for label, definition in definitions.get("payoffs", {}).items()
+        for label, definition in definitions["payoffs"].items()
     }
     return {
         "model": asdict(CIR.from_attributes(run)),
@@ -47,7 +47,7 @@ def question_of(data: xr.Dataset, goal: Goal) -> dict[str, Any]:
         "payoffs": payoffs,
         "tolerance": goal.tolerance,
         "steady": goal.steady,
-        "schemes": definitions.get("schemes", {}),
+        "schemes": definitions["schemes"],
         "step_counts": equal_counts(data),
         "method": run["method"],
         "paths": int(run["paths"]),

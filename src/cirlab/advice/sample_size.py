@@ -57,7 +57,7 @@ def price_spreads(
 def _at_the_horizon(design: Comparison, case: Case, payoff: Terminal, threads: int | None) -> float:
     paths = min(_PATHS, _MOST_STEPS // case.steps)
     sample = sample_value(case, payoff, paths=paths, seed=design.seed, threads=threads)
-    if sample.note:
+    if not sample.is_sound:
         # The sample may have missed what matters, which the model's own law cannot.
         return payoff.spread(case.model, case.horizon) or math.nan
     return sample.error * math.sqrt(paths)

@@ -20,15 +20,17 @@ from cirlab.advice.steady import BiasCheck, Requirements, judge
 from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError, NotFiniteError
+from cirlab.base.estimate import Estimate, Status, missing
 from cirlab.engine.threads import in_order
 from cirlab.heston.discrete import RevisitedCase
 from cirlab.payoffs.function import Function
 from cirlab.payoffs.heston_option import HestonOption
-from cirlab.quadrature import Accuracy, Estimate, missing
+from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
+from cirlab.results.datasets import with_warning
 from cirlab.schemes.base import is_built_in
 from cirlab.simulation.design import sample
-from cirlab.valuation.best_value import SAMPLED, best_value
+from cirlab.valuation.best_value import best_value
 from cirlab.valuation.noise_free import needs_sampling, value_or_reason, why_no_value
 
 Item = TypeVar("Item")
@@ -50,6 +52,7 @@ class Search:
         is_sampled = [needs_sampling(scheme) for scheme in design.schemes.values()]
         self._coupled = SequentialSearch(design, goal, is_sampled)
         self._steady = goal.steady
+        self._warning = design.warning
         self._unbiased_rows = design.unbiased_rows(goal)
         # From here on, the design and the goal hold only what the quadrature serves.
         served = [label for label in goal.quantities if label not in design.coupled]
@@ -132,7 +135,8 @@ class Search:
         return self._leaders([best], work)
 
     def _dataset(self, cells: Cells) -> xr.Dataset:
-        return self._coupled.added_to(dataset_of_cells(self.design, cells, QUADRATURE))
+        data = dataset_of_cells(self.design, cells, QUADRATURE)
+        return self._coupled.added_to(with_warning(data, self._warning))
 
     def _surely_passes(self, place: Place) -> bool:
         """Whether the quadrature serves a candidate, and finds that it meets the goal."""
@@ -185,10 +189,12 @@ class Search:
         self, values: Mapping[str, Estimate], allowed: Mapping[str, float], caution: float = 1
     ) -> str:
         """The verdict on the labels of `allowed`, with each error `caution` times as large."""
-        biases = np.array([values[label].value - self.exact[label].value for label in allowed])
-        errors = np.array([values[label].error + self.exact[label].error for label in allowed])
-        limits = np.array(list(allowed.values()))
-        return Intervals.of(biases, caution * errors, limits).status()
+        biases = [values[label].less(self.exact[label]) for label in allowed]
+        return Intervals.of(
+            biases=np.array([bias.value for bias in biases]),
+            margins=caution * np.array([bias.margin(STANDARD_ERRORS) for bias in biases]),
+            allowed=np.array(list(allowed.values())),
+        ).status()
 
     def _rough_values(self, place: Place) -> dict[str, Estimate]:
         case = self._case(place)
@@ -230,15 +236,11 @@ class Search:
         if label not in self.judged or why_no_value(case, payoff):
             return value_or_reason(case, payoff, accuracy)
         try:
-            estimate, method = best_value(
+            return best_value(
                 case, payoff, accuracy, paths=design.paths, seed=design.seed, threads=1
             )
         except (NotApplicableError, NotFiniteError) as error:
-            return missing(str(error))
-        if method != SAMPLED:
-            return estimate
-        # A cell's error must bound its distance from the truth, which one standard error does not.
-        return estimate._replace(error=STANDARD_ERRORS * estimate.error)
+            return missing(Status.FAILED, str(error))
 
     def _accuracy(self, label: str) -> Accuracy:
         """Three digits of the tolerance, or of a larger bias. Other quantities need fewer."""

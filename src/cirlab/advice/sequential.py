@@ -121,7 +121,7 @@ class SequentialSearch:
         else:
             common_margin = self._goal.allowance(label, value_margin)
         # A neighbour is rare only if it is nearly worthless, and its bias then counts for little.
-        if exact.note and label in self._goal.quantities:
+        if not exact.is_sound and label in self._goal.quantities:
             common_margin = math.inf
         margins = np.full(design.applicable.shape, np.nan)
         paths: dict[Place, float] = dict(sample.paths)

@@ -11,19 +11,11 @@ import xarray as xr
 from cirlab.advice.asking_again import AskingAgain, as_written, terms_of
 from cirlab.advice.candidates import Candidate
 from cirlab.advice.choice import Advice, choose
-from cirlab.advice.dataset import (
-    Quantity,
-    counts_of,
-    equal_counts,
-    fell_back,
-    quantities_of,
-    shown_errors,
-)
-from cirlab.advice.design import MONTE_CARLO, STANDARD_ERRORS
+from cirlab.advice.dataset import Quantity, counts_of, equal_counts, quantities_of
+from cirlab.advice.design import MONTE_CARLO
 from cirlab.advice.steady import Requirements
 from cirlab.advice.words import on_a_bias
 from cirlab.base.formatting import significant, with_error
-from cirlab.quadrature import UNRESOLVED
 from cirlab.results.pages import Captions, refusals, render
 
 #: How a terminal shows each mark of a cell.
@@ -114,13 +106,12 @@ class _CellWriter:
         data = advice.data
         biases, errors = quantity.bias(data)
         self._biases = factor * biases
-        self._errors = factor * shown_errors(data, label, errors)
+        self._errors = factor * errors
         self._schemes = data.indexes["scheme"]
         self._counts = counts_of(data)
         self._refusals = data["reason"].values
         self._notes = data[f"{label}_note"].values
-        self._sampled = data["sampled"].values | quantity.is_coupled
-        self._fell_back = fell_back(data, label)
+        self._sampled = advice.quantities[label].is_sampled(data)
         self._choice = advice.choice
         self._candidates = {(each.scheme, each.steps): each for each in advice.options}
 
@@ -136,7 +127,7 @@ class _CellWriter:
             why = note or "no value of this unit gives the price"
             return TableCell("n/a", detail=why, remark=f"n/a: {why}")
 
-        sampled = self._sampled[row] or self._fell_back[row, level]
+        sampled = self._sampled[row, level]
         candidate = self._candidates[scheme, self._counts[level]]
         detail = f"± {error:.1g}"
         if candidate.lucky:
@@ -145,7 +136,7 @@ class _CellWriter:
             text=with_error(bias, error) if sampled else significant(bias, error),
             mark=self._mark(candidate),
             detail=detail,
-            remark="" if note == UNRESOLVED else note.capitalize(),
+            remark=note.capitalize() if sampled else "",  # a rough value shows fewer digits
         )
 
     def _mark(self, candidate: Candidate) -> str:
@@ -198,7 +189,7 @@ def confirmation_lines(advice: Advice) -> list[str]:
         bias = factor * row["bias"]
         error = factor * row["error"]
         if row.get("method") == MONTE_CARLO:
-            computed = f"{with_error(bias, error / STANDARD_ERRORS)}{unit} as first sampled"
+            computed = f"{with_error(bias, error)}{unit} as first sampled"
         else:
             computed = f"{significant(bias, error)}{unit} by quadrature (error {error:.1g}{unit})"
         if row["agrees"] is None:
@@ -262,7 +253,9 @@ def _key(advice: Advice, schemes: list[str]) -> list[str]:
     if any(candidate.lucky and candidate.scheme in schemes for candidate in advice.options):
         key += ["! passed over: within the tolerance, but not at a shorter step or a nearby strike"]
     shown = advice.data.sel(scheme=schemes)
-    if any(fell_back(shown, label).any() for label in advice.goal.quantities):
+    by_quadrature = ~shown["sampled"].values
+    others = [each for each in advice.quantities.values() if not each.is_coupled]
+    if any(each.is_sampled(shown)[by_quadrature].any() for each in others):
         key += ["± sampled, where the quadrature cannot see enough; it gives one standard error"]
     if advice.coupled:
         key += ["± one standard error; sampled until the advice was clear"]

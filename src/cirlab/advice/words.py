@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cirlab.advice.candidates import CONFIDENCE, Candidate
-from cirlab.advice.dataset import fell_back, quantities_of, shown_errors
+from cirlab.advice.dataset import quantities_of
 from cirlab.advice.verdict import FAILED, NO, UNDECIDED
-from cirlab.base.estimate import ANOTHER_EQUATION
+from cirlab.base.estimate import Status
 from cirlab.base.formatting import duration, listed, with_error
 from cirlab.results.datasets import inconsistent_schemes
 from cirlab.schemes.base import built_in_schemes
@@ -94,7 +94,7 @@ def _first_sentence(advice: "Advice") -> str:
     if advice.undecided or advice.cannot_be_sampled:
         return f"No scheme and step that was tried surely keeps {goal}."
     statuses = {candidate.status for candidate in advice.options}
-    if statuses == {ANOTHER_EQUATION}:
+    if statuses == {Status.ANOTHER_EQUATION}:
         return "No scheme that was tried solves the model's equation."
     if statuses == {FAILED}:
         return f"No scheme and step that was tried gives a value: {_first_failure(advice)}."
@@ -119,9 +119,8 @@ def on_a_bias(advice: "Advice", candidate: Candidate, label: str, name: str, lim
     cell = advice.data.sel(scheme=candidate.scheme, dt=candidate.dt)
     quantity = quantities_of(cell)[label]
     bias, error = quantity.bias(cell)
-    found = with_error(float(bias), float(shown_errors(cell, label, error)))
-    is_sampled = quantity.is_coupled or cell["sampled"] or fell_back(cell, label)
-    meaning = "one standard error" if is_sampled else "its error estimate"
+    found = with_error(float(bias), float(error))
+    meaning = "one standard error" if quantity.is_sampled(cell) else "its error estimate"
     return f"The bias of the {name} is {found} ({meaning}), and the limit is {limit:.4g}."
 
 
@@ -133,7 +132,7 @@ def _outcome(advice: "Advice", candidate: Candidate) -> str:
         return f"may or may not keep {goal}{doubt}"
     if candidate.status == FAILED:
         return f"gives no value: {_first_failure(advice)}"
-    if candidate.status == ANOTHER_EQUATION:
+    if candidate.status == Status.ANOTHER_EQUATION:
         return "is not a scheme for this model"
     if candidate.unsteady:
         return f"does not reliably keep {goal}, because {candidate.unsteady}"

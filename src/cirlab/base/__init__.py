@@ -6,4 +6,4 @@ __version__ = "0.5.0"
 MADE_BY = "Made by cirlab"
 
 #: The layout of the datasets. A change to it needs a migration in `results/netcdf.py`.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3

@@ -52,6 +52,18 @@ class NotFiniteError(SchemeError):
     """A scheme, or a payoff of its paths, returned NaN or overflowed."""
 
 
+class DamagedFileError(CirlabError):
+    """A file of results is not as a run wrote it. Its message is the `cause`, and then the cure."""
+
+    @property
+    def cause(self) -> str:
+        """What is wrong with the file."""
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        return f"{self.cause}; delete it and run again"
+
+
 class KeywordError(CirlabError, TypeError):
     """A function was given a keyword that it does not take. Python's own error is a `TypeError`."""
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.heston.fixings import (
     Fixings,
     period_lengths,
@@ -22,7 +23,7 @@ from cirlab.heston.fixings import (
 )
 from cirlab.heston.log_step import LogStep
 from cirlab.model import CIR
-from cirlab.quadrature import DivergesError, Estimate
+from cirlab.quadrature import DivergesError
 from cirlab.quadrature.adaptive import integrate
 
 Transform = Callable[[Any], Any]

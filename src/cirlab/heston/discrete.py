@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from cirlab.base.estimate import Estimate
 from cirlab.base.remembered import remembered
 from cirlab.heston.affine import lewis_factor, model_transform, total_variance
 from cirlab.heston.fixings import Fixings, fixing_count
 from cirlab.heston.log_step import LogStep
 from cirlab.heston.weighted_steps import WeightedSteps, chebyshev_points
-from cirlab.quadrature import Accuracy, DivergesError, Estimate, TooLargeError
+from cirlab.quadrature import Accuracy, DivergesError, TooLargeError
 from cirlab.quadrature.case import Case
 
 if TYPE_CHECKING:
@@ -158,7 +159,7 @@ class DiscreteTransform:
         functional = self._steps.functional(1.0, accuracy)
         (forward,), _ = self.chain.solve([functional], most_points=_MOST_POINTS)
         exact = float(self._exact(np.array(1.0)))
-        bias = Estimate(forward.value - exact, forward.error + matrix_error, forward.note)
+        bias = forward.less(Estimate(exact, matrix_error))
         self._forward = _Forward(accuracy, bias)
         return bias
 

@@ -10,10 +10,11 @@ import numpy as np
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
+from cirlab.base.estimate import Estimate, Method
 from cirlab.base.options import check_options, option
 from cirlab.heston.fixings import Fixings, on_equal_steps
 from cirlab.model import CIR, require_model
-from cirlab.quadrature import Accuracy, Estimate, Shape
+from cirlab.quadrature import Accuracy, Shape
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.block import Block
@@ -181,11 +182,11 @@ def sample_mean(centre: float, means: Any, paths: int) -> Estimate:
     """A mean and its standard error, from the first two moments about `centre`."""
     # The variance of a nearly constant sample can round to just below zero.
     variance = max(means[1] - means[0] * means[0], 0)
-    return Estimate(float(centre + means[0]), math.sqrt(variance / (paths - 1)))
+    return Estimate.sampled(float(centre + means[0]), math.sqrt(variance / (paths - 1)))
 
 
 def closed_form(value: float, size: float | None = None) -> Estimate:
     """A value whose only error is the rounding of terms of this `size`, by default its own."""
     if size is None:
         size = value
-    return Estimate(float(value), error=32 * math.ulp(float(size)))
+    return Estimate(float(value), error=32 * math.ulp(float(size)), method=Method.EXACT_LAW)

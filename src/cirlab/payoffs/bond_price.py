@@ -3,12 +3,12 @@
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Estimate
 
 
 class BondPrice(Terminal):

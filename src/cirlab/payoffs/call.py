@@ -10,13 +10,13 @@ import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.options import option
 from cirlab.base.units import OF_X
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Estimate
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,13 +10,14 @@ import numpy as np
 
 from cirlab.base.arrays import Floats, acts_on_each_row
 from cirlab.base.errors import CirlabError
+from cirlab.base.estimate import Estimate
 from cirlab.base.options import option
 from cirlab.base.remembered import forget, remembered
 from cirlab.base.user_code import portable, restored
 from cirlab.model import CIR
 from cirlab.payoffs.terminal import LEAST_X, Terminal, band, finite_range, height_of, integral_under
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Estimate, Shape
+from cirlab.quadrature import Shape
 from cirlab.quadrature.details import details_of
 
 # Each break that the grid is told of costs nodes. The grid finds the others by itself.

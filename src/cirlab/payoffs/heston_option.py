@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.remembered import remembered
 from cirlab.heston import affine, discrete
 from cirlab.heston.explosion import infinite_variance, second_moment_slope
@@ -17,7 +18,7 @@ from cirlab.heston.martingale import moments_along
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
 from cirlab.payoffs.heston.base import HestonPayoff, spacing_of, spot_option, strike_option
-from cirlab.quadrature import UNRESOLVED, Accuracy, DivergesError, Estimate
+from cirlab.quadrature import Accuracy, DivergesError, unresolved
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block
 
@@ -77,8 +78,8 @@ class HestonOption(HestonPayoff):
         exact = self.exact_estimate(case.model, case.horizon)
         value = exact.value + bias.value + spot * forward_bias.value
         error = exact.error + bias.error + spot * forward_bias.error
-        note = "" if error <= accuracy.at(value) else UNRESOLVED
-        return Estimate(value, error, note).not_negative()
+        estimate = Estimate(value, error).not_negative()
+        return estimate if error <= accuracy.at(value) else unresolved(estimate)
 
     def sampling_doubt(self, model: CIR, horizon: float) -> str | None:
         # Our sample averages over the price's own noise in closed form: see `sums`.

@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, Payoff, sample_mean
-from cirlab.quadrature import Accuracy, Estimate
+from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 
 BINS = 256
@@ -71,4 +72,4 @@ class Law(Payoff):
         share = (means[widest] + levels[widest]) / 2
         # Both moments of an indicator equal its share.
         error = sample_mean(centre=0, means=(share, share), paths=paths).error
-        return Estimate(float(gaps[widest]), error)
+        return Estimate.sampled(float(gaps[widest]), error)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import NUMBER
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, Payoff, power_sums, sample_mean
-from cirlab.quadrature import Accuracy, Estimate, Functional
+from cirlab.quadrature import Accuracy, Functional
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block
 

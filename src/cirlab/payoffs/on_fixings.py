@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats, finite_array
 from cirlab.base.errors import CirlabError
+from cirlab.base.estimate import Estimate
 from cirlab.base.options import option
 from cirlab.heston.fixings import as_fixings, fixing_count, require_within
 from cirlab.model import CIR
 from cirlab.payoffs.base import Payoff
-from cirlab.quadrature import Estimate
 from cirlab.schemes.base import Scheme
 
 if TYPE_CHECKING:

@@ -1,11 +1,11 @@
 """The second moment."""
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import OF_X_SQUARED
 from cirlab.model import CIR
 from cirlab.payoffs.base import closed_form
 from cirlab.payoffs.terminal import Terminal
-from cirlab.quadrature import Estimate
 
 
 class SecondMoment(Terminal):

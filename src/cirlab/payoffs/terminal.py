@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate, Status, missing
 from cirlab.model import CIR
 from cirlab.model.density import log_noncentral_chi2
 from cirlab.payoffs.base import Paths, Payoff, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Accuracy, Estimate, Functional, Shape, missing
+from cirlab.quadrature import Accuracy, Functional, Shape
 from cirlab.quadrature.adaptive import integrate
 from cirlab.quadrature.case import Case
 
@@ -146,7 +147,7 @@ def integral_under(
         usable = np.isfinite(integrand(_SMALL_ROOTS)) & (high > _SMALL_ROOTS)
         small_roots = _SMALL_ROOTS[usable]
         if len(small_roots) < 3 * _APART:
-            return missing("it is not finite near zero")
+            return missing(Status.INFINITE, "it is not finite near zero")
         panel_edges = np.union1d(small_roots, panel_edges[panel_edges > small_roots[0]])
         below_panels = _integral_below(small_roots[: 3 * _APART : _APART], integrand)
     panels = integrate(integrand, panel_edges, precision=1e-13)

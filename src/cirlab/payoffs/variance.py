@@ -3,11 +3,12 @@
 import math
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import OF_X_SQUARED
 from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, Payoff, closed_form, power_sums, sample_mean
 from cirlab.payoffs.weighted_law import WeightedLaw
-from cirlab.quadrature import Accuracy, Estimate, Functional
+from cirlab.quadrature import Accuracy, Functional
 from cirlab.quadrature.case import Case
 
 
@@ -44,7 +45,7 @@ class Variance(Payoff):
         moments_of_square = (variance, fourth + rounding * d4)
         standard_error = sample_mean(centre=0, means=moments_of_square, paths=paths).error
         unbiased = variance * paths / (paths - 1)
-        return Estimate(float(unbiased), float(standard_error + rounding * d2))
+        return Estimate.sampled(float(unbiased), float(standard_error + rounding * d2))
 
     def spread(self, model: CIR, horizon: float) -> float:
         law = WeightedLaw.of_model(model, horizon, discounted=False)

@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import OF_X
 from cirlab.heston.affine import exact_moments
 from cirlab.heston.fixings import Fixings, fixing_count, period_lengths, period_starts, period_stops
@@ -24,7 +25,7 @@ from cirlab.model import CIR
 from cirlab.payoffs.base import Paths, PathTerms, power_sums
 from cirlab.payoffs.heston.base import HestonPayoff
 from cirlab.payoffs.on_fixings import fixings_option
-from cirlab.quadrature import Accuracy, Estimate, Functional
+from cirlab.quadrature import Accuracy, Functional
 from cirlab.quadrature.case import Case
 from cirlab.simulation.block import Block
 

@@ -1,6 +1,6 @@
 """A scheme's expectations without sampling: a Markov chain on a grid that refines itself.
 
-This file holds what the quadrature is asked and what it answers, and does not import numba.
+This file holds what the quadrature is asked and how it may fail, and does not import numba.
 """
 
 import math
@@ -9,18 +9,23 @@ from typing import Any, NamedTuple, Protocol
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotFiniteError
+from cirlab.base.estimate import Estimate, Status
 
 MOST_STEPS = 2**20
 
-DIVERGES = "the expectation is infinite, or rests on tails too heavy to compute"
-UNRESOLVED = "the quadrature did not reach the accuracy asked for"
+#: The value of an expectation that has no finite one.
+DIVERGED = Estimate(
+    error=math.inf,
+    status=Status.INFINITE,
+    note="the expectation is infinite, or rests on tails too heavy to compute",
+)
 
 
 class DivergesError(NotFiniteError):
     """An expectation has no finite value that can be computed."""
 
     def __str__(self) -> str:
-        return DIVERGES
+        return DIVERGED.note
 
 
 class PayoffError(NotFiniteError):
@@ -36,18 +41,6 @@ class TooLargeError(BlindError):
 
     def __str__(self) -> str:
         return "the step has too many jumps or kinks in its increment for the quadrature"
-
-
-class Estimate(NamedTuple):
-    """`error` estimates the largest distance from the true value. `note` explains a shortfall."""
-
-    value: float
-    error: float
-    note: str = ""
-
-    def not_negative(self) -> "Estimate":
-        """For a value that cannot be negative, 0 in place of one that is so only by its error."""
-        return self._replace(value=0.0) if -self.error <= self.value < 0 else self
 
 
 class Accuracy(NamedTuple):
@@ -110,6 +103,8 @@ class Functional(NamedTuple):
     steps: Callable[[Any], Steps] | None = None
 
 
-def missing(why: str) -> Estimate:
-    """No value, for this reason."""
-    return Estimate(math.nan, math.nan, why)
+def unresolved(estimate: Estimate) -> Estimate:
+    """`estimate`, marked as rougher than was asked for."""
+    return estimate.marked(
+        Status.NOT_RESOLVED, "the quadrature did not reach the accuracy asked for"
+    )

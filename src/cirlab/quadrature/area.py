@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cirlab.quadrature import DIVERGES, UNRESOLVED, Estimate, Functional
+from cirlab.base.estimate import Estimate
+from cirlab.quadrature import DIVERGED, Functional, unresolved
 from cirlab.quadrature.evaluation import Evaluation, at_every_step
 from cirlab.quadrature.grid import Grid
 from cirlab.quadrature.increment_rule import AREA_POINTS, MOST_POINTS
@@ -108,6 +109,8 @@ def _with_area_error(
     """The value at the finest level, with the errors of both the grid and the area."""
     error = on_grid.error + area_error
     if not math.isfinite(error):
-        return Estimate(math.nan, math.inf, DIVERGES)
-    estimate = Estimate(finest.end, error, UNRESOLVED if unsettled else on_grid.note)
+        return DIVERGED
+    estimate = on_grid._replace(value=finest.end, error=error)
+    if unsettled:
+        estimate = unresolved(estimate)
     return estimate.not_negative() if finest.never_negative else estimate

@@ -8,17 +8,17 @@ import numpy as np
 
 from cirlab.base.arrays import Floats, Integers
 from cirlab.base.errors import CirlabError, NotFiniteError
+from cirlab.base.estimate import Estimate
 from cirlab.engine.stepper import Stepper
 from cirlab.engine.threads import stop_if_abandoned
 from cirlab.model import CIR
 from cirlab.quadrature import (
-    DIVERGES,
+    DIVERGED,
     MOST_STEPS,
-    UNRESOLVED,
     BlindError,
-    Estimate,
     Functional,
     TooLargeError,
+    unresolved,
 )
 from cirlab.quadrature.area import AreaLevels
 from cirlab.quadrature.atoms import fit_for_atoms
@@ -137,7 +137,8 @@ class Chain:
             gap = 2 * abs(check.value - estimate.value)
             if gap > estimate.error:
                 accurate = gap <= functional.accuracy.at(estimate.value)
-                return Estimate(estimate.value, gap, estimate.note if accurate else UNRESOLVED)
+                widened = estimate._replace(error=gap)
+                return widened if accurate else unresolved(widened)
         return estimate
 
     def _solve_one(self, functional: Functional, start: Transition) -> Estimate:
@@ -238,8 +239,10 @@ class Chain:
             )
         accurate = _shortfall(best) <= 1
         if not accurate and _diverges(last):
-            return Estimate(math.nan, math.inf, DIVERGES)
-        estimate = Estimate(best.value, best.error, "" if accurate else UNRESOLVED)
+            return DIVERGED
+        estimate = Estimate(best.value, best.error)
+        if not accurate:
+            estimate = unresolved(estimate)
         return estimate.not_negative() if best.never_negative else estimate
 
 

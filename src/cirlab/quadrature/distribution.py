@@ -13,10 +13,11 @@ import numpy as np
 from scipy import special
 
 from cirlab.base.arrays import Floats, Integers
+from cirlab.base.estimate import Estimate
 from cirlab.engine.compiler import kernel
 from cirlab.engine.intrinsics import call_step
 from cirlab.engine.layout import AREA_SCALE
-from cirlab.quadrature import UNRESOLVED, Accuracy, Estimate, Functional, TooLargeError
+from cirlab.quadrature import Accuracy, Functional, TooLargeError, unresolved
 from cirlab.quadrature.chain import MOST_NODES, Chain
 from cirlab.quadrature.grid import to_root
 from cirlab.quadrature.increment_rule import AREA_POINTS
@@ -67,8 +68,8 @@ def kolmogorov_distance(
         if error <= accuracy.at(np.abs(chances - levels).max()):
             break
     distance = float(np.abs(np.clip(chances, 0, 1) - levels).max())
-    note = "" if error <= accuracy.at(distance) else UNRESOLVED
-    return Estimate(distance, min(error, 1.0), note)
+    estimate = Estimate(distance, min(error, 1.0))
+    return estimate if error <= accuracy.at(distance) else unresolved(estimate)
 
 
 def _smoothed_indicator(centre: float, width: float) -> Callable[[Floats], Floats]:

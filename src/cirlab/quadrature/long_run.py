@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from cirlab.base.estimate import Estimate, Status, missing
 from cirlab.model import CIR
-from cirlab.quadrature import DIVERGES, Estimate, Functional, missing
+from cirlab.quadrature import DIVERGED, Functional
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.increment_rule import MOST_POINTS
 from cirlab.schemes.base import Scheme
@@ -29,14 +30,15 @@ class LongRun:
         """The value at the end. What it moved in the last quarter counts as error."""
         chain = self._chain
         if chain is None:
-            return missing(f"reaching the long run would take over {_MOST_STEPS_TO_SETTLE:,} steps")
+            why = f"reaching the long run would take over {_MOST_STEPS_TO_SETTLE:,} steps"
+            return missing(Status.NOT_RESOLVED, why)
         (estimate,), transition = chain.solve([functional], most_points=most_points)
         if not math.isfinite(estimate.value):
-            return missing(estimate.note)
+            return missing(estimate.status, estimate.note)
         # An odd number, so that a scheme that alternates between two values shows it.
         last_quarter = (chain.steps // 4) | 1
         earlier_mass = transition.mass_after(chain.steps - last_quarter)
         payoffs = functional.payoff(chain.stepper.report(transition.states))
         earlier_value = (earlier_mass * payoffs).sum()
         error = estimate.error + abs(estimate.value - earlier_value)
-        return estimate._replace(error=error) if math.isfinite(error) else missing(DIVERGES)
+        return estimate._replace(error=error) if math.isfinite(error) else DIVERGED.if_trusted()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
-from cirlab.base.estimate import Result
+from cirlab.base.estimate import Estimate
 from cirlab.base.formatting import listed
 from cirlab.engine.tree_sum import Sums
 from cirlab.simulation.norms import MEAN, RMS, TAIL
@@ -37,11 +37,11 @@ class Averages(NamedTuple):
     covariance: Floats
     tail_paths: Floats | None = None
 
-    def largest(self, row: int = 0) -> Result:
+    def largest(self, row: int = 0) -> Estimate:
         """The largest value of one scheme, with its standard error."""
         place = self.values[row].argmax()
         variance = self.covariance[row, place, place]
-        return Result(float(self.values[row, place]), float(np.sqrt(variance)))
+        return Estimate.sampled(float(self.values[row, place]), float(np.sqrt(variance)))
 
 
 def mean_and_covariance(products: Floats, paths: int) -> tuple[Floats, Floats]:

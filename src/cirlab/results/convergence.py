@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
-from cirlab.base.estimate import ANOTHER_EQUATION, NOT_APPLICABLE, TRUSTED, Result, numbers_of
+from cirlab.base.estimate import TRUSTED, Estimate, Status, missing, numbers_of
 from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.results.averages import Averages
 from cirlab.results.datasets import estimate, variable
@@ -22,7 +22,7 @@ def standard_error(mean: Floats, mean_square: Floats, paths: int) -> Floats:
     return np.sqrt(np.maximum(mean_square - mean**2, 0) / (paths - 1))
 
 
-def reference_error_variables(own_error: Result) -> dict[str, xr.Variable]:
+def reference_error_variables(own_error: Estimate) -> dict[str, xr.Variable]:
     """`reference_error`, and its standard error."""
     return estimate(
         name="reference_error",
@@ -58,18 +58,18 @@ class Convergence:
         self.covariance = errors.covariance + np.diag(rounding**2)
 
     @cached_property
-    def orders(self) -> list[Result]:
+    def orders(self) -> list[Estimate]:
         """By scheme: the slope over all its step sizes."""
         return [self._order(row) for row in range(len(self.design.schemes))]
 
     @cached_property
-    def last_orders(self) -> list[Result]:
+    def last_orders(self) -> list[Estimate]:
         """By scheme: the slope between the two shortest steps that count."""
         last_orders = []
         for row, fitted in enumerate(self.fitted):
             levels = np.flatnonzero(fitted)
             has_two = len(levels) >= 2
-            last_orders.append(self._fit(row, slice(levels[-2], None)) if has_two else Result())
+            last_orders.append(self._fit(row, slice(levels[-2], None)) if has_two else Estimate())
         return last_orders
 
     def variables(self, long_name: str, suffix: str = "") -> dict[str, xr.Variable]:
@@ -144,16 +144,16 @@ class Convergence:
             ),
         }
 
-    def _order(self, row: int) -> Result:
+    def _order(self, row: int) -> Estimate:
         """One scheme's slope over all step sizes, with a status that says if it can be trusted."""
         if not self.design.applicable[row].any():
-            return Result(status=NOT_APPLICABLE, note=self.design.reasons[row][-1])
+            return missing(Status.NOT_APPLICABLE, self.design.reasons[row][-1])
         fit = self._fit(row, slice(None))
         if inconsistency := self.design.inconsistencies[row]:
-            return fit._replace(status=ANOTHER_EQUATION, note=inconsistency)
+            return fit.marked(Status.ANOTHER_EQUATION, inconsistency)
         return fit
 
-    def _fit(self, row: int, levels: slice) -> Result:
+    def _fit(self, row: int, levels: slice) -> Estimate:
         """One scheme's slope over the step sizes `levels`."""
         return sampled_order(
             dts=self.design.dts[levels],

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError, warn
-from cirlab.base.estimate import BENDS
+from cirlab.base.estimate import Status
 from cirlab.base.formatting import order_with_error
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
 from cirlab.model import CIR, describe_run, require_model
-from cirlab.results.slopes import BRIEFLY, WITHIN_NOISE
+from cirlab.results.slopes import RESOLVED
 from cirlab.schemes.consistency import another_equation
 from cirlab.schemes.registry import as_scheme, options_text
 from cirlab.simulation.design import Design, Schemes, sample, step_counts
@@ -92,8 +92,6 @@ def with_inconsistencies(data: xr.Dataset, by_scheme: Sequence[str]) -> xr.Datas
 
 def inconsistent_schemes(data: xr.Dataset) -> dict[str, str]:
     """By label, a sentence on each scheme that solves another equation."""
-    if "inconsistency" not in data:
-        return {}  # an older file
     labels = data["scheme"].values.tolist()
     return {
         label: another_equation(label, inconsistency)
@@ -141,18 +139,20 @@ def disagrees(data: xr.Dataset) -> np.ndarray:
     return is_far & (data.attrs["paths"] >= _PATHS_TO_DISAGREE)
 
 
-def order_doubt(run: xr.Dataset, name: str = "order") -> str:
+def order_doubt(run: xr.Dataset) -> str:
     """In a few words, why one scheme's order is not resolved."""
-    if f"{name}_status" not in run:
-        return BRIEFLY[WITHIN_NOISE]  # the only reason that older files know
-    note = run[f"{name}_note"].item()
-    status = run[f"{name}_status"].item()
-    return BRIEFLY.get(note, status)
+    status: str = run["order_status"].item()
+    if status != Status.NOT_RESOLVED:
+        return status
+    if run["applicable"].sum() < 2:
+        return "one step size"
+    is_noise = abs(run["error"]) <= RESOLVED * run["error_se"]
+    return "within noise" if is_noise.any() else status
 
 
 def bend_text(run: xr.Dataset) -> str:
     """What follows one scheme's order if its slope bends, or else ""."""
-    if run.get("order_status") != BENDS:
+    if run["order_status"] != Status.BENDS:
         return ""
     return f", last {order_with_error(run['last_order'].item(), run['last_order_se'].item())}"
 

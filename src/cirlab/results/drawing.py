@@ -152,5 +152,5 @@ def note_bends(column: Column) -> None:
 def order_text(run: xr.Dataset, name: str = "order") -> str:
     """A fitted order with its standard error, or why it cannot be trusted."""
     if not run[f"{name}_resolved"]:
-        return order_doubt(run, name)
+        return order_doubt(run)
     return order_with_error(run[name].item(), run[f"{name}_se"].item())

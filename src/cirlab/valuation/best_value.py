@@ -4,16 +4,13 @@ import math
 
 from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError
+from cirlab.base.estimate import Estimate
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
-from cirlab.quadrature import Accuracy, BlindError, Estimate
+from cirlab.quadrature import Accuracy, BlindError
 from cirlab.quadrature.case import Case
 from cirlab.valuation.noise_free import needs_sampling, noise_free_value
 from cirlab.valuation.sampling import sample_value
-
-SAMPLED = "monte_carlo"
-#: A value's note holds these words if the quadrature gave way to a sample.
-FELL_BACK = "so it was sampled"
 
 # The check of a user's function takes at most so many paths, and so many steps in all.
 _CHECK_PATHS = 2**16
@@ -29,21 +26,19 @@ def best_value(
     paths: int,
     seed: int,
     threads: int | None = None,
-) -> tuple[Estimate, str]:
-    """A value and its method: without sampling if that can be trusted, and else from `paths`."""
+) -> Estimate:
+    """A value without sampling if that can be trusted, and else from `paths`."""
     if needs_sampling(case.scheme):
-        return sample_value(case, payoff, paths=paths, seed=seed, threads=threads), SAMPLED
+        return sample_value(case, payoff, paths=paths, seed=seed, threads=threads)
     try:
         estimate = noise_free_value(case, payoff, accuracy)
-        if case.scheme.has_exact_law:
-            return estimate, "exact law"
-        if isinstance(payoff, Function):
+        if isinstance(payoff, Function) and not case.scheme.has_exact_law:
             _cross_check(case, payoff, estimate)
-        return estimate, "quadrature"
+        return estimate
     except BlindError as cause:
         sample = sample_value(case, payoff, paths=paths, seed=seed, threads=threads)
-        note = joined_notes(f"{cause}, {FELL_BACK} on {paths:,} paths", sample.note)
-        return sample._replace(note=note), SAMPLED
+        note = joined_notes(f"{cause}, so it was sampled on {paths:,} paths", sample.note)
+        return sample._replace(note=note)
 
 
 def joined_notes(*notes: str | None) -> str:

@@ -10,13 +10,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, NotApplicableError, NotFiniteError
+from cirlab.base.estimate import Estimate, Method, Status, missing
 from cirlab.engine.periods import PeriodNoise, PeriodStepper
 from cirlab.engine.threads import in_order
 from cirlab.heston.fixings import fixing_times, period_lengths
 from cirlab.model import CIR
 from cirlab.payoffs.on_fixings import OnFixings
 from cirlab.payoffs.path_function import PayoffError
-from cirlab.quadrature import Estimate, missing
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.schemes.exact import Exact
@@ -144,40 +144,40 @@ class CoupledSample(Generic[Key]):
     def exact(self, label: str) -> Estimate:
         """The model's own value: from a formula if there is one, and else the reference's mean.
 
-        Its note says if too few paths met the payoff to trust any of this sample's errors.
+        It is marked if too few paths met the payoff to trust any of this sample's errors.
         """
         payoff = self._payoffs[label]
         reference = self.references[label]
-        note = "" if reference.has_enough_hits else RARE_VALUES
         if payoff.has_formula:
-            return payoff.exact_estimate(self._model, self._horizon)._replace(note=note)
-        if reason := self._reference_refusals[label]:
-            return missing(reason)
-        return Estimate(reference.mean, reference.standard_error, note)
+            exact = payoff.exact_estimate(self._model, self._horizon)
+        elif reason := self._reference_refusals[label]:
+            return missing(Status.HEAVY_TAILS, reason)
+        else:
+            exact = Estimate.sampled(reference.mean, reference.standard_error)
+        return exact if reference.has_enough_hits else exact.marked(Status.RARE, RARE_VALUES)
 
     def bias(self, key: Key, label: str) -> Estimate:
         """A trial's bias, with its standard error."""
         if key in self.unbiased:
-            return Estimate(0.0, 0.0)
-        if reason := self._why_no_bias(key, label):
-            return missing(reason)
+            return Estimate(0.0, 0.0, method=Method.EXACT_LAW)
+        if key in self.failures:
+            return missing(Status.FAILED, str(self.failures[key]))
+        if reason := self._refusals[key, label]:
+            return missing(Status.HEAVY_TAILS, reason)
         gap = self.gaps[key, label]
         if not math.isfinite(gap.mean + gap.standard_error):
-            return missing("its values overflow")
-        return Estimate(gap.mean, gap.standard_error)
+            return missing(Status.INFINITE, "its values overflow")
+        return Estimate.sampled(gap.mean, gap.standard_error)
 
     def margin(self, key: Key, label: str, standard_errors: float) -> float:
         """How far that bias may be from the true one, if noise is within `standard_errors`."""
-        if self._why_no_bias(key, label):
+        if key in self.failures or self._refusals[key, label]:
             return math.nan
         # On such a path, the two values may lie on opposite sides of the mean.
         jump = 2 * self.references[label].height
         unseen = _UNSEEN_PATHS * standard_errors * jump
         gap = self.gaps[key, label]
         return standard_errors * math.hypot(gap.standard_error, unseen / gap.paths)
-
-    def _why_no_bias(self, key: Key, label: str) -> str | None:
-        return str(self.failures[key]) if key in self.failures else self._refusals[key, label]
 
     def _simulate(self, chunk: int, keys: Collection[Key], count: int) -> _Chunk[Key]:
         """The first `count` paths of a chunk."""

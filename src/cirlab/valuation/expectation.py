@@ -1,13 +1,14 @@
 """A scheme's value of a payoff: by quadrature where it can be had, and else by sampling."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from cirlab.base import checks
 from cirlab.base.errors import CirlabError, NotApplicableError, warn
+from cirlab.base.estimate import Estimate, Status
 from cirlab.base.keywords import known_keywords
 from cirlab.heston.fixings import on_equal_steps, require_within
 from cirlab.model import CIR, require_model
@@ -21,7 +22,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.consistency import inconsistency
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.time_grid import steps_in_gaps
-from cirlab.valuation.best_value import SAMPLED, best_value, joined_notes
+from cirlab.valuation.best_value import best_value, joined_notes
 from cirlab.valuation.noise_free import needs_sampling
 from cirlab.valuation.running_moments import RARE_VALUES, RunningMoments
 from cirlab.valuation.sampling import cannot_sample
@@ -52,6 +53,14 @@ class Expectation:
     def bias(self) -> float:
         """`value` minus `exact`."""
         return self.value - self.exact
+
+
+class _Found(NamedTuple):
+    """A scheme's `value`, the model's `exact` one, and the error of their difference."""
+
+    value: Estimate
+    exact: Estimate
+    bias_error: float
 
 
 @known_keywords("expectation")
@@ -123,11 +132,8 @@ def expectation(
         if doubt := on_fixings.why_no_sample(scheme, model, horizon):
             raise cannot_sample(case, doubt)
         sampled = _without_bias if has_no_bias else _by_coupling
-        found = sampled(case, on_fixings, size, wanted, paths=paths, seed=seed)
-    if how := inconsistency(scheme, model):
-        note = joined_notes(found.note, f"the scheme solves another equation: {how}")
-        return replace(found, note=note)
-    return found
+        found = sampled(case, on_fixings, size, paths=paths, seed=seed)
+    return _reported(case, found, wanted)
 
 
 def _equal_steps(payoff: Payoff, horizon: float, steps: object, dt: object) -> int | None:
@@ -161,38 +167,21 @@ def _require_applicable(case: Case, payoff: Payoff, dt: float) -> None:
 
 def _on_equal_steps(
     case: Case, payoff: Payoff, wanted: float | None, paths: int, seed: int
-) -> Expectation:
+) -> _Found:
     """For a payoff with a formula: by quadrature if it can, and else from a plain sample."""
-    exact = payoff.exact(case.model, case.horizon)
-    exact_error = payoff.exact_estimate(case.model, case.horizon).error
-    target = Accuracy(wanted) if wanted else _default_accuracy(case, payoff, exact)
-    estimate, method = best_value(case, payoff, target, paths=paths, seed=seed)
-
-    sampled = method == SAMPLED
-    shortfall = estimate.note or _too_fine(wanted, estimate.error, sampled)
-    # To miss only the default accuracy is worth a note, but no warning.
-    fell_back = sampled and not needs_sampling(case.scheme)
-    if shortfall and (wanted or fell_back or math.isnan(estimate.value)):
-        warn(f"{case.scheme.method}: {shortfall} (error {estimate.error:.2g})")
-
-    note = shortfall
-    if sampled and not shortfall:
-        note = f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
-    return Expectation(
-        value=estimate.value,
-        error=estimate.error,
-        exact=exact,
-        method=method,
-        converged=not shortfall,
-        note=note,
-        exact_error=exact_error,
-        bias_error=estimate.error + exact_error,
-    )
+    exact_value = payoff.exact(case.model, case.horizon)
+    target = Accuracy(wanted) if wanted else _default_accuracy(case, payoff, exact_value)
+    value = best_value(case, payoff, target, paths=paths, seed=seed)
+    if value.is_sound and needs_sampling(case.scheme):
+        how = f"the scheme draws its own numbers, so it was sampled on {paths:,} paths"
+        value = value._replace(note=how)
+    elif value.is_sound and value.is_sampled:
+        value = value._replace(status=Status.NOT_RESOLVED)  # a quadrature was asked for
+    exact = payoff.exact_estimate(case.model, case.horizon)
+    return _Found(value, exact, bias_error=value.error + exact.error)
 
 
-def _without_bias(
-    case: Case, payoff: OnFixings, dt: float, wanted: float | None, paths: int, seed: int
-) -> Expectation:
+def _without_bias(case: Case, payoff: OnFixings, dt: float, paths: int, seed: int) -> _Found:
     """From exact paths, whose mean is the model's own value too."""
     from cirlab.valuation.on_fixings import FixingSample  # it imports numba
 
@@ -200,24 +189,14 @@ def _without_bias(
     values = RunningMoments(highest=4)
     for chunk in sample.values(paths, threads=None, title="expectation"):
         values.add(chunk)
-    error = values.standard_error
-    rare = "" if values.has_enough_hits else RARE_VALUES
-    shortfall = _warn_of_shortfall(case, rare, error, wanted)
-    return Expectation(
-        value=values.mean,
-        error=error,
-        exact=values.mean,
-        method=SAMPLED,
-        converged=not shortfall,
-        note=shortfall or f"it was sampled on {paths:,} paths, which have no bias",
-        exact_error=error,
-        bias_error=0.0,
-    )
+    value = Estimate.sampled(values.mean, values.standard_error)
+    value = value._replace(note=f"it was sampled on {paths:,} paths, which have no bias")
+    if not values.has_enough_hits:
+        value = value.marked(Status.RARE, RARE_VALUES)
+    return _Found(value, exact=value, bias_error=0.0)
 
 
-def _by_coupling(
-    case: Case, payoff: OnFixings, dt: float, wanted: float | None, paths: int, seed: int
-) -> Expectation:
+def _by_coupling(case: Case, payoff: OnFixings, dt: float, paths: int, seed: int) -> _Found:
     """From a sample that shares its noise with exact paths."""
     from cirlab.valuation.coupled import CoupledSample, Trial  # it imports numba
 
@@ -232,36 +211,39 @@ def _by_coupling(
     bias = sample.bias(key, label)
     exact = sample.exact(label)
     error = bias.error + exact.error
-    if not (payoff.has_formula or bias.note):
+    if bias.is_sound and not payoff.has_formula:
         error = sample.values[key, label].standard_error
-    shortfall = _warn_of_shortfall(case, joined_notes(bias.note, exact.note), error, wanted)
-    how = f"it was sampled on {paths:,} paths, beside exact ones"
+    value = Estimate.sampled(exact.value + bias.value, error)
+    value = value._replace(note=f"it was sampled on {paths:,} paths, beside exact ones")
+    for part in (exact, bias):
+        if not part.is_sound:
+            value = value.marked(part.status, part.note)
+    return _Found(value, exact, bias.error)
+
+
+def _reported(case: Case, found: _Found, wanted: float | None) -> Expectation:
+    """The result as a user sees it, with its warning if it needs one."""
+    value = found.value
+    if value.is_sound and wanted and value.error > wanted:
+        limit = "the sample's standard error" if value.is_sampled else "rounding allows"
+        value = value.marked(Status.NOT_RESOLVED, f"the accuracy asked for is finer than {limit}")
+    # A quadrature that misses only the default accuracy is worth a note, but no warning.
+    if not value.is_sound and (wanted or value.is_sampled or math.isnan(value.value)):
+        warn(f"{case.scheme.method}: {value.note} (error {value.error:.2g})")
+
+    note = value.note
+    if how := inconsistency(case.scheme, case.model):
+        note = joined_notes(note, f"the scheme solves another equation: {how}")
     return Expectation(
-        value=exact.value + bias.value,
-        error=error,
-        exact=exact.value,
-        method=SAMPLED,
-        converged=not shortfall,
-        note=shortfall or how,
-        exact_error=exact.error,
-        bias_error=bias.error,
+        value=value.value,
+        error=value.error,
+        exact=found.exact.value,
+        method=str(value.method),
+        converged=value.is_sound,
+        note=note,
+        exact_error=found.exact.error,
+        bias_error=found.bias_error,
     )
-
-
-def _warn_of_shortfall(case: Case, note: str, error: float, wanted: float | None) -> str:
-    """Warn if a sample on fixings may mislead, or is too rough. Returns why, or else ""."""
-    shortfall = note or _too_fine(wanted, error, sampled=True)
-    if shortfall:
-        warn(f"{case.scheme.method}: {shortfall} (error {error:.2g})")
-    return shortfall
-
-
-def _too_fine(wanted: float | None, error: float, sampled: bool) -> str:
-    """That the accuracy which was `wanted` cannot be had, if it cannot."""
-    if not (wanted and error > wanted):
-        return ""
-    limit = "the sample's standard error" if sampled else "rounding allows"
-    return f"the accuracy asked for is finer than {limit}"
 
 
 def _default_accuracy(case: Case, payoff: Payoff, exact: float) -> Accuracy:

@@ -1,10 +1,9 @@
 """A scheme's value of a payoff without sampling: from the exact law, or by quadrature."""
 
-import math
-
 from cirlab.base.errors import NotFiniteError
+from cirlab.base.estimate import Estimate, Method, Status, missing
 from cirlab.payoffs.base import Payoff
-from cirlab.quadrature import MOST_STEPS, Accuracy, DivergesError, Estimate, missing
+from cirlab.quadrature import DIVERGED, MOST_STEPS, Accuracy, DivergesError
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 
@@ -18,10 +17,10 @@ def noise_free_value(case: Case, payoff: Payoff, accuracy: Accuracy) -> Estimate
     """A payoff's value: by the known law for exact steps, and else by quadrature."""
     try:
         if case.scheme.has_exact_law:
-            return payoff.with_exact_steps(case)
+            return payoff.with_exact_steps(case)._replace(method=Method.EXACT_LAW)
         return payoff.by_quadrature(case, accuracy)
-    except DivergesError as error:
-        return Estimate(math.nan, math.inf, str(error))
+    except DivergesError:
+        return DIVERGED
 
 
 def why_no_value(case: Case, payoff: Payoff) -> str | None:
@@ -32,10 +31,10 @@ def why_no_value(case: Case, payoff: Payoff) -> str | None:
 
 
 def value_or_reason(case: Case, payoff: Payoff, accuracy: Accuracy) -> Estimate:
-    """`noise_free_value` for one cell of a table, where a failure is a note and stops nothing."""
+    """`noise_free_value` for one cell of a table, where a failure is a status and stops nothing."""
     if reason := why_no_value(case, payoff):
-        return missing(reason)
+        return missing(Status.NOT_APPLICABLE, reason)
     try:
         return noise_free_value(case, payoff, accuracy)
     except NotFiniteError as error:
-        return missing(str(error))
+        return missing(Status.FAILED, str(error))

@@ -7,16 +7,19 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError
+from cirlab.base.estimate import Estimate, Status, missing
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
-from cirlab.quadrature import Estimate, Shape, missing
+from cirlab.quadrature import Shape
 from cirlab.quadrature.case import Case
 from cirlab.simulation.design import Design, Sampler, sample
 from cirlab.valuation.running_moments import RARE_VALUES
 
 # With fewer paths than this in a rare event, the sample's error is not near enough to normal.
 _FEWEST_HITS = 100
+
+_POLE = "the payoff is infinite at 0, so its sample may mislead"
 
 
 class _Sample(Design):
@@ -45,14 +48,17 @@ def payoff_sampler(design: Design, payoffs: Mapping[str, Payoff], strict: bool =
 
 def sampled(payoff: Payoff, case: Case, sums: Floats, paths: int) -> Estimate:
     """A payoff's value and its standard error, from its sums for one scheme and step size."""
-    if reason := payoff.why_not(case) or payoff.sampling_doubt(case.model, case.horizon):
-        return missing(reason)
+    if reason := payoff.why_not(case):
+        return missing(Status.NOT_APPLICABLE, reason)
+    if doubt := payoff.sampling_doubt(case.model, case.horizon):
+        return missing(Status.HEAVY_TAILS, doubt)
     means = sums[:-1] / paths
     failed_chunks = sums[-1]
     with np.errstate(all="ignore"):
         estimate = payoff.from_means(case, means, paths)
     if failed_chunks or not math.isfinite(estimate.value + estimate.error):
-        return missing("its values overflow, or are not finite")
+        no_value = Estimate.sampled(math.nan, math.nan)
+        return no_value.marked(Status.INFINITE, "its values overflow, or are not finite")
     return estimate
 
 
@@ -64,7 +70,7 @@ def cannot_sample(case: Case, reason: str) -> NotApplicableError:
 def sample_value(
     case: Case, payoff: Payoff, paths: int, seed: int, threads: int | None
 ) -> Estimate:
-    """One value with its standard error, and with a note if that error may mislead."""
+    """One value with its standard error, which is marked if that error may mislead."""
     if doubt := payoff.sampling_doubt(case.model, case.horizon):
         raise cannot_sample(case, doubt)
     design = _Sample(
@@ -88,14 +94,15 @@ def sample_value(
 
 
 def _with_doubts(estimate: Estimate, payoff: Payoff, shape: Shape, paths: int) -> Estimate:
-    """`estimate`, with a note if the payoff has a pole at 0, or values that few paths met."""
+    """`estimate`, marked if the payoff has a pole at 0, or values that few paths met."""
     if isinstance(payoff, Function):
         least_x = shape.edges[:1] ** 2
         if np.isinf(payoff.values_or_nan(least_x)).any():
-            return estimate._replace(note="the payoff is infinite at 0, so its sample may mislead")
+            return estimate.marked(Status.HEAVY_TAILS, _POLE)
     # An event that n paths meet gives a standard error of about √n times this.
     one_path = shape.height / paths
     if estimate.error < math.sqrt(_FEWEST_HITS) * one_path:
         # An event that no path met may still be worth 3 paths, at 95% confidence.
-        return Estimate(estimate.value, estimate.error + 3 * one_path, RARE_VALUES)
+        widened = estimate._replace(error=estimate.error + 3 * one_path)
+        return widened.marked(Status.RARE, RARE_VALUES)
     return estimate

@@ -1,6 +1,5 @@
 """Compares one dataset with its reference, value by value."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import xarray as xr
 
 from cirlab.base.checks import LEAST_PATHS
 from cirlab.base.formatting import listed
+from cirlab.results.migrations import NOT_STORED
 from cirlab.verification.findings import Finding, Status
 from cirlab.verification.pairing import Pair, other_settings, paired
 from cirlab.verification.tolerances import Tolerances
@@ -15,10 +15,8 @@ from cirlab.verification.tolerances import Tolerances
 # These go with another variable, which is named in their place.
 _COMPANIONS = ("_se", "_resolved")
 
-# These explain other variables. Older files lack them, and on other paths noise may change them.
-_EXPLANATIONS = ("order_status", "order_note", "inconsistency")
-
-_SINCE_FORMAT_2 = re.compile("noise_free|disagreement")
+# Looks and words are no result. An order's status follows from numbers that are compared.
+_NO_RESULTS = ("style", "reason", "inconsistency", "order_status", "order_note")
 
 
 @dataclass(frozen=True)
@@ -58,15 +56,13 @@ def compare_dataset(file: str, run: xr.Dataset, reference: xr.Dataset, z: float)
 
 
 def _with_common_variables(pair: Pair) -> Pair:
-    """Leave out the schemes' colours, and what the run's format or its other paths cannot give."""
-    reference = pair.reference.drop_vars("style", errors="ignore")
-    if not (pair.same_paths and "inconsistency" in pair.run):
-        reference = reference.drop_vars(_EXPLANATIONS, errors="ignore")
+    """Leave out what is no result, and what the run's file did not store."""
+    reference = pair.reference.drop_vars(_NO_RESULTS, errors="ignore")
+    not_stored = [name for name, values in pair.run.items() if NOT_STORED in values.attrs]
     left_out = list(pair.left_out)
-    since_format_2 = [name for name in reference if _SINCE_FORMAT_2.search(str(name))]
-    if since_format_2 and pair.run.attrs["format_version"] == 1:
+    if not_stored:
         left_out.append("the noise-free values, which its older format lacks")
-        reference = reference.drop_vars(since_format_2)
+    reference = reference.drop_vars(not_stored, errors="ignore")
     return replace(pair, reference=reference, left_out=left_out)
 
 

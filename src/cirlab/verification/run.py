@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from cirlab.base.errors import CirlabError, at
+from cirlab.base.errors import CirlabError, DamagedFileError
 from cirlab.experiments.audit.evidence import PAPER_MODELS, Claim, Evidence
 from cirlab.experiments.audit.verdicts import audit
 from cirlab.experiments.catalogue import experiments
@@ -72,7 +72,7 @@ def _verify(
         expected = _read_reference(reference)
     except CirlabError as error:
         cure = "restore it with `git restore results/reference`, or install cirlab again"
-        cause = str(error).removesuffix("; delete it and run again")
+        cause = error.cause if isinstance(error, DamagedFileError) else error
         detail = f"{cause}; {cure}"
         return Verification([Finding("the reference", Status.UNREADABLE, detail)])
 
@@ -107,11 +107,9 @@ def _read_reference(folder: Path) -> _Reference:
 def _read_dataset(path: Path) -> xr.Dataset:
     if not path.exists():
         raise CirlabError(f"{path} is missing")
-    data = netcdf.read_as_stored(path)
+    data = netcdf.read(path)
     if damage := _damage(data):
-        raise CirlabError(f"{path} is damaged: {damage}; delete it and run again")
-    with at(str(path)):
-        netcdf.require_known_format(data)
+        raise DamagedFileError(f"{path} is damaged: {damage}")
     return data
 
 
@@ -142,16 +140,22 @@ def _counterpart(paper_name: Name, reference: xr.Dataset, run: Datasets) -> Name
     return with_model[0] if with_model and paper_name not in with_model else paper_name
 
 
-def _same_experiment(data: xr.Dataset, reference: xr.Dataset) -> bool:
-    same_rows = ("theta" in data.indexes) == ("theta" in reference.indexes)
-    return same_rows and bool(data.attrs.get("title") == reference.attrs.get("title"))
+def _experiments_in(data: xr.Dataset) -> set[str]:
+    """The experiments whose figures would take `data` for their own."""
+    names = {*data, *data.attrs}
+    return {
+        experiment
+        for experiment, record in experiments().items()
+        if any(figure.known_by in names for figure in record.figures)
+    }
 
 
 def _compare(name: Name, data: xr.Dataset | None, reference: xr.Dataset, z: float) -> Finding:
     """The finding on one dataset of the paper."""
     if data is None:
         return Finding(name.file, Status.NOT_COMPARED, f"this run does not have {name.model}")
-    if not _same_experiment(data, reference):
+    same_rows = ("theta" in data.indexes) == ("theta" in reference.indexes)
+    if not same_rows or _experiments_in(data) - _experiments_in(reference):
         return Finding(name.file, Status.UNREADABLE, "it holds the results of another experiment")
     return compare_dataset(name.file, data, reference, z)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, DamagedFileError
 from cirlab.base.formatting import listed
 from cirlab.experiments.audit.verdicts import INCONCLUSIVE, VERDICTS, read_claims
 from cirlab.verification.findings import Finding, Status
@@ -21,13 +21,13 @@ def read_verdicts(path: Path) -> Verdicts:
     try:
         rows = read_claims(path)
     except Exception as error:  # a damaged file can fail in the decoder, the parser or a row
-        raise CirlabError(f"cannot read {path} ({error}); delete it and run again") from None
+        raise DamagedFileError(f"cannot read {path} ({error})") from None
     verdicts = {row.id: row.verdict for row in rows}
     # A row that was cut short has None in its last fields.
     rows_are_whole = all(row.verdict in VERDICTS and None not in row for row in rows)
     repeats_a_claim = len(verdicts) < len(rows)
     if not rows or not rows_are_whole or repeats_a_claim:
-        raise CirlabError(f"{path} is truncated or damaged; delete it and run again")
+        raise DamagedFileError(f"{path} is truncated or damaged")
     return verdicts
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.estimate import ANOTHER_EQUATION, NOT_FALLING, NOT_RESOLVED
+from cirlab.base.estimate import Status
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.model import PARAMETERS
@@ -149,11 +149,11 @@ def _sampled_slope(name: str, run: Dataset) -> Measure:
     An order that is not resolved decides nothing, unless it shows the scheme to be wrong.
     """
     slope = run["order"].item()
-    status = run["order_status"].item() if "order_status" in run else NOT_RESOLVED
-    if run["order_resolved"] or status in (NOT_FALLING, ANOTHER_EQUATION):
+    status = run["order_status"].item()
+    if run["order_resolved"] or status in (Status.NOT_FALLING, Status.ANOTHER_EQUATION):
         return sampled(name, slope, se=run["order_se"].item(), data=run)
     undecided = sampled(name, slope, se=inf, data=run)
-    if status == NOT_RESOLVED:
+    if status == Status.NOT_RESOLVED:
         return undecided
     return replace(undecided, doubt=status)
 

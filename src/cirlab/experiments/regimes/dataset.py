@@ -8,7 +8,7 @@ import xarray as xr
 
 from cirlab.base import FORMAT_VERSION, __version__, checks
 from cirlab.base.errors import warn
-from cirlab.base.estimate import FAILED
+from cirlab.base.estimate import Status
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER
 from cirlab.experiments.regimes import BIASES, STEP_COUNTS
@@ -144,7 +144,7 @@ def dataset(
     data = with_inconsistencies(
         data, [_first_inconsistency(row, survey) for row in inconsistencies]
     )
-    data.attrs["summary"] = "\n".join(findings(data))
+    data.attrs["summary"] = "\n".join(map(str, findings(data)))
     return with_warning(data, _failures(data))
 
 
@@ -158,7 +158,7 @@ def _coordinates(schemes: Schemes, survey: Survey) -> dict[str, xr.Variable]:
 
 
 def _result_variables(name: str, results: np.ndarray) -> dict[str, xr.Variable]:
-    """A variable for each of the four fields of a `Result`, which lie along the last axis."""
+    """The variables of some estimates, whose fields lie along the last axis."""
     quantity = _QUANTITIES[name]
     dimensions = quantity.dimensions
     if quantity.always_sampled:
@@ -167,7 +167,7 @@ def _result_variables(name: str, results: np.ndarray) -> dict[str, xr.Variable]:
     else:
         error_name = f"{name}_error"
         error_meaning = f"standard error of {name} if sampled, else its quadrature's error"
-    values, errors, statuses, notes = np.moveaxis(results, -1, 0)
+    values, errors, statuses, notes, _methods = np.moveaxis(results, -1, 0)
     return {
         name: variable(dimensions, values.astype(float), quantity.long_name, NUMBER),
         error_name: variable(dimensions, errors.astype(float), error_meaning, NUMBER),
@@ -188,7 +188,7 @@ def _failures(data: xr.Dataset) -> str:
     """A sentence on the first failure of each scheme that has one."""
     sentences: dict[str, str] = {}
     for name in _QUANTITIES:
-        for place in np.argwhere(data[f"{name}_status"].values == FAILED):
+        for place in np.argwhere(data[f"{name}_status"].values == Status.FAILED):
             note = data[f"{name}_note"][tuple(place)]
             label = note["scheme"].item()
             delta = note["delta"].item()

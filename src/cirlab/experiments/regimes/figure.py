@@ -19,20 +19,7 @@ from matplotlib.patheffects import withStroke
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError
-from cirlab.base.estimate import (
-    ANOTHER_EQUATION,
-    BENDS,
-    CHANGES_SIGN,
-    EXACT,
-    FAILED,
-    INFINITE,
-    NOT_APPLICABLE,
-    NOT_CONVERGING,
-    NOT_FALLING,
-    NOT_RESOLVED,
-    SOUND,
-    UNSTEADY,
-)
+from cirlab.base.estimate import Status
 from cirlab.base.formatting import Z95
 from cirlab.experiments.audit.evidence import PAPER_MODELS
 from cirlab.experiments.regimes import BIASES, LEAST_BIAS, ORDERS, STEP_COUNTS
@@ -56,11 +43,11 @@ _PAPERS: Look = {
     "path_effects": [withStroke(linewidth=1.8, foreground="white")],  # to show on dark cells
 }
 _MARKS: dict[str, Look] = {
-    EXACT: {**_MARK, "marker": "o", "markersize": 3},
-    NOT_CONVERGING: {**_MARK, "marker": "x", "markersize": 3.2},
-    INFINITE: {**_MARK, "marker": r"$\infty$", "markersize": 6, "markeredgewidth": 0.3},
-    NOT_RESOLVED: {**_MARK, "marker": "$?$", "markersize": 4.5, "markeredgewidth": 0.3},
-    FAILED: {**_MARK, "marker": "$!$", "markersize": 4.5},
+    Status.EXACT: {**_MARK, "marker": "o", "markersize": 3},
+    Status.NOT_CONVERGING: {**_MARK, "marker": "x", "markersize": 3.2},
+    Status.INFINITE: {**_MARK, "marker": r"$\infty$", "markersize": 6, "markeredgewidth": 0.3},
+    Status.NOT_RESOLVED: {**_MARK, "marker": "$?$", "markersize": 4.5, "markeredgewidth": 0.3},
+    Status.FAILED: {**_MARK, "marker": "$!$", "markersize": 4.5},
 }
 _BENDS: Look = {**_MARK, "marker": "o", "markersize": 10, "markeredgewidth": 0.5}
 _NO_VALUE = "#C8C8C8"
@@ -68,16 +55,16 @@ _HATCHED: Look = {"fill": False, "hatch": "////", "linewidth": 0, "edgecolor": "
 _UNITS = "depends on the units"
 
 # The rows for the points that have no slope.
-_NO_SLOPE = {
-    EXACT: "no error at all",
-    CHANGES_SIGN: "the error changes sign",
-    UNSTEADY: "the error falls unsteadily",
-    NOT_RESOLVED: "no clear slope",
-    NOT_FALLING: "not falling at these steps",
-    NOT_CONVERGING: "does not converge",
-    INFINITE: "E exp(−X) is infinite",
-    ANOTHER_EQUATION: "solves another equation",
-    FAILED: "failed",
+_NO_SLOPE: dict[str, str] = {
+    Status.EXACT: "no error at all",
+    Status.CHANGES_SIGN: "the error changes sign",
+    Status.UNSTEADY: "the error falls unsteadily",
+    Status.NOT_RESOLVED: "no clear slope",
+    Status.NOT_FALLING: "not falling at these steps",
+    Status.NOT_CONVERGING: "does not converge",
+    Status.INFINITE: "E exp(−X) is infinite",
+    Status.ANOTHER_EQUATION: "solves another equation",
+    Status.FAILED: "failed",
 }
 _ROW_HEIGHT = 0.3
 _MEASURED = {"strong_order": "of the paths", "weak_order": "of E exp(−X)"}
@@ -103,7 +90,7 @@ def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     handles = [Line2D([], [], **_look(run)) for run in runs]
     labels.append("Feller's δ = 2")
     handles.append(Line2D([], [], **_FELLER))
-    if any((run[f"{name}_status"] == BENDS).any() for run in runs for name in ORDERS):
+    if any((run[f"{name}_status"] == Status.BENDS).any() for run in runs for name in ORDERS):
         labels.append("the slope bends")
         handles.append(Line2D([], [], **_BENDS))
     key_width = 0.45 + 0.06 * max(map(len, labels))
@@ -150,10 +137,10 @@ def _draw_orders(axes: Axes, runs: Sequence[xr.Dataset], name: str) -> None:
         deltas = run["delta"].values
         orders = run[name].values
         errors = run[ORDERS[name]].values
-        is_sampled = name == "strong_order" or run.get("sampled", False)
+        is_sampled = name == "strong_order" or run["sampled"]
         bars = Z95 * errors if is_sampled else errors
         (line,) = axes.plot(deltas, orders, **_look(run))
-        if (bends := run[f"{name}_status"].values == BENDS).any():
+        if (bends := run[f"{name}_status"].values == Status.BENDS).any():
             axes.plot(deltas[bends], orders[bends], **_BENDS)
         axes.vlines(deltas, orders - bars, orders + bars, colors=line.get_color(), linewidth=0.6)
     axes.grid(axis="y", color="#EAEAEA", linewidth=0.6)
@@ -209,7 +196,7 @@ def _draw_map(axes: Axes, run: xr.Dataset, name: str) -> None:
     deltas = run["delta"].values
     dts = run["dt"].values
     statuses = run[f"{name}_status"].values
-    biases = np.ma.masked_where(~np.isin(statuses, [SOUND, EXACT]), run[name].values)
+    biases = np.ma.masked_where(~np.isin(statuses, [Status.SOUND, Status.EXACT]), run[name].values)
     delta_edges = _edges(deltas)
     dt_edges = _edges(dts)
     axes.pcolormesh(delta_edges, dt_edges, biases.T, norm=_NORM, cmap=_COLOURS)
@@ -229,10 +216,10 @@ def _draw_map(axes: Axes, run: xr.Dataset, name: str) -> None:
 
 def _map_title(run: xr.Dataset, name: str) -> str:
     title = f"{_title(run)}: {BIASES[name]}"
-    if run.get("sampled", False):
+    if run["sampled"]:
         title += ", sampled"
-    if _is_inconsistent(run):
-        title += f" ({ANOTHER_EQUATION})"
+    if run["inconsistency"].item():
+        title += f" ({Status.ANOTHER_EQUATION})"
     return title
 
 
@@ -246,7 +233,7 @@ def _draw_colour_scale(figure: Figure, bottom: float) -> None:
 
 def _map_keys(runs: Sequence[xr.Dataset]) -> dict[str, Artist]:
     """The maps' legend, by label. A status has its mark there only if some cell has it."""
-    keys: dict[str, Artist] = {NOT_APPLICABLE: Patch(color=_NO_VALUE)}
+    keys: dict[str, Artist] = {Status.NOT_APPLICABLE: Patch(color=_NO_VALUE)}
     for status, mark in _MARKS.items():
         if any((run[f"{name}_status"] == status).any() for run in runs for name in BIASES):
             keys[status] = Line2D([], [], **mark)
@@ -288,14 +275,10 @@ def _title(run: xr.Dataset) -> str:
     return literal(scheme_title(run))
 
 
-def _is_inconsistent(run: xr.Dataset) -> bool:
-    return "inconsistency" in run and bool(run["inconsistency"].item())
-
-
 def _caveat(run: xr.Dataset) -> str:
     """What a legend adds to a scheme's title."""
-    if _is_inconsistent(run):
-        return f", {ANOTHER_EQUATION}"
+    if run["inconsistency"].item():
+        return f", {Status.ANOTHER_EQUATION}"
     return f", {_UNITS}" if run["depends_on_units"] else ""
 
 

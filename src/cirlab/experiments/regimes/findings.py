@@ -4,21 +4,14 @@ import json
 import math
 from collections.abc import Iterator
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.estimate import (
-    EXACT,
-    NOT_APPLICABLE,
-    NOT_CONVERGING,
-    NOT_FALLING,
-    NOT_RESOLVED,
-    SOUND,
-    TRUSTED,
-)
+from cirlab.base.estimate import TRUSTED, Status
 from cirlab.base.formatting import listed, with_error
 from cirlab.experiments.audit.evidence import NEAR
 from cirlab.experiments.regimes import BIASES, ORDERS
@@ -30,21 +23,31 @@ from cirlab.results.slopes import RESOLVED
 _RANGE_ENDS = (0, 1, 2, 4, math.inf)
 
 # A weak order with one of these statuses shows an error that stays.
-_LASTING = (NOT_FALLING, NOT_CONVERGING)
+_LASTING = (Status.NOT_FALLING, Status.NOT_CONVERGING)
 
 # It stands for an exact result's bias of 0, which has no logarithm.
 _NO_BIAS = 1e-300
 
 
-def findings(data: xr.Dataset) -> list[str]:
+class Paragraph(NamedTuple):
+    """One finding."""
+
+    title: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.title}: {self.text}"
+
+
+def findings(data: xr.Dataset) -> list[Paragraph]:
     """Paragraphs on the paper's scheme, and on the best scheme in each range of δ."""
     inconsistent = inconsistent_schemes(data)
-    paragraphs = [f"Never preferred: {sentence}" for sentence in inconsistent.values()]
+    paragraphs = [Paragraph("Never preferred", sentence) for sentence in inconsistent.values()]
     paragraphs += _with_lasting_errors(data)
     paragraphs += _on_the_papers_scheme(data)
     is_barred = data["depends_on_units"] | data["scheme"].isin(list(inconsistent))
     paragraphs += _preferences(data.isel(scheme=~is_barred.values))
-    paragraphs.append(_how_compared(data))
+    paragraphs.append(Paragraph("How these are compared", _how_compared(data)))
     return paragraphs
 
 
@@ -59,7 +62,7 @@ def deltas_in_words(chosen: xr.DataArray) -> str:
     return f"δ = {listed(ranges)}"
 
 
-def _with_lasting_errors(data: xr.Dataset) -> Iterator[str]:
+def _with_lasting_errors(data: xr.Dataset) -> Iterator[Paragraph]:
     """A paragraph on each scheme whose weak error does not shrink.
 
     Such a scheme may pass the check of consistency. That takes one short step, and so misses a
@@ -68,18 +71,19 @@ def _with_lasting_errors(data: xr.Dataset) -> Iterator[str]:
     error_lasts = data["weak_order_status"].isin(_LASTING)
     for label in data["scheme"].values[error_lasts.any("delta")]:
         where = deltas_in_words(error_lasts.sel(scheme=label))
-        yield f"Not preferred at {where}: The weak error of {label} is not falling at these steps."
+        text = f"The weak error of {label} is not falling at these steps."
+        yield Paragraph(f"Not preferred at {where}", text)
 
 
-def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[str]:
+def _on_the_papers_scheme(data: xr.Dataset) -> Iterator[Paragraph]:
     """Where θ = 1 does as the paper says and where it does not, if it is among the schemes."""
     for row in np.flatnonzero(data["method"].values == "theta_milstein"):
         if json.loads(data["options"].values[row]) == {"theta": 1}:
             run = data.isel(scheme=row)
             if strengths := " ".join(_strengths(run)):
-                yield f"Where the paper's conclusions on θ = 1 hold: {strengths}"
+                yield Paragraph("Where the paper's conclusions on θ = 1 hold", strengths)
             if shortfalls := " ".join(_shortfalls(run)):
-                yield f"Where θ = 1 falls short: {shortfalls}"
+                yield Paragraph("Where θ = 1 falls short", shortfalls)
             return
 
 
@@ -98,7 +102,7 @@ def _strengths(run: xr.Dataset) -> Iterator[str]:
 
 def _shortfalls(run: xr.Dataset) -> Iterator[str]:
     """Sentences on where a scheme does not apply, is biased, or has an order far from 1."""
-    applies = (run["mean_bias_status"] != NOT_APPLICABLE).any("dt")
+    applies = (run["mean_bias_status"] != Status.NOT_APPLICABLE).any("dt")
     if not applies.all():
         yield f"It does not apply at {deltas_in_words(~applies)}."
     for name in BIASES:
@@ -113,14 +117,14 @@ def _shortfalls(run: xr.Dataset) -> Iterator[str]:
 
 def _is_exact(run: xr.Dataset, name: str) -> xr.DataArray:
     """By δ, whether the bias `name` is zero at every step size."""
-    return (run[f"{name}_status"] == EXACT).all("dt")
+    return (run[f"{name}_status"] == Status.EXACT).all("dt")
 
 
 def _bias_in_words(run: xr.Dataset, name: str, is_biased: xr.DataArray) -> str:
     """A sentence on the sign and the largest size of a bias, at the δ where there is one."""
     subject = f"Its long-run {BIASES[name]}"
     where = deltas_in_words(is_biased)
-    is_sound = run[f"{name}_status"] == SOUND
+    is_sound = run[f"{name}_status"] == Status.SOUND
     biases = run[name].where(is_biased & is_sound)
     if not biases.count():
         return f"{subject} has no value at {where}."
@@ -150,7 +154,7 @@ def _order_in_words(run: xr.Dataset, name: str, is_far: xr.DataArray) -> str:
     )
 
 
-def _preferences(data: xr.Dataset) -> Iterator[str]:
+def _preferences(data: xr.Dataset) -> Iterator[Paragraph]:
     """A paragraph on the best schemes in each range of δ.
 
     A scheme is judged by its worst δ in the range, and all schemes do the same work.
@@ -172,14 +176,14 @@ def _preferences(data: xr.Dataset) -> Iterator[str]:
         worst_gaps = gaps[:, in_range].max(axis=1)
         for_law = _best(data, worst_biases, aim="the long-run law", measure="bias")
         for_paths = _best(data, worst_gaps, aim="accurate paths", measure="gap")
-        yield f"For {deltas_in_words(in_range)}: {for_law} {for_paths}"
+        yield Paragraph(f"For {deltas_in_words(in_range)}", f"{for_law} {for_paths}")
 
 
 def _how_compared(data: xr.Dataset) -> str:
     shortest_dt = data["dt"][0].item()
     most_steps = data["steps"][-1].item()
     return (
-        "How these are compared: Each scheme does as much work as θ = 1 does at "
+        "Each scheme does as much work as θ = 1 does at "
         f"αΔ = {shortest_dt:g} for the long run, and in {most_steps} steps "
         "for the paths. So a dearer scheme takes longer steps, up to the longest that was run. The "
         "bias is the largest of the three long-run ones. The gap is how far a path moves when its "
@@ -194,9 +198,9 @@ def _largest_bias(data: xr.Dataset, name: str) -> xr.DataArray:
     size = abs(data[name]) + errors_allowed * data[f"{name}_error"]
     # A bias that is lost in its error is still bounded by that error.
     has_true_error = ~data["sampled"] | (data.attrs["paths"] >= LEAST_PATHS)
-    is_bounded = (status == NOT_RESOLVED) & has_true_error
-    size = size.where((status == SOUND) | is_bounded, other=math.inf)
-    return size.where(status != EXACT, other=0.0)
+    is_bounded = (status == Status.NOT_RESOLVED) & has_true_error
+    size = size.where((status == Status.SOUND) | is_bounded, other=math.inf)
+    return size.where(status != Status.EXACT, other=0.0)
 
 
 def _at_equal_work(data: xr.Dataset, sizes: Floats, dts: Floats) -> Floats:

@@ -2,20 +2,20 @@
 
 from typing import NamedTuple, Self
 
-from cirlab.base.estimate import Result
+from cirlab.base.estimate import Estimate
 from cirlab.experiments.regimes import STEP_COUNTS
 
 
 class Biases(NamedTuple):
     """The long-run biases at one step size, as shares of the gamma law's values."""
 
-    mean: Result
-    variance: Result
+    mean: Estimate
+    variance: Estimate
     #: The bias in E exp(−X).
-    laplace: Result
+    laplace: Estimate
 
     @classmethod
-    def filled_with(cls, result: Result) -> Self:
+    def filled_with(cls, result: Estimate) -> Self:
         """The same result for all three."""
         return cls(mean=result, variance=result, laplace=result)
 
@@ -23,11 +23,11 @@ class Biases(NamedTuple):
 class FittedOrder(NamedTuple):
     """An order, and the errors that it is the slope of: one for each of `STEP_COUNTS`."""
 
-    order: Result
-    errors: list[Result]
+    order: Estimate
+    errors: list[Estimate]
 
     @classmethod
-    def filled_with(cls, result: Result) -> Self:
+    def filled_with(cls, result: Estimate) -> Self:
         """The same result for the order and for every error."""
         return cls(order=result, errors=[result] * len(STEP_COUNTS))
 
@@ -39,16 +39,16 @@ class Point(NamedTuple):
     """
 
     # For each of the survey's step sizes.
-    mean_bias: list[Result]
-    variance_bias: list[Result]
-    laplace_bias: list[Result]
+    mean_bias: list[Estimate]
+    variance_bias: list[Estimate]
+    laplace_bias: list[Estimate]
 
-    weak_order: Result
+    weak_order: Estimate
     #: The error in E exp(−X_T), for each of `STEP_COUNTS`.
-    weak_error: list[Result]
-    strong_order: Result
+    weak_error: list[Estimate]
+    strong_order: Estimate
     #: E|X_n − X_2n|, for each n of `STEP_COUNTS`.
-    strong_gap: list[Result]
+    strong_gap: list[Estimate]
 
     #: Whether the results hold only for α = μ = 1.
     depends_on_units: bool

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import xarray as xr
 
 from cirlab.base.arrays import Floats
-from cirlab.base.estimate import BENDS, EXACT, NOT_APPLICABLE, SOUND
+from cirlab.base.estimate import Status
 from cirlab.base.formatting import order_with_error
 from cirlab.experiments.regimes import BIASES, ORDERS
-from cirlab.experiments.regimes.findings import deltas_in_words
+from cirlab.experiments.regimes.findings import deltas_in_words, findings
 from cirlab.results.pages import Captions, render
 
 # By order, the variable that it is the slope of.
@@ -35,14 +35,12 @@ class _Mark(NamedTuple):
 
 def regimes_page(data: xr.Dataset, images: Sequence[Path], captions: Captions) -> str:
     """The page as HTML, from the maps and the orders together."""
-    # Each finding is a line: a title, a colon and its text.
-    findings = [line.split(": ", maxsplit=1) for line in data.attrs["summary"].splitlines()]
     return render(
         "regimes.html",
         images,
         captions,
         data=data,
-        findings=findings,
+        findings=findings(data),
         tables={name: _table(data, name) for name in ORDERS},
         marked=list(_marks(data)),
     )
@@ -62,12 +60,12 @@ def _table(data: xr.Dataset, name: str) -> dict[str, list[str]]:
 
 
 def _cell_text(order: float, error: float, status: str, by_steps: Floats) -> str:
-    if status == SOUND:
+    if status == Status.SOUND:
         return order_with_error(order, error)
-    if status == BENDS:
+    if status == Status.BENDS:
         last_order = math.log2(by_steps[-2] / by_steps[-1])
         return f"{order_with_error(order, error)} (last {last_order:.1f})"
-    return "–" if status == NOT_APPLICABLE else status
+    return "–" if status == Status.NOT_APPLICABLE else status
 
 
 def _marks(data: xr.Dataset) -> Iterator[_Mark]:
@@ -78,7 +76,9 @@ def _marks(data: xr.Dataset) -> Iterator[_Mark]:
         for name, title in titles.items():
             statuses = data[f"{name}_status"].sel(scheme=label)
             notes = data[f"{name}_note"].sel(scheme=label)
-            for status in sorted(set(statuses.values.flat) - {SOUND, EXACT, BENDS}):
+            for status in sorted(
+                set(statuses.values.flat) - {Status.SOUND, Status.EXACT, Status.BENDS}
+            ):
                 has_status = statuses == status
                 by_delta = has_status.any("dt") if "dt" in has_status.dims else has_status
                 yield _Mark(

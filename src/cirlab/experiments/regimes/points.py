@@ -10,18 +10,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, NotApplicableError
-from cirlab.base.estimate import (
-    ANOTHER_EQUATION,
-    EXACT,
-    FAILED,
-    INFINITE,
-    NOT_APPLICABLE,
-    NOT_CONVERGING,
-    NOT_RESOLVED,
-    SOUND,
-    Result,
-    numbers_of,
-)
+from cirlab.base.estimate import Estimate, Method, Status, missing, numbers_of
 from cirlab.engine.threads import in_order
 from cirlab.experiments.regimes import EXACT_TO, LEAST_BIAS, STEP_COUNTS, sampled
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
@@ -29,7 +18,7 @@ from cirlab.experiments.regimes.measured import Biases, FittedOrder, Point
 from cirlab.experiments.regimes.settings import Survey, unit_model
 from cirlab.experiments.regimes.units import depends_on_units
 from cirlab.model import CIR
-from cirlab.quadrature import DIVERGES, UNRESOLVED, Accuracy, Estimate, Functional, PayoffError
+from cirlab.quadrature import DIVERGED, Accuracy, Functional, PayoffError, unresolved
 from cirlab.quadrature.chain import Chain
 from cirlab.quadrature.long_run import LongRun
 from cirlab.results.averages import mean_and_covariance
@@ -44,6 +33,7 @@ from cirlab.valuation.noise_free import needs_sampling
 
 Record = TypeVar("Record", Biases, FittedOrder)
 
+_NO_BIAS = Estimate(0.0, 0.0, method=Method.EXACT_LAW)
 _ORDER_DTS = 1 / np.array(STEP_COUNTS)
 
 # A scheme that states no cost is timed on so many steps. A power of two keeps their size exact.
@@ -113,25 +103,25 @@ def _guarded(kind: type[Record], work: Callable[[], Record]) -> Record:
     try:
         return work()
     except NotApplicableError as error:
-        failure = Result(status=NOT_APPLICABLE, note=str(error))
+        failure = missing(Status.NOT_APPLICABLE, str(error))
     except CirlabError as error:
-        failure = Result(status=FAILED, note=str(error))
+        failure = missing(Status.FAILED, str(error))
     except Exception as error:  # a user's own methods may raise anything
-        failure = Result(status=FAILED, note=f"{type(error).__name__}: {error}")
+        failure = missing(Status.FAILED, f"{type(error).__name__}: {error}")
     return kind.filled_with(failure)
 
 
-def _ran(result: Result) -> bool:
-    return result.status not in (FAILED, NOT_APPLICABLE)
+def _ran(result: Estimate) -> bool:
+    return result.status not in (Status.FAILED, Status.NOT_APPLICABLE)
 
 
-def _unless_another_equation(order: Result, departure: str) -> Result:
+def _unless_another_equation(order: Estimate, departure: str) -> Estimate:
     """Withhold the order of a scheme that departs from the model's equation.
 
     Its biases are true, but its orders only say how fast it nears another solution.
     """
     if departure and _ran(order):
-        return Result(status=ANOTHER_EQUATION, note=departure)
+        return missing(Status.ANOTHER_EQUATION, departure)
     return order
 
 
@@ -149,7 +139,7 @@ def _long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> Biases:
     if needs_sampling(scheme):
         return sampled.long_run(scheme, model, dt, survey)
     if scheme.has_exact_law:
-        return Biases.filled_with(Result(value=0.0, error=0.0))
+        return Biases.filled_with(_NO_BIAS)
     long_run = LongRun(model, scheme, dt)
     exact_variance = model.long_run_variance
     exact_laplace = long_run_decay(model)
@@ -183,40 +173,41 @@ def _limit(long_run: LongRun, payoff: Callable[[Floats], Floats], exact: float) 
     return long_run.limit(Functional(payoff, enough))
 
 
-def _bias(estimate: Estimate, exact: float, unit: float) -> Result:
+def _bias(estimate: Estimate, exact: float, unit: float) -> Estimate:
     """A quadrature's value less `exact`, over `unit`. It is sound only if its error is small."""
     bias = float((estimate.value - exact) / unit)
     error = float(estimate.error / unit)
     if math.isnan(bias):
-        status = INFINITE if estimate.note == DIVERGES else NOT_RESOLVED
-        return Result(status=status, note=estimate.note)
+        status = Status.INFINITE if estimate.status == Status.INFINITE else Status.NOT_RESOLVED
+        return missing(status, estimate.note)
     if error > max(LEAST_BIAS, _ROUGHEST * abs(bias)):
         if error < _UNSETTLED:
-            return Result(bias, error, status=NOT_RESOLVED, note=UNRESOLVED)
-        note = estimate.note or "the value is still moving"
-        return Result(bias, error, status=NOT_CONVERGING, note=note)
-    return Result(bias, error)
+            return unresolved(Estimate(bias, error))
+        return Estimate(bias, error).marked(Status.NOT_CONVERGING, "the value is still moving")
+    return Estimate(bias, error)
 
 
-def _decay_bias(scheme: Scheme, work: Callable[[], Estimate], exact: float, unit: float) -> Result:
+def _decay_bias(
+    scheme: Scheme, work: Callable[[], Estimate], exact: float, unit: float
+) -> Estimate:
     """The bias in E exp(−X), which `work` estimates.
 
     States far below zero make that infinite. This does not count as a failure of the scheme.
     """
-    infinite = Result(status=INFINITE, note=DIVERGES)
+    infinite = DIVERGED.if_trusted()
     try:
         bias = _bias(work(), exact, unit)
     except PayoffError:
         return infinite
     reports_negatives = scheme.signed_state and scheme.lowest_report < 0
-    return infinite if bias.status != SOUND and reports_negatives else bias
+    return infinite if not bias.is_sound and reports_negatives else bias
 
 
-def _is_zero(bias: Result) -> bool:
+def _is_zero(bias: Estimate) -> bool:
     return abs(bias.value) <= bias.error <= EXACT_TO
 
 
-def _marked_if_exact(by_step: Sequence[Result]) -> list[Result]:
+def _marked_if_exact(by_step: Sequence[Estimate]) -> list[Estimate]:
     """A bias at each step size, marked as exact if it is zero wherever it has a value.
 
     One step size would not show that: a bias may be tiny at a short step, or pass through zero.
@@ -226,7 +217,7 @@ def _marked_if_exact(by_step: Sequence[Result]) -> list[Result]:
         return list(by_step)
     marked = []
     for bias in by_step:
-        status = EXACT if _is_zero(bias) else bias.status
+        status = Status.EXACT if _is_zero(bias) else bias.status
         marked.append(bias._replace(status=status))
     return marked
 
@@ -237,20 +228,20 @@ def _weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
     if needs_sampling(scheme):
         return sampled.weak(scheme, model, survey)
     errors = _marked_if_exact([_weak_error(scheme, model, steps) for steps in STEP_COUNTS])
-    if unsound := [error for error in errors if error.status not in (SOUND, EXACT)]:
-        order = Result(status=unsound[0].status, note=unsound[0].note)
-    elif errors[0].status == EXACT:
-        order = Result(status=EXACT, note="the error is zero, so it has no slope")
+    if unsound := [error for error in errors if error.status not in (Status.SOUND, Status.EXACT)]:
+        order = missing(unsound[0].status, unsound[0].note)
+    elif errors[0].status == Status.EXACT:
+        order = missing(Status.EXACT, "the error is zero, so it has no slope")
     else:
         values, quadrature_errors = numbers_of(errors)
         order = noise_free_order(_ORDER_DTS, values, quadrature_errors).if_trusted()
     return FittedOrder(order, errors)
 
 
-def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Result:
+def _weak_error(scheme: Scheme, model: CIR, steps: int) -> Estimate:
     """The error in E exp(−X) after `steps` steps to T = 1, by quadrature."""
     if scheme.has_exact_law:
-        return Result(value=0.0, error=0.0)
+        return _NO_BIAS
     exact = decay_at_one(model)
     functional = Functional(decay, _WEAK_ACCURACY._replace(exact=exact))
     chain = Chain(model, scheme, horizon=1.0, steps=steps)
@@ -276,4 +267,4 @@ def _strong(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
     order = sampled.order(gaps, covariance, survey.paths)
     standard_errors = np.sqrt(covariance.diagonal())
     pairs = zip(gaps.tolist(), standard_errors.tolist(), strict=True)
-    return FittedOrder(order, errors=[Result(gap, se) for gap, se in pairs])
+    return FittedOrder(order, errors=[Estimate.sampled(gap, se) for gap, se in pairs])

@@ -7,7 +7,7 @@ import numpy as np
 
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.estimate import INFINITE, NOT_RESOLVED, Result, numbers_of
+from cirlab.base.estimate import Estimate, Status, missing, numbers_of
 from cirlab.experiments.regimes import STEP_COUNTS
 from cirlab.experiments.regimes.exact_values import decay, decay_at_one, long_run_decay
 from cirlab.experiments.regimes.measured import Biases, FittedOrder
@@ -17,7 +17,6 @@ from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.registry import as_payoff
 from cirlab.payoffs.variance import Variance
-from cirlab.quadrature import Estimate
 from cirlab.quadrature.case import Case
 from cirlab.results.slopes import FEW_PATHS, RESOLVED, sampled_order
 from cirlab.schemes.base import Scheme
@@ -37,7 +36,7 @@ def long_run(scheme: Scheme, model: CIR, dt: float, survey: Survey) -> Biases:
     case = Case(model, scheme, horizon=steps * dt, steps=steps)
     mean, variance, laplace = _estimates(case, [Mean(), Variance(), as_payoff(decay)], survey)
 
-    def relative_bias(estimate: Estimate, exact: float) -> Result:
+    def relative_bias(estimate: Estimate, exact: float) -> Estimate:
         return _bias(estimate, exact, unit=exact, paths=survey.paths)
 
     return Biases(
@@ -54,14 +53,14 @@ def weak(scheme: Scheme, model: CIR, survey: Survey) -> FittedOrder:
         case = Case(model, scheme, horizon=1.0, steps=steps)
         (estimate,) = _estimates(case, [as_payoff(decay)], survey)
         errors.append(_bias(estimate, decay_at_one(model), unit=1.0, paths=survey.paths))
-    if infinite := [error for error in errors if error.status == INFINITE]:
+    if infinite := [error for error in errors if error.status == Status.INFINITE]:
         return FittedOrder(order=infinite[0], errors=errors)
     values, standard_errors = numbers_of(errors)
     covariance = np.diag(standard_errors**2)  # each number of steps has paths of its own
     return FittedOrder(order=order(values, covariance, survey.paths), errors=errors)
 
 
-def order(errors: Floats, covariance: Floats, paths: int) -> Result:
+def order(errors: Floats, covariance: Floats, paths: int) -> Estimate:
     """The slope of sampled errors over `STEP_COUNTS`, if it can be trusted."""
     return sampled_order(1 / np.array(STEP_COUNTS), errors, covariance, paths).if_trusted()
 
@@ -86,13 +85,13 @@ def _estimates(case: Case, payoffs: Sequence[Payoff], survey: Survey) -> list[Es
     return estimates
 
 
-def _bias(estimate: Estimate, exact: float, unit: float, paths: int) -> Result:
+def _bias(estimate: Estimate, exact: float, unit: float, paths: int) -> Estimate:
     """A sampled value less `exact`, over `unit`. It is sound only if it stands out of its noise."""
     if math.isnan(estimate.value):
-        return Result(status=INFINITE, note=estimate.note)
-    bias = Result(value=float((estimate.value - exact) / unit), error=float(estimate.error / unit))
+        return missing(Status.INFINITE, estimate.note)
+    bias = Estimate.sampled(float((estimate.value - exact) / unit), float(estimate.error / unit))
     if paths < LEAST_PATHS:
-        return bias._replace(status=NOT_RESOLVED, note=FEW_PATHS)
+        return bias.marked(Status.NOT_RESOLVED, FEW_PATHS)
     if abs(bias.value) <= RESOLVED * bias.error:
-        return bias._replace(status=NOT_RESOLVED, note="the sampled bias is within its noise")
+        return bias.marked(Status.NOT_RESOLVED, "the sampled bias is within its noise")
     return bias

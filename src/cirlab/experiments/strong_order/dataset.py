@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
-from cirlab.base.estimate import COARSE_REFERENCE, Result
+from cirlab.base.estimate import Estimate, Status
 from cirlab.base.formatting import listed
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
@@ -105,7 +105,7 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
 
     spoiled: dict[str, list[str]] = {name: [] for name in design.references}
     for (label, scheme), order in zip(design.schemes.items(), distances.orders, strict=True):
-        if order.status == COARSE_REFERENCE:
+        if order.status == Status.COARSE_REFERENCE:
             spoiled[design.reference_for(scheme)].append(str(label))
     for name, labels in spoiled.items():
         if design.reference_is_slow or labels:
@@ -113,7 +113,7 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     return with_warning(data, tail_warning(design.schemes, errors))
 
 
-def _added_error(design: StrongOrder, scheme: Scheme, own_errors: Mapping[str, Result]) -> float:
+def _added_error(design: StrongOrder, scheme: Scheme, own_errors: Mapping[str, Estimate]) -> float:
     """How much its reference's own error may change a scheme's distance from it."""
     reference = design.reference_for(scheme)
     if scheme.method == reference:
@@ -122,7 +122,9 @@ def _added_error(design: StrongOrder, scheme: Scheme, own_errors: Mapping[str, R
     return own_errors[reference].value
 
 
-def _warning(design: StrongOrder, reference: str, own_error: Result, spoiled: Sequence[str]) -> str:
+def _warning(
+    design: StrongOrder, reference: str, own_error: Estimate, spoiled: Sequence[str]
+) -> str:
     """The warning on a reference's own error. `spoiled` names the schemes left with no order."""
     size = f"{own_error.value:.2g}"
     if own_error.error:

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from cirlab.base.estimate import Result
+from cirlab.base.estimate import Estimate
 from cirlab.base.units import OF_X
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_order.simulation import PILOT_PATHS, StrongOrder
@@ -13,13 +13,13 @@ from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate
 
 
-def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Result:
+def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Estimate:
     """The error of one of the `references`, from the sums of a distance between two step sizes."""
     if design.reference == "reflected":
         # It is exact but for applying the decay after each step's noise, and not during it.
         decay = design.model.alpha * design.horizon / design.finest_count
         deviation = math.sqrt(design.model.variance(design.horizon))
-        return Result(decay * deviation / 4, error=0.0)
+        return Estimate(decay * deviation / 4, error=0.0)
     if design.reference_is_slow:
         # The sum of the gaps at all further halvings, if each is 2^order times smaller.
         gap = _gap(sums, design.paths)
@@ -45,6 +45,6 @@ def slow_reference_variables(design: StrongOrder, sums: Sums) -> dict[str, xr.Va
     return variables | reference_error_variables(own_error)
 
 
-def _gap(sums: Sums, paths: int, row: int = 0) -> Result:
+def _gap(sums: Sums, paths: int, row: int = 0) -> Estimate:
     """The distance between the two step sizes, with its standard error."""
     return averages(sums, "reference_gap", paths).largest(row)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from cirlab.base.estimate import Result
+from cirlab.base.estimate import Estimate
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, YEARS
 from cirlab.engine.tree_sum import Sums
@@ -117,7 +117,7 @@ def _reference(design: StrongWork) -> dict[str, object]:
     }
 
 
-def _reference_error(design: StrongWork, sums: Sums) -> Result:
+def _reference_error(design: StrongWork, sums: Sums) -> Estimate:
     """The sum of the gaps at all further refinements, if each is smaller by the same factor."""
     gap = averages(sums, "reference_gap", design.paths).largest()
     factor = COARSER ** reference_order(design.norm, design.model.delta)
@@ -166,7 +166,7 @@ def _work_variables(design: StrongWork, errors: OrdersInSteps) -> dict[str, xr.V
     }
 
 
-def _floor_warning(design: StrongWork, errors: OrdersInSteps, own_error: Result) -> str:
+def _floor_warning(design: StrongWork, errors: OrdersInSteps, own_error: Estimate) -> str:
     """A sentence on the errors that the reference cannot resolve, or "" if there are none."""
     labels = labels_with(design.schemes, design.applicable & ~errors.fitted)
     if not labels:

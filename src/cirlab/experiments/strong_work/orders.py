@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cirlab.base.estimate import BENDS, COARSE_REFERENCE, NOT_RESOLVED, Result
+from cirlab.base.estimate import Estimate, Status, missing
 from cirlab.results.averages import Averages
 from cirlab.results.convergence import Convergence
 from cirlab.results.slopes import ABOVE_REFERENCE, sampled_order
@@ -37,17 +37,17 @@ class OrdersInSteps(Convergence):
     def flattens(self, row: int) -> bool:
         """Whether a scheme's line bends, and ends less steep."""
         order = self.orders[row]
-        return order.status == BENDS and self.last_orders[row].value < order.value
+        return order.status == Status.BENDS and self.last_orders[row].value < order.value
 
-    def _fit(self, row: int, levels: slice) -> Result:
+    def _fit(self, row: int, levels: slice) -> Estimate:
         fitted = np.zeros_like(self.fitted[row])
         fitted[levels] = self.fitted[row, levels]
         if fitted.sum() < min(2, self.design.applicable[row].sum()):
             note = f"fewer than two errors are {ABOVE_REFERENCE} times the reference's own"
-            return Result(status=COARSE_REFERENCE, note=note)
+            return missing(Status.COARSE_REFERENCE, note)
         steps = self.mean_steps[row]
         if fitted.sum() > 1 and steps[fitted].max() < _LEAST_RANGE * steps[fitted].min():
-            return Result(status=NOT_RESOLVED, note="the number of steps hardly changes with Δ")
+            return missing(Status.NOT_RESOLVED, "the number of steps hardly changes with Δ")
         errors = np.where(fitted, self.errors[row], np.nan)
         fit = sampled_order(1 / steps, errors, self.covariance[row], self.design.paths)
         if np.isnan(fit.value):

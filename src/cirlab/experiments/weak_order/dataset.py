@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
-from cirlab.base.estimate import Result, numbers_of
+from cirlab.base.estimate import Estimate, numbers_of
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X
 from cirlab.engine.tree_sum import Sums
@@ -131,7 +131,7 @@ def _noise_free_orders(
     orders = []
     for row, inconsistency in enumerate(design.inconsistencies):
         if inconsistency:
-            orders.append(Result())  # a scheme for another equation has no order
+            orders.append(Estimate())  # a scheme for another equation has no order
         else:
             order = noise_free_order(design.dts, weak_errors[row], quadrature_errors[row])
             orders.append(order.if_trusted())

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
+from cirlab.base.estimate import Estimate
 from cirlab.base.options import option
 from cirlab.heston.affine import total_variance
 from cirlab.heston.asset import Asset, PriceTerms, asset_price
@@ -17,7 +18,6 @@ from cirlab.heston.fixings import Fixings, fixing_times
 from cirlab.model import CIR, require_model
 from cirlab.payoffs.base import sample_mean
 from cirlab.payoffs.on_fixings import OnFixings
-from cirlab.quadrature import Estimate
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 
