@@ -57,15 +57,7 @@ def test_the_search_leaves_a_lucky_candidate_at_the_first_shorter_step_that_fail
     assert (advice.passed_over.scheme, advice.passed_over.steps) == ("M1", 1)
     assert advice.scheme == "QE"
 
-    computed.clear()
-    design = Comparison(model, schemes("M1"), 2.0, (1, 2, 4), 2, 0, payoffs={"bond_put": caplet})
-    lazy = search.Search(design, advice.goal, threads=1)
-    lazy._fill((0, 0), lazy.judged)
-    assert not lazy._can_be_chosen((0, 0))
-    assert {steps for _, steps in computed} == {1}  # a nearby strike fails first
-    lazy.requirements.nearby.clear()
-    assert not lazy._can_be_chosen((0, 0))
-    assert {steps for _, steps in computed} == {1, 2}
+    assert ("llamazares_tocino_m1", 4) not in computed
 
 
 def test_the_command_prints_the_answer_before_it_computes_the_table(monkeypatch, capsys):

@@ -11,12 +11,10 @@ from numpy.typing import NDArray
 
 from cirlab.advice.dataset import Quantity, counts_of, quantities_of
 from cirlab.advice.design import STANDARD_ERRORS, Goal
-from cirlab.advice.steady import BiasCheck, Judgement, Requirements, judge
+from cirlab.advice.steady import BiasCheck, Judgement, Requirements, Verdicts
 from cirlab.advice.verdict import FAILED, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.checks import LEAST_PATHS
-from cirlab.base.estimate import Status
-from cirlab.results.datasets import inconsistent_schemes
 from cirlab.schemes.exact import Exact
 
 CONFIDENCE = 0.95
@@ -93,7 +91,6 @@ class _Evidence:
             label: _intervals(data, quantities[label], risk, allowed)
             for label, allowed in checked.items()
         }
-        self._paths = {label: _paths_behind(data, quantities[label]) for label in checked}
 
     def intervals(self, row: int, check: BiasCheck) -> Intervals:
         """For the scheme in this row, the interval of each bias that `check` is about.
@@ -103,11 +100,8 @@ class _Evidence:
         tables = [self._by_label[label] for label in check.allowed]
         sizes = [table.sizes[row, check.level] for table in tables]
         margins = [table.margins[row, check.level] for table in tables]
-        return Intervals(np.array(sizes), np.array(margins))
-
-    def paths(self, row: int, check: BiasCheck) -> Floats:
-        """The paths behind each of those intervals. They are infinite where none was sampled."""
-        return np.array([self._paths[label][row, check.level] for label in check.allowed])
+        paths = [table.paths[row, check.level] for table in tables]
+        return Intervals(np.array(sizes), np.array(margins), np.array(paths))
 
 
 def interval_risk(
@@ -134,13 +128,14 @@ def _paths_behind(data: xr.Dataset, quantity: Quantity) -> Floats:
 def _intervals(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float) -> Intervals:
     """One quantity's, by scheme and step size. A sampled one misses with the chance `risk`."""
     biases, errors = quantity.bias(data)
+    paths = _paths_behind(data, quantity)
     if quantity.is_coupled:
-        return Intervals.of(biases, data[f"{quantity.variable}_margin"].values, allowed)
+        return Intervals.of(biases, data[f"{quantity.variable}_margin"].values, allowed, paths)
     sampled = data["sampled"].values[:, None]
     # Where the quadrature gave way to a sample, the search took that sample for a bound.
     bounds = np.where(quantity.is_sampled(data), STANDARD_ERRORS * errors, errors)
     margins = np.where(sampled, _sampled_margins(data, quantity, risk), bounds)
-    intervals = Intervals.of(biases, margins, allowed)
+    intervals = Intervals.of(biases, margins, allowed, paths)
     closed_form = f"{quantity.variable}_closed_form"
     if closed_form not in data:
         return intervals
@@ -172,7 +167,8 @@ def standard_errors(risk: float) -> float:
 def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Candidate], float]:
     """Every candidate that ran, from the cheapest, and the standard errors in a sampled margin."""
     evidence = _Evidence(data, goal)
-    inconsistent = inconsistent_schemes(data)
+    inconsistencies = data["inconsistency"].values.tolist()
+    verdicts = Verdicts(evidence.requirements, inconsistencies, evidence.intervals)
     quantities = quantities_of(data)
     tables = {label: quantities[label].bias(data) for label in goal.quantities}
     pairings = _pairings(data, goal)
@@ -186,11 +182,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
     for row, level in np.argwhere(data["applicable"].values).tolist():
         checks = evidence.requirements.checks(row, level)
         intervals = [evidence.intervals(row, check) for check in checks]
-        paths = [evidence.paths(row, check) for check in checks]
-        statuses = [each.status(count.min()) for each, count in zip(intervals, paths, strict=True)]
-        judgement = judge(checks, statuses)
-        if labels[row] in inconsistent and judgement.status != FAILED:
-            judgement = Judgement(str(Status.ANOTHER_EQUATION), ruled_out=True)
+        judgement = verdicts.judgement(row, level)
         settled = judgement.passes or judgement.ruled_out
         own = intervals[0]
         largest = float((own.sizes + own.margins).max())
@@ -201,7 +193,7 @@ def judged(data: xr.Dataset, goal: Goal, labels: Sequence[str]) -> tuple[list[Ca
             cost=float(costs[row, level]),
             bias_bound=math.inf if judgement.status == FAILED else goal.tolerance * largest,
             status=judgement.status,
-            paths_needed=None if settled else _paths_needed(intervals, paths),
+            paths_needed=None if settled else _paths_needed(intervals),
             work=float(work[row, level]),
             pairing=pairings[row],
             biases={
@@ -228,17 +220,17 @@ def _pairings(data: xr.Dataset, goal: Goal) -> list[str]:
     return pairings
 
 
-def _paths_needed(intervals: Sequence[Intervals], paths_behind: Sequence[Floats]) -> int | None:
+def _paths_needed(intervals: Sequence[Intervals]) -> int | None:
     """Enough to shrink each margin below its distance to the tolerance, and at least double.
 
     It is None if the intervals that were sampled leave no doubt.
     """
-    paths = np.concatenate(paths_behind)
+    paths = np.concatenate([each.paths for each in intervals])
     sampled = np.isfinite(paths)
     paths = paths[sampled]
     sizes = np.concatenate([each.sizes for each in intervals])[sampled]
     margins = np.concatenate([each.margins for each in intervals])[sampled]
-    if not sampled.any() or Intervals(sizes, margins).status(paths.min()) != UNDECIDED:
+    if not sampled.any() or Intervals(sizes, margins, paths).status != UNDECIDED:
         return None
     # An estimate that is mostly noise cannot be trusted to leave more room than half the tolerance.
     room = np.where(margins > 1, 0.5, np.clip(np.abs(1 - sizes), 0.01, 0.5))

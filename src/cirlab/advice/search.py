@@ -16,7 +16,7 @@ from cirlab.advice.candidates import SAME_COST
 from cirlab.advice.dataset import Cells, Place, dataset_of_cells, describe, sampled_cells
 from cirlab.advice.design import QUADRATURE, STANDARD_ERRORS, Comparison, Goal
 from cirlab.advice.sequential import SequentialSearch
-from cirlab.advice.steady import BiasCheck, Requirements, judge
+from cirlab.advice.steady import BiasCheck, Requirements, Verdicts
 from cirlab.advice.verdict import OUTSIDE, UNDECIDED, WITHIN, Intervals
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import NotApplicableError, NotFiniteError
@@ -65,6 +65,7 @@ class Search:
             for label, payoff in design.all_payoffs.items()
         }
         self.requirements = Requirements(goal, describe(design), design.counts, design.applicable)
+        self._verdicts = Verdicts(self.requirements, design.inconsistencies, self._intervals)
         #: By label, the largest bias allowed in each of the goal's quantities.
         self.allowed = self.requirements.allowed
         #: The labels of those quantities and of their neighbouring strikes.
@@ -160,41 +161,33 @@ class Search:
 
     def _can_be_chosen(self, place: Place) -> bool:
         """Whether a candidate meets the whole goal. Its own cell must have been filled."""
-        row, level = place
-        if self.design.inconsistencies[row]:
-            return False
-        checks = self.requirements.checks(row, level)
-        statuses = self._on_threads(partial(self._check, row), checks)
-        return judge(checks, statuses).passes
-
-    def _check(self, row: int, check: BiasCheck) -> str:
-        """The status of one check. Only one at a shorter step may still lack its values."""
-        place = row, check.level
-        if self.cells[place]:
-            return self._status(self.cells[place], check.allowed)
-        return self._own_status(place)
+        return self._verdicts.judgement(*place, each=self._on_threads).passes
 
     def _own_status(self, place: Place) -> str:
-        """The verdict on the goal's quantities. For most candidates, rough values settle it."""
+        return self._verdicts.own_status(*place)
+
+    def _intervals(self, row: int, check: BiasCheck) -> Intervals:
+        """Those of one check. For most candidates, rough values settle it."""
+        place = row, check.level
         if not self.cells[place]:
             if place not in self.rough:
                 self.rough[place] = self._rough_values(place)
-            status = self._status(self.rough[place], self.allowed, _ROUGH_CAUTION)
-            if status in (WITHIN, OUTSIDE):
-                return status
+            rough = self._intervals_of(self.rough[place], check.allowed, _ROUGH_CAUTION)
+            if rough.status in (WITHIN, OUTSIDE):
+                return rough
             self._fill(place, self.judged)
-        return self._status(self.cells[place], self.allowed)
+        return self._intervals_of(self.cells[place], check.allowed)
 
-    def _status(
+    def _intervals_of(
         self, values: Mapping[str, Estimate], allowed: Mapping[str, float], caution: float = 1
-    ) -> str:
-        """The verdict on the labels of `allowed`, with each error `caution` times as large."""
+    ) -> Intervals:
+        """For the labels of `allowed`, with each margin `caution` times as large."""
         biases = [values[label].less(self.exact[label]) for label in allowed]
         return Intervals.of(
             biases=np.array([bias.value for bias in biases]),
             margins=caution * np.array([bias.margin(STANDARD_ERRORS) for bias in biases]),
             allowed=np.array(list(allowed.values())),
-        ).status()
+        )
 
     def _rough_values(self, place: Place) -> dict[str, Estimate]:
         case = self._case(place)

@@ -15,8 +15,8 @@ from cirlab.advice.cost import stated_work
 from cirlab.advice.coupled_dataset import CoupledBiases, coupled_quantity, with_coupled
 from cirlab.advice.dataset import Place
 from cirlab.advice.design import Comparison, Goal
-from cirlab.advice.steady import BiasCheck, Requirements, judge
-from cirlab.advice.verdict import UNDECIDED, Intervals
+from cirlab.advice.steady import BiasCheck, Requirements, Verdicts
+from cirlab.advice.verdict import Intervals
 from cirlab.base.arrays import Floats
 from cirlab.payoffs.on_fixings import OnFixings
 from cirlab.valuation.coupled import CoupledSample, Trial
@@ -147,20 +147,15 @@ class SequentialSearch:
             label: coupled_quantity(design, label, biases) for label, biases in self._biases.items()
         }
         requirements = Requirements(self._goal, quantities, design.path_steps, design.applicable)
+        verdicts = Verdicts(requirements, design.inconsistencies, self._intervals)
         self._passing = set()
         undecided_levels: dict[Place, list[int]] = {}
-        for row, level in self._places:
-            if design.inconsistencies[row]:
-                continue
-            checks = requirements.checks(row, level)
-            statuses = [self._status(row, check) for check in checks]
-            judgement = judge(checks, statuses)
+        for place in self._places:
+            judgement = verdicts.judgement(*place)
             if judgement.passes:
-                self._passing.add((row, level))
+                self._passing.add(place)
             elif not judgement.ruled_out:
-                by_check = zip(checks, statuses, strict=True)
-                levels = [check.level for check, status in by_check if status == UNDECIDED]
-                undecided_levels[row, level] = levels
+                undecided_levels[place] = verdicts.undecided_levels(*place)
 
         # A timed cost differs from run to run, so it must not decide where the sampling stops.
         work = stated_work(design.for_timing(self._whole_goal))
@@ -179,12 +174,12 @@ class SequentialSearch:
                 return float(work[place])
         return math.inf
 
-    def _status(self, row: int, check: BiasCheck) -> str:
+    def _intervals(self, row: int, check: BiasCheck) -> Intervals:
         place = row, check.level
         known = [self._biases[label] for label in check.allowed]
-        intervals = Intervals.of(
+        return Intervals.of(
             biases=np.array([each.biases[place].value for each in known]),
             margins=np.array([each.margins[place] for each in known]),
             allowed=np.array(list(check.allowed.values())),
+            paths=self._design.paths,
         )
-        return intervals.status(self._design.paths)

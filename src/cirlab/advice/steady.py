@@ -1,9 +1,10 @@
 """The rule for steady advice: which checks a candidate must pass, and what their outcomes mean.
 
-The search applies it as it computes the biases, and the choice applies it to a dataset.
+Both searches apply it as they find the biases, and the choice applies it to a dataset.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from cirlab.advice.dataset import Quantity
 from cirlab.advice.design import Goal
-from cirlab.advice.verdict import FAILED, OUTSIDE, UNDECIDED, WITHIN
+from cirlab.advice.verdict import FAILED, OUTSIDE, UNDECIDED, WITHIN, Intervals
+from cirlab.base.estimate import Status
 
 
 class BiasCheck(NamedTuple):
@@ -92,6 +94,46 @@ class Requirements:
 
     def _check_at(self, level: int) -> BiasCheck:
         return BiasCheck(level, self.allowed, f"at {self._counts[level]} steps")
+
+
+class Verdicts:
+    """The table of verdicts, by a scheme's row and a step size's level.
+
+    `intervals` gives those of one check on the scheme in a row. It is asked only for what a verdict
+    needs, so it may compute them then. `inconsistencies` are by row, and empty for a sound scheme.
+    """
+
+    def __init__(
+        self,
+        requirements: Requirements,
+        inconsistencies: Sequence[str],
+        intervals: Callable[[int, BiasCheck], Intervals],
+    ) -> None:
+        self._requirements = requirements
+        self._inconsistencies = inconsistencies
+        self._intervals = intervals
+
+    def own_status(self, row: int, level: int) -> str:
+        """The verdict on a candidate's own biases."""
+        own_check, *_ = self._requirements.checks(row, level)
+        return self._status(row, own_check)
+
+    def judgement(
+        self, row: int, level: int, each: Callable[..., Iterable[str]] = map
+    ) -> Judgement:
+        """The verdict on the whole goal. `each` may work through the checks on threads."""
+        if self._inconsistencies[row] and self.own_status(row, level) != FAILED:
+            return Judgement(str(Status.ANOTHER_EQUATION), ruled_out=True)
+        checks = self._requirements.checks(row, level)
+        return judge(checks, each(partial(self._status, row), checks))
+
+    def undecided_levels(self, row: int, level: int) -> list[int]:
+        """The levels at which a candidate's checks are too near their limits to tell."""
+        checks = self._requirements.checks(row, level)
+        return [check.level for check in checks if self._status(row, check) == UNDECIDED]
+
+    def _status(self, row: int, check: BiasCheck) -> str:
+        return self._intervals(row, check).status
 
 
 def judge(checks: Sequence[BiasCheck], statuses: Iterable[str]) -> Judgement:

@@ -19,21 +19,32 @@ NO = "no"
 
 
 class Intervals(NamedTuple):
-    """The `sizes` of some biases, each give or take its `margins`. The largest allowed is 1."""
+    """The `sizes` of some biases, each give or take its `margins`. The largest allowed is 1.
+
+    `paths` are those behind each. They are infinite for one that was not sampled.
+    """
 
     sizes: Floats
     margins: Floats
+    paths: Floats
 
     @classmethod
-    def of(cls, biases: Floats, margins: Floats, allowed: Floats | float) -> Self:
+    def of(
+        cls,
+        biases: Floats,
+        margins: Floats,
+        allowed: Floats | float,
+        paths: Floats | float = math.inf,
+    ) -> Self:
         """From biases, their margins and what is `allowed`, all in the payoffs' own units."""
-        return cls(np.abs(biases) / allowed, margins / allowed)
+        return cls(np.abs(biases) / allowed, margins / allowed, np.full(biases.shape, paths))
 
-    def status(self, paths: float = math.inf) -> str:
-        """The verdict on them all. If they were sampled, too few `paths` decide nothing."""
+    @property
+    def status(self) -> str:
+        """The verdict on them all. Too few paths decide nothing."""
         if np.isnan(self.sizes).any():
             return FAILED
-        if paths < LEAST_PATHS:
+        if (self.paths < LEAST_PATHS).any():
             return UNDECIDED
         if (self.sizes + self.margins <= 1).all():
             return WITHIN
