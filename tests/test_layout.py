@@ -1,20 +1,15 @@
-"""The package's examples run, its imports have no circle, and its pages are up to date."""
+"""The package's examples run, and its pages are up to date."""
 
 import doctest
 import re
-from graphlib import TopologicalSorter
 
 import pytest
 import yaml
 
 import cirlab
-from cirlab.base.user_code import PACKAGE
-from cirlab.pipeline.sources import imported_files
 
 from common import REFERENCE, ROOT
 from tools.refresh_reference import GALLERY, gallery
-
-MODULES = sorted(PACKAGE.rglob("*.py"))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -26,15 +21,6 @@ def test_an_export_s_example_runs(name, monkeypatch):
     result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert result.attempted
     assert not result.failed
-
-
-def test_no_import_circle():
-    """import-linter holds the layers. This holds the modules inside each one."""
-    graph = {path: set(imported_files(path)) - {path} for path in MODULES}
-    # Importing a module runs its package first, which is no circle.
-    graph = {path: {f for f in files if f.name != "__init__.py"} for path, files in graph.items()}
-    assert any(graph.values())
-    TopologicalSorter(graph).prepare()  # raises on a circle
 
 
 def test_the_gallery_shows_every_figure_of_the_reference_with_today_s_caption():

@@ -1,12 +1,12 @@
 """The sentences of a piece of advice."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cirlab.advice.candidates import CONFIDENCE, Candidate
 from cirlab.advice.dataset import quantities_of
+from cirlab.advice.decision import Decision
 from cirlab.advice.verdict import FAILED, NO, UNDECIDED
 from cirlab.base.estimate import Status
 from cirlab.base.formatting import duration, listed, with_error
@@ -14,11 +14,8 @@ from cirlab.results.datasets import inconsistent_schemes
 from cirlab.schemes.base import built_in_schemes
 from cirlab.valuation.running_moments import RARE_VALUES
 
-if TYPE_CHECKING:
-    from cirlab.advice.choice import Advice
 
-
-def answer(advice: "Advice") -> str:
+def answer(advice: Decision) -> str:
     """The advice in words."""
     sentences = _on_one_candidate(advice) if advice.verdict else _on_the_choice(advice)
     if advice.choice and advice.choice.is_exact:
@@ -37,7 +34,7 @@ def answer(advice: "Advice") -> str:
     return " ".join(sentences)
 
 
-def next_step(advice: "Advice") -> str:
+def next_step(advice: Decision) -> str:
     """What would settle an undecided candidate, or what to make of a failed confirmation."""
     unconfirmed = [row["quantity"] for row in advice.confirmation if row["agrees"] is False]
     if unconfirmed:
@@ -51,7 +48,7 @@ def next_step(advice: "Advice") -> str:
     return f"{advice.undecided} might pass{at_less_cost}: {_remedy(advice, advice.undecided)}."
 
 
-def effort(advice: "Advice") -> str:
+def effort(advice: Decision) -> str:
     """How many paths a price needs, and how long they take."""
     unknown = [label for label, spread in advice.spreads.items() if not math.isfinite(spread)]
     if unknown:
@@ -69,7 +66,7 @@ def effort(advice: "Advice") -> str:
     )
 
 
-def _on_the_choice(advice: "Advice") -> list[str]:
+def _on_the_choice(advice: Decision) -> list[str]:
     """Which of several candidates to use, and which was passed over."""
     sentences = [_first_sentence(advice)]
     if lucky := advice.passed_over:
@@ -78,7 +75,7 @@ def _on_the_choice(advice: "Advice") -> list[str]:
     return sentences
 
 
-def _first_sentence(advice: "Advice") -> str:
+def _first_sentence(advice: Decision) -> str:
     goal = _goal_in_words(advice)
     # A cheaper candidate that passes by luck may go unseen. Sampling stops once a candidate is not
     # steady, and the search for exact paths skips such a candidate.
@@ -101,7 +98,7 @@ def _first_sentence(advice: "Advice") -> str:
     return f"No scheme and step that was tried {keeps}."
 
 
-def _on_one_candidate(advice: "Advice") -> list[str]:
+def _on_one_candidate(advice: Decision) -> list[str]:
     """Whether it is good enough, and what its biases are."""
     if not advice.options:
         return [f"No: {advice.labels[0]} {advice.known['reason'].item()}."]
@@ -114,7 +111,7 @@ def _on_one_candidate(advice: "Advice") -> list[str]:
     return sentences
 
 
-def on_a_bias(advice: "Advice", candidate: Candidate, label: str, name: str, limit: float) -> str:
+def on_a_bias(advice: Decision, candidate: Candidate, label: str, name: str, limit: float) -> str:
     """A candidate's bias in one quantity, with its error and its `limit`."""
     cell = advice.data.sel(scheme=candidate.scheme, dt=candidate.dt)
     quantity = quantities_of(cell)[label]
@@ -124,7 +121,7 @@ def on_a_bias(advice: "Advice", candidate: Candidate, label: str, name: str, lim
     return f"The bias of the {name} is {found} ({meaning}), and the limit is {limit:.4g}."
 
 
-def _outcome(advice: "Advice", candidate: Candidate) -> str:
+def _outcome(advice: Decision, candidate: Candidate) -> str:
     """What is known of the only candidate. It completes a sentence that names the candidate."""
     goal = _goal_in_words(advice)
     if advice.verdict == UNDECIDED:
@@ -143,17 +140,17 @@ def _outcome(advice: "Advice", candidate: Candidate) -> str:
     return f"keeps {goal}{confidence}{warning}"
 
 
-def _confidence(advice: "Advice", candidate: Candidate) -> str:
+def _confidence(advice: Decision, candidate: Candidate) -> str:
     is_sampled = advice.coupled or advice.known["sampled"].sel(scheme=candidate.scheme).item()
     return f", with {CONFIDENCE:.0%} confidence" if is_sampled else ""
 
 
-def _far_off(advice: "Advice") -> str:
+def _far_off(advice: Decision) -> str:
     """The end of the warning that the choice's law is far off."""
     return f"to price options: its law is {advice.shape_gap:.0%} off"
 
 
-def _remedy(advice: "Advice", candidate: Candidate) -> str:
+def _remedy(advice: Decision, candidate: Candidate) -> str:
     """The one thing that would settle an undecided candidate."""
     needed = candidate.paths_needed
     if not needed:
@@ -173,7 +170,7 @@ def _remedy(advice: "Advice", candidate: Candidate) -> str:
     return f"about {needed:,} paths ({more:,} more) would tell"
 
 
-def _lost_in_noise(advice: "Advice") -> str:
+def _lost_in_noise(advice: Decision) -> str:
     """The label of a payoff whose tolerance is a share of a value that may be zero, if any."""
     if _has_rare_payoff(advice):
         return ""  # no tolerance would help before more paths have met it
@@ -184,11 +181,11 @@ def _lost_in_noise(advice: "Advice") -> str:
     return ""
 
 
-def _sampled_value(advice: "Advice", label: str) -> tuple[float, float]:
+def _sampled_value(advice: Decision, label: str) -> tuple[float, float]:
     return advice.known[f"exact_{label}"].item(), advice.known[f"exact_{label}_se"].item()
 
 
-def _on_coupled_paths(advice: "Advice") -> list[str]:
+def _on_coupled_paths(advice: Decision) -> list[str]:
     """That some biases are sampled, and what Δ means if the steps are uneven."""
     coupled = list(advice.coupled.values())
     if not coupled:
@@ -206,7 +203,7 @@ def _on_coupled_paths(advice: "Advice") -> list[str]:
     return sentences
 
 
-def _sampling_doubts(advice: "Advice") -> list[str]:
+def _sampling_doubts(advice: Decision) -> list[str]:
     """A sample that would mislead concerns the user's paths, and may have left us without ours."""
     doubtful = [each for each in advice.quantities.values() if each.sampling_doubt]
     sentences = sorted({f"Take care: {each.sampling_doubt}." for each in doubtful})
@@ -217,18 +214,18 @@ def _sampling_doubts(advice: "Advice") -> list[str]:
     return sentences
 
 
-def _is_rare(advice: "Advice", label: str) -> bool:
+def _is_rare(advice: Decision, label: str) -> bool:
     """Whether so few paths met a sampled payoff that no margin can be given."""
     if label not in advice.coupled:
         return False
     return bool(np.isinf(advice.known[f"{advice.coupled[label].variable}_margin"]).any())
 
 
-def _has_rare_payoff(advice: "Advice") -> bool:
+def _has_rare_payoff(advice: Decision) -> bool:
     return any(_is_rare(advice, label) for label in advice.coupled)
 
 
-def _own_schemes_on_an_asset(advice: "Advice") -> list[str]:
+def _own_schemes_on_an_asset(advice: Decision) -> list[str]:
     """The labels of the user's schemes, if a quantity needs a log step."""
     if not any(f"{label}_pairing" in advice.known for label in advice.goal.quantities):
         return []
@@ -236,7 +233,7 @@ def _own_schemes_on_an_asset(advice: "Advice") -> list[str]:
     return [label for label, method in methods if method not in built_in_schemes()]
 
 
-def _goal_in_words(advice: "Advice") -> str:
+def _goal_in_words(advice: Decision) -> str:
     """As in "the bias of the mean and variance within 2%, and of the call within 0.01"."""
     by_limit: dict[str, list[str]] = {}
     for label in advice.quantities:
@@ -247,14 +244,14 @@ def _goal_in_words(advice: "Advice") -> str:
     return f"the bias of {', and of '.join(parts)}"
 
 
-def _name(advice: "Advice", label: str) -> str:
+def _name(advice: Decision, label: str) -> str:
     """A quantity's title. Its label is added only if another quantity has that title too."""
     quantity = advice.quantities[label]
     namesakes = [each for each in advice.quantities.values() if each.title == quantity.title]
     return quantity.named(label) if len(namesakes) > 1 else quantity.title
 
 
-def _first_failure(advice: "Advice") -> str:
+def _first_failure(advice: Decision) -> str:
     """The first note that says why a value of the goal's quantities is missing."""
     for label in advice.goal.quantities:
         for note in advice.data[f"{label}_note"].values.flat:

@@ -1,6 +1,7 @@
 """What is summed: each path's distance from the reference, and its number of steps."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,9 @@ from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_work import COARSER, root_count
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.chunks import spans
+from cirlab.simulation.design import Design
 from cirlab.simulation.gram import products_of
 from cirlab.simulation.norms import summands
-
-if TYPE_CHECKING:
-    from cirlab.experiments.strong_work.simulation import StrongWork
 
 # The roots whose noise is held at once. It changes which number meets which path.
 _BLOCK_ROOTS = 16
@@ -39,7 +38,11 @@ class _Ends(NamedTuple):
 class WorkSampler:
     """The compiled runs of a design. It keeps no state, so threads may share it."""
 
-    def __init__(self, design: "StrongWork") -> None:
+    def __init__(
+        self, design: Design, norm: str, reference: Scheme, reference_counts: Mapping[int, int]
+    ) -> None:
+        """`reference_counts` are the `reference`'s steps before it adapts, by number of roots."""
+        self._norm = norm
         self._design = design
         # By the place of the scheme and that of the step size.
         self._runs = {}
@@ -49,11 +52,9 @@ class WorkSampler:
         # By the number of roots.
         self._references = {}
         self._coarser_references = {}
-        for roots in design.roots:
-            count = design.reference_count(roots)
-            scheme = design.reference_scheme
-            self._references[roots] = self._run("reference", scheme, count)
-            self._coarser_references[roots] = self._run("reference", scheme, count // COARSER)
+        for roots, count in reference_counts.items():
+            self._references[roots] = self._run("reference", reference, count)
+            self._coarser_references[roots] = self._run("reference", reference, count // COARSER)
         runs = [*self._runs.values(), *self._references.values()]
         self._levels = max(run.stepper.levels for run in runs)
 
@@ -67,8 +68,8 @@ class WorkSampler:
         count = design.chunk_size(chunk)
         paths = TreePaths(count, self._levels)
         references = {}
-        reference_gaps = np.empty((len(design.roots), count))
-        for place, roots in enumerate(design.roots):
+        reference_gaps = np.empty((len(self._references), count))
+        for place, roots in enumerate(self._references):
             references[roots] = self._ends(self._references[roots], chunk, paths).x
             coarser = self._ends(self._coarser_references[roots], chunk, paths)
             reference_gaps[place] = coarser.x - references[roots]
@@ -81,9 +82,9 @@ class WorkSampler:
             steps[cell] = ends.steps
 
         sums = {}
-        for ending, values in summands(design.norm, reference_gaps).items():
+        for ending, values in summands(self._norm, reference_gaps).items():
             sums[f"reference_gap{ending}"] = products_of(values)[np.newaxis]
-        by_ending = summands(design.norm, gaps)
+        by_ending = summands(self._norm, gaps)
         by_ending[""] = np.concatenate([by_ending[""], steps], axis=1)
         for ending, values in by_ending.items():
             sums[f"distance{ending}"] = np.array([products_of(rows) for rows in values])

@@ -102,4 +102,5 @@ class StrongWork(Design):
         # It imports numba, which the workflow's plan must not.
         from cirlab.experiments.strong_work.sampler import WorkSampler
 
-        return WorkSampler(self).sums_over
+        counts = {roots: self.reference_count(roots) for roots in self.roots}
+        return WorkSampler(self, self.norm, self.reference_scheme, counts).sums_over
