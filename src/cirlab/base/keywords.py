@@ -24,7 +24,7 @@ def known_keywords(
     def decorate(function: Function) -> Function:
         valid = _keywords(function)
         if passes_on_to:
-            valid += _keywords(passes_on_to)
+            valid += [word for word in _keywords(passes_on_to) if word not in valid]
         known = frozenset(valid)
 
         @wraps(function)

@@ -11,7 +11,7 @@ from cirlab.base.errors import NotFiniteError, SchemeError
 from cirlab.engine import tree_kernel
 from cirlab.engine.layout import LANES, rows_for
 from cirlab.engine.normals import COUNTER
-from cirlab.engine.stepper import NO_STEPS, SchemeLike, Stepper
+from cirlab.engine.stepper import NO_STEPS, SchemeLike, Stepper, in_order_for
 from cirlab.engine.tree_kernel import BAD_SIZE, BAD_STEP, LEVEL, NODE, PAUSED, SPLITS, STEP
 from cirlab.engine.ziggurat import table_for
 from cirlab.model import CIR
@@ -130,9 +130,19 @@ class AdaptiveStepper(Stepper):
         of `kept[0]`, and their tallies to that of `kept[1]`.
         """
         done = int(paths.cursor[STEP])
-        block = (done, self._first_rows_of(np.arange(done, done + len(w))), w, areas, kept)
-        settings = (self._rule, self._tally, self._lowest, key)
-        arguments = (*settings, block, paths.cursor, paths.by_level, paths.declined, paths.room)
+        first_rows = self._first_rows_of(np.arange(done, done + len(w)))
+        arguments = in_order_for(
+            tree_kernel.step_tree,
+            rule=self._rule,
+            tally_weights=self._tally,
+            lowest=self._lowest,
+            key=key,
+            block=(done, first_rows, w, areas, kept),
+            cursor=paths.cursor,
+            paths=paths.by_level,
+            declined=paths.declined,
+            room=paths.room,
+        )
         outcome = PAUSED
         while outcome == PAUSED:
             outcome = self._run(tree_kernel.step_tree, None, arguments, **self._bound)

@@ -16,7 +16,7 @@ from cirlab.engine.kernels import AREA, CONSTANTS, NO_STATE, advance, drawn_for,
 from cirlab.engine.layout import AREA_SCALE, LANES
 from cirlab.engine.normals import COUNTER, Normals, draw_lane, finish_row
 from cirlab.engine.special import LARGEST_EXPONENT, exp
-from cirlab.engine.stepper import NO_STEPS, SchemeLike, Stepper
+from cirlab.engine.stepper import NO_STEPS, SchemeLike, Stepper, in_order_for
 from cirlab.engine.variates import WORK
 from cirlab.model import CIR
 
@@ -293,22 +293,23 @@ class PathStepper(Stepper):
         elif self.uses_area:
             areas = Increments(w.normals.areas(self))
         draws, for_draws = self._integral_draws(keys)
-        arguments = (
-            self._scratch.last,
-            x,
-            logs,
-            w.for_kernel(),
-            z.for_kernel(),
-            areas.for_kernel(),
-            own if given_variates else _NO_VARIATES,
-            draws,
-            self._scales,
-            self._ends,
-            self._lowest,
-            self._terms,
-            (steps.start, steps.stop, self._size_at(steps.start)),
-            recorded,
-            kept,
+        arguments = in_order_for(
+            step_paths,
+            last=self._scratch.last,
+            x=x,
+            logs=logs,
+            w_source=w.for_kernel(),
+            z_source=z.for_kernel(),
+            area_source=areas.for_kernel(),
+            variates=own if given_variates else _NO_VARIATES,
+            draws=draws,
+            scales=self._scales,
+            ends=self._ends,
+            lowest=self._lowest,
+            factor=self._terms,
+            steps=(steps.start, steps.stop, self._size_at(steps.start)),
+            recorded=recorded,
+            kept=kept,
         )
         failed = self._run(
             step_paths,

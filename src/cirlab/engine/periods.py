@@ -21,7 +21,7 @@ from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.engine.paths import NO_CORRECTION, Correction, correction_at
 from cirlab.engine.special import exp
-from cirlab.engine.stepper import SchemeLike, Stepper
+from cirlab.engine.stepper import SchemeLike, Stepper, in_order_for
 from cirlab.model import CIR
 
 # Like `advance`, these are replaced at compile time. They are the factor's step, the number of its
@@ -191,11 +191,20 @@ class PeriodStepper(Stepper):
         rows, periods, _ = noise.z.shape
         values, factors = np.empty((2, periods + 1, rows * LANES))
         work = aligned(len(_ROWS), LANES)
-        arrays = (noise.brownian, noise.integrals, noise.z)
         keys = chunk_keys(noise.normals, rows * LANES) if factor.takes_integral else None
         draws, for_draws = self._integral_draws(keys)
-        settings = (self._grid, self.model.x0, self._lowest, self._terms)
-        arguments = (work, arrays, draws, *settings, values, factors)
+        arguments = in_order_for(
+            step_periods,
+            work=work,
+            noise=(noise.brownian, noise.integrals, noise.z),
+            draws=draws,
+            grid=self._grid,
+            x0=self.model.x0,
+            lowest=self._lowest,
+            terms_of_factor=self._terms,
+            values=values,
+            factors=factors,
+        )
         failed = self._run(
             step_periods,
             noise.normals,

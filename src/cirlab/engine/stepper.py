@@ -24,6 +24,9 @@ from cirlab.model import CIR
 
 Randomness = Normals | np.random.Generator | None
 
+# Every kernel first takes the scheme's constants, its own randomness, and room for a failure.
+_SHARED_ARGUMENTS = 3
+
 
 class SchemeLike(Protocol):
     """What the engine needs of a `cirlab.Scheme`, besides `advance`. It may not import it."""
@@ -266,6 +269,13 @@ class Stepper:
                 f"scheme {self.label!r} returned {x.flat[path]} at step {done + failed + 1} "
                 f"(Δ = {dt:g}) from the state x = {self._scratch.before[path % LANES]:.9g}"
             )
+
+
+def in_order_for(kernel: Callable[..., int], **arguments: Any) -> tuple[Any, ...]:
+    """The arguments that follow those of every kernel. Compiled code takes them by position."""
+    code = kernel.__code__
+    names = code.co_varnames[_SHARED_ARGUMENTS : code.co_argcount]
+    return tuple([arguments[name] for name in names])
 
 
 def _first_cause(error: Exception) -> str:

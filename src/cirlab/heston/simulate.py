@@ -23,10 +23,10 @@ from cirlab.quadrature import DivergesError
 from cirlab.quadrature.case import Case
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.request import Request
-from cirlab.simulation.simulate import simulated
+from cirlab.simulation.simulate import simulate, simulated
 
 
-@known_keywords("simulate_heston", passes_on_to=Request)
+@known_keywords("simulate_heston", passes_on_to=simulate)
 def simulate_heston(
     model: CIR,
     scheme: Scheme | str,
@@ -72,8 +72,7 @@ def simulate_heston(
     terms = {"rho": rho, "rate": rate, "dividend": dividend, "log_step": log_step}
     asset = with_options(Asset, "simulate_heston", terms)
     spot = asset_price("spot", spot)
-    priced = True  # `Request` takes this only by position
-    request = Request(model, scheme, priced, price_increments, **options)
+    request = Request(model, scheme, priced=True, price_increments=price_increments, **options)
     _check_asset(request, asset)
 
     rule = asset.rule_for(request.scheme, request.model)

@@ -103,7 +103,7 @@ def simulate(
     return simulated(request, "x")["x"]
 
 
-@known_keywords("simulate_short_rate", passes_on_to=Request)
+@known_keywords("simulate_short_rate", passes_on_to=simulate)
 def simulate_short_rate(model: CIR, scheme: Scheme | str, **options: Any) -> xr.Dataset:
     """Simulate a short rate, and its discount factor exp(−∫X dt).
 
