@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from cirlab.base import checks
-from cirlab.base.errors import CirlabError
+from cirlab.base.errors import CirlabError, InfiniteVarianceWarning
 from cirlab.heston.asset import PriceTerms
 from cirlab.heston.fixings import Fixings, fixing_times, on_equal_steps, period_stops
 from cirlab.model import CIR
@@ -132,5 +132,5 @@ def without_settled_warnings(underlyings: Underlyings) -> Iterator[None]:
     )
     with warnings.catch_warnings():
         if not has_infinite_variance:
-            warnings.filterwarnings("ignore", "the price has no finite variance")
+            warnings.simplefilter("ignore", InfiniteVarianceWarning)
         yield

@@ -68,6 +68,10 @@ class KeywordError(CirlabError, TypeError):
     """A function was given a keyword that it does not take. Python's own error is a `TypeError`."""
 
 
+class InfiniteVarianceWarning(UserWarning):
+    """Simulated prices are right, but the mean of a payoff that grows with them would mislead."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str], likeness: float = 0.5) -> str:
     """Say that `name` is no known `kind`, and point to one with this `likeness`, from 0 to 1."""
     choices = {choice.lower(): choice for choice in valid}
@@ -82,14 +86,14 @@ def unknown(kind: str, name: object, valid: Iterable[str], likeness: float = 0.5
     return f"unknown {kind} {name!r}; choose from {', '.join(choices.values())}"
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line, however many of our functions lie in between."""
     frame = inspect.currentframe()
     level = 1
     while frame and str(frame.f_globals.get("__name__")).startswith("cirlab."):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cirlab.base.errors import NotApplicableError, warn
+from cirlab.base.errors import InfiniteVarianceWarning, NotApplicableError, warn
 from cirlab.base.keywords import known_keywords
 from cirlab.base.options import with_options
 from cirlab.engine.paths import Correction, Factor
@@ -78,7 +78,7 @@ def simulate_heston(
     rule = asset.rule_for(request.scheme, request.model)
     price = _price_factor(request, asset, rule, spot)
     if warning := _variance_warning(request, asset.rho):
-        warn(warning)
+        warn(warning, InfiniteVarianceWarning)
 
     dataset = simulated(
         request,
