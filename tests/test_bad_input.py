@@ -131,7 +131,7 @@ ASIAN = cirlab.payoff("asian_call", **terms("asian_call") | {"fixings": [0.3, 1]
 CASES["on_prices"] = (ASIAN.on_prices, {"prices": [[1, 1.1, 1.2]], "horizon": 1})
 CASES["a sampled expectation"] = (
     cirlab.expectation,
-    {"model": PAR1, "scheme": MILSTEIN, "payoff": ASIAN, "dt": 0.5, "paths": 50},
+    {"model": PAR1, "scheme": MILSTEIN, "payoff": ASIAN, "dt": 0.5, "paths": 500},
 )
 CASES["a function's terms"] = (partial(made_and_used, np.sqrt), {"discounted": True})
 

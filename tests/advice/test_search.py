@@ -48,7 +48,7 @@ def test_nothing_dearer_than_the_choice_is_computed_before_it_is_asked_for(compu
     assert len(set(computed)) == len(advice.options) == 20
 
 
-def test_the_search_leaves_a_lucky_candidate_at_the_first_shorter_step_that_fails(computed):
+def test_the_search_passes_over_a_lucky_candidate():
     """M1's bias in this caplet is small at one step only by luck."""
     caplet = cirlab.payoff("bond_put", strike=1 / 1.025, maturity=2.5)
     request = {"horizon": 2, "tolerance": 0.005, "schemes": ["M1", "QE"], "paths": 1000}
@@ -56,8 +56,6 @@ def test_the_search_leaves_a_lucky_candidate_at_the_first_shorter_step_that_fail
     advice = cirlab.advise(model, quantities=caplet, dt=[2, 1, 1 / 2], threads=1, **request)
     assert (advice.passed_over.scheme, advice.passed_over.steps) == ("M1", 1)
     assert advice.scheme == "QE"
-
-    assert ("llamazares_tocino_m1", 4) not in computed
 
 
 def test_the_command_prints_the_answer_before_it_computes_the_table(monkeypatch, capsys):

@@ -134,6 +134,8 @@ def test_a_disagreement_is_reported_and_decides_nothing():
     swapped = replace(design, schemes={**design.schemes, "milstein": design.schemes["HM"]})
     data = weak_dataset(design, sample(swapped).total())
     assert "disagree for milstein, by up to" in data.attrs["warning"]
+    assert data["order_status"].values[:2].tolist() == ["not resolved", "sound"]
+    assert data["order_resolved"].values[:2].tolist() == [False, True]
     found = {row.id: row.verdict for row in audit(WEAK_CLAIMS, {"weak_order": {"par2": data}})}
     assert (found["weak_milstein_par2"], found["weak_hh_par2"]) == ("inconclusive", "reproduced")
 

@@ -193,3 +193,8 @@ def test_with_nothing_to_compare_the_disagreement_is_nan():
     for experiment, dt in (cirlab.weak_order, [1, 1 / 2]), (cirlab.moments, 1 / 2):
         data = experiment(PAR1, chosen, paths=1000, horizon=1, dt=dt)
         assert np.isnan(data["disagreement"].values).tolist() == [True, False]
+
+
+def test_a_sample_of_a_function_with_a_pole_is_refused():
+    with pytest.raises(cirlab.NotApplicableError, match="infinite at 0"):
+        cirlab.expectation(PAR1, OwnNoise(), lambda x: 1 / x, steps=2, paths=1000)

@@ -146,7 +146,7 @@ def test_one_period_s_swap_is_the_second_derivative_of_heston_s_transform(model)
 
     with mpmath.workdps(60):
         true = float(mpmath.diff(transform, 0, 2) / 2)
-    value, error, _ = swap(fixings=1, rate=0.05, dividend=0.02).exact_estimate(model, 2)
+    value, error, *_ = swap(fixings=1, rate=0.05, dividend=0.02).exact_estimate(model, 2)
     assert abs(value - true) <= error < 1e-11 * true
 
 

@@ -218,7 +218,7 @@ def test_a_simulation_catches_what_the_search_of_a_payoff_missed(monkeypatch):
         (lambda x: x > 0.5, True),
         (lambda x: x > 1.0569, False),
         (lambda x: x > 2, False),
-        (np.log, False),
+        (np.log, True),
         (lambda x: x + 1000, True),
         (lambda x: x**9, True),
     ],

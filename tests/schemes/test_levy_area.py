@@ -65,7 +65,7 @@ def miss(delta, x0, horizon, steps, u, accuracy):
     """The quadrature's distance from the closed form, over its stated error."""
     model = cirlab.CIR(1, 1, 2 / math.sqrt(delta), x0)
     functional = Functional(lambda x: np.exp(-u * x), Accuracy(accuracy))
-    value, error, note = Chain(model, FOSTER, horizon, steps).expect(functional)
+    value, error, _, note, _ = Chain(model, FOSTER, horizon, steps).expect(functional)
     assert note or error <= accuracy
     return abs(value - laplace(model, horizon, steps, u)) / error
 

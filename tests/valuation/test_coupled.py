@@ -202,10 +202,11 @@ def test_the_martingale_rule_corrects_each_period_for_its_own_step():
     assert abs(found.value - 100) < SIGMAS * found.error < 2
 
 
-def test_a_payoff_that_few_paths_meet_is_not_trusted():
+@pytest.mark.parametrize("scheme", ["QE", "exact"])
+def test_a_payoff_that_few_paths_meet_is_refused(scheme):
     rare = cirlab.payoff("asian_call", strike=135, **MONTHLY)
-    with pytest.warns(UserWarning, match="too few paths met"):
-        assert not cirlab.expectation(A, "QE", rare, steps=12, paths=4000).converged
+    with pytest.raises(cirlab.NotApplicableError, match="take more paths than 4,000"):
+        cirlab.expectation(A, scheme, rare, steps=12, paths=4000)
 
 
 @pytest.mark.slow

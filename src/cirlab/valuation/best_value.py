@@ -4,13 +4,13 @@ import math
 
 from cirlab.base import checks
 from cirlab.base.errors import NotApplicableError
-from cirlab.base.estimate import Estimate
+from cirlab.base.estimate import Estimate, Status
 from cirlab.payoffs.base import Payoff
 from cirlab.payoffs.function import Function
 from cirlab.quadrature import Accuracy, BlindError
 from cirlab.quadrature.case import Case
 from cirlab.valuation.noise_free import needs_sampling, noise_free_value
-from cirlab.valuation.sampling import sample_value
+from cirlab.valuation.sampling import cannot_sample, sample_value
 
 # The check of a user's function takes at most so many paths, and so many steps in all.
 _CHECK_PATHS = 2**16
@@ -29,16 +29,24 @@ def best_value(
 ) -> Estimate:
     """A value without sampling if that can be trusted, and else from `paths`."""
     if needs_sampling(case.scheme):
-        return sample_value(case, payoff, paths=paths, seed=seed, threads=threads)
+        return _sample(case, payoff, paths, seed, threads)
     try:
         estimate = noise_free_value(case, payoff, accuracy)
         if isinstance(payoff, Function) and not case.scheme.has_exact_law:
             _cross_check(case, payoff, estimate)
         return estimate
     except BlindError as cause:
-        sample = sample_value(case, payoff, paths=paths, seed=seed, threads=threads)
+        sample = _sample(case, payoff, paths, seed, threads)
         note = joined_notes(f"{cause}, so it was sampled on {paths:,} paths", sample.note)
         return sample._replace(note=note)
+
+
+def _sample(case: Case, payoff: Payoff, paths: int, seed: int, threads: int | None) -> Estimate:
+    """A sampled value, unless nothing can be said of its error."""
+    sample = sample_value(case, payoff, paths=paths, seed=seed, threads=threads)
+    if sample.status == Status.HEAVY_TAILS:
+        raise cannot_sample(case, sample.note)
+    return sample
 
 
 def joined_notes(*notes: str | None) -> str:

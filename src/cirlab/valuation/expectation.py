@@ -98,9 +98,9 @@ def expectation(
     Returns:
         An object with `value` and its `error`, `exact` and `exact_error`, `bias` and `bias_error`,
         `method`, `converged` and `note`. It warns if an `accuracy` that you gave was not reached,
-        if the quadrature gave way to a sample, if a sample may mislead, or if there is no finite
-        value. `note` also says if the scheme solves another equation. A value that only a sample
-        with no finite variance could give is refused.
+        if the quadrature gave way to a sample, or if the scheme has no finite value. `note` also
+        says if the scheme solves another equation. A value that only a misleading sample could give
+        is refused.
 
     Example:
         >>> import cirlab
@@ -189,10 +189,10 @@ def _without_bias(case: Case, payoff: OnFixings, dt: float, paths: int, seed: in
     values = RunningMoments(highest=4)
     for chunk in sample.values(paths, threads=None, title="expectation"):
         values.add(chunk)
+    if not values.has_enough_hits:
+        raise _too_rare(case, paths)
     value = Estimate.sampled(values.mean, values.standard_error)
     value = value._replace(note=f"it was sampled on {paths:,} paths, which have no bias")
-    if not values.has_enough_hits:
-        value = value.marked(Status.RARE, RARE_VALUES)
     return _Found(value, exact=value, bias_error=0.0)
 
 
@@ -210,6 +210,8 @@ def _by_coupling(case: Case, payoff: OnFixings, dt: float, paths: int, seed: int
 
     bias = sample.bias(key, label)
     exact = sample.exact(label)
+    if exact.status == Status.RARE:
+        raise _too_rare(case, paths)
     error = bias.error + exact.error
     if bias.is_sound and not payoff.has_formula:
         error = sample.values[key, label].standard_error
@@ -219,6 +221,11 @@ def _by_coupling(case: Case, payoff: OnFixings, dt: float, paths: int, seed: int
         if not part.is_sound:
             value = value.marked(part.status, part.note)
     return _Found(value, exact, bias.error)
+
+
+def _too_rare(case: Case, paths: int) -> CirlabError:
+    """Nothing bounds what a function of the path pays on the paths that a sample missed."""
+    return cannot_sample(case, f"{RARE_VALUES}; take more paths than {paths:,}")
 
 
 def _reported(case: Case, found: _Found, wanted: float | None) -> Expectation:

@@ -19,7 +19,11 @@ from cirlab.valuation.running_moments import RARE_VALUES
 # With fewer paths than this in a rare event, the sample's error is not near enough to normal.
 _FEWEST_HITS = 100
 
-_POLE = "the payoff is infinite at 0, so its sample may mislead"
+# Between these two states, a power of a logarithm grows by less than this factor.
+_NEAR_ZERO = (1e-300, 1e-150)
+_LOGARITHMIC = 100
+
+_POLE = "the payoff is infinite at 0, so its variance may be too"
 
 
 class _Sample(Design):
@@ -95,10 +99,8 @@ def sample_value(
 
 def _with_doubts(estimate: Estimate, payoff: Payoff, shape: Shape, paths: int) -> Estimate:
     """`estimate`, marked if the payoff has a pole at 0, or values that few paths met."""
-    if isinstance(payoff, Function):
-        least_x = shape.edges[:1] ** 2
-        if np.isinf(payoff.values_or_nan(least_x)).any():
-            return estimate.marked(Status.HEAVY_TAILS, _POLE)
+    if isinstance(payoff, Function) and _has_pole(payoff, shape):
+        return estimate.marked(Status.HEAVY_TAILS, _POLE)
     # An event that n paths meet gives a standard error of about √n times this.
     one_path = shape.height / paths
     if estimate.error < math.sqrt(_FEWEST_HITS) * one_path:
@@ -106,3 +108,10 @@ def _with_doubts(estimate: Estimate, payoff: Payoff, shape: Shape, paths: int) -
         widened = estimate._replace(error=estimate.error + 3 * one_path)
         return widened.marked(Status.RARE, RARE_VALUES)
     return estimate
+
+
+def _has_pole(payoff: Function, shape: Shape) -> bool:
+    """Whether it is infinite at 0, and faster than a logarithm, whose variance stays finite."""
+    states = np.array([shape.edges[0] ** 2, *_NEAR_ZERO])
+    at_zero, nearest, near = np.abs(payoff.values_or_nan(states))
+    return bool(np.isinf(at_zero)) and not nearest < _LOGARITHMIC * near

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.arrays import Floats
-from cirlab.base.estimate import Estimate, numbers_of
+from cirlab.base.estimate import Estimate, Status, numbers_of
 from cirlab.base.keywords import known_keywords
 from cirlab.base.units import NUMBER, OF_X
 from cirlab.engine.tree_sum import Sums
@@ -18,7 +18,7 @@ from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
 from cirlab.results.averages import averages
 from cirlab.results.convergence import Convergence
-from cirlab.results.datasets import computed, frame, run, variable, with_disagreement
+from cirlab.results.datasets import computed, disagrees, frame, run, variable, with_disagreement
 from cirlab.results.slopes import noise_free_order
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 from cirlab.valuation.noise_free import needs_sampling, value_or_reason
@@ -81,7 +81,20 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     variables["error_closed_form"] = _closed_form(design)
     variables |= _by_quadrature(design)
     data = frame(design, "weak error of the mean").assign(variables)
-    return with_disagreement(data, "error")
+    return _without_disputed_orders(with_disagreement(data, "error"))
+
+
+def _without_disputed_orders(data: xr.Dataset) -> xr.Dataset:
+    """A sample that contradicts the quadrature has missed something, so it resolves no order."""
+    disputed = disagrees(data) & data["order_resolved"].values
+    marks: dict[str, bool | str] = {
+        "order_resolved": False,
+        "order_status": Status.NOT_RESOLVED,
+        "order_note": "simulation and quadrature disagree",
+    }
+    for name, mark in marks.items():
+        data[name] = data[name].copy(data=np.where(disputed, mark, data[name].values))
+    return data
 
 
 def _closed_form(design: Design) -> xr.Variable:
