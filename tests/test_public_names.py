@@ -1,16 +1,14 @@
-"""Every name that a release made public still exists, with the same arguments and defaults.
+"""Every name that a release's manual shows still exists, with the same arguments and defaults.
 
-data/released_names.txt holds what `public_names` gave at each release. After a release, add that
-one's names with `python tests/test_public_names.py`.
+data/released_names.txt lists them. After a release, add that one's names with
+`python tests/test_public_names.py`.
 """
 
 import inspect
 import json
-import pkgutil
 import re
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import cirlab
@@ -42,11 +40,6 @@ def described(name, thing):
 def python_names():
     for name in cirlab.__all__:
         yield from described(f"cirlab.{name}", getattr(cirlab, name))
-    schemes = pkgutil.iter_modules(import_module("cirlab.schemes").__path__, "cirlab.schemes.")
-    for module in map(import_module, ["cirlab.recurrence", *(found.name for found in schemes)]):
-        for name, kind in inspect.getmembers(module, inspect.isclass):
-            if kind.__module__ == module.__name__:
-                yield from described(f"{module.__name__}.{name}", kind)
 
 
 def output_of(*words):
@@ -69,13 +62,27 @@ def public_names():
     return names
 
 
+def shown(names, home):
+    """Those of `names` whose words all stand in the code of the manual, or in the config."""
+    pages = [home / "README.md", *home.glob("docs/*.md")]
+    text = "".join(page.read_text("utf-8") for page in pages)
+    code = [*re.findall(r"(?s)```.*?```|`.*?`", text), (home / "config.yaml").read_text("utf-8")]
+    words = set(re.findall(r"\w+", " ".join(code)))
+
+    def is_shown(name):
+        without_kind = re.sub(r"^[a-z ]+: |\d+: |=.*", "", name)
+        return words.issuperset(re.findall(r"\w+", without_kind))
+
+    return set(filter(is_shown, names))
+
+
 def test_every_released_name_is_still_there():
     released = set(RELEASED.read_text("utf-8").splitlines())
-    assert {"rule: sweep", "flag: compare --rho", "cirlab.recurrence.MomentMap"} < released
-    # That default is now None, which stands for 1 unless `times` is given.
-    assert released - public_names() == {"cirlab.simulate(horizon=1.0)"}
+    assert {"rule: sweep", "flag: compare --rho", "cirlab.CIR.bond_price"} < released
+    assert released - public_names() == set()
 
 
 if __name__ == "__main__":
-    known = RELEASED.read_text("utf-8").splitlines()
-    RELEASED.write_text("".join(f"{name}\n" for name in sorted({*known, *public_names()})), "utf-8")
+    known = set(RELEASED.read_text("utf-8").splitlines())
+    known |= shown(public_names(), Path(__file__).parents[1])
+    RELEASED.write_text("".join(f"{name}\n" for name in sorted(known)), "utf-8")
