@@ -229,10 +229,6 @@ def test_a_rough_quadrature_is_not_blamed_on_the_scheme():
     assert mean.status == "not resolved" and abs(mean.value) < mean.error
 
 
-def test_noise_is_not_taken_for_a_failure_to_converge():
-    assert strong(ThetaMilstein(), 4, paths=999).order.status == "not resolved"
-
-
 def test_a_weak_error_too_small_to_see_has_no_slope(monkeypatch):
     monkeypatch.setattr(points, "_WEAK_ACCURACY", Accuracy(1e-6, 0))
     order, errors = weak(cirlab.scheme("moment_exact"), 2)
@@ -240,9 +236,10 @@ def test_a_weak_error_too_small_to_see_has_no_slope(monkeypatch):
 
 
 def test_a_tiny_bias_is_not_called_exact():
-    by_step = [long_run(cirlab.scheme("foster"), 16, dt)[0] for dt in (1 / 64, 1)]
-    assert abs(by_step[0].value) <= by_step[0].error < 1e-8
-    assert [each.status for each in points._marked_if_exact(by_step)] == ["sound", "sound"]
+    data = cirlab.regimes(["foster"], deltas=16, dt=[1 / 64, 1], paths=999).squeeze()
+    assert abs(data["mean_bias"][0]) <= data["mean_bias_error"][0] < 1e-8
+    assert data["mean_bias_status"].values.tolist() == ["sound", "sound"]
+    assert data["strong_order_status"] == "not resolved"  # for its few paths
 
 
 def test_the_findings_on_the_paper_s_scheme():
