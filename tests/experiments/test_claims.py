@@ -178,8 +178,7 @@ def test_the_audit_widens_its_intervals_with_the_number_of_claims():
 
 
 def test_a_root_mean_square_decides_no_claim_on_the_paper_s_strong_slopes():
-    with pytest.warns(UserWarning, match="fewer than 10 paths carry the variance"):
-        data = cirlab.strong_order(PAR2, {"it": "milstein"}, norm="rms", paths=1000)
+    data = cirlab.strong_order(PAR2, {"it": "milstein"}, norm="rms", paths=1000)
     claims = records()["strong_order"].claims
 
     def verdict(data):

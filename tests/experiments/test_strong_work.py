@@ -113,6 +113,20 @@ def test_standard_errors_match_the_scatter_between_seeds(norm):
         assert ratios.min() > (1 - SIGMAS * 0.09) / (1.5 if norm == "rms" else 1)
 
 
+@pytest.mark.slow
+def test_a_root_mean_square_that_few_paths_carry_has_an_interval_that_covers():
+    settings = {"dt": [1 / 8, 1 / 32], "norm": "rms", "reference_dt": 2**-9}
+    chosen = schemes("milstein", "HM", "DI")
+    truth = cirlab.strong_order(PAR2, chosen, paths=400_000, seed=100, **settings)["error"]
+    covered = []
+    for seed in range(60):
+        run = cirlab.strong_order(PAR2, chosen, paths=1000, seed=seed, **settings)
+        covers = abs(run["error"] - truth) < 1.96 * run["error_se"]
+        covered += covers.values[run["tail_paths"].values < 10].tolist()
+    assert len(covered) > 100
+    assert np.mean(covered) > 0.9
+
+
 def test_neither_threads_nor_other_schemes_nor_other_steps_change_an_error():
     alone = cirlab.strong_work(
         PAR2, schemes("foster_adaptive"), dt=[1 / 8, 1 / 16], paths=5000, threads=1

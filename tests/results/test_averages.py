@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cirlab.results.averages import averages, tail_warning
+from cirlab.results.averages import averages
 from cirlab.simulation.gram import products_of
 from cirlab.simulation.norms import summands
 
@@ -20,7 +20,6 @@ def test_with_light_tails_the_standard_error_is_nearly_the_usual_one():
     result = root_mean_squares(gaps)
     assert result.largest().value == pytest.approx(np.sqrt(np.mean(gaps**2)), rel=1e-12)
     assert result.largest().error == pytest.approx(3 / np.sqrt(2 * 10**5), rel=0.05)
-    assert tail_warning(["normal"], result) == ""
 
 
 def test_with_heavy_tails_the_intervals_still_cover():
@@ -35,10 +34,9 @@ def test_with_heavy_tails_the_intervals_still_cover():
     assert 0.94 < np.mean(misses < 1.96 * np.sqrt(result.covariance[:, 0, 0])) < 0.995
 
 
-def test_it_counts_the_paths_that_carry_the_variance_and_warns_of_too_few():
+def test_it_counts_the_paths_that_carry_the_variance():
     gaps = np.zeros((3, 1000))
     gaps[0, :9] = gaps[1, :11] = 2
     result = root_mean_squares(gaps)
     assert result.tail_paths[:, 0].tolist() == [9, 11, np.inf]
     assert result.values[2, 0] == result.covariance[2, 0, 0] == 0
-    assert tail_warning(["few", "enough", "exact"], result).startswith("For few, fewer than 10")

@@ -23,9 +23,6 @@ AXIS_LABELS = {
 # variance is raised by this many of its own standard errors.
 _VARIANCE_MARGIN = 3
 
-# If fewer paths than this carry the variance, even the raised one may be far too small.
-_FEWEST_TAIL_PATHS = 10
-
 
 class Averages(NamedTuple):
     """`values` by scheme and quantity, and their `covariance` between the quantities.
@@ -87,17 +84,3 @@ def labels_with(labels: Iterable[object], flags: ArrayLike) -> str:
     rows = zip(labels, np.asarray(flags), strict=True)
     flagged = [str(label) for label, row in rows if row.any()]
     return listed(flagged) if flagged else ""
-
-
-def tail_warning(labels: Iterable[str], errors: Averages) -> str:
-    """A sentence on the schemes whose root mean squares rest on too few paths, or ""."""
-    if errors.tail_paths is None:
-        return ""
-    doubtful = labels_with(labels, errors.tail_paths < _FEWEST_TAIL_PATHS)
-    if not doubtful:
-        return ""
-    return (
-        f"For {doubtful}, fewer than {_FEWEST_TAIL_PATHS} paths carry the variance of a "
-        "squared error. So the error and its standard error may both be too small. Take more "
-        "paths, or the mean norm."
-    )

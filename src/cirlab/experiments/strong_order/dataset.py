@@ -15,7 +15,7 @@ from cirlab.experiments.strong_order.reference_error import (
 )
 from cirlab.experiments.strong_order.simulation import AREAS_PAY, StrongOrder
 from cirlab.model import CIR
-from cirlab.results.averages import FORMULAS, averages, tail_warning
+from cirlab.results.averages import FORMULAS, averages
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import frame, run, with_warning
 from cirlab.schemes.base import Scheme
@@ -110,7 +110,7 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
     for name, labels in spoiled.items():
         if design.reference_is_slow or labels:
             data = with_warning(data, _warning(design, name, own_errors[name], labels))
-    return with_warning(data, tail_warning(design.schemes, errors))
+    return data
 
 
 def _added_error(design: StrongOrder, scheme: Scheme, own_errors: Mapping[str, Estimate]) -> float:

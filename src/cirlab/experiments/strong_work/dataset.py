@@ -14,7 +14,7 @@ from cirlab.experiments.strong_work.orders import OrdersInSteps
 from cirlab.experiments.strong_work.simulation import StrongWork
 from cirlab.experiments.strong_work.work import adaptive_work, split_work
 from cirlab.model import CIR
-from cirlab.results.averages import FORMULAS, averages, labels_with, tail_warning
+from cirlab.results.averages import FORMULAS, averages, labels_with
 from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate, frame, run, variable, with_warning
 from cirlab.results.slopes import ABOVE_REFERENCE
@@ -101,8 +101,7 @@ def dataset(design: StrongWork, sums: Sums) -> xr.Dataset:
     variables["fitted"] = variable("scheme dt", errors.fitted, fitted_meaning)
 
     data = frame(design, "strong error against work", norm=design.norm, **_reference(design))
-    data = with_warning(data.assign(variables), _floor_warning(design, errors, own_error))
-    return with_warning(data, tail_warning(design.schemes, joint))
+    return with_warning(data.assign(variables), _floor_warning(design, errors, own_error))
 
 
 def _reference(design: StrongWork) -> dict[str, object]:
