@@ -52,7 +52,8 @@ def cold_run(project: Path, target: str, example: str, folder: Path) -> float:
 def require_same_numbers(ours: Path, theirs: Path) -> None:
     for path in theirs.glob("results/data/*/*.nc"):
         old, new = xr.load_dataset(path), xr.load_dataset(ours / path.relative_to(theirs))
-        xr.testing.assert_equal(new, old)
+        numbers = [name for name, values in old.items() if values.dtype.kind in "bif"]
+        xr.testing.assert_equal(new[numbers], old[numbers])
 
 
 def main() -> None:

@@ -188,7 +188,7 @@ def confirmation_lines(advice: Advice) -> list[str]:
         factor, unit = display_unit(advice, row["quantity"], quantity)
         bias = factor * row["bias"]
         error = factor * row["error"]
-        if row.get("method") == MONTE_CARLO:
+        if row["method"] == MONTE_CARLO:
             computed = f"{with_error(bias, error)}{unit} as first sampled"
         else:
             computed = f"{significant(bias, error)}{unit} by quadrature (error {error:.1g}{unit})"
