@@ -175,7 +175,7 @@ def test_a_scheme_may_take_the_area_and_draw_its_own_numbers():
     assert_mean(x**2, 1 / 12 + 1 / 16)
 
 
-def test_an_option_of_that_name_stays_an_option_and_a_constant_is_refused():
+def test_an_option_of_that_name_or_a_constant_is_refused():
     @dataclass(frozen=True)
     class WithOption(Area):
         levy_area: float = 2.0
@@ -184,9 +184,9 @@ def test_an_option_of_that_name_stays_an_option_and_a_constant_is_refused():
         def constants(self, model, dt):
             return {**super().constants(model, dt), "levy_area": 2.0}
 
-    assert WithOption().step(PAR1, 1, 0, 1) == 3
-    with pytest.raises(cirlab.SchemeError, match="rename that constant"):
-        WithConstant().step(PAR1, 1, 0, 1, levy_area=0)
+    for scheme in WithOption(), WithConstant():
+        with pytest.raises(cirlab.SchemeError, match="cirlab fills levy_area; rename"):
+            scheme.step(PAR1, 1, 0, 1, levy_area=0)
 
 
 @pytest.mark.filterwarnings("ignore:δ = .* is below 1", "ignore:The reference")

@@ -135,10 +135,7 @@ class Scheme(Adaptivity):
     def area_place(self) -> int:
         """The place of the Lévy area among `arguments`, or −1 if `advance` takes none."""
         names = _argument_names(type(self))
-        # An option of that name is a constant like any other.
-        if _AREA not in names or hasattr(self, _AREA):
-            return -1
-        return names.index(_AREA)
+        return names.index(_AREA) if _AREA in names else -1
 
     @property
     def uses_area(self) -> bool:
@@ -165,9 +162,9 @@ class Scheme(Adaptivity):
         """`constants` in the order that `advance` takes them, with 0 for a Lévy area."""
         names = _argument_names(type(self))
         constants = self.constants(model, dt)
-        if _AREA in names and self.uses_area:
-            if _AREA in constants:
-                raise SchemeError(f"{self.method}: cirlab fills {_AREA}; rename that constant")
+        if _AREA in names:
+            if _AREA in constants or hasattr(self, _AREA):
+                raise SchemeError(f"{self.method}: cirlab fills {_AREA}; rename your own")
             constants = constants | {_AREA: 0.0}
         return self._by_name("advance", names, constants)
 
