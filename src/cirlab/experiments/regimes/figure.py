@@ -49,7 +49,7 @@ _MARKS: dict[str, Look] = {
     Status.NOT_RESOLVED: {**_MARK, "marker": "$?$", "markersize": 4.5, "markeredgewidth": 0.3},
     Status.FAILED: {**_MARK, "marker": "$!$", "markersize": 4.5},
 }
-_BENDS: Look = {**_MARK, "marker": "o", "markersize": 10, "markeredgewidth": 0.5}
+_BENDS: Look = {**_MARK, "marker": "s", "markersize": 9, "markeredgewidth": 0.5}
 _NO_VALUE = "#C8C8C8"
 _HATCHED: Look = {"fill": False, "hatch": "////", "linewidth": 0, "edgecolor": "#333333"}
 _UNITS = "depends on the units"
