@@ -226,6 +226,28 @@ def test_increments_of_the_wrong_size_are_refused(changed):
         milstein(increments=changed(increments(steps=15)), horizon=1)
 
 
+@pytest.mark.parametrize(
+    "changed", [np.asarray, without_labels, lambda dw: dw.coarsen(step=2).sum()]
+)
+@pytest.mark.parametrize("horizon", [None, 1])
+def test_uneven_steps_that_have_lost_their_times_are_refused(changed, horizon):
+    with pytest.raises(cirlab.CirlabError, match="give their times"):
+        milstein(increments=changed(increments(times=[0.1, 0.2, 0.6, 1])), horizon=horizon)
+
+
+def test_a_lone_first_step_must_agree_with_the_horizon():
+    with pytest.raises(cirlab.CirlabError, match="are for 1 step over a time of 2"):
+        milstein(increments=increments(horizon=2, steps=1, paths=5), horizon=1)
+
+
+def test_a_run_may_go_on_one_step_at_a_time():
+    dw = increments(horizon=0.7, steps=7, paths=50)
+    x = milstein(increments=dw[:, :1], record="final")
+    for step in range(1, 7):
+        x = milstein(increments=dw[:, step : step + 1], x0=x, record="final")
+    np.testing.assert_allclose(x, milstein(increments=dw, record="final"), rtol=1e-12)
+
+
 def test_unusual_increments_of_the_right_size_are_taken():
     rng = np.random.default_rng(1)
     unscrambled = norm.ppf(qmc.Sobol(1024, scramble=False).random(128)[1:]) / 32
@@ -259,6 +281,8 @@ def test_continuing_on_the_same_noise_is_refused():
         (seeded_run, {"increments": dw}),
         ({"increments": dw}, seeded_run),
         ({"increments": dw[:, 4:]}, {"increments": dw[:, 4:], "seed": 2}),
+        ({"increments": dw[:, :4]}, {"increments": dw[:, 3:]}),
+        ({"increments": dw[:, 4:]}, {"increments": dw[:, :5]}),
         ({"increments": dw.values[:, :4]}, {"increments": dw.values[:, :4]}),
     ]
     for first, second in pairs:

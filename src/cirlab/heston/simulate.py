@@ -58,7 +58,8 @@ def simulate_heston(
 
     Returns:
         A dataset with `price`, which is not discounted, and `variance`, which equals what
-        `simulate` returns. It warns if the price has no finite variance.
+        `simulate` returns unless `price_increments` are given alone. It warns if the price has no
+        finite variance.
 
     Example:
         >>> import cirlab

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, Integers, finite_array
@@ -77,8 +77,9 @@ class GivenIncrements:
                 f"{self.name} have the shape {self.values.shape}, but it must be (path, step), "
                 f"and there are {grid.steps:,} steps"
             )
-        # The labels of a lone step may be those of a sum's middle part, so its size must decide.
-        if self.period and self.steps > 1 and not self.period.grid.matches(grid):
+        # The labels of a later lone step may be those of a sum's middle part, so its size must decide.
+        may_be_a_sum = self.steps == 1 and self.period is not None and self.period.start > 0
+        if self.period and not may_be_a_sum and not self.period.grid.matches(grid):
             own = self.period.grid
             other_times = ", at other times" if own.ends_with(grid) else ""
             raise CirlabError(
@@ -90,19 +91,38 @@ class GivenIncrements:
 
     def _require_size(self, grid: TimeGrid, is_default: bool) -> None:
         """Refuse values whose variance is clearly not that of their steps."""
-        if self.values.size < _FEWEST_VALUES or not _misfit(self.values, grid, is_default):
+        if self.values.size < _FEWEST_VALUES or not self._misfit(self.values, grid, is_default):
             return
         # Repeated paths are no further evidence, and one path repeated is a scenario.
         distinct = np.unique(self.values, axis=0)
-        if len(distinct) == 1 < len(self.values):
-            return
-        if ratio := _misfit(distinct, grid, is_default):
-            dt = grid.horizon / grid.steps
-            raise CirlabError(
-                f"the {self.name} have the variance {ratio * dt:.3g}, but a step's is {dt:.3g}. If "
-                f"they span a time near {ratio * grid.horizon:.2g}, pass a plain array and its "
-                "horizon. Otherwise scale them to a standard deviation of √Δ"
+        is_scenario = len(distinct) == 1 and (len(self.values) > 1 or not np.ptp(distinct))
+        if not is_scenario and (misfit := self._misfit(distinct, grid, is_default)):
+            raise CirlabError(misfit)
+
+    @np.errstate(all="ignore")  # an overflow shows in the paths
+    def _misfit(self, dw: Floats, grid: TimeGrid, is_default: bool) -> str | None:
+        """What is wrong with the variance of these paths, if that is clear."""
+        paths = len(dw)
+        squares = np.einsum("ps,ps->s", dw, dw)
+        if paths > 1:
+            squares -= np.square(dw.sum(axis=0)) / paths  # a drift is no fault
+        count = max(paths - 1, 1)
+        ratios = squares / count / grid.dt_by_step
+
+        near_enough = _NEAR_ENOUGH
+        if is_default:
+            # The values alone vouch for the horizon. Only few quasi-random points may be far off.
+            near_enough = min(1.02 + 10 / paths, _NEAR_ENOUGH)
+        ratio = ratios.mean()
+        if _is_far(ratio, count * self.steps, near_enough):
+            return (
+                f"the {self.name} have {ratio:.3g} times the variance of their steps. If they span "
+                f"a time near {ratio * grid.horizon:.3g}, pass a plain array and its horizon. "
+                "Otherwise scale them to a standard deviation of √Δ"
             )
+        if self.period is None and _is_far(ratios, count, _NEAR_ENOUGH).any():
+            return f"the {self.name} have the variances of other steps than these; give their times"
+        return None
 
 
 def given_increments(name: str, given: Any) -> GivenIncrements:
@@ -125,25 +145,9 @@ def given_increments(name: str, given: Any) -> GivenIncrements:
     )
 
 
-@np.errstate(all="ignore")  # an overflow shows in the paths
-def _misfit(dw: Floats, grid: TimeGrid, is_default: bool) -> float | None:
-    """The variance of `dw` over that of the steps, if it is clearly not 1."""
-    paths, steps = dw.shape
-    squares = np.einsum("ps,ps->s", dw, dw)
-    if paths > 1:
-        squares -= np.square(dw.sum(axis=0)) / paths  # a drift is no fault
-    elif not np.ptp(dw):
-        return None  # a scenario, such as no noise at all
-    count = max(paths - 1, 1) * steps
-    ratio = float((squares / grid.dt_by_step).sum() / count)
-    if not 0 < ratio < math.inf:
-        return None
-
-    near_enough = _NEAR_ENOUGH
-    if is_default:
-        # The values alone vouch for the horizon. Only few quasi-random points may be far off.
-        near_enough = min(1.02 + 10 / paths, _NEAR_ENOUGH)
+def _is_far(ratios: Floats, count: int, near_enough: float) -> NDArray[np.bool_]:
+    """Whether variances from `count` values each, over those expected, are clearly not near 1."""
     # Wilson and Hilferty: the cube root of a sample's variance is nearly normal.
-    standard_errors = abs(math.cbrt(ratio) - 1) / math.sqrt(2 / (9 * count))
-    is_far = max(ratio, 1 / ratio) > near_enough and standard_errors > _BEYOND_CHANCE
-    return ratio if is_far else None
+    standard_errors = np.abs(np.cbrt(ratios) - 1) / math.sqrt(2 / (9 * count))
+    is_off = (ratios > near_enough) | (ratios < 1 / near_enough)
+    return is_off & (standard_errors > _BEYOND_CHANCE) & np.isfinite(ratios)

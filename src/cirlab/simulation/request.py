@@ -14,6 +14,8 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.registry import as_scheme
 from cirlab.simulation.given_increments import GivenIncrements, given_increments
 from cirlab.simulation.reused_noise import (
+    NoiseOrigin,
+    origin_of,
     require_independent,
     require_independent_of_seed,
     require_new_noise,
@@ -91,14 +93,13 @@ class Request:
         self.batch = Batch(self.seed or 0)
         if given and self.seed is not None:
             self.batch = batch_beside(given[0], self.seed, self.grid)
-        #: It is the same for two runs of X on the same Brownian paths.
-        self.noise_key = self.batch.own_seed
+        self.origin = NoiseOrigin(self.batch.own_seed)
         if self.dw is not None:
-            self.noise_key = batch_beside(given[0], given[0].seed or 0, self.grid).own_seed
+            self.origin = origin_of(given[0], self.grid)
 
         # One path's value may start many, since all but one of them meet other noise.
         if self.starts is not None or self.paths == 1:
-            require_new_noise(x0, self.noise_key)
+            require_new_noise(x0, self.origin)
         if self.dz is not None and self.dw is not None:
             require_independent(self.dw, self.dz, self.grid)
         elif self.dz is not None and self.seed is not None:

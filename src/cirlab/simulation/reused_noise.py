@@ -1,20 +1,19 @@
 """Refuses random numbers that would serve twice, where independent ones are needed."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cirlab.base.arrays import Floats
+from cirlab.base.checks import SINGLE_ROUNDING
 from cirlab.base.errors import CirlabError
 from cirlab.engine.layout import LANES
 from cirlab.engine.normals import Normals
 from cirlab.simulation.chunks import CHUNK_PATHS, draw_increments
 from cirlab.simulation.given_increments import GivenIncrements
+from cirlab.simulation.seeds import Batch
 from cirlab.simulation.time_grid import TimeGrid
-
-#: The attribute of a result that names its Brownian paths, if its seed does not.
-NOISE_KEY = "noise_key"
 
 # A correlation this many standard errors from zero is not chance.
 _BEYOND_CHANCE = 8
@@ -22,12 +21,41 @@ _BEYOND_CHANCE = 8
 _VALUES_DRAWN = 2**16
 
 
-def require_new_noise(x0: Any, noise_key: int) -> None:
-    """Refuse starts that say that they are later values of a run on these very Brownian paths."""
+class NoiseOrigin(NamedTuple):
+    """A run of X follows the Brownian paths with this `key`, from the time `start` to `end`."""
+
+    key: int
+    start: float = 0.0
+    end: float = math.inf
+
+    def attributes(self, seed: int | None) -> dict[str, Any]:
+        """What a result must hold beside its `seed`, for a later run to compare itself with."""
+        attributes: dict[str, Any] = {}
+        if self.key != seed:
+            attributes["noise_key"] = str(self.key)  # NetCDF 3 has no integer so long
+        if self.start:
+            attributes["noise_start"] = self.start
+        return attributes
+
+
+def origin_of(dw: GivenIncrements, grid: TimeGrid) -> NoiseOrigin:
+    """That of a run on given increments."""
+    if dw.seed is None or not dw.are_labelled:
+        return NoiseOrigin(dw.digest)
+    start = dw.start_on(grid)
+    return NoiseOrigin(Batch(dw.seed, dw.path_numbers).own_seed, start, start + grid.horizon)
+
+
+def require_new_noise(x0: Any, origin: NoiseOrigin) -> None:
+    """Refuse starts whose labels say that they have met some of this very noise."""
     time = getattr(x0, "coords", {}).get("time")
-    # Values at time 0 are only the starts of their run, and have met none of its noise.
-    has_moved = time is not None and time.dtype.kind == "f" and time.values.any()
-    if has_moved and str(noise_key) in (str(x0.attrs.get("seed")), x0.attrs.get(NOISE_KEY)):
+    if time is None or time.dtype.kind != "f":
+        return
+    earlier_keys = (str(x0.attrs.get("seed")), x0.attrs.get("noise_key"))
+    earlier_start = x0.attrs.get("noise_start", 0.0)
+    earlier_end = earlier_start + time.values.max()
+    overlap = min(origin.end, earlier_end) - max(origin.start, earlier_start)
+    if str(origin.key) in earlier_keys and overlap > SINGLE_ROUNDING * earlier_end:
         raise CirlabError(
             "x0 comes from the same random numbers that would now move it, so the paths would have "
             "the wrong law. To continue a run, use a new seed, or later steps of its increments"

@@ -23,7 +23,6 @@ from cirlab.simulation.filling import Chunk, fill_paths
 from cirlab.simulation.labels import END_TIME, PATH_NUMBER, START_TIME
 from cirlab.simulation.memory import allocate
 from cirlab.simulation.request import Request, path_count
-from cirlab.simulation.reused_noise import NOISE_KEY
 from cirlab.simulation.seeds import Seed, whole_seed
 from cirlab.simulation.time_grid import time_grid
 
@@ -213,8 +212,7 @@ def _attributes(request: Request) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     if request.seed is not None:
         settings["seed"] = request.seed
-    if request.noise_key != request.seed:
-        settings[NOISE_KEY] = str(request.noise_key)  # NetCDF 3 has no integer so long
+    settings |= request.origin.attributes(request.seed)
     settings["paths"] = request.paths
     if request.antithetic:
         settings["pairs"] = request.paths // 2
