@@ -96,7 +96,6 @@ def test_an_unusable_rule_is_refused(kind, cause):
         ({"adapt": -0.25}, "adapt must not be negative"),
         ({"adapt": lambda self: 1}, "adapt must be a finite number"),
         ({"max_halvings": lambda self: 7}, "max_halvings must be"),
-        ({"max_halvings": 7}, "only beside adapt"),
         ({"step_size": 0.1}, "rename it"),
         ({"step_size": lambda self, dt: dt}, "rename it"),
         ({"step_size": staticmethod(lambda dt: dt)}, "rename it"),
@@ -132,7 +131,24 @@ def test_a_class_may_set_adapt_as_its_default():
         adapt: float = 0.5
 
     assert Eager().is_adaptive and EagerField().is_adaptive
-    assert Eager().adapt == 0.5
+
+    class Mixin:
+        adapt = 0.5
+
+    class Mixed(Mixin, Foster):
+        pass
+
+    class Shallow(Foster):
+        max_halvings = 3
+
+    @dataclass(frozen=True, slots=True)
+    class Slotted(Foster):
+        pass
+
+    assert Eager().adapt == Mixed().adapt == 0.5
+    assert not (Shallow().is_adaptive or Slotted().is_adaptive)
+    assert Shallow(adapt=1).halvings_at(1) == 3
+    assert Slotted(adapt=1).is_adaptive
     assert not Eager(adapt=0).is_adaptive
 
 

@@ -111,9 +111,11 @@ class Adaptivity:
         super().__init_subclass__()
         # This keeps @dataclass from writing one that shows the options that are not set.
         cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
-        for name in vars(cls).keys() & OPTIONS:
-            if not isinstance(vars(cls)[name], Field):
-                setattr(cls, name, _ClassDefault(name, vars(cls)[name]))
+        for name in OPTIONS:
+            default = inspect.getattr_static(cls, name)  # it may come from a mixin
+            is_plain = not (isinstance(default, Field) or hasattr(default, "__set__"))
+            if default is not None and is_plain:
+                setattr(cls, name, _ClassDefault(name, default))
 
     def __repr__(self) -> str:
         unset = self._unset_options()
@@ -145,14 +147,23 @@ def rule_of(kind: type) -> Callable[..., float] | None:
 
 def check_adaptive_options(kind: type[Adaptivity], options: dict[str, Any]) -> None:
     """Refuse an `adapt` or a `max_halvings` that is out of range, or that would do nothing."""
-    adapt, max_halvings = (options.get(name, getattr(kind, name, None)) for name in OPTIONS)
+    defaults = {name: _default_of(kind, name) for name in OPTIONS}
+    adapt, max_halvings = (options.get(name, defaults[name]) for name in OPTIONS)
     has_rule = rule_of(kind) is not None
     if adapt is not None and checks.non_negative("adapt", adapt) and kind.draws_its_own:
         raise NotApplicableError(f"{kind.method} {CANNOT_ADAPT}")
     if max_halvings is not None:
         _as_halvings(max_halvings)
-        if adapt is None and not has_rule:
+        if adapt is None and not has_rule and max_halvings != defaults["max_halvings"]:
             raise CirlabError("max_halvings has a meaning only beside adapt, or a step_size")
+
+
+def _default_of(kind: type[Adaptivity], name: str) -> Any:
+    """A class's default for one of the two options. One with slots keeps it only in its field."""
+    default = getattr(kind, name, None)
+    if inspect.ismemberdescriptor(default):
+        return kind.__dataclass_fields__[name].default
+    return default
 
 
 def _as_halvings(value: object) -> int:
