@@ -6,7 +6,11 @@ import tarfile
 import pytest
 import yaml
 
-from common import ROOT
+import cirlab
+from cirlab.advice.choice import to_json
+from cirlab.pipeline.ownership import foreign_files
+
+from common import PAR1, ROOT
 from harness import SWEEP, Workflow, tiny
 
 pytestmark = pytest.mark.slow
@@ -58,6 +62,12 @@ def test_a_run_of_one_target_makes_no_other_file_ours(tmp_path):
 
     workflow.run("theta_sweep", "--delete-all-output")
     assert not workflow.files("results/figures/*")
+
+
+def test_today_s_advice_is_known_by_its_content(tmp_path):
+    advice = cirlab.advise(PAR1, schemes=["QE"], dt=[1], paths=1000)
+    file = save(tmp_path, "advice.json", to_json({"par1": advice.summary()}))
+    assert foreign_files([file]) == []
 
 
 @pytest.mark.parametrize("version", [1, 2])

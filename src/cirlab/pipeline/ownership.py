@@ -9,7 +9,7 @@ from cirlab.base import MADE_BY
 
 # What our files of each kind hold, in this release and in earlier ones.
 _STAMP = r'"versions": \{\s*"cirlab"'
-_ADVICE = r'"answer": .*\s*"next_step"'
+_ADVICE = r'"answer": .*\s*("verdict": .*\s*)?"next_step"'
 _OLDER_JOB_LOG = r"^finished (in \S+ s )?on \S+\n\Z"
 _OLDER_VERIFY_LOG = r"\Adata/\w+/\S+\.nc: "
 _MARKS = {

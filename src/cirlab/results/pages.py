@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cirlab.base import __version__
+from cirlab.base import MADE_BY, __version__
 
 Captions = Mapping[str, Mapping[str, str]]
 
@@ -31,7 +31,8 @@ def render(template: str, images: Iterable[Path], captions: Captions, **values: 
         lstrip_blocks=True,
     )
     figures = {path.stem: {**captions[path.stem], **_embedded(path)} for path in images}
-    return environment.get_template(template).render(figures=figures, version=__version__, **values)
+    page = environment.get_template(template)
+    return page.render(figures=figures, made_by=MADE_BY, version=__version__, **values)
 
 
 def refusals(datasets: Mapping[str, xr.Dataset]) -> list[dict[str, str]]:

@@ -136,7 +136,7 @@ def _warning(
             f"{size}; errors near or below that say little."
         )
     else:
-        warning = f"The reference's own error is about {size}."
+        warning = f"The reference is {reference}, and its own error is about {size}."
     if spoiled:
         warning += (
             f" That is not small beside the errors of {listed(spoiled)}, so no order is trusted "
