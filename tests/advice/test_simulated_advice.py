@@ -86,7 +86,7 @@ def test_what_was_advised_cannot_be_changed_on_the_way():
     ],
 )
 def test_the_default_steps_are_multiples_of_the_fixings(fixings, counts):
-    assert list(default_counts({n: swap(n) for n in fixings})) == counts
+    assert list(default_counts({n: swap(n) for n in fixings}, 1.0)) == counts
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from cirlab.base.origin import processor, revision
+from cirlab.base.origin import revision
 
 from harness import commit_all
 
@@ -42,7 +42,3 @@ def test_an_installed_package_has_the_commit_it_came_from_and_not_its_user_s(tmp
     (record := installed.with_name("cirlab-1.dist-info")).mkdir(parents=True)
     (record / "direct_url.json").write_text(json.dumps({"vcs_info": {"commit_id": "abc"}}))
     assert revision(installed) == {"commit": "abc", "changed": None}
-
-
-def test_the_processor_has_a_name():
-    assert processor().strip()

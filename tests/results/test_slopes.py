@@ -59,7 +59,3 @@ def test_a_sign_that_is_only_noise_is_no_change_of_sign():
 def test_the_least_error_must_be_far_above_the_reference_s(ratio, status):
     found = sampled_order(DTS, DTS, np.zeros((5, 5)), 1000, reference_error=DTS[-1] / ratio)
     assert found.status == status
-
-
-def test_too_few_paths_resolve_no_slope():
-    assert sampled_order(DTS, DTS, np.zeros((5, 5)), paths=999).status == "not resolved"

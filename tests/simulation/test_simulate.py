@@ -185,9 +185,7 @@ def test_even_times_are_equal_steps():
     np.testing.assert_array_equal(run(steps=None, times=np.linspace(0, 1, 11)), run(steps=10))
 
 
-@pytest.mark.parametrize(
-    "seed", [None, np.random.default_rng(1), np.random.SeedSequence(1), np.random.RandomState(1)]
-)
+@pytest.mark.parametrize("seed", [None, np.random.default_rng(1), np.random.SeedSequence(1)])
 def test_any_seed_is_recorded_and_repeats_the_run(seed):
     first, second = run(seed=seed), run(seed=seed)
     np.testing.assert_array_equal(run(seed=first.attrs["seed"]), first)
@@ -216,10 +214,7 @@ def test_the_paper_s_scheme_keeps_its_released_numbers():
     )
 
 
-@pytest.mark.slow
-def test_a_legacy_generator_serves_a_step():
-    steps = [cirlab.scheme("exact").step(PAR1, 1, 0, 1, np.random.RandomState(1)) for _ in range(2)]
-    assert steps[0] == steps[1] > 0
+def test_a_step_needs_a_generator():
     with pytest.raises(cirlab.CirlabError, match="default_rng"):
         cirlab.scheme("exact").step(PAR1, 1, 0, 1, rng=1)
 

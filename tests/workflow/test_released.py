@@ -10,7 +10,7 @@ import yaml
 import cirlab
 from cirlab.advice.choice import choose
 from cirlab.advice.design import Goal
-from cirlab.experiments.audit.verdicts import audit, read_claims, verdict_counts
+from cirlab.experiments.audit.verdicts import audit, read_claims
 from cirlab.experiments.moments.experiment import MEAN_CLAIMS
 from cirlab.results import netcdf
 
@@ -38,7 +38,7 @@ def test_a_results_folder_in_format_1(tmp_path):
     comparison = netcdf.read_by_model(workflow.files("results/*/compare/par1.nc"))["par1"]
     advice = json.loads((tmp_path / "results/advice.json").read_bytes())["par1"]
     assert str(choose(comparison, Goal(0.3, ["mean", "law"]))) == advice["answer"]
-    assert sum(verdict_counts(read_claims(tmp_path / "results/claims.csv")).values()) == 31
+    assert len(read_claims(tmp_path / "results/claims.csv")) == 36
 
     workflow.run("all", "compare", "--config", "compare={method: monte_carlo}")
     rerun = json.loads((tmp_path / "results/advice.json").read_bytes())["par1"]

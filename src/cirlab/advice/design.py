@@ -256,7 +256,7 @@ def _with_the_same_steps(
     )
 
 
-def default_counts(payoffs: Mapping[str, Payoff], horizon: float = 1.0) -> tuple[int, ...]:
+def default_counts(payoffs: Mapping[str, Payoff], horizon: float) -> tuple[int, ...]:
     """The fewest steps that meet every fixing, doubled until there are 256 or more."""
     equal_steps = [_fewest_equal_steps(payoff, horizon) for payoff in payoffs.values()]
     fewest = math.lcm(*equal_steps)

@@ -53,8 +53,6 @@ def _chosen_model(given: dict[str, Any]) -> tuple[Any, Any]:
 
     declared = declared_options(ReadingOptions)
     reading = {name: given[name] for name in declared if name in given}
-    if reading.get("shift") == 0:
-        del reading["shift"]  # it shifts nothing, so it needs no file
     if "fit" in given:
         from cirlab.fitting.results import fit_file
 

@@ -101,8 +101,8 @@ def _summarise(outdir: Path, stamps: Mapping[str, Stamp]) -> dict[str, Any]:
             record = next(csv.DictReader(lines, delimiter="\t"))
             seconds.append(float(record["s"]))
             megabytes.append(float(record["max_rss"]))
-    commits = {_commit(stamp.get("git", {})) for stamp in stamps.values()}
-    processors = {stamp.get("processor", "unknown") for stamp in stamps.values()}
+    commits = {_commit(stamp["git"]) for stamp in stamps.values()}
+    processors = {stamp["processor"] for stamp in stamps.values()}
     return {
         "jobs": len(stamps),
         "seconds": sum(seconds) if len(seconds) == len(stamps) else None,
@@ -116,7 +116,7 @@ def _versions(stamps: Iterable[Stamp]) -> dict[str, list[str]]:
     """By package, every version that these jobs used."""
     versions: dict[str, set[str]] = {}
     for stamp in stamps:
-        for package, number in stamp.get("versions", {}).items():
+        for package, number in stamp["versions"].items():
             versions.setdefault(package, set()).add(number)
     return {package: sorted(numbers) for package, numbers in versions.items()}
 

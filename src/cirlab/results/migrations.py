@@ -1,4 +1,4 @@
-"""Datasets of every released format, as today's. No other file knows of an older one."""
+"""Datasets of every released format, as today's."""
 
 import json
 

@@ -204,7 +204,7 @@ class Scheme(Adaptivity):
         x: ArrayLike,
         dw: ArrayLike,
         dt: float,
-        rng: np.random.Generator | np.random.RandomState | None = None,
+        rng: np.random.Generator | None = None,
         levy_area: ArrayLike | None = None,
     ) -> Any:
         """The next state on arrays, from the caller's increments `dw` ~ N(0, `dt`).
@@ -215,8 +215,6 @@ class Scheme(Adaptivity):
 
         dt = checks.positive("dt", dt)
         self.check(model, dt)
-        if isinstance(rng, np.random.RandomState):
-            rng = np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
         if self.draws_its_own or (self.uses_area and levy_area is None):
             _require_generator(self, rng)
         x = finite_array("x", x, least=-math.inf if self.signed_state else 0)

@@ -77,7 +77,7 @@ class GivenIncrements:
                 f"{self.name} have the shape {self.values.shape}, but it must be (path, step), "
                 f"and there are {grid.steps:,} steps"
             )
-        # The labels of a later lone step may be those of a sum's middle part, so its size must decide.
+        # A later lone step is labelled just as a sum of steps is, so its size must decide.
         may_be_a_sum = self.steps == 1 and self.period is not None and self.period.start > 0
         if self.period and not may_be_a_sum and not self.period.grid.matches(grid):
             own = self.period.grid

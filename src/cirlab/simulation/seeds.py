@@ -12,7 +12,7 @@ from cirlab.engine.normals import seeded_bits
 from cirlab.simulation.given_increments import GivenIncrements
 from cirlab.simulation.time_grid import TimeGrid
 
-Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
+Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
 class Batch(NamedTuple):
@@ -46,7 +46,7 @@ def whole_seed(seed: Seed) -> int:
     # A seed has 63 bits, so one of the 64 is shifted out.
     if isinstance(seed, np.random.SeedSequence):
         return int(seed.generate_state(1, np.uint64)[0]) >> 1
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
+    if isinstance(seed, np.random.Generator):
         return int.from_bytes(seed.bytes(8), "little") >> 1
     return checks.whole("seed", seed, 0, checks.MAX_SEED)
 

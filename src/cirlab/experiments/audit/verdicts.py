@@ -41,11 +41,7 @@ def to_csv(rows: Sequence[Row]) -> bytes:
 def read_claims(path: Path) -> list[Row]:
     """The rows of a claims.csv."""
     with path.open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(file))
-    for row in rows:
-        # A file of format 1 has no column `about`.
-        row.setdefault("about", CONJECTURE if "hh_wide" in row["id"] else PAPER)
-    return [Row(**row) for row in rows]
+        return [Row(**row) for row in csv.DictReader(file)]
 
 
 def verdict_counts(rows: Sequence[Row], about: str = PAPER) -> dict[str, int]:
