@@ -233,9 +233,9 @@ def test_the_claims_and_the_report_follow_without_snakemake_s_records(tmp_path):
     assert "xarray 1999.1 (claims)" in report.read_text("utf-8")
     assert re.search(rf"xarray {xr.__version__} \([^)]*theta_sweep", report.read_text("utf-8"))
 
-    edit(project / "src/cirlab/results/templates/page.html", "Made by", "Sent by")
+    edit(project / "src/cirlab/results/templates/page.html", "</footer>", " Sent by me.</footer>")
     assert workflow.rewritten_by() == {"report.html"}
-    assert "Sent by cirlab" in report.read_text("utf-8")
+    assert "Sent by me" in report.read_text("utf-8")
 
 
 def test_pages_depend_on_every_template_and_no_result_on_a_caption(tmp_path):

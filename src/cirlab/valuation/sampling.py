@@ -112,6 +112,8 @@ def _with_doubts(estimate: Estimate, payoff: Payoff, shape: Shape, paths: int) -
 
 def _has_pole(payoff: Function, shape: Shape) -> bool:
     """Whether it is infinite at 0, and faster than a logarithm, whose variance stays finite."""
-    states = np.array([shape.edges[0] ** 2, *_NEAR_ZERO])
-    at_zero, nearest, near = np.abs(payoff.values_or_nan(states))
-    return bool(np.isinf(at_zero)) and not nearest < _LOGARITHMIC * near
+    least_x = shape.edges[:1] ** 2
+    if not np.isinf(payoff.values_or_nan(least_x)).any():
+        return False
+    nearest, near = np.abs(payoff.values_or_nan(np.array(_NEAR_ZERO)))
+    return not nearest < _LOGARITHMIC * near
