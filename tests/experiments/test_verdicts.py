@@ -108,6 +108,14 @@ def test_a_slope_that_bends_is_marked_beside_that_of_its_shortest_steps():
     assert f", last {run['last_order'].item():.3f} ± " in words_on(cirlab.plot(data))
 
 
+def test_the_regimes_mark_a_slope_that_bends():
+    data = cirlab.regimes(["full_truncation"], deltas=0.25, dt=1, paths=1000)
+    *_, before, last = data["weak_error"].values.ravel()
+    assert data["weak_order_status"] == "bends"
+    assert f", last {math.log2(before / last):.3f} ±" in regimes_page(data, [], {})
+    assert "the slope bends" in words_on(cirlab.plot(data))
+
+
 def test_an_error_that_falls_only_at_shorter_steps_is_not_said_to_diverge():
     dts = 2.0 ** -np.arange(9)
     found = [cirlab.expectation(PAR2, "DI", lambda x: np.exp(-x / PAR2.mu), dt=dt) for dt in dts]

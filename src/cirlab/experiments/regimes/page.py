@@ -1,21 +1,23 @@
 """The page on the regimes: the findings, the figures, the orders, and every marked point."""
 
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import xarray as xr
 
-from cirlab.base.arrays import Floats
-from cirlab.base.estimate import Status
+from cirlab.base.estimate import TRUSTED, Status
 from cirlab.base.formatting import order_with_error
 from cirlab.experiments.regimes import BIASES, ORDERS
 from cirlab.experiments.regimes.findings import deltas_in_words, findings
 from cirlab.results.pages import Captions, render
+from cirlab.results.slopes import noise_free_order
 
-# By order, the variable that it is the slope of.
-_FITTED_TO = {"strong_order": "strong_gap", "weak_order": "weak_error"}
+# By order: the variable that it is the slope of, and that variable's error.
+_FITTED_TO = {
+    "strong_order": ("strong_gap", "strong_gap_se"),
+    "weak_order": ("weak_error", "weak_error_error"),
+}
 
 
 class _Mark(NamedTuple):
@@ -48,24 +50,24 @@ def regimes_page(data: xr.Dataset, images: Sequence[Path], captions: Captions) -
 
 def _table(data: xr.Dataset, name: str) -> dict[str, list[str]]:
     """The table of the order `name`: by scheme, the text of a cell for each δ."""
-    orders = data[name].values
-    errors = data[ORDERS[name]].values
-    statuses = data[f"{name}_status"].values
-    by_steps = data[_FITTED_TO[name]].values
     table = {}
     for row, label in enumerate(data["scheme"].values):
-        cells = map(_cell_text, orders[row], errors[row], statuses[row], by_steps[row])
-        table[str(label)] = list(cells)
+        points = [data.isel(scheme=row, delta=place) for place in range(data.sizes["delta"])]
+        table[str(label)] = [_cell_text(point, name) for point in points]
     return table
 
 
-def _cell_text(order: float, error: float, status: str, by_steps: Floats) -> str:
+def _cell_text(point: xr.Dataset, name: str) -> str:
+    status: str = point[f"{name}_status"].item()
+    if status not in TRUSTED:
+        return "–" if status == Status.NOT_APPLICABLE else status
+    order = order_with_error(point[name].item(), point[ORDERS[name]].item())
     if status == Status.SOUND:
-        return order_with_error(order, error)
-    if status == Status.BENDS:
-        last_order = math.log2(by_steps[-2] / by_steps[-1])
-        return f"{order_with_error(order, error)} (last {last_order:.1f})"
-    return "–" if status == Status.NOT_APPLICABLE else status
+        return order
+    values, errors = (point[each].values[-2:] for each in _FITTED_TO[name])
+    # The two errors are added, since their correlation is not stored.
+    last = noise_free_order(1 / point["steps"].values[-2:], values, errors)
+    return f"{order}, last {order_with_error(last.value, last.error)}"
 
 
 def _marks(data: xr.Dataset) -> Iterator[_Mark]:
