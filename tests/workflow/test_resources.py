@@ -70,7 +70,7 @@ def test_the_timing_is_a_ratio_and_leaves_a_failure_to_the_job(monkeypatch):
         advance = staticmethod(lambda x, w: x * np.nan)
 
     def cost(scheme):
-        return resources.step_cost(scheme, PAR1, horizon=1, steps=256, timed=True)
+        return resources.cost_to_plan(scheme, PAR1, horizon=1, steps=256, timed=True)
 
     assert cost(Failing()) == 3
     # With this clock every call takes as long, and the scheme's calls do a sixteenth of the steps.

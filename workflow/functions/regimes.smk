@@ -79,7 +79,7 @@ def points_settings(wildcards):
 
 @cache
 def regimes_step_cost(label):
-    return sizing.step_cost(
+    return sizing.cost_to_plan(
         REGIMES_SCHEMES[label],
         model=unit_model(delta=4),  # most schemes apply there
         horizon=1,

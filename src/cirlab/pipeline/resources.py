@@ -53,8 +53,8 @@ def shard_megabytes(design: Design, threads: int) -> float:
     return 800 + 30 * threads + megabytes_per_copy * copies
 
 
-def step_cost(scheme: Scheme, model: CIR, horizon: float, steps: int, timed: bool) -> float:
-    """What a step costs, in steps of θ-Milstein. If `timed`, a user's word for it is checked."""
+def cost_to_plan(scheme: Scheme, model: CIR, horizon: float, steps: int, timed: bool) -> float:
+    """What to allow for a step, in steps of θ-Milstein. If `timed`, a user's word is checked."""
     if not timed or is_built_in(scheme):
         return scheme.relative_cost
     from cirlab.simulation.timing import rough_cost  # it imports numba
@@ -85,7 +85,7 @@ class Work:
         unstated_cost = 0.0  # what timing adds to the costs that `steps_per_path` counts
         own_cost = 0.0
         for scheme in design.schemes.values():
-            cost = step_cost(scheme, design.model, design.horizon, steps=most_steps, timed=timed)
+            cost = cost_to_plan(scheme, design.model, design.horizon, steps=most_steps, timed=timed)
             costs.append(cost)
             unstated_cost += cost - scheme.relative_cost
             if not is_built_in(scheme):
