@@ -41,4 +41,6 @@ class LongRun:
         payoffs = functional.payoff(chain.stepper.report(transition.states))
         earlier_value = (earlier_mass * payoffs).sum()
         error = estimate.error + abs(estimate.value - earlier_value)
-        return estimate._replace(error=error) if math.isfinite(error) else DIVERGED.if_trusted()
+        if not math.isfinite(error):
+            return missing(DIVERGED.status, DIVERGED.note)
+        return estimate._replace(error=error)

@@ -24,6 +24,10 @@ _FEWEST_VALUES = 20
 _BEYOND_CHANCE = 7
 # Selected or quasi-random paths may have a variance that is off by this factor.
 _NEAR_ENOUGH = 1.2
+# Where only the variance vouches for the horizon, the factor is this, and a little more for few
+# paths: a quasi-random sample may be off by the weight of so many of them.
+_NEAR_ENOUGH_TO_VOUCH = 1.02
+_STRAY_PATHS = 10
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,8 @@ class GivenIncrements:
         """When the first step begins. That is after 0 for a later slice of the steps."""
         return self.period.start if self.period and self.period.grid.matches(grid) else 0.0
 
-    def require_fit(self, grid: TimeGrid, is_default: bool) -> None:
-        """Refuse increments that are for other steps. `is_default` if nothing gave the times."""
+    def require_fit(self, grid: TimeGrid, times_assumed: bool) -> None:
+        """Refuse increments that are for other steps. Times that nothing gave are assumed."""
         if self.steps != grid.steps:
             raise CirlabError(
                 f"{self.name} have the shape {self.values.shape}, but it must be (path, step), "
@@ -87,20 +91,20 @@ class GivenIncrements:
                 f"{other_times}. Draw them for the same times, or leave out horizon, dt and times. "
                 "If you have rescaled them, pass their .values"
             )
-        self._require_size(grid, is_default)
+        self._require_size(grid, times_assumed)
 
-    def _require_size(self, grid: TimeGrid, is_default: bool) -> None:
+    def _require_size(self, grid: TimeGrid, times_assumed: bool) -> None:
         """Refuse values whose variance is clearly not that of their steps."""
-        if self.values.size < _FEWEST_VALUES or not self._misfit(self.values, grid, is_default):
+        if self.values.size < _FEWEST_VALUES or not self._misfit(self.values, grid, times_assumed):
             return
         # Repeated paths are no further evidence, and one path repeated is a scenario.
         distinct = np.unique(self.values, axis=0)
         is_scenario = len(distinct) == 1 and (len(self.values) > 1 or not np.ptp(distinct))
-        if not is_scenario and (misfit := self._misfit(distinct, grid, is_default)):
+        if not is_scenario and (misfit := self._misfit(distinct, grid, times_assumed)):
             raise CirlabError(misfit)
 
     @np.errstate(all="ignore")  # an overflow shows in the paths
-    def _misfit(self, dw: Floats, grid: TimeGrid, is_default: bool) -> str | None:
+    def _misfit(self, dw: Floats, grid: TimeGrid, times_assumed: bool) -> str | None:
         """What is wrong with the variance of these paths, if that is clear."""
         paths = len(dw)
         squares = np.einsum("ps,ps->s", dw, dw)
@@ -110,9 +114,8 @@ class GivenIncrements:
         ratios = squares / count / grid.dt_by_step
 
         near_enough = _NEAR_ENOUGH
-        if is_default:
-            # The values alone vouch for the horizon. Only few quasi-random points may be far off.
-            near_enough = min(1.02 + 10 / paths, _NEAR_ENOUGH)
+        if times_assumed:
+            near_enough = min(_NEAR_ENOUGH_TO_VOUCH + _STRAY_PATHS / paths, _NEAR_ENOUGH)
         ratio = ratios.mean()
         if _is_far(ratio, count * self.steps, near_enough):
             return (

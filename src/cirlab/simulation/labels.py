@@ -14,6 +14,9 @@ PATH_NUMBER = "path_number"
 START_TIME = "start_time"
 END_TIME = "time"
 
+# Rounding may move a label by this share of a step.
+_ROUNDING = 1e-6
+
 
 class Period(NamedTuple):
     """The steps that increments are for, counted from the time `start`."""
@@ -52,13 +55,16 @@ def _summed(starts: Floats, ends: Floats) -> Period | None:
     """Equal steps that were summed by xarray's `coarsen`. It labels a sum as its middle part."""
     middles = (starts + ends) / 2
     dt = (middles[-1] - middles[0]) / (len(middles) - 1)
+    are_equal = dt > 0 and np.allclose(np.diff(middles), dt, rtol=_ROUNDING, atol=0)
+    if not are_equal:
+        return None
     start = middles[0] - dt / 2
     parts_before = start / (ends[0] - starts[0])
-    are_equal = dt > 0 and np.allclose(np.diff(middles), dt, rtol=1e-6, atol=0)
-    if not are_equal or abs(parts_before - max(round(parts_before), 0)) > 1e-6:
+    whole_parts_before = max(round(parts_before), 0)
+    if abs(parts_before - whole_parts_before) > _ROUNDING:
         return None
     grid = TimeGrid(unrounded(dt * len(middles)), len(middles))
-    return Period(float(start) if round(parts_before) else 0.0, grid)
+    return Period(float(start) if whole_parts_before else 0.0, grid)
 
 
 def _grid(start: float, ends: Floats) -> TimeGrid:

@@ -128,9 +128,9 @@ def _grid(
     with_times = [each for each in given if each.period]
     leader = with_times[0] if with_times else given[0]
     grid = leader.grid_for(horizon, steps, dt, times)
-    is_default = not with_times and horizon is None and dt is None and times is None
+    times_assumed = not with_times and horizon is None and dt is None and times is None
     for each in given:
-        each.require_fit(grid, is_default)
+        each.require_fit(grid, times_assumed)
     return grid
 
 

@@ -19,9 +19,9 @@ from cirlab.valuation.running_moments import RARE_VALUES
 # With fewer paths than this in a rare event, the sample's error is not near enough to normal.
 _FEWEST_HITS = 100
 
-# Between these two states, a power of a logarithm grows by less than this factor.
+# From one of these states to the other, a low power of log x grows less than a hundredfold.
 _NEAR_ZERO = (1e-300, 1e-150)
-_LOGARITHMIC = 100
+_LOGARITHMIC_GROWTH = 100
 
 _POLE = "the payoff is infinite at 0, so its variance may be too"
 
@@ -116,4 +116,4 @@ def _has_pole(payoff: Function, shape: Shape) -> bool:
     if not np.isinf(payoff.values_or_nan(least_x)).any():
         return False
     nearest, near = np.abs(payoff.values_or_nan(np.array(_NEAR_ZERO)))
-    return not nearest < _LOGARITHMIC * near
+    return not nearest < _LOGARITHMIC_GROWTH * near

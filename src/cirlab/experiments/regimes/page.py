@@ -13,6 +13,8 @@ from cirlab.experiments.regimes.findings import deltas_in_words, findings
 from cirlab.results.pages import Captions, render
 from cirlab.results.slopes import noise_free_order
 
+_UNMARKED = {*TRUSTED, Status.EXACT}
+
 # By order: the variable that it is the slope of, and that variable's error.
 _FITTED_TO = {
     "strong_order": ("strong_gap", "strong_gap_se"),
@@ -78,9 +80,7 @@ def _marks(data: xr.Dataset) -> Iterator[_Mark]:
         for name, title in titles.items():
             statuses = data[f"{name}_status"].sel(scheme=label)
             notes = data[f"{name}_note"].sel(scheme=label)
-            for status in sorted(
-                set(statuses.values.flat) - {Status.SOUND, Status.EXACT, Status.BENDS}
-            ):
+            for status in sorted(set(statuses.values.flat) - _UNMARKED):
                 has_status = statuses == status
                 by_delta = has_status.any("dt") if "dt" in has_status.dims else has_status
                 yield _Mark(

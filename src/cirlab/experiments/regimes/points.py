@@ -194,7 +194,7 @@ def _decay_bias(
 
     States far below zero make that infinite. This does not count as a failure of the scheme.
     """
-    infinite = DIVERGED.if_trusted()
+    infinite = missing(DIVERGED.status, DIVERGED.note)
     try:
         bias = _bias(work(), exact, unit)
     except PayoffError:

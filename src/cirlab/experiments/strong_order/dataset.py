@@ -13,7 +13,7 @@ from cirlab.experiments.strong_order.reference_error import (
     reference_error,
     slow_reference_variables,
 )
-from cirlab.experiments.strong_order.simulation import AREAS_PAY, StrongOrder
+from cirlab.experiments.strong_order.simulation import DELTA_FOR_AREAS, StrongOrder
 from cirlab.model import CIR
 from cirlab.results.averages import FORMULAS, averages
 from cirlab.results.convergence import Convergence
@@ -149,6 +149,6 @@ def _remedy(reference: str, delta: float) -> str:
     """How the user can make a reference's own error small enough."""
     if reference == "hefter_herzwurm" and delta == 1:
         return "Set the reference to reflected, or shorten its step."
-    if reference == "hefter_herzwurm" and delta > AREAS_PAY:
+    if reference == "hefter_herzwurm" and delta > DELTA_FOR_AREAS:
         return "Set the reference to foster, or shorten its step."
     return "Shorten the reference's step, or leave out the schemes' shortest steps."

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 REFERENCES = ("hefter_herzwurm", "reflected", "foster")
 
 #: Only above this δ can the Lévy area lift a scheme's order beyond that of HH.
-AREAS_PAY = 2
+DELTA_FOR_AREAS = 2
 
 #: The pilot is a short run of the reference that estimates the reference's own error. With this
 #: many paths, it does so to about a tenth.
@@ -103,7 +103,11 @@ class StrongOrder(Design):
         """The reference that a scheme is measured from."""
         if self.reference:
             return self.reference
-        return "foster" if scheme.uses_area and self.model.delta > AREAS_PAY else "hefter_herzwurm"
+        return (
+            "foster"
+            if scheme.uses_area and self.model.delta > DELTA_FOR_AREAS
+            else "hefter_herzwurm"
+        )
 
     @property
     def references(self) -> list[str]:
