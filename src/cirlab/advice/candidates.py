@@ -132,7 +132,7 @@ def _intervals(data: xr.Dataset, quantity: Quantity, risk: float, allowed: float
     if quantity.is_coupled:
         return Intervals.of(biases, data[f"{quantity.variable}_margin"].values, allowed, paths)
     sampled = data["sampled"].values[:, None]
-    # Where the quadrature gave way to a sample, the search took that sample for a bound.
+    # A lone sample in place of a quadrature gets a fixed margin, whatever the `risk`.
     bounds = np.where(quantity.is_sampled(data), STANDARD_ERRORS * errors, errors)
     margins = np.where(sampled, _sampled_margins(data, quantity, risk), bounds)
     intervals = Intervals.of(biases, margins, allowed, paths)

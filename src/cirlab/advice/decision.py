@@ -196,6 +196,7 @@ def leaders_of(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def by_work_then_bias(candidate: Candidate) -> tuple[float, float]:
+    """A key that puts the cheapest first, and of those the least biased."""
     return candidate.work, _rounded_bound(candidate)
 
 

@@ -105,6 +105,7 @@ def _orders_from_2(data: xr.Dataset) -> xr.Dataset:
     statuses = np.where(data["order_resolved"], Status.SOUND, Status.NOT_RESOLVED)
     last = np.full((2, len(statuses)), np.nan)
     if "local_order" in data:
+        # A row's levels come in order, so its last slope is the one that stays.
         for row, level in np.argwhere(data["local_order"].notnull().values):
             last[:, row] = data["local_order"][row, level], data["local_order_se"][row, level]
     slopes, slope_errors = last

@@ -93,6 +93,7 @@ class Request:
         self.batch = Batch(self.seed or 0)
         if given and self.seed is not None:
             self.batch = batch_beside(given[0], self.seed, self.grid)
+        #: Which noise moves X, so that a run that continues this one can refuse to reuse it.
         self.origin = NoiseOrigin(self.batch.own_seed)
         if self.dw is not None:
             self.origin = origin_of(given[0], self.grid)

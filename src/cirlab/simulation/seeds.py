@@ -33,6 +33,7 @@ def batch_beside(given: GivenIncrements, seed: int, grid: TimeGrid) -> Batch:
     if not given.are_labelled:
         return Batch(_branch(seed, "plain increments", given.digest))
     if given.seed is not None and given.seed != seed:
+        # Counted from 1, since a branch at the place 0 is the seed itself.
         seed = _branch(seed, "increments of another seed", given.seed + 1)
     # A later slice of the steps must not meet the numbers that the first one met.
     seed = _branch(seed, "start time", to_bits(given.start_on(grid)))

@@ -13,8 +13,9 @@ from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun
 
 
 class DistanceObserver(Observer):
-    """Sums what `norm` needs of X − reference, for each run. `rows` say which is each scheme's.
+    """Sums what `norm` needs of X − reference, for each run.
 
+    There may be several references, and `rows` holds the row of the one that each scheme uses.
     A run that is not one of the design's is the reference at twice its step. Its sums are kept
     apart, as `reference_gap`.
     """
