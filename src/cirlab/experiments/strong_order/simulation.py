@@ -103,11 +103,8 @@ class StrongOrder(Design):
         """The reference that a scheme is measured from."""
         if self.reference:
             return self.reference
-        return (
-            "foster"
-            if scheme.uses_area and self.model.delta > DELTA_FOR_AREAS
-            else "hefter_herzwurm"
-        )
+        areas_pay = scheme.uses_area and self.model.delta > DELTA_FOR_AREAS
+        return "foster" if areas_pay else "hefter_herzwurm"
 
     @property
     def references(self) -> list[str]:
