@@ -10,8 +10,8 @@ from .experiments.strong_order.dataset import strong_order as strong_order
 from .experiments.strong_work.dataset import strong_work as strong_work
 from .experiments.theta_sweep.dataset import theta_sweep as theta_sweep
 from .experiments.weak_order.dataset import weak_order as weak_order
-from .fitting.likelihood import Fit as Fit
-from .fitting.likelihood import fit as fit
+from .fitting.fit import Fit as Fit
+from .fitting.fit import fit as fit
 from .fitting.reading.series import read_rates as read_rates
 from .heston.simulate import simulate_heston as simulate_heston
 from .model import CIR as CIR

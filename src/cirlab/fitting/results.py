@@ -12,7 +12,7 @@ from scipy import special
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, at
 from cirlab.base.units import NUMBER, OF_X, YEARS
-from cirlab.fitting.likelihood import Fit, fit_observations
+from cirlab.fitting.fit import Fit, fit_observations
 from cirlab.fitting.observations import observations
 from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
