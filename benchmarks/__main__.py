@@ -26,6 +26,7 @@ PARTS = (
     "paper",
     "growth",
     "generator",
+    "rates",
 )
 
 

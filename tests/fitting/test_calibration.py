@@ -13,8 +13,10 @@ import numpy as np
 import pytest
 
 import cirlab
+from cirlab.fitting.measurement import without_errors
 from cirlab.fitting.misfit import misfits
 from cirlab.fitting.observations import observations
+from cirlab.fitting.typos import without_typos
 
 ON_REQUEST = "CIRLAB_SERIES" in os.environ
 SERIES = int(os.environ.get("CIRLAB_SERIES", 8))
@@ -33,6 +35,9 @@ class Sample:
     sigma: float = 0.15
     mu: float = 0.06
     kept: float = 1
+    #: If not 0, each value is a realised variance of so many returns.
+    returns: int = 0
+    decimals: int | None = None
 
     @property
     def model(self):
@@ -43,7 +48,12 @@ class Sample:
         dt = 1 / self.per_year
         paths = cirlab.simulate(self.model, "exact", horizon=self.years, dt=dt, paths=count, seed=1)
         observed = np.random.default_rng(1).random(paths.shape[1]) < self.kept
-        return paths.values[:, observed], dt * np.diff(np.flatnonzero(observed))
+        rates = paths.values[:, observed]
+        if self.returns:
+            rates *= np.random.default_rng(2).chisquare(self.returns, rates.shape) / self.returns
+        if self.decimals:
+            rates = rates.round(self.decimals)
+        return rates, dt * np.diff(np.flatnonzero(observed))
 
     def draw_rounded(self, count):
         """Rounded to a basis point. `fit` refuses a zero, so series with one are replaced."""
@@ -74,6 +84,12 @@ FURTHER = {
     "further_yearly": Sample(1.5, 100, 1),
     "further_long": Sample(2, 100, 12),
 }
+MEASURED = {
+    "measured_rounded_0.025": Sample(0.43, 5, 250, sigma=0.025, mu=0.005, decimals=4),
+    "measured_rounded_0.01": Sample(0.43, 5, 250, sigma=0.01, mu=0.005, decimals=4),
+    "measured_rounded_0.002": Sample(0.43, 5, 250, sigma=0.002, mu=0.005, decimals=4),
+    "measured_noisy": Sample(4, 5, 250, sigma=0.4, mu=0.04, returns=78),
+}
 LOW_RATES = {
     "low_third_unchanged": Sample(0.43, 5, 250, sigma=0.025, mu=0.005),
     "low_most_unchanged": Sample(0.43, 5, 250, sigma=0.01, mu=0.005),
@@ -91,7 +107,7 @@ def allowance(share, count):
 
 
 @pytest.mark.slow
-@over(MAIN | FURTHER if ON_REQUEST else MAIN)
+@over(MAIN | FURTHER | MEASURED if ON_REQUEST else MAIN)
 def test_the_intervals_cover_the_truth(sample):
     rates, steps = sample.draw(SERIES)
     fits = []
@@ -105,6 +121,9 @@ def test_the_intervals_cover_the_truth(sample):
         covered[name] = np.sum((lower <= truth) & (truth <= upper))
 
     print(f"\n{sample}, δ = {sample.model.delta:.2f}: {SERIES - len(fits)} of {SERIES} refused")
+    ratios = [found.model.sigma / sample.sigma for found in fits]
+    print(f"  σ over the truth, 5% to 95%: {np.quantile(ratios, [0.05, 0.5, 0.95]).round(3)}")
+    print(f"  median stride: {np.median([found.stride for found in fits]):g}")
     for name, count in covered.items():
         share = count / len(fits)
         error = math.sqrt(share * (1 - share) / len(fits))
@@ -118,23 +137,40 @@ def test_the_intervals_cover_the_truth(sample):
 
 @pytest.mark.slow
 @over(MAIN | LOW_RATES if ON_REQUEST else {"daily": MAIN["main_daily"], **LOW_RATES})
-def test_misfit_is_reported_for_a_slip_and_seldom_otherwise(sample):
+def test_a_slip_is_found_and_misfit_is_seldom_reported_otherwise(sample):
     count = max(SERIES, 40)
     rates, steps = sample.draw_rounded(count)
     generator = np.random.default_rng(1)
-    alarms = coarse = named = 0
+    alarms = left_out = named = 0
     for series in rates:
-        said = [each.text for each in misfits(observations(series, steps, "fraction"))]
-        # That rounding has spoilt σ is true of these series, and is no claim of misfit.
-        on_rounding = sum(warning.startswith("The rates are rounded") for warning in said)
-        coarse += on_rounding
-        alarms += len(said) > on_rounding
+        with suppress(cirlab.CirlabError):  # the rounding hides everything
+            fitted = without_errors(observations(series, steps, "fraction")).observed
+            alarms += bool(misfits(fitted))
 
-        index = generator.integers(len(series))
+        index = generator.integers(len(series) - 1)
         series[index] *= generator.choice([10, 0.1])
-        found = misfits(observations(series, steps, "fraction"))
-        named += any(f"row {index + 1} (" in each.text for each in found if not each.is_usual)
+        slipped = observations(series, steps, "fraction")
+        gone = any(f"row {index + 1} (" in note for note in without_typos(slipped)[1])
+        warnings = [each.text for each in misfits(slipped) if not each.is_usual]
+        left_out += gone
+        named += gone or any(f"row {index + 1} (" in warning for warning in warnings)
 
-    print(f"\n{sample}: of {count}, {alarms} false alarms, {named} slips named, {coarse} coarse")
+    print(f"\n{sample}: of {count}, {alarms} false alarms, {left_out} left out, {named} named")
     assert alarms / count <= max(0.02, 0.006 + allowance(0.006, count))
     assert named / count >= min(0.95, 0.98 - allowance(0.98, count))
+
+
+@pytest.mark.slow
+@over(MAIN | FURTHER if ON_REQUEST else MAIN)
+def test_an_exact_series_is_seldom_changed(sample):
+    count = max(SERIES, 40)
+    rates, steps = sample.draw(count)
+    changed = 0
+    for series in rates:
+        try:
+            observed, typos = without_typos(observations(series, steps, "fraction"))
+            changed += bool(typos or without_errors(observed).notes)
+        except cirlab.CirlabError:
+            changed += 1
+    print(f"\n{sample}: {changed} of {count} lose a row, are smoothed or are refused")
+    assert changed / count <= max(0.01, 0.002 + allowance(0.002, count))

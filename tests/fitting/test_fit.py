@@ -151,7 +151,7 @@ def test_a_trend_shows_no_mean_reversion(rates):
         ([0.03] * 11 + [0.0], 1, r"row 12.*--shift"),
         ([0.03] * 11 + [np.nan], 1, r"rates\[11\]"),
         ([0.03] * 12, 1, "never changes"),
-        (0.05 + 0.01 * (-1) ** np.arange(200) + 1e-3 * NOISE, 1, "unrelated"),
+        (0.05 + 0.01 * (-1) ** np.arange(200) + 1e-3 * NOISE, 1, "mix two series"),
         (0.05 + 1e-3 * NOISE, 0, "dt must be"),
         (0.05 + 1e-3 * NOISE, [1, 2], "199 of them"),
         (0.05 + 1e-3 * NOISE, np.array([], "timedelta64[D]"), "199 of them"),

@@ -82,7 +82,10 @@ def test_given_steps_follow_the_rates_when_they_are_reversed():
     [
         (pd.date_range("1994", periods=60, freq="MS").delete(30), "uneven gaps"),
         (MONTHS.delete(1).insert(0, MONTHS[0]), "share a date"),
-        (MONTHS.strftime("%d/%m/%Y"), "taken as oldest first"),
+        (
+            pd.date_range("1950", periods=59, freq="YS-JUL").strftime("%d/%m/%Y"),
+            "taken as oldest first",
+        ),
     ],
 )
 def test_one_dt_is_every_step_and_doubts_are_voiced(index, remark):
@@ -91,26 +94,17 @@ def test_one_dt_is_every_step_and_doubts_are_voiced(index, remark):
     assert remark in found.remarks[0]
 
 
-def test_a_dated_series_in_percent_is_converted_aloud():
-    with pytest.warns(UserWarning, match="divided by 100"):
-        found = cirlab.fit(100 * DAILY)
-    assert found.model.mu == pytest.approx(cirlab.fit(DAILY).model.mu, rel=1e-6)
-    assert "look like percent" in found.warnings[0]
+def test_a_dated_series_shows_percent_as_a_file_does():
+    found = observations(100 * DAILY, None, None)
+    np.testing.assert_allclose(found.rates, RATES)
+    assert found.remarks == ["The rates were taken as percent."]
 
 
-def test_an_array_in_percent_is_only_flagged_and_the_unit_settles_it():
-    with pytest.warns(UserWarning, match='unit="percent"'):
-        np.testing.assert_array_equal(observations(100 * RATES, 1, None).rates, 100 * RATES)
-    for unit, expected in (("percent", RATES), ("fraction", 100 * RATES)):
-        found = observations(100 * DAILY, None, unit)
-        np.testing.assert_allclose(found.rates, expected)
-        assert found.remarks == []
-
-
-def test_a_few_large_rates_are_flagged_but_not_converted():
-    found = observations(17 * DAILY, None, None)
-    np.testing.assert_array_equal(found.rates, 17 * RATES)
-    assert "look like percent" in found.remarks[0]
+@pytest.mark.parametrize(("unit", "divisor"), [("percent", 100), ("fraction", 1), ("bp", 1e4)])
+def test_the_unit_settles_large_rates(unit, divisor):
+    found = observations(100 * RATES, 1, unit)
+    np.testing.assert_allclose(found.rates, 100 * RATES / divisor)
+    assert found.remarks == []
 
 
 @pytest.mark.parametrize(
@@ -120,12 +114,16 @@ def test_a_few_large_rates_are_flagged_but_not_converted():
         (RATES, {"dt": DAYS}, "dt holds dates"),
         (RATES, {"dt": "1D"}, "years or timedeltas"),
         (RATES, {"dt": -GAPS}, "oldest first"),
-        (DAILY, {"unit": "bp"}, "unknown unit"),
+        (DAILY, {"unit": "permille"}, "unknown unit"),
+        (100 * RATES, {"dt": 1}, 'is 608%; give unit="percent"'),
+        (17 * DAILY, {}, "give unit="),
+        (1e4 * DAILY, {}, "give unit="),
+        (DAILY, {"keep_outliers": "no"}, "must be True or False"),
         ("rates.csv", {}, "read_rates"),
         (pd.concat([DAILY, DAILY]), {}, "several rates have the date 1994-01-03"),
         (DAILY.set_axis(DAYS.where(DAYS[3] != DAYS)), {}, r"index\[3\] is not a date"),
         (DAILY.mask(DAYS[3] == DAYS, 0), {}, r"1 rate is zero.*1994-01-06.*changes σ"),
-        (MONTHLY.set_axis(MONTHS.strftime("%d/%m/%Y")), {}, "pandas.to_datetime"),
+        (MONTHLY.set_axis(MONTHS.strftime("%d/%m/%Y"))[:12], {}, "pandas.to_datetime"),
         (DAILY.sample(frac=1, random_state=1), {"dt": np.arange(1, 59)}, "out of order"),
     ],
 )

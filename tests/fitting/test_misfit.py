@@ -58,14 +58,6 @@ def test_the_example_s_turmoil_is_a_note_and_a_slip_in_it_is_a_warning():
         assert f"{date} (" in found[0].text and not found[0].is_usual
 
 
-def test_a_refusal_of_variances_that_were_read_as_rates_names_the_flags(tmp_path):
-    days = pd.bdate_range("2020-01-01", periods=300)
-    values = np.random.default_rng(0).lognormal(0, 0.6, 300) * np.tile([1, 2], 150)
-    rows = [f"{day.date()},{value:.5f}" for day, value in zip(days, values, strict=True)]
-    with pytest.raises(cirlab.CirlabError, match=r"unrelated.*--unit variance"):
-        fit_file(saved(tmp_path, ["date,value", *rows]))
-
-
 def test_many_slips_do_not_hide_each_other(rates):
     rates[10::10] *= 10
     rates[50] *= 10
@@ -113,15 +105,9 @@ def test_a_factor_of_ten_midway_is_a_warning_even_in_a_restless_series():
     assert len(warned) >= 24  # near zero, the model itself allows such a move
 
 
-@pytest.mark.slow
-def test_a_file_s_slip_is_named_by_its_date_or_its_row_in_the_file(rates, tmp_path):
-    rates[120] *= 10
-    values = [f"{100 * rate:.2f}" for rate in rates]
-    dated = [f"{day.date()},{value}" for day, value in zip(MONTHS, values, strict=True)]
-    found = fit_file(saved(tmp_path, ["date,rate (%)", *reversed(dated)])).fit
-    assert "outlier: 2010-01-01 (" in found.warnings[0]
-
-    path = saved(tmp_path, ["rate (%)", *values])
+def test_an_undated_file_s_slip_is_named_by_its_row_in_the_file(rates, tmp_path):
+    rates[120] *= 2
+    path = saved(tmp_path, ["rate (%)", *(f"{100 * rate:.2f}" for rate in rates)])
     assert "outlier: row 122 (" in fit_file(path, dt=1 / 12).fit.warnings[0]
     assert "outlier: row 122 (" in said(cirlab.read_rates(path), 1 / 12)
 
@@ -141,7 +127,7 @@ def test_the_time_of_day_is_named_only_if_it_is_needed(rates, gap, place):
 def test_a_refusal_names_the_slip_that_caused_it(rates):
     rates[120] *= 100
     with pytest.raises(cirlab.CirlabError, match=r"unrelated.*\. One rate is an outlier: 2010-01"):
-        cirlab.fit(pd.Series(rates, MONTHS), unit="fraction")
+        cirlab.fit(pd.Series(rates, MONTHS), unit="fraction", keep_outliers=True)
 
 
 def policy_rate():
@@ -184,12 +170,6 @@ def test_interpolated_rates_are_not_described(rates):
     assert "interpolated values" in said(np.interp(np.arange(721) / 3, range(241), rates), 1 / 36)
 
 
-def test_noisy_rates_and_mixed_series_are_not_described(rates):
-    noise = np.random.default_rng(1).normal(0, 1e-3, 1251)
-    assert "Noise in the measurements" in said(series(MODEL, 5, 1 / 250)[0] + noise, 1 / 250)
-    assert "mix of two series" in said(np.column_stack([rates, rates + 0.02]).ravel(), 1 / 24)
-
-
 def test_a_weak_correlation_in_a_long_series_is_let_pass():
     rates = series(MODEL, 80, 1 / 250)[0]
     blurred = 0.92 * rates[1:] + 0.08 * rates[:-1]
@@ -205,15 +185,6 @@ def test_monthly_averages_are_flagged_and_lower_sigma_by_18_percent():
     three_errors = 3 * np.sqrt(1.125 / (2 * 12 * years))  # 1.125 allows for the correlation of ¼
     assert found.model.sigma / 0.05 == pytest.approx(np.sqrt(2 / 3), rel=three_errors)
     assert any("Averages" in note for note in found.notes)
-
-
-def test_coarse_rounding_is_reported_where_it_spoils_sigma():
-    model = cirlab.CIR(0.43, 0.005, 0.01, 0.005)
-    rates = series(model, 5, 1 / 250)[0]
-    found = cirlab.fit(rates.round(4), 1 / 250)
-    assert found.intervals["sigma"][0] > model.sigma
-    assert found.warnings[0].startswith("The rates are rounded to 0.0001,")
-    assert said(rates.round(5), 1 / 250) == ""
 
 
 def test_a_rare_move_of_one_tick_is_no_outlier():

@@ -1,6 +1,6 @@
 """The arguments of `fit`, as positive rates in order of time and the steps between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats, finite_array
-from cirlab.base.errors import CirlabError, warn
-from cirlab.fitting.reading.dates import looks_like_date, parse_dates
+from cirlab.base.errors import CirlabError
+from cirlab.fitting.reading.date_text import looks_like_date
+from cirlab.fitting.reading.dates import parse_dates
 from cirlab.fitting.reading.options import require_enough
 from cirlab.fitting.reading.selection import not_positive
 from cirlab.fitting.reading.steps import Times, time_steps, times_with_gaps
-from cirlab.fitting.reading.units import DIVISORS, looks_like_percent
+from cirlab.fitting.reading.unit_signs import shows_percent
+from cirlab.fitting.reading.units import DIVISORS
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,45 @@ class Observations:
         dts: The years between them.
         places: The date of each rate, or else the number of its row.
         remarks: Warnings on how they were read.
+        on_calendar: Whether the dates gave the steps.
+        usual_dt: The step that the user gave for that calendar, if any.
     """
 
     rates: Floats
     dts: Floats
     places: NDArray[Any]
     remarks: list[str]
+    on_calendar: bool = False
+    usual_dt: float | None = None
+
+    def without(self, indices: list[int]) -> "Observations":
+        """The series as if these rates had been missing."""
+        rest = self._only(np.delete(np.arange(len(self.rates)), indices))
+        if not self.on_calendar:
+            return rest
+        return replace(rest, dts=_calendar_steps(rest.places, self.usual_dt))
+
+    def every(self, stride: int) -> "Observations":
+        """Every `stride`-th rate, counted back from the last."""
+        last = len(self.rates) - 1
+        return self._only(np.arange(last % stride, last + 1, stride))
+
+    def _only(self, indices: NDArray[np.int64]) -> "Observations":
+        dts = np.add.reduceat(self.dts[: indices[-1]], indices[:-1])
+        return replace(self, rates=self.rates[indices], dts=dts, places=self.places[indices])
+
+    def described(self, index: int, lasting: bool = False) -> str:
+        """A rate's place, and its value beside its neighbours'. A `lasting` one is a jump."""
+        rates = self.rates
+        if lasting:
+            how = f"a jump from {rates[index - 1]:.4g} to {rates[index]:.4g}"
+        elif index == 0:
+            how = f"{rates[0]:.4g} before {rates[1]:.4g}"
+        elif index == len(rates) - 1:
+            how = f"{rates[-1]:.4g} after {rates[-2]:.4g}"
+        else:
+            how = f"{rates[index]:.4g} between {rates[index - 1]:.4g} and {rates[index + 1]:.4g}"
+        return f"{self.place(index)} ({how})"
 
     def place(self, index: int) -> str:
         """Where the user finds the rate with this index."""
@@ -57,7 +92,8 @@ def observations(rates: Any, dt: Any, unit: str | None) -> Observations:
     times = _index_times(rates, dt, remarks)
     timedeltas = _as_timedeltas(dt)
     # A `dt` that only repeats the gaps in the index adds nothing, so the dates decide then too.
-    if times is not None and (dt is None or _repeats_index(timedeltas, times)):
+    on_calendar = times is not None and (dt is None or _repeats_index(timedeltas, times))
+    if times is not None and on_calendar:
         values, times = _without_missing(values, times, remarks)
         require_enough(len(values))
         _require_positive(values, times)
@@ -69,13 +105,12 @@ def observations(rates: Any, dt: Any, unit: str | None) -> Observations:
         if times is not None:
             values, dts, times = _oldest_first(values, dts, times)
             remarks += _doubts_on_dates(dts, times)
-    if np.ptp(values) == 0:
-        raise CirlabError("the rate never changes, so there is nothing to fit")
     return Observations(
-        rates=_fractions(values, unit, dated=times is not None, remarks=remarks),
+        rates=values / DIVISORS[_unit(rates, values, unit, times is not None, remarks)],
         dts=dts,
         places=_rows(rates, len(values)) if times is None else times,
         remarks=remarks,
+        on_calendar=on_calendar,
     )
 
 
@@ -124,7 +159,7 @@ def _dates_in_text(index: pd.Index, dt: Any, remarks: list[str]) -> pd.Index:
     if looks_like_date(text).mean() <= 0.5:
         return index
     try:
-        return pd.DatetimeIndex(parse_dates(text, None))
+        return pd.DatetimeIndex(parse_dates(text, dayfirst=None, notes=[]))
     except CirlabError:
         problem = "not one clear form of date; convert it with pandas.to_datetime"
         if dt is None:
@@ -170,9 +205,9 @@ def _without_missing(values: Floats, times: Times, remarks: list[str]) -> tuple[
     return values[~missing], times[~missing]
 
 
-def _calendar_steps(times: Times) -> Floats:
+def _calendar_steps(times: Times, dt: float | None = None) -> Floats:
     """The years between these dates, on the calendar that they follow."""
-    usual_dt, multiples, _ = time_steps(times)
+    usual_dt, multiples, _ = time_steps(times, dt)
     return usual_dt * multiples
 
 
@@ -246,23 +281,21 @@ def _require_positive(values: Floats, times: Times | None) -> None:
         )
 
 
-def _fractions(values: Floats, unit: str | None, dated: bool, remarks: list[str]) -> Floats:
-    """The rates as fractions. With no `unit`, any that look like percent bring a remark."""
+def _unit(rates: Any, values: Floats, unit: str | None, dated: bool, remarks: list[str]) -> str:
+    """The given unit, or else fractions. Rates of 1 or more contradict those."""
     if unit is not None:
-        checks.one_of("unit", unit, ("percent", "fraction"))
-    elif looks_like_percent(values):
-        mostly_percent = looks_like_percent(np.median(values))
-        # A bare array may be a simulated path of any size, so only market data are converted.
-        if dated and mostly_percent:
-            unit = "percent"
-            outcome = 'They were divided by 100; give unit="fraction" to fit them as they are.'
-        else:
-            outcome = 'They were fitted as they are; give unit="percent" or unit="fraction".'
-        remark = f"The rates reach {values.max():.4g}, so they look like percent. {outcome}"
-        remarks.append(remark)
-        if mostly_percent:
-            warn(remark)
-    return values / DIVISORS[unit or "fraction"]
+        return checks.one_of("unit", unit, ("percent", "fraction", "bp"))
+    largest_read = rates.attrs.get("largest", 0) if isinstance(rates, pd.Series) else 0
+    if values.max() < 1 or values.max() <= largest_read:
+        return "fraction"
+    # A bare array may be a simulated path of any size, so only market data show their unit.
+    if dated and np.median(values) >= 1 and shows_percent(values):
+        remarks.append("The rates were taken as percent.")
+        return "percent"
+    raise CirlabError(
+        f"the rates reach {values.max():.4g}, which as a fraction is {values.max():.0%}; "
+        'give unit="percent", unit="fraction" or unit="bp"'
+    )
 
 
 def _day(time: np.datetime64) -> str:

@@ -14,6 +14,7 @@ from scipy import special
 
 from cirlab.base.arrays import Floats
 from cirlab.fitting.regression import LEAST_DELTA, Regression, Speeds, move_weights, psi, regress
+from cirlab.fitting.rounding import tick_size
 
 Mask = NDArray[np.bool_]
 
@@ -54,6 +55,19 @@ class Residuals:
     outliers: list[Outlier]
     standardised: Floats
     sigma: float
+
+    def correlation(self) -> tuple[float, float]:
+        """That of successive residuals, and a standard error that allows a changing volatility."""
+        moves = self.standardised
+        products = moves[1:] * moves[:-1]
+        squares = float((moves**2).sum())
+        return products.sum() / squares, math.sqrt((products**2).sum()) / squares
+
+
+def outliers_in(rates: Floats, dts: Floats) -> list[Outlier]:
+    """The outliers, with the worst first."""
+    trimmed = residuals(rates, dts, tick_size(rates), usable=np.ones(len(dts), bool))
+    return [] if trimmed is None else trimmed.outliers
 
 
 def residuals(rates: Floats, dts: Floats, tick: float, usable: Mask) -> Residuals | None:

@@ -2,18 +2,20 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError, at
+from cirlab.base.errors import at
 from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.fitting.fit import Fit, fit_observations
-from cirlab.fitting.observations import observations
+from cirlab.fitting.measurement import Measured
+from cirlab.fitting.observations import Observations
 from cirlab.fitting.reading.series import Series, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
 from cirlab.fitting.reading.units import DIVISORS, quantity_in
@@ -22,10 +24,11 @@ from cirlab.model import CIR, describe_run
 
 @dataclass(frozen=True)
 class FileFit:
-    """A fit, with the series as it was read from its file."""
+    """A fit, with the series as it was read from its file, and as it was fitted."""
 
     series: Series
     fit: Fit
+    measured: Measured
 
     def summary(self) -> dict[str, Any]:
         """The estimates and how the file was read, as plain data.
@@ -95,8 +98,8 @@ class FileFit:
         summary = self.summary()
         del summary["intervals"]
         model = self.fit.model
-        rates = self.series.rates
-        dts = self.series.dts
+        rates = self.measured.rates
+        dts = self.measured.observed.dts
         intervals = self.fit.intervals
         lower, upper = zip(*intervals.values(), strict=True)
         probabilities, scores = _probabilities_and_scores(model, rates, dts)
@@ -106,7 +109,7 @@ class FileFit:
             "lower": variable("parameter", list(lower), "lower end of the 95% interval"),
             "upper": variable("parameter", list(upper), "upper end of the 95% interval"),
             "year": variable("year", self._years(), "time of the observation, in years", YEARS),
-            "rate": variable("year", rates, "rate as a fraction, after any shift", OF_X),
+            "rate": variable("year", rates, "fitted rate as a fraction, after any shift", OF_X),
             "step": variable("transition", dts, "time to the next rate, in years", YEARS),
             "probability": variable(
                 "transition", probabilities, "fitted chance of a lower next rate", NUMBER
@@ -120,11 +123,12 @@ class FileFit:
         return xr.Dataset(variables, attrs=attributes)
 
     def _years(self) -> Floats:
-        """The time of each rate: its calendar year, or without dates the years since the first."""
-        dates = self.series.dates
-        dt = self.series.dt
-        if dates is None:
-            return dt * np.append(0, np.round(self.series.dts / dt).cumsum())
+        """The time of each fitted rate: its calendar year, or else the years since the first."""
+        observed = self.measured.observed
+        if self.series.dates is None:
+            dt = self.series.dt
+            return dt * np.append(0, np.round(observed.dts / dt).cumsum())
+        dates = pd.Series(observed.places)
         days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / DAY
         return np.asarray(dates.dt.year + days / DAYS_A_YEAR)
 
@@ -159,16 +163,14 @@ def fit_file(path: Path, **options: Any) -> FileFit:
     """Read and fit a file. The options are the fields of `ReadingOptions`, and None means unset."""
     with at(f"{path}"):
         series = read_series(path, **options)
-        observed = observations(series.rates, series.dts, unit="fraction")
         places = series.values.index if series.dates is None else series.dates
-        doubts = series.doubts()
-        try:
-            fit = fit_observations(replace(observed, places=places.to_numpy()))
-        except CirlabError as refusal:
-            if not doubts:
-                raise
-            # A wrong unit may be the whole cause.
-            sentences = [f"{str(refusal).rstrip('.')}.", *doubts]
-            raise CirlabError(" ".join(sentences)) from None
-    warnings = (*doubts, *fit.warnings)
-    return FileFit(series, replace(fit, warnings=warnings))
+        observed = Observations(
+            rates=series.rates,
+            dts=series.dts,
+            places=places.to_numpy(),
+            remarks=[],
+            on_calendar=series.dates is not None,
+            usual_dt=options.get("dt"),
+        )
+        fit, measured = fit_observations(observed, bool(options.get("keep_outliers")))
+    return FileFit(series, fit, measured)

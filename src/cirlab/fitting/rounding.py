@@ -20,9 +20,31 @@ def tick_size(rates: Floats) -> float:
     return float(gaps[min(2, (len(gaps) - 1) // 2)])
 
 
-def rounding_share(rates: Floats, dts: Floats, tick: float, sigma: float) -> float:
-    """The share of σ² that is due to rounding, which adds tick²/12 to each end of a move."""
-    return float(np.mean(tick**2 / 6 / (rates[:-1] * dts))) / sigma**2
+def rounding_of(rates: Floats, dts: Floats) -> float:
+    """The tick to which a diffusion was rounded, or 0 if the rates show no such rounding."""
+    # Rounding that matters hides over a tenth of the moves. Without that, the tick is no real one.
+    if np.mean(np.diff(rates) == 0) < 0.05:
+        return 0.0
+    return 0.0 if is_stale(rates, dts) else tick_size(rates)
+
+
+def is_stale(rates: Floats, dts: Floats) -> bool:
+    """Whether the rate changes less than half as often as a diffusion rounded to a basis point."""
+    changes = int(np.count_nonzero(np.diff(rates)))
+    if 2 * changes >= len(dts):
+        return False  # no diffusion changes more often than in every step
+    if _flickers(np.diff(rates)):
+        return False
+    # A larger tick may be the size of a central bank's decisions, and not rounding.
+    return 2 * changes < expected_changes(rates, dts, min(tick_size(rates), BASIS_POINT))
+
+
+def _flickers(moves: Floats) -> bool:
+    """Whether clearly most changes undo the one before, as when a rate hovers between two ticks."""
+    signs = np.sign(moves[moves != 0])
+    # Without flicker, each product is as likely to be 1 as −1.
+    products = signs[1:] * signs[:-1]
+    return bool(products.sum() < -3 * math.sqrt(len(products)))
 
 
 def expected_changes(rates: Floats, dts: Floats, tick: float) -> float:

@@ -47,6 +47,11 @@ class Job:
     #: What the script adds to its stamp.
     facts: dict[str, Any] = field(default_factory=dict)
 
+    def note(self, message: str) -> None:
+        """Write a note to the log and to the terminal."""
+        logger.info(message)
+        print(f"Note: {message}", file=sys.stderr)
+
     def warn(self, message: str) -> None:
         """Write a warning to the log and to the terminal."""
         logger.warning(message)

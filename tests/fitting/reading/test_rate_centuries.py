@@ -21,7 +21,9 @@ def quarters(first, last):
 
 
 def parsed(days, pattern="%m/%d/%y", dayfirst=None, notes=None):
-    return parse_dates(pd.Series(days.strftime(pattern)), dayfirst, notes).tolist()
+    return parse_dates(
+        pd.Series(days.strftime(pattern)), dayfirst, [] if notes is None else notes
+    ).tolist()
 
 
 def shuffled(days):

@@ -10,12 +10,12 @@ from cirlab.fitting.reading.date_numbers import from_decimal_years
 from cirlab.fitting.reading.dates import parse_dates
 from cirlab.fitting.reading.series import read_series
 
-from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
+from rate_samples import DAYS, MONTHS, RATES, assert_clean, assert_dates, rows, saved
 
 SPRING = pd.bdate_range("2019-03-01", periods=59)  # Reiwa began on 1 May
 QUARTERS = pd.date_range("1994", periods=59, freq="QS")
 FRIDAYS = pd.date_range("1998-06-05", periods=59, freq="7D")
-AUTUMN = pd.date_range("1994-10", periods=59, freq="MS")
+HALVES = pd.date_range("1994", periods=59, freq="6MS")
 WIDE = str.maketrans("0123456789", "０１２３４５６７８９")
 
 
@@ -75,7 +75,7 @@ LAYOUTS = {
     "rounded mid-months": (numbered(f"{year + 1 / 24:.2f}" for year in MONTH_YEARS)[::-1], MONTHS),
     "decimal days": (numbered(f"{1994 + (day - 1) / 365:.4f}" for day in DAYS.day_of_year), DAYS),
     "year.month": (numbered(f"{float(f'{day:%Y.%m}')}" for day in MONTHS), MONTHS),
-    "year.month, bare": (numbered(float(f"{day.year}.{day.month}") for day in AUTUMN), AUTUMN),
+    "half-years": (numbered(f"{day.year} H{day.month // 6 + 1}" for day in HALVES), HALVES),
     "decimal years, as exponents": (numbered(f"{year:.18e}" for year in MONTH_YEARS), MONTHS),
     "parts, as floats": (rows("{d.year}.0,{d.month}.0,{r}", MONTHS), MONTHS),
     "Excel's days, no header": (numbered((MONTHS - pd.Timestamp("2000")).days + 36526), MONTHS),
@@ -103,7 +103,7 @@ def test_layouts(tmp_path, lines, days):
 
 def test_the_choice_among_columns_of_dates_is_noted(tmp_path):
     series = read_series(saved(tmp_path, LAYOUTS["parts and a whole date"][0]))
-    assert "The dates are those in column 4." in series.notes
+    assert "The dates are from column 4." in series.notes
 
 
 def test_a_maturity_beside_the_month_is_not_a_day(tmp_path):
@@ -138,18 +138,34 @@ def test_any_rounding_of_decimal_years_gives_the_months(first, stride, digits):
     np.testing.assert_array_equal(12 * dates.dt.year + dates.dt.month - 1, months)
 
 
-def test_each_era_starts_when_it_did():
-    cells = pd.Series(["M45.7.29", "大正元年7月30日", "S64.1.7", "H1.1.8", "民國99年1月4日"])
-    expected = ["1912-07-29", "1912-07-30", "1989-01-07", "1989-01-08", "2010-01-04"]
-    assert parse_dates(cells, None).dt.strftime("%Y-%m-%d").tolist() == expected
+@pytest.mark.parametrize(
+    ("cell", "day"),
+    [
+        ("M45.7.29", "1912-07-29"),
+        ("大正元年7月30日", "1912-07-30"),
+        ("S64.1.7", "1989-01-07"),
+        ("H1.1.8", "1989-01-08"),
+        ("民國99年1月4日", "2010-01-04"),
+    ],
+)
+def test_each_era_starts_when_it_did(cell, day):
+    assert parse_dates(pd.Series([cell, cell]), None, [])[0] == pd.Timestamp(day)
 
 
-GEORGIAN = "იან თებ მარ აპრ მაი ივნ ივლ აგვ სექ ოქტ ნოე დეკ".split()  # noqa: SIM905
+@pytest.mark.parametrize("date_format", ["%y/%m/%d", "%y%m%d", "%d%m%Y", "%Y day %j"])
+def test_a_rare_form_names_the_option_that_reads_it(tmp_path, date_format):
+    days = pd.bdate_range("2015-01-05", periods=59)
+    path = saved(tmp_path, ["date,rate", *numbered(days.strftime(date_format))])
+    with pytest.raises(ValueError, match="--date-format"):
+        read_series(path, column="rate")
+    assert_dates(read_series(path, date_format=date_format), days, 1 / 250)
+    with pytest.raises(ValueError, match="no column holds dates in the format '%b %Y'"):
+        read_series(path, date_format="%b %Y")
+
+
 UNREADABLE = {
-    "unknown months": numbered(f"{GEORGIAN[day.month - 1]} {day.year}" for day in MONTHS),
-    "unknown parts": numbered(f"{day.year},{GEORGIAN[day.month - 1]}" for day in MONTHS),
+    "days of the year": numbered(MONTHS.strftime("%Y day %j")),
     "seconds": numbered(int(day.timestamp()) for day in MONTHS),
-    "years and weeks": rows("{d.year},{d.week},{r}", FRIDAYS),
 }
 
 
@@ -166,13 +182,12 @@ def test_unreadable_dates_never_lead_to_a_backward_fit(tmp_path, lines):
 
 
 @pytest.mark.parametrize(
-    ("header", "pattern"), [("date", "{d:%y%m%d}"), ("year,month", "{d:%y,%m}"), ("when", "{d:%B}")]
+    ("header", "pattern"), [("date", "{d:%y%m%d}"), ("year,month", "{d:%y,%m}")]
 )
 def test_dates_without_a_century_are_still_dates(tmp_path, header, pattern):
     path = saved(tmp_path, [f"{header},rate", *rows(pattern + ",{r}", MONTHS)[::-1]])
-    # Names of months alone cannot show that a given step runs backwards.
     with pytest.raises(ValueError, match="looks like a date"):
-        read_series(path, column="rate", dt=None if header == "when" else 1 / 12)
+        read_series(path, column="rate", dt=1 / 12)
 
 
 @pytest.mark.parametrize(
@@ -185,17 +200,17 @@ def test_a_counter_or_a_price_is_not_a_date(tmp_path, other):
 
 def test_days_under_their_month_are_fitted_with_a_given_step(tmp_path):
     path = saved(tmp_path, ["year,month,rate", *rows("{d.year},{d.month},{r}")])
-    assert_clean(read_series(path, dt=1 / 250))
+    assert_clean(read_series(path, column="rate", dt=1 / 250))
     with pytest.raises(ValueError, match="same date"):
-        read_series(path)
+        read_series(path, column="rate")
 
 
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
-        (["Value Date,,,SORA", *SPLIT[:25], ",,31,5.0", *SPLIT[25:]], "row 27: '1994-Feb-31'"),
+        (["Value Date,,,SORA", *SPLIT[:25], ",,31,5.0", *SPLIT[25:]], "row 27: '1994 Feb 31'"),
         ([*numbered(MONTH_YEARS)[:9], "199x.8,5", *numbered(MONTH_YEARS)[9:]], "row 10: '199x.8'"),
-        (rows("{d:%d,%m,%Y},{r}", MONTHS), "--dayfirst"),
+        (rows("{d.year}.{d.month},{r}", MONTHS), "same date.*--date-format"),
     ],
 )
 def test_refusals_name_the_cause(tmp_path, lines, cause):

@@ -10,10 +10,10 @@ from cirlab.fitting.reading import options
 from cirlab.fitting.reading.series import read_series
 from cirlab.fitting.results import fit_file
 
-from rate_samples import DAYS, MONTHS, RATES, saved
+from rate_samples import DAYS, MONTHS, RATES, assert_clean, saved
 
 
-def lines(date="{:%Y-%m-%d}", rate="{:.4f}", times=1, separator=",", decimal=".", days=DAYS):
+def lines(date="{:%Y-%m-%d}", rate="{:.2f}", times=100, separator=",", decimal=".", days=DAYS):
     rows = [
         (date.format(d), rate.format(times * r).replace(".", decimal))
         for d, r in zip(days, RATES, strict=True)
@@ -55,10 +55,12 @@ SAME = {
     "spelled dates": lines('"{:%B %d, %Y}"'),
     "compact dates": lines("{:%Y%m%d}"),
     "timestamps": lines("{:%Y-%m-%dT00:00:00Z}"),
+    "months' numbers with dots": lines("{:%m.%d.%Y}"),
+    "ordinals": [row.replace("11th", "11").replace("1th", "1st") for row in lines("{:%dth %B %Y}")],
+    "a date's time": lines("{:%m/%d/%Y 4:00 PM}"),
     "newest first": [lines()[0], *lines()[:0:-1]],
-    "percent": lines(rate="{:.2f}", times=100),
-    "percent signs": lines(rate="{:.2f}%", times=100),
-    "spaced percent signs": lines(rate="{:.2f} %", times=100, separator=";", decimal=","),
+    "percent signs": lines(rate="{:.2f}%"),
+    "spaced percent signs": lines(rate="{:.2f} %", separator=";", decimal=","),
     "exponents": lines(rate="{:.3E}"),
     "a text column": [f"EUR,{row}" for row in lines()],
     **{
@@ -75,14 +77,12 @@ def test_layouts(save, rows):
     np.testing.assert_array_equal(series.dts, 1 / 250)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1250", "cp1252"]
 )
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings(save, encoding, newline):
-    clean = fit_file(save(lines())).fit
-    assert fit_file(save(["Úroková sazba", *lines()], encoding, newline)).fit == clean
+    assert_clean(read_series(save(["Úroková sazba", *lines()], encoding, newline)))
 
 
 def test_no_row_is_dropped_silently(save):
@@ -124,31 +124,35 @@ TWO_COLUMNS = ["date,rate,other", *(f"{row},7.{n}" for n, row in enumerate(lines
     [
         (TWO_COLUMNS, r"\(rate, other\).*--column", {"column": "Rate"}),
         (TWO_COLUMNS[1:], r"\(2, 3\).*--column", {"column": "2"}),
-        (lines("{:%d/%m/%Y}", days=MONTHS), "row 3.*--dayfirst", {"dayfirst": True}),
-        (lines("{:%m/%d/%Y}", days=MONTHS), "row 3.*--no-dayfirst", {"dayfirst": False}),
-        (["rate", *map(str, RATES)], "--dt", {"dt": 1 / 12}),
-        (["rate", *(str(rate).replace(".", ",") for rate in RATES)], "--dt", {"dt": 1 / 12}),
+        (["rate", *(row[11:] for row in lines()[1:])], "--dt", {"dt": 1 / 12}),
+        (["rate", *(row[11:] for row in lines(decimal=",")[1:])], "--dt", {"dt": 1 / 12}),
     ],
 )
 def test_an_ambiguous_file_asks_for_the_option_that_settles_it(save, rows, question, answer):
     with pytest.raises(ValueError, match=question):
         read_series(save(rows))
     series = read_series(save(rows), **answer)
-    np.testing.assert_array_equal(series.rates, RATES)
+    np.testing.assert_allclose(series.rates, RATES)
     assert set(series.dts) == {1 / 250 if "column" in answer else 1 / 12}
 
 
-@pytest.mark.parametrize("low", [lines(rate="{:.3f}", times=10), lines(rate="{:.2f}")])
-def test_small_numbers_may_be_percent_or_fractions(save, low):
-    with pytest.raises(ValueError, match="--unit"):
-        read_series(save(low))
-    fractions = read_series(save(low), unit="fraction").rates
-    np.testing.assert_allclose(read_series(save(low), unit="percent").rates, fractions / 100)
-    assert read_series(save(["date,rate (%)", *low[1:]])).unit.name == "percent"
+@pytest.mark.parametrize("date", ["{:%m.%d.%Y}", "{:%d.%m.%Y}", "{:%m/%d/%y}", "{:%d/%m/%Y}"])
+@pytest.mark.parametrize("frequency", ["MS", "BMS", "QS"])
+def test_the_first_of_each_month_is_not_twelve_days_of_january(save, date, frequency):
+    days = pd.date_range("1994-01-01", periods=59, freq=frequency)
+    assert read_series(save(lines(date, days=days))).dates.tolist() == days.tolist()
+
+
+@pytest.mark.parametrize(("date", "dayfirst"), [("{:%d/%m/%Y}", True), ("{:%m/%d/%Y}", False)])
+def test_within_one_year_the_order_of_day_and_month_must_be_given(save, date, dayfirst):
+    path = save(lines(date, days=MONTHS)[:13])
+    with pytest.raises(ValueError, match=r"row 3.*--dayfirst or --no-dayfirst"):
+        read_series(path)
+    assert read_series(path, dayfirst=dayfirst).dates.tolist() == MONTHS[:12].tolist()
 
 
 def test_a_negative_rate_names_its_row_and_a_shift_that_works(save):
-    rows = lines(rate="{:.2f}", times=100)
+    rows = lines()
     rows[5] = "1994-01-07,−0.25"
     with pytest.raises(ValueError, match=r"row 6.*--shift 0\.75"):
         read_series(save(rows))
@@ -169,6 +173,7 @@ def test_a_negative_rate_names_its_row_and_a_shift_that_works(save):
         (with_row('1994-01-17,"0.05'), "not a CSV table"),
         (lines(decimal=","), "row 2 has more cells than the header"),
         (lines()[:8], "7 rates are too few"),
+        (with_row("1994-01-1O,5"), "row 12: '1994-01-1O' is not a date"),
         (["date,rate"], "found no rates"),
         ([""], "empty"),
         (["PK\x03\x04"], "workbook"),

@@ -11,7 +11,6 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import cirlab
 from cirlab.fitting.reading.series import read_series
-from cirlab.fitting.results import fit_file
 
 from rate_samples import DAYS, MONTHS, RATES, assert_clean, rows, saved
 
@@ -155,34 +154,22 @@ def test_tables_that_a_column_tells_apart_are_a_choice(tmp_path):
         read_series(saved(tmp_path, lines))
 
 
-def test_a_title_with_a_comma_settles_the_unit_only_if_nothing_else_does(tmp_path):
-    title = ["Returns, in percent.", "", "date,other,rate"]
-    low = saved(tmp_path, [*title, *rows("{d:%F},{n},{r}", rates=RATES / 10)])
-    assert read_series(low, column="rate").unit.name == "percent"
-    fractions = [f"{day:%F},{day.day},{rate}" for day, rate in zip(DAYS, RATES, strict=True)]
-    assert_clean(read_series(saved(tmp_path, [*title, *fractions]), column="rate"))
+def test_a_title_gives_the_unit_and_another_column_s_heading_does_not(tmp_path):
+    low = rows("{d:%F},{n},{r}", rates=RATES / 10)
+    titled = saved(tmp_path, ["Rates, in percent.", "", "date,other,rate", *low])
+    assert read_series(titled, column="rate").unit.name == "percent"
+    for header in (["date,other (%),rate"], ["date,other,rate", "Unit,%,"]):
+        with pytest.raises(cirlab.CirlabError, match="nothing shows the unit"):
+            read_series(saved(tmp_path, [*header, *low]), column="rate")
 
 
-@pytest.mark.parametrize(
-    ("days", "times", "options", "hinted"),
-    [
-        (MONTHS, 0.1, {}, True),
-        (MONTHS, 0.15, {"column": "2"}, True),
-        (MONTHS, 0.1, {"per": "year"}, False),
-        (MONTHS, 0.1, {"per": "month"}, False),
-        (MONTHS, 0.3, {}, False),
-        (DAYS, 0.1, {}, False),
-    ],
-)
-def test_low_monthly_data_get_a_hint_on_the_period(tmp_path, recwarn, days, times, options, hinted):
-    path = saved(tmp_path, ["date,rate (%)", *rows("{d:%F},{r}", days, times * RATES)])
-    assert any("--per month" in each for each in fit_file(path, **options).fit.warnings) == hinted
-    cirlab.read_rates(path, **options)
-    assert any("--per month" in str(each.message) for each in recwarn) == hinted
+def test_a_title_may_be_a_column_s_name_too(tmp_path):
+    path = saved(tmp_path, ["Repo", "", "No,Date,Repo", *rows("{n},{d:%F},{r} %")])
+    assert_clean(read_series(path, column="Repo"))
 
 
 @pytest.mark.parametrize("separator", [",", " "])
-@pytest.mark.parametrize("mark", ["N/E", "s/d", ":", "#REF!"])
+@pytest.mark.parametrize("mark", ["N/E", "s/d", ":", "#REF!", "#DIV/0!"])
 def test_any_mark_without_a_figure_is_a_gap_and_is_named(tmp_path, mark, separator):
     lines = ["date,rate", *rows("{d:%F},{r}")]
     lines.insert(11, f"1994-01-17,{mark}")
@@ -226,7 +213,7 @@ def test_a_heading_over_its_unit_spans_nothing(tmp_path):
 def test_columns_that_never_change_are_passed_over(tmp_path, header, pattern, passed):
     series = read_series(saved(tmp_path, [header, *rows(pattern)]))
     assert_clean(series)
-    assert series.notes == [f"Passed over columns that never change: {passed}."]
+    assert series.notes[-1] == f"Passed over columns that never change: {passed}."
 
 
 @pytest.mark.parametrize(
@@ -238,18 +225,17 @@ def test_whole_numbers_beside_a_constant_are_not_taken_for_the_rate(tmp_path, li
 
 
 @pytest.mark.parametrize(
-    ("header", "pattern", "number"),
+    ("header", "pattern"),
     [
-        ("mon day year\tOpen Close", "{d.month} {d.day} {d.year}\t1.{n}\t{r}", "3"),
-        ("Date Open Close", "{d:%F}\t1.{n}\t{r}", "3"),
-        ("Date\tOpen\tClose", "{d:%F}\t1.{n} {r}", "3"),
-        ("Date Open\tClose", "{d:%F} 1.{n}\t{r}", "3"),
+        ("Date\tOpen\tClose", "{d:%F}\t1.{n} {r}"),
+        ("Date Open\tClose", "{d:%F} 1.{n}\t{r}"),
     ],
 )
-def test_tabs_and_spaces_in_one_table(tmp_path, header, pattern, number):
+def test_tabs_and_spaces_in_one_row_need_the_separator(tmp_path, header, pattern):
     path = saved(tmp_path, [header, *rows(pattern)])
-    assert_clean(read_series(path, column="Close"))
-    assert_clean(read_series(path, column=number))
+    with pytest.raises(cirlab.CirlabError, match="--separator"):
+        read_series(path)
+    assert_clean(read_series(path, column="Close", separator="space"))
 
 
 @pytest.mark.parametrize("remark", ["p", "Note 2030 4.25"])

@@ -98,7 +98,7 @@ ISO = DAYS.strftime("%F").tolist()
 )
 def test_doubtful_mixtures_are_refused(cells, cause):
     with pytest.raises(cirlab.CirlabError, match=cause):
-        parse_dates(pd.Series(cells), None)
+        parse_dates(pd.Series(cells), None, [])
 
 
 def test_a_stray_number_is_not_a_day(tmp_path):

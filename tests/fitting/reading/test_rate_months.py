@@ -7,18 +7,20 @@ import pytest
 from babel.dates import format_date
 
 import cirlab
-from cirlab.fitting.reading import languages, months
-from cirlab.fitting.reading.cells import decoded
-from cirlab.fitting.reading.languages import LANGUAGES
+from cirlab.fitting.reading import date_text
+from cirlab.fitting.reading.dates import parse_dates
 from cirlab.fitting.reading.series import read_series
 
-from rate_samples import DAYS, MONTHS, RATES, assert_dates, dated, rows, saved
+from rate_samples import DAYS, MONTHS, assert_dates, dated, rows, saved
 
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
 GERMAN = "Jan Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez"
 CZECH = "leden únor březen duben květen červen červenec srpen září říjen listopad prosinec"
 CROATIAN = "sij velj ožu tra svi lip srp kol ruj listopad stu pro"
 GREEK = "Ιαν Φεβ Μαρ Απρ Μαϊ Ιουν Ιουλ Αυγ Σεπ Οκτ Νοε Δεκ"
+INDONESIAN = (
+    "Januari Februari Maret April Mei Juni Juli Agustus September Oktober November Desember"
+)
 NEWSPAPER = "Jan. Feb. March April May June July Aug. Sept. Oct. Nov. Dec."
 
 
@@ -27,7 +29,7 @@ def labels(names, pattern="{m} {d.year}"):
 
 
 def lines(names, pattern="{m} {d.year}", header="date,rate"):
-    return dated(labels(names, pattern), RATES, header)
+    return dated(labels(names, pattern), rows("{r}"), header)
 
 
 def without_accents(text):
@@ -35,17 +37,18 @@ def without_accents(text):
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def test_every_language_in_its_own_long_form_and_abbreviated():
-    days = pd.date_range("1994-01-03", periods=12, freq="31D")
-    expected = 2 * [f"{day.day} {day:%b %Y}" for day in days]
-    for language in LANGUAGES:
-        long = [format_date(day, "long", language) for day in days]
-        short = [format_date(day, "d MMM y", language) for day in days]
-        shouted = [without_accents(cell.upper()).replace(".", "") for cell in short]
-        # Bulgarian has numbers for short months.
-        cells = long if language == "bg" else [*long, *shouted]
-        english = months._translated(pd.Series(cells), has_number=pd.Series(True, range(24)))
-        assert english.tolist() == expected[: len(cells)], language
+LANGUAGES = "en de nl da nb sv is fr es ca pt it ro pl cs sk sl hr bs sr sr_Latn bg ru uk"
+LANGUAGES += " fi et hu lv lt el tr id ms ka"
+
+
+@pytest.mark.parametrize("form", ["long", "full", "d MMM y"])
+def test_each_language_as_babel_writes_it(form):
+    days = pd.date_range("1994-01-13", periods=24, freq="31D")
+    for language in LANGUAGES.split():
+        cells = [format_date(day, form, language) for day in days]
+        if form == "d MMM y":
+            cells = [without_accents(cell.upper()) for cell in cells]
+        assert parse_dates(pd.Series(cells), None, []).tolist() == days.tolist(), language
 
 
 LAYOUTS = {
@@ -59,9 +62,11 @@ LAYOUTS = {
     "in parts": (lines(CZECH, "{d.year},{m}", "rok,měsíc,sazba"), "cp1250"),
     "Croatian": (lines(CROATIAN), "cp1250"),
     "Greek": (lines(GREEK), "cp1253"),
-    "after a weekday": (lines(FRENCH, "mar. 1er {m} {d.year}"), "mac_roman"),
+    "after a weekday": (lines(FRENCH, "mar. 1er {m} {d.year}"), "cp1252"),
     "before a weekday": (lines(GERMAN, "1. {m} {d:%y} Montag"), "utf-8"),
     "wide": ([",".join(["pays", *labels(FRENCH)]), ",".join(["FR", *rows("{r}")])], "utf-8"),
+    "Indonesian": (lines(INDONESIAN, "1 {m} {d.year}"), "utf-8"),
+    "cut short": (lines("tam hel maa huh tou kes hei elo syy lok mar jou"), "utf-8"),
     "long and short": (lines(NEWSPAPER), "utf-8"),
 }
 
@@ -76,11 +81,10 @@ def test_layouts(tmp_path, text, encoding):
     [
         (
             [f"listopad {year},5.{year}" for year in range(1990, 2010)],
-            "'listopad 1990' is in Nov in one language and in Oct in another",
+            "'listopad' is Nov in one language and Oct in another",
         ),
         (lines(FRENCH.replace("juil.", "jui")), "row 8: 'jui 1994' is not a date"),
-        ([*lines(FRENCH), "Dezember 1998,0.05"], "'Dezember 1998' does not name its month in"),
-        (lines(FRENCH, "{d:%y} {m}"), "'94 Jan' looks like a date, but"),
+        (lines(FRENCH, "{d:%y} {m}"), "'94 janv.' looks like a date, but"),
     ],
 )
 def test_a_doubtful_month_is_refused(tmp_path, text, cause):
@@ -89,15 +93,14 @@ def test_a_doubtful_month_is_refused(tmp_path, text, cause):
 
 
 def test_english_dates_and_labels_need_no_other_language(tmp_path, monkeypatch):
-    monkeypatch.setattr(months, "months_in", None)
-    monkeypatch.setattr(languages, "months_in", None)
-    assert decoded("1994-01-03,intérêt\n".encode("cp1252") * 10, None, [], []).endswith("rêt\n")
+    monkeypatch.setattr(date_text, "foreign_months", None)
     text = ["Set 10", "Date,Name,Day,rate", *rows("{d:%d %B %Y},UST 10,{d:%A},{r}", MONTHS)]
     assert_dates(read_series(saved(tmp_path, text)), MONTHS, 1 / 12)
 
 
-def test_a_label_beside_the_dates_keeps_its_spelling(tmp_path):
+def test_the_format_chooses_between_two_columns_of_dates(tmp_path):
     contracts = labels(GERMAN.upper(), "{m}{d:%y}")
-    series = read_series(saved(tmp_path, dated(contracts, rows("{d:%F},{r}"), "future,date,rate")))
+    path = saved(tmp_path, dated(contracts, rows("{d:%F},{r}"), "future,date,rate"))
+    series = read_series(path, date_format="%Y-%m-%d")
     assert_dates(series, DAYS, 1 / 250)
     assert series.table.others["future"].tolist() == contracts

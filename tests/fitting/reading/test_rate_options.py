@@ -149,10 +149,11 @@ def test_a_bound_covers_its_whole_period(value, first, last):
 
 
 def test_rows_outside_the_range_show_the_unit_but_cannot_block_the_fit(tmp_path):
-    lines = ["date,rate", "1990-01-01,5", "1990-02-01,5.x", *rows("{d:%F},{r}", MONTHS, RATES / 10)]
+    earlier = rows("{d:%F},{r}", MONTHS - pd.DateOffset(years=10))
+    lines = ["date,rate", *earlier, "1990-02-01,5.x", *rows("{d:%F},{r}", MONTHS, RATES / 10)]
     series = read_series(saved(tmp_path, lines), start=1994)
     np.testing.assert_allclose(series.rates, RATES / 10, atol=5.1e-5)
-    assert "Left out 2 of the 61 rates, outside the chosen dates." in series.notes
+    assert "Left out 60 of the 119 rates, outside the chosen dates." in series.notes
 
 
 def test_a_column_number_that_may_be_a_maturity_is_noted(tmp_path):
@@ -188,21 +189,6 @@ def test_units(tmp_path, lines, command, last):
     result = fit_file(saved(tmp_path, lines), **options(command))
     assert_clean_fit(result)
     assert last.format(100 * RATES[-1], 100 * RATES[-1] ** 0.5) in result.text()
-    assert "implausibly" not in result.text()
-
-
-@pytest.mark.parametrize(
-    ("values", "command", "doubt"),
-    [
-        (100 * RATES**0.5, "", "high.*--unit volatility"),
-        (PER_DAY, "--unit percent", "low.*--per"),
-        (100 * RATES, "--per month", "high.*per month"),
-        (RATES**0.5, "--unit volatility", "low.*20 for 20%"),
-    ],
-)
-def test_an_implausible_level_is_flagged(tmp_path, values, command, doubt):
-    found = fit_file(saved(tmp_path, quoted(values)), **options(command)).fit
-    assert re.search(f"implausibly {doubt}", found.warnings[0])
 
 
 @pytest.mark.parametrize(
@@ -218,7 +204,7 @@ def test_an_implausible_level_is_flagged(tmp_path, values, command, doubt):
         (TWO_SERIES, "--where 2=OBFR", "holds SOFR, EFFR"),
         (TWO_SERIES, "--where 2=SOFR --where 2=EFFR", "one series at a time"),
         (quoted(PER_DAY), "--per day", "give --unit"),
-        (quoted(1e6 * RATES), "--per day", "too large"),
+        (quoted(1e6 * RATES), "--unit percent --per day", "too large"),
         (MONTHLY, "--unit volatility --per day", "leave out --per"),
         (MONTHLY, "--unit volatility --shift 1", "leave out --shift"),
         (ZEROS, "--unit volatility", r"2 rates are zero or negative.*config\)$"),
@@ -269,10 +255,8 @@ def test_read_rates_gives_a_dated_series_with_the_file_s_fit(tmp_path):
     assert cirlab.fit(rates) == fit_file(path).fit
 
 
-def test_read_rates_keeps_zeros_and_undated_rows_and_voices_doubts(tmp_path):
+def test_read_rates_keeps_zeros_and_undated_rows(tmp_path):
     assert read_rates(saved(tmp_path, ZEROS), end=1998).iloc[[1, -1]].tolist() == [0, -0.0002]
     with pytest.raises(ValueError, match=r"rates\.csv: 2 rates are zero"):
         read_rates(saved(tmp_path, ZEROS), unit="volatility")
     assert read_rates(saved(tmp_path, rows("{r}"))).index.tolist() == list(range(1, 60))
-    with pytest.warns(UserWarning, match="implausibly high"):
-        read_rates(saved(tmp_path, MONTHLY), unit="fraction")

@@ -63,8 +63,8 @@ def test_the_step_changes_with_the_week(before, after):
 
 def test_a_market_that_dropped_its_saturdays_gets_a_note_unless_the_step_is_given(tmp_path):
     days = np.append(trading(SIX, 10), trading(FIVE, 10, first_week=10))
-    path = saved(tmp_path, dated(days, np.resize(RATES, len(days))))
-    assert read_series(path, unit="fraction").notes == [
+    path = saved(tmp_path, dated(days, np.resize(100 * RATES, len(days))))
+    assert read_series(path).notes == [
         "The number of trading days in a week changes, so the step is "
         "1/313 from 1996-01-01, 1/250 from 1996-03-11."
     ]

@@ -1,236 +1,139 @@
 """Finds where a table keeps its dates: in one column, or in several for year, month and day."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
 from cirlab.fitting.reading.date_numbers import (
-    COUNTED_TIME,
-    DAY_ZERO,
     DECIMAL_YEAR,
     SERIAL_DAY,
-    follows_calendar,
     from_decimal_years,
-    from_serial_days,
-    plain,
+    runs_one_way,
+    with_serial_days_spelled,
 )
-from cirlab.fitting.reading.date_parts import joined_dates
-from cirlab.fitting.reading.dates import (
-    ISO_DATE,
-    MONTH_NAME,
-    YEAR,
-    looks_like_date,
-    not_a_date,
-    parse_dates,
-    western_year,
-)
-from cirlab.fitting.reading.options import LEAST_RATES
-from cirlab.fitting.reading.spelling import NUMBER, as_numbers, mostly
-from cirlab.fitting.reading.steps import is_sorted
+from cirlab.fitting.reading.date_text import MONTH, YEAR, hyphenated, looks_like_date
+from cirlab.fitting.reading.dates import not_a_date, parse_as, parse_dates, read_as
+from cirlab.fitting.reading.options import LEAST_RATES, ReadingOptions
+from cirlab.fitting.reading.spelling import are_numbers, as_numbers, mostly, plain
 
-_SERIAL_DAY = re.compile(SERIAL_DAY)
-_DATE_HEADING = r"(?i)dat[aeu]|day|time|period|month|fecha|日|날짜"
-_CALENDAR_NAME = r"(?i)(?:.*[ _])?(?:date|datum|fecha|year|yr|month|day)|日付|日期|날짜"
+_YEAR_CELL = rf"{YEAR} ?[年년]?|\D{{1,2}}\d{{1,3}}年"
+_MONTHS = set(range(1, 13))
+# The numbers of a year's months, or of its quarters: by last month, by first month, or in turn.
+_WHOLE_CYCLES = (_MONTHS, {3, 6, 9, 12}, {1, 4, 7, 10}, {1, 2, 3, 4})
 
-# Enough rows to tell what a column holds, so that a wide table stays quick.
-_SAMPLE = 300
+# Enough rows to tell what a column holds. The stride is prime to 12, so it meets every month.
+_SAMPLE = 1200
 
 
 @dataclass(frozen=True)
 class DateColumn:
-    """Each row's date as text, the columns that it came from, and which rows hold one.
-
-    `keys` are the columns' numbers from 0. `convert` reads dates that are written as numbers.
-    `form` tells the user how the dates were found, if that is not plain. `parts` are columns that
-    hold a second date in parts, and so no rates.
-    """
+    """Each row's date as text, which rows hold one, and the numbers from 0 of its columns."""
 
     keys: list[int]
     text: pd.Series
     is_dated: pd.Series
-    form: str = ""
-    convert: Callable[[pd.Series], pd.Series] | None = None
-    parts: tuple[int, ...] = ()
+    are_decimal_years: bool = False
 
-    @property
-    def derived(self) -> bool:
-        """Whether the dates were worked out from numbers, and may be coarser than the rows."""
-        return len(self.keys) > 1 or self.convert is not None
+    def count(self) -> int:
+        """The number of different dates."""
+        return int(self.text[self.is_dated].nunique())
 
-    @property
-    def is_long_enough(self) -> bool:
-        """Whether there are enough different dates for a fit."""
-        return bool(self.text[self.is_dated].nunique() >= LEAST_RATES)
-
-    def parse(
-        self, rows: pd.Index, dayfirst: bool | None, notes: list[str] | None = None
-    ) -> pd.Series:
+    def parse(self, rows: pd.Index, options: ReadingOptions, notes: list[str]) -> pd.Series:
         """The dates in these rows."""
-        if self.convert is None:
-            return parse_dates(self.text[rows], dayfirst, notes)
-        is_dated = self.is_dated[rows]
-        if not is_dated.all():
-            raise not_a_date(self.text, is_dated.idxmin())
+        if options.date_format is not None:
+            return parse_as(self.text[rows], options.date_format, notes)
+        if not self.are_decimal_years:
+            return parse_dates(self.text[rows], options.dayfirst, notes)
+        if not self.is_dated[rows].all():
+            raise not_a_date(self.text, self.is_dated[rows].idxmin())
         # Rows without a rate also show what the numbers count.
-        return self.convert(self.text[self.is_dated])[rows]
+        return from_decimal_years(self.text[self.is_dated].loc[rows[0] : rows[-1]])[rows]
 
 
-def find_dates(
-    cells: pd.DataFrame, several_series: bool, day_zero: str = DAY_ZERO
-) -> DateColumn | None:
-    """Whole dates if there are any, then dates in parts, then dates as numbers.
-
-    Bare years may repeat only if the table holds `several_series`. Excel's numbers of days count
-    from `day_zero`.
-    """
-    cells = cells.map(lambda cell: western_year(plain(cell)))
-    cells = cells.apply(_with_serial_days_spelled, day_zero=day_zero)
-    columns = _columns_of_dates(cells)
-    unrepeated = [column for column in columns if not _repeats_years(column)]
-
-    rows_with_numbers = _count_rows_with_numbers(cells)
-    for column in unrepeated:
-        # Not a year that is written only where it changes, a date of download, or a label "UST 10".
-        if column.is_dated.sum() > rows_with_numbers / 2 and column.is_long_enough:
-            return column if len(columns) == 1 else _chosen_among_several(column, cells)
-    if joined := joined_dates(cells):
-        numbers = ", ".join(str(key + 1) for key in joined.keys)
-        return DateColumn(
-            keys=joined.keys,
-            text=joined.text,
-            is_dated=looks_like_date(joined.text),
-            form=f"joined from columns {numbers}",
-        )
-    if numbered := _dates_as_numbers(cells, day_zero):
-        return numbered
-    fallbacks = columns if several_series else unrepeated
-    return fallbacks[0] if fallbacks else None
-
-
-def _columns_of_dates(cells: pd.DataFrame) -> list[DateColumn]:
-    """The columns in which most of the cells that hold a digit look like dates."""
-    sample = cells.iloc[:: max(1, len(cells) // _SAMPLE)]
-    columns = []
-    for key, text in cells.items():
-        if not looks_like_date(sample[key]).any():
-            continue
-        is_dated = looks_like_date(text)
-        if is_dated.sum() > text.str.contains(r"\d").sum() / 2:
-            columns.append(DateColumn([key], text, is_dated))
-    return columns
-
-
-def _count_rows_with_numbers(cells: pd.DataFrame) -> int:
-    numeric = cells.apply(lambda column: column.str.fullmatch(NUMBER))
-    return int(numeric.any(axis=1).sum())
-
-
-def _chosen_among_several(column: DateColumn, cells: pd.DataFrame) -> DateColumn:
-    """The column with its number for the user, and with any others that give a date in parts."""
-    joined = joined_dates(cells)
-    parts = tuple(joined.keys) if joined else ()
-    return replace(column, form=f"those in column {column.keys[0] + 1}", parts=parts)
-
-
-def unread_dates(cells: pd.DataFrame) -> pd.Series | None:
-    """In a table without readable dates, the cells of a column that seems to hold dates."""
-    for name, column in cells.items():
-        is_month_name = column.str.fullmatch(rf"(?:\d\d?[-./ ]+)?{MONTH_NAME}")
-        if is_month_name.mean() > 0.5:
+def find_dates(cells: pd.DataFrame, date_format: str | None, day_zero: str) -> DateColumn | None:
+    """The first column that dates most rows, and is not one date of download or the like."""
+    rows_with_numbers = are_numbers(cells).any(axis=1).sum()
+    fallback = None
+    for column in _formatted(cells, date_format) if date_format else _candidates(cells, day_zero):
+        if column.is_dated.sum() > rows_with_numbers / 2 and column.count() >= LEAST_RATES:
             return column
-        figures = column[column.str.contains(r"\d")].map(plain).astype(str)
-        # A year, or two numbers, amid other text.
-        is_wordy = ~figures.str.fullmatch(NUMBER) & figures.str.contains(rf"{YEAR}|\d\D+\d")
-        if is_wordy.sum() > len(figures) / 2 and figures[is_wordy].nunique() > 2:
-            return figures[is_wordy]
-        # Years alone, or a count of days or seconds.
-        if figures.str.fullmatch(COUNTED_TIME).all() and _in_order(figures):
-            return figures
-        # Whole numbers under a name such as "month" are dates, unless they only count upwards.
-        named_as_dates = re.fullmatch(_CALENDAR_NAME, name) and figures.str.isdecimal().all()
-        if named_as_dates and not as_numbers(figures).is_monotonic_increasing:
-            return figures
-    return None
+        if fallback is None and column.is_dated.sum() > column.text.str.contains(r"\d").sum() / 2:
+            fallback = column
+    return fallback
 
 
-def _with_serial_days_spelled(column: pd.Series, day_zero: str) -> pd.Series:
-    """The column with dates in place of its numbers of days, if they fit among its other dates.
-
-    A workbook's date cell that has lost its format shows such a number.
-    """
-    serial_rows = [row for row, cell in column.items() if _SERIAL_DAY.fullmatch(cell)]
-    if not serial_rows:
-        return column
-    is_iso = column.str.fullmatch(ISO_DATE)
-    if is_iso.sum() < 3:
-        return column
-    spelled = column.copy()
-    spelled[serial_rows] = from_serial_days(column[serial_rows], day_zero).dt.strftime("%Y-%m-%d")
-    dates = pd.to_datetime(spelled[is_iso | (spelled != column)], errors="coerce")
-    no_long_gap = dates.diff().abs().max() <= pd.Timedelta(days=366)
-    return spelled if is_sorted(dates) and no_long_gap else column
+def _formatted(cells: pd.DataFrame, date_format: str) -> Iterator[DateColumn]:
+    for key, text in cells.items():
+        yield DateColumn([key], text, read_as(text, date_format).notna())
 
 
-def _repeats_years(column: DateColumn) -> bool:
-    """Whether the dates are bare years, of which some come more than once."""
-    dates = column.text[column.is_dated]
-    bare_years = dates.str.fullmatch(r"\d{4}").all()
-    return bool(bare_years and dates.duplicated().any())
+def _candidates(cells: pd.DataFrame, day_zero: str) -> Iterator[DateColumn]:
+    """Whole dates, then dates in parts, then dates as numbers, and last of all bare years."""
+    sample = cells.iloc[:: 1 + 12 * (len(cells) // _SAMPLE)].map(plain)
+    years = [key for key in cells if mostly(sample[key], _YEAR_CELL)]
+    for key in cells.columns.difference(years):
+        if mostly(sample[key], DECIMAL_YEAR):
+            continue  # some of those are whole, and look like dates
+        if looks_like_date(sample[key]).any() or mostly(sample[key], SERIAL_DAY):
+            text = with_serial_days_spelled(cells[key].map(plain), day_zero)
+            yield DateColumn([key], text, looks_like_date(text))
+    for year in years:
+        if keys := _month_and_day(cells.drop(columns=year).map(plain), cells[year]):
+            text = _joined(cells[[year, *keys]].map(plain))
+            yield DateColumn([year, *keys], text, looks_like_date(text))
+    for key in cells.columns.difference(years):
+        if mostly(sample[key], DECIMAL_YEAR):
+            text = cells[key].map(plain)
+            is_year = text.str.fullmatch(DECIMAL_YEAR)
+            # A price near 2000 wanders, and time does not.
+            if runs_one_way(as_numbers(text[is_year])):
+                yield DateColumn([key], text, is_year, are_decimal_years=True)
+    for year in years:
+        yield DateColumn([year], cells[year], looks_like_date(cells[year]))
 
 
-def _dates_as_numbers(cells: pd.DataFrame, day_zero: str) -> DateColumn | None:
-    """The first column of decimal years, or of Excel's numbers of days."""
+def _month_and_day(cells: pd.DataFrame, years: pd.Series) -> list[int]:
+    """The column of months or quarters, and that of days if there is one. Their values tell."""
+    is_one_year = years[years.str.fullmatch(_YEAR_CELL)].nunique() == 1
+    parts = {}
     for key, column in cells.items():
-        if dates := _decimal_years(key, column) or _serial_days(key, column, day_zero):
-            return dates
-    return None
+        values = _part_values(column)
+        # Over several years, months and days come again. Numbers that never do count the rows.
+        repeats = column[column.str.isdecimal()].duplicated()
+        if values and (is_one_year or repeats.any() or len(repeats) < LEAST_RATES):
+            parts[key] = values
+    # Of two that are as full, the first may still count the rows.
+    fullest_first = sorted(parts, key=lambda key: (len(parts[key]), key), reverse=True)
+    days = [key for key in fullest_first if _are_days(parts[key])][:1]
+    months = [key for key in fullest_first if key not in days and parts[key] <= _MONTHS]
+    # Without days, a handful of numbers may be maturities.
+    months = [key for key in months if days or parts[key] in _WHOLE_CYCLES]
+    return [months[0], *days] if months else []
 
 
-def _decimal_years(key: int, column: pd.Series) -> DateColumn | None:
-    """The column as years such as 2005.25, if it holds those."""
-    if not mostly(column, DECIMAL_YEAR):
-        return None
-    is_year = column.str.fullmatch(DECIMAL_YEAR)
-    years = column[is_year]
-    has_decimals = (years.str.len() > 4).any()
-    # A price near 2000 wanders, and time does not.
-    if not (has_decimals and _in_order(years)):
-        return None
-    return DateColumn(
-        keys=[key],
-        text=column,
-        is_dated=is_year,
-        form="years with decimals",
-        convert=from_decimal_years,
-    )
+def _part_values(column: pd.Series) -> set[int]:
+    """The numbers in a column of days or months, or nothing. Names count as all twelve months."""
+    filled = column[column != ""]
+    if filled.nunique() > 100:
+        return set()  # too many for the days of a month, even with titles and notes
+    # Beside a year, Jan, M01 and Q1 are dates.
+    parts = hyphenated("2000 " + filled).str.removeprefix("2000-")
+    # Not all, as the header is among them, and may come again inside the table.
+    if parts.str.fullmatch(MONTH).mean() > 0.5:
+        return _MONTHS
+    numbers = parts[parts.str.fullmatch(r"\d\d?")]
+    return set(numbers.astype(int)) if len(numbers) > 0.75 * len(filled) else set()
 
 
-def _serial_days(key: int, column: pd.Series, day_zero: str) -> DateColumn | None:
-    """The column as Excel's numbers of days, if its heading or its gaps show that they are."""
-    is_day = column.str.fullmatch(SERIAL_DAY)
-    days = column[is_day]
-    if not (mostly(column, SERIAL_DAY) and _in_order(days)):
-        return None
-    from_days = partial(from_serial_days, day_zero=day_zero)
-    above = column[~is_day.cummax()]
-    has_date_heading = above.str.contains(_DATE_HEADING).any()
-    if not (has_date_heading or follows_calendar(from_days(days))):
-        return None
-    return DateColumn(
-        keys=[key],
-        text=column,
-        is_dated=is_day,
-        form="Excel's numbers of days",
-        convert=from_days,
-    )
+def _are_days(numbers: set[int]) -> bool:
+    """Whether these are many days, or a month's first or last."""
+    return max(numbers) <= 31 and (len(numbers) > 12 or numbers == {1} or min(numbers) > 24)
 
 
-def _in_order(cells: pd.Series) -> bool:
-    """Whether the numbers nearly always move one way. Each series in a stack starts again."""
-    moves = as_numbers(cells).diff().dropna()
-    rises = (moves > 0).sum()
-    falls = (moves < 0).sum()
-    return bool(min(rises, falls) < 0.2 * (rises + falls))
+def _joined(parts: pd.DataFrame) -> pd.Series:
+    """Each row's year, month and day as one text."""
+    # A year or a month is often written only where it changes.
+    last_written = parts.where(parts != "").ffill().fillna("")
+    filled = parts.mask(parts.iloc[:, -1] != "", last_written)
+    return filled.iloc[:, 0].str.cat(filled.iloc[:, 1:], sep=" ").str.strip()

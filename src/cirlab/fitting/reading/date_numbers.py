@@ -1,47 +1,59 @@
 """Dates as programs write them: decimal years and counts of days."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from cirlab.fitting.reading.dates import YEAR
-from cirlab.fitting.reading.spelling import as_numbers
-from cirlab.fitting.reading.steps import DAYS_A_YEAR, time_steps
+from cirlab.fitting.reading.date_text import ISO_DATE, YEAR
+from cirlab.fitting.reading.spelling import as_numbers, mostly
+from cirlab.fitting.reading.steps import DAYS_A_YEAR, is_sorted, time_steps
 
 DECIMAL_YEAR = rf"{YEAR}(?:[.,]\d+)?"
 SERIAL_DAY = r"[1-5]\d{4}"
-#: Where Excel's count of days starts.
-DAY_ZERO = "1899-12-30"
-#: A workbook may choose this start instead, as older Macs did.
-DAY_ZERO_1904 = "1904-01-01"
-#: A year, or days or seconds from some origin.
-COUNTED_TIME = rf"{YEAR}|{SERIAL_DAY}|\d{{9,13}}"
-_FLOAT = re.compile(r"\d+[.,]0+|\d(?:[.,]\d+)?[eE]\+?0*\d")
+
+_DATE_HEADING = r"(?i)dat[aeu]|day|time|period|month|fecha|日|날짜"
 
 
-def plain(cell: str) -> str:
-    """2005 for 2005.0 or 2.005e+03, as programs that hold only floats write it."""
-    return f"{float(cell.replace(',', '.')):.15g}" if _FLOAT.fullmatch(cell) else cell
+def runs_one_way(numbers: pd.Series) -> bool:
+    """Whether the numbers nearly always move one way. Each series in a stack starts again."""
+    rises = (numbers.diff() > 0).sum()
+    falls = (numbers.diff() < 0).sum()
+    return bool(min(rises, falls) < 0.2 * (rises + falls))
 
 
-def follows_calendar(dates: pd.Series) -> bool:
+def with_serial_days_spelled(column: pd.Series, day_zero: str) -> pd.Series:
+    """The column with dates in place of Excel's numbers of days, if something shows they are."""
+    is_serial = column.str.fullmatch(SERIAL_DAY)
+    if not is_serial.any() or not mostly(column, f"{SERIAL_DAY}|{ISO_DATE}"):
+        return column
+    numbers = as_numbers(column[is_serial])
+    days = pd.to_datetime(numbers, unit="D", origin=day_zero)
+    spelled = column.mask(is_serial, days.dt.strftime("%Y-%m-%d"))
+    dates = pd.to_datetime(spelled, format="%Y-%m-%d", errors="coerce").dropna()
+    if len(dates) > len(days):
+        # A workbook's date cell that has lost its format shows such a number.
+        fits = is_sorted(dates) and dates.diff().abs().max() <= pd.Timedelta(days=366)
+    else:
+        is_headed = column[~is_serial.cummax()].str.contains(_DATE_HEADING).any()
+        fits = runs_one_way(numbers) and (is_headed or _follows_calendar(dates))
+    return spelled if fits else column
+
+
+def _follows_calendar(dates: pd.Series) -> bool:
     """Whether the days skip weekends, or move by weeks or months, as no other count does."""
     days = np.unique(dates)
     return len(days) > 2 and time_steps(days).calendar not in ("daily", "irregular")
-
-
-def from_serial_days(cells: pd.Series, day_zero: str) -> pd.Series:
-    """Dates from Excel's count of the days since `day_zero`."""
-    return pd.to_datetime(as_numbers(cells), unit="D", origin=day_zero)
 
 
 def from_decimal_years(cells: pd.Series) -> pd.Series:
     """Times from years such as 2005.25, or from a year and a period such as 2005.04."""
     years = cells.str[:4].astype(int)
     digits = cells.str[5:]
-    if (months := _numbered_months(digits)) is not None:
-        return _month_starts(years, months - 1)
+    if set(digits) == {"1", "2", "3", "4"}:
+        return _month_starts(years, 3 * digits.astype(int) - 3)
+    # The months run from .01 to .12, where October may have lost its zero.
+    hundredths = digits.str.ljust(2, "0")
+    if digits.nunique() > 1 and hundredths.str.fullmatch("0[1-9]|1[0-2]").all():
+        return _month_starts(years, hundredths.astype(int) - 1)
 
     fractions = as_numbers(cells) - years
     # Half a unit in the last place, or a whole one where digits were cut off, covers rounding.
@@ -71,23 +83,6 @@ def _whole_periods(periods: pd.Series, tolerance: float) -> pd.Series | None:
         starts = periods - offset
         if (starts - starts.round()).abs().max() <= tolerance:
             return starts.round()
-    return None
-
-
-def _numbered_months(digits: pd.Series) -> pd.Series | None:
-    """The months, if the digits after the point count quarters or months."""
-    used = set(digits)
-    if used == {"1", "2", "3", "4"}:
-        return 3 * digits.astype(int) - 2
-    if {"1", "2", "11"} <= used <= set(map(str, range(1, 13))):
-        # Held as a number, 2005.10 has become 2005.1; only its place tells it from January.
-        months = digits.astype(int)
-        in_autumn = months.shift(1).isin((9, 11)) | months.shift(-1).isin((9, 11))
-        return months.mask(months.eq(1) & in_autumn, 10)
-    # The months run from .01 to .12, where October may have lost its zero.
-    padded = digits.str.ljust(2, "0")
-    if len(used) > 1 and set(padded) <= {f"{month:02}" for month in range(1, 13)}:
-        return padded.astype(int)
     return None
 
 

@@ -19,6 +19,9 @@ LEAST_RATES = 10
 MAX_BYTES = 20 * 10**6
 MAX_CELLS = 5 * 10**6
 
+#: By name. Where a row holds several, the first is its separator: a comma may be decimal.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+
 _PERIOD = re.compile(
     r"(?P<year>\d{4})"
     r"(?:-?[Qq](?P<quarter>[1-4])|-(?P<month>\d\d?)(?:-(?P<day>\d\d?)(?:[T ][\d:.+Z-]+)?)?)?"
@@ -108,8 +111,9 @@ def _date(value: object) -> str:
     return str(value).strip()
 
 
-UnitName = Literal["percent", "fraction", "volatility", "variance", "percent-squared"]
+UnitName = Literal["percent", "fraction", "bp", "volatility", "variance", "percent-squared"]
 PeriodName = Literal["year", "month", "day"]
+SeparatorName = Literal["tab", "semicolon", "bar", "comma", "space"]
 Date = Annotated[str, BeforeValidator(_date, json_schema_input_type=str | int)]
 Where = Annotated[
     dict[str, str],
@@ -125,11 +129,17 @@ def _known_period(name: str, value: object) -> None:
     checks.one_of("period", value, get_args(PeriodName))
 
 
-def _true_or_false(name: str, value: object) -> None:
-    import numpy as np  # only now, so that the command's help stays quick
+def _known_separator(name: str, value: object) -> None:
+    checks.one_of(name, value, SEPARATORS)
 
-    if not isinstance(value, int | np.bool_ | np.integer):
-        raise CirlabError(f"{name} must be True or False, not {value!r}")
+
+def _date_format(name: str, value: object) -> None:
+    pattern = str(value)
+    with suppress(ValueError, re.error):  # it is no format
+        example = datetime.datetime(2001, 2, 3).strftime(pattern)
+        if datetime.datetime.strptime(example, pattern).year == 2001:
+            return
+    raise CirlabError(f"{name} must be a format with a year, such as %d.%m.%Y, not {value!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,10 +163,24 @@ class ReadingOptions:
         None,
         check=_known_period,
     )
-    dayfirst: bool | None = option("Whether 01/02/2024 is 1 February.", None, check=_true_or_false)
+    dayfirst: bool | None = option("Whether 01/02/2024 is 1 February.", None, check=checks.flag)
+    date_format: Text | None = option(
+        "Format of the dates, in the codes of Python's strptime.", None, check=_date_format
+    )
+    separator: SeparatorName | None = option(
+        "What separates the columns of a text file.", None, check=_known_separator
+    )
     encoding: Text | None = option("Encoding of a text file, such as cp932.", None)
     dt: Positive | None = option("Years between rates, such as 1/250.", None)
     shift: Number | None = option("Added to every rate, in the file's unit.", None)
+    keep_outliers: bool | None = option(
+        "Keep even a rate that looks like a typo.", None, check=checks.flag
+    )
 
     def __post_init__(self) -> None:
         check_options(self)
+
+    def names(self) -> list[str]:
+        """The words that the user expects in the file."""
+        where = conditions(self.where)
+        return [str(name) for name in (self.column, *where, *where.values()) if name]

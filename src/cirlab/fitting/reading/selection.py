@@ -1,65 +1,60 @@
 """Which rows make one series that can be fitted, and what to advise when they do not."""
 
+import re
 from contextlib import suppress
-from itertools import pairwise
 
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.reading.date_columns import DateColumn, unread_dates
-from cirlab.fitting.reading.date_numbers import COUNTED_TIME
-from cirlab.fitting.reading.dates import YEAR
-from cirlab.fitting.reading.options import LEAST_RATES, period
-from cirlab.fitting.reading.spelling import MISSING, is_gap, left_out, listed, typed
+from cirlab.fitting.reading.date_columns import DateColumn
+from cirlab.fitting.reading.date_numbers import SERIAL_DAY, runs_one_way
+from cirlab.fitting.reading.date_text import YEAR
+from cirlab.fitting.reading.dates import OTHER_FORMS
+from cirlab.fitting.reading.options import LEAST_RATES, ReadingOptions, period
+from cirlab.fitting.reading.spelling import MISSING, NUMBER, is_gap, left_out, listed, typed
 from cirlab.fitting.reading.steps import is_sorted
-from cirlab.fitting.reading.table import Table
+from cirlab.fitting.reading.table import OTHER_SEPARATOR, Table
+
+# A year, or days or seconds from some origin.
+_COUNTED_TIME = rf"(?<![\d.,])({YEAR}|{SERIAL_DAY}|\d{{9,13}})(?!\d)"
+_CALENDAR_NAME = r"(?i)(?:.*[ _])?(?:date|datum|fecha|year|yr|month|day)|日付|日期|날짜"
 
 
 def with_rates(
-    table: Table, date_column: DateColumn | None, dayfirst: bool | None, notes: list[str]
+    table: Table, date_column: DateColumn | None, options: ReadingOptions, notes: list[str]
 ) -> pd.Series:
     """The cells of the first table that hold a rate."""
     cells = table.rates
+    if date_column is not None and (start := _second_table(table, date_column, options)):
+        notes.append(
+            f"The rates are from the first table. Left out the rows from {start} on, "
+            "where another table covers the same dates."
+        )
+        cells = cells.loc[:start]
     missing = cells.map(is_gap).astype(bool)
-    if date_column is not None:
-        second_start = _second_table(table, cells.index[~missing], date_column, dayfirst)
-        if second_start is not None:
-            notes.append(
-                f"The rates are from the first table. Left out the rows from {second_start} on, "
-                "where another table covers the same dates."
-            )
-            cells = cells.loc[:second_start]
-            missing = missing.loc[:second_start]
-    marks = cells[missing].unique()
-    unusual_marks = [repr(mark) for mark in marks if mark.casefold() not in MISSING]
-    why = "for want of a rate"
-    if unusual_marks:
-        why += f", reading {listed(unusual_marks)} as missing"
+    marks = [repr(mark) for mark in cells[missing].unique() if mark.casefold() not in MISSING]
+    why = "for want of a rate" + (f", reading {listed(marks)} as missing" if marks else "")
     notes += left_out(why, cells.index[missing].tolist())
     return cells[~missing]
 
 
-def _second_table(
-    table: Table, rows: pd.Index, date_column: DateColumn, dayfirst: bool | None
-) -> int | None:
+def _second_table(table: Table, date_column: DateColumn, options: ReadingOptions) -> int | None:
     """The row of text after which the dates start again, if any. A new page's header is not one."""
-    with suppress(CirlabError):
-        if len(table.breaks) > 2 and is_sorted(date_column.parse(rows, dayfirst)):
-            return None  # which spares reading the dates again for every page
-    for start, stop in pairwise([*table.breaks, float("inf")]):
-        before = rows[rows < start]
-        after = rows[(start < rows) & (rows < stop)]
-        if len(before) < LEAST_RATES or len(after) < 2:
-            continue
-        with suppress(CirlabError):  # a bad date is reported later, with its row
-            first = date_column.parse(before, dayfirst)
-            second = date_column.parse(after, dayfirst)
-            if not is_sorted(first):
-                continue
-            overlap = second.between(first.min(), first.max()).mean()
-            # If a column tells the two apart, the user can choose by it.
-            if overlap > 0.5 and not where_advice(pd.concat([first, second]), table.others):
-                return int(start)
+    rows = table.rates.index
+    if len(rows) < LEAST_RATES:
+        return None
+    breaks = [row for row in table.breaks if rows[LEAST_RATES - 1] < row < rows[-1]]
+    if not breaks:
+        return None
+    start, stop, *_ = [*breaks, rows[-1]]
+    with suppress(CirlabError):  # a bad date is reported later, with its row
+        first = date_column.parse(rows[rows < start], options, notes=[])
+        second = date_column.parse(rows[(start < rows) & (rows <= stop)], options, notes=[])
+        overlaps = len(second) > 1 and second.between(first.min(), first.max()).mean() > 0.5
+        # If a column tells the two apart, the user can choose by it.
+        told_apart = where_advice(pd.concat([first, second]), table.others)
+        if overlaps and is_sorted(first) and not told_apart:
+            return start
     return None
 
 
@@ -89,7 +84,8 @@ def in_order(dates: pd.Series, others: pd.DataFrame, notes: list[str]) -> pd.Ser
     if repeated.any():
         row = repeated.idxmax()
         first = (dates == dates[row]).idxmax()
-        advice = where_advice(dates, others) or "keep one rate for each date"
+        otherwise = "keep one rate for each date, or give --date-format if that date is misread"
+        advice = where_advice(dates, others) or otherwise
         raise CirlabError(
             f"rows {first} and {row} have the same date, {dates[row]:%Y-%m-%d}; {advice}"
         )
@@ -124,30 +120,31 @@ def where_advice(dates: pd.Series, others: pd.DataFrame) -> str:
 def check_undated(others: pd.DataFrame, dt: float | None) -> str:
     """The note on a file without readable dates. `others` are the columns beside the rates.
 
-    What looks like dates is refused, unless the step is given and no year goes back.
+    What looks like dates is refused, unless the step is given and time does not go back.
     """
-    cells = unread_dates(others)
-    if cells is None:
-        return "The file has no dates, so its rows are taken as oldest first."
-    problem = f"row {cells.index[0]}: {cells.iloc[0]!r} looks like a date, but"
-    if _runs_forwards(cells) and dt is not None:
-        return f"In {problem} cannot be read. The rows are taken as oldest first."
-    advice = "write the dates as 2024-01-31"
-    if not cells.str.fullmatch(YEAR).all():
-        raise CirlabError(f"{problem} not in a form that can be read; {advice}")
-    if several := where_advice(cells, others):
-        advice += f", unless {several}"
-    raise CirlabError(f"{problem} the years repeat; {advice}")
+    for name, cells in others.items():
+        if (times := _unread_times(name, cells)) is None:
+            continue
+        problem = f"row {cells.index[0]}: {cells.iloc[0]!r} looks like a date, but cannot be read"
+        if dt is None or times.diff().lt(0).sum() > times.diff().gt(0).sum():
+            raise CirlabError(f"{problem}; {OTHER_FORMS}; {OTHER_SEPARATOR}")
+        return f"In {problem}. The rows are taken as oldest first."
+    return "The file has no dates, so its rows are taken as oldest first."
 
 
-def _runs_forwards(cells: pd.Series) -> bool:
-    """Whether nothing in these unreadable dates shows that time goes back."""
-    times = cells.str.extract(rf"(?<!\d)({COUNTED_TIME})(?!\d)")[0].dropna()
-    if times.empty and cells.str.isdecimal().all():
-        # Numbers of days or months start again, so it is enough that most moves are upwards.
-        moves = cells.astype(float).diff()
-        return bool((moves < 0).sum() <= (moves > 0).sum())
-    return bool(times.astype(float).is_monotonic_increasing)
+def _unread_times(name: str, cells: pd.Series) -> pd.Series | None:
+    """If the column seems to hold dates, a number from each cell that should grow with time."""
+    if not cells.any():
+        return None
+    times = cells.str.extract(_COUNTED_TIME)[0].astype(float)
+    if times.count() > len(cells) / 2 and runs_one_way(times):
+        return times
+    numbers = cells.str.extract(r"(\d+)")[0].astype(float)
+    wordy = cells[numbers.notna() & ~cells.str.fullmatch(NUMBER)]
+    # Under a name such as "day", a plain count does no harm.
+    is_count = numbers.is_monotonic_increasing and numbers.max() < 10 * len(cells)
+    is_headed = re.fullmatch(_CALENDAR_NAME, name) and not is_count
+    return numbers if is_headed or wordy.nunique() > len(cells) / 2 else None
 
 
 def too_coarse(dates: pd.Series, others: pd.DataFrame) -> bool:

@@ -5,25 +5,30 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
-from cirlab.base.errors import CirlabError, at, warn
+from cirlab.base.errors import CirlabError, at
 from cirlab.fitting.reading import selection, wide
 from cirlab.fitting.reading.cells import read_cells
 from cirlab.fitting.reading.date_columns import DateColumn, find_dates
-from cirlab.fitting.reading.doubts import doubts_about
-from cirlab.fitting.reading.months import in_english
-from cirlab.fitting.reading.options import ReadingOptions, UnitName, conditions, require_enough
+from cirlab.fitting.reading.options import (
+    PeriodName,
+    ReadingOptions,
+    SeparatorName,
+    UnitName,
+    conditions,
+    require_enough,
+)
 from cirlab.fitting.reading.spelling import NUMBER, as_numbers, rows_named, taking_notes
-from cirlab.fitting.reading.steps import CHANGING_WEEK, time_steps, week_changes
-from cirlab.fitting.reading.table import Table, all_text, find_table
-from cirlab.fitting.reading.units import DIVISORS, Unit, find_unit, quantity_in
+from cirlab.fitting.reading.steps import CHANGING_WEEK, days_a_year, time_steps, week_changes
+from cirlab.fitting.reading.table import Table, find_table
+from cirlab.fitting.reading.unit_signs import require_usual_level, unit_name
+from cirlab.fitting.reading.units import DIVISORS, Unit, quantity_in
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,6 @@ class Series:
         """The shifted values as yearly rates, in fractions."""
         return np.asarray(self.unit.yearly(self.values + self.shift))
 
-    def doubts(self) -> list[str]:
-        """A warning if the heading, the level or the moves suggest another unit or period."""
-        dt = self.dt if self.dates is None else time_steps(self.dates.to_numpy()).usual
-        return doubts_about(self.rates, dt, self.unit, self.table)
-
     def require_positive(self) -> None:
         """Refuse zero and negative values, and say how to go on."""
         shifted = self.values + self.shift
@@ -84,12 +84,14 @@ def read_rates(
     column: str | int | None = None,
     *,
     unit: UnitName | None = None,
-    per: Literal["year", "month", "day"] | None = None,
+    per: PeriodName | None = None,
     start: str | int | datetime.date | None = None,
     end: str | int | datetime.date | None = None,
     where: str | Sequence[str] | Mapping[str, object] | None = None,
     sheet: str | int | None = None,
     dayfirst: bool | None = None,
+    date_format: str | None = None,
+    separator: SeparatorName | None = None,
     encoding: str | None = None,
     shift: float = 0.0,
 ) -> pd.Series:
@@ -102,12 +104,14 @@ def read_rates(
             such as the VIX, becomes a variance. A "variance" is one of returns as fractions,
             and "percent-squared" one of returns in percent.
         per: The period for which the values are quoted. Rates are compounded to a year.
-            Variances are multiplied by 252 for a day, and by 12 for a month.
+            Variances are multiplied by 12 for a month, and by the trading days for a day.
         start: The first year, quarter, month or day to keep, such as "2005-01".
         end: The last one to keep.
         where: The value that a column must hold, as "COLUMN=VALUE" or a mapping.
         sheet: The name of a workbook's sheet, or its number from 1.
         dayfirst: Whether 01/02/2024 is 1 February.
+        date_format: The dates' format, such as "%y/%m/%d", if it is not recognised.
+        separator: What separates a text file's columns, if it is not detected.
         encoding: The encoding of a text file, if it is not detected.
         shift: Added to every rate, in the file's unit.
 
@@ -123,30 +127,19 @@ def read_rates(
         (80, '1980-01-01', 0.1375)
     """
     # Python allows more types for these than a config does.
-    given: dict[str, Any] = {
-        "column": column,
-        "unit": unit,
-        "per": per,
-        "start": start,
-        "end": end,
-        "where": where,
-        "sheet": sheet,
-        "dayfirst": dayfirst,
-        "encoding": encoding,
-        "shift": shift,
-    }
+    given: dict[str, Any] = {name: value for name, value in locals().items() if name != "path"}
     with at(f"{path}"), taking_notes() as notes:
         series = _read(path, ReadingOptions(**given), notes)
         if series.unit.name == "volatility":
             series.require_positive()  # a square would hide the sign
         rates = pd.Series(series.rates, series.values.index, name=series.column)
-    for doubt in series.doubts():
-        warn(f"{path}: {doubt}")
     if series.dates is None:
         rates.index.name = "row"
     else:
         rates.index = pd.DatetimeIndex(series.dates, name="date")
     rates.attrs["notes"] = list(map(str, notes))
+    # So that `fit` does not ask again for the unit of a large rate, unless it was rescaled since.
+    rates.attrs["largest"] = float(rates.max())
     return rates
 
 
@@ -160,7 +153,10 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     if series.dates is not None:
         dt, multiples, calendar = time_steps(series.dates.to_numpy(), dt)
     elif dt is None:
-        raise CirlabError("found no dates; give the step in years with --dt (dt: in a config)")
+        raise CirlabError(
+            "found no dates; give the step in years with --dt (dt: in a config), "
+            "or the dates' form with --date-format"
+        )
     else:
         # A row without a rate still takes up a step.
         places = series.table.rates.index.get_indexer(series.values.index)
@@ -175,27 +171,15 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
 
 
 def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
-    """The series that `options` choose. Given a `dt`, the rows need not have dates."""
-    where = conditions(options.where)
+    """From bytes to cells, to a table, to dated rows, to numbers in a unit."""
     shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
-    file = checks.path("path", path)
-    table, date_column = _read_table(file, options, where, notes)
-
-    text = selection.with_rates(table, date_column, options.dayfirst, notes)
+    cells, day_zero = read_cells(checks.path("path", path), options, notes)
+    table, date_column = _table(cells, day_zero, options, notes)
+    text = selection.with_rates(table, date_column, options, notes)
     require_enough(len(text))
-    dates = _usable_dates(date_column, text.index, table.others, options=options, notes=notes)
-    if dates is not None:
-        dates = selection.within(dates, options.start, options.end, notes)
-        dates = selection.in_order(dates, table.others, notes)
-    elif options.start is not None or options.end is not None:
-        raise CirlabError("found no dates to choose by; leave out --from and --to")
+    dates = _dates(date_column, text.index, table, options, notes)
     values = _numbers(text if dates is None else text[dates.index])
-
-    # The whole column shows the unit, as the chosen years may all be below 1%.
-    all_values = values
-    if len(values) != len(text):
-        all_values = as_numbers(text[text.str.fullmatch(NUMBER)])
-    unit = find_unit(text, all_values, table, given=options.unit, per=options.per, notes=notes)
+    unit = _unit(table, text, values, dates, options)
     if shift:
         if quantity_in(unit.name) == "variance":
             raise CirlabError("a shifted volatility or variance has no meaning; leave out --shift")
@@ -203,43 +187,74 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
     return Series(values=values, dates=dates, table=table, unit=unit, shift=shift, notes=notes)
 
 
-def _read_table(
-    file: Path, options: ReadingOptions, where: dict[str, str], notes: list[str]
+def _table(
+    cells: pd.DataFrame, day_zero: str, options: ReadingOptions, notes: list[str]
 ) -> tuple[Table, DateColumn | None]:
-    """The file's table with a row for each date, and its dates if it has any."""
+    """The table with a row for each date, and its dates if it has any."""
     column = None if options.column is None else str(options.column)
-    sheet = None if options.sheet is None else str(options.sheet)
-    expected_words = [word for word in (column, *where, *where.values()) if word]
-    cells, day_zero = read_cells(file, sheet, options.encoding, words=expected_words, notes=notes)
-    cells = in_english(cells)
+    where = conditions(options.where)
+    across = wide.row_of_dates(cells, options)
     titles = ""
-    if date_row := wide.date_row(cells, column, step_given=options.dt is not None):
-        titles = all_text(cells.loc[: date_row - 1])
-        cells = wide.turned(cells, date_row, where, notes)
+    # A tall table may have a row of dates too, to say when each of its series starts.
+    if across is not None and not _is_tall(cells, len(across), options, day_zero):
+        titles = " ".join(cells.loc[: across.name - 1].to_numpy().ravel())
+        cells = wide.turned(cells, across, where, notes)
         where = {}  # the turned table holds only the chosen series
-    date_column = find_dates(cells, several_series=bool(where), day_zero=day_zero)
-    table = find_table(cells, dates=date_column, column=column, where=where, notes=notes)
+    date_column = find_dates(cells, options.date_format, day_zero)
+    if date_column is None and options.date_format is not None:
+        raise CirlabError(f"no column holds dates in the format {options.date_format!r}")
+    if date_column is not None and date_column.keys != [cells.columns[0]]:
+        numbers = " and ".join(str(key + 1) for key in date_column.keys)
+        notes.append(f"The dates are from column {numbers}.")
+    table = find_table(cells, date_column, column, where, notes)
     return replace(table, headings=f"{titles} {table.headings}"), date_column
 
 
-def _usable_dates(
+def _is_tall(cells: pd.DataFrame, across: int, options: ReadingOptions, day_zero: str) -> bool:
+    """Whether more dates run down a column than `across` a row."""
+    down = find_dates(cells, options.date_format, day_zero) if len(cells) > across else None
+    return down is not None and down.count() > across
+
+
+def _dates(
     date_column: DateColumn | None,
     rows: pd.Index,
-    others: pd.DataFrame,
+    table: Table,
     options: ReadingOptions,
     notes: list[str],
 ) -> pd.Series | None:
-    """The dates in these rows, or None if only the order of the rows can be used."""
-    if date_column is None:
+    """The chosen dates in these rows, oldest first, or None if only the rows' order can be used."""
+    others = table.others.loc[rows]
+    dates = None if date_column is None else date_column.parse(rows, options, notes)
+    if dates is None:
         notes.append(selection.check_undated(others, options.dt))
-        return None
-    dates = date_column.parse(rows, options.dayfirst, notes)
-    if date_column.derived and options.dt is not None and selection.too_coarse(dates, others):
+    elif options.dt is not None and selection.too_coarse(dates, others):
         notes.append("The dates repeat, so only their order is used.")
-        return None
-    if date_column.form:
-        notes.append(f"The dates are {date_column.form}.")
-    return dates
+    else:
+        dates = selection.within(dates, options.start, options.end, notes)
+        return selection.in_order(dates, others, notes)
+    if options.start is not None or options.end is not None:
+        raise CirlabError("found no dates to choose by; leave out --from and --to")
+    return None
+
+
+def _unit(
+    table: Table,
+    text: pd.Series,
+    values: pd.Series,
+    dates: pd.Series | None,
+    options: ReadingOptions,
+) -> Unit:
+    """The unit of the chosen `values`. All the column's `text` shows it, as they may all be low."""
+    times = None if dates is None else dates.to_numpy()
+    whole_column = as_numbers(text[text.str.fullmatch(NUMBER)])
+    name = unit_name(table, whole_column, options.unit, options.per)
+    per = options.per or "year"
+    periods = days_a_year(times, options.dt) if per == "day" else {"year": 1, "month": 12}[per]
+    if options.per is None:
+        dt = options.dt if times is None else time_steps(times).usual
+        require_usual_level(Unit(name, per, periods), whole_column, table, dt)
+    return Unit(name, per, periods)
 
 
 def _shift_note(shift: float, unit: Unit) -> str:

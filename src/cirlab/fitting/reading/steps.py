@@ -124,3 +124,13 @@ def _off_calendar(gaps: Floats, typical: float, dt: float | None) -> TimeSteps:
 def _irregular(gaps: Floats, typical: float, dt: float | None) -> TimeSteps:
     """Steps in proportion to the gaps, which are in days."""
     return TimeSteps(dt or typical / DAYS_A_YEAR, gaps / typical, "irregular")
+
+
+def days_a_year(times: Times | None, dt: float | None) -> NDArray[np.int64] | int:
+    """What makes a day's variance a year's: 252 by convention, but more in a longer week."""
+    if times is None:
+        return next((days for days in (313, 365) if dt and abs(1 / dt - days) < 10), 252)
+    if time_steps(times).calendar not in (*_WEEKS.values(), CHANGING_WEEK):
+        return 252
+    week_lengths = weekmasks(times.astype("datetime64[D]")).sum(axis=1)
+    return np.array([252 if length == 5 else _TRADING_DAYS[length] for length in week_lengths])
