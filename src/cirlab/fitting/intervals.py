@@ -85,4 +85,6 @@ def _sigma_interval(
 
 def alpha_bias(span: float) -> float:
     """How much too high α's estimate is over `span` years, to leading order in the step."""
-    return 4 / span  # docs/fitting.md says how this was checked
+    # 500 monthly series of (α, μ, σ) = (0.43, 0.06, 0.15) gave 4.5/T for T = 20 and 4.3/T for
+    # T = 50, each ± 0.3/T.
+    return 4 / span
