@@ -16,7 +16,7 @@ from cirlab.base.units import NUMBER, OF_X, YEARS
 from cirlab.fitting.fit import Fit, fit_observations
 from cirlab.fitting.measurement import Measured
 from cirlab.fitting.observations import Observations
-from cirlab.fitting.reading.series import Series, read_series
+from cirlab.fitting.reading.series import Reading, read_series
 from cirlab.fitting.reading.steps import DAY, DAYS_A_YEAR
 from cirlab.fitting.reading.units import DIVISORS, quantity_in
 from cirlab.model import CIR, describe_run
@@ -26,7 +26,7 @@ from cirlab.model import CIR, describe_run
 class FileFit:
     """A fit, with the series as it was read from its file, and as it was fitted."""
 
-    series: Series
+    series: Reading
     fit: Fit
     measured: Measured
 

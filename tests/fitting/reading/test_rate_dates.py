@@ -15,6 +15,8 @@ from rate_samples import DAYS, MONTHS, RATES, assert_clean, assert_dates, rows, 
 SPRING = pd.bdate_range("2019-03-01", periods=59)  # Reiwa began on 1 May
 QUARTERS = pd.date_range("1994", periods=59, freq="QS")
 FRIDAYS = pd.date_range("1998-06-05", periods=59, freq="7D")
+YEARS = pd.date_range("1960", periods=59, freq="YS")
+ROMAN = {1: "I", 2: "II", 3: "III", 4: "IV"}
 HALVES = pd.date_range("1994", periods=59, freq="6MS")
 WIDE = str.maketrans("0123456789", "０１２３４５６７８９")
 
@@ -75,6 +77,17 @@ LAYOUTS = {
     "rounded mid-months": (numbered(f"{year + 1 / 24:.2f}" for year in MONTH_YEARS)[::-1], MONTHS),
     "decimal days": (numbered(f"{1994 + (day - 1) / 365:.4f}" for day in DAYS.day_of_year), DAYS),
     "year.month": (numbered(f"{float(f'{day:%Y.%m}')}" for day in MONTHS), MONTHS),
+    "Roman quarters": (
+        ["Year,Quarter,Rate", *numbered(f"{day.year},{ROMAN[day.quarter]}" for day in QUARTERS)],
+        QUARTERS,
+    ),
+    "fiscal years": (numbered(f"{day.year}-{(day.year + 1) % 100:02}" for day in YEARS), YEARS),
+    "a country, and no month": (rows("MAR,{d.year},{r}", YEARS), YEARS),
+    "a country, and no doubtful month": (rows("KOR,{d.year},{r}", YEARS), YEARS),
+    "provisional": (
+        numbered([*MONTHS[:57].strftime("%b %Y"), "Oct 1998 r", "Nov 1998 (p)"]),
+        MONTHS,
+    ),
     "half-years": (numbered(f"{day.year} H{day.month // 6 + 1}" for day in HALVES), HALVES),
     "decimal years, as exponents": (numbered(f"{year:.18e}" for year in MONTH_YEARS), MONTHS),
     "parts, as floats": (rows("{d.year}.0,{d.month}.0,{r}", MONTHS), MONTHS),
@@ -104,6 +117,24 @@ def test_layouts(tmp_path, lines, days):
 def test_the_choice_among_columns_of_dates_is_noted(tmp_path):
     series = read_series(saved(tmp_path, LAYOUTS["parts and a whole date"][0]))
     assert "The dates are from column 4." in series.notes
+
+
+def test_dates_that_were_numbers_are_noted(tmp_path):
+    for layout, note in ("Excel's days", "numbers of days"), ("decimal years", "with decimals"):
+        assert note in read_series(saved(tmp_path, LAYOUTS[layout][0])).notes[0]
+
+
+def test_a_date_or_a_month_s_name_in_a_note_changes_nothing(tmp_path):
+    above = ["3 January 2025", "date;rate"]
+    below = ["Revised in March 2001; see the report, 2002"]
+    series = read_series(saved(tmp_path, [*above, *rows("{d:%d.%m.%Y};{r}"), *below]))
+    assert_dates(series, DAYS, 1 / 250)
+    assert series.column == "rate"
+
+
+def test_a_count_of_rows_is_not_a_day(tmp_path):
+    path = saved(tmp_path, ["No,year,month,rate", *rows("{n},{d:%Y,%m},{r}", MONTHS)[:20]])
+    assert read_series(path, column="rate").dates.tolist() == MONTHS[:20].tolist()
 
 
 def test_a_maturity_beside_the_month_is_not_a_day(tmp_path):
@@ -210,6 +241,8 @@ def test_days_under_their_month_are_fitted_with_a_given_step(tmp_path):
     [
         (["Value Date,,,SORA", *SPLIT[:25], ",,31,5.0", *SPLIT[25:]], "row 27: '1994 Feb 31'"),
         ([*numbered(MONTH_YEARS)[:9], "199x.8,5", *numbered(MONTH_YEARS)[9:]], "row 10: '199x.8'"),
+        ([*rows("{d:%b %Y},{r}", MONTHS), "Dec 1998 so far,5"], "row 60: 'Dec 1998 so far'"),
+        (rows("{d:%y/%m/%d},{r}", MONTHS + pd.DateOffset(years=7)), "year first.*--date-format"),
         (rows("{d.year}.{d.month},{r}", MONTHS), "same date.*--date-format"),
     ],
 )

@@ -106,6 +106,7 @@ SPACED = {
     "a comment": ["# date rate", *rows("  {d:%Y%m%d}  {r}")],
     "decimal commas": ["Datum rate", *(r.replace(".", ",") for r in rows("{d:%F}  {r} %"))],
     "named months": ["Date rate", *rows("{d:%d %b %Y}  {r}")],
+    "short years": ["Date rate", *rows("{d:%d %b %y} {r}")],
     "spelled dates": ["Date   rate", *rows("{d:%B %d, %Y}   {r}")],
     "labels": ["area currency name date rate", *rows("EA EUR ESTR {d:%F} {r}")],
     "from R": ['"date" "rate"', *rows('"{n}" "{d:%F}" {r}')],

@@ -81,7 +81,7 @@ def test_layouts(tmp_path, text, encoding):
     [
         (
             [f"listopad {year},5.{year}" for year in range(1990, 2010)],
-            "'listopad' is Nov in one language and Oct in another",
+            "the month in 'listopad 1990' depends on the language",
         ),
         (lines(FRENCH.replace("juil.", "jui")), "row 8: 'jui 1994' is not a date"),
         (lines(FRENCH, "{d:%y} {m}"), "'94 janv.' looks like a date, but"),

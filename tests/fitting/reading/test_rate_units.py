@@ -105,6 +105,15 @@ DOUBTFUL = {
     ),
     "a month's returns": ("RF (%)", PER_MONTH, MONTHS, "", "--per month", "--per month", RATES),
     "a day's returns": ("rate (%)", PER_DAY, DAYS, "--unit percent", "--per", "--per day", RATES),
+    "a yield per month": (
+        "yield (% per month)",
+        PER_MONTH,
+        MONTHS,
+        "",
+        "--per month",
+        "--per month",
+        RATES,
+    ),
     "returns by name": (
         "return (%)",
         3 * PER_MONTH,

@@ -12,13 +12,16 @@ from cirlab.fitting.reading.date_numbers import (
     runs_one_way,
     with_serial_days_spelled,
 )
-from cirlab.fitting.reading.date_text import MONTH, YEAR, hyphenated, looks_like_date
+from cirlab.fitting.reading.date_text import YEAR, hyphenated, looks_like_date
 from cirlab.fitting.reading.dates import not_a_date, parse_as, parse_dates, read_as
+from cirlab.fitting.reading.months import MONTHS
 from cirlab.fitting.reading.options import LEAST_RATES, ReadingOptions
 from cirlab.fitting.reading.spelling import are_numbers, as_numbers, mostly, plain
 
 _YEAR_CELL = rf"{YEAR} ?[年년]?|\D{{1,2}}\d{{1,3}}年"
 _MONTHS = set(range(1, 13))
+_PART_NUMBERS = {f"{number:{style}}": number for number in range(100) for style in ("d", "02")}
+_PART_NUMBERS |= {month[:3].title(): number for number, month in enumerate(MONTHS, start=1)}
 # The numbers of a year's months, or of its quarters: by last month, by first month, or in turn.
 _WHOLE_CYCLES = (_MONTHS, {3, 6, 9, 12}, {1, 4, 7, 10}, {1, 2, 3, 4})
 
@@ -35,6 +38,15 @@ class DateColumn:
     is_dated: pd.Series
     are_decimal_years: bool = False
 
+    def notes(self, cells: pd.DataFrame) -> list[str]:
+        """Where and how the dates were found, unless they stand plainly in the first column."""
+        numbers = " and ".join(str(key + 1) for key in self.keys)
+        if self.are_decimal_years:
+            return [f"The dates in column {numbers} are years with decimals."]
+        if mostly(cells[self.keys[0]].head(_SAMPLE), SERIAL_DAY):
+            return [f"The dates in column {numbers} are Excel's numbers of days."]
+        return [] if self.keys == [cells.columns[0]] else [f"The dates are from column {numbers}."]
+
     def count(self) -> int:
         """The number of different dates."""
         return int(self.text[self.is_dated].nunique())
@@ -48,7 +60,8 @@ class DateColumn:
         if not self.is_dated[rows].all():
             raise not_a_date(self.text, self.is_dated[rows].idxmin())
         # Rows without a rate also show what the numbers count.
-        return from_decimal_years(self.text[self.is_dated].loc[rows[0] : rows[-1]])[rows]
+        years = self.text[self.is_dated].loc[rows[0] : rows[-1]]
+        return from_decimal_years(years)[rows]
 
 
 def find_dates(cells: pd.DataFrame, date_format: str | None, day_zero: str) -> DateColumn | None:
@@ -80,7 +93,7 @@ def _candidates(cells: pd.DataFrame, day_zero: str) -> Iterator[DateColumn]:
             yield DateColumn([key], text, looks_like_date(text))
     for year in years:
         if keys := _month_and_day(cells.drop(columns=year).map(plain), cells[year]):
-            text = _joined(cells[[year, *keys]].map(plain))
+            text = _parts_as_text(cells[[year, *keys]].map(plain))
             yield DateColumn([year, *keys], text, looks_like_date(text))
     for key in cells.columns.difference(years):
         if mostly(sample[key], DECIMAL_YEAR):
@@ -113,25 +126,25 @@ def _month_and_day(cells: pd.DataFrame, years: pd.Series) -> list[int]:
 
 
 def _part_values(column: pd.Series) -> set[int]:
-    """The numbers in a column of days or months, or nothing. Names count as all twelve months."""
+    """The numbers in a column of days or months, or nothing if it holds something else."""
     filled = column[column != ""]
     if filled.nunique() > 100:
         return set()  # too many for the days of a month, even with titles and notes
     # Beside a year, Jan, M01 and Q1 are dates.
     parts = hyphenated("2000 " + filled).str.removeprefix("2000-")
+    numbers = parts.map(_PART_NUMBERS).dropna()
     # Not all, as the header is among them, and may come again inside the table.
-    if parts.str.fullmatch(MONTH).mean() > 0.5:
-        return _MONTHS
-    numbers = parts[parts.str.fullmatch(r"\d\d?")]
-    return set(numbers.astype(int)) if len(numbers) > 0.75 * len(filled) else set()
+    is_parts = len(numbers) > 0.75 * len(filled)
+    return set(numbers.astype(int)) if is_parts else set()
 
 
 def _are_days(numbers: set[int]) -> bool:
     """Whether these are many days, or a month's first or last."""
-    return max(numbers) <= 31 and (len(numbers) > 12 or numbers == {1} or min(numbers) > 24)
+    like_days = len(numbers) > 12 or numbers == {1} or min(numbers) > 24
+    return like_days and max(numbers) <= 31
 
 
-def _joined(parts: pd.DataFrame) -> pd.Series:
+def _parts_as_text(parts: pd.DataFrame) -> pd.Series:
     """Each row's year, month and day as one text."""
     # A year or a month is often written only where it changes.
     last_written = parts.where(parts != "").ffill().fillna("")

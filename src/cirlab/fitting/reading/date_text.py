@@ -21,7 +21,10 @@ DATE = (
 )
 
 _ISO = re.compile(rf"({ISO_DATE})(?:[T ]\d\d?:\d\d.*)?")
-_TIME_OR_ORDINAL = re.compile(r"[t ]\d\d?:\d\d\b.*|(?<=\d)(?:st|nd|rd|th|er)\b")
+# A time of day, the ending of an ordinal, and a remark such as "p" or "(provisional)".
+_BESIDE_THE_DATE = re.compile(
+    r"[t ]\d\d?:\d\d\b.*|(?<=\d)(?:st|nd|rd|th|er)\b|(?<=\d) ?(?:[pre]|[(\[].*[)\]])$"
+)
 _TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 
 # The year before each era's first: Japan's since 1868, and the Republic of China's.
@@ -84,7 +87,7 @@ def _joined(cell: str) -> str:
     cell = plain(cell)
     if (is_number(cell) and not cell.isdecimal()) or not re.search(r"\d", cell):
         return ""
-    text = "-".join(_TOKEN.findall(_TIME_OR_ORDINAL.sub("", folded(cell))))
+    text = "-".join(_TOKEN.findall(_BESIDE_THE_DATE.sub("", folded(cell))))
     for pattern, new in _PATTERNS.items():
         if pattern.match(text):
             text = pattern.sub(new, text)  # type: ignore[call-overload]

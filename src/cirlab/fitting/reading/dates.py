@@ -1,12 +1,14 @@
 """The dates that a column of text stands for."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.date_text import ISO_DATE, hyphenated
+from cirlab.fitting.reading.months import UNSURE
 from cirlab.fitting.reading.steps import is_sorted
 
 _DAY_FIRST = ("%d-%m-%Y", "%d-%m-%y")
@@ -25,7 +27,12 @@ OTHER_FORMS = "give --date-format, such as %d.%m.%Y, or write the dates as 2024-
 
 def parse_dates(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Series:
     """The dates. One format must fit all but those like 2024-01-31."""
-    text = hyphenated(cells)
+    text = _without_fiscal_years(hyphenated(cells))
+    if (is_unsure := text.str.contains(UNSURE)).any():
+        raise CirlabError(
+            f"row {is_unsure.idxmax()}: the month in {cells[is_unsure.idxmax()]!r} depends on the "
+            "language, and no other date shows which is meant; write the dates as 2024-01-31"
+        )
     is_iso = text.str.fullmatch(ISO_DATE) & cells.str.match(ISO_DATE)
     if is_iso.all() or not is_iso.any():
         dates, _ = _in_one_form(text, cells, dayfirst, notes)
@@ -64,6 +71,15 @@ def not_a_date(cells: pd.Series, row: int) -> CirlabError:
     )
 
 
+def _without_fiscal_years(text: pd.Series) -> pd.Series:
+    """Years in place of 2000-01, 2001-02 and so on, which are not months."""
+    if not text.str.fullmatch(r"\d{4}-\d\d").all():
+        return text
+    years = text.str[:4]
+    is_fiscal = (years.astype(int) + 1) % 100 == text.str[5:].astype(int)
+    return years if is_fiscal.all() else text
+
+
 def _in_one_form(
     text: pd.Series, cells: pd.Series, dayfirst: bool | None, notes: list[str]
 ) -> tuple[pd.Series, str]:
@@ -79,14 +95,13 @@ def _in_one_form(
         fullest = max(readings.values(), key=pd.Series.count)
         raise not_a_date(cells, fullest.isna().idxmax())
 
+    _refuse_leading_year(text, list(complete.values()), cells)
     pattern = _likeliest(complete, cells[text.index])
     dates = complete[pattern]
-    if pattern in ("%Y-%m", "%m-%Y"):
-        dates = _numbered_periods(dates)
     if "%y" in pattern:
         dates = _with_centuries(dates, cells, notes)
-        if dayfirst is None and not is_sorted(dates):
-            _refuse_leading_year(text, dates, cells)
+    if pattern in _MONTHLY:
+        dates = _numbered_periods(dates)
     return dates, pattern
 
 
@@ -118,7 +133,7 @@ def _unevenness(dates: pd.Series) -> float:
 
 
 def _numbered_periods(dates: pd.Series) -> pd.Series:
-    """Year after year, 1990:1 to 1990:4 are quarters and not months; 1 and 2 are half-years."""
+    """Year after year, the numbers 1 to 4, or I to IV, are quarters; 1 and 2 are half-years."""
     numbers = set(dates.dt.month)
     if numbers not in ({1, 2}, {1, 2, 3, 4}) or dates.dt.year.nunique() < 3:
         return dates
@@ -126,14 +141,19 @@ def _numbered_periods(dates: pd.Series) -> pd.Series:
     return pd.to_datetime({"year": dates.dt.year, "month": months, "day": 1})
 
 
-def _refuse_leading_year(text: pd.Series, dates: pd.Series, cells: pd.Series) -> None:
-    """Refuse dates that are in order, and more even, if 05-01-03 is 3 January 2005."""
+def _refuse_leading_year(text: pd.Series, readings: list[pd.Series], cells: pd.Series) -> None:
+    """Refuse dates that make a better calendar than any reading, if 05-01-03 is 3 January 2005."""
+    if not re.match(r"\d\d-\w+-\d\d$", text.iloc[0]):
+        return
+    to_beat = min(map(_unevenness, readings))
+    if any(map(is_sorted, readings)):
+        to_beat /= 2
     for pattern in ("%y-%m-%d", "%y-%b-%d"):
         reading = read_as(text, pattern)
-        if is_sorted(reading) and _unevenness(reading) < _unevenness(dates):
+        if is_sorted(reading) and _unevenness(reading) < to_beat:
             raise CirlabError(
-                f"row {text.index[0]}: {cells[text.index[0]]!r} may put the year first, as the "
-                "rows are in order only then; give --date-format, such as %y/%m/%d"
+                f"row {text.index[0]}: {cells[text.index[0]]!r} may put the year first; "
+                "give --date-format, such as %y/%m/%d"
             )
 
 

@@ -16,8 +16,8 @@ _NOT_A_NAME = re.compile(
 )
 # The label of a header's row that describes the series without naming them.
 _ABOUT_THE_SERIES = re.compile(
-    r"(?i)(?:units?|einheit|unité|frequency|source|quelle|currency|multiplier|decimals|dimension"
-    r"|(?:last )?updated?|stand vom|単位|单位)\W*"
+    r"(?i)(?:units?|einheit|unité|frequency|source|quelle|currency|(?:unit )?multiplier|decimals"
+    r"|dezimalstellen|dimension|(?:last )?updated?|stand vom|単位|单位)\W*"
 )
 # A column's number, such as 2 or (2). A spreadsheet takes (2) for the number -2.
 _COLUMN_NUMBER = re.compile(r"[-(\[]?([0-9]{1,3})(?:\.0?|[)\]])?")
@@ -70,11 +70,10 @@ class Header:
         If there are several, the error tells the user to choose with the flag `option`.
         """
         word = folded(wanted)
-        keys = (
-            [key for key, name in self.names.items() if name and folded(name) == word]
-            or [key for key in self.names if word in map(folded, self._cells[key])]
-            or [key for key in self.names if str(key + 1) == word]
-        )
+        named = [key for key, name in self.names.items() if name and folded(name) == word]
+        headed = [key for key in self.names if word in map(folded, self._cells[key])]
+        numbered = [key for key in self.names if str(key + 1) == word]
+        keys = named or headed or numbered
         if len(keys) == 1:
             return keys[0]
         labels = self.labels()

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Collection
 from functools import cache
 
-from cirlab.base.errors import CirlabError
 from cirlab.fitting.reading.spelling import folded
 
 #: As pandas reads them, and as dateparser's tables call them.
@@ -13,6 +12,8 @@ MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 SHORTEST_NAME = 3
+#: It has the shape of a month, but no format reads it.
+UNSURE = "Xxx"
 
 
 def english_months(words: Collection[str]) -> dict[str, str]:
@@ -21,17 +22,17 @@ def english_months(words: Collection[str]) -> dict[str, str]:
 
 
 def foreign_months(words: Collection[str]) -> dict[str, str]:
-    """The same, in the language that knows the most words. It matters: see the error."""
+    """The same, in the language that knows the most words.
+
+    "listopad" is November in Polish and October in Croatian. If no other word settles which is
+    meant, it is `UNSURE`.
+    """
     readings = [_months_among(words, months) for months in _languages()]
     best = max(readings, key=len)
-    for rival in readings:
-        if len(rival) == len(best):
-            for word in best.keys() & rival.keys():
-                if best[word] != rival[word]:
-                    raise CirlabError(
-                        f"{word!r} is {best[word]} in one language and {rival[word]} in another, "
-                        "and no other date shows which is meant; write the dates as 2024-01-31"
-                    )
+    rivals = [reading for reading in readings if len(reading) == len(best)]
+    for word, month in best.items():
+        if any(rival.get(word, month) != month for rival in rivals):
+            best[word] = UNSURE
     return best
 
 
@@ -45,10 +46,11 @@ def _languages() -> list[dict[str, str]]:
     # Its parser takes each date by itself, and so cannot tell the language from a whole column.
     from dateparser.languages.loader import LocaleDataLoader
 
-    return [
-        _with_starts({folded(name): month for month in MONTHS for name in locale.info[month]})
-        for locale in LocaleDataLoader().get_locales()
-    ]
+    languages = []
+    for locale in LocaleDataLoader().get_locales():
+        names = {folded(name): month for month in MONTHS for name in locale.info[month]}
+        languages.append(_with_starts(names))
+    return languages
 
 
 def _with_starts(months: dict[str, str]) -> dict[str, str]:

@@ -139,7 +139,9 @@ def _date_format(name: str, value: object) -> None:
         example = datetime.datetime(2001, 2, 3).strftime(pattern)
         if datetime.datetime.strptime(example, pattern).year == 2001:
             return
-    raise CirlabError(f"{name} must be a format with a year, such as %d.%m.%Y, not {value!r}")
+    raise CirlabError(
+        f"{name} must be a format with a year and no time zone, such as %d.%m.%Y, not {value!r}"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

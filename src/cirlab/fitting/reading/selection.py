@@ -24,7 +24,7 @@ def with_rates(
     table: Table, date_column: DateColumn | None, options: ReadingOptions, notes: list[str]
 ) -> pd.Series:
     """The cells of the first table that hold a rate."""
-    cells = table.rates
+    cells = table.text
     if date_column is not None and (start := _second_table(table, date_column, options)):
         notes.append(
             f"The rates are from the first table. Left out the rows from {start} on, "
@@ -40,7 +40,7 @@ def with_rates(
 
 def _second_table(table: Table, date_column: DateColumn, options: ReadingOptions) -> int | None:
     """The row of text after which the dates start again, if any. A new page's header is not one."""
-    rows = table.rates.index
+    rows = table.text.index
     if len(rows) < LEAST_RATES:
         return None
     breaks = [row for row in table.breaks if rows[LEAST_RATES - 1] < row < rows[-1]]

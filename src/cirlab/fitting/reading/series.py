@@ -32,7 +32,7 @@ from cirlab.fitting.reading.units import DIVISORS, Unit, quantity_in
 
 
 @dataclass(frozen=True)
-class Series:
+class Reading:
     """A file's `values` in its own unit, by row number and oldest first, and how they were read.
 
     `shift` is in that unit too. `dates` is None if the file has none. `dt` is the usual step in
@@ -62,7 +62,7 @@ class Series:
     def require_positive(self) -> None:
         """Refuse zero and negative values, and say how to go on."""
         shifted = self.values + self.shift
-        problem = selection.not_positive(shifted, self.dates, self.table.rates)
+        problem = selection.not_positive(shifted, self.dates, self.table.text)
         if not problem:
             return
         sentences = [f"after the shift, {problem}" if self.shift else problem]
@@ -143,7 +143,7 @@ def read_rates(
     return rates
 
 
-def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
+def read_series(path: str | os.PathLike[str], **given: Any) -> Reading:
     """Positive rates and their steps, ready to fit. It takes the fields of `ReadingOptions`."""
     options = ReadingOptions(**given)
     dt = None if options.dt is None else checks.positive("dt", options.dt)
@@ -159,7 +159,7 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
         )
     else:
         # A row without a rate still takes up a step.
-        places = series.table.rates.index.get_indexer(series.values.index)
+        places = series.table.text.index.get_indexer(series.values.index)
         multiples = np.diff(places).astype(float)
         calendar = "undated"
     if series.dates is not None and calendar == CHANGING_WEEK:
@@ -170,7 +170,7 @@ def read_series(path: str | os.PathLike[str], **given: Any) -> Series:
     return replace(series, dt=dt, dts=dt * multiples, calendar=calendar)
 
 
-def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Series:
+def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str]) -> Reading:
     """From bytes to cells, to a table, to dated rows, to numbers in a unit."""
     shift = checks.finite("shift", 0.0 if options.shift is None else options.shift)
     cells, day_zero = read_cells(checks.path("path", path), options, notes)
@@ -184,7 +184,7 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
         if quantity_in(unit.name) == "variance":
             raise CirlabError("a shifted volatility or variance has no meaning; leave out --shift")
         notes.append(_shift_note(shift, unit))
-    return Series(values=values, dates=dates, table=table, unit=unit, shift=shift, notes=notes)
+    return Reading(values=values, dates=dates, table=table, unit=unit, shift=shift, notes=notes)
 
 
 def _table(
@@ -203,9 +203,8 @@ def _table(
     date_column = find_dates(cells, options.date_format, day_zero)
     if date_column is None and options.date_format is not None:
         raise CirlabError(f"no column holds dates in the format {options.date_format!r}")
-    if date_column is not None and date_column.keys != [cells.columns[0]]:
-        numbers = " and ".join(str(key + 1) for key in date_column.keys)
-        notes.append(f"The dates are from column {numbers}.")
+    if date_column is not None:
+        notes += date_column.notes(cells)
     table = find_table(cells, date_column, column, where, notes)
     return replace(table, headings=f"{titles} {table.headings}"), date_column
 
@@ -225,14 +224,14 @@ def _dates(
 ) -> pd.Series | None:
     """The chosen dates in these rows, oldest first, or None if only the rows' order can be used."""
     others = table.others.loc[rows]
-    dates = None if date_column is None else date_column.parse(rows, options, notes)
-    if dates is None:
+    if date_column is None:
         notes.append(selection.check_undated(others, options.dt))
-    elif options.dt is not None and selection.too_coarse(dates, others):
-        notes.append("The dates repeat, so only their order is used.")
     else:
-        dates = selection.within(dates, options.start, options.end, notes)
-        return selection.in_order(dates, others, notes)
+        dates = date_column.parse(rows, options, notes)
+        if options.dt is None or not selection.too_coarse(dates, others):
+            dates = selection.within(dates, options.start, options.end, notes)
+            return selection.in_order(dates, others, notes)
+        notes.append("The dates repeat, so only their order is used.")
     if options.start is not None or options.end is not None:
         raise CirlabError("found no dates to choose by; leave out --from and --to")
     return None

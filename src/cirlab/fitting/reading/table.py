@@ -17,14 +17,14 @@ OTHER_SEPARATOR = "if the columns were split wrongly, give --separator"
 
 @dataclass(frozen=True)
 class Table:
-    """Text cells by row number.
+    """The cells of the data rows, by row number. `text` holds those of the rates.
 
     `headings` is all the text above the rates that speaks of them. `others` holds the remaining
     columns under the names by which a user can ask for them. `breaks` are the rows of text among
     the rates.
     """
 
-    rates: pd.Series
+    text: pd.Series
     name: str
     headings: str
     others: pd.DataFrame
@@ -41,14 +41,18 @@ def find_table(
     """The rates in `column`, in the rows that hold each value of `where`."""
     keys = [key for key in cells if dates is None or key not in dates.keys]
     numeric = are_numbers(cells[keys])
-    is_data = _data_rows(cells, dates, has_number=numeric.any(axis=1))
+    has_number = numeric.any(axis=1)
+    if dates is None:
+        is_data = _undated_rows(cells, has_number)
+    else:
+        is_data = _dated_rows(cells, dates, has_number)
     above = cells.loc[: is_data.idxmax() - 1]
     full_header = Header(above, keys)
     data = rows_where(cells[is_data], full_header, where, notes)
 
     where_keys = [full_header.find(name, option="--where with") for name in where]
-    has_numbers = numeric.loc[data.index].any()
-    candidates = [key for key in keys if has_numbers[key] and key not in where_keys]
+    is_numeric = numeric.loc[data.index].any()
+    candidates = [key for key in keys if is_numeric[key] and key not in where_keys]
     if not candidates:
         raise CirlabError("the rows that --where keeps hold no rates")
     header = Header(above, candidates)
@@ -60,7 +64,7 @@ def find_table(
     _refuse_extra_cells(data, header.names, chosen)
     labels = full_header.labels()
     return Table(
-        rates=data[chosen],
+        text=data[chosen],
         name=header.names[chosen] or str(chosen + 1),
         headings=header.text_on(chosen),
         others=data[keys].drop(columns=chosen).rename(columns=labels),
@@ -68,26 +72,38 @@ def find_table(
     )
 
 
-def _data_rows(cells: pd.DataFrame, dates: DateColumn | None, has_number: pd.Series) -> pd.Series:
-    """Which rows are data, and not titles, headers or notes."""
-    is_surely_data = has_number if dates is None else dates.is_dated & has_number
-    if not is_surely_data.any():
-        found = "no rates" if dates is None else "dates but no column of numbers"
-        raise CirlabError(f"found {found}; {OTHER_SEPARATOR}")
-    started = is_surely_data.cummax()
-    inside = started & is_surely_data[::-1].cummax()[::-1]
-    if dates is None:
-        # Without dates, 1 and 2 may be a step and its rate.
-        first_row = cells.loc[inside.idxmax()]
-        is_numbering = first_row.str.isdecimal().sum() > 2 and numbers_columns(first_row)
-        return inside & ~(is_numbering & (cells.index == first_row.name))
+def _undated_rows(cells: pd.DataFrame, has_number: pd.Series) -> pd.Series:
+    """Which rows of a table without dates are data, and not titles, headers or notes."""
+    if not has_number.any():
+        raise CirlabError(f"found no rates; {OTHER_SEPARATOR}")
+    is_data = _first_to_last(has_number)
+    first_row = cells.loc[has_number.idxmax()]
+    # A row of only 1 and 2 may be a step and its rate.
+    if first_row.str.isdecimal().sum() > 2 and numbers_columns(first_row):
+        is_data[first_row.name] = False
+    return is_data
+
+
+def _dated_rows(cells: pd.DataFrame, dates: DateColumn, has_number: pd.Series) -> pd.Series:
+    """Which rows are data: those with a date, and those whose date may only be mistyped."""
+    is_complete = dates.is_dated & has_number
+    if not is_complete.any():
+        raise CirlabError(f"found dates but no column of numbers; {OTHER_SEPARATOR}")
     # A mistyped date must be refused later, not pass for a title or a footnote.
-    lacks_date = ~dates.is_dated & has_number & (inside | dates.text.str.match(r"\d|$"))
-    numbering_rows = [row for row in cells.index[lacks_date] if numbers_columns(cells.loc[row])]
-    is_data = dates.is_dated | (lacks_date & ~cells.index.isin(numbering_rows))
-    # A date above the header says when the file was made.
-    header_row = cells.index[~is_data & ~started].max()
-    return is_data & ~(~has_number & (cells.index < header_row))
+    starts = dates.text.str[:4]
+    starts_like_date = starts.str.match(r"\d|$") | starts.isin(starts[dates.is_dated])
+    is_data = has_number & (_first_to_last(is_complete) | starts_like_date)
+    for row in cells.index[is_data & ~dates.is_dated]:
+        is_data[row] = not numbers_columns(cells.loc[row])
+    # A date without a rate is data too, unless it stands above the header.
+    is_text_above = ~is_data & ~dates.is_dated & ~is_complete.cummax()
+    is_below_header = ~is_text_above[::-1].cummax()[::-1]
+    return is_data | (dates.is_dated & is_below_header)
+
+
+def _first_to_last(is_marked: pd.Series) -> pd.Series:
+    """Which rows lie between the first marked row and the last, with both of those."""
+    return is_marked.cummax() & is_marked[::-1].cummax()[::-1]
 
 
 def rows_where(

@@ -58,7 +58,11 @@ def _decoded(content: bytes, options: ReadingOptions, notes: list[str]) -> str:
         raise CirlabError("this is not a text file, or else give its --encoding")
     # The likeliest comes first, but the user's own words are better evidence.
     names = [folded(name) for name in options.names()]
-    match = max(matches, key=lambda match: sum(name in folded(match) for name in names))
+
+    def names_found(match: object) -> int:
+        return sum(name in folded(match) for name in names)
+
+    match = max(matches, key=names_found)
     if not match.encoding.startswith("utf"):
         notes.append(
             Hint(f"The file was read as {match.encoding}; if a name looks wrong, give --encoding.")
@@ -67,7 +71,8 @@ def _decoded(content: bytes, options: ReadingOptions, notes: list[str]) -> str:
 
 
 def _separator(text: str) -> str:
-    """That of a typical row: half of the digits are in lines with fewer, such as titles."""
+    """The separator of one typical row."""
+    # Rows have more digits than titles and notes do, so the line with the median digit is a row.
     lines = re.findall(".+", text) or [""]
     lines = sorted(lines[:: 1 + len(lines) // 1000], key=_count_digits)
     digits = list(accumulate(map(_count_digits, lines)))
@@ -134,12 +139,11 @@ def _is_data(line: str) -> bool:
 def _rows_with_blanks(lines: list[str], widths: dict[int, int], width: int) -> dict[int, list[str]]:
     """The cells of the rows that lack a value. Only their alignment can show which."""
     full = [number for number in widths if widths[number] == width]
-    first_character = {lines[number].lstrip()[0].isdigit() for number in full}
-    short = [
-        number
-        for number in widths
-        if 1 < widths[number] < width and lines[number].lstrip()[0].isdigit() in first_character
-    ]
+    starts_with_digit = {number: lines[number].lstrip()[0].isdigit() for number in widths}
+    usual_starts = {starts_with_digit[number] for number in full}
+    short = [number for number in widths if 1 < widths[number] < width]
+    # A short line that starts unlike the rows is a title.
+    short = [number for number in short if starts_with_digit[number] in usual_starts]
     if not short:
         return {}
     body = io.StringIO("\n".join(lines[number] for number in short + full))

@@ -12,7 +12,8 @@ from cirlab.fitting.reading.units import VARIANCES, Unit, quantity_in
 
 _PERCENT = re.compile(r"(?i)%|per ?cent|prozent|pour ?cent|por ?cien?to|procent|процент")
 _YEARLY = re.compile(r"(?i)\bp\. ?a\b|\bpa\b|\ba\.a\b|annum|annuali[sz]ed|(?:a|per) year|yield")
-_PER_PERIOD = re.compile(r"(?i)\breturns?\b|(?:%|cent) ?(?:(?:a|per|/) ?(?:month|day)|a\.[md])")
+_SHORTER_PERIOD = re.compile(r"(?i)(?:%|cent) ?(?:(?:a|per|/) ?(?:month|day)|a\.[md])")
+_RETURNS = re.compile(r"(?i)\breturns?\b")
 # What a column's name may say that it holds, the units that suit that, and the flags to give.
 _NAMED = {
     # With the codes of the realised measures, such as rv5, medrv and rk_parzen.
@@ -26,9 +27,8 @@ _FLAGS = {
     "variances": "--unit variance --per day, or --unit percent-squared --per day if they are in "
     "%², with --per month or --per year for those periods",
     "volatilities": "--unit volatility, for a yearly volatility in percent",
-    "basis points": "--unit bp",
+    "basis points": "--unit bp --per year",
 }
-_OTHER_UNITS = "--unit percent, fraction, bp, volatility, variance or percent-squared"
 
 #: Numbers with a higher median may as well be basis points, or an index such as the VIX.
 HIGHEST_PLAIN_PERCENT = 15
@@ -44,7 +44,7 @@ _LOWEST_QUOTE = 0.0003
 
 
 def shows_percent(values: ArrayLike) -> bool:
-    """Whether too many are 1 or more for fractions with a typo, and few enough are far more."""
+    """Whether many values are 1 or more, and not just a typo; but most are not far more."""
     sizes = np.abs(values)
     many_above_one = np.sum(sizes >= 1) > max(len(sizes) / 10, 2)
     return bool(many_above_one and np.median(sizes) <= HIGHEST_PLAIN_PERCENT)
@@ -52,7 +52,7 @@ def shows_percent(values: ArrayLike) -> bool:
 
 def unit_name(table: Table, values: pd.Series, given: str | None, per: str | None) -> str:
     """The given unit, or else percent if the file shows that. `values` is the whole column."""
-    has_percent_sign = table.rates.str.endswith("%").any()
+    has_percent_sign = table.text.str.endswith("%").any()
     if has_percent_sign and given not in (None, "percent", "volatility"):
         raise CirlabError(f"the rates carry a % sign, so their unit cannot be {given}")
     if given == "volatility" and per not in (None, "year"):
@@ -75,8 +75,9 @@ def unit_name(table: Table, values: pd.Series, given: str | None, per: str | Non
         return "percent"
     example = values.iloc[len(values) // 2]
     raise CirlabError(
-        f"nothing shows the unit of values such as {example:g}; give {_OTHER_UNITS}, and --per "
-        "year, month or day (unit: and per: in a config)"
+        f"nothing shows the unit of values such as {example:g}. Give --unit percent, --unit "
+        "fraction, --unit bp, --unit volatility, --unit variance or --unit percent-squared; and "
+        "--per year, --per month or --per day (unit: and per: in a config)"
     )
 
 
@@ -93,7 +94,7 @@ def _named_quantity(table: Table) -> tuple[str, tuple[str, ...]]:
 
 
 def _jumps(values: pd.Series) -> bool:
-    """Whether moves of over 20% are the rule, and half undo the last, as a realised variance's."""
+    """Whether the values swing up and down by over 20% as a rule, as realised variances do."""
     if values.min() <= 0:
         return False
     moves = np.log(values).diff()
@@ -103,8 +104,12 @@ def _jumps(values: pd.Series) -> bool:
 
 
 def require_usual_level(unit: Unit, values: pd.Series, table: Table, dt: float | None) -> None:
-    """Refuse values that suggest another unit or period. `dt` is the years between them."""
-    median = float(unit.yearly(values).abs().median())
+    """Refuse values that were taken as yearly, if they suggest another unit or period.
+
+    `dt` is the years between them.
+    """
+    yearly = unit.yearly(values)
+    median = float(yearly.abs().median())
     level = f"read as {unit.name} a {unit.per}, the median is {unit.spoken(median)}"
     if_right = f"If that is right, give --unit {unit.name} --per {unit.per}"
     if quantity_in(unit.name) == "variance":
@@ -114,16 +119,17 @@ def require_usual_level(unit: Unit, values: pd.Series, table: Table, dt: float |
             raise CirlabError(f"{level}. {if_right}. If not, give {_FLAGS[holds]}")
         return
 
-    is_yearly = unit.per != "year" or _YEARLY.search(table.headings)
+    is_yearly = _YEARLY.search(table.headings)
     low, high = _USUAL_RATES
     # Fractions and a day's returns need more decimals than a rate in percent is quoted to.
-    percent = 100 * unit.yearly(values)
+    percent = 100 * yearly
     few_decimals = np.isclose(percent, percent.round(3), rtol=1e-9, atol=0).mean() > 0.5
     is_near_zero = few_decimals and (is_yearly or median >= _LOWEST_QUOTE)
     if median > high or (median < low and not is_near_zero):
         raise CirlabError(f"{level}. {if_right}. If not, give another --unit or --per")
     is_low_monthly = dt is not None and round(1 / dt) == 12 and low <= median < _LOW_FOR_MONTHLY
-    if not is_yearly and (is_low_monthly or _PER_PERIOD.search(table.headings)):
+    may_be_returns = not is_yearly and (is_low_monthly or _RETURNS.search(table.headings))
+    if may_be_returns or _SHORTER_PERIOD.search(table.headings):
         raise CirlabError(
             f"{level}, but each value may be a return over a shorter period; "
             "give --per year, --per month or --per day (per: in a config)"

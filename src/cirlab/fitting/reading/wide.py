@@ -1,6 +1,5 @@
 """A wide table has a column for each date. It is turned, and then read like any other."""
 
-import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -14,16 +13,13 @@ from cirlab.fitting.reading.table import rows_where
 
 #: The dates must be in one of this many first rows.
 TOP_ROWS = 30
-# A bracket after a date, as in "2020 (provisional)".
-_REMARK = re.compile(r" ?[(\[][^)\]]{2,}[)\]]$")
 
 
 def row_of_dates(cells: pd.DataFrame, options: ReadingOptions) -> pd.Series | None:
     """The dates in the first row that has enough for a fit, by column. Its name is the row."""
     if len(cells.columns) < LEAST_RATES:
         return None
-    for _, row in cells.head(TOP_ROWS).iterrows():
-        text = row.str.replace(_REMARK, "", regex=True)
+    for _, text in cells.head(TOP_ROWS).iterrows():
         if options.date_format is None:
             dates = text[looks_like_date(text)]
         else:
