@@ -9,6 +9,7 @@ import pytest
 import cirlab
 from cirlab.cli import main
 from cirlab.fitting.observations import observations
+from cirlab.fitting.residuals import outliers_in
 from cirlab.fitting.results import fit_file
 from cirlab.fitting.typos import without_typos
 
@@ -92,6 +93,13 @@ def test_a_change_of_unit_is_refused(rates, factor):
 )
 def test_a_crisis_stays_in(rates, factors):
     rates[120 : 120 + len(factors)] *= factors
+    assert notes(rates) == []
+
+
+def test_a_spike_of_a_series_that_is_always_noisy_stays_in(rates):
+    rates *= np.random.default_rng(1).lognormal(0, 0.35, 241)
+    rates[119:122] = 0.046, 0.19, 0.046
+    assert 120 in [outlier.index for outlier in outliers_in(rates, np.full(240, 1 / 12))]
     assert notes(rates) == []
 
 

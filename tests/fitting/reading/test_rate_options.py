@@ -203,7 +203,7 @@ def test_units(tmp_path, lines, command, last):
         (TWO_SERIES, "--where Type=SOFR", "did you mean 'Rate Type'"),
         (TWO_SERIES, "--where 2=OBFR", "holds SOFR, EFFR"),
         (TWO_SERIES, "--where 2=SOFR --where 2=EFFR", "one series at a time"),
-        (quoted(PER_DAY), "--per day", "give --unit"),
+        (quoted(PER_DAY), "--per day", "Give --unit"),
         (quoted(1e6 * RATES), "--unit percent --per day", "too large"),
         (MONTHLY, "--unit volatility --per day", "leave out --per"),
         (MONTHLY, "--unit volatility --shift 1", "leave out --shift"),
