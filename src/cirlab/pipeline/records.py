@@ -21,8 +21,9 @@ FIT = FigureRecord(
     package=fitting.__name__,
     title="The fit",
     known_by="normal_score",
-    caption="The upper panel shows the series, with the fitted long-run mean and the central 90% "
-    "of the fitted long-run law. The lower panel is a normal QQ plot of each rate's probability, "
+    caption="The upper panel shows the series as it was fitted, without typos or errors of "
+    "measurement. Behind it are the fitted long-run mean and the central 90% of the fitted "
+    "long-run law. The lower panel is a normal QQ plot of each rate's probability, "
     "given the rate before it. If the model fits, the points follow the diagonal inside the "
     "shaded 95% pointwise band; steep ends mean more large moves than the model allows.",
 )

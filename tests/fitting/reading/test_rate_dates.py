@@ -81,6 +81,7 @@ LAYOUTS = {
         ["Year,Quarter,Rate", *numbered(f"{day.year},{ROMAN[day.quarter]}" for day in QUARTERS)],
         QUARTERS,
     ),
+    "parts, in half-years": (rows("{d.year},{d:%b},{r}", HALVES), HALVES),
     "fiscal years": (numbered(f"{day.year}-{(day.year + 1) % 100:02}" for day in YEARS), YEARS),
     "a country, and no month": (rows("MAR,{d.year},{r}", YEARS), YEARS),
     "a country, and no doubtful month": (rows("KOR,{d.year},{r}", YEARS), YEARS),
@@ -231,7 +232,7 @@ def test_a_counter_or_a_price_is_not_a_date(tmp_path, other):
 
 def test_days_under_their_month_are_fitted_with_a_given_step(tmp_path):
     path = saved(tmp_path, ["year,month,rate", *rows("{d.year},{d.month},{r}")])
-    assert_clean(read_series(path, column="rate", dt=1 / 250))
+    assert_clean(read_series(path, dt=1 / 250))
     with pytest.raises(ValueError, match="same date"):
         read_series(path, column="rate")
 

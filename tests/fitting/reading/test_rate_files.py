@@ -143,7 +143,12 @@ def test_the_first_of_each_month_is_not_twelve_days_of_january(save, date, frequ
     assert read_series(save(lines(date, days=days))).dates.tolist() == days.tolist()
 
 
-@pytest.mark.parametrize(("date", "dayfirst"), [("{:%d/%m/%Y}", True), ("{:%m/%d/%Y}", False)])
+def test_within_one_year_dots_put_the_day_first(save):
+    path = save(lines("{:%d.%m.%Y}", days=MONTHS)[:13])
+    assert read_series(path).dates.tolist() == MONTHS[:12].tolist()
+
+
+@pytest.mark.parametrize(("date", "dayfirst"), [("{:%d/%m/%Y}", True), ("{:%m.%d.%Y}", False)])
 def test_within_one_year_the_order_of_day_and_month_must_be_given(save, date, dayfirst):
     path = save(lines(date, days=MONTHS)[:13])
     with pytest.raises(ValueError, match=r"row 3.*--dayfirst or --no-dayfirst"):

@@ -120,8 +120,9 @@ def _month_and_day(cells: pd.DataFrame, years: pd.Series) -> list[int]:
     fullest_first = sorted(parts, key=lambda key: (len(parts[key]), key), reverse=True)
     days = [key for key in fullest_first if _are_days(parts[key])][:1]
     months = [key for key in fullest_first if key not in days and parts[key] <= _MONTHS]
-    # Without days, a handful of numbers may be maturities.
-    months = [key for key in months if days or parts[key] in _WHOLE_CYCLES]
+    if not (days or is_one_year):
+        # A handful of numbers may be maturities.
+        months = [key for key in months if parts[key] in _WHOLE_CYCLES]
     return [months[0], *days] if months else []
 
 
@@ -134,8 +135,12 @@ def _part_values(column: pd.Series) -> set[int]:
     parts = hyphenated("2000 " + filled).str.removeprefix("2000-")
     numbers = parts.map(_PART_NUMBERS).dropna()
     # Not all, as the header is among them, and may come again inside the table.
-    is_parts = len(numbers) > 0.75 * len(filled)
-    return set(numbers.astype(int)) if is_parts else set()
+    if len(numbers) <= 0.75 * len(filled):
+        return set()
+    # Names are surely months, unless there is only one, such as MAR for Morocco.
+    if parts[numbers.index].str.isalpha().all() and numbers.nunique() > 1:
+        return _MONTHS
+    return set(numbers.astype(int))
 
 
 def _are_days(numbers: set[int]) -> bool:

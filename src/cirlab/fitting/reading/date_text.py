@@ -53,6 +53,7 @@ _PATTERNS = {re.compile(pattern): new for pattern, new in _REWRITES.items()}
 
 # A word in more than this share of a column's cells belongs to its dates, and not to a title.
 _RECURRING = 1 / 20
+# The words of "Monday, 3 of January 1994", and the cells that a few titles and notes take up.
 _MOST_WORDS = 4
 _MOST_TITLES = 3
 

@@ -116,9 +116,10 @@ def _likeliest(readings: dict[str, pd.Series], cells: pd.Series) -> str:
     if ratio > 10:
         return month_first
     differs = readings[day_first] != readings[month_first]
-    # Dates with dots have the day first, unless the gaps speak against that.
-    dotted = cells.str.contains(r"\d\. ?\d+\.").all() and ratio <= 1.1
-    if ratio < 1 / 10 or dotted or not differs.any():
+    # Dates with dots have the day first, unless that puts them all into one month.
+    is_dotted = cells.str.contains(r"\d\. ?\d+\.").all()
+    spans_months = readings[day_first].dt.to_period("M").nunique() > 1
+    if ratio < 1 / 10 or (is_dotted and spans_months) or not differs.any():
         return day_first
     raise CirlabError(
         f"row {differs.idxmax()}: {cells[differs.idxmax()]!r} may put the day or month first; "
