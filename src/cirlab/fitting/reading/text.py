@@ -44,7 +44,7 @@ def _decoded(content: bytes, options: ReadingOptions, notes: list[str]) -> str:
     if options.encoding is not None:
         try:
             return content.decode(options.encoding)
-        except (LookupError, ValueError) as error:
+        except (LookupError, TypeError, ValueError) as error:
             raise CirlabError(f"cannot read it as {options.encoding}: {error}") from None
     # The detector takes some valid UTF-8 for a code page. UTF-16 shows itself by its zeros.
     if b"\0" not in content:
