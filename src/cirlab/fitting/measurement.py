@@ -134,8 +134,7 @@ def _noise(observed: Observations, rounding_share: float) -> _Errors | None:
     moves = np.diff(np.sqrt(observed.rates))
     if moves[1:] @ moves[:-1] >= 0:
         return None  # which spares most market rates the regression
-    usable = np.ones(len(moves), bool)
-    trimmed = residuals(observed.rates, observed.dts, tick_size(observed.rates), usable)
+    trimmed = residuals(observed.rates, observed.dts, tick_size(observed.rates))
     if trimmed is None:
         return None
     correlation, error = trimmed.correlation()

@@ -46,7 +46,7 @@ def misfits(observed: Observations) -> list[Misfit]:
     changed = np.diff(rates) != 0
     stale = is_stale(rates, dts)
     # Beside steps in which nothing happens, every change would be an outlier.
-    usable = changed if stale else np.ones_like(changed)
+    usable = changed if stale else None
     trimmed = residuals(rates, dts, tick, usable)
     findings = []
     if trimmed is not None and trimmed.outliers:
@@ -135,5 +135,5 @@ def _smoothness_over_longer_steps(
     """`_smoothness`, for dates far enough apart that rounding cannot hide a smooth curve."""
     # A longer step holds about four changes of the rate.
     sparse = observed.every(math.ceil(4 / changed.mean()))
-    trimmed = residuals(sparse.rates, sparse.dts, tick, usable=np.ones(len(sparse.dts), bool))
+    trimmed = residuals(sparse.rates, sparse.dts, tick)
     return None if trimmed is None else _smoothness(trimmed)

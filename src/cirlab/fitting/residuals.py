@@ -66,17 +66,21 @@ class Residuals:
 
 def outliers_in(rates: Floats, dts: Floats) -> list[Outlier]:
     """The outliers, with the worst first."""
-    trimmed = residuals(rates, dts, tick_size(rates), usable=np.ones(len(dts), bool))
+    trimmed = residuals(rates, dts, tick_size(rates))
     return [] if trimmed is None else trimmed.outliers
 
 
-def residuals(rates: Floats, dts: Floats, tick: float, usable: Mask) -> Residuals | None:
-    """Fit the `usable` moves without the outliers. The others must be moves of zero.
+def residuals(
+    rates: Floats, dts: Floats, tick: float, usable: Mask | None = None
+) -> Residuals | None:
+    """Fit the moves without the outliers. Any that are not `usable` must be moves of zero.
 
     It is None if too little is left to fit.
     """
     if np.ptp(rates) == 0:
         return None
+    if usable is None:
+        usable = np.ones(len(dts), bool)
     sizes = np.abs(np.diff(np.sqrt(rates))) / np.sqrt(dts)
     beyond_rounding = np.abs(np.diff(rates)) > 1.5 * tick
     suspects = beyond_rounding & (sizes > _SUSPECT * np.median(sizes[sizes > 0]))

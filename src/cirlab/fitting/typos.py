@@ -26,7 +26,8 @@ _KEEP = "give --keep-outliers (keep_outliers in a config or in Python)"
 def without_typos(observed: Observations) -> tuple[Observations, list[str]]:
     """The series without its typos, and a note on each. Slips that cannot go are refused."""
     logs = np.log(observed.rates)
-    if np.abs(np.diff(logs)).max() < math.log(LEAST_FACTOR):
+    moves = np.abs(np.diff(logs))
+    if moves.max() < math.log(LEAST_FACTOR):
         return observed, []
 
     outliers = outliers_in(observed.rates, observed.dts)
@@ -36,7 +37,9 @@ def without_typos(observed: Observations) -> tuple[Observations, list[str]]:
                 f"the unit seems to change at {observed.described(outlier.index, lasting=True)}. "
                 f"Mend the data, or fit the rates on one side. If they are right, {_KEEP}"
             )
-    typos = sorted(outlier.index for outlier in outliers if _stands_alone(logs, outlier.index))
+    usual_move = float(np.median(moves))
+    suspects = sorted(outlier.index for outlier in outliers)
+    typos = [index for index in suspects if _stands_alone(logs, index, usual_move)]
     if not typos:
         return observed, []
     if typos[-1] == len(logs) - 1:
@@ -60,7 +63,7 @@ def _changes_unit(logs: Floats, index: int) -> bool:
     return bool(min(abs(jump), abs(lasting_change)) > math.log(UNIT_FACTOR))
 
 
-def _stands_alone(logs: Floats, index: int) -> bool:
+def _stands_alone(logs: Floats, index: int, usual_move: float) -> bool:
     """Whether this rate is far off two neighbours that agree, in a calm stretch of the series."""
     start = max(index - _NEARBY, 0)
     others = np.delete(logs[start : index + _NEARBY + 1], index - start)
@@ -69,6 +72,7 @@ def _stands_alone(logs: Floats, index: int) -> bool:
     neighbours = others[first : first + 2]
 
     distance = np.abs(logs[index] - neighbours).min()
-    usual_move = max(np.median(np.abs(np.diff(series))) for series in (others, logs))
-    is_far = distance > max(math.log(LEAST_FACTOR), _TIMES_USUAL_MOVE * usual_move)
+    nearby_move = np.median(np.abs(np.diff(others)))
+    restlessness = _TIMES_USUAL_MOVE * max(usual_move, nearby_move)
+    is_far = distance > max(math.log(LEAST_FACTOR), restlessness)
     return bool(is_far and np.ptp(neighbours) < distance / 2)

@@ -179,7 +179,7 @@ def _read(path: str | os.PathLike[str], options: ReadingOptions, notes: list[str
     require_enough(len(text))
     dates = _dates(date_column, text.index, table, options, notes)
     values = _numbers(text if dates is None else text[dates.index])
-    unit = _unit(table, text, values, dates, options)
+    unit = _unit(table, text, dates, options)
     if shift:
         if quantity_in(unit.name) == "variance":
             raise CirlabError("a shifted volatility or variance has no meaning; leave out --shift")
@@ -237,14 +237,8 @@ def _dates(
     return None
 
 
-def _unit(
-    table: Table,
-    text: pd.Series,
-    values: pd.Series,
-    dates: pd.Series | None,
-    options: ReadingOptions,
-) -> Unit:
-    """The unit of the chosen `values`. All the column's `text` shows it, as they may all be low."""
+def _unit(table: Table, text: pd.Series, dates: pd.Series | None, options: ReadingOptions) -> Unit:
+    """The unit that all the column's `text` shows, as the rates on the chosen dates may be low."""
     times = None if dates is None else dates.to_numpy()
     whole_column = as_numbers(text[text.str.fullmatch(NUMBER)])
     name = unit_name(table, whole_column, options.unit, options.per)

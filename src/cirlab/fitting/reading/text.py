@@ -60,7 +60,8 @@ def _decoded(content: bytes, options: ReadingOptions, notes: list[str]) -> str:
     names = [folded(name) for name in options.names()]
 
     def names_found(match: object) -> int:
-        return sum(name in folded(match) for name in names)
+        text = folded(match) if names else ""
+        return sum(name in text for name in names)
 
     match = max(matches, key=names_found)
     if not match.encoding.startswith("utf"):
