@@ -99,7 +99,8 @@ def without_errors(observed: Observations) -> Measured:
     stride = errors.stride()
     share = errors.share(stride)
     sparse = observed.every(stride)
-    # The true moves have only their own share of the signal, and the errors' size is unsure.
+    # σ² is what remains of the squared moves, so its relative error grows by 1/(1 − share).
+    # The share that we take out has an error too.
     from_lost_signal = (1 / (1 - share) ** 2 - 1) / (2 * len(sparse.dts))
     from_unsure_size = (share * errors.relative_error / (2 * (1 - share))) ** 2
     fitted = "all rates" if stride == 1 else f"one rate in {stride} ({len(sparse.rates)} in all)"

@@ -9,6 +9,11 @@ from cirlab.base.arrays import Floats
 
 BASIS_POINT = 1e-4
 
+# Rounding that matters leaves more of the rates unchanged than this.
+_LEAST_UNCHANGED = 0.05
+# The standard errors by which changes must undo each other to count as flicker.
+_FLICKER_SCORE = 3
+
 
 def tick_size(rates: Floats) -> float:
     """The spacing of the quotes. For rates that were not rounded, it is too small to matter."""
@@ -22,8 +27,7 @@ def tick_size(rates: Floats) -> float:
 
 def rounding_of(rates: Floats, dts: Floats) -> float:
     """The tick to which a diffusion was rounded, or 0 if the rates show no such rounding."""
-    # Rounding that matters hides over a tenth of the moves. Without that, the tick is no real one.
-    if np.mean(np.diff(rates) == 0) < 0.05:
+    if np.mean(np.diff(rates) == 0) < _LEAST_UNCHANGED:
         return 0.0
     return 0.0 if is_stale(rates, dts) else tick_size(rates)
 
@@ -34,7 +38,7 @@ def is_stale(rates: Floats, dts: Floats) -> bool:
     if 2 * changes >= len(dts):
         return False  # no diffusion changes more often than in every step
     if _flickers(np.diff(rates)):
-        return False
+        return False  # it is rounded, however coarsely
     # A larger tick may be the size of a central bank's decisions, and not rounding.
     return 2 * changes < expected_changes(rates, dts, min(tick_size(rates), BASIS_POINT))
 
@@ -44,7 +48,7 @@ def _flickers(moves: Floats) -> bool:
     signs = np.sign(moves[moves != 0])
     # Without flicker, each product is as likely to be 1 as −1.
     products = signs[1:] * signs[:-1]
-    return bool(products.sum() < -3 * math.sqrt(len(products)))
+    return bool(products.sum() < -_FLICKER_SCORE * math.sqrt(len(products)))
 
 
 def expected_changes(rates: Floats, dts: Floats, tick: float) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from functools import cache
 from itertools import chain
 
@@ -35,11 +36,16 @@ _ERAS = {
     **dict.fromkeys(("h", "平", "平成"), 1988),
     **dict.fromkeys(("r", "令", "令和"), 2018),
 }
+
+
+def _western_year(era: re.Match[str]) -> str:
+    """The year of an era's name and number. Its first year, 元年, has no number."""
+    return str(_ERAS[era[1]] + int(era[2] or 1))
+
+
 # Each applies to a cell whose numbers and words have been joined by hyphens.
-_REWRITES = {
-    rf"^({'|'.join(_ERAS)})(?:-(\d{{1,3}})(?=-年|-\d\d?-\d)|元年)": lambda match: str(
-        _ERAS[match[1]] + int(match[2] or 1)
-    ),
+_REWRITES: dict[str, str | Callable[[re.Match[str]], str]] = {
+    rf"^({'|'.join(_ERAS)})(?:-(\d{{1,3}})(?=-年|-\d\d?-\d)|元年)": _western_year,
     # Taiwan often leaves the era out.
     r"^[01]\d\d(?=-年|-\d\d-\d\d$)": lambda match: str(1911 + int(match[0])),
     # A quarter becomes its first month, and a week its Friday.
@@ -53,8 +59,9 @@ _PATTERNS = {re.compile(pattern): new for pattern, new in _REWRITES.items()}
 
 # A word in more than this share of a column's cells belongs to its dates, and not to a title.
 _RECURRING = 1 / 20
-# The words of "Monday, 3 of January 1994", and the cells that a few titles and notes take up.
+# A date has no more words than this, with its weekday and any such as "de".
 _MOST_WORDS = 4
+# So many cells with strange words may be only titles and notes.
 _MOST_TITLES = 3
 
 
@@ -91,7 +98,7 @@ def _joined(cell: str) -> str:
     text = "-".join(_TOKEN.findall(_BESIDE_THE_DATE.sub("", folded(cell))))
     for pattern, new in _PATTERNS.items():
         if pattern.match(text):
-            text = pattern.sub(new, text)  # type: ignore[call-overload]
+            text = pattern.sub(new, text)
     return text
 
 

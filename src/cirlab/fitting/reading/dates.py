@@ -21,6 +21,9 @@ _FORMATS = (*_DAILY, *_DAY_FIRST, *_MONTH_FIRST, *_MONTHLY, *_LONG_PERIODS)
 #: Unless the rows show otherwise, years of two digits run from this one for a century.
 FIRST_YEAR = 1950
 
+# Of two readings, one is wrong if its gaps are this many times as uneven.
+_FAR_LESS_EVEN = 10
+
 #: How to get dates in any other form read.
 OTHER_FORMS = "give --date-format, such as %d.%m.%Y, or write the dates as 2024-01-31"
 
@@ -113,13 +116,13 @@ def _likeliest(readings: dict[str, pd.Series], cells: pd.Series) -> str:
         return next(iter(readings))
     # Read in the wrong order, the first of each month becomes twelve days of each January.
     ratio = _unevenness(readings[day_first]) / _unevenness(readings[month_first])
-    if ratio > 10:
+    if ratio > _FAR_LESS_EVEN:
         return month_first
     differs = readings[day_first] != readings[month_first]
     # Dates with dots have the day first, unless that puts them all into one month.
     is_dotted = cells.str.contains(r"\d\. ?\d+\.").all()
     spans_months = readings[day_first].dt.to_period("M").nunique() > 1
-    if ratio < 1 / 10 or (is_dotted and spans_months) or not differs.any():
+    if ratio < 1 / _FAR_LESS_EVEN or (is_dotted and spans_months) or not differs.any():
         return day_first
     raise CirlabError(
         f"row {differs.idxmax()}: {cells[differs.idxmax()]!r} may put the day or month first; "
@@ -148,7 +151,7 @@ def _refuse_leading_year(text: pd.Series, readings: list[pd.Series], cells: pd.S
         return
     to_beat = min(map(_unevenness, readings))
     if any(map(is_sorted, readings)):
-        to_beat /= 2
+        to_beat /= 2  # a reading that is in order must be beaten clearly
     for pattern in ("%y-%m-%d", "%y-%b-%d"):
         reading = read_as(text, pattern)
         if is_sorted(reading) and _unevenness(reading) < to_beat:

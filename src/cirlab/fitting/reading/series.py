@@ -127,7 +127,20 @@ def read_rates(
         (80, '1980-01-01', 0.1375)
     """
     # Python allows more types for these than a config does.
-    given: dict[str, Any] = {name: value for name, value in locals().items() if name != "path"}
+    given: dict[str, Any] = {
+        "column": column,
+        "unit": unit,
+        "per": per,
+        "start": start,
+        "end": end,
+        "where": where,
+        "sheet": sheet,
+        "dayfirst": dayfirst,
+        "date_format": date_format,
+        "separator": separator,
+        "encoding": encoding,
+        "shift": shift,
+    }
     with at(f"{path}"), taking_notes() as notes:
         series = _read(path, ReadingOptions(**given), notes)
         if series.unit.name == "volatility":

@@ -20,6 +20,8 @@ LONGEST_HOLIDAY = 5
 
 # By the number of trading days in a week: those in a year, and the calendar's name.
 _TRADING_DAYS = {5: 250, 6: 313, 7: 365}
+# The same, for making a day's value a year's. For five days, the market's convention differs.
+_QUOTED_DAYS = _TRADING_DAYS | {5: 252}
 _WEEKS = {5: "business-daily", 6: "six-day week", 7: "daily"}
 CHANGING_WEEK = "changing week"
 
@@ -127,10 +129,12 @@ def _irregular(gaps: Floats, typical: float, dt: float | None) -> TimeSteps:
 
 
 def days_a_year(times: Times | None, dt: float | None) -> NDArray[np.int64] | int:
-    """What makes a day's variance a year's: 252 by convention, but more in a longer week."""
+    """What makes a day's value a year's, by the dates or else by `dt`. By default, it is 252."""
     if times is None:
-        return next((days for days in (313, 365) if dt and abs(1 / dt - days) < 10), 252)
-    if time_steps(times).calendar not in (*_WEEKS.values(), CHANGING_WEEK):
-        return 252
-    week_lengths = weekmasks(times.astype("datetime64[D]")).sum(axis=1)
-    return np.array([252 if length == 5 else _TRADING_DAYS[length] for length in week_lengths])
+        for days in _QUOTED_DAYS.values():
+            if dt and abs(1 / dt - days) < 10:
+                return days
+    elif time_steps(times).calendar in (*_WEEKS.values(), CHANGING_WEEK):
+        week_lengths = weekmasks(times.astype("datetime64[D]")).sum(axis=1)
+        return np.array([_QUOTED_DAYS[length] for length in week_lengths])
+    return _QUOTED_DAYS[5]

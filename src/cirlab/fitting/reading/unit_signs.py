@@ -39,7 +39,7 @@ _USUAL_VOLATILITIES = (0.01, 2)
 _YEARLY_VOLATILITIES = (0.08, 0.5)
 # Monthly data with a lower median may be returns over a month.
 _LOW_FOR_MONTHLY = 0.01
-# Down to here, a low rate with few decimals is a market's near zero, and not a day's return.
+# Markets have quoted yearly rates this low for years. Anything lower may be a day's return.
 _LOWEST_QUOTE = 0.0003
 
 
