@@ -92,9 +92,12 @@ def test_one_far_cell_meets_the_cell_limit(tmp_path):
         read_sheet(path.read_bytes(), None, [])  # before a table is built
 
 
-def test_one_text_in_many_cells_meets_a_limit(tmp_path):
+@pytest.mark.parametrize("sheets", [1, 2])
+def test_one_text_in_many_cells_meets_a_limit(tmp_path, sheets):
     note = "word " * 6000
-    path = xls(tmp_path, {"Data": [(note, note)] * 2000})
+    path = xls(
+        tmp_path, {str(number): [(note, note)] * (2000 // sheets) for number in range(sheets)}
+    )
     assert path.stat().st_size < options.MAX_BYTES / 100
     with pytest.raises(ValueError, match="100,000,000 letters"):
         read_series(path)

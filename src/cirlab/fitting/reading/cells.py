@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from cirlab.base.errors import CirlabError
-from cirlab.fitting.reading.grid import grid
+from cirlab.fitting.reading.grid import Size, grid
 from cirlab.fitting.reading.options import MAX_BYTES, ReadingOptions, check_bytes
 from cirlab.fitting.reading.text import text_rows
 from cirlab.fitting.reading.workbook import DAY_ZERO, XLS, XLSX, read_sheet
@@ -22,7 +22,7 @@ def read_cells(path: Path, options: ReadingOptions, notes: list[str]) -> tuple[p
     elif options.sheet is not None:
         raise CirlabError("this is not a workbook, so it has no sheets; leave out --sheet")
     else:
-        cells, _ = grid(text_rows(content, options, notes))
+        cells = grid(text_rows(content, options, notes), Size())
     if cells.empty:
         raise CirlabError("the file is empty")
     return cells, day_zero

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from cirlab.base.errors import CirlabError, unknown
-from cirlab.fitting.reading.grid import grid
+from cirlab.fitting.reading.grid import Size, grid
 from cirlab.fitting.reading.options import LEAST_RATES, check_bytes
 from cirlab.fitting.reading.spelling import Hint, are_numbers, folded
 
@@ -40,13 +40,13 @@ Sheets = dict[str, Callable[[], Iterator[list[str]]]]
 def read_sheet(content: bytes, sheet: str | None, notes: list[str]) -> tuple[pd.DataFrame, str]:
     """The sheet of that name or number, or else the only table; and the workbook's day zero."""
     cells_by_sheet = {}
-    cell_count = 0
+    size = Size()
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             is_xlsx = content.startswith(XLSX)
             sheets, from_1904 = _xlsx_sheets(content, notes) if is_xlsx else _xls_sheets(content)
             for name in sheets if sheet is None else [_named(sheet, list(sheets))]:
-                cells_by_sheet[name], cell_count = grid(sheets[name](), cell_count)
+                cells_by_sheet[name] = grid(sheets[name](), size)
         chosen = _only_table(cells_by_sheet)
     except CirlabError:
         raise
