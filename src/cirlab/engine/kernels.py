@@ -24,6 +24,8 @@ NO_STATE = -(2**63)
 advance: Any = None
 CONSTANTS = 0
 AREA = -1
+# Set at compile time too, so that a loop that keeps only its last states pays nothing for it.
+RECORDS = False
 
 
 def refill(extra: Any) -> None:
@@ -47,10 +49,12 @@ def draw_and_step(
     sums: Any,
     substeps: int,
     scale: float,
+    recorded: Any,
 ) -> int:
     """Draw and step one row of lanes at once, for a scheme that takes no Lévy area.
 
-    Each row of `sums` gains `substeps` increments.
+    Each row of `sums` gains `substeps` increments. If `RECORDS`, the same row of `recorded` gets
+    the states after them.
     """
     use_wide_vectors()
     arguments = row_as_tuple(constants, 0, CONSTANTS)
@@ -72,6 +76,9 @@ def draw_and_step(
                 before[:] = from_bits(culprit)
                 return step
             finish_row(words, ready, rare, table)
+        if RECORDS:
+            for lane in range(LANES):
+                recorded[row, lane] = x[lane]
     return -1
 
 
@@ -86,12 +93,16 @@ def step_levels(
     areas: Any,
     spans: Any,
     levels: Any,
+    recorded: Any,
 ) -> int:
     """Step one row of paths at every step size.
 
     If `control` has rows, each step also adds two terms of mean zero to that control variate: the
     odd part of the step, and a multiple of w² − Δ. That takes a second step, with mirrored noise.
     Both loops are in one kernel, so that a scheme is compiled once for the two order experiments.
+
+    If `RECORDS`, the states after row r of `w` go to row r + level + 1 of `recorded`. That leaves
+    each level a row for the states that it started from.
     """
     use_wide_vectors()
     for index in range(x.shape[0]):
@@ -124,6 +135,9 @@ def step_levels(
                     failed |= not abs(end) < math.inf
             if failed:
                 return row - first
+            if RECORDS:
+                for lane in range(LANES):
+                    recorded[row + levels[index] + 1, lane] = x[index, lane]
     return -1
 
 

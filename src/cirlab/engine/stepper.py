@@ -66,6 +66,7 @@ class Control(NamedTuple):
 
 
 NO_CONTROL = Control(values=np.empty((0, LANES)), weights=np.empty((0, 3)))
+NO_RECORD = np.empty((0, LANES))
 #: No numbers of steps, as for the changes of a step size that never changes.
 NO_STEPS = np.zeros(0, np.int64)
 
@@ -122,11 +123,17 @@ class Stepper:
         return x if self._lowest == -math.inf else np.maximum(x, self._lowest)
 
     def draw_and_step(
-        self, x: Floats, normals: Normals, sums: Floats, substeps: int, done: int
+        self,
+        x: Floats,
+        normals: Normals,
+        sums: Floats,
+        substeps: int,
+        done: int,
+        recorded: Floats = NO_RECORD,
     ) -> None:
         """Move one row of paths, drawing their increments on the way."""
-        arguments = (*normals.state, x, sums, substeps, math.sqrt(self.dts[0]))
-        failed = self._run(kernels.draw_and_step, normals, arguments)
+        arguments = (*normals.state, x, sums, substeps, math.sqrt(self.dts[0]), recorded)
+        failed = self._run(kernels.draw_and_step, normals, arguments, RECORDS=len(recorded) > 0)
         self._require_finite(x, done, failed)
 
     def step_levels(
@@ -136,11 +143,12 @@ class Stepper:
         levels: Integers,
         randomness: Randomness,
         control: Control = NO_CONTROL,
+        recorded: Floats = NO_RECORD,
     ) -> None:
         """Move one row of paths through a block of coupled increments, at every step size."""
         noise = (coupled.increments, coupled.areas, coupled.spans, levels)
-        arguments = (x, control.values, control.weights, *noise)
-        failed = self._run(kernels.step_levels, randomness, arguments)
+        arguments = (x, control.values, control.weights, *noise, recorded)
+        failed = self._run(kernels.step_levels, randomness, arguments, RECORDS=len(recorded) > 0)
         if failed >= 0:
             finite_by_size = np.isfinite(x).all(axis=1)
             size = int(np.argmin(finite_by_size))

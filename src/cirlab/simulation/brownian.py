@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
+from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.coupling import BLOCK_STEPS, CoupledIncrements
 from cirlab.engine.layout import AREA_SCALE, CHUNK_BLOCK_STEPS, LANES, rows_for
 from cirlab.engine.normals import Normals
@@ -39,6 +41,12 @@ class BrownianPaths:
     def steps(self) -> range:
         """The numbers of this block's steps, at the finest step size."""
         return range(self.coupled.done, self.coupled.done + len(self.w))
+
+    @cached_property
+    def room_for_states(self) -> Floats:
+        """A row for each of a block's increments, and one more for each step size."""
+        rows = len(self.coupled.increments) + len(self.coupled.counts)
+        return aligned(rows, self.width)
 
     def batches(self) -> Iterator[int]:
         """The number of paths in each batch."""

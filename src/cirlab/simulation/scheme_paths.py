@@ -8,7 +8,7 @@ import numpy as np
 from cirlab.base.arrays import Floats, aligned
 from cirlab.engine.integrals import chunk_keys
 from cirlab.engine.paths import Increments, NoiseSources, PathStepper
-from cirlab.engine.stepper import NO_CONTROL, Control, Stepper
+from cirlab.engine.stepper import NO_CONTROL, NO_RECORD, Control, Stepper
 from cirlab.simulation.block import Block
 from cirlab.simulation.brownian import BrownianPaths
 from cirlab.simulation.design import Design
@@ -39,8 +39,8 @@ def scheme_runs(design: Design, only_count: int | None = None) -> list[SchemeRun
 class SchemePaths:
     """A run's states on the present batch of Brownian paths.
 
-    Each of the `step` methods takes them through the present block of steps. `step` is for a row
-    of lanes. The others are for a whole chunk at one step size.
+    Each of the `step` methods takes them through the present block of steps. `step` and
+    `step_and_keep` are for a row of lanes. The others are for a whole chunk at one step size.
     """
 
     def __init__(self, run: SchemeRun, brownian: BrownianPaths) -> None:
@@ -61,7 +61,7 @@ class SchemePaths:
         self.count = count
         self._x[:] = self.run.stepper.model.x0
 
-    def step(self, control: Control = NO_CONTROL) -> None:
+    def step(self, control: Control = NO_CONTROL, recorded: Floats = NO_RECORD) -> None:
         """Step at every step size. A `control` variate is built too, at about twice the work."""
         self.run.stepper.step_levels(
             x=self._x,
@@ -69,7 +69,34 @@ class SchemePaths:
             levels=self._levels,
             randomness=self.brownian.normals,
             control=control,
+            recorded=recorded,
         )
+
+    def step_and_keep(self) -> dict[int, Block]:
+        """Step at every step size, and return every state on the way, by the row of `values`.
+
+        A long step may not end within the block, and its row is then left out. The states stay
+        only until the next scheme steps.
+        """
+        coupled = self.brownian.coupled
+        kept = self.brownian.room_for_states
+        starts = self._x.copy()
+        self.step(recorded=kept)
+        blocks = {}
+        for row, level in enumerate(self._levels.tolist()):
+            first, stop = coupled.spans[level].tolist()
+            if stop == first:
+                continue
+            states = kept[first + level : stop + level + 1]
+            states[0] = starts[row]
+            done = coupled.steps_before(level)
+            blocks[row] = Block(
+                steps=range(done, done + stop - first),
+                w=coupled.increments[first:stop],
+                states=states,
+                values=self.run.stepper.report(states),
+            )
+        return blocks
 
     def step_and_sum(self, centres: Floats, totals: Floats) -> None:
         """Step, and write the sums of powers about `centres` into `totals`.

@@ -12,7 +12,6 @@ from cirlab.engine.paths import PathStepper
 from cirlab.engine.tree_sum import Sums
 from cirlab.payoffs.base import Paths, PathTerms, Payoff
 from cirlab.quadrature.case import Case
-from cirlab.simulation.block import Block
 from cirlab.simulation.design import Design
 from cirlab.simulation.discount import discount_factor
 from cirlab.simulation.driver import Driver, Observer
@@ -104,7 +103,7 @@ class PayoffObserver(Observer):
                 block = paths.step_and_integrate(valuation.integrating, self._buffer)
             else:
                 block = paths.step_and_record(self._buffer)
-            self._areas[paths.run] += _area_under(block, valuation.case.dt)
+            self._areas[paths.run] += block.area(valuation.case.dt)
             for terms, so_far in term_sums.items():
                 if terms is not None:
                     term_sums[terms] = terms(so_far, block)
@@ -128,12 +127,3 @@ class PayoffObserver(Observer):
 
     def sums(self) -> Sums:
         return self._sums
-
-
-def _area_under(block: Block, dt: float) -> Floats:
-    """By path, ∫X dt over the block: as it was drawn, or else by the trapezoid rule."""
-    if block.integrals is not None:
-        return block.integrals.sum(axis=0)
-    values = block.values
-    area: Floats = dt * (values[1:].sum(axis=0) + (values[0] - values[-1]) / 2)
-    return area
