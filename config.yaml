@@ -58,6 +58,7 @@ experiments:
     reference: null # hefter_herzwurm for the paper's schemes; reflected is sharper for delta = 1
     reference_step: 2^-15
     norm: mean # or rms, the root mean square
+    over: final # or path, the largest error at the ends of a scheme's steps
   # These two share one simulation for as long as their settings agree.
   mean_reversion:
     schemes: [milstein, milstein_1.5, HM, DI, E0, HH, HH_wide]
@@ -74,7 +75,7 @@ experiments:
     horizon: 15
     steps: 1/8
 
-# Prices for `compare.quantities` to choose. `within` is an absolute tolerance.
+# Payoffs for `compare` and `weak_order` to choose. `within` is an absolute tolerance.
 payoffs:
   # atm: {kind: heston_call, rho: -0.9, spot: 100, strike: 100, within: 0.02}
   # swap: {kind: variance_swap, rho: -0.9, fixings: 12}

@@ -10,14 +10,7 @@ from cirlab.base.arrays import Floats
 from cirlab.base.estimate import Estimate
 from cirlab.base.formatting import listed
 from cirlab.engine.tree_sum import Sums
-from cirlab.simulation.norms import MEAN, RMS, TAIL
-
-#: By norm, the formula of a strong error: as text, and for a figure.
-FORMULAS = {MEAN: "E|X_N - X_ref(T)|", RMS: "sqrt(E|X_N - X_ref(T)|^2)"}
-AXIS_LABELS = {
-    MEAN: r"$\mathrm{E}\,|X_N - X_{\mathrm{ref}}(T)|$",
-    RMS: r"$(\mathrm{E}\,|X_N - X_{\mathrm{ref}}(T)|^2)^{1/2}$",
-}
+from cirlab.simulation.norms import TAIL
 
 # A sample that misses the rare large squares has too small a mean and too small a variance. So the
 # variance is raised by this many of its own standard errors.

@@ -1,6 +1,4 @@
-"""The two ways to average the distances between paths: their mean, and their root mean square."""
-
-from typing import Any
+"""The distance between two paths: where it is taken, and how it is averaged over paths."""
 
 import numpy as np
 
@@ -10,16 +8,15 @@ MEAN = "mean"
 RMS = "rms"
 NORMS = (MEAN, RMS)
 
+#: A distance is taken at the horizon, or is the largest at the ends of the steps.
+FINAL = "final"
+PATH = "path"
+
 #: Squared distances have heavy tails. The sums whose names end in this show how heavy.
 TAIL = "_tail"
 
 #: By norm, the endings of the names of its sums.
 ENDINGS = {MEAN: ("",), RMS: ("", TAIL)}
-
-
-def norm_of(data: Any) -> str:
-    """The norm of a dataset's errors. A dataset that names none has the mean."""
-    return str(data.attrs.get("norm", MEAN))
 
 
 def summands(norm: str, gaps: Floats) -> dict[str, Floats]:

@@ -11,10 +11,10 @@ import xarray as xr
 
 from cirlab.base.formatting import listed
 from cirlab.model import PARAMETERS
-from cirlab.simulation.norms import norm_of
+from cirlab.results.measures import PAPER_MEASURE, measure_of
 
 # With another value of one of these attributes, a dataset measures something else.
-_SETTINGS = (*PARAMETERS, "horizon", "reference", "reference_dt")
+_SETTINGS = (*PARAMETERS, "horizon", "reference", "reference_dt", *PAPER_MEASURE)
 
 #: What each row of a dataset stands for, by its label: a method with its options, or a θ.
 Rows = dict[Hashable, str]
@@ -49,14 +49,12 @@ def same_model(one: xr.Dataset, other: xr.Dataset) -> bool:
 
 def other_settings(run: xr.Dataset, reference: xr.Dataset) -> str:
     """Why no value of `run` can be compared, or "" if its settings are the reference's."""
+    ours = run.attrs | measure_of(run)
+    theirs = reference.attrs | measure_of(reference)
     for name in _SETTINGS:
-        ours = run.attrs.get(name)
-        theirs = reference.attrs.get(name)
-        if ours != theirs:
+        if ours.get(name) != theirs.get(name):
             kind = "another model" if name in PARAMETERS else "other settings"
-            return f"{kind}: {name} is {ours}, and the reference has {theirs}"
-    if norm_of(run) != norm_of(reference):
-        return f"other settings: norm is {norm_of(run)}, and the reference has {norm_of(reference)}"
+            return f"{kind}: {name} is {ours.get(name)}, and the reference has {theirs.get(name)}"
     if not np.array_equal(run["dt"], reference["dt"]):
         return "other settings: its step sizes are not the reference's"
     return ""

@@ -17,8 +17,8 @@ from cirlab.base.estimate import Status
 from cirlab.experiments import PAPER_STEPS
 from cirlab.experiments.audit.rules import Check, Measure, between, near, opposite
 from cirlab.model import PARAMETERS
+from cirlab.results.measures import PAPER_MEASURE, measure_of
 from cirlab.schemes.registry import scheme
-from cirlab.simulation.norms import MEAN, norm_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -166,8 +166,10 @@ def _slope_checks(
         data = paper_model(evidence, experiment, model, dts=PAPER_STEPS)
         if data.attrs["horizon"] != 1:
             raise NotCoveredError(f"{experiment} did not use the paper's horizon")
-        if norm_of(data) != MEAN:
-            raise NotCoveredError(f"{experiment} did not use the paper's norm, the mean")
+        for key, value in measure_of(data).items():
+            if value != PAPER_MEASURE[key]:
+                setting = f"{key}: {PAPER_MEASURE[key]}"
+                raise NotCoveredError(f"{experiment} did not use the paper's {setting}")
         for name in schemes.split():
             run = paper_scheme(data, name)
             slope = _sampled_slope(f"{model} {name}:", run)

@@ -15,12 +15,13 @@ from cirlab.experiments.strong_order.reference_error import (
 )
 from cirlab.experiments.strong_order.simulation import DELTA_FOR_AREAS, StrongOrder
 from cirlab.model import CIR
-from cirlab.results.averages import FORMULAS, averages
+from cirlab.results.averages import averages
 from cirlab.results.convergence import Convergence
 from cirlab.results.datasets import frame, run, with_warning
+from cirlab.results.measures import FORMULAS
 from cirlab.schemes.base import Scheme
 from cirlab.simulation.design import PAPER_SEED, Schemes
-from cirlab.simulation.norms import MEAN
+from cirlab.simulation.norms import FINAL, MEAN
 
 
 @known_keywords("strong_order")
@@ -35,6 +36,7 @@ def strong_order(
     reference: str | None = None,
     reference_dt: float = 2.0**-15,
     norm: str = MEAN,
+    over: str = FINAL,
     threads: int | None = None,
 ) -> xr.Dataset:
     """The pathwise error at each step size, and its order. The defaults are the paper's.
@@ -51,6 +53,8 @@ def strong_order(
             areas gets "foster" if δ > 2, and any other gets "hefter_herzwurm".
         reference_dt: The longest step that the reference may take.
         norm: "mean" for the mean distance from the reference, or "rms" for its root mean square.
+        over: "final" for the distance at the horizon, or "path" for the largest distance at the
+            ends of the scheme's own steps.
         threads: By default, all the cores that are allowed. It changes no result.
 
     Returns:
@@ -77,6 +81,7 @@ def strong_order(
         reference=reference,
         reference_dt=reference_dt,
         norm=norm,
+        over=over,
     )
 
 
@@ -95,10 +100,11 @@ def dataset(design: StrongOrder, sums: Sums) -> xr.Dataset:
         reference=reference,
         reference_dt=design.horizon / design.finest_count,
         norm=design.norm,
+        over=design.over,
     )
     if others:
         data.attrs["area_reference"] = others[0]
-    data = data.assign(distances.variables(FORMULAS[design.norm]))
+    data = data.assign(distances.variables(FORMULAS[design.norm, design.over]))
     data = data.assign(distances.local_orders() | distances.statuses() | distances.tails())
     if design.reference_is_slow:
         data = data.assign(slow_reference_variables(design, sums))

@@ -89,6 +89,9 @@ class Strong(SimulationSettings):
     )
     reference_step: Positive = Field(description="The longest step that the reference may take.")
     norm: Norm
+    over: Literal["final", "path"] = Field(
+        description="The distance at the horizon, or the largest at the ends of a scheme's steps."
+    )
 
     def check(self, key: str, models: Sequence[CIR | None]) -> None:
         if not any(map(self._serves, models)):
@@ -97,7 +100,12 @@ class Strong(SimulationSettings):
 
     def options(self, model: CIR | None) -> dict[str, Any]:
         reference = self.reference if self._serves(model) else None
-        return {"reference": reference, "reference_dt": self.reference_step, "norm": self.norm}
+        return {
+            "reference": reference,
+            "reference_dt": self.reference_step,
+            "norm": self.norm,
+            "over": self.over,
+        }
 
     def _serves(self, model: CIR | None) -> bool:
         """Whether the chosen reference suits a model. None is a model that is yet to be fitted."""
@@ -112,10 +120,10 @@ FIGURE = FigureRecord(
     title="Strong order",
     known_by="reference_dt",
     paper_figure=2,
-    caption="The upper panels show the mean distance at the horizon from a fine reference "
-    "solution on the same Brownian path. The lower panels show the slope between neighbouring "
-    "step sizes: where it still drifts as the step shrinks, the fitted slope in the legend is not "
-    "yet the asymptotic order. Bars are 95% intervals.",
+    caption="The upper panels show the distance from a fine reference solution on the same "
+    "Brownian path. The paper takes its mean at the horizon. The lower panels show the slope "
+    "between neighbouring step sizes: where it still drifts as the step shrinks, the fitted slope "
+    "in the legend is not yet the asymptotic order. Bars are 95% intervals.",
 )
 
 EXPERIMENTS = [

@@ -6,7 +6,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cirlab.results.averages import AXIS_LABELS
 from cirlab.results.drawing import (
     GUIDES,
     STEP,
@@ -18,9 +17,9 @@ from cirlab.results.drawing import (
     log_axis,
     shade_noise,
 )
+from cirlab.results.measures import strong_axis_label
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import GUIDE
-from cirlab.simulation.norms import norm_of
 
 
 def strong_order(datasets: Mapping[str, xr.Dataset]) -> Figure:
@@ -28,7 +27,7 @@ def strong_order(datasets: Mapping[str, xr.Dataset]) -> Figure:
     sheet = Sheet(datasets, heights=[2.5, 1.35])
     for column in sheet.columns:
         error_axes, slope_axes = column.axes
-        draw_errors(column, error_axes, name="error", label=AXIS_LABELS[norm_of(column.data)])
+        draw_errors(column, error_axes, name="error", label=strong_axis_label(column.data))
         draw_guides(column, error_axes)
         _draw_local_slopes(column, slope_axes)
         slope_axes.set(xlim=error_axes.get_xlim())

@@ -1,7 +1,12 @@
-"""What Experiment 2 sums: each path's distance from the reference at the horizon."""
+"""What Experiment 2 sums: each path's distance from the reference."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
+import numpy as np
+
+from cirlab.base.arrays import Floats
+from cirlab.engine.layout import LANES
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments.strong_order.reference import Reference
 from cirlab.simulation.brownian import BrownianPaths
@@ -13,7 +18,7 @@ from cirlab.simulation.scheme_paths import SchemePaths, SchemeRun
 
 
 class DistanceObserver(Observer):
-    """Sums what `norm` needs of X − reference, for each run.
+    """Sums what `norm` needs of X − reference at the horizon, for each run.
 
     There may be several references, and `rows` holds the row of the one that each scheme uses.
     A run that is not one of the design's is the reference at twice its step. Its sums are kept
@@ -51,3 +56,26 @@ class DistanceObserver(Observer):
             if run.row is None:
                 sums |= grams.sums("reference_gap")
         return sums
+
+
+class LargestDistanceObserver(DistanceObserver):
+    """Sums the same of the largest distance at the ends of a run's own steps."""
+
+    @cached_property
+    def _largest(self) -> dict[SchemeRun, Floats]:
+        """By run, step size and lane: the largest distance so far."""
+        return {run: np.zeros((len(run.counts), LANES)) for run in self._rows}
+
+    def step(self, paths: SchemePaths) -> None:
+        brownian = paths.brownian
+        reference = self._reference.states[self._rows[paths.run], : len(brownian.w)]
+        for row, block in paths.step_and_keep().items():
+            ratio = brownian.coupled.counts[0] // paths.run.counts[row]
+            gaps = block.largest_gap(reference, brownian.steps.start, ratio)
+            largest = self._largest[paths.run][row]
+            np.maximum(largest, gaps, out=largest)
+
+    def observe(self, paths: SchemePaths) -> None:
+        largest = self._largest[paths.run]
+        self._distances[paths.run].add(largest, paths.count)
+        largest[:] = 0  # for the next batch

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import xarray as xr
 
 from cirlab.base.estimate import Estimate
@@ -11,6 +12,7 @@ from cirlab.experiments.strong_order.simulation import PILOT_PATHS, StrongOrder
 from cirlab.results.averages import averages
 from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate
+from cirlab.simulation.norms import PATH
 
 
 def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Estimate:
@@ -18,8 +20,7 @@ def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Estimate:
     if design.reference == "reflected":
         # It is exact but for applying the decay after each step's noise, and not during it.
         decay = design.model.alpha * design.horizon / design.finest_count
-        deviation = math.sqrt(design.model.variance(design.horizon))
-        return Estimate(decay * deviation / 4, error=0.0)
+        return Estimate(decay * _deviation(design) / 4, error=0.0)
     if design.reference_is_slow:
         # The sum of the gaps at all further halvings, if each is 2^order times smaller.
         gap = _gap(sums, design.paths)
@@ -28,6 +29,17 @@ def reference_error(design: StrongOrder, sums: Sums, row: int = 0) -> Estimate:
     pilot_gap = _gap(sums, PILOT_PATHS, row)
     to_reference = (design.pilot_steps / design.finest_count) ** design.reference_order
     return pilot_gap.times(to_reference)
+
+
+def _deviation(design: StrongOrder) -> float:
+    """Roughly how far a path is from the mean: at the horizon, or at its furthest."""
+    if design.over != PATH:
+        return math.sqrt(design.model.variance(design.horizon))
+    # Over a short time, the furthest is within twice the standard deviation, by Doob's inequality.
+    # Each further time 1/α is a new chance to go further.
+    times = np.linspace(0, design.horizon, 65)
+    deviation = math.sqrt(np.max(design.model.variance(times)))
+    return deviation * (2 + math.log1p(design.model.alpha * design.horizon))
 
 
 def slow_reference_variables(design: StrongOrder, sums: Sums) -> dict[str, xr.Variable]:

@@ -15,7 +15,7 @@ from cirlab.schemes.base import Scheme
 from cirlab.schemes.foster import Foster
 from cirlab.schemes.hefter_herzwurm import HefterHerzwurm
 from cirlab.simulation.design import NO_STRONG_ERROR, Design, Sampler
-from cirlab.simulation.norms import ENDINGS, MEAN, NORMS, reference_order
+from cirlab.simulation.norms import ENDINGS, FINAL, MEAN, NORMS, PATH, reference_order
 
 if TYPE_CHECKING:
     from cirlab.simulation.driver import Driver
@@ -58,11 +58,13 @@ class StrongOrder(Design):
     reference: str | None = None
     reference_dt: float = 2.0**-15
     norm: str = MEAN
+    over: str = FINAL
 
     def __post_init__(self) -> None:
         if self.reference is not None:
             checks.one_of("reference", self.reference, REFERENCES)
         checks.one_of("norm", self.norm, NORMS)
+        checks.one_of("value of over", self.over, (FINAL, PATH))
         if needed := unmet_need(self.reference, self.model):
             raise CirlabError(
                 f"the {self.reference} reference needs {needed}, not {self.model.delta:.6g}"
@@ -129,7 +131,10 @@ class StrongOrder(Design):
 
     def sampler(self) -> Sampler:
         # These import numba, which the workflow's plan must not.
-        from cirlab.experiments.strong_order.observer import DistanceObserver
+        from cirlab.experiments.strong_order.observer import (
+            DistanceObserver,
+            LargestDistanceObserver,
+        )
         from cirlab.experiments.strong_order.reference import Reference
 
         schemes = map(_scheme_of, self.references)
@@ -137,10 +142,12 @@ class StrongOrder(Design):
         driver = self._driver()
         reflected = self.reference == "reflected"
         rows = [self.references.index(self.reference_for(each)) for each in self.schemes.values()]
+        along_path = self.over == PATH
+        observer_kind = LargestDistanceObserver if along_path else DistanceObserver
 
         def sums_over(chunk: int) -> Sums:
-            reference = Reference(self, chunk, steppers, reflected=reflected)
-            observer = DistanceObserver(self, driver.runs, reference, self.norm, rows)
+            reference = Reference(self, chunk, steppers, reflected=reflected, records=along_path)
+            observer = observer_kind(self, driver.runs, reference, self.norm, rows)
             sums = driver.sums_over(chunk, observer)
             if not self.reference_is_slow:
                 sums |= self._pilot_gap(chunk)
@@ -200,6 +207,7 @@ class StrongOrder(Design):
             paths=PILOT_PATHS,
             seed=self.seed,
             norm=self.norm,
+            over=self.over,
         )
         sums_over = pilot.sampler()
         return sums_over(0)

@@ -14,13 +14,14 @@ from cirlab.experiments.strong_work.orders import OrdersInSteps
 from cirlab.experiments.strong_work.simulation import StrongWork
 from cirlab.experiments.strong_work.work import adaptive_work, split_work
 from cirlab.model import CIR
-from cirlab.results.averages import FORMULAS, averages, labels_with
+from cirlab.results.averages import averages, labels_with
 from cirlab.results.convergence import reference_error_variables
 from cirlab.results.datasets import estimate, frame, run, variable, with_warning
+from cirlab.results.measures import FORMULAS
 from cirlab.results.slopes import ABOVE_REFERENCE
 from cirlab.schemes.base import states_its_cost
 from cirlab.simulation.design import PAPER_SEED, Schemes
-from cirlab.simulation.norms import MEAN, reference_order
+from cirlab.simulation.norms import FINAL, MEAN, reference_order
 from cirlab.simulation.timing import step_cost
 
 DEFAULT_STEPS = tuple(2.0**-power for power in range(3, 8))
@@ -86,7 +87,8 @@ def dataset(design: StrongWork, sums: Sums) -> xr.Dataset:
     joint = averages(sums, "distance", design.paths)
     errors = OrdersInSteps(design, joint, own_error.value)
 
-    variables = errors.variables(FORMULAS[design.norm]) | errors.statuses() | errors.tails()
+    formula = FORMULAS[design.norm, FINAL]
+    variables = errors.variables(formula) | errors.statuses() | errors.tails()
     variables |= estimate(
         name="mean_steps",
         dimensions="scheme dt",

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95
-from cirlab.results.averages import AXIS_LABELS, labels_with
+from cirlab.results.averages import labels_with
 from cirlab.results.datasets import bend_text
 from cirlab.results.drawing import log_axis, log_limits, note_bends, order_text
+from cirlab.results.measures import strong_axis_label
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import GUIDE, NOISE, Look, literal, look_of, scheme_title
 from cirlab.schemes.adaptivity import OPTIONS
-from cirlab.simulation.norms import norm_of
 
 # By variable, the label of a horizontal axis. Each has a panel.
 _PANELS = {"work": "work of a path, in steps of θ-Milstein", "mean_steps": "mean number of steps"}
@@ -83,7 +83,7 @@ def _draw_axes(column: Column, axes: Axes, name: str) -> None:
     log_axis(axes, "y")
     log_limits(axes, np.append(data["error"].values, floor))
     axes.axhspan(axes.get_ylim()[0], floor, color=NOISE, linewidth=0, zorder=0)
-    axes.set(xlabel=_PANELS[name], ylabel=AXIS_LABELS[norm_of(data)])
+    axes.set(xlabel=_PANELS[name], ylabel=strong_axis_label(data))
     axes.grid(color=NOISE, linewidth=0.5)
     axes.set_axisbelow(True)
     shown = data[name].values[data["applicable"].values]
