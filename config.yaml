@@ -50,6 +50,7 @@ experiments:
     paths: 1_000_000
     horizon: 1
     steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
+    payoff: null # the mean; or second_moment, or a label from `payoffs`
   strong_order:
     schemes: [milstein, HM, DI, E0, HH, HH_wide, MS]
     paths: 100_000

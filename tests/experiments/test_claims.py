@@ -13,10 +13,11 @@ from cirlab.experiments.strong_order.dataset import dataset as strong_dataset
 from cirlab.experiments.weak_order.dataset import dataset as weak_dataset
 from cirlab.experiments.weak_order.experiment import CLAIMS as WEAK_CLAIMS
 from cirlab.pipeline.study import Study
+from cirlab.results import netcdf
 from cirlab.schemes.theta_milstein import ThetaMilstein
 from cirlab.simulation.design import sample
 
-from common import DIFFERENCES, PAR2, default_config
+from common import DIFFERENCES, PAR2, REFERENCE, default_config
 
 DATASETS = {
     "weak_order": weak_dataset,
@@ -187,3 +188,11 @@ def test_a_root_mean_square_decides_no_claim_on_the_paper_s_strong_slopes():
 
     assert verdict(data) == "not applicable"
     assert verdict(data.assign_attrs(norm="mean")) != "not applicable"
+    assert verdict(data.assign_attrs(norm="mean", over="path")) == "not applicable"
+
+
+def test_a_payoff_decides_no_claim_on_the_paper_s_weak_slopes():
+    data = netcdf.read(REFERENCE / "data/weak_order/par1.nc").assign_attrs(payoff="call")
+    rows = audit(records()["weak_order"].claims, {"weak_order": {"par1": data}})
+    assert {row.verdict for row in rows} == {"not applicable"}
+    assert "did not use the paper's payoff" in rows[0].measured

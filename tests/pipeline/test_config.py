@@ -39,6 +39,7 @@ def weak(settings):
     "text",
     [
         weak("paths: 1e6"),
+        weak("payoff: mean"),
         weak("paths: 1_000_000"),
         weak("paths: 1000000.0"),
         weak("steps: [1/256, 0.5, 2^-2, 2**-3, 2^(-4), 0.03125, 1/64, 1/128]"),
@@ -57,6 +58,9 @@ def test_other_spellings_are_the_same_run(text, loader):
     ("text", "message"),
     [
         ("models: {par1: {sigam: 0.1}}", "models.par1: unknown key 'sigam'; did you mean 'sigma'"),
+        (weak("payoff: variance"), "^experiments.weak_order.payoff: a weak order needs"),
+        (weak("payoff: cal"), "^experiments.weak_order.payoff: unknown .*did you mean 'call'"),
+        ("experiments: {strong_order: {over: all}}", "strong_order.over: .*'final' or 'path'"),
         ("sead: 1", "unknown key 'sead'; did you mean 'seed'"),
         ("study: [par3]", "study: unknown model 'par3'; did you mean 'par"),
         ("study: [par1, par1]", "study: 'par1' is listed twice"),

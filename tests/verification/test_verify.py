@@ -127,12 +127,20 @@ def test_other_settings_are_named_and_are_no_match(run, attributes, named):
 
 
 @pytest.mark.slow
-def test_another_norm_is_not_compared(run):
-    strong = WEAK.replace("weak", "strong")
-    run.change(strong, lambda data: data.assign_attrs(norm="mean"))
-    assert strong not in run.verify()
-    run.change(strong, lambda data: data.assign_attrs(norm="rms"))
-    assert "norm is rms, and the reference has mean" in run.verify()[strong].detail
+@pytest.mark.parametrize(
+    ("experiment", "name", "papers", "other"),
+    [
+        ("strong", "norm", "mean", "rms"),
+        ("strong", "over", "final", "path"),
+        ("weak", "payoff", "mean", "call"),
+    ],
+)
+def test_another_measure_is_not_compared(run, experiment, name, papers, other):
+    file = WEAK.replace("weak", experiment)
+    run.change(file, lambda data: data.assign_attrs({name: papers}))
+    assert file not in run.verify()
+    run.change(file, lambda data: data.assign_attrs({name: other}))
+    assert f"{name} is {other}, and the reference has {papers}" in run.verify()[file].detail
 
 
 @pytest.mark.slow

@@ -7,6 +7,8 @@ import sys
 import pytest
 import xarray as xr
 
+import cirlab
+
 from common import PAR1, SIGMAS
 from harness import Workflow, copy_project, edit, tiny
 
@@ -143,3 +145,23 @@ def test_a_built_in_scheme_or_payoff_is_one_file_and_no_edit(tmp_path):
     advice = json.loads(subprocess.check_output(command, env=workflow.environment))
     (frozen,) = (each for each in advice["options"] if each["scheme"] == "frozen")
     assert frozen["biases"]["power"]["bias"] == pytest.approx(bias)
+
+
+def test_a_config_s_payoff_and_largest_error_are_those_of_the_library(tmp_path):
+    (tmp_path / "laplace.py").write_text("import numpy as np\npayoff = lambda x: np.exp(-x)\n")
+    config = tiny(shards=2, payoffs={"laplace": {"file": "laplace.py"}})
+    config["experiments"]["weak_order"] |= {"payoff": "laplace", "steps": [0.5, 0.25]}
+    config["experiments"]["strong_order"] |= {"over": "path"}
+    files = [f"results/data/{name}_order/par1.nc" for name in ("weak", "strong")]
+    workflow = Workflow(tmp_path, config)
+    workflow.run(*files)
+
+    schemes = {"milstein": "milstein"}
+    payoff = cirlab.payoff(file=tmp_path / "laplace.py")
+    weak = cirlab.weak_order(PAR1, schemes, payoff=payoff, dt=[0.5, 0.25], paths=20_000)
+    strong = cirlab.strong_order(PAR1, schemes, over="path", paths=2000)
+    for file, expected in zip(files, (weak, strong), strict=True):
+        xr.testing.assert_equal(xr.load_dataset(tmp_path / file)["error"], expected["error"])
+
+    edit(tmp_path / "laplace.py", "-x", "-2 * x")
+    assert "weak_order_dataset" in str(workflow.planned(*files))

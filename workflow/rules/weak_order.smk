@@ -4,17 +4,17 @@ DATASETS["weak_order"] = f"{OUT}/data/weak_order/{{model}}.nc"
 
 
 rule weak_order:
-    """Experiment 1: the error of the mean against the step size."""
+    """Experiment 1: the weak error against the step size."""
     input:
         results_of("weak_order"),  # its dataset for each model in `study`, and its figures
 
 
 rule weak_order_dataset:
-    """Errors of the mean, and their orders in the step size, for one model."""
+    """Weak errors, and their orders in the step size, for one model."""
     input:
         sums=sums_of("weak_order"),  # made by the rules simulate and gather
         # A JSON file, written as Snakemake starts, from these keys of the config:
-        # experiments.weak_order, models.MODEL, schemes, seed and scale.
+        # experiments.weak_order, models.MODEL, schemes, payoffs, seed and scale.
         settings=dataset_settings("weak_order"),
     output:
         DATASETS["weak_order"],

@@ -1,4 +1,4 @@
-"""Experiment 1: the error of the mean against the step size."""
+"""Experiment 1: the weak error against the step size."""
 
 from cirlab.pipeline.job import running
 from cirlab.experiments.weak_order.dataset import dataset

@@ -99,7 +99,7 @@ class _SharedKeys(Section):
     )
     payoffs: Annotated[
         dict[Text, PayoffChoice] | None, AfterValidator(lambda payoffs: payoffs or {})
-    ] = Field(description="Payoffs for `compare`, by label.")
+    ] = Field(description="Payoffs for `compare` and `weak_order`, by label.")
     experiments: Experiments = Field(  # type: ignore[valid-type]
         description="Settings of the paper's experiments."
     )

@@ -171,7 +171,9 @@ class Plan:
         """The page on the experiments of `all`."""
         outside_all = all_experiments().keys() - experiments().keys()
         # None of these changes a result on the page.
-        left_out = {"outdir", "shards", "payoffs", *outside_all}
+        left_out = {"outdir", "shards", *outside_all}
+        if self.config.experiments.weak_order.payoff not in self.config.payoffs:
+            left_out.add("payoffs")
         return self.page(
             "report",
             shown=["fit", *experiments()],

@@ -52,9 +52,9 @@ class Study:
         self.models = {label: self._model(label) for label in config.study}
         self.schemes = {label: self._scheme(label) for label in config.schemes}
 
-        defined_payoffs = {label: self._payoff(label) for label in config.payoffs}
-        payoffs = self._quantities(defined_payoffs)
+        self._payoffs = {label: self._payoff(label) for label in config.payoffs}
         with at("compare.quantities"):
+            payoffs = {label: self._payoff_named(label) for label in config.compare.quantities}
             check_labels(payoffs)
         self.goal = Goal.of(config.compare.tolerance, payoffs, config.compare.steady)
         # The standard quantities need no check, which would slow every start of Snakemake.
@@ -133,18 +133,14 @@ class Study:
             check_labels({label: quantity})
         return quantity
 
-    def _quantities(self, defined: dict[str, Payoff]) -> dict[str, Payoff]:
-        """The payoffs that the comparison judges. A kind with no options needs no definition."""
-        labels = list(dict.fromkeys(self.config.compare.quantities))
-        with at("compare.quantities"):
-            for label in labels:
-                if label in defined:
-                    continue
-                if label not in kinds():
-                    raise unknown_payoff("quantity", label, [*kinds(), *defined])
-                with at(f"define {label} under `payoffs`"):
-                    defined[label] = payoff(label)
-        return {label: defined[label] for label in labels}
+    def _payoff_named(self, label: str) -> Payoff:
+        """The payoff with this label. A kind with no options needs no definition."""
+        if label in self._payoffs:
+            return self._payoffs[label]
+        if label not in kinds():
+            raise unknown_payoff("quantity", label, [*kinds(), *self._payoffs])
+        with at(f"define {label} under `payoffs`"):
+            return payoff(label)
 
     def _require_can_be_judged(self, payoffs: dict[str, Payoff]) -> None:
         """Refuse a payoff whose bias cannot be judged under some model of the study."""
@@ -160,7 +156,8 @@ class Study:
         if isinstance(section, StepSettings):
             with at(f"{key}.steps"):
                 section.counts()
-        section.check(key, [self.known_model(label) for label in self.models])
+        models = [self.known_model(label) for label in self.models]
+        section.check(key, models)
         if hasattr(section, "schemes"):
             self.chosen_schemes[record.name] = self._chosen(key, section.schemes)
         if record.design is None:
@@ -168,10 +165,10 @@ class Study:
 
         schemes = self.chosen_schemes[record.name]
         paths = self.scaled_paths(key, section.paths)
+        design = section.design(record.design, models, self._payoff_named)
         with at(f"{key}.steps"):
-            for label in self.models:
-                model = self.known_model(label)
-                self.designs[record.name, label] = record.design(
+            for label, model in zip(self.models, models, strict=True):
+                self.designs[record.name, label] = design(
                     model=model or _UNFITTED,
                     schemes=schemes,
                     horizon=section.horizon,

@@ -38,23 +38,32 @@ class Convergence:
     """The errors of each scheme, and their covariance between step sizes.
 
     `reference_errors` say, by scheme, how much error the solution that it is measured from adds.
+    The errors are differences of values of X, unless you give the `size` of the values, and their
+    `units`.
     """
 
     #: What an order is, for the variable that holds the `error`.
     order_meaning = "least-squares slope of log |{error}| on log dt"
 
     def __init__(
-        self, design: Design, errors: Averages, reference_errors: Sequence[float] = ()
+        self,
+        design: Design,
+        errors: Averages,
+        reference_errors: Sequence[float] = (),
+        size: float | None = None,
+        units: str = OF_X,
     ) -> None:
         self.design = design
+        self._units = units
         self.reference_errors = reference_errors or [0.0] * len(design.schemes)
         self.errors = np.where(design.applicable, errors.values, np.nan)
         #: Whether an error counts for the order.
         self.fitted = design.applicable
         self._tail_paths = errors.tail_paths
         # Where the control variate removes all noise, rounding is the uncertainty that is left.
-        size_of_x = max(design.model.x0, design.model.mu)
-        rounding = np.array(design.counts) * math.ulp(1.0) * size_of_x
+        if size is None:
+            size = max(design.model.x0, design.model.mu)
+        rounding = np.array(design.counts) * math.ulp(1.0) * size
         self.covariance = errors.covariance + np.diag(rounding**2)
 
     @cached_property
@@ -87,7 +96,7 @@ class Convergence:
                 values=self.errors,
                 errors=standard_errors,
                 long_name=long_name,
-                units=OF_X,
+                units=self._units,
             ),
             **estimate(
                 f"order{suffix}",

@@ -146,8 +146,12 @@ def order_doubt(run: xr.Dataset) -> str:
         return status
     if run["applicable"].sum() < 2:
         return "one step size"
-    is_noise = abs(run["error"]) <= RESOLVED * run["error_se"]
-    return "within noise" if is_noise.any() else status
+    return "within noise" if is_lost_in_noise(run) else status
+
+
+def is_lost_in_noise(data: xr.Dataset) -> xr.DataArray:
+    """By scheme, whether one of its errors cannot be told from zero."""
+    return (abs(data["error"]) <= RESOLVED * data["error_se"]).any("dt")
 
 
 def bend_text(run: xr.Dataset) -> str:
@@ -158,7 +162,7 @@ def bend_text(run: xr.Dataset) -> str:
 
 
 def run(
-    kind: type[Design],
+    kind: Callable[..., Design],
     dataset: Callable[[Any, Sums], xr.Dataset],
     model: CIR,
     schemes: Schemes,

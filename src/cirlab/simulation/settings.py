@@ -1,13 +1,13 @@
 """The config keys that experiments share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from cirlab.base.config_types import Labels, PathCount, Positive, Section, Sizes
 from cirlab.model import CIR
-from cirlab.simulation.design import step_counts
+from cirlab.simulation.design import Design, step_counts
 
 Norm = Annotated[
     Literal["mean", "rms"],
@@ -35,6 +35,18 @@ class StepSettings(ExperimentSettings):
     def options(self, model: CIR | None) -> dict[str, Any]:
         """The experiment's own arguments of its `Design`, for one model."""
         return {}
+
+    def design(
+        self,
+        usual: type[Design],
+        models: Sequence[CIR | None],
+        payoff_named: Callable[[str], Any],
+    ) -> Callable[..., Design]:
+        """What makes the experiment's designs, if a setting may call for another than the `usual`.
+
+        `payoff_named` finds one of the config's payoffs by its label.
+        """
+        return usual
 
 
 class SimulationSettings(StepSettings):

@@ -23,7 +23,7 @@ _FEWEST_HITS = 100
 _NEAR_ZERO = (1e-300, 1e-150)
 _LOGARITHMIC_GROWTH = 100
 
-_POLE = "the payoff is infinite at 0, so its variance may be too"
+POLE = "the payoff is infinite at 0, so its variance may be too"
 
 
 class _Sample(Design):
@@ -99,19 +99,28 @@ def sample_value(
 
 def _with_doubts(estimate: Estimate, payoff: Payoff, shape: Shape, paths: int) -> Estimate:
     """`estimate`, marked if the payoff has a pole at 0, or values that few paths met."""
-    if isinstance(payoff, Function) and _has_pole(payoff, shape):
-        return estimate.marked(Status.HEAVY_TAILS, _POLE)
-    # An event that n paths meet gives a standard error of about √n times this.
-    one_path = shape.height / paths
-    if estimate.error < math.sqrt(_FEWEST_HITS) * one_path:
-        # An event that no path met may still be worth 3 paths, at 95% confidence.
-        widened = estimate._replace(error=estimate.error + 3 * one_path)
+    if has_pole(payoff, shape):
+        return estimate.marked(Status.HEAVY_TAILS, POLE)
+    if missed := for_missed_paths(estimate.error, shape, paths):
+        widened = estimate._replace(error=estimate.error + missed)
         return widened.marked(Status.RARE, RARE_VALUES)
     return estimate
 
 
-def _has_pole(payoff: Function, shape: Shape) -> bool:
+def for_missed_paths(standard_error: float, shape: Shape, paths: int) -> float:
+    """What to add to a plain sample's error if few paths met the payoff's details, and else 0."""
+    # An event that n paths meet gives a standard error of about √n times this.
+    one_path = shape.height / paths
+    if standard_error < math.sqrt(_FEWEST_HITS) * one_path:
+        # An event that no path met may still be worth 3 paths, at 95% confidence.
+        return 3 * one_path
+    return 0.0
+
+
+def has_pole(payoff: Payoff, shape: Shape | None) -> bool:
     """Whether it is infinite at 0, and faster than a logarithm, whose variance stays finite."""
+    if not (isinstance(payoff, Function) and shape):
+        return False
     least_x = shape.edges[:1] ** 2
     if not np.isinf(payoff.values_or_nan(least_x)).any():
         return False

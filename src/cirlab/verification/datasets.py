@@ -96,9 +96,9 @@ def _compare_variable(name: str, run: xr.Dataset, tolerances: Tolerances) -> _Va
         allowed = tolerances.of(name).values
         gaps = _gaps(ours.astype(float), expected.astype(float))
 
-    # Noise excuses any finite gap, but never a NaN against a number.
-    skipped = np.isnan(allowed) & np.isfinite(gaps)
-    differs = (gaps > allowed) | np.isinf(gaps)
+    # Noise excuses any finite gap. It excuses a NaN against a number only by hiding an order.
+    skipped = np.isnan(allowed) & (np.isfinite(gaps) | (name in ("order", "order_se")))
+    differs = ((gaps > allowed) | np.isinf(gaps)) & ~skipped
     compared = ours.size - skipped.sum()
     if not differs.any():
         return _Variable(name, compared=compared, skipped=skipped.sum())

@@ -31,6 +31,8 @@ class Measure:
     doubt: str = "lost in noise"
 
     def __str__(self) -> str:
+        if math.isinf(self.se) and math.isnan(self.value):
+            return f"{self.name} {self.doubt}"
         if math.isinf(self.se):
             return f"{self.name} {self.value:.2g} ({self.doubt})"
         if not self.error:

@@ -1,1 +1,1 @@
-"""Experiment 1: the error of the mean against the step size."""
+"""Experiment 1: the weak error against the step size."""

@@ -1,5 +1,7 @@
-"""Experiment 1: the error of the mean at the horizon, against the step size."""
+"""Experiment 1: the error of the mean or of a payoff, against the step size."""
 
+import json
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,20 +10,31 @@ import xarray as xr
 from cirlab.base.arrays import Floats
 from cirlab.base.estimate import Estimate, Status, numbers_of
 from cirlab.base.keywords import known_keywords
-from cirlab.base.units import NUMBER, OF_X
+from cirlab.base.units import NUMBER
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
-from cirlab.experiments.weak_order.simulation import WeakOrder
+from cirlab.experiments.weak_order.payoff_simulation import PayoffWeakOrder, design_for
 from cirlab.model import CIR
 from cirlab.payoffs.mean import Mean
+from cirlab.payoffs.registry import PayoffLike, as_payoff, payoff_terms
+from cirlab.payoffs.terminal import Terminal
 from cirlab.quadrature import Accuracy
 from cirlab.quadrature.case import Case
-from cirlab.results.averages import averages
+from cirlab.results.averages import Averages, averages
 from cirlab.results.convergence import Convergence
-from cirlab.results.datasets import computed, disagrees, frame, run, variable, with_disagreement
+from cirlab.results.datasets import (
+    computed,
+    disagrees,
+    frame,
+    is_lost_in_noise,
+    run,
+    variable,
+    with_disagreement,
+)
 from cirlab.results.slopes import noise_free_order
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 from cirlab.valuation.noise_free import needs_sampling, value_or_reason
+from cirlab.valuation.sampling import for_missed_paths
 
 
 @known_keywords("weak_order")
@@ -33,9 +46,10 @@ def weak_order(
     seed: int = PAPER_SEED,
     horizon: float = 1.0,
     dt: Sequence[float] = PAPER_STEPS,
+    payoff: PayoffLike = "mean",
     threads: int | None = None,
 ) -> xr.Dataset:
-    """The error of the mean at each step size, and its order. The defaults are the paper's.
+    """The weak error at each step size, and its order. The defaults are the paper's.
 
     Args:
         model: A `CIR`.
@@ -44,10 +58,13 @@ def weak_order(
         seed: Decides every random number.
         horizon: The final time.
         dt: Two or more step sizes, each dividing the horizon.
+        payoff: What is paid at the horizon: one from `cirlab.payoff`, a name such as
+            "second_moment", or a function of an array of values of X.
         threads: By default, all the cores that are allowed. It changes no result.
 
     Returns:
         A dataset over (scheme, dt) with `error`, `order` and their standard errors, `NAME_se`.
+        `error_noise_free` and `order_noise_free` are the same without sampling.
 
     Example:
         >>> import cirlab
@@ -58,7 +75,7 @@ def weak_order(
         1.0
     """
     return run(
-        kind=WeakOrder,
+        kind=design_for(as_payoff(payoff)),
         dataset=dataset,
         model=model,
         schemes=schemes,
@@ -72,16 +89,54 @@ def weak_order(
 
 def dataset(design: Design, sums: Sums) -> xr.Dataset:
     """The weak errors and their orders: plain, with the control variate, and by quadrature."""
-    controlled = Convergence(design, averages(sums, "controlled", design.paths))
-    plain = Convergence(design, averages(sums, "plain", design.paths))
-    variables = controlled.variables("E[X_N] - E[X(T)], with the control variate")
+    if isinstance(design, PayoffWeakOrder):
+        payoff = design.payoff
+        meaning = "E[f(X_N)] - E[f(X(T))]"
+        controlled, plain = _sampled_errors(design, sums)
+    else:
+        payoff = Mean()
+        meaning = "E[X_N] - E[X(T)]"
+        controlled = Convergence(design, averages(sums, "controlled", design.paths))
+        plain = Convergence(design, averages(sums, "plain", design.paths))
+    variables = controlled.variables(f"{meaning}, with the control variate")
     variables |= controlled.statuses()
     variables |= controlled.local_orders()
-    variables |= plain.variables("E[X_N] - E[X(T)], from the plain sample mean", suffix="_plain")
-    variables["error_closed_form"] = _closed_form(design)
-    variables |= _by_quadrature(design)
-    data = frame(design, "weak error of the mean").assign(variables)
-    return _without_disputed_orders(with_disagreement(data, "error"))
+    variables |= plain.variables(f"{meaning}, from the plain sample mean", suffix="_plain")
+    variables["error_closed_form"] = _closed_form(design, payoff)
+    variables |= _by_quadrature(design, payoff, meaning)
+
+    _, terms = payoff_terms(payoff)
+    title = f"weak error of the {payoff.title}"
+    data = frame(design, title, payoff=payoff.kind, payoff_terms=json.dumps(terms))
+    data = with_disagreement(data.assign(variables), "error")
+    return _without_slopes_of_noise(_without_disputed_orders(data))
+
+
+def _sampled_errors(design: PayoffWeakOrder, sums: Sums) -> list[Convergence]:
+    """A payoff's errors, with the control variate and without."""
+    payoff = design.payoff
+    controlled = averages(sums, "controlled", design.paths)
+    plain = averages(sums, "plain", design.paths)
+    # Besides their noise, they may be off by the exact value's error, and by rare paths.
+    exact = payoff.exact_estimate(design.model, design.horizon)
+    further_errors = np.full(plain.values.shape, exact.error)
+    if shape := payoff.shape(design.model, design.horizon):
+        for row, level in np.ndindex(further_errors.shape):
+            standard_error = math.sqrt(plain.covariance[row, level, level])
+            further_errors[row, level] += for_missed_paths(standard_error, shape, design.paths)
+    further_variances = further_errors[:, :, None] ** 2 * np.eye(len(design.counts))
+
+    size = payoff.accuracy_scale(design.model, design.horizon)
+    widened = [
+        Averages(each.values, each.covariance + further_variances) for each in (controlled, plain)
+    ]
+    return [Convergence(design, each, size=size, units=payoff.value_units) for each in widened]
+
+
+def _without_slopes_of_noise(data: xr.Dataset) -> xr.Dataset:
+    """An error that may be zero has no order. `order_plain` keeps its slope, to show why."""
+    is_clear = ~is_lost_in_noise(data)
+    return data.assign({name: data[name].where(is_clear) for name in ("order", "order_se")})
 
 
 def _without_disputed_orders(data: xr.Dataset) -> xr.Dataset:
@@ -97,42 +152,44 @@ def _without_disputed_orders(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def _closed_form(design: Design) -> xr.Variable:
+def _closed_form(design: Design, payoff: Terminal) -> xr.Variable:
     """The errors from each scheme's recurrence for its mean, or NaN where it has none."""
     model = design.model
     schemes = list(design.schemes.values())
     means = np.full(design.applicable.shape, np.nan)
     for row, column in np.argwhere(design.applicable).tolist():
         steps = design.counts[column]
-        if recurrence := schemes[row].moment_map(model, design.horizon / steps):
+        recurrence = schemes[row].moment_map(model, design.horizon / steps)
+        if recurrence and isinstance(payoff, Mean):
             means[row, column] = recurrence.final_mean(model.x0, steps)
     errors = means - float(model.mean(design.horizon))
     long_name = "error from the scheme's mean recurrence; NaN where it has none"
-    return variable("scheme dt", errors, long_name, units=OF_X)
+    return variable("scheme dt", errors, long_name, units=payoff.value_units)
 
 
-def _by_quadrature(design: Design) -> dict[str, xr.Variable]:
+def _by_quadrature(design: Design, payoff: Terminal, meaning: str) -> dict[str, xr.Variable]:
     """The weak errors and their orders without noise, or NaN where there is no quadrature."""
     schemes = list(design.schemes.values())
-    exact = float(design.model.mean(design.horizon))
+    exact = payoff.exact_estimate(design.model, design.horizon)
+    scale = payoff.accuracy_scale(design.model, design.horizon)
     # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
-    accuracy = Accuracy(absolute=1e-11 * exact, share=1e-5, exact=exact)
+    accuracy = Accuracy(absolute=payoff.precision / 10 * scale, share=1e-5, exact=exact.value)
     weak_errors = np.full(design.applicable.shape, np.nan)
     quadrature_errors = np.full(design.applicable.shape, np.nan)
     for row, column in np.argwhere(design.applicable).tolist():
         if needs_sampling(schemes[row]):
             continue
         case = Case(design.model, schemes[row], design.horizon, steps=design.counts[column])
-        mean = value_or_reason(case, Mean(), accuracy)
-        weak_errors[row, column] = mean.value - exact
-        quadrature_errors[row, column] = mean.error
+        error = value_or_reason(case, payoff, accuracy).less(exact)
+        weak_errors[row, column] = error.value
+        quadrature_errors[row, column] = error.error
     variables = computed(
         name="error_noise_free",
         dimensions="scheme dt",
         values=weak_errors,
         errors=quadrature_errors,
-        long_name="E[X_N] - E[X(T)]",
-        units=OF_X,
+        long_name=meaning,
+        units=payoff.value_units,
     )
     return variables | _noise_free_orders(design, weak_errors, quadrature_errors)
 

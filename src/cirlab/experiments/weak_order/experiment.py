@@ -1,9 +1,18 @@
 """Experiment 1 as the workflow sees it: its settings, its captions and the paper's claims."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pydantic import Field
+
+from cirlab.base.config_types import Text
+from cirlab.base.errors import at
 from cirlab.experiments.audit.evidence import NEAR_ONE, NOT_NEAR_ONE, slope_claim, with_each_hh
 from cirlab.experiments.catalogue import Experiment
 from cirlab.experiments.weak_order.simulation import WeakOrder
+from cirlab.model import CIR
 from cirlab.results.captions import FigureRecord
+from cirlab.simulation.design import Design
 from cirlab.simulation.settings import SimulationSettings
 
 # What the paper says of a scheme's slope.
@@ -84,6 +93,32 @@ CLAIMS = [
 ]
 
 
+class Weak(SimulationSettings):
+    """The experiment on the error of an expectation."""
+
+    payoff: Text | None = Field(
+        description="A label from `payoffs`, or a kind with no options. null is the mean."
+    )
+
+    def design(
+        self,
+        usual: type[Design],
+        models: Sequence[CIR | None],
+        payoff_named: Callable[[str], Any],
+    ) -> Callable[..., Design]:
+        if self.payoff is None:
+            return usual
+        # The jobs that read only the claims need not wait for the payoffs.
+        from cirlab.experiments.weak_order.payoff_simulation import design_for, require_measurable
+
+        with at("experiments.weak_order.payoff"):
+            payoff = payoff_named(self.payoff)
+            design = design_for(payoff)
+            for model in models:
+                require_measurable(payoff, model, self.horizon)
+        return design
+
+
 FIGURES = [
     FigureRecord(
         name="weak_order",
@@ -91,11 +126,11 @@ FIGURES = [
         title="Weak order",
         known_by="error_plain",
         paper_figure=1,
-        caption="The error of the mean at the horizon against the step size, estimated with a "
-        "control variate. A scheme has weak order 1 if its line is parallel to the dashed line "
-        "that the legend calls “slope 1”. The legend gives each fitted slope with its standard "
-        "error. Bars are 95% intervals, mostly smaller than the markers. Broad pale lines are the "
-        "same errors by quadrature, without noise.",
+        caption="The weak error against the step size, estimated with a control variate. The paper "
+        "takes the error of the mean at the horizon. A scheme has weak order 1 if its line is "
+        "parallel to the dashed line that the legend calls “slope 1”. The legend gives each fitted "
+        "slope with its standard error. Bars are 95% intervals, mostly smaller than the markers. "
+        "Broad pale lines are the same errors by quadrature, without noise.",
     ),
     FigureRecord(
         name="weak_estimators",
@@ -113,7 +148,7 @@ EXPERIMENTS = [
     Experiment(
         name="weak_order",
         number=1,
-        settings=SimulationSettings,
+        settings=Weak,
         design=WeakOrder,
         figures=FIGURES,
         claims=CLAIMS,

@@ -49,13 +49,17 @@ class ErrorObserver(Observer):
 
 def control_weights(stepper: Stepper, horizon: float) -> Floats:
     """The `weights` of a scheme's `Control`, with a row for each of its step sizes."""
-    model = stepper.model
-    typical = float(model.mean(horizon / 2))
     rows = []
-    for dt in stepper.dts:
-        decay = math.exp(-model.alpha * dt)
-        rows.append((decay, _curvature(stepper, typical, dt), dt))
+    for dt, curvature in zip(stepper.dts, curvatures(stepper, horizon), strict=True):
+        decay = math.exp(-stepper.model.alpha * dt)
+        rows.append((decay, curvature, dt))
     return np.array(rows)
+
+
+def curvatures(stepper: Stepper, horizon: float) -> list[float]:
+    """By step size, the step's coefficient of w² at a typical state."""
+    typical = float(stepper.model.mean(horizon / 2))
+    return [_curvature(stepper, typical, dt) for dt in stepper.dts]
 
 
 def _curvature(stepper: Stepper, x: float, dt: float) -> float:
