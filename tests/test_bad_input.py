@@ -18,8 +18,9 @@ from hypothesis import strategies as st
 
 import cirlab
 from cirlab.payoffs.registry import kinds, options_of
+from cirlab.results import netcdf
 
-from common import PAR1, ROOT
+from common import PAR1, REFERENCE, ROOT
 
 # CIRLAB_CALLS=2000 pytest -k any_arguments tries many more.
 CALLS = int(os.environ.get("CIRLAB_CALLS", 20))
@@ -106,6 +107,7 @@ CASES = {
     "simulate_short_rate": (cirlab.simulate_short_rate, PATHS),
     "strong_order": (cirlab.strong_order, SAMPLE | {"dt": [1, 0.5], "reference_dt": 1 / 8}),
     "strong_work": (cirlab.strong_work, SAMPLE | {"dt": [1, 0.5], "reference_dt": 1 / 8}),
+    "table": (cirlab.table, {"data": netcdf.read(REFERENCE / "data/weak_order/par1.nc")}),
     "theta_sweep": (cirlab.theta_sweep, {"model": PAR1, "thetas": [1], "horizon": 1}),
     "weak_order": (cirlab.weak_order, SAMPLE | {"dt": [1, 0.5]}),
     "adaptive options": (partial(scheme_made_and_used, "HM"), {"adapt": 1, "max_halvings": 2}),
@@ -226,7 +228,7 @@ def test_each_argument_with_each_wrong_value(name):
     function, valid = CASES[name]
     function(**valid)
     for argument in arguments_of(name):
-        for value in WRONG + (results() if name == "plot" else []):
+        for value in WRONG + (results() if name in ("plot", "table") else []):
             call(name, {argument: value})
 
 

@@ -17,6 +17,7 @@ from .heston.simulate import simulate_heston as simulate_heston
 from .model import CIR as CIR
 from .payoffs.registry import payoff as payoff
 from .plotting import plot as plot
+from .results.tables.table import table as table
 from .schemes.base import Scheme as Scheme
 from .schemes.registry import methods as methods
 from .schemes.registry import scheme as scheme

@@ -56,3 +56,8 @@ def significant(value: float, error: float) -> str:
     if "e+0" in text and abs(value) < 1e5:
         return f"{float(text):g}"  # 1200 rather than 1.2e+03
     return text.replace("e-0", "e-")
+
+
+def superscript(power: int) -> str:
+    """As in ⁻¹²."""
+    return str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))

@@ -160,6 +160,17 @@ def verify(folder: Path) -> None:
         sys.exit(verification.exit_status)
 
 
+def table(path: Path, format: str, noise_free: bool) -> None:
+    """Print the table of a dataset's errors and orders."""
+    from cirlab.results import netcdf
+
+    if not path.is_file():
+        raise CirlabError(f"there is no file {path}")
+    text = cirlab.table(netcdf.read(path), format, noise_free=noise_free)
+    # It usually goes to a file, so no letter may be lost to the terminal's encoding.
+    sys.stdout.buffer.write(text.encode())
+
+
 def init(path: Path) -> None:
     """Write the default config to `path`, unless a file is there."""
     from cirlab.pipeline.launch import workflow_home

@@ -81,6 +81,16 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         _add_compare_flags(compare)
     compare.set_defaults(command=commands.compare)
 
+    table = subcommands.add_parser("table", help="print an experiment's errors and orders")
+    table.add_argument(
+        "path", type=Path, help="a NetCDF file of weak_order, strong_order or strong_work"
+    )
+    table.add_argument("--format", default="latex", help="latex (the default), markdown or csv")
+    table.add_argument(
+        "--noise-free", action="store_true", help="give weak errors by quadrature, not by sampling"
+    )
+    table.set_defaults(command=commands.table)
+
     init = subcommands.add_parser("init", help="write a commented config to edit")
     init.add_argument("path", nargs="?", type=Path, default=Path("config.yaml"))
     init.set_defaults(command=commands.init)

@@ -1,0 +1,1 @@
+"""Errors and orders as a table, for a paper or for another program."""
