@@ -14,12 +14,14 @@ from cirlab.advice.choice import Advice
 from cirlab.base import checks
 from cirlab.base.arrays import Floats
 from cirlab.base.errors import CirlabError, warn
+from cirlab.base.keywords import known_keywords
 from cirlab.base.registry import resolve
 from cirlab.model import CIR
 from cirlab.pipeline.records import figure_records
 from cirlab.results.migrations import migrated
 from cirlab.results.sheet import Column, Sheet
 from cirlab.results.style import COLOURS, NOISE, Look, missing_letters, styled
+from cirlab.results.users_axes import drawing_into
 
 PATHS_DRAWN = 20
 MODEL: Look = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8, "zorder": 3}
@@ -36,7 +38,14 @@ _NAMES: dict[Any, str] = {
 _Draw = Callable[[Mapping[str, xr.Dataset]], Figure]
 
 
-def plot(result: Any, figure: str | None = None) -> Figure:
+@known_keywords("plot")
+def plot(
+    result: Any,
+    figure: str | None = None,
+    *,
+    ax: Axes | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> Figure:
     """Draw a result.
 
     Args:
@@ -45,9 +54,12 @@ def plot(result: Any, figure: str | None = None) -> Figure:
             one kind gives a column for each.
         figure: Which figure, if the dataset has two: "weak_estimators" for `weak_order`,
             "second_moment" for `moments`, or "regimes_long_run" for `regimes`.
+        ax: Axes of your own. They get the main panel and a short legend, but no notes.
+        labels: By a scheme's label, its text in the legend. Only this may hold $mathematics$.
 
     Returns:
-        A matplotlib figure, to show in a notebook or to save with its `savefig`.
+        A matplotlib figure, to show in a notebook or to save with its `savefig`. With `ax`, it is
+        the figure that holds them.
 
     Example:
         >>> import cirlab
@@ -63,8 +75,12 @@ def plot(result: Any, figure: str | None = None) -> Figure:
     if figure is None:
         figure = next(iter(choices))
     draw = choices[checks.one_of("figure for this result", figure, choices)]
+    if ax is not None:
+        _require_one_panel(ax, datasets)
 
-    with styled():
+    with styled(), drawing_into(ax):
+        if labels is not None:
+            datasets = _with_given_titles(datasets, labels)
         try:
             drawn = draw(datasets)
             drawn.draw_without_rendering()  # ticks take their style when they are first drawn
@@ -73,11 +89,47 @@ def plot(result: Any, figure: str | None = None) -> Figure:
         except (LookupError, TypeError, ValueError) as error:
             problem = f"it lacks something that the figure needs ({error!r})"
             raise CirlabError(f"cannot plot this: {problem}; pass a whole result") from error
-        font_problem = missing_letters(text.get_text() for text in drawn.findobj(Text))
+        texts = (ax or drawn).findobj(Text)
+        font_problem = missing_letters(text.get_text() for text in texts)
     if font_problem:
         warn(font_problem)
-    drawn.set_dpi(150)
+    if ax is None:
+        drawn.set_dpi(150)
     return drawn
+
+
+def _require_one_panel(ax: object, datasets: Mapping[str, xr.Dataset]) -> None:
+    if not isinstance(ax, Axes):
+        raise CirlabError(f"ax must be one matplotlib Axes, not this {type(ax).__name__}")
+    if len(datasets) > 1:
+        raise CirlabError("ax holds one result; call plot for each, with axes of its own")
+
+
+def _with_given_titles(datasets: Mapping[str, xr.Dataset], labels: object) -> dict[str, xr.Dataset]:
+    """The datasets with the variable `given_title`, which is "" for a scheme with no entry."""
+    if not isinstance(labels, Mapping):
+        raise CirlabError(f"labels must map schemes' labels to texts, not {labels!r}")
+    if not all("scheme" in data.dims for data in datasets.values()):
+        raise CirlabError("labels rename the schemes of an experiment, and this result has none")
+    known = [str(label) for data in datasets.values() for label in data["scheme"].values]
+    for label, text in labels.items():
+        checks.one_of("scheme in labels", label, list(dict.fromkeys(known)))
+        _require_drawable(label, text)
+    titled = {}
+    for name, data in datasets.items():
+        titles = [labels.get(str(label), "") for label in data["scheme"].values]
+        titled[name] = data.assign(given_title=("scheme", titles))
+    return titled
+
+
+def _require_drawable(label: str, text: object) -> None:
+    if not (isinstance(text, str) and text):
+        raise CirlabError(f"labels must give {label!r} a text, not {text!r}")
+    try:
+        Figure().text(0, 0, text).get_window_extent()
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[-1]
+        raise CirlabError(f"matplotlib cannot read the mathematics in {text!r}: {cause}") from None
 
 
 def _by_title(result: Any) -> dict[str, Any]:

@@ -18,7 +18,8 @@ from cirlab.base.arrays import Floats
 from cirlab.base.formatting import Z95
 from cirlab.results.drawing import log_axis
 from cirlab.results.sheet import Column, Sheet
-from cirlab.results.style import GUIDE, Look, literal, look
+from cirlab.results.style import GUIDE, Look, legend_title, literal, look
+from cirlab.results.users_axes import UPPER_CORNERS
 
 # The best schemes take these looks by rank, since their own looks could share a colour.
 _LOOKS_BY_RANK = (0, 2, 3, 4, 5, 7)
@@ -93,7 +94,8 @@ def _draw_candidates(column: Column, advice: Advice, choice_name: str) -> None:
     axes.axhspan(bottom, biases.limit, color="#E8F5EF", linewidth=0, zorder=0)
     axes.axhline(biases.limit, **TOLERANCE)
 
-    # A bias below the axis is drawn just above its edge.
+    # A bias below the axis is drawn just above its edge, so that edge must stay.
+    column.legend_corners = UPPER_CORNERS
     heights = np.maximum(biases.sizes, 1.15 * bottom)
     for rank, row in enumerate(picked_out):
         style = look(_LOOKS_BY_RANK[rank])
@@ -102,7 +104,8 @@ def _draw_candidates(column: Column, advice: Advice, choice_name: str) -> None:
         if data["sampled"].values[row] or advice.coupled:
             low, high = np.maximum([biases.lows[row], biases.highs[row]], bottom)
             axes.vlines(work[row], low, high, colors=style["color"], linewidth=0.6)
-        column.key(literal(advice.best_by_scheme[rank].scheme), **style)
+        label = advice.best_by_scheme[rank].scheme
+        column.key(legend_title(data.isel(scheme=row), usual=label), **style)
     for row in rows[PICKED_OUT:]:
         axes.plot(work[row], heights[row], **OTHERS)
     if len(rows) > PICKED_OUT:

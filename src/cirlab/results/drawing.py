@@ -9,10 +9,11 @@ from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from cirlab.base.arrays import Floats
-from cirlab.base.formatting import Z95, order_with_error
+from cirlab.base.formatting import Z95, order_with_error, superscript
 from cirlab.results.datasets import bend_text, order_doubt
 from cirlab.results.sheet import Column
 from cirlab.results.style import GUIDE, NOISE, look_of, noise_free_look
+from cirlab.results.users_axes import users_axes
 
 STEP = r"step size $\Delta$"
 #: By slope, the text and the dashes of its guide line.
@@ -24,12 +25,14 @@ def log_axis(axes: Axes, name: str, base: int = 10) -> None:
     getattr(axes, f"set_{name}scale")("log", base=base)
     axis = getattr(axes, f"{name}axis")
     axis.set_minor_locator(NullLocator())
+    if users_axes():
+        return  # matplotlib's own ticks suit any size and any font, but are slow to draw
     axis.set_major_locator(LogLocator(base, numticks=10))
-    axis.set_major_formatter(lambda value, _: f"{base}{_superscript(math.log(value, base))}")
+    axis.set_major_formatter(lambda value, _: _power(value, base))
 
 
-def _superscript(power: float) -> str:
-    return str(round(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+def _power(value: float, base: int) -> str:
+    return f"{base}{superscript(round(math.log(value, base)))}"
 
 
 def log_limits(axes: Axes, values: Floats, least: float = 0) -> None:

@@ -20,7 +20,8 @@ from matplotlib.patches import Patch
 
 from cirlab.base import MADE_BY
 from cirlab.base.arrays import Floats
-from cirlab.results.style import NOISE, is_conjecture, literal, look_of, scheme_title
+from cirlab.results.style import NOISE, Look, is_conjecture, legend_title, literal, look_of
+from cirlab.results.users_axes import CORNERS, finish_panel, users_axes
 
 # The width of one of several columns, and of a column that stands alone.
 COLUMN = 3.7
@@ -49,6 +50,10 @@ class Column:
     axes: list[Axes]
     legend: list[tuple[Any, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Only its first panel is shown, in a user's axes. Those have room for a short legend.
+    main_panel_only: bool = False
+    #: Where that legend may go. The vertical axis grows on its side, to make room.
+    legend_corners: Sequence[str] = CORNERS
 
     def runs(self) -> list[xr.Dataset]:
         """The schemes that ran, one dataset each."""
@@ -70,11 +75,12 @@ class Column:
         """Add a line to the legend."""
         self.legend.append((Line2D([], [], **line), text))
 
-    def key_scheme(self, run: xr.Dataset, detail: str = "") -> None:
-        """Add a scheme to the legend."""
-        title = literal(scheme_title(run))
-        parts = [part for part in (title, detail) if part]
-        self.key(": ".join(parts), **look_of(run))
+    def key_scheme(self, run: xr.Dataset, detail: str = "", look: Look | None = None) -> None:
+        """Add a scheme to the legend, by default with its usual look."""
+        text = legend_title(run)
+        if detail and not self.main_panel_only:
+            text += f": {detail}"
+        self.key(text, **look or look_of(run))
 
     def key_noise(self, text: str = "noise floor") -> None:
         """Add the shaded area to the legend."""
@@ -105,7 +111,10 @@ class _Layout:
 
 
 class Sheet:
-    """A figure with a column for each dataset. `heights` are its panels', in inches."""
+    """A figure with a column for each dataset. `heights` are its panels', in inches.
+
+    The first panel is the main one. If a user gave axes for it, the rest of the sheet is dropped.
+    """
 
     def __init__(self, datasets: Mapping[str, xr.Dataset], heights: Sequence[float]) -> None:
         self.figure = Figure()
@@ -114,12 +123,19 @@ class Sheet:
             Column(model, data, [self.figure.add_axes((0, 0, 1, 1)) for _ in heights])
             for model, data in datasets.items()
         ]
+        if axes := users_axes():
+            (column,) = self.columns
+            column.axes[0] = axes
+            column.main_panel_only = True
 
     def finish(self) -> Figure:
         """Lay out the panels, the legends and the notes, once all are drawn.
 
         A dataset's warning is always among its notes, because a figure may travel alone.
         """
+        if axes := users_axes():
+            (column,) = self.columns
+            return finish_panel(axes, column.legend, column.legend_corners)
         for column in self.columns:
             if warning := column.data.attrs.get("warning"):
                 column.notes.append(warning)

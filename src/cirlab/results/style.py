@@ -132,6 +132,13 @@ def scheme_title(run: xr.Dataset) -> str:
     return label
 
 
+def legend_title(run: xr.Dataset, usual: str = "") -> str:
+    """The `given_title` of a scheme, which may hold mathematics. Any other title stays text."""
+    if "given_title" in run and run["given_title"].item():
+        return str(run["given_title"].item())
+    return literal(usual or scheme_title(run))
+
+
 def is_the_papers(run: xr.Dataset) -> bool:
     """Whether it is θ-Milstein, which is drawn on top."""
     return bool(run["method"].item() == "theta_milstein")

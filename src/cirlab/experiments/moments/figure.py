@@ -54,7 +54,8 @@ def _figure(
         column.key("model", **MODEL)
         column.key("long run", **LONG_RUN)
         column.key("noise-free", **noise_free_look())
-        column.key_noise()
+        if not column.main_panel_only:
+            column.key_noise()
         column.note_refusals()
     return sheet.finish()
 

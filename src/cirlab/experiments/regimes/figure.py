@@ -25,7 +25,8 @@ from cirlab.experiments.audit.evidence import PAPER_MODELS
 from cirlab.experiments.regimes import BIASES, LEAST_BIAS, ORDERS, STEP_COUNTS
 from cirlab.model import CIR
 from cirlab.results.drawing import log_axis
-from cirlab.results.style import GUIDE, Look, literal, look_of, scheme_title
+from cirlab.results.style import GUIDE, Look, legend_title, look_of
+from cirlab.results.users_axes import finish_panel, users_axes
 
 WIDTH = 7.4
 DELTA = "δ = 4αμ/σ²"
@@ -86,13 +87,17 @@ _NORM = BoundaryNorm(_BOUNDS, len(_SHADES), extend="both")
 def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """Strong and weak orders side by side, each above rows for the points that have no slope."""
     runs = _runs(datasets, "strong_order")
-    labels = [_title(run) + _caveat(run) for run in runs]
+    labels = [legend_title(run) + _caveat(run) for run in runs]
     handles = [Line2D([], [], **_look(run)) for run in runs]
     labels.append("Feller's δ = 2")
     handles.append(Line2D([], [], **_FELLER))
     if any((run[f"{name}_status"] == Status.BENDS).any() for run in runs for name in ORDERS):
         labels.append("the slope bends")
         handles.append(Line2D([], [], **_BENDS))
+    if axes := users_axes():
+        _draw_main_panel(axes, runs)
+        return finish_panel(axes, list(zip(handles, labels, strict=True)))
+
     key_width = 0.45 + 0.06 * max(map(len, labels))
     legend_columns = max(1, int(WIDTH / key_width))
     legend_height = 0.16 * math.ceil(len(labels) / legend_columns) + 0.12
@@ -106,6 +111,14 @@ def regimes_orders(datasets: Mapping[str, xr.Dataset]) -> Figure:
     anchor = (0.5, legend_height / figure.get_figheight())
     figure.legend(handles, labels, loc="upper center", bbox_to_anchor=anchor, ncols=legend_columns)
     return figure
+
+
+def _draw_main_panel(axes: Axes, runs: Sequence[xr.Dataset]) -> None:
+    """The strong orders alone."""
+    _draw_orders(axes, runs, "strong_order")
+    _delta_axis(axes, runs[0]["delta"].values)
+    axes.axvline(2, **_FELLER)
+    axes.set_ylabel("strong order")
 
 
 def _statuses_without_slope(runs: Sequence[xr.Dataset], name: str) -> list[str]:
@@ -122,6 +135,8 @@ def _draw_column(
     statuses = _statuses_without_slope(runs, name)
     axes = _panel(figure, left, bottom, width=3.15, height=2.75)
     _draw_orders(axes, runs, name)
+    steps = f"{STEP_COUNTS[0]} to {STEP_COUNTS[-1]} steps"
+    axes.set_title(f"{name.replace('_', ' ')} {_MEASURED[name]}, over {steps}", y=1, fontsize=8.5)
     _delta_axis(axes, deltas, labelled=not statuses)
     axes.axvline(2, **_FELLER)
     if statuses:
@@ -145,8 +160,6 @@ def _draw_orders(axes: Axes, runs: Sequence[xr.Dataset], name: str) -> None:
         axes.vlines(deltas, orders - bars, orders + bars, colors=line.get_color(), linewidth=0.6)
     axes.grid(axis="y", color="#EAEAEA", linewidth=0.6)
     axes.set(ylim=(0, 1.05 * max(1, axes.dataLim.y1)))
-    steps = f"{STEP_COUNTS[0]} to {STEP_COUNTS[-1]} steps"
-    axes.set_title(f"{name.replace('_', ' ')} {_MEASURED[name]}, over {steps}", y=1, fontsize=8.5)
 
 
 def _draw_rows(axes: Axes, runs: Sequence[xr.Dataset], name: str, statuses: Sequence[str]) -> None:
@@ -167,6 +180,8 @@ def _draw_rows(axes: Axes, runs: Sequence[xr.Dataset], name: str, statuses: Sequ
 
 def regimes_long_run(datasets: Mapping[str, xr.Dataset]) -> Figure:
     """A row of three maps for each scheme, under one colour scale."""
+    if users_axes():
+        raise CirlabError("the long-run maps have no main panel to draw into ax")
     runs = _runs(datasets, "mean_bias")
     row_height = _MAP_HEIGHT + _MAP_GAP
     height = _MAPS_HEADER + len(runs) * row_height + 0.05
@@ -215,7 +230,7 @@ def _draw_map(axes: Axes, run: xr.Dataset, name: str) -> None:
 
 
 def _map_title(run: xr.Dataset, name: str) -> str:
-    title = f"{_title(run)}: {BIASES[name]}"
+    title = f"{legend_title(run)}: {BIASES[name]}"
     if run["sampled"]:
         title += ", sampled"
     if run["inconsistency"].item():
@@ -269,10 +284,6 @@ def _delta_axis(axes: Axes, deltas: Floats, labelled: bool = True) -> None:
     log_axis(axes, "x", base=2)
     axes.xaxis.set_major_formatter(lambda delta, _: f"{delta:g}" if labelled else "")
     axes.set(xlim=(edges[0], edges[-1]), xlabel=DELTA if labelled else "")
-
-
-def _title(run: xr.Dataset) -> str:
-    return literal(scheme_title(run))
 
 
 def _caveat(run: xr.Dataset) -> str:

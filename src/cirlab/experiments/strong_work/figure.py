@@ -15,7 +15,8 @@ from cirlab.results.datasets import bend_text
 from cirlab.results.drawing import log_axis, log_limits, note_bends, order_text
 from cirlab.results.measures import strong_axis_label
 from cirlab.results.sheet import Column, Sheet
-from cirlab.results.style import GUIDE, NOISE, Look, literal, look_of, scheme_title
+from cirlab.results.style import GUIDE, NOISE, Look, look_of
+from cirlab.results.users_axes import UPPER_CORNERS
 from cirlab.schemes.adaptivity import OPTIONS
 
 # By variable, the label of a horizontal axis. Each has a panel.
@@ -47,7 +48,8 @@ def strong_work(datasets: Mapping[str, xr.Dataset]) -> Figure:
             for run, look in zip(runs, looks, strict=True):
                 _draw_run(axes, run, name, look)
         for run, look in zip(runs, looks, strict=True):
-            column.key(f"{literal(scheme_title(run))}: {order_text(run)}{bend_text(run)}", **look)
+            column.key_scheme(run, order_text(run) + bend_text(run), look)
+        column.legend_corners = UPPER_CORNERS  # the shade lies along the bottom
         _write_notes(column)
         _continue_equal_steps(column, runs)
         column.key_noise("reference's error")
