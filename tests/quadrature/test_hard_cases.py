@@ -185,3 +185,10 @@ def test_no_hard_case_is_wrong_and_called_converged():
     print(outcomes, *wrong.items(), "not converged:", *doubtful.items(), sep="\n")
     assert not wrong
     assert outcomes["converged"] > CASES / 2
+
+
+def test_a_jump_that_is_narrower_than_a_float_is_sampled():
+    model = cirlab.CIR(alpha=1, mu=0.04, sigma=1e-12, x0=0.04)
+    with pytest.warns(UserWarning, match="closer together than floats"):
+        found = cirlab.expectation(model, "HM", lambda x: x > 0.04, steps=4, paths=10_000)
+    assert abs(found.value - 0.5) < 4.5 * found.error

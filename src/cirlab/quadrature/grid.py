@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirlab.base.arrays import Floats, Integers
+from cirlab.quadrature import BlindError
 
 #: Nodes in one interpolation. Degree 5 in s is exact for the first two moments.
 STENCIL = 6
@@ -142,6 +143,8 @@ def _balanced(nodes: Floats) -> Floats:
     """Halve cells until they outnumber a stencil, and none is much over twice a neighbour."""
     while True:
         widths = np.diff(nodes)
+        if not widths.all():
+            raise BlindError("the quadrature's nodes would be closer together than floats can be")
         next_widths = np.append(widths[1:], np.inf)
         previous_widths = np.append(np.inf, widths[:-1])
         too_wide = widths > 2.1 * np.minimum(next_widths, previous_widths)
