@@ -171,6 +171,8 @@ def _by_quadrature(design: Design, payoff: Terminal, meaning: str) -> dict[str, 
     """The weak errors and their orders without noise, or NaN where there is no quadrature."""
     schemes = list(design.schemes.values())
     exact = payoff.exact_estimate(design.model, design.horizon)
+    if isinstance(payoff, Mean):
+        exact = exact._replace(error=0.0)  # the quadrature's allowance for rounding covers it
     scale = payoff.accuracy_scale(design.model, design.horizon)
     # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
     accuracy = Accuracy(absolute=payoff.precision / 10 * scale, share=1e-5, exact=exact.value)

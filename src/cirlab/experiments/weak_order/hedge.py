@@ -87,7 +87,8 @@ def _roots(model: CIR, horizon: float) -> Floats:
     """The table's values of √x. They keep off zero itself, where a payoff may be infinite."""
     law = WeightedLaw.of_model(model, horizon, discounted=False)
     ends = np.sqrt([model.x0, law.mean])
-    reach = _REACH * math.sqrt(law.scale)
+    # However small the noise, the states must stay apart in floating point.
+    reach = max(_REACH * math.sqrt(law.scale), 1e-4 * ends.max())
     edges = np.linspace(max(ends.min() - reach, 0), ends.max() + reach, _STATES + 1)
     return (edges[:-1] + edges[1:]) / 2
 
