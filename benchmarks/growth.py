@@ -6,16 +6,21 @@ from pathlib import Path
 
 from benchmarks.measure import PIPELINE, job_record, run, table
 
-# Paths, the step, and the step divided by ten.
+# By experiment: its paths, its settings, and those with ten times the steps.
 BASES = {
-    "mean_reversion": (10**6, "1/8", "1/80"),
-    "weak_order": (3 * 10**5, "[1/64, 1/256]", "[1/640, 1/2560]"),
+    "mean_reversion": (10**6, "steps: 1/8", "steps: 1/80"),
+    "weak_order": (3 * 10**5, "steps: [1/64, 1/256]", "steps: [1/640, 1/2560]"),
+    "strong_order": (
+        10**5,
+        "over: path, steps: [1/64, 1/256], reference_step: 1/4096",
+        "over: path, steps: [1/640, 1/2560], reference_step: 1/40960",
+    ),
 }
 
 
-def simulation(experiment: str, paths: int, steps: str) -> tuple[float, float]:
+def simulation(experiment: str, paths: int, settings: str) -> tuple[float, float]:
     """Median seconds and peak megabytes of the simulation's job."""
-    setting = f"experiments={{{experiment}: {{paths: {paths}, steps: {steps}}}}}"
+    setting = f"experiments={{{experiment}: {{paths: {paths}, {settings}}}}}"
     command = (*PIPELINE, f"results/data/{experiment}/par1.nc", "--config", setting)
     jobs = []
     for _ in range(3):
