@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -164,3 +165,13 @@ def test_latex_compiles_any_label(tmp_path):
     command = ["pdflatex", "-halt-on-error", "page.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.slow
+def test_the_page_on_writing_up_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/writing-up.md").read_text("utf-8")
+    exec("".join(re.findall(r"(?s)```python\n(.*?)```", page)), {})
+    assert capsys.readouterr().out.startswith(re.search(r"(?s)```text\n(.*?)\.\.\.", page)[1])
+    assert (tmp_path / "errors.pdf").is_file()

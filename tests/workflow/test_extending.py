@@ -1,6 +1,7 @@
 """Other people's additions: an experiment, a scheme or a payoff."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 import cirlab
 
-from common import PAR1, SIGMAS
+from common import PAR1, ROOT, SIGMAS
 from harness import Workflow, copy_project, edit, tiny
 
 pytestmark = pytest.mark.slow
@@ -94,16 +95,24 @@ def test_a_new_experiment_is_a_folder_a_rule_file_a_script_and_one_line(tmp_path
     assert "s caption." in report
 
 
-def test_so_is_one_outside_all(tmp_path):
-    project = project_with_the_toy(tmp_path)
-    edit(project / FOLDER / "experiment.py", '"toy", 6,', '"toy", None,')
-    edit(project / "config.yaml", "\nregimes:", f"\n{SECTION}regimes:")
-    workflow = Workflow(tmp_path, tiny(shards=2, toy={"paths": 10**5}), project)
-    assert "toy" not in str(workflow.planned("all"))
+def test_the_manual_s_experiment_runs_as_written(tmp_path):
+    page = (ROOT / "docs/extending.md").read_text("utf-8")
+    project = copy_project(tmp_path / "project")
+    (folder := project / "src/cirlab/experiments/dips").mkdir()
+    files = re.findall(r"(?s)```python\n# (\w+\.py)\n(.*?)```", page)
+    for name, text in [("__init__.py", ""), *files]:
+        (folder / name).write_text(text, "utf-8")
+    commands = re.search(r"(?s)```sh\n(.*?)```", page)[1]
+    subprocess.run(["sh", "-ec", commands], cwd=project, check=True)
+    workflow = Workflow(tmp_path, tiny(shards=2, scale=0.2), project)
+    assert "dips" not in str(workflow.planned("all"))
 
-    workflow.run("toy")
-    assert xr.load_dataset(tmp_path / "results/data/toy/par1.nc").attrs["paths"] == 2000
-    assert (tmp_path / "results/figures/toy.png").is_file()
+    workflow.run("dips")
+    found = xr.load_dataset(tmp_path / "results/data/dips/par1.nc").sel(scheme="HM", dt=1 / 16)
+    paths = cirlab.simulate(PAR1, "HM", steps=16, paths=10**6, seed=1)
+    expected = (paths.values < 0.04).any(axis=1).mean()
+    assert found["share"].item() == pytest.approx(expected, abs=SIGMAS * found["share_se"].item())
+    assert (tmp_path / "results/figures/dips.png").is_file()
 
 
 NEW_SCHEME = """

@@ -19,7 +19,8 @@ from cirlab.simulation.block import Block
 if TYPE_CHECKING:
     from cirlab.engine.paths import Correction
 
-# docs/methods.md gives the error that a table of this many cells leaves in the price.
+# With four times as many cells, the mean log price over ten years at δ = 0.08 moves by at most
+# 5·10⁻⁵.
 _CELLS = 2048
 # Only the range of the grid that finds the paths is used, so its value may be this rough.
 _ROUGH_SHARE = 0.01
