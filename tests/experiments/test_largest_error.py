@@ -8,6 +8,7 @@ import pytest
 import cirlab
 from cirlab.experiments.strong_order.reference_error import reference_error
 from cirlab.experiments.strong_order.simulation import PILOT_PATHS, StrongOrder
+from cirlab.simulation.block import Block
 from cirlab.simulation.design import sample
 
 from common import PAR1, PAR2, ROUGH, SIGMAS, schemes
@@ -95,6 +96,31 @@ def test_memory_does_not_grow_with_the_steps():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.1 * peaks[1]
+
+
+def test_a_gap_is_taken_from_the_reported_value_at_the_end_of_each_step():
+    states = np.array([[9.0], [-5.0], [2.0]])
+    block = Block(steps=range(1, 3), w=np.zeros((2, 1)), states=states, values=states.clip(0))
+    finer = np.array([[7.0], [1.0], [7.0], [7.0], [2.5], [7.0]])  # after its steps 5 to 10
+    assert block.largest_gap(finer, done=4, ratio=3).tolist() == [1.0]
+
+
+@pytest.mark.parametrize("horizon", [1, 20])
+def test_the_reflected_reference_s_error_along_the_path_is_not_underrated(horizon):
+    """Before it is reflected, the root is Gaussian. A step's decay then stands in for 16."""
+    steps = 64 * horizon
+    dt = 1 / 64
+    noise = np.random.default_rng(1).normal(0, np.sqrt(dt / 16) / 2, (steps, 16, 200))
+    true = coarse = np.full(200, np.sqrt(PAR2.x0))
+    largest = 0
+    for parts in noise:
+        coarse = np.exp(-PAR2.alpha * dt / 2) * (coarse + parts.sum(axis=0))
+        for part in parts:
+            true = np.exp(-PAR2.alpha * dt / 32) * (true + part)
+        largest = np.maximum(largest, np.abs(coarse**2 - true**2))
+    settings = {"reference": "reflected", "reference_dt": dt, "over": "path"}
+    design = StrongOrder(PAR2, MILSTEIN, horizon, (2, 4), 2, 1, **settings)
+    assert 1 < reference_error(design, {}).value / largest.mean() < 3
 
 
 def test_another_word_is_refused():

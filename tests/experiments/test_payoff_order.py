@@ -146,3 +146,12 @@ def test_the_size_of_a_payoff_does_not_change_its_order():
 def test_what_has_no_weak_error_is_refused(model, label, payoff, message):
     with pytest.raises(cirlab.CirlabError, match=message):
         cirlab.weak_order(model, schemes(label), payoff=payoff, dt=[1 / 2, 1 / 4], paths=1000)
+
+
+def test_the_exact_value_s_own_error_counts(monkeypatch):
+    payoff = cirlab.payoff("second_moment")
+    rough = payoff.exact_estimate(PAR1, 1)._replace(error=1e-3)
+    monkeypatch.setattr(type(payoff), "exact_estimate", lambda *_: rough)
+    data = cirlab.weak_order(PAR1, MILSTEIN, payoff=payoff, dt=[1 / 2, 1 / 4], paths=2000)
+    assert (data["error_se"] >= 1e-3).all()
+    assert (data["error_noise_free_error"] >= 1e-3).all()

@@ -189,3 +189,11 @@ def test_one_percent_in_the_constant_c_is_found(seed):
         assert (found.status == Status.DIFFERS) == differs
     # The sample alone shows it too.
     assert " in error, " in found.detail
+
+
+def test_an_order_that_a_small_sample_cannot_see_is_no_difference():
+    name = "weak_order/par1"
+    ours = copy(name)
+    ours["order"][:] = ours["order_se"][:] = np.nan
+    assert compared(ours, name).status == Status.DIFFERS
+    assert compared(ours.assign_attrs(paths=500), name).status == Status.IN_PART

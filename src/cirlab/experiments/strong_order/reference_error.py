@@ -36,10 +36,10 @@ def _deviation(design: StrongOrder) -> float:
     if design.over != PATH:
         return math.sqrt(design.model.variance(design.horizon))
     # Over a short time, the furthest is within twice the standard deviation, by Doob's inequality.
-    # Each further time 1/α is a new chance to go further.
+    # Each further time 1/α is a new chance to go further, and the factor 3 errs on the high side.
     times = np.linspace(0, design.horizon, 65)
     deviation = math.sqrt(np.max(design.model.variance(times)))
-    return deviation * (2 + math.log1p(design.model.alpha * design.horizon))
+    return deviation * (2 + 3 * math.log1p(design.model.alpha * design.horizon))
 
 
 def slow_reference_variables(design: StrongOrder, sums: Sums) -> dict[str, xr.Variable]:

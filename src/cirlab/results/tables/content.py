@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cirlab.base.errors import CirlabError
-from cirlab.base.estimate import TRUSTED, Estimate, Status, missing
+from cirlab.base.estimate import TRUSTED, Estimate, Status
 from cirlab.results.datasets import disagrees, order_doubt
 from cirlab.results.slopes import noise_free_order
 from cirlab.results.tables.numbers import Rounded, rounded
@@ -40,8 +40,9 @@ def table_of(data: xr.Dataset, noise_free: bool) -> Table:
     if noise_free and "error_noise_free" not in data:
         raise CirlabError("only a result of weak_order has noise-free errors")
     _require_every_step(data)
-    count = data.sizes.get("scheme")
-    runs = [data.isel(scheme=row) for row in range(count)] if count else [data]
+    runs = [data]  # after `sel` of a single scheme
+    if "scheme" in data.dims:
+        runs = [data.isel(scheme=row) for row in range(data.sizes["scheme"])]
     column_of = _noise_free_column if noise_free else _sampled_column
     return Table(
         dts=data["dt"].values.tolist(),
@@ -89,10 +90,11 @@ def _noise_free_column(run: xr.Dataset) -> SchemeColumn:
 
 def _noise_free_order(run: xr.Dataset) -> Estimate:
     """The dataset holds this order too, but not its status."""
-    if run["order_status"].item() in (Status.NOT_APPLICABLE, Status.ANOTHER_EQUATION):
-        return missing(Status(run["order_status"].item()), run["order_note"].item())
+    sampled_status = Status(run["order_status"].item())
+    if sampled_status in (Status.NOT_APPLICABLE, Status.ANOTHER_EQUATION):
+        return Estimate(status=sampled_status)
     if disagrees(run):
-        return missing(Status.NOT_RESOLVED, run["order_note"].item())
+        return Estimate(status=Status.NOT_RESOLVED)
     errors = run["error_noise_free"].values
     return noise_free_order(run["dt"].values, errors, run["error_noise_free_error"].values)
 

@@ -56,7 +56,8 @@ def latex(table: Table) -> str:
         blank="--",
     )
     header, *rows = [" & ".join(row) + r" \\" for row in _cells(table, notation)]
-    errors, orders = rows[: len(table.dts)], rows[len(table.dts) :]
+    errors = rows[: len(table.dts)]
+    orders = rows[len(table.dts) :]
     rule = r"\hline"
     lines = [
         *(f"% {_on_one_line(note)}" for note in table.notes),
