@@ -1,5 +1,5 @@
 # The paper's settings. A file given with --configfile is merged into these: mappings merge and
-# lists are replaced. So `models` and `schemes` define, and lists choose.
+# lists are replaced. `models` and `schemes` only define labels; lists choose what runs.
 # Numbers may be written 1e6, 1_000_000, 1/8 or 2^-3.
 
 seed: 20240101
@@ -56,7 +56,7 @@ experiments:
     paths: 100_000
     horizon: 1
     steps: [2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8]
-    reference: null # hefter_herzwurm for the paper's schemes; reflected is sharper for delta = 1
+    reference: null # hefter_herzwurm for the paper's schemes; reflected is sharper if sigma^2 = 4 alpha mu
     reference_step: 2^-15
     norm: mean # or rms, the root mean square
     over: final # or path, the largest error at the ends of a scheme's steps

@@ -58,7 +58,7 @@ def _unless_changed(finding: Finding, folder: Path, written: dict[str, str]) -> 
 def _why_out_of_date(folder: Path, claims: Stamp, scripts: Path) -> str:
     """Why the results are not those of a finished run of today's code, or "" if they are."""
     if not claims:
-        return "provenance/ has no record of a finished run"
+        return "provenance/ has no record of a finished run of the whole paper"
     stamps = stamps_behind(folder, claims["outputs"])
     if not all("code" in stamp for stamp in stamps):
         return "an earlier version of cirlab made them"

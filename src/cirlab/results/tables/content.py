@@ -114,7 +114,8 @@ def _notes(data: xr.Dataset, noise_free: bool) -> list[str]:
     meaning = data["error_noise_free" if noise_free else "error"].attrs["long_name"]
     names = ("alpha", "mu", "sigma", "x0", "horizon")
     model = ", ".join(f"{name} = {attrs[name]:g}" for name in names)
-    notes = [f"The {attrs['title']}: {meaning}.", f"The model has {model}."]
+    title = attrs["title"]
+    notes = [f"{title[:1].upper()}{title[1:]}: {meaning}.", f"The model has {model}."]
     if noise_free:
         notes.append("Brackets hold the quadrature's error estimate, in the last digits.")
     else:
