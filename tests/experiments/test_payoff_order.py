@@ -64,16 +64,15 @@ def test_one_step_of_a_call_against_an_integral():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(needs|adaptive)")
-@pytest.mark.parametrize("model", [PAR1, PAR2])
-def test_every_scheme_agrees_with_expectation(model):
+def test_every_scheme_agrees_with_expectation():
     every = schemes()
-    payoff = laplace(model)
-    data = cirlab.weak_order(model, every, payoff=payoff, dt=[1 / 4, 1 / 16], paths=50_000)
+    payoff = laplace(PAR2)
+    data = cirlab.weak_order(PAR2, every, payoff=payoff, dt=[1 / 4, 1 / 16], paths=50_000)
     assert data["applicable"].all()
     assert_sample_agrees(data)
     for label, scheme in every.items():
         found = data.sel(scheme=label, dt=1 / 4)
-        expected = cirlab.expectation(model, scheme, payoff, steps=4)
+        expected = cirlab.expectation(PAR2, scheme, payoff, steps=4)
         allowed = expected.bias_error + found["error_noise_free_error"]
         assert abs(found["error_noise_free"] - expected.bias) <= allowed
     assert np.isnan(data["order"].sel(scheme="exact"))

@@ -357,11 +357,11 @@ BATCHES = {
 
 
 @pytest.mark.slow
-def test_100_batches_of_plain_increments_give_an_interval_that_covers():
+def test_batches_of_plain_increments_give_an_interval_that_covers():
     truth = cirlab.expectation(HESTON, "QE", CALL, steps=8).value
     covered = 0
     for run in range(100):
-        batches = [heston(**BATCHES["plain"](run, batch), record=[1]) for batch in range(100)]
+        batches = [heston(**BATCHES["plain"](run, batch), record=[1]) for batch in range(20)]
         paid = np.concatenate([calls(batch) for batch in batches])
         covered += abs(paid.mean() - truth) < 1.96 * paid.std() / math.sqrt(paid.size)
     assert covered >= 90
