@@ -7,33 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from cirlab.base.arrays import Floats
-from cirlab.base.estimate import Estimate, Status, numbers_of
+from cirlab.base.estimate import Status
 from cirlab.base.keywords import known_keywords
-from cirlab.base.units import NUMBER
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
+from cirlab.experiments.weak_order.noise_free import by_quadrature, closed_form
 from cirlab.experiments.weak_order.payoff_simulation import PayoffWeakOrder, design_for
 from cirlab.model import CIR
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.registry import PayoffLike, as_payoff, payoff_terms
-from cirlab.payoffs.terminal import Terminal
-from cirlab.quadrature import Accuracy
-from cirlab.quadrature.case import Case
 from cirlab.results.averages import Averages, averages
 from cirlab.results.convergence import Convergence
-from cirlab.results.datasets import (
-    computed,
-    disagrees,
-    frame,
-    is_lost_in_noise,
-    run,
-    variable,
-    with_disagreement,
-)
-from cirlab.results.slopes import noise_free_order
+from cirlab.results.datasets import disagrees, frame, is_lost_in_noise, run, with_disagreement
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
-from cirlab.valuation.noise_free import needs_sampling, value_or_reason
 from cirlab.valuation.sampling import for_missed_paths
 
 
@@ -102,8 +88,8 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     variables |= controlled.statuses()
     variables |= controlled.local_orders()
     variables |= plain.variables(f"{meaning}, from the plain sample mean", suffix="_plain")
-    variables["error_closed_form"] = _closed_form(design, payoff)
-    variables |= _by_quadrature(design, payoff, meaning)
+    variables["error_closed_form"] = closed_form(design, payoff)
+    variables |= by_quadrature(design, payoff, meaning)
 
     _, terms = payoff_terms(payoff)
     title = f"weak error of the {payoff.title}"
@@ -150,69 +136,3 @@ def _without_disputed_orders(data: xr.Dataset) -> xr.Dataset:
     for name, mark in marks.items():
         data[name] = data[name].copy(data=np.where(disputed, mark, data[name].values))
     return data
-
-
-def _closed_form(design: Design, payoff: Terminal) -> xr.Variable:
-    """The errors from each scheme's recurrence for its mean, or NaN where it has none."""
-    model = design.model
-    schemes = list(design.schemes.values())
-    means = np.full(design.applicable.shape, np.nan)
-    for row, column in np.argwhere(design.applicable).tolist():
-        steps = design.counts[column]
-        recurrence = schemes[row].moment_map(model, design.horizon / steps)
-        if recurrence and isinstance(payoff, Mean):
-            means[row, column] = recurrence.final_mean(model.x0, steps)
-    errors = means - float(model.mean(design.horizon))
-    long_name = "error from the scheme's mean recurrence; NaN where it has none"
-    return variable("scheme dt", errors, long_name, units=payoff.value_units)
-
-
-def _by_quadrature(design: Design, payoff: Terminal, meaning: str) -> dict[str, xr.Variable]:
-    """The weak errors and their orders without noise, or NaN where there is no quadrature."""
-    schemes = list(design.schemes.values())
-    exact = payoff.exact_estimate(design.model, design.horizon)
-    if isinstance(payoff, Mean):
-        exact = exact._replace(error=0.0)  # the quadrature's allowance for rounding covers it
-    scale = payoff.accuracy_scale(design.model, design.horizon)
-    # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
-    accuracy = Accuracy(absolute=payoff.precision / 10 * scale, share=1e-5, exact=exact.value)
-    weak_errors = np.full(design.applicable.shape, np.nan)
-    quadrature_errors = np.full(design.applicable.shape, np.nan)
-    for row, column in np.argwhere(design.applicable).tolist():
-        if needs_sampling(schemes[row]):
-            continue
-        case = Case(design.model, schemes[row], design.horizon, steps=design.counts[column])
-        error = value_or_reason(case, payoff, accuracy).less(exact)
-        weak_errors[row, column] = error.value
-        quadrature_errors[row, column] = error.error
-    variables = computed(
-        name="error_noise_free",
-        dimensions="scheme dt",
-        values=weak_errors,
-        errors=quadrature_errors,
-        long_name=meaning,
-        units=payoff.value_units,
-    )
-    return variables | _noise_free_orders(design, weak_errors, quadrature_errors)
-
-
-def _noise_free_orders(
-    design: Design, weak_errors: Floats, quadrature_errors: Floats
-) -> dict[str, xr.Variable]:
-    """The slope of each scheme's errors. It is NaN where it cannot be trusted."""
-    orders = []
-    for row, inconsistency in enumerate(design.inconsistencies):
-        if inconsistency:
-            orders.append(Estimate())  # a scheme for another equation has no order
-        else:
-            order = noise_free_order(design.dts, weak_errors[row], quadrature_errors[row])
-            orders.append(order.if_trusted())
-    slopes, slope_errors = numbers_of(orders)
-    return computed(
-        name="order_noise_free",
-        dimensions="scheme",
-        values=slopes,
-        errors=slope_errors,
-        long_name="order",
-        units=NUMBER,
-    )
