@@ -154,3 +154,18 @@ def test_the_exact_value_s_own_error_counts(monkeypatch):
     data = cirlab.weak_order(PAR1, MILSTEIN, payoff=payoff, dt=[1 / 2, 1 / 4], paths=2000)
     assert (data["error_se"] >= 1e-3).all()
     assert (data["error_noise_free_error"] >= 1e-3).all()
+
+
+@pytest.mark.slow
+def test_a_sample_gives_no_error_where_the_expectation_is_infinite():
+    settings = {"payoff": laplace(PAR2), "dt": [1 / 2, 1 / 4, 1 / 64], "paths": 5000}
+    with pytest.warns(UserWarning, match="HM: at some step sizes, the expectation is infinite"):
+        data = cirlab.weak_order(PAR2, schemes("HM", "HH"), **settings)
+    assert data["error"].isnull().values.tolist() == [[False, False, True], [False] * 3]
+    assert data["order_status"].values[0] == "infinite"
+    for name in ("order", "order_plain", "order_noise_free"):
+        assert data[name].isnull().values.tolist() == [True, False]
+    for noise_free in (False, True):
+        assert "order & infinite & $" in cirlab.table(data, noise_free=noise_free)
+    assert "HM: infinite" in words_on(cirlab.plot(data))
+    assert cirlab.plot(data, "weak_estimators")

@@ -7,18 +7,30 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from cirlab.base.estimate import Status
+from cirlab.base.estimate import Estimate, Status
 from cirlab.base.keywords import known_keywords
 from cirlab.engine.tree_sum import Sums
 from cirlab.experiments import PAPER_STEPS
-from cirlab.experiments.weak_order.noise_free import by_quadrature, closed_form
+from cirlab.experiments.weak_order.noise_free import (
+    by_quadrature,
+    closed_form,
+    noise_free_variables,
+)
 from cirlab.experiments.weak_order.payoff_simulation import PayoffWeakOrder, design_for
 from cirlab.model import CIR
 from cirlab.payoffs.mean import Mean
 from cirlab.payoffs.registry import PayoffLike, as_payoff, payoff_terms
-from cirlab.results.averages import Averages, averages
+from cirlab.quadrature import DIVERGED
+from cirlab.results.averages import Averages, averages, labels_with
 from cirlab.results.convergence import Convergence
-from cirlab.results.datasets import disagrees, frame, is_lost_in_noise, run, with_disagreement
+from cirlab.results.datasets import (
+    disagrees,
+    frame,
+    is_lost_in_noise,
+    run,
+    with_disagreement,
+    with_warning,
+)
 from cirlab.simulation.design import PAPER_SEED, Design, Schemes
 from cirlab.valuation.sampling import for_missed_paths
 
@@ -89,13 +101,16 @@ def dataset(design: Design, sums: Sums) -> xr.Dataset:
     variables |= controlled.local_orders()
     variables |= plain.variables(f"{meaning}, from the plain sample mean", suffix="_plain")
     variables["error_closed_form"] = closed_form(design, payoff)
-    variables |= by_quadrature(design, payoff, meaning)
+    noise_free = by_quadrature(design, payoff)
+    variables |= noise_free_variables(design, noise_free, meaning, payoff.value_units)
 
     _, terms = payoff_terms(payoff)
     title = f"weak error of the {payoff.title}"
     data = frame(design, title, payoff=payoff.kind, payoff_terms=json.dumps(terms))
     data = with_disagreement(data.assign(variables), "error")
-    return _without_slopes_of_noise(_without_disputed_orders(data))
+    data = _without_disputed_orders(data)
+    data = _without_slopes_of_noise(data)
+    return _without_infinite_errors(data, noise_free)
 
 
 def _sampled_errors(design: PayoffWeakOrder, sums: Sums) -> list[Convergence]:
@@ -128,11 +143,35 @@ def _without_slopes_of_noise(data: xr.Dataset) -> xr.Dataset:
 def _without_disputed_orders(data: xr.Dataset) -> xr.Dataset:
     """A sample that contradicts the quadrature has missed something, so it resolves no order."""
     disputed = disagrees(data) & data["order_resolved"].values
+    return _marked(data, disputed, Status.NOT_RESOLVED, "simulation and quadrature disagree")
+
+
+def _without_infinite_errors(data: xr.Dataset, noise_free: list[list[Estimate]]) -> xr.Dataset:
+    """A sample's mean is finite even where the expectation is not, and it then means nothing."""
+    statuses = [[error.status for error in row] for row in noise_free]
+    is_finite = xr.DataArray(np.array(statuses) != Status.INFINITE, dims=("scheme", "dt"))
+    has_order = is_finite.all("dt")
+    if has_order.all():
+        return data
+    for name in ("error", "error_plain"):
+        for part in (name, f"{name}_se"):
+            data[part] = data[part].where(is_finite)
+    for name in ("order", "order_plain", "order_noise_free", "last_order", "local_order"):
+        for part in {name, f"{name}_se", f"{name}_error"}.intersection(data):
+            data[part] = data[part].where(has_order)
+    data["order_plain_resolved"] &= has_order
+    labels = labels_with(data["scheme"].values, ~is_finite)
+    warning = f"{labels}: at some step sizes, {DIVERGED.note}. No weak error is given there."
+    return with_warning(_marked(data, ~has_order.values, Status.INFINITE, DIVERGED.note), warning)
+
+
+def _marked(data: xr.Dataset, schemes: np.ndarray, status: Status, note: str) -> xr.Dataset:
+    """`data` with this verdict on the orders of the `schemes` that are flagged."""
     marks: dict[str, bool | str] = {
         "order_resolved": False,
-        "order_status": Status.NOT_RESOLVED,
-        "order_note": "simulation and quadrature disagree",
+        "order_status": status,
+        "order_note": note,
     }
     for name, mark in marks.items():
-        data[name] = data[name].copy(data=np.where(disputed, mark, data[name].values))
+        data[name] = data[name].copy(data=np.where(schemes, mark, data[name].values))
     return data

@@ -31,8 +31,8 @@ def closed_form(design: Design, payoff: Terminal) -> xr.Variable:
     return variable("scheme dt", errors, long_name, units=payoff.value_units)
 
 
-def by_quadrature(design: Design, payoff: Terminal, meaning: str) -> dict[str, xr.Variable]:
-    """The weak errors and their orders without noise, or NaN where there is no quadrature."""
+def by_quadrature(design: Design, payoff: Terminal) -> list[list[Estimate]]:
+    """The weak errors by scheme and step size. They are NaN where there is no quadrature."""
     schemes = list(design.schemes.values())
     exact = payoff.exact_estimate(design.model, design.horizon)
     if isinstance(payoff, Mean):
@@ -40,22 +40,27 @@ def by_quadrature(design: Design, payoff: Terminal, meaning: str) -> dict[str, x
     scale = payoff.accuracy_scale(design.model, design.horizon)
     # Five digits of the error, which is ten to a hundred times finer than the paper's sample.
     accuracy = Accuracy(absolute=payoff.precision / 10 * scale, share=1e-5, exact=exact.value)
-    weak_errors = np.full(design.applicable.shape, np.nan)
-    quadrature_errors = np.full(design.applicable.shape, np.nan)
+    errors = [[Estimate() for _ in design.counts] for _ in schemes]
     for row, column in np.argwhere(design.applicable).tolist():
         if needs_sampling(schemes[row]):
             continue
         case = Case(design.model, schemes[row], design.horizon, steps=design.counts[column])
-        error = value_or_reason(case, payoff, accuracy).less(exact)
-        weak_errors[row, column] = error.value
-        quadrature_errors[row, column] = error.error
+        errors[row][column] = value_or_reason(case, payoff, accuracy).less(exact)
+    return errors
+
+
+def noise_free_variables(
+    design: Design, errors: list[list[Estimate]], meaning: str, units: str
+) -> dict[str, xr.Variable]:
+    """The `errors` of `by_quadrature`, and their orders."""
+    weak_errors, quadrature_errors = np.stack([numbers_of(row) for row in errors], axis=1)
     variables = computed(
         name="error_noise_free",
         dimensions="scheme dt",
         values=weak_errors,
         errors=quadrature_errors,
         long_name=meaning,
-        units=payoff.value_units,
+        units=units,
     )
     return variables | _noise_free_orders(design, weak_errors, quadrature_errors)
 

@@ -91,7 +91,7 @@ def _noise_free_column(run: xr.Dataset) -> SchemeColumn:
 def _noise_free_order(run: xr.Dataset) -> Estimate:
     """The dataset holds this order too, but not its status."""
     sampled_status = Status(run["order_status"].item())
-    if sampled_status in (Status.NOT_APPLICABLE, Status.ANOTHER_EQUATION):
+    if sampled_status in (Status.NOT_APPLICABLE, Status.ANOTHER_EQUATION, Status.INFINITE):
         return Estimate(status=sampled_status)
     if disagrees(run):
         return Estimate(status=Status.NOT_RESOLVED)
