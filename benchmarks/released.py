@@ -1,9 +1,7 @@
 """Whole commands from a cold cache, beside the last release's. It needs the git history."""
 
 import statistics
-import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -11,7 +9,7 @@ import xarray as xr
 
 from benchmarks.measure import ROOT, SNAKEMAKE, medians, run, table
 
-RELEASE = "4bb911e"
+RELEASE = "1c3a16e"
 
 # A target, an example, and a number of rounds. The paper must never get slower, so it has the most.
 COMMANDS = {
@@ -25,10 +23,12 @@ BOND += " --payoff bond_price --tolerance 0.001"
 
 
 def unpack_release(folder: Path) -> Path:
-    """A copy of the release inside `folder`. Both it and today's code get their bytecode."""
-    subprocess.run(["git", "archive", "-o", folder / "release.tar", RELEASE], cwd=ROOT, check=True)
-    with tarfile.open(folder / "release.tar") as archive:
-        archive.extractall(folder / "release", filter="data")
+    """A clone of the release inside `folder`. Both it and today's code get their bytecode.
+
+    Each job asks git for its commit, so a copy without git would have an unfair start.
+    """
+    run(["git", "clone", ROOT, folder / "release"])
+    run(["git", "checkout", RELEASE], folder / "release")
     run([sys.executable, "-m", "compileall", folder / "release" / "src", ROOT / "src"])
     return folder / "release"
 
