@@ -91,8 +91,7 @@ def test_a_discounted_payoff_takes_the_trapezoid_rule():
 
 def test_the_hedge_has_the_greeks_of_the_second_moment():
     hedge = Hedge(cirlab.payoff("second_moment"), PAR1, horizon=2)
-    first, per_root = hedge._grid
-    x = (first + np.arange(40, 120) / per_root) ** 2
+    x = (hedge._first_root + np.arange(40, 120) / hedge._states_per_root) ** 2
     decay = np.exp(-2 * PAR1.alpha)
     mean = PAR1.mu + decay * (x - PAR1.mu)
     delta = 2 * mean * decay + PAR1.sigma**2 * decay * (1 - decay) / PAR1.alpha

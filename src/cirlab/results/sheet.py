@@ -50,10 +50,13 @@ class Column:
     axes: list[Axes]
     legend: list[tuple[Any, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    #: Only its first panel is shown, in a user's axes. Those have room for a short legend.
-    main_panel_only: bool = False
-    #: Where that legend may go. The vertical axis grows on its side, to make room.
+    #: Where the legend may go in a user's axes. The vertical axis grows on its side, to make room.
     legend_corners: Sequence[str] = CORNERS
+
+    @property
+    def main_panel_only(self) -> bool:
+        """Whether only its first panel is shown, in a user's axes, with a short legend."""
+        return users_axes() is not None
 
     def runs(self) -> list[xr.Dataset]:
         """The schemes that ran, one dataset each."""
@@ -80,7 +83,7 @@ class Column:
         text = legend_title(run)
         if detail and not self.main_panel_only:
             text += f": {detail}"
-        self.key(text, **look or look_of(run))
+        self.key(text, **(look or look_of(run)))
 
     def key_noise(self, text: str = "noise floor") -> None:
         """Add the shaded area to the legend."""
@@ -126,7 +129,6 @@ class Sheet:
         if axes := users_axes():
             (column,) = self.columns
             column.axes[0] = axes
-            column.main_panel_only = True
 
     def finish(self) -> Figure:
         """Lay out the panels, the legends and the notes, once all are drawn.

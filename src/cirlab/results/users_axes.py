@@ -26,6 +26,10 @@ _MOST_COLUMNS = 3
 _MARGIN = 0.06
 # The lines keep at least this share of the height, even if the legend must then cover some.
 _LEAST_HEIGHT = 0.3
+# The size of the legend's letters, as a share of that of the axes' labels.
+_LETTER_SIZE = 0.8
+# Each line is tested against the legend at about this many points.
+_POINTS_ON_A_LINE = 200
 
 
 class _Place(NamedTuple):
@@ -83,9 +87,9 @@ def finish_panel(
 
 
 def _legend(axes: Axes, keys: Sequence[tuple[Any, str]], columns: int, corner: Any) -> Legend:
-    """A new legend in place of any other, in letters a little smaller than the axes' labels."""
+    """A new legend in place of any other."""
     handles, texts = zip(*keys, strict=True)
-    size = 0.8 * float(axes.xaxis.label.get_fontsize())
+    size = _LETTER_SIZE * float(axes.xaxis.label.get_fontsize())
     legend = axes.legend(handles, texts, loc=corner, ncols=columns, fontsize=size, borderpad=0.1)
     legend.set_in_layout(False)  # it is inside the axes
     return legend
@@ -96,9 +100,10 @@ def _points(axes: Axes) -> Floats:
     along = [np.empty((0, 2))]
     for line in axes.lines:
         to_axes = line.get_transform() - axes.transAxes
-        corners = to_axes.transform(np.asarray(line.get_xydata()))
-        between = np.linspace(corners[:-1], corners[1:], 1 + 200 // max(len(corners), 1))
-        along += [corners, between.reshape(-1, 2)]
+        vertices = to_axes.transform(np.asarray(line.get_xydata()))
+        per_segment = 1 + _POINTS_ON_A_LINE // max(len(vertices), 1)
+        between = np.linspace(vertices[:-1], vertices[1:], per_segment)
+        along += [vertices, between.reshape(-1, 2)]
     points = np.concatenate(along)
     return points[np.isfinite(points).all(axis=1)]
 

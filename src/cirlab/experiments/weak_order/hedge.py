@@ -29,6 +29,8 @@ _STATES = 256
 _SUBSTEPS = 4
 # The states reach this many standard deviations of √X from its mean path.
 _REACH = 6
+# And at least this share of √X, so that they stay apart in floating point.
+_LEAST_REACH = 1e-4
 
 
 class Hedge:
@@ -39,7 +41,8 @@ class Hedge:
         self._horizon = horizon
         self._discounted = payoff.discounted
         roots = _roots(model, horizon)
-        self._grid = np.array([roots[0], 1 / (roots[1] - roots[0])])
+        self._first_root = roots[0]
+        self._states_per_root = 1 / (roots[1] - roots[0])
         x = roots**2
         deltas = np.gradient(_values(payoff, model, horizon, x), x, axis=1)
         gammas = np.gradient(deltas, x, axis=1)
@@ -55,22 +58,35 @@ class Hedge:
         """Add a block's gains to one step size's `account`. The whole path has so many `steps`."""
         dt = self._horizon / steps
         times = np.arange(block.steps.start, block.steps.stop) * _TIMES // steps
-        terms = np.array([self._sigma, dt, curvature, dt if self._discounted else 0])
-        _add_gains(account, block.values, block.w, times, self._greeks, self._grid, terms)
+        discounted_time = dt if self._discounted else 0.0
+        table = (self._greeks, self._first_root, self._states_per_root)
+        terms = (self._sigma, dt, curvature, discounted_time)
+        _add_gains(account, block.values, block.w, times, *table, *terms)
 
 
 @kernel
 def _add_gains(
-    account: Any, values: Any, w: Any, times: Any, greeks: Any, grid: Any, terms: Any
+    account: Any,
+    values: Any,
+    w: Any,
+    times: Any,
+    greeks: Any,
+    first_root: float,
+    states_per_root: float,
+    sigma: float,
+    dt: float,
+    curvature: float,
+    discounted_time: float,
 ) -> None:
-    """`grid` holds the table's first √x, and its states in a unit of √x."""
-    sigma, dt, curvature, discounted_time = terms[0], terms[1], terms[2], terms[3]
+    """`times` holds each step's row of `greeks`. The rough discount is 1 − x·`discounted_time`."""
+    gains = account[0]
+    discounts = account[1]
     for step in range(w.shape[0]):
         table = greeks[times[step]]
         for lane in range(LANES):
             x = max(values[step, lane], 0.0)
             root = math.sqrt(x)
-            place = min(max((root - grid[0]) * grid[1], 0.0), _STATES - 1.0)
+            place = min(max((root - first_root) * states_per_root, 0.0), _STATES - 1.0)
             below = min(int(place), _STATES - 2)
             share = place - below
             delta = table[below, 0] + share * (table[below + 1, 0] - table[below, 0])
@@ -79,16 +95,15 @@ def _add_gains(
             square = dw * dw - dt
             gain = delta * (sigma * root * dw + curvature * square)
             gain += 0.5 * gamma * sigma * sigma * x * square
-            account[0, lane] += account[1, lane] * gain
-            account[1, lane] *= max(1 - discounted_time * x, 0.0)
+            gains[lane] += discounts[lane] * gain
+            discounts[lane] *= max(1 - discounted_time * x, 0.0)
 
 
 def _roots(model: CIR, horizon: float) -> Floats:
     """The table's values of √x. They keep off zero itself, where a payoff may be infinite."""
     law = WeightedLaw.of_model(model, horizon, discounted=False)
     ends = np.sqrt([model.x0, law.mean])
-    # However small the noise, the states must stay apart in floating point.
-    reach = max(_REACH * math.sqrt(law.scale), 1e-4 * ends.max())
+    reach = max(_REACH * math.sqrt(law.scale), _LEAST_REACH * ends.max())
     edges = np.linspace(max(ends.min() - reach, 0), ends.max() + reach, _STATES + 1)
     return (edges[:-1] + edges[1:]) / 2
 

@@ -30,6 +30,9 @@ _LATEX_LETTERS = {
 # pdfLaTeX has Greek letters only in mathematics. The capitals that it lacks look like Latin ones.
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
+# What Markdown would read as markup. An underscore between two letters or digits is not.
+_MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])")
+
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -164,8 +167,7 @@ def _latex_letter(letter: str) -> str:
 
 
 def _markdown_text(text: str) -> str:
-    # An underscore inside a word starts no emphasis.
-    return re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _on_one_line(text))
+    return _MARKDOWN_SIGNS.sub(r"\\\g<0>", _on_one_line(text))
 
 
 def _on_one_line(text: str) -> str:
